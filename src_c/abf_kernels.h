@@ -1,0 +1,173 @@
+/* Numerical kernels. They never allocate, print or touch Python. */
+#ifndef ABF_KERNELS_H
+#define ABF_KERNELS_H
+
+#include <stdint.h>
+
+typedef int64_t abf_int;
+
+/* The vectors of one ABF step. x_previous is overwritten by the new x. */
+typedef struct {
+    double *x, *x_previous, *gradient, *gradient_previous, *z, *z_previous;
+    double *metric, *inverse_metric;
+} abf_vectors;
+
+/* With d = x - x_previous, e = the change of gradient, r = gradient + (z - x) / gamma.
+   Points are measured in the inverse metric, gradients in the metric. */
+typedef struct {
+    double e_dot_d, e_squared, d_squared, r_dot_d, r_squared;
+    double x_squared, gradient_squared;
+} abf_measures;
+
+/* g(x) = sum of l1 |x| + l2 x^2 / 2 on [lower, upper]. */
+typedef struct {
+    double *l1, *l2, *lower, *upper;
+} abf_separable;
+
+/* A dense matrix as contiguous lines: its rows or its columns. */
+typedef struct {
+    const void *values;
+    abf_int stride; /* entries from one line to the next */
+} abf_lines;
+
+/* `pick` lists lines and `gather` lists entries of a line. Null means 0, 1, 2, ... */
+typedef struct {
+    /* out[i] += <line i, v> */
+    void (*dots)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                 const double *v, double *out);
+    /* out += sum of c[i] * line i, skipping zero c[i] */
+    void (*combine)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                    const double *c, double *out);
+    /* out[i] += sum over t in `support` of line i[gather[t]] * v[t] */
+    void (*gather_dots)(abf_lines a, abf_int count, const abf_int *gather,
+                        const abf_int *support, abf_int length, const double *v, double *out);
+    /* out[t] += sum of c[i] * line i[gather[t]] */
+    void (*gather_combine)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
+                           const double *c, double *out);
+    /* Lines are columns: squares[j] += sum w (a - centre[j])^2, products[j] += <a, v> */
+    void (*survey_columns)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                           const double *w, const double *centre, const double *v,
+                           double *squares, double *products);
+    /* The same sums when lines are rows. */
+    void (*survey_rows)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
+                        const double *w, const double *centre, const double *v,
+                        double *squares, double *products);
+    /* out = (a - centre[column]) * row_scale * column_scale, as doubles or floats. */
+    void (*pack_columns)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                         const double *centre, const double *row_scale,
+                         const double *column_scale, int single, void *out);
+    void (*pack_rows)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
+                      const double *centre, const double *row_scale,
+                      const double *column_scale, int single, void *out);
+} abf_dense_kernels;
+
+/* One table per instruction set. */
+typedef struct {
+    const char *name;
+    /* z_previous = the next z; carry = momentum * step / gamma. */
+    void (*step)(abf_int n, const abf_vectors *v, double step, double momentum, double carry);
+    /* The same, then x_previous = prox of (threshold * g) at it. */
+    void (*step_separable)(abf_int n, const abf_vectors *v, double step, double momentum,
+                           double carry, const abf_separable *g, double threshold);
+    void (*measure)(abf_int n, const abf_vectors *v, double gamma, abf_measures *out);
+
+    void (*separable_prox)(abf_int n, const abf_separable *g, const double *z, double threshold,
+                           const double *metric, double *out);
+    double (*separable_value)(abf_int n, const abf_separable *g, const double *x);
+    /* out = the least element of v + scale * subdifferential of g at x */
+    void (*separable_subgradient)(abf_int n, const abf_separable *g, double scale,
+                                  const double *x, const double *v, double *out);
+    /* out > 0 where a coordinate at zero wants to move */
+    void (*separable_excess)(abf_int n, const abf_separable *g, double scale, const double *v,
+                             double *out);
+    /* The least t with g*(-v / t) finite. */
+    double (*separable_polar)(abf_int n, const abf_separable *g, const double *v);
+    /* h(x) + h*(-c v) + c <v, x> for h = scale * g, given that h* is finite there. */
+    double (*separable_fenchel)(abf_int n, const abf_separable *g, double scale, const double *x,
+                                const double *v, double c);
+
+    double (*dot)(abf_int n, const double *a, const double *b);
+    /* Sum of w log(1 + exp(-y eta)) with both derivatives. w may be null. */
+    double (*logistic)(abf_int n, const double *eta, const double *y, const double *w,
+                       double *slope, double *curvature);
+
+    /* r is upper triangular, stored by rows, with inverse[i] = 1 / r[i][i]. */
+    void (*solve_transposed)(abf_int n, const double *r, abf_int stride, const double *inverse,
+                             double *v);
+    void (*solve_upper)(abf_int n, const double *r, abf_int stride, const double *inverse,
+                        double *v);
+    void (*delete_column)(abf_int n, double *r, abf_int stride, double *inverse, abf_int column);
+
+    abf_dense_kernels float64, float32;
+} abf_kernels;
+
+/* The index-th table this CPU can run, slowest first; null past the last. */
+const abf_kernels *abf_available_kernels(int index);
+
+/* A compressed sparse matrix as lines: rows for CSR, columns for CSC. */
+typedef struct {
+    const void *values, *indices, *starts;
+} abf_sparse;
+
+/* A CSR copy of some columns, numbered from 0. */
+typedef struct {
+    double *values;
+    int32_t *indices;
+    abf_int *starts;
+} abf_subset;
+
+typedef struct {
+    /* 0 if sound, 1 for bad line starts, 2 for an index out of range. */
+    int (*check)(abf_sparse a, abf_int lines, abf_int length, abf_int stored);
+    abf_int (*start)(abf_sparse a, abf_int line);
+    void (*dots)(abf_sparse a, abf_int first, abf_int count, const double *v, double *out);
+    void (*combine)(abf_sparse a, abf_int first, abf_int count, const double *c, double *out);
+    /* Over stored entries: squares += w (a - centre)^2, mass += w, products += a v.
+       centre and mass are both null or both given. */
+    void (*survey)(abf_sparse a, abf_int lines, int by_rows, const double *w,
+                   const double *centre, const double *v, double *squares, double *mass,
+                   double *products);
+    /* From CSR: keep entries with position[column] >= 0. Writes one entry past the end. */
+    void (*subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *position, abf_subset out);
+    void (*subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick, abf_int count,
+                              abf_subset out);
+} abf_sparse_kernels;
+
+const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, int wide_starts);
+
+/* Rows first..count-1 of A' diag(w) A, up to the diagonal. w may be null. */
+void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, abf_int count,
+                     double *gram, abf_int stride);
+
+/* Projections in the norm sum x^2 / metric. out must not alias z. */
+void abf_project_simplex(abf_int n, const double *z, const double *metric, double total,
+                         abf_int *work, double *out);
+/* Onto {lower <= x <= upper, <a, x> = b}; returns the multiplier. out may alias z. */
+double abf_project_box_hyperplane(abf_int n, const double *z, const double *metric,
+                                  const double *lower, const double *upper, const double *a,
+                                  double b, abf_int *work, double *out);
+
+/* The nearest non-decreasing sequence, in place. work holds n of each. */
+void abf_isotonic(abf_int n, double *v, double *means, abf_int *ends);
+
+typedef struct {
+    double key;
+    abf_int index;
+} abf_keyed;
+
+/* Stable, by increasing key. work holds n items. */
+void abf_sort(abf_int n, abf_keyed *items, abf_keyed *work);
+/* The rank-th largest value, from 0. Reorders v. */
+double abf_kth_largest(abf_int n, double *v, abf_int rank);
+
+/* The prox of weight * sum |x[i+1] - x[i]|. work holds 7 n. */
+void abf_total_variation(abf_int n, const double *z, double weight, double *work, double *out);
+
+/* Knuth's 64-bit linear congruential generator; returns the upper 53 bits. */
+static inline uint64_t abf_random(uint64_t *state)
+{
+    *state = *state * 6364136223846793005u + 1442695040888963407u;
+    return *state >> 11;
+}
+
+#endif

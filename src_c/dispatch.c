@@ -1,0 +1,70 @@
+/* Compiles the kernels in simd/ once per instruction set, and asks the CPU which can run. */
+#include <math.h>
+#include <stddef.h>
+#include <string.h>
+
+#include "abf_kernels.h"
+
+#if defined(__GNUC__)
+#define PRAGMA(text) _Pragma(#text)
+#define SIMD PRAGMA(omp simd)
+#define SIMD_SUM(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
+#define SIMD_MAX(...) PRAGMA(omp simd reduction(max : __VA_ARGS__))
+#define INLINE static inline __attribute__((always_inline))
+#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#else
+#define SIMD
+#define SIMD_SUM(...)
+#define SIMD_MAX(...)
+#define INLINE static inline
+#define PREFETCH(address) ((void)0)
+#endif
+
+#define PASTE_(a, b) a##_##b
+#define PASTE(a, b) PASTE_(a, b)
+#define QUOTE_(a) #a
+#define QUOTE(a) QUOTE_(a)
+#define NAME(function) PASTE(function, ISA)
+
+#include "simd/scalar.h"
+
+#define ISA baseline
+#define KERNEL static
+#include "simd/table.h"
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#include <cpuid.h>
+
+#define ISA avx2
+#define KERNEL static __attribute__((target("avx2,fma")))
+#include "simd/table.h"
+
+#define ISA avx512
+#define KERNEL static __attribute__((target("avx2,fma,avx512f,avx512dq,avx512vl")))
+#include "simd/table.h"
+
+static int has_all(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; }
+
+/* CPUID says what the CPU has, XGETBV which registers the system saves. */
+static int highest_level(void)
+{
+    unsigned a, b, c, d, saved;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || !has_all(c, bit_OSXSAVE | bit_AVX | bit_FMA))
+        return 0;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+    if (!has_all(saved, 0x06) || !__get_cpuid_count(7, 0, &a, &b, &c, &d) || !(b & bit_AVX2))
+        return 0;
+    return has_all(saved, 0xe6) && has_all(b, bit_AVX512F | bit_AVX512DQ | bit_AVX512VL) ? 2 : 1;
+}
+
+static const abf_kernels *const tables[] = {&table_baseline, &table_avx2, &table_avx512};
+#else
+static int highest_level(void) { return 0; }
+
+static const abf_kernels *const tables[] = {&table_baseline};
+#endif
+
+const abf_kernels *abf_available_kernels(int index)
+{
+    return index >= 0 && index <= highest_level() ? tables[index] : NULL;
+}

@@ -1,0 +1,60 @@
+/* Sorting, selection and isotonic regression. */
+#include <string.h>
+
+#include "abf_kernels.h"
+
+/* Pool adjacent violators: a stack of runs, merged while their means are out of order. */
+void abf_isotonic(abf_int n, double *v, double *means, abf_int *ends)
+{
+    abf_int runs = 0;
+    for (abf_int i = 0; i < n; i++) {
+        double mean = v[i], length = 1;
+        while (runs && means[runs - 1] > mean) {
+            runs--;
+            double earlier = (double)(ends[runs] - (runs ? ends[runs - 1] : 0));
+            length += earlier;
+            mean += (means[runs] - mean) * (earlier / length);
+        }
+        means[runs] = mean;
+        ends[runs++] = i + 1;
+    }
+    for (abf_int run = 0, i = 0; run < runs; run++)
+        for (; i < ends[run]; i++)
+            v[i] = means[run];
+}
+
+/* Merge sort. qsort may allocate, and is not stable. */
+void abf_sort(abf_int n, abf_keyed *items, abf_keyed *work)
+{
+    if (n < 2)
+        return;
+    abf_int half = n / 2, left = 0, right = half, next = 0;
+    abf_sort(half, items, work);
+    abf_sort(n - half, items + half, work);
+    memcpy(work, items, (size_t)half * sizeof *items);
+    while (left < half)
+        items[next++] = right < n && items[right].key < work[left].key ? items[right++]
+                                                                       : work[left++];
+}
+
+/* Quickselect with branch-free partitions. */
+double abf_kth_largest(abf_int n, double *v, abf_int rank)
+{
+    uint64_t seed = 1;
+    for (;;) {
+        double pivot = v[abf_random(&seed) % (uint64_t)n];
+        abf_int above = 0, below = 0, kept = 0;
+        for (abf_int i = 0; i < n; i++)
+            above += v[i] > pivot, below += v[i] < pivot;
+        if (rank >= above && rank < n - below)
+            return pivot;
+        double side = rank < above ? 1 : -1;
+        if (rank >= above)
+            rank -= n - below;
+        for (abf_int i = 0; i < n; i++) {
+            double value = v[kept] = v[i];
+            kept += side * value > side * pivot;
+        }
+        n = kept;
+    }
+}

@@ -1,0 +1,196 @@
+/* Products with lines of REAL. Sums are in double, and four lines share each load of a vector. */
+#define TYPED(function) NAME(PASTE(function, REAL))
+#define LINE(i) ((const REAL *)a.values + (i) * a.stride)
+
+KERNEL void TYPED(dots)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                        const double *v, double *out)
+{
+    abf_int i = 0;
+    for (; i + 4 <= count; i += 4) {
+        const REAL *p = LINE(picked(pick, i)), *q = LINE(picked(pick, i + 1));
+        const REAL *r = LINE(picked(pick, i + 2)), *s = LINE(picked(pick, i + 3));
+        double sp = 0, sq = 0, sr = 0, ss = 0;
+        SIMD_SUM(sp, sq, sr, ss)
+        for (abf_int j = 0; j < length; j++) {
+            sp += p[j] * v[j];
+            sq += q[j] * v[j];
+            sr += r[j] * v[j];
+            ss += s[j] * v[j];
+        }
+        out[i] += sp, out[i + 1] += sq, out[i + 2] += sr, out[i + 3] += ss;
+    }
+    for (; i < count; i++) {
+        const REAL *p = LINE(picked(pick, i));
+        double sum = 0;
+        SIMD_SUM(sum)
+        for (abf_int j = 0; j < length; j++)
+            sum += p[j] * v[j];
+        out[i] += sum;
+    }
+}
+
+KERNEL void TYPED(combine)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                           const double *c, double *out)
+{
+    abf_int held[4];
+    int waiting = 0;
+    for (abf_int i = 0; i < count; i++) {
+        held[waiting] = i;
+        waiting += c[i] != 0;
+        if (waiting < 4)
+            continue;
+        const REAL *p = LINE(picked(pick, held[0])), *q = LINE(picked(pick, held[1]));
+        const REAL *r = LINE(picked(pick, held[2])), *s = LINE(picked(pick, held[3]));
+        double cp = c[held[0]], cq = c[held[1]], cr = c[held[2]], cs = c[held[3]];
+        SIMD
+        for (abf_int j = 0; j < length; j++)
+            out[j] += (cp * p[j] + cq * q[j]) + (cr * r[j] + cs * s[j]);
+        waiting = 0;
+    }
+    for (int i = 0; i < waiting; i++) {
+        const REAL *p = LINE(picked(pick, held[i]));
+        double cp = c[held[i]];
+        SIMD
+        for (abf_int j = 0; j < length; j++)
+            out[j] += cp * p[j];
+    }
+}
+
+KERNEL void TYPED(gather_dots)(abf_lines a, abf_int count, const abf_int *gather,
+                               const abf_int *support, abf_int length, const double *v,
+                               double *out)
+{
+    abf_int i = 0;
+    for (; i + 4 <= count; i += 4) {
+        const REAL *p = LINE(i), *q = LINE(i + 1), *r = LINE(i + 2), *s = LINE(i + 3);
+        double sp = 0, sq = 0, sr = 0, ss = 0;
+        for (abf_int t = 0; t < length; t++) {
+            abf_int j = picked(gather, support[t]);
+            double factor = v[support[t]];
+            sp += p[j] * factor, sq += q[j] * factor, sr += r[j] * factor, ss += s[j] * factor;
+        }
+        out[i] += sp, out[i + 1] += sq, out[i + 2] += sr, out[i + 3] += ss;
+    }
+    for (; i < count; i++)
+        for (abf_int t = 0; t < length; t++)
+            out[i] += LINE(i)[picked(gather, support[t])] * v[support[t]];
+}
+
+KERNEL void TYPED(gather_combine)(abf_lines a, abf_int count, const abf_int *gather,
+                                  abf_int length, const double *c, double *out)
+{
+    abf_int i = 0;
+    for (; i + 4 <= count; i += 4) {
+        const REAL *p = LINE(i), *q = LINE(i + 1), *r = LINE(i + 2), *s = LINE(i + 3);
+        double cp = c[i], cq = c[i + 1], cr = c[i + 2], cs = c[i + 3];
+        for (abf_int t = 0; t < length; t++) {
+            abf_int j = gather[t];
+            out[t] += (cp * p[j] + cq * q[j]) + (cr * r[j] + cs * s[j]);
+        }
+    }
+    for (; i < count; i++)
+        for (abf_int t = 0; t < length; t++)
+            out[t] += c[i] * LINE(i)[gather[t]];
+}
+
+KERNEL void TYPED(survey_columns)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                                  const double *w, const double *centre, const double *v,
+                                  double *squares, double *products)
+{
+    for (abf_int j = 0; j < count; j++) {
+        const REAL *p = LINE(picked(pick, j));
+        double square = 0, product = 0, mean = centre ? centre[j] : 0;
+        if (w) {
+            SIMD_SUM(square, product)
+            for (abf_int i = 0; i < length; i++) {
+                square += w[i] * (p[i] - mean) * (p[i] - mean);
+                product += p[i] * v[i];
+            }
+        } else {
+            SIMD_SUM(square, product)
+            for (abf_int i = 0; i < length; i++) {
+                square += (p[i] - mean) * (p[i] - mean);
+                product += p[i] * v[i];
+            }
+        }
+        squares[j] += square, products[j] += product;
+    }
+}
+
+KERNEL void TYPED(survey_rows)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
+                               const double *w, const double *centre, const double *v,
+                               double *squares, double *products)
+{
+    for (abf_int i = 0; i < count; i += 4) {
+        /* A short last group repeats row i with weight zero. */
+        const REAL *row[4];
+        double weight[4], factor[4];
+        for (int t = 0; t < 4; t++) {
+            int present = i + t < count;
+            row[t] = LINE(present ? i + t : i);
+            weight[t] = !present ? 0 : w ? w[i + t] : 1;
+            factor[t] = present ? v[i + t] : 0;
+        }
+#define SURVEY_LOOP(column, mean)                                                             \
+    SIMD                                                                                      \
+    for (abf_int j = 0; j < length; j++) {                                                    \
+        double p = row[0][column], q = row[1][column], r = row[2][column], s = row[3][column]; \
+        products[j] += (factor[0] * p + factor[1] * q) + (factor[2] * r + factor[3] * s);     \
+        p -= (mean), q -= (mean), r -= (mean), s -= (mean);                                   \
+        squares[j] += (weight[0] * p * p + weight[1] * q * q)                                 \
+                      + (weight[2] * r * r + weight[3] * s * s);                              \
+    }
+        if (gather) {
+            SURVEY_LOOP(gather[j], centre ? centre[j] : 0)
+        } else if (centre) {
+            SURVEY_LOOP(j, centre[j])
+        } else {
+            SURVEY_LOOP(j, 0)
+        }
+#undef SURVEY_LOOP
+    }
+}
+
+#define PACK_LINE(line, entry)                                                                \
+    if (single) {                                                                             \
+        float *packed = (float *)out + (line) * length;                                       \
+        SIMD                                                                                  \
+        for (abf_int t = 0; t < length; t++)                                                  \
+            packed[t] = (float)(entry);                                                       \
+    } else {                                                                                  \
+        double *packed = (double *)out + (line) * length;                                     \
+        SIMD                                                                                  \
+        for (abf_int t = 0; t < length; t++)                                                  \
+            packed[t] = (entry);                                                              \
+    }
+
+KERNEL void TYPED(pack_columns)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                                const double *centre, const double *row_scale,
+                                const double *column_scale, int single, void *out)
+{
+    for (abf_int j = 0; j < count; j++) {
+        const REAL *p = LINE(picked(pick, j));
+        double mean = centre[j], scale = column_scale[j];
+        PACK_LINE(j, (p[t] - mean) * scale * row_scale[t])
+    }
+}
+
+KERNEL void TYPED(pack_rows)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
+                             const double *centre, const double *row_scale,
+                             const double *column_scale, int single, void *out)
+{
+    for (abf_int i = 0; i < count; i++) {
+        const REAL *p = LINE(i);
+        double scale = row_scale[i];
+        if (gather) {
+            PACK_LINE(i, (p[gather[t]] - centre[t]) * column_scale[t] * scale)
+        } else {
+            PACK_LINE(i, (p[t] - centre[t]) * column_scale[t] * scale)
+        }
+    }
+}
+
+#undef PACK_LINE
+#undef LINE
+#undef TYPED
+#undef REAL

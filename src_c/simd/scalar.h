@@ -1,0 +1,58 @@
+/* Branch-free scalar formulas, inlined into the loops of every instruction set. */
+
+INLINE double larger(double a, double b) { return a > b ? a : b; }
+INLINE double smaller(double a, double b) { return a < b ? a : b; }
+
+/* A NaN in v comes through. */
+INLINE double clip(double v, double lower, double upper)
+{
+    return smaller(upper, larger(lower, v));
+}
+
+/* The ABF recurrence. With y+ = x - s grad f(x) and y the same one step earlier,
+   z+ = y+ + momentum (y+ - y) + (momentum s / gamma)(z - x).
+   Forming y from the current s keeps this meaningful when s changes. */
+INLINE double next_z(double x, double x_previous, double gradient, double gradient_previous,
+                     double z, double step, double momentum, double carry)
+{
+    double y_change = (x - x_previous) - step * (gradient - gradient_previous);
+    return x + (momentum * y_change + carry * (z - x) - step * gradient);
+}
+
+INLINE double shrink_and_clip(double z, double threshold, double l1, double l2, double lower,
+                              double upper)
+{
+    double shrunk = z - clip(z, -threshold * l1, threshold * l1);
+    return clip(shrunk / (1 + threshold * l2), lower, upper);
+}
+
+/* exp(v) for v <= 0, as 2^k exp(r) with |r| <= ln 2 / 2 and a Taylor series. */
+INLINE double exp_nonpositive(double v)
+{
+    const double rounder = 6755399441055744.0; /* 1.5 * 2^52: adding it leaves k in the low bits */
+    double bounded = larger(-708.0, v);
+    double shifted = bounded * 1.4426950408889634 + rounder, k = shifted - rounder;
+    double r = (bounded - k * 6.93147180369123816490e-01) - k * 1.90821492927058770002e-10;
+    double r2 = r * r, power;
+    double even = 1 / 2. + r2 * (1 / 24. + r2 * (1 / 720. + r2 * (1 / 40320.
+                  + r2 * (1 / 3628800. + r2 * (1 / 479001600.)))));
+    double odd = 1 / 6. + r2 * (1 / 120. + r2 * (1 / 5040. + r2 * (1 / 362880.
+                 + r2 * (1 / 39916800. + r2 * (1 / 6227020800.)))));
+    uint64_t bits;
+    memcpy(&bits, &shifted, sizeof bits);
+    bits = (bits + 1023) << 52;
+    memcpy(&power, &bits, sizeof power);
+    return v < -708.0 ? 0.0 : power * (1 + (r + r2 * (even + r * odd)));
+}
+
+/* log(1 + e) for e in [0, 1], from log u = 2 atanh((u - 1) / (u + 1)), halving u above sqrt 2. */
+INLINE double log1p_unit(double e)
+{
+    double halved = e > 0.41421356237309503 ? 1.0 : 0.0;
+    double s = (e - halved) / (e + 2 + halved), q = s * s, q2 = q * q;
+    double even = 1 + q2 * (1 / 5. + q2 * (1 / 9. + q2 * (1 / 13. + q2 * (1 / 17.))));
+    double odd = 1 / 3. + q2 * (1 / 7. + q2 * (1 / 11. + q2 * (1 / 15. + q2 * (1 / 19.))));
+    return halved * 0.6931471805599453 + 2 * s * (even + q * odd);
+}
+
+INLINE abf_int picked(const abf_int *pick, abf_int i) { return pick ? pick[i] : i; }

@@ -1,0 +1,132 @@
+/* Sparse kernels for values of type REAL, indices of type INDEX and line starts of type START. */
+#define UNPACK                                                                                \
+    const REAL *values = (const REAL *)a.values;                                              \
+    const INDEX *indices = (const INDEX *)a.indices;                                          \
+    const START *starts = (const START *)a.starts
+
+static int TYPED(check)(abf_sparse a, abf_int lines, abf_int length, abf_int stored)
+{
+    UNPACK;
+    int bad = starts[0] < 0 || starts[lines] > stored;
+    INDEX least = 0, most = 0;
+    (void)values;
+    for (abf_int i = 0; i < lines; i++)
+        bad |= starts[i] > starts[i + 1];
+    if (bad)
+        return 1;
+    for (abf_int t = starts[0]; t < starts[lines]; t++) {
+        least = indices[t] < least ? indices[t] : least;
+        most = indices[t] > most ? indices[t] : most;
+    }
+    return least < 0 || most >= length ? 2 : 0;
+}
+
+static abf_int TYPED(start)(abf_sparse a, abf_int line) { return ((const START *)a.starts)[line]; }
+
+static void TYPED(dots)(abf_sparse a, abf_int first, abf_int count, const double *v, double *out)
+{
+    UNPACK;
+    for (abf_int i = 0; i < count; i++) {
+        abf_int t = starts[first + i], end = starts[first + i + 1];
+        double even = 0, odd = 0;
+        for (; t + 2 <= end; t += 2) {
+            even += values[t] * v[indices[t]];
+            odd += values[t + 1] * v[indices[t + 1]];
+        }
+        if (t < end)
+            even += values[t] * v[indices[t]];
+        out[i] += even + odd;
+    }
+}
+
+static void TYPED(combine)(abf_sparse a, abf_int first, abf_int count, const double *c,
+                           double *out)
+{
+    UNPACK;
+    for (abf_int i = 0; i < count; i++) {
+        double factor = c[i];
+        if (factor != 0)
+            for (abf_int t = starts[first + i], end = starts[first + i + 1]; t < end; t++)
+                out[indices[t]] += factor * values[t];
+    }
+}
+
+static void TYPED(survey)(abf_sparse a, abf_int lines, int by_rows, const double *w,
+                          const double *centre, const double *v, double *squares, double *mass,
+                          double *products)
+{
+    UNPACK;
+    for (abf_int line = 0; line < lines; line++) {
+        abf_int t = starts[line], end = starts[line + 1];
+        if (by_rows) {
+            double weight = w ? w[line] : 1, factor = v[line];
+            for (; t < end; t++) {
+                abf_int j = indices[t];
+                double centred = centre ? values[t] - centre[j] : values[t];
+                squares[j] += weight * centred * centred;
+                products[j] += factor * values[t];
+                if (centre)
+                    mass[j] += weight;
+            }
+        } else {
+            double square = 0, product = 0, total = 0, mean = centre ? centre[line] : 0;
+            for (; t < end; t++) {
+                double weight = w ? w[indices[t]] : 1;
+                square += weight * (values[t] - mean) * (values[t] - mean);
+                product += values[t] * v[indices[t]];
+                total += weight;
+            }
+            squares[line] += square, products[line] += product;
+            if (centre)
+                mass[line] += total;
+        }
+    }
+}
+
+static void TYPED(subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *position,
+                                  abf_subset out)
+{
+    UNPACK;
+    abf_int kept = 0;
+    for (abf_int i = 0; i < rows; i++) {
+        out.starts[i] = kept;
+        for (abf_int t = starts[i], end = starts[i + 1]; t < end; t++) {
+            int32_t local = position[indices[t]];
+            out.values[kept] = values[t];
+            out.indices[kept] = local;
+            kept += local >= 0;
+        }
+    }
+    out.starts[rows] = kept;
+}
+
+/* A counting sort by row. starts[i + 1] is row i's cursor, and ends as the start of row i + 1. */
+static void TYPED(subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick,
+                                     abf_int count, abf_subset out)
+{
+    UNPACK;
+    abf_int total = 0, *cursor = out.starts + 1;
+    memset(out.starts, 0, (size_t)(rows + 1) * sizeof *out.starts);
+    for (abf_int j = 0; j < count; j++)
+        for (abf_int t = starts[pick[j]], end = starts[pick[j] + 1]; t < end; t++)
+            cursor[indices[t]]++;
+    for (abf_int i = 0; i < rows; i++) {
+        abf_int length = cursor[i];
+        cursor[i] = total;
+        total += length;
+    }
+    for (abf_int j = 0; j < count; j++)
+        for (abf_int t = starts[pick[j]], end = starts[pick[j] + 1]; t < end; t++) {
+            abf_int slot = cursor[indices[t]]++;
+            out.values[slot] = values[t];
+            out.indices[slot] = (int32_t)j;
+        }
+}
+
+static const abf_sparse_kernels TYPED(table) = {
+    TYPED(check),  TYPED(start),          TYPED(dots),              TYPED(combine),
+    TYPED(survey), TYPED(subset_of_rows), TYPED(subset_of_columns),
+};
+
+#undef UNPACK
+#undef REAL
