@@ -87,6 +87,7 @@ typedef struct {
                                 const double *v, double c);
 
     double (*dot)(abf_int n, const double *a, const double *b);
+    double (*absolute_dot)(abf_int n, const double *a, const double *b); /* sum of |a b| */
     /* Sum of w log(1 + exp(-y eta)) with both derivatives. w may be null. */
     double (*logistic)(abf_int n, const double *eta, const double *y, const double *w,
                        double *slope, double *curvature);
@@ -127,6 +128,7 @@ typedef struct {
     void (*survey)(abf_sparse a, abf_int lines, int by_rows, const double *w,
                    const double *centre, const double *v, double *squares, double *mass,
                    double *products);
+    void (*diagonal)(abf_sparse a, abf_int lines, double *out);
     /* From CSR: keep entries with position[column] >= 0. Writes one entry past the end. */
     void (*subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *position, abf_subset out);
     void (*subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick, abf_int count,
@@ -135,9 +137,11 @@ typedef struct {
 
 const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, int wide_starts);
 
-/* Rows first..count-1 of A' diag(w) A, up to the diagonal. w may be null. */
-void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, abf_int count,
-                     double *gram, abf_int stride);
+/* Adds rows first.. of A' diag(w) A to gram; w may be null. With first = 0 each pair of entries
+   is visited once and lands on either side of the diagonal, so abf_fold_gram must follow. */
+void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
+                     abf_int stride);
+void abf_fold_gram(abf_int count, double *gram, abf_int stride);
 
 /* Projections in the norm sum x^2 / metric. out must not alias z. */
 void abf_project_simplex(abf_int n, const double *z, const double *metric, double total,
@@ -147,8 +151,8 @@ double abf_project_box_hyperplane(abf_int n, const double *z, const double *metr
                                   const double *lower, const double *upper, const double *a,
                                   double b, abf_int *work, double *out);
 
-/* The nearest non-decreasing sequence, in place. work holds n of each. */
-void abf_isotonic(abf_int n, double *v, double *means, abf_int *ends);
+/* The nearest non-decreasing sequence, in place. metric may be null. work holds 2 n. */
+void abf_isotonic(abf_int n, double *v, const double *metric, double *work, abf_int *ends);
 
 typedef struct {
     double key;
@@ -160,8 +164,9 @@ void abf_sort(abf_int n, abf_keyed *items, abf_keyed *work);
 /* The rank-th largest value, from 0. Reorders v. */
 double abf_kth_largest(abf_int n, double *v, abf_int rank);
 
-/* The prox of weight * sum |x[i+1] - x[i]|. work holds 7 n. */
-void abf_total_variation(abf_int n, const double *z, double weight, double *work, double *out);
+/* The prox of step * sum weights[i] |x[i+1] - x[i]|. work holds 7 n. */
+void abf_total_variation(abf_int n, const double *z, double step, const double *weights,
+                         double *work, double *out);
 
 /* Knuth's 64-bit linear congruential generator; returns the upper 53 bits. */
 static inline uint64_t abf_random(uint64_t *state)

@@ -4,18 +4,18 @@
 #include "abf_kernels.h"
 
 /* Pool adjacent violators: a stack of runs, merged while their means are out of order. */
-void abf_isotonic(abf_int n, double *v, double *means, abf_int *ends)
+void abf_isotonic(abf_int n, double *v, const double *metric, double *work, abf_int *ends)
 {
+    double *means = work, *weights = work + n;
     abf_int runs = 0;
     for (abf_int i = 0; i < n; i++) {
-        double mean = v[i], length = 1;
+        double mean = v[i], weight = metric ? 1 / metric[i] : 1;
         while (runs && means[runs - 1] > mean) {
             runs--;
-            double earlier = (double)(ends[runs] - (runs ? ends[runs - 1] : 0));
-            length += earlier;
-            mean += (means[runs] - mean) * (earlier / length);
+            mean = (weight * mean + weights[runs] * means[runs]) / (weight + weights[runs]);
+            weight += weights[runs];
         }
-        means[runs] = mean;
+        means[runs] = mean, weights[runs] = weight;
         ends[runs++] = i + 1;
     }
     for (abf_int run = 0, i = 0; run < runs; run++)

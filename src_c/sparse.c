@@ -35,39 +35,26 @@ const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, i
     return single ? &table_float_int32_t_int32_t : &table_double_int32_t_int32_t;
 }
 
-/* Each pair of entries in a row is visited once, and lands on either side of the diagonal. */
-static void whole_gram(abf_subset a, abf_int rows, const double *w, abf_int count, double *gram,
-                       abf_int stride)
+void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
+                     abf_int stride)
 {
     for (abf_int i = 0; i < rows; i++) {
         double weight = w ? w[i] : 1;
-        for (abf_int start = a.starts[i], t = start; t < a.starts[i + 1]; t++) {
-            double *row = gram + a.indices[t] * stride, factor = weight * a.values[t];
-            for (abf_int u = start; u < t; u++)
-                row[a.indices[u]] += factor * a.values[u];
-            row[a.indices[t]] += 0.5 * factor * a.values[t];
-        }
-    }
-    for (abf_int j = 0; j < count; j++)
-        for (abf_int k = 0; k <= j; k++)
-            gram[j * stride + k] += gram[k * stride + j];
-}
-
-void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, abf_int count,
-                     double *gram, abf_int stride)
-{
-    for (abf_int j = first; j < count; j++)
-        memset(gram + j * stride, 0, (size_t)count * sizeof *gram);
-    if (first == 0) {
-        whole_gram(a, rows, w, count, gram, stride);
-        return;
-    }
-    for (abf_int i = 0; i < rows; i++)
         for (abf_int start = a.starts[i], end = a.starts[i + 1], t = start; t < end; t++) {
             if (a.indices[t] < first)
                 continue;
-            double *row = gram + a.indices[t] * stride, factor = (w ? w[i] : 1) * a.values[t];
-            for (abf_int u = start; u < end; u++)
+            double *row = gram + a.indices[t] * stride, factor = weight * a.values[t];
+            for (abf_int u = start, stop = first ? end : t; u < stop; u++)
                 row[a.indices[u]] += factor * a.values[u];
+            if (!first)
+                row[a.indices[t]] += 0.5 * factor * a.values[t];
         }
+    }
+}
+
+void abf_fold_gram(abf_int count, double *gram, abf_int stride)
+{
+    for (abf_int j = 0; j < count; j++)
+        for (abf_int k = 0; k <= j; k++)
+            gram[j * stride + k] += gram[k * stride + j];
 }

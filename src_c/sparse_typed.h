@@ -83,6 +83,16 @@ static void TYPED(survey)(abf_sparse a, abf_int lines, int by_rows, const double
     }
 }
 
+static void TYPED(diagonal)(abf_sparse a, abf_int lines, double *out)
+{
+    UNPACK;
+    for (abf_int i = 0; i < lines; i++) {
+        out[i] = 0;
+        for (abf_int t = starts[i]; t < starts[i + 1]; t++)
+            out[i] += indices[t] == i ? values[t] : 0;
+    }
+}
+
 static void TYPED(subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *position,
                                   abf_subset out)
 {
@@ -124,8 +134,8 @@ static void TYPED(subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *
 }
 
 static const abf_sparse_kernels TYPED(table) = {
-    TYPED(check),  TYPED(start),          TYPED(dots),              TYPED(combine),
-    TYPED(survey), TYPED(subset_of_rows), TYPED(subset_of_columns),
+    TYPED(check),  TYPED(start),    TYPED(dots),           TYPED(combine),
+    TYPED(survey), TYPED(diagonal), TYPED(subset_of_rows), TYPED(subset_of_columns),
 };
 
 #undef UNPACK

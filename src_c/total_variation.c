@@ -11,19 +11,22 @@ typedef struct {
     double at, slope_change, offset_change;
 } knot;
 
-void abf_total_variation(abf_int n, const double *z, double weight, double *work, double *out)
+void abf_total_variation(abf_int n, const double *z, double step, const double *weights,
+                         double *work, double *out)
 {
-    double mean = 0, partial = 0, flattening_weight = 0;
+    /* No weight above `enough` changes the answer, and a larger one would drown z in rounding. */
+    double mean = 0, enough = 0;
+    int active = 0;
     for (abf_int i = 0; i < n; i++)
         mean += z[i];
     mean /= (double)n;
-    for (abf_int i = 0; i < n - 1; i++) {
-        partial += z[i] - mean;
-        flattening_weight = fmax(flattening_weight, fabs(partial));
+    for (abf_int i = 0; i < n; i++) {
+        enough += 2 * fabs(z[i] - mean);
+        active |= i < n - 1 && step * weights[i] != 0;
     }
-    if (weight == 0 || weight >= flattening_weight) {
+    if (!active) {
         for (abf_int i = 0; i < n; i++)
-            out[i] = weight == 0 ? z[i] : mean;
+            out[i] = z[i];
         return;
     }
 
@@ -31,7 +34,8 @@ void abf_total_variation(abf_int n, const double *z, double weight, double *work
     knot *knots = (knot *)(work + n);
     abf_int head = n, end = n;
     for (abf_int k = 0; k < n; k++) {
-        double centred = z[k] - mean, level = k == n - 1 ? 0 : -weight;
+        double weight = k == n - 1 ? 0 : step * weights[k] < enough ? step * weights[k] : enough;
+        double centred = z[k] - mean, level = -weight;
         double slope = 1, offset = -tail - centred;
         for (; head < end && slope * knots[head].at + offset <= level; head++)
             slope += knots[head].slope_change, offset += knots[head].offset_change;

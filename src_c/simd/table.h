@@ -2,6 +2,7 @@
 #include "logistic.h"
 #include "recurrence.h"
 #include "separable.h"
+#include "sums.h"
 #include "triangular.h"
 
 #define REAL double
@@ -26,6 +27,7 @@ static const abf_kernels NAME(table) = {
     NAME(separable_polar),
     NAME(separable_fenchel),
     NAME(dot),
+    NAME(absolute_dot),
     NAME(logistic),
     NAME(solve_transposed),
     NAME(solve_upper),

@@ -1,19 +1,5 @@
 /* Solves with, and updates of, an upper triangular factor stored by rows. */
 
-KERNEL double NAME(dot)(abf_int n, const double *a, const double *b)
-{
-    double sum = 0;
-    if (n < 16) { /* too short to repay a vector reduction */
-        for (abf_int i = 0; i < n; i++)
-            sum += a[i] * b[i];
-        return sum;
-    }
-    SIMD_SUM(sum)
-    for (abf_int i = 0; i < n; i++)
-        sum += a[i] * b[i];
-    return sum;
-}
-
 KERNEL void NAME(solve_transposed)(abf_int n, const double *r, abf_int stride,
                                    const double *inverse, double *v)
 {

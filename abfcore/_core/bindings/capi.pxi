@@ -1,0 +1,171 @@
+# The function table of abfcore.h.
+
+cdef struct LoneProx:
+    Env env
+    Prox* term
+    double* ones
+    double* input
+
+
+cdef int report(Env* env, abf_error* error) noexcept nogil:
+    """Hands the pending error to the caller, and clears it."""
+    cdef int code = env.error.code
+    if error:
+        error.code = code
+        error.message[0] = 0
+        if code:
+            error[0] = env.error
+    env.error.code = 0
+    return code
+
+
+cdef int report_alone(int code, abf_error* error) noexcept nogil:
+    cdef Env env
+    env_init(&env)
+    if code == ABF_ERROR_MEMORY:
+        out_of_memory(&env)
+    else:
+        reject(&env, "an argument", "is null, empty, or was not declared with ABF_INIT")
+    return report(&env, error)
+
+
+cdef int api_create(const abf_term* f, const abf_term* g, idx n, const abf_options* options,
+                    abf_solver** out, abf_error* error) noexcept nogil:
+    if not out:
+        return report_alone(ABF_ERROR_ARGUMENT, error)
+    out[0] = NULL
+    cdef Solver* solver = solver_new()
+    if not solver:
+        return report_alone(ABF_ERROR_MEMORY, error)
+    solver_init(solver, f, g, n, options)
+    cdef int code = report(&solver.problem.env, error)
+    if code:
+        solver_free(solver)
+    else:
+        out[0] = <abf_solver*> solver
+    return code
+
+
+cdef int api_set_target(abf_solver* solver, const double* target, idx count,
+                        abf_error* error) noexcept nogil:
+    if not solver:
+        return report_alone(ABF_ERROR_ARGUMENT, error)
+    solver_set_target(<Solver*> solver, target, count)
+    return report(&(<Solver*> solver).problem.env, error)
+
+
+cdef int api_set_scale(abf_solver* solver, double scale, abf_error* error) noexcept nogil:
+    if not solver:
+        return report_alone(ABF_ERROR_ARGUMENT, error)
+    solver_set_scale(<Solver*> solver, scale)
+    return report(&(<Solver*> solver).problem.env, error)
+
+
+cdef int api_set_start(abf_solver* solver, const double* x0, idx n,
+                       abf_error* error) noexcept nogil:
+    if not solver:
+        return report_alone(ABF_ERROR_ARGUMENT, error)
+    solver_set_start(<Solver*> solver, x0, n)
+    return report(&(<Solver*> solver).problem.env, error)
+
+
+cdef int api_solve(abf_solver* solver, double* x, double* intercept, abf_result* result,
+                   abf_error* error) noexcept nogil:
+    if not solver or not x or (result and result.size < sizeof(abf_result)):
+        return report_alone(ABF_ERROR_ARGUMENT, error)
+    cdef Problem* p = &(<Solver*> solver).problem
+    if not solver_solve(<Solver*> solver):
+        copy(p.size, p.x, x)
+        if intercept:
+            copy(p.f.width, p.f.intercept, intercept)
+        if result:
+            fill_result(p, result)
+    return report(&p.env, error)
+
+
+cdef void api_destroy(abf_solver* solver) noexcept nogil:
+    solver_free(<Solver*> solver)
+
+
+cdef int api_minimize(const abf_term* f, const abf_term* g, idx n, const abf_options* options,
+                      double* x, double* intercept, abf_result* result,
+                      abf_error* error) noexcept nogil:
+    cdef abf_solver* solver = NULL
+    cdef int code = (api_create(f, g, n, options, &solver, error)
+                     or api_set_start(solver, x, n, error)
+                     or api_solve(solver, x, intercept, result, error))
+    api_destroy(solver)
+    return code
+
+
+cdef void api_prox_destroy(abf_prox* prox) noexcept nogil:
+    if prox:
+        env_free(&(<LoneProx*> prox).env)
+        free(prox)
+
+
+cdef int api_prox_create(const abf_term* g, idx rows, idx columns, abf_prox** out,
+                         abf_error* error) noexcept nogil:
+    if not out or rows < 1 or columns < 1 or <double> rows * columns > 1e12:
+        return report_alone(ABF_ERROR_ARGUMENT, error)
+    out[0] = NULL
+    cdef LoneProx* self = <LoneProx*> malloc(sizeof(LoneProx)) if allocations_left else NULL
+    if not self:
+        return report_alone(ABF_ERROR_MEMORY, error)
+    env_init(&self.env)
+    self.term = make_prox(&self.env, g, rows * columns, columns, 0)
+    self.ones = doubles(&self.env, 2 * rows * columns)
+    cdef int code = report(&self.env, error)
+    if code:
+        api_prox_destroy(<abf_prox*> self)
+        return code
+    self.input = self.ones + rows * columns
+    fill(rows * columns, 1, self.ones)
+    out[0] = <abf_prox*> self
+    return 0
+
+
+cdef int api_prox_apply(abf_prox* prox, const double* v, double step, double* out,
+                        abf_error* error) noexcept nogil:
+    cdef LoneProx* self = <LoneProx*> prox
+    if not self or not v or not out:
+        return report_alone(ABF_ERROR_ARGUMENT, error)
+    if not (check_option(&self.env, "step", step, NONNEGATIVE)
+            or check_values(&self.env, "v", self.term.size, v, FINITE)):
+        copy(self.term.size, v, self.input)
+        self.term.apply(self.term, self.input, step, self.ones, out)
+    return report(&self.env, error)
+
+
+cdef double lone_value(LoneProx* self, const double* x, double tolerance) noexcept nogil:
+    if not self.term.value:
+        reject(&self.env, "value", "was not given to Prox, so g(x) is unknown")
+    elif not check_values(&self.env, "x", self.term.size, x, FINITE):
+        return self.term.value(self.term, x, tolerance)
+    return NAN
+
+
+cdef int api_prox_value(abf_prox* prox, const double* x, double* value,
+                        abf_error* error) noexcept nogil:
+    if not prox or not x or not value:
+        return report_alone(ABF_ERROR_ARGUMENT, error)
+    value[0] = lone_value(<LoneProx*> prox, x, 1e-10)
+    return report(&(<LoneProx*> prox).env, error)
+
+
+cdef abf_api api_table
+api_table.size = sizeof(abf_api)
+api_table.version = ABF_API_VERSION
+api_table.create = api_create
+api_table.set_target = api_set_target
+api_table.set_scale = api_set_scale
+api_table.set_start = api_set_start
+api_table.solve = api_solve
+api_table.destroy = api_destroy
+api_table.minimize = api_minimize
+api_table.prox_create = api_prox_create
+api_table.prox_apply = api_prox_apply
+api_table.prox_value = api_prox_value
+api_table.prox_destroy = api_prox_destroy
+
+c_api = PyCapsule_New(&api_table, ABF_CAPSULE_NAME, NULL)

@@ -1,0 +1,181 @@
+# A solver held by Python. One thread at a time may use it.
+
+STATUS_NAMES = ("converged", "max_iter", "max_time", "callback", "stalled", "diverged")
+cdef tuple statuses = STATUS_NAMES
+cdef dict messages = {}
+
+
+cdef str message_text(const char* message):
+    text = messages.get(<size_t> message)
+    if text is None:
+        text = messages[<size_t> message] = message.decode()
+    return text
+
+
+cdef int call_observer(void* context, idx k, const double* x, double fun, double gap,
+                       double residual, bint restarted) noexcept nogil:
+    with gil:
+        try:
+            observer, size = <tuple> context
+            return bool(observer(k, new_vector(size, x), fun, gap, residual, restarted))
+        except BaseException as exception:
+            return hold(exception)
+
+
+@cython.final
+@cython.auto_pickle(False)
+cdef class Engine:
+    cdef Solver* solver
+    cdef Problem* problem
+    cdef object owners
+    cdef bint single
+    cdef public bint cancelled  # may be set from another thread
+
+    def __cinit__(self, Spec f not None, Spec g, idx size, bint single, tuple settings not None):
+        cdef abf_options options
+        cdef const abf_term* g_term = NULL
+        abf_init(&options, sizeof(options))
+        (options.mode, options.plain, options.tol, options.max_iter, options.max_time, options.mu,
+         options.step, options.schedule, options.schedule_parameter) = settings
+        options.stop = check_signals
+        options.stop_context = &self.cancelled
+        if g is not None:
+            g_term = &g.term
+        self.owners = [f, g]
+        self.single = single
+        self.solver = solver_new()
+        if not self.solver:
+            raise MemoryError
+        self.problem = &self.solver.problem
+        with nogil:
+            solver_init(self.solver, &f.term, g_term, size, &options)
+        self.check()
+
+    def __dealloc__(self):
+        solver_free(self.solver)
+
+    cdef int check(self) except -1:
+        raise_error(&self.problem.env)
+        return raise_held()
+
+    cdef bint solve_into(self, double* x, abf_result* result) noexcept nogil:
+        """Returns whether x was rounded to single precision."""
+        cdef bint rounded = False
+        if not solver_solve(self.solver):
+            copy(self.problem.size, self.problem.x, x)
+            rounded = self.single and round_to_single(self.problem, x)
+            fill_result(self.problem, result)
+        return rounded
+
+    def set_target(self, target):
+        solver_set_target(self.solver, ready_data(target), size_of(target))
+        raise_error(&self.problem.env)
+
+    def set_start(self, x0):
+        solver_set_start(self.solver, ready_data(x0), size_of(x0))
+        raise_error(&self.problem.env)
+
+    def solve(self, double scale, observer=None, bint every_iteration=False):
+        """The fields of a Result in order, with x flat."""
+        cdef Problem* p = self.problem
+        cdef abf_result result
+        cdef bint rounded = False
+        context = None if observer is None else (observer, p.size)
+        p.observer = NULL
+        if observer is not None:
+            p.observer = call_observer
+        p.observer_context = <void*> context
+        p.observes_every_iteration = every_iteration
+        x = new_vector(p.size, NULL)
+        cdef double* out = data_of(x)
+        with nogil:
+            if not solver_set_scale(self.solver, scale):
+                rounded = self.solve_into(out, &result)
+        if p.env.error.code or result.status != ABF_CONVERGED or p.env.next_poll or context:
+            self.check()
+        return (
+            x.astype(np.float32) if rounded else x,
+            p.f.intercept[0] if p.f.width == 1 else new_vector(p.f.width, p.f.intercept),
+            result.fun, result.status == ABF_CONVERGED, statuses[result.status],
+            message_text(result.message), None if isnan(result.gap) else result.gap,
+            result.residual, result.nit, result.njev,
+            "convex" if result.mode == ABF_MODE_CONVEX else "strongly_convex",
+        )
+
+    def solve_each(self, targets, starts, answers, reports):
+        """Independent solves, one per row of each array. starts may be None.
+        A report is the intercept, fun, gap, residual, status, nit and njev."""
+        cdef Problem* p = self.problem
+        cdef idx count = len(targets), length = size_of(targets) // count, n = p.size, k
+        cdef const double* target = ready_data(targets)
+        cdef const double* start = NULL if starts is None else ready_data(starts, count * n)
+        cdef double* answer = <double*> ready_data(answers, count * n)
+        cdef double* row = <double*> ready_data(reports, count * 7)
+        cdef abf_result result
+        p.observer = NULL
+        p.observes_every_iteration = False
+        with nogil:
+            for k in range(count):
+                if (solver_set_target(self.solver, target + k * length, length)
+                        or solver_set_start(self.solver, start + k * n if start else NULL, n)):
+                    break
+                self.solve_into(answer + k * n, &result)
+                if p.env.error.code or result.status == ABF_CALLBACK:
+                    break
+                row[0], row[1], row[2], row[3] = (p.f.intercept[0], result.fun, result.gap,
+                                                  result.residual)
+                row[4], row[5], row[6] = result.status, result.nit, result.njev
+                row += 7
+        self.check()
+
+    cdef LinearModel* least_squares(self) noexcept:
+        cdef Smooth* f = self.problem.f
+        return <LinearModel*> f if f.is_squares and not f.is_remote else NULL
+
+    def expect_solves(self, double count):
+        """Builds the Gram matrix of all columns if that many solves would repay it."""
+        cdef LinearModel* f = self.least_squares()
+        if f and not self.problem.options.plain:
+            with nogil:
+                shared_gram_pays(f, 2 * count * f.matrix.cost)
+            self.problem.env.halt = RUNNING
+            self.check()
+
+    def work_beside(self, Engine other not None):
+        """Shares the other's Gram matrix, and leaves the remaining cores to it."""
+        cdef LinearModel* mine = self.least_squares()
+        self.owners.append(other if other is not self else None)
+        self.problem.env.max_threads = 1
+        if mine and other.least_squares():
+            mine.shared.matrix = other.least_squares().shared.matrix
+            mine.shared.refused = True
+
+    def switch_off(self, int parts):
+        """For the benchmark: a sum of the NO_ constants in problem.pxi."""
+        self.problem.switched_off = parts
+
+    def start_plain(self, bint direct):
+        cdef Problem* p = self.problem
+        with nogil:
+            if not begin_solve(p):
+                start_plain(&self.solver.direct.plain, p, direct)
+        self.check()
+
+    def step_plain(self):
+        """Returns whether the new point is finite."""
+        cdef Outcome outcome
+        with nogil:
+            outcome = abf_advance(&self.problem.abf)
+        self.check()
+        return outcome == STEPPED
+
+    def plain_state(self):
+        """x, y, z, gamma, t and F(x)."""
+        cdef Problem* p = self.problem
+        cdef Abf* abf = &p.abf
+        y = new_vector(p.size, abf.v.x_previous)
+        add_scaled(p.size, -abf.step, abf.v.gradient_previous, data_of(y))
+        fun = abf.value + penalty(p.g, p.scale, abf.v.x)
+        self.check()
+        return (new_vector(p.size, abf.v.x), y, new_vector(p.size, abf.v.z), abf.gamma,
+                None if p.mu > 0 else abf.t, fun)

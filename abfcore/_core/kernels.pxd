@@ -1,0 +1,118 @@
+# Declarations of src_c/abf_kernels.h and support/platform.h.
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+
+cdef extern from "abf_kernels.h" nogil:
+    ctypedef int64_t idx "abf_int"
+
+    ctypedef struct abf_vectors:
+        double* x
+        double* x_previous
+        double* gradient
+        double* gradient_previous
+        double* z
+        double* z_previous
+        double* metric
+        double* inverse_metric
+
+    ctypedef struct abf_measures:
+        double e_dot_d, e_squared, d_squared, r_dot_d, r_squared, x_squared, gradient_squared
+
+    ctypedef struct abf_separable:
+        double* l1
+        double* l2
+        double* lower
+        double* upper
+
+    ctypedef struct abf_lines:
+        const void* values
+        idx stride
+
+    ctypedef struct abf_dense_kernels:
+        void dots(abf_lines, const idx*, idx, idx, const double*, double*) nogil
+        void combine(abf_lines, const idx*, idx, idx, const double*, double*) nogil
+        void gather_dots(abf_lines, idx, const idx*, const idx*, idx, const double*, double*) nogil
+        void gather_combine(abf_lines, idx, const idx*, idx, const double*, double*) nogil
+        void survey_columns(abf_lines, const idx*, idx, idx, const double*, const double*,
+                            const double*, double*, double*) nogil
+        void survey_rows(abf_lines, idx, const idx*, idx, const double*, const double*,
+                         const double*, double*, double*) nogil
+        void pack_columns(abf_lines, const idx*, idx, idx, const double*, const double*,
+                          const double*, int, void*) nogil
+        void pack_rows(abf_lines, idx, const idx*, idx, const double*, const double*, const double*,
+                       int, void*) nogil
+
+    ctypedef struct abf_kernels:
+        const char* name
+        void step(idx, const abf_vectors*, double, double, double) nogil
+        void step_separable(idx, const abf_vectors*, double, double, double, const abf_separable*,
+                            double) nogil
+        void measure(idx, const abf_vectors*, double, abf_measures*) nogil
+        void separable_prox(idx, const abf_separable*, const double*, double, const double*,
+                            double*) nogil
+        double separable_value(idx, const abf_separable*, const double*) nogil
+        void separable_subgradient(idx, const abf_separable*, double, const double*, const double*,
+                                   double*) nogil
+        void separable_excess(idx, const abf_separable*, double, const double*, double*) nogil
+        double separable_polar(idx, const abf_separable*, const double*) nogil
+        double separable_fenchel(idx, const abf_separable*, double, const double*, const double*,
+                                 double) nogil
+        double dot(idx, const double*, const double*) nogil
+        double absolute_dot(idx, const double*, const double*) nogil
+        double logistic(idx, const double*, const double*, const double*, double*, double*) nogil
+        void solve_transposed(idx, const double*, idx, const double*, double*) nogil
+        void solve_upper(idx, const double*, idx, const double*, double*) nogil
+        void delete_column(idx, double*, idx, double*, idx) nogil
+        abf_dense_kernels float64, float32
+
+    const abf_kernels* abf_available_kernels(int)
+
+    ctypedef struct abf_sparse:
+        const void* values
+        const void* indices
+        const void* starts
+
+    ctypedef struct abf_subset:
+        double* values
+        int32_t* indices
+        idx* starts
+
+    ctypedef struct abf_sparse_kernels:
+        int check(abf_sparse, idx, idx, idx) nogil
+        idx start(abf_sparse, idx) nogil
+        void dots(abf_sparse, idx, idx, const double*, double*) nogil
+        void combine(abf_sparse, idx, idx, const double*, double*) nogil
+        void survey(abf_sparse, idx, int, const double*, const double*, const double*, double*,
+                    double*, double*) nogil
+        void diagonal(abf_sparse, idx, double*) nogil
+        void subset_of_rows(abf_sparse, idx, const int32_t*, abf_subset) nogil
+        void subset_of_columns(abf_sparse, idx, const idx*, idx, abf_subset) nogil
+
+    const abf_sparse_kernels* abf_sparse_kernels_for(int, int, int)
+    void abf_subset_gram(abf_subset, idx, const double*, idx, double*, idx)
+    void abf_fold_gram(idx, double*, idx)
+
+    void abf_project_simplex(idx, const double*, const double*, double, idx*, double*)
+    double abf_project_box_hyperplane(idx, const double*, const double*, const double*,
+                                      const double*, const double*, double, idx*, double*)
+    void abf_isotonic(idx, double*, const double*, double*, idx*)
+
+    ctypedef struct abf_keyed:
+        double key
+        idx index
+
+    void abf_sort(idx, abf_keyed*, abf_keyed*)
+    double abf_kth_largest(idx, double*, idx)
+    void abf_total_variation(idx, const double*, double, const double*, double*, double*)
+    uint64_t abf_random(uint64_t*)
+
+
+cdef extern from "support/platform.h" nogil:
+    enum:
+        ABF_MAX_PARTS
+
+    void abf_platform_init()
+    void abf_lock_blas()
+    void abf_unlock_blas()
+    double abf_seconds()
+    void abf_run_parts(void (*)(void*, int) noexcept nogil, void*, int)

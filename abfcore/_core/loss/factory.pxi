@@ -1,0 +1,46 @@
+cdef int loss_set_target(Loss* self, const double* values, idx count) noexcept nogil:
+    if count != self.target_count:
+        return reject_count(self.env, self.target_name, count, self.target_count)
+    return (check_values(self.env, self.target_name, count, values, FINITE)
+            or self.set_target(self, values))
+
+
+cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept nogil:
+    cdef Env* env = params.env
+    self.env = env
+    self.rows = rows
+    self.planes = planes
+    self.target_name = "y"
+    self.target_count = rows
+    self.max_curvature = INFINITY
+    if find_param(params, "sample_weight"):
+        self.weights = array_param(params, "sample_weight", 1, NONNEGATIVE, rows, 1)
+    if env.error.code:
+        return env.error.code
+
+    if is_named(params, "LeastSquares"):
+        init_squares(self, params)
+    elif is_named(params, "Multinomial"):
+        init_multinomial(self, params)
+    elif planes != 1:
+        reject(env, params.term.name, "takes a 1-D target, and one coefficient per column of A")
+    elif is_named(params, "Logistic"):
+        init_logistic(self, params)
+    elif is_named(params, "SquaredHinge"):
+        init_squared_hinge(self, params)
+    elif is_named(params, "Huber"):
+        init_huber(self, params)
+    elif is_named(params, "Poisson") or is_named(params, "Tweedie"):
+        init_tweedie(self, params)
+    elif is_named(params, "KullbackLeibler"):
+        init_kullback_leibler(self, params)
+    elif is_named(params, "Cox"):
+        init_cox(self, params)
+    else:
+        reject(env, params.term.name, "is not the name of a smooth term")
+
+    self.target = doubles(env, self.target_count)
+    cdef const abf_param* target = find_param(params, self.target_name)
+    if not target:
+        return reject(env, self.target_name, "is required")
+    return env.error.code or loss_set_target(self, target.values, target.count)

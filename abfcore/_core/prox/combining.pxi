@@ -1,0 +1,219 @@
+# A sum of terms, each on its own entries of x - center: Blocks, and Shifted as one such part.
+
+cdef struct Part:
+    Prox* term
+    idx* entries
+
+cdef struct Combined:
+    Prox base
+    Part* parts
+    idx part_count
+    double* center
+    double* first  # three vectors as long as x
+    double* second
+    double* third
+
+
+cdef inline void take(Part* part, const double* v, double* out) noexcept nogil:
+    gather(part.entries, part.term.size, 1, v, out)
+
+
+cdef void take_point(Combined* self, Part* part, const double* x) noexcept nogil:
+    cdef idx i
+    for i in range(part.term.size):
+        self.first[i] = x[part.entries[i]] - self.center[part.entries[i]]
+
+
+cdef void combined_apply(Prox* base, const double* z, double t, const double* metric,
+                         double* out) noexcept nogil:
+    cdef Combined* self = <Combined*> base
+    cdef Part* part
+    cdef idx k
+    for k in range(self.part_count):
+        part = &self.parts[k]
+        take_point(self, part, z)
+        take(part, metric, self.second)
+        part.term.apply(part.term, self.first, t, self.second, self.third)
+        scatter(part.entries, part.term.size, 1, self.third, out)
+    add_scaled(base.size, 1, self.center, out)
+
+
+cdef double combined_value(Prox* base, const double* x, double tolerance) noexcept nogil:
+    cdef Combined* self = <Combined*> base
+    cdef Part* part
+    cdef double result = 0, value, blur = 0
+    cdef idx k
+    if tolerance != INFINITY:  # adding the center rounds x by its size, not by that of x - center
+        blur = tolerance * largest_magnitude(base.size, self.center)
+    for k in range(self.part_count):
+        part = &self.parts[k]
+        take_point(self, part, x)
+        value = part.term.value(part.term, self.first, tolerance)
+        if value == INFINITY and blur and not part.term.is_opaque:
+            fill(part.term.size, 1, self.second)
+            part.term.apply(part.term, self.first, 0, self.second, self.third)
+            add_scaled(part.term.size, -1, self.third, self.first)
+            if largest_magnitude(part.term.size, self.first) <= blur:
+                value = part.term.value(part.term, self.third, INFINITY)
+        result += value
+    return result
+
+
+cdef void combined_metric(Prox* base, double* diagonal) noexcept nogil:
+    cdef Combined* self = <Combined*> base
+    cdef Part* part
+    cdef idx k
+    for k in range(self.part_count):
+        part = &self.parts[k]
+        if part.term.fit_metric:
+            take(part, diagonal, self.first)
+            part.term.fit_metric(part.term, self.first)
+            scatter(part.entries, part.term.size, 1, self.first, diagonal)
+
+
+cdef double combined_polar(Prox* base, const double* v) noexcept nogil:
+    cdef Combined* self = <Combined*> base
+    cdef double most = 0
+    cdef idx k
+    for k in range(self.part_count):
+        take(&self.parts[k], v, self.second)
+        most = max(most, self.parts[k].term.polar(self.parts[k].term, self.second))
+    return most
+
+
+cdef double combined_fenchel(Prox* base, double scale, const double* x, const double* v,
+                             double c) noexcept nogil:
+    cdef Combined* self = <Combined*> base
+    cdef Part* part
+    cdef double result = 0
+    cdef idx k
+    for k in range(self.part_count):
+        part = &self.parts[k]
+        take_point(self, part, x)
+        take(part, v, self.second)
+        result += part.term.fenchel(part.term, scale, self.first, self.second, c)
+    return result
+
+
+cdef Prox* merge_separable(Combined* self) noexcept nogil:
+    """Separable parts make one separable term, which has working sets and polishing."""
+    cdef Separable* merged = separable_new(self.base.env, self.base.size, self.base.width)
+    cdef Part* part
+    cdef idx k
+    if not merged:
+        return NULL
+    for k in range(self.part_count):
+        part = &self.parts[k]
+        scatter(part.entries, part.term.size, 1, part.term.separable.l1, merged.terms.l1)
+        scatter(part.entries, part.term.size, 1, part.term.separable.l2, merged.terms.l2)
+        scatter(part.entries, part.term.size, 1, part.term.separable.lower, merged.terms.lower)
+        scatter(part.entries, part.term.size, 1, part.term.separable.upper, merged.terms.upper)
+    return separable_finish(merged)
+
+
+cdef Prox* combined_finish(Combined* self) noexcept nogil:
+    """The sum can do what all of its parts can."""
+    cdef Prox* base = &self.base
+    cdef Prox* term
+    cdef bint separable = not count_nonzero(base.size, self.center)
+    cdef idx k, i
+    if base.env.error.code:
+        return NULL
+    base.mu = INFINITY
+    base.is_bounded = True
+    base.apply = combined_apply
+    base.value = combined_value
+    base.fit_metric = combined_metric
+    base.polar = combined_polar
+    base.fenchel = combined_fenchel
+    for k in range(self.part_count):
+        term = self.parts[k].term
+        separable &= term.separable != NULL
+        base.mu = min(base.mu, term.mu)
+        base.is_bounded &= term.is_bounded
+        base.is_iterative |= term.is_iterative
+        base.is_opaque |= term.is_opaque
+        if not term.value:
+            base.value = NULL
+        if not term.polar:
+            base.polar = NULL
+        for i in range(term.size if term.loose else 0):
+            if term.loose[i]:
+                mark_loose(base, self.parts[k].entries[i])
+    return merge_separable(self) if separable else base
+
+
+cdef Combined* combined_new(Params* params, idx size, idx width) noexcept nogil:
+    cdef Env* env = params.env
+    cdef const abf_term* term = params.term
+    if not 0 <= term.part_count <= size or (term.part_count and not term.parts):
+        reject(env, term.name, "has null parts, or more parts than x has entries")
+        return NULL
+    cdef Combined* self = <Combined*> new_prox(env, sizeof(Combined), size, width)
+    if not self:
+        return NULL
+    self.parts = <Part*> allocate(env, term.part_count + 1, sizeof(Part))
+    self.center = doubles(env, 4 * size)
+    if env.error.code:
+        return NULL
+    self.first = self.center + size
+    self.second = self.first + size
+    self.third = self.second + size
+    return self
+
+
+cdef Prox* make_shifted(Params* params, idx size, idx width, int depth) noexcept nogil:
+    cdef Combined* self = combined_new(params, size, width)
+    cdef idx i
+    if self and params.term.part_count != 1:
+        reject(params.env, "Shifted", "needs exactly one part")
+    cdef idx* entries = integers(params.env, size)
+    if params.env.error.code:
+        return NULL
+    spread_param(params, "center", REQUIRED, FINITE, size, width, self.center)
+    for i in range(size):
+        entries[i] = i
+    self.parts[0] = Part(make_prox(params.env, params.term.parts[0], size, width, depth + 1),
+                         entries)
+    self.part_count = 1
+    return combined_finish(self)
+
+
+cdef Prox* make_blocks(Params* params, idx size, idx width, int depth) noexcept nogil:
+    """`indices` lists the rows of each part in turn, and `sizes` how many each has."""
+    cdef Env* env = params.env
+    cdef Combined* self = combined_new(params, size, width)
+    cdef idx rows = size // width, count = params.term.part_count, listed = 0, k, p, j
+    cdef const double* sizes = exact_param(params, "sizes", count, POSITIVE, count > 0)
+    cdef const abf_param* indices = find_param(params, "indices")
+    cdef idx* entries = integers(env, size)
+    if env.error.code:
+        return NULL
+    cdef double* taken = self.first
+    if count and (not indices or total(count, sizes) != indices.count):
+        reject(env, "indices", "must be as long as the sum of sizes")
+        return NULL
+    for p in range(indices.count if count else 0):
+        if not is_index(indices.values[p], rows) or taken[<idx> indices.values[p]]:
+            reject(env, "indices", "of the blocks must lie within x, and must not overlap")
+            return NULL
+        taken[<idx> indices.values[p]] = 1
+        for j in range(width):
+            entries[p * width + j] = <idx> indices.values[p] * width + j
+    for k in range(count):
+        if not is_index(sizes[k], rows + 1):
+            reject(env, "sizes", "must hold whole numbers")
+            return NULL
+        self.parts[k] = Part(
+            make_prox(env, params.term.parts[k], <idx> sizes[k] * width, width, depth + 1),
+            entries + listed)
+        listed += <idx> sizes[k] * width
+    self.part_count = count
+    if listed < size:  # the rest is free
+        self.parts[count] = Part(make_zero(env, size - listed, width), entries + listed)
+        self.part_count += 1
+        for p in range(size):
+            if not taken[p // width]:
+                entries[listed] = p
+                listed += 1
+    return combined_finish(self)

@@ -1,0 +1,150 @@
+# alpha TV(x) + l1 |x|_1 for an image, with forward differences D.
+#
+# The prox is x = shrink(z - w D' q), w = step * alpha, for the q of size at most 1 that
+# minimises |x|**2. ABF finds q, starting from the last one. Whatever q is, (z - x) / step is a
+# subgradient of g at x up to the slack alpha (TV(x) - <q, D x>), which the solver accounts for.
+
+cdef struct ImageVariation:
+    Prox base
+    double alpha, l1
+    idx rows, columns
+    bint isotropic
+    Abf dual  # q: the vertical differences, then the horizontal ones
+    Prox dual_set
+    const double* z
+    double* x
+    double weight, threshold
+
+
+cdef void image_differences(ImageVariation* self, const double* x, double factor,
+                            double* out) noexcept nogil:
+    cdef idx n = self.base.size, columns = self.columns, i
+    for i in range(n - columns):
+        out[i] = factor * (x[i + columns] - x[i])
+    clear(columns, out + n - columns)
+    for i in range(n - 1):
+        out[n + i] = factor * (x[i + 1] - x[i])
+    for i in range(self.rows):
+        out[n + (i + 1) * columns - 1] = 0
+
+
+cdef double differences_norm(ImageVariation* self, const double* d) noexcept nogil:
+    cdef idx n = self.base.size, i
+    cdef double result = 0
+    if not self.isotropic:
+        return absolute_sum(2 * n, d)
+    for i in range(n):
+        result += sqrt(square(d[i]) + square(d[n + i]))
+    return result
+
+
+cdef double image_dual_gradient(void* context, const double* q, double* gradient) noexcept nogil:
+    # q stays zero across the border, where the differences are.
+    cdef ImageVariation* self = <ImageVariation*> context
+    cdef idx n = self.base.size, columns = self.columns, i
+    cdef double* x = self.x
+    cdef const double* z = self.z
+    cdef double weight = self.weight
+    for i in range(n):
+        x[i] = z[i] + weight * (q[i] + q[n + i])
+    add_scaled(n - columns, -weight, q, x + columns)
+    add_scaled(n - 1, -weight, q + n, x + 1)
+    if self.threshold:
+        for i in range(n):
+            x[i] = soft_threshold(x[i], self.threshold)
+    image_differences(self, x, -1 / weight, gradient)
+    return 0
+
+
+cdef void clip_to_square(Prox* self, const double* q, double t, const double* metric,
+                         double* out) noexcept nogil:
+    cdef idx i
+    for i in range(self.size):
+        out[i] = max(-1.0, min(1.0, q[i]))
+
+
+cdef void clip_to_disc(Prox* self, const double* q, double t, const double* metric,
+                       double* out) noexcept nogil:
+    cdef idx i, n = self.size // 2
+    cdef double factor
+    for i in range(n):
+        factor = 1 / sqrt(max(1.0, square(q[i]) + square(q[n + i])))
+        out[i] = factor * q[i]
+        out[n + i] = factor * q[n + i]
+
+
+cdef void image_apply(Prox* base, const double* z, double t, const double* metric,
+                      double* out) noexcept nogil:
+    cdef ImageVariation* self = <ImageVariation*> base
+    cdef Env* env = base.env
+    cdef Abf* dual = &self.dual
+    cdef idx n = base.size, i, iteration = 0
+    cdef double unit, variation, slack, moved
+    self.z = z
+    self.x = out
+    self.weight = t * metric[0] * self.alpha
+    self.threshold = threshold_of(t * metric[0], self.l1)
+    if not self.weight > DBL_EPSILON * largest_magnitude(n, z) or not all_finite(n, z):
+        for i in range(n):
+            out[i] = soft_threshold(z[i], self.threshold)
+        env.prox_slack += 2 * image_value(base, out, INFINITY) if self.weight else 0
+        return
+    unit = self.alpha * self.weight  # the gradient is -D x / weight
+    cdef double noise = 16 * DBL_EPSILON * self.alpha * (absolute_sum(n, z) + n * self.weight)
+    image_dual_gradient(self, dual.v.x, dual.v.gradient)
+    abf_start_direct(dual)
+    while True:
+        variation = unit * differences_norm(self, dual.v.gradient)
+        slack = variation + unit * dot(2 * n, dual.v.x, dual.v.gradient)
+        moved = 0
+        if env.relative_slack:
+            for i in range(n):
+                moved += square(out[i] - z[i]) * self.alpha / (2 * self.weight)
+        if slack <= max(env.allowed_slack, env.relative_slack * (variation + moved)):
+            break
+        if slack <= noise:
+            slack = 0
+            break
+        if iteration >= env.prox_iterations or interrupted(env, 100.0 * n):
+            env.prox_fell_short = True
+            break
+        for _ in range(5):
+            abf_advance(dual)
+        iteration += 5
+    env.prox_slack += slack
+
+
+cdef double image_value(Prox* base, const double* x, double tolerance) noexcept nogil:
+    cdef ImageVariation* self = <ImageVariation*> base
+    cdef double* differences = self.dual.v.z_previous  # free between steps
+    image_differences(self, x, 1, differences)
+    return (self.alpha * differences_norm(self, differences)
+            + weighted(self.l1, absolute_sum(base.size, x)))
+
+
+cdef Prox* make_image_variation(Params* params, idx size, idx width,
+                                idx columns) noexcept nogil:
+    cdef Prox* base = new_prox(params.env, sizeof(ImageVariation), size, width)
+    cdef ImageVariation* self = <ImageVariation*> base
+    if not base or not abf_resize(&self.dual, params.env, 2 * size):
+        return NULL
+    self.alpha = scalar_param(params, "alpha", REQUIRED, NONNEGATIVE)
+    self.l1 = scalar_param(params, "l1", 0, WEIGHT)
+    self.isotropic = flag_param(params, "isotropic")
+    self.columns = columns
+    self.rows = size // columns
+    self.dual_set.size = 2 * size
+    self.dual_set.apply = clip_to_disc if self.isotropic else clip_to_square
+    self.dual.g = &self.dual_set
+    self.dual.oracle = image_dual_gradient
+    self.dual.context = self
+    self.dual.step = 1 / 8.0  # |D|**2 < 8
+    self.dual.schedule_parameter = 1
+    self.dual.restarts = True
+    abf_unit_metric(&self.dual)
+    clear(2 * size, self.dual.v.x)
+    base.is_iterative = True
+    base.apply = image_apply
+    base.value = image_value
+    base.fit_metric = uniform_metric
+    return base

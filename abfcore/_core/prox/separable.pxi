@@ -1,0 +1,141 @@
+# sum of l1 |x| + l2 x**2 / 2 on [lower, upper]: L1, ElasticNet, NonNegative, Box, and no term.
+
+cdef struct Separable:
+    Prox base
+    abf_separable terms
+    Buffer storage
+    Separable* restricted
+
+
+cdef void separable_apply(Prox* self, const double* z, double t, const double* metric,
+                          double* out) noexcept nogil:
+    kernels.separable_prox(self.size, self.separable, z, t, metric, out)
+
+
+cdef double separable_value(Prox* self, const double* x, double tolerance) noexcept nogil:
+    cdef const abf_separable* g = self.separable
+    cdef idx i
+    if tolerance != INFINITY:
+        for i in range(self.size):
+            if max(g.lower[i] - x[i], x[i] - g.upper[i]) > tolerance * fabs(x[i]):
+                return INFINITY
+    return kernels.separable_value(self.size, g, x)
+
+
+cdef double separable_polar(Prox* self, const double* v) noexcept nogil:
+    return kernels.separable_polar(self.size, self.separable, v)
+
+
+cdef double separable_fenchel(Prox* self, double scale, const double* x, const double* v,
+                              double c) noexcept nogil:
+    return kernels.separable_fenchel(self.size, self.separable, scale, x, v, c)
+
+
+cdef void separable_subgradient(Prox* self, double scale, const double* x, const double* v,
+                                double* out) noexcept nogil:
+    kernels.separable_subgradient(self.size, self.separable, scale, x, v, out)
+
+
+cdef void separable_excess(Prox* self, double scale, const double* v, double* out) noexcept nogil:
+    kernels.separable_excess(self.size, self.separable, scale, v, out)
+
+
+cdef bint separable_resize(Separable* self, idx size) noexcept nogil:
+    cdef double* memory = scratch(self.base.env, &self.storage, 4 * size)
+    if not memory:
+        return False
+    self.base.size = size
+    self.terms.l1 = memory
+    self.terms.l2 = memory + size
+    self.terms.lower = memory + 2 * size
+    self.terms.upper = memory + 3 * size
+    return True
+
+
+cdef Prox* separable_restrict(Prox* base, const idx* rows, idx count) noexcept nogil:
+    cdef Separable* self = <Separable*> base
+    if not self.restricted:
+        self.restricted = separable_new(base.env, count * base.width, base.width)
+    if not self.restricted or not separable_resize(self.restricted, count * base.width):
+        return NULL
+    cdef abf_separable* part = &self.restricted.terms
+    gather(rows, count, base.width, self.terms.l1, part.l1)
+    gather(rows, count, base.width, self.terms.l2, part.l2)
+    gather(rows, count, base.width, self.terms.lower, part.lower)
+    gather(rows, count, base.width, self.terms.upper, part.upper)
+    return &self.restricted.base
+
+
+cdef Separable* separable_new(Env* env, idx size, idx width) noexcept nogil:
+    cdef Prox* base = new_prox(env, sizeof(Separable), size, width)
+    if not base or not separable_resize(<Separable*> base, size):
+        return NULL
+    base.separable = &(<Separable*> base).terms
+    base.apply = separable_apply
+    base.value = separable_value
+    base.polar = separable_polar
+    base.fenchel = separable_fenchel
+    base.subgradient = separable_subgradient
+    base.excess = separable_excess
+    base.on_rows = separable_restrict
+    return <Separable*> base
+
+
+cdef Prox* separable_finish(Separable* self) noexcept nogil:
+    """Turns infinite weights into bounds, checks the bounds and notes what g is like."""
+    cdef Prox* base = &self.base
+    cdef abf_separable g = self.terms
+    cdef double mu = INFINITY
+    cdef bint bounded = True
+    cdef idx i
+    for i in range(base.size):
+        if g.lower[i] > g.upper[i]:
+            reject(base.env, "lower", "must not exceed upper")
+        if g.l1[i] + g.l2[i] == INFINITY:
+            g.lower[i] = max(g.lower[i], 0.0)
+            g.upper[i] = min(g.upper[i], 0.0)
+            g.l1[i] = g.l2[i] = 0
+        if g.lower[i] > g.upper[i] or g.lower[i] == INFINITY or g.upper[i] == -INFINITY:
+            reject(base.env, "lower and upper", "leave an empty feasible set")
+        mu = min(mu, g.l2[i])
+        base.has_l2 |= g.l2[i] > 0
+        if g.l2[i] == 0 and g.upper[i] - g.lower[i] == INFINITY:
+            bounded = False
+            if g.l1[i] == 0:
+                mark_loose(base, i)
+    base.mu = mu
+    base.is_bounded = bounded
+    return base
+
+
+cdef Separable* separable_zero(Env* env, idx size, idx width) noexcept nogil:
+    cdef Separable* self = separable_new(env, size, width)
+    if self:
+        clear(2 * size, self.terms.l1)
+        fill(size, -INFINITY, self.terms.lower)
+        fill(size, INFINITY, self.terms.upper)
+    return self
+
+
+cdef Prox* make_zero(Env* env, idx size, idx width) noexcept nogil:
+    cdef Separable* self = separable_zero(env, size, width)
+    return separable_finish(self) if self else NULL
+
+
+cdef Prox* make_separable(Params* params, idx size, idx width) noexcept nogil:
+    cdef Separable* self = separable_zero(params.env, size, width)
+    if not self:
+        return NULL
+    cdef abf_separable g = self.terms
+    if is_named(params, "Box"):
+        spread_param(params, "lower", REQUIRED, BOUND, size, width, g.lower)
+        spread_param(params, "upper", REQUIRED, BOUND, size, width, g.upper)
+        spread_param(params, "l1", 0, WEIGHT, size, width, g.l1)
+    elif is_named(params, "NonNegative") or flag_param(params, "positive"):
+        clear(size, g.lower)
+    if is_named(params, "L1"):
+        spread_param(params, "alpha", REQUIRED, WEIGHT, size, width, g.l1)
+    elif is_named(params, "ElasticNet"):
+        spread_param(params, "l1", REQUIRED, WEIGHT, size, width, g.l1)
+        spread_param(params, "l2", REQUIRED, WEIGHT, size, width, g.l2)
+    return NULL if params.env.error.code else separable_finish(self)

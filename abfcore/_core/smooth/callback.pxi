@@ -1,0 +1,63 @@
+# The caller's own f.
+
+cdef struct CallbackSmooth:
+    Smooth base
+    abf_smooth_fn function
+    void* context
+    double lipschitz, value
+    bint fits_single  # every gradient so far was exact in single precision
+    idx wide_entries  # how many of their entries needed most of its digits
+
+
+cdef void watch_precision(CallbackSmooth* self, const double* gradient) noexcept nogil:
+    """A function that computes in single precision gets a rounding level to match."""
+    cdef idx i
+    cdef double entry
+    for i in range(self.base.size):
+        entry = gradient[i]
+        if not fabs(entry) < FLT_MAX or <float> entry != entry:
+            self.fits_single = False
+            break
+        self.wide_entries += <float> (entry * 257) != entry * 257
+    self.base.epsilon = FLT_EPSILON if self.fits_single and self.wide_entries > 3 else DBL_EPSILON
+
+
+cdef double callback_evaluate(Smooth* base, const double* x, double* gradient) noexcept nogil:
+    cdef CallbackSmooth* self = <CallbackSmooth*> base
+    self.value = NAN
+    if base.env.error.code or self.function(base.size, x, &self.value, gradient, self.context):
+        fail(base.env, ABF_ERROR_CALLBACK, "the smooth function", "reported an error")
+        self.value = NAN
+    elif self.fits_single and isfinite(self.value):
+        watch_precision(self, gradient)
+    return self.value
+
+
+cdef void callback_gauge(Smooth* base, const double* x) noexcept nogil:
+    base.value_noise = 8 * base.epsilon * fabs((<CallbackSmooth*> base).value)
+
+
+cdef double callback_lipschitz(Smooth* base) noexcept nogil:
+    return (<CallbackSmooth*> base).lipschitz
+
+
+cdef Smooth* make_callback_smooth(Params* params, idx size) noexcept nogil:
+    cdef Env* env = params.env
+    cdef CallbackSmooth* self = <CallbackSmooth*> allocate(env, 1, sizeof(CallbackSmooth))
+    if not self:
+        return NULL
+    smooth_init(&self.base, env, size, 1)
+    self.function = params.term.smooth
+    self.context = params.term.context
+    self.fits_single = True
+    self.lipschitz = scalar_param(params, "lipschitz", INFINITY, POSITIVE)
+    self.base.mu = scalar_param(params, "mu", 0, NONNEGATIVE)
+    self.base.cost = 2e4  # unknown: look at the clock every few calls
+    self.base.evaluate = callback_evaluate
+    self.base.gauge = callback_gauge
+    self.base.lipschitz = callback_lipschitz
+    if not self.function:
+        reject(env, "Smooth", "needs a function in `smooth`")
+    if self.base.mu > self.lipschitz:
+        reject(env, "mu", "must not exceed lipschitz (L)")
+    return &self.base

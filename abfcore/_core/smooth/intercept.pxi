@@ -1,0 +1,106 @@
+# The best intercept for the product A x. Each routine leaves the loss evaluated there.
+
+cdef double loss_at_intercept(LinearModel* self) noexcept nogil:
+    cdef idx plane, i, m = self.loss.rows
+    cdef double intercept
+    for plane in range(self.loss.planes):
+        intercept = self.base.intercept[plane]
+        for i in range(plane * m, (plane + 1) * m):
+            self.eta[i] = self.product[i] + intercept
+    return self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, self.curvature)
+
+
+cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
+    """Newton's method on the derivative, kept inside a bracket of its root."""
+    cdef idx m = self.loss.rows
+    cdef double* intercept = self.base.intercept
+    cdef double low = -INFINITY, high = INFINITY, radius = 4, last_move = INFINITY
+    cdef double value, derivative, second, candidate
+    cdef double spread = largest_magnitude(m, self.product)
+    cdef int attempt
+    for attempt in range(300):
+        value = loss_at_intercept(self)
+        derivative = total(m, self.slope)
+        second = total(m, self.curvature)
+        if (isnan(derivative) or not isfinite(spread)
+                or (attempt > 10 and interrupted(self.base.env, 20.0 * m))):
+            break
+        if isfinite(value) and fabs(derivative) <= 2 * DBL_EPSILON * (
+                absolute_sum(m, self.slope) + second * (fabs(intercept[0]) + spread)):
+            return value
+        if derivative > 0:
+            high = intercept[0]
+        else:
+            low = intercept[0]
+        candidate = intercept[0] - derivative / second
+        if not (low < candidate < high
+                and fabs(candidate - intercept[0]) <= min(radius, last_move / 2)):
+            if isfinite(high - low):
+                candidate = low + (high - low) / 2
+            else:
+                candidate = intercept[0] - copysign(radius, derivative)
+                radius *= 8
+        if not low < candidate < high:  # the bracket has closed
+            self.base.exact = fabs(derivative) <= 1e-9 * (absolute_sum(m, self.slope) + second)
+            return value
+        last_move = fabs(candidate - intercept[0])
+        intercept[0] = candidate
+    self.base.exact = False
+    return loss_at_intercept(self)
+
+
+cdef bint factor_intercept_hessian(LinearModel* self, const double* state,
+                                   const double* diagonal, double shift) noexcept nogil:
+    """Factors 1' (Hessian + diagonal) 1 + shift, which has a row per plane."""
+    cdef idx m = self.loss.rows, planes = self.loss.planes, j, k
+    cdef double* hessian = self.intercept_hessian
+    cdef double* v = scratch(self.base.env, &self.row_buffer, 2 * m * planes)
+    cdef double trace = 0
+    if not v:
+        return False
+    for j in range(planes):
+        clear(m * planes, v)
+        fill(m, 1, v + j * m)
+        self.loss.curve(&self.loss, state, v, v + m * planes)
+        for k in range(planes):
+            hessian[j * planes + k] = total(m, v + (planes + k) * m)
+        if diagonal:
+            hessian[j * planes + j] += total(m, diagonal + j * m)
+        trace += hessian[j * planes + j]
+    for j in range(planes):  # moving all intercepts together changes nothing
+        hessian[j * planes + j] += shift + 1e-11 * trace + 1e-300
+    return cholesky(planes, hessian, planes)
+
+
+cdef double fit_intercepts(LinearModel* self) noexcept nogil:
+    """Levenberg-Marquardt steps, for a loss that couples its planes."""
+    cdef idx m = self.loss.rows, planes = self.loss.planes, k
+    cdef double* intercept = self.base.intercept
+    cdef double* move = self.intercept_hessian + planes * planes
+    cdef double value = loss_at_intercept(self), trial, imbalance, radius = 4, mean
+    cdef double noise = 4 * DBL_EPSILON * (1 + largest_magnitude(m * planes, self.eta))
+    for _ in range(200):
+        for k in range(planes):
+            move[k] = -total(m, self.slope + k * m)
+        imbalance = largest_magnitude(planes, move)
+        if imbalance <= noise * absolute_sum(m * planes, self.slope):
+            return value
+        if not isfinite(value) or interrupted(self.base.env, 20.0 * m * planes * planes):
+            break
+        if not factor_intercept_hessian(self, self.curvature, NULL, imbalance / radius):
+            break
+        cholesky_solve(planes, self.intercept_hessian, move)
+        mean = total(planes, move) / planes
+        for k in range(planes):
+            move[k] -= mean
+        add_scaled(planes, 1, move, intercept)
+        trial = loss_at_intercept(self)
+        if trial <= value * (1 + 1e-13 + 4 * noise):
+            value = trial
+            radius *= 4
+        else:
+            add_scaled(planes, -1, move, intercept)
+            value = loss_at_intercept(self)
+            radius = largest_magnitude(planes, move) / 4
+    self.base.exact = False
+    return value

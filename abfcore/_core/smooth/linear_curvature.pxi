@@ -1,0 +1,210 @@
+# The Hessian of a linear model on a working set. Eliminating the intercept centres the columns
+# under the weights of the rows' curvature.
+
+cdef void linear_select(Smooth* base, const idx* features, idx count) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    self.chosen = features
+    self.chosen_count = count
+    self.selection = NULL
+    self.has_frozen_centre = False
+
+
+cdef void linear_linearize(Smooth* base, double damping) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef Loss* loss = &self.loss
+    cdef idx i, count = loss.rows * loss.planes
+    if loss.is_squares:
+        return
+    if not self.frozen:
+        self.frozen = doubles(base.env, count * (2 if loss.curve else 1))
+        if not self.frozen:
+            return
+    if loss.curve:
+        self.frozen_state = self.frozen + count
+        copy(count, self.curvature, self.frozen_state)
+        clear(count, self.frozen)
+    else:
+        copy(count, self.curvature, self.frozen)
+    if damping:
+        for i in range(count):
+            self.frozen[i] += damping * (loss.caution(loss, i, self.eta[i]) if loss.caution
+                                         else fabs(self.slope[i]))
+    self.frozen_total = total(count, self.frozen)
+    self.has_frozen_centre = False
+    if self.fits_intercept and loss.curve:
+        factor_intercept_hessian(self, self.frozen_state, self.frozen, 0)
+
+
+cdef const double* frozen_centre_of(LinearModel* self) noexcept nogil:
+    """Null without an intercept, or on an error."""
+    cdef idx j, k = self.chosen_count
+    if not self.fits_intercept:
+        return NULL
+    if not self.has_frozen_centre:
+        self.frozen_centre = scratch(self.base.env, &self.centre_buffer, k)
+        if not self.frozen_centre or not selection_of(self):
+            return NULL
+        if self.loss.is_squares or not self.frozen_total > 0:
+            gather(self.chosen, k, 1, self.centre, self.frozen_centre)
+        else:
+            adjoint_planes(self, self.selection, 1, self.frozen, self.frozen_centre)
+            for j in range(k):
+                self.frozen_centre[j] /= self.frozen_total
+        self.has_frozen_centre = True
+    return self.frozen_centre
+
+
+cdef double weigh_rows(void* context, idx first, idx count) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> context
+    cdef double* v = <double*> self.row_buffer.data + first
+    cdef idx plane, i
+    if not self.frozen:
+        return 0
+    cdef const double* weights = self.frozen + first
+    for plane in range(self.loss.planes):
+        for i in range(count):
+            v[plane * self.loss.rows + i] *= weights[i]
+    return 0
+
+
+cdef void curve_rows(LinearModel* self, double* v, double* out) noexcept nogil:
+    """out = Hessian @ (v + the best shift of each plane), for a loss that has `curve`."""
+    cdef idx m = self.loss.rows, planes = self.loss.planes, plane, i
+    cdef double* shift = self.intercept_hessian + planes * planes if self.fits_intercept else NULL
+    while True:
+        self.loss.curve(&self.loss, self.frozen_state, v, out)
+        for i in range(m * planes):
+            out[i] += self.frozen[i] * v[i]
+        if not shift:
+            return
+        for plane in range(planes):
+            shift[plane] = total(m, out + plane * m)
+        cholesky_solve(planes, self.intercept_hessian, shift)
+        for i in range(m * planes):
+            v[i] -= shift[i // m]
+        shift = NULL
+
+
+cdef void linear_curve(Smooth* base, const double* d, double* out) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef idx m = self.loss.rows, planes = base.width, k = self.chosen_count, plane, i
+    cdef Matrix* a = selection_of(self)
+    cdef const double* centre = NULL if self.loss.curve else frozen_centre_of(self)
+    cdef double* v = scratch(base.env, &self.row_buffer, m * planes * (2 if self.loss.curve else 1))
+    cdef double* result = out
+    cdef double mean
+    if planes > 1:
+        result = scratch(base.env, &self.plane_buffer, 2 * k * planes)
+    if base.env.error.code:
+        fill(k * planes, NAN, out)
+        return
+    if planes > 1:
+        transpose(k, planes, d, result + k * planes)
+        d = result + k * planes
+
+    if self.loss.curve:
+        multiply_planes(self, a, planes, d, v)
+        curve_rows(self, v, v + m * planes)
+        adjoint_planes(self, a, planes, v + m * planes, result)
+    elif centre:
+        multiply_planes(self, a, planes, d, v)
+        for plane in range(planes):
+            mean = dot(k, centre, d + plane * k)
+            for i in range(plane * m, (plane + 1) * m):
+                v[i] -= mean
+        weigh_rows(self, 0, m)
+        adjoint_planes(self, a, planes, v, result)
+        for plane in range(planes):
+            add_scaled(k, -total(m, v + plane * m), centre, result + plane * k)
+    else:
+        sweep(a, &self.sweep_buffer, planes, d, v, weigh_rows, self, v, result)
+    if planes > 1:
+        transpose(planes, k, result, out)
+
+
+cdef void linear_diagonal(Smooth* base, double* out) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef idx j, k = self.chosen_count
+    cdef const double* centre
+    cdef double* unused
+    if self.loss.is_squares or self.loss.curve:
+        for j in range(k):
+            fill(base.width, base.curvature * square(base.norms[self.chosen[j]]),
+                 out + j * base.width)
+        return
+    centre = frozen_centre_of(self)
+    unused = scratch(base.env, &self.feature_buffer, k)
+    if selection_of(self) and unused:
+        self.selection.survey(self.selection, self.frozen, centre, self.frozen, out, unused)
+
+
+cdef void gram_by_products(LinearModel* self, idx first, double* out, idx stride) noexcept nogil:
+    cdef idx i, size = self.chosen_count * self.base.width
+    cdef double* unit = scratch(self.base.env, &self.feature_buffer, size)
+    if not unit or not selection_of(self):
+        return
+    clear(size, unit)
+    for i in range(first, size):
+        unit[i] = 1
+        linear_curve(&self.base, unit, out + i * stride)
+        unit[i] = 0
+        if interrupted(self.base.env, self.selection.cost * self.base.width):
+            return
+
+
+cdef bint linear_gram(Smooth* base, idx first, bint single, double* out,
+                      idx stride) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef idx i, k = self.chosen_count
+    cdef GramRequest request
+    cdef double* norms
+    if self.loss.curve:
+        gram_by_products(self, first, out, stride)
+        return False
+    if self.shared.matrix or (selection_of(self) and shared_gram_pays(
+            self, self.selection.gram_cost(self.selection, first))):
+        for i in range(first, k):
+            gather(self.chosen, i + 1, 1, self.shared.matrix + self.chosen[i] * base.features,
+                   out + i * stride)
+        return False
+    request.centre = frozen_centre_of(self)
+    norms = scratch(base.env, &self.feature_buffer, k)
+    if not selection_of(self) or halted(base.env):
+        return False
+    gather(self.chosen, k, 1, base.norms, norms)
+    request.norms = norms
+    request.weights = self.frozen
+    request.total_weight = self.frozen_total
+    request.first = first
+    request.single = single
+    request.out = out
+    request.stride = stride
+    return self.selection.gram(self.selection, &request)
+
+
+cdef void linear_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef double k = self.chosen_count, entries = self.loss.rows * base.width
+    cdef Matrix* a = NULL if self.shared.matrix else selection_of(self)
+    if not a:
+        out.evaluation = base.cost
+        out.product = 100 + 2 * self.matrix.cost * base.width * min(1.0, 8 * k / base.features)
+        out.gram = (k - first) * k / 2
+        return
+    out.evaluation = base.cost + (a.cost - self.matrix.cost) * 1.5 * base.width
+    out.product = 100 + 2 * a.cost * base.width + entries * (10 if self.loss.curve else 0.5)
+    if self.loss.curve:
+        out.gram = (k * base.width - first) * out.product
+    else:
+        out.gram = a.gram_cost(a, first) if first < k else 0
+
+
+cdef void linear_root_row(Smooth* base, idx row, double* out) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef const double* centre = frozen_centre_of(self)
+    cdef double root = sqrt(self.frozen[row]) if self.frozen else 1
+    cdef idx j
+    if selection_of(self):
+        read_row(self.selection, row, out)
+        for j in range(self.chosen_count):
+            out[j] = root * (out[j] - (centre[j] if centre else 0))

@@ -1,0 +1,68 @@
+# f(x) = the least loss(A x + intercept) over the intercept. The solver never sees the intercept.
+
+cdef struct SharedGram:
+    # Least squares as x' G x / 2 - c' x + constant, once passes over A have cost as much as G.
+    const double* matrix
+    double* linear
+    double constant
+    bint linear_is_current, refused
+    double spent
+
+cdef struct LinearModel:
+    Smooth base
+    Matrix* matrix
+    Loss loss
+    bint fits_intercept
+    double total_weight
+    double* centre  # weighted column means; zeros without an intercept
+    double* guess  # the gradient at 0 when the data were surveyed
+    bint has_guess
+    double* level  # intercept + centre @ x, which changes little with x
+    double value
+    SharedGram shared
+
+    # Per row and plane, at the last point.
+    double* eta
+    double* slope
+    double* curvature
+    double* product  # eta without the intercept
+
+    const idx* chosen
+    idx chosen_count
+    Matrix* selection  # null until needed
+
+    # The Hessian fixed by `linearize`.
+    double* frozen  # its diagonal part per row; null for ones
+    double* frozen_state  # for a loss that has `curve`
+    double frozen_total
+    double* intercept_hessian  # a Cholesky factor, for several planes
+    double* frozen_centre  # of the selection, under the weights `frozen`
+    bint has_frozen_centre
+    Buffer sweep_buffer, plane_buffer, centre_buffer, row_buffer, feature_buffer
+
+
+cdef Matrix* selection_of(LinearModel* self) noexcept nogil:
+    if not self.selection:
+        self.selection = self.matrix.select(self.matrix, self.chosen, self.chosen_count)
+    return self.selection
+
+
+cdef inline void multiply_planes(LinearModel* self, Matrix* a, idx planes, const double* x,
+                                 double* out) noexcept nogil:
+    sweep(a, &self.sweep_buffer, planes, x, out, NULL, NULL, NULL, NULL)
+
+
+cdef inline void adjoint_planes(LinearModel* self, Matrix* a, idx planes, const double* r,
+                                double* out) noexcept nogil:
+    sweep(a, &self.sweep_buffer, planes, NULL, NULL, NULL, NULL, r, out)
+
+
+cdef inline double centre_dot(LinearModel* self, const idx* features, idx count,
+                              const double* x) noexcept nogil:
+    cdef idx j
+    cdef double result = 0
+    if not features:
+        return dot(count, self.centre, x)
+    for j in range(count):
+        result += self.centre[features[j]] * x[j]
+    return result

@@ -1,0 +1,130 @@
+# The value, gradient and rounding levels of a linear model.
+
+cdef double loss_of_rows(void* context, idx first, idx count) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> context
+    cdef idx plane, i
+    cdef double* eta
+    if self.fits_intercept:
+        for plane in range(self.loss.planes):
+            eta = self.eta + plane * self.loss.rows + first
+            for i in range(count):
+                eta[i] += self.base.intercept[plane]
+    return self.loss.evaluate(&self.loss, first, count, self.eta, self.slope, self.curvature)
+
+
+cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, const double* x,
+                            double* gradient) noexcept nogil:
+    """A null x stands for zero, and a null gradient is skipped."""
+    cdef idx planes = self.loss.planes, m = a.rows, n = a.columns, plane, j
+    cdef double value, imbalance
+    cdef double* product = self.product if self.product else self.eta
+    if not x:
+        clear(m * planes, product)
+    if not self.product and not self.loss.couples_rows:
+        value = sweep(a, &self.sweep_buffer, planes, x, self.eta, loss_of_rows, self, self.slope,
+                      gradient)
+    else:
+        if x:
+            multiply_planes(self, a, planes, x, product)
+        if not self.product:
+            value = loss_of_rows(self, 0, m)
+        else:
+            value = fit_one_intercept(self) if planes == 1 else fit_intercepts(self)
+            if self.base.exact:
+                for plane in range(planes):
+                    self.level[plane] = self.base.intercept[plane] + (
+                        centre_dot(self, features, n, x + plane * n) if x else 0)
+        if gradient:
+            adjoint_planes(self, a, planes, self.slope, gradient)
+    if self.fits_intercept and gradient:
+        # The slopes sum to zero but for rounding, which a large column mean would magnify.
+        for plane in range(planes):
+            imbalance = total(m, self.slope + plane * m)
+            for j in range(n):
+                gradient[plane * n + j] -= imbalance * self.centre[features[j] if features else j]
+    return value
+
+
+cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features, const double* x,
+                              double* gradient) noexcept nogil:
+    cdef Smooth* base = &self.base
+    cdef idx planes = base.width, n = a.columns, plane
+    cdef double magnitude = magnitude_of(base, x) if self.loss.is_squares and not features else 0
+    cdef double* out = gradient
+    if planes > 1:
+        out = scratch(base.env, &self.plane_buffer, 2 * n * planes)
+        if not out:
+            return NAN
+        transpose(n, planes, x, out + n * planes)
+        x = out + n * planes
+    if self.fits_intercept:
+        for plane in range(planes):
+            base.intercept[plane] = self.level[plane] - centre_dot(self, features, n, x + plane * n)
+
+    base.exact = True
+    if a.select and dot(n * planes, x, x) == 0 and not count_nonzero(n * planes, x):
+        if base.may_guess and self.has_guess and not features and not self.shared.matrix:
+            self.value = evaluate_planes(self, a, NULL, NULL, NULL)
+            copy(base.size, self.guess, out)
+            base.exact = self.has_guess = False
+        elif features or not evaluate_by_shared_gram(self, x, out, 0):
+            self.value = evaluate_planes(self, a, features, NULL, out)
+    elif features or not evaluate_by_shared_gram(self, x, out, magnitude):
+        self.value = evaluate_planes(self, a, features, x, out)
+    if planes > 1:
+        transpose(planes, n, out, gradient)
+    return self.value
+
+
+cdef double linear_evaluate(Smooth* base, const double* x, double* gradient) noexcept nogil:
+    return evaluate_features(<LinearModel*> base, (<LinearModel*> base).matrix, NULL, x, gradient)
+
+
+cdef double linear_evaluate_selected(Smooth* base, const double* x,
+                                     double* gradient) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef Matrix* a = selection_of(self)
+    return evaluate_features(self, a, self.chosen, x, gradient) if a else NAN
+
+
+cdef double unweighted_norm(Loss* loss, const double* weighted) noexcept nogil:
+    """sqrt(sum of w v**2), given w v."""
+    cdef idx plane, i
+    cdef double result = 0
+    if not loss.weights:
+        return norm(loss.rows * loss.planes, weighted)
+    for plane in range(loss.planes):
+        for i in range(loss.rows):
+            if loss.weights[i] > 0:
+                result += square(weighted[plane * loss.rows + i]) / loss.weights[i]
+    return sqrt(result)
+
+
+cdef void set_rounding(Smooth* self, const double* x, double value, double total_weight,
+                       double curvature_norm) noexcept nogil:
+    """Given `pull`: rounding moves eta by epsilon * magnitude, and the slope by curvature
+    times that. A loss with an asymptote also rounds terms of the size of its curvature."""
+    cdef double root_weight = sqrt(total_weight)
+    cdef double magnitude = (magnitude_of(self, x)
+                             + root_weight * absolute_sum(self.width, self.intercept))
+    self.root_weight = root_weight
+    self.curvature = curvature_norm / root_weight
+    self.reach = self.pull + self.curvature * magnitude
+    if self.has_asymptote:
+        self.reach += curvature_norm
+    self.value_noise = 8 * self.epsilon * (
+        fabs(value) + magnitude * (self.pull + self.epsilon * self.reach))
+
+
+cdef void linear_gauge(Smooth* base, const double* x) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef double curvature_norm = sqrt(self.total_weight)
+    if self.loss.is_squares:
+        base.pull = sqrt(2 * self.value)
+    else:
+        base.pull = unweighted_norm(&self.loss, self.slope)
+        curvature_norm = (base.pull if self.loss.curve
+                          else unweighted_norm(&self.loss, self.curvature))
+    set_rounding(base, x, self.value, self.total_weight, curvature_norm)
+    if self.shared.matrix and not base.wants_digits:
+        base.value_noise += min(4 * DBL_EPSILON * square(base.reach), 1e-10 * self.value)

@@ -1,0 +1,104 @@
+# A linear model whose rows live elsewhere. Each request is one round of communication, so the
+# solver asks only for gradients and working-set Gram matrices, and iterates on those.
+
+cdef struct RemoteCalls:
+    # summary receives the value, pull, the norm of the curvature, whether the gradient is
+    # exact, and the intercepts.
+    int (*evaluate)(void* context, idx size, const double* x, double* gradient,
+                    double* summary) noexcept nogil
+    int (*linearize)(void* context, double damping) noexcept nogil
+    int (*gram)(void* context, const idx* features, idx count, idx order, double* out,
+                idx stride) noexcept nogil
+    void* context
+
+cdef struct Remote:
+    Smooth base
+    RemoteCalls calls
+    double* summary
+    double total_weight, lipschitz
+    const idx* chosen
+    idx chosen_count
+
+
+cdef void remote_check(Smooth* base, int code) noexcept nogil:
+    if code:
+        fail(base.env, ABF_ERROR_CALLBACK, "a round over the blocks", "reported an error")
+
+
+cdef double remote_evaluate(Smooth* base, const double* x, double* gradient) noexcept nogil:
+    cdef Remote* self = <Remote*> base
+    if not base.env.error.code:
+        remote_check(base, self.calls.evaluate(self.calls.context, base.size, x, gradient,
+                                               self.summary))
+    base.exact = self.summary[3] != 0
+    copy(base.width, self.summary + 4, base.intercept)
+    return NAN if base.env.error.code else self.summary[0]
+
+
+cdef void remote_gauge(Smooth* base, const double* x) noexcept nogil:
+    cdef Remote* self = <Remote*> base
+    base.pull = self.summary[1]
+    set_rounding(base, x, self.summary[0], self.total_weight, self.summary[2])
+
+
+cdef double remote_lipschitz(Smooth* base) noexcept nogil:
+    return (<Remote*> base).lipschitz
+
+
+cdef void remote_select(Smooth* base, const idx* features, idx count) noexcept nogil:
+    (<Remote*> base).chosen = features
+    (<Remote*> base).chosen_count = count
+
+
+cdef void remote_linearize(Smooth* base, double damping) noexcept nogil:
+    cdef Remote* self = <Remote*> base
+    remote_check(base, self.calls.linearize(self.calls.context, damping))
+
+
+cdef void remote_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
+    out.evaluation = base.cost
+    out.product = INFINITY
+    out.gram = base.cost
+
+
+cdef bint remote_gram(Smooth* base, idx first, bint single, double* out,
+                      idx stride) noexcept nogil:
+    cdef Remote* self = <Remote*> base
+    cdef idx order = self.chosen_count * base.width // base.gram_copies
+    if not base.env.error.code:
+        remote_check(base, self.calls.gram(self.calls.context, self.chosen, self.chosen_count,
+                                           order, out, stride))
+    return False
+
+
+cdef Smooth* make_remote(Params* params, idx size) noexcept nogil:
+    cdef Env* env = params.env
+    cdef Remote* self = <Remote*> allocate(env, 1, sizeof(Remote))
+    cdef idx width = <idx> scalar_param(params, "width", 1, POSITIVE), n = size // width
+    if not self:
+        return NULL
+    cdef Smooth* base = &self.base
+    smooth_init(base, env, n, width)
+    self.calls = (<RemoteCalls*> params.term.context)[0]
+    self.summary = doubles(env, 4 + width)
+    self.total_weight = scalar_param(params, "total_weight", REQUIRED, POSITIVE)
+    self.lipschitz = scalar_param(params, "lipschitz", INFINITY, WEIGHT)
+    base.norms = array_param(params, "norms", REQUIRED, NONNEGATIVE, n, 1)
+    base.raw_norms = array_param(params, "raw_norms", REQUIRED, NONNEGATIVE, n, 1)
+    base.is_quadratic = base.is_squares = flag_param(params, "is_squares")
+    base.has_intercept = flag_param(params, "intercept")
+    base.has_asymptote = flag_param(params, "has_asymptote")
+    base.first_damping = scalar_param(params, "first_damping", 0, NONNEGATIVE)
+    base.gram_copies = width if base.is_squares else 1
+    base.is_remote = True
+    base.floor = 0
+    base.cost = 1e8
+    base.cheap_features = 256
+    base.evaluate = remote_evaluate
+    base.gauge = remote_gauge
+    base.lipschitz = remote_lipschitz
+    base.select = remote_select
+    base.linearize = remote_linearize
+    base.costs = remote_costs
+    base.gram = remote_gram
+    return base

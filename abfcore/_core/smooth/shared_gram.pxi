@@ -1,0 +1,85 @@
+# The Gram matrix of all columns, for least squares that is solved many times or is tall.
+
+cdef enum:
+    MAX_GRAM_ORDER = 2560  # 52 MB
+
+
+cdef double shared_gram_cost(LinearModel* self) noexcept nogil:
+    cdef double n = self.base.features, m = self.loss.rows, cost = self.matrix.cost
+    if self.shared.refused or not self.loss.is_squares or not self.matrix.select:
+        return INFINITY
+    if n > MAX_GRAM_ORDER or n * n > max(1e6, cost / 4):  # too large next to A
+        return INFINITY
+    return 2 * cost + n * n + min(m * n * n / 40, cost * cost / m)
+
+
+cdef void build_shared_gram(LinearModel* self) noexcept nogil:
+    cdef Env* env = self.base.env
+    cdef idx n = self.base.features, j
+    cdef double* gram = <double*> try_allocate(env, n * (n + 1), sizeof(double), False)
+    cdef GramRequest request
+    cdef Matrix* everything
+    if not gram:
+        self.shared.refused = True
+        return
+    cdef idx* columns = <idx*> (gram + n * n)
+    for j in range(n):
+        columns[j] = j
+    everything = self.matrix.select(self.matrix, columns, n)
+    self.selection = NULL
+    if everything:
+        memset(&request, 0, sizeof(request))
+        request.weights = self.loss.weights
+        request.centre = self.centre if self.fits_intercept else NULL
+        request.total_weight = self.total_weight
+        request.out = gram
+        request.stride = n
+        everything.gram(everything, &request)
+    if halted(env):
+        release(env, gram)
+        return
+    mirror_rows(gram, n, 0, n)
+    self.shared.matrix = gram
+
+
+cdef bint shared_gram_pays(LinearModel* self, double about_to_spend) noexcept nogil:
+    """Buys the matrix when the rent paid without it reaches its price."""
+    if not self.shared.matrix and self.loss.is_squares:
+        self.shared.spent += about_to_spend
+        if self.shared.spent >= shared_gram_cost(self):
+            build_shared_gram(self)
+    return self.shared.matrix != NULL
+
+
+cdef void update_shared_linear(LinearModel* self) noexcept nogil:
+    cdef idx m = self.loss.rows, n = self.base.features, plane
+    for plane in range(self.loss.planes):
+        fill(m, self.level[plane], self.eta + plane * m)
+    self.shared.constant = self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, NULL)
+    adjoint_planes(self, self.matrix, self.loss.planes, self.slope, self.shared.linear)
+    if self.fits_intercept:
+        for plane in range(self.loss.planes):
+            add_scaled(n, -total(m, self.slope + plane * m), self.centre,
+                       self.shared.linear + plane * n)
+    self.shared.linear_is_current = True
+
+
+cdef bint evaluate_by_shared_gram(LinearModel* self, const double* x, double* gradient,
+                                  double magnitude) noexcept nogil:
+    """On planes. False if a pass over A is cheaper, or the value would lose too many digits."""
+    cdef idx n = self.base.features, size = self.base.size, plane
+    cdef abf_lines gram
+    if self.base.wants_digits or not shared_gram_pays(self, self.matrix.cost):
+        return False
+    if streaming_cost(8.0 * n * count_nonzero(n, x)) > 1.5 * self.matrix.cost:
+        return False
+    if not self.shared.linear_is_current:
+        update_shared_linear(self)
+    gram.values = self.shared.matrix
+    gram.stride = n
+    copy(size, self.shared.linear, gradient)
+    for plane in range(self.loss.planes):
+        kernels.float64.combine(gram, NULL, n, n, x + plane * n, gradient + plane * n)
+    self.value = self.shared.constant + (dot(size, x, self.shared.linear)
+                                         + dot(size, x, gradient)) / 2
+    return self.value >= 1e-5 * (square(magnitude) + self.shared.constant)

@@ -1,0 +1,164 @@
+# The state that every way of solving shares: the terms, the options, the point and the outcome.
+
+ctypedef int (*Observer)(void* context, idx k, const double* x, double fun, double gap,
+                         double residual, bint restarted) noexcept nogil
+
+# Parts of the tuned path that the benchmark switches off, to measure what each gives.
+cdef enum:
+    NO_RESTART = 1
+    NO_ADAPTIVE_STEP = 2
+    NO_SCALING = 4
+    NO_WORKING_SET = 8
+    NO_POLISH = 16
+
+cdef struct Problem:
+    Env env
+    Smooth* f
+    Prox* g
+    idx size
+    double scale
+    abf_options options  # with the defaults filled in
+    bint runs_every_iteration  # plain mode with tol = 0 and a given max_iter
+    int switched_off
+    double lipschitz  # 0 until needed
+    Observer observer
+    void* observer_context
+    bint observes_every_iteration
+
+    bint is_cold  # x is not a start given by the caller or left by a solve
+    bint is_feasible, is_evaluated
+    double* x
+    double* gradient
+    double value  # of f
+    double* subgradient
+    double* work
+    double* spare
+    Abf abf
+
+    double mu  # for the momentum; positive in strongly convex mode
+    double objective, residual
+    double lower_bound  # on F*
+    bint gap_decides
+    idx nit
+    int status
+    const char* message
+
+
+cdef inline double proven_mu(Problem* p) noexcept nogil:
+    """Certificates rest on this, never on the option `mu`."""
+    return p.f.mu + p.f.ridge + p.scale * p.g.mu
+
+
+cdef void end_solve(Problem* p, int status, const char* message) noexcept nogil:
+    if p.status == RUNNING:
+        p.status = status
+        p.message = message
+
+
+cdef void end_stalled(Problem* p) noexcept nogil:
+    end_solve(p, ABF_STALLED, "Progress stalled before the tolerance was met: the problem is too "
+              "ill-conditioned, or the gradient too inexact. Rescale it or loosen tol.")
+
+
+cdef void end_not_convex(Problem* p) noexcept nogil:
+    end_solve(p, ABF_DIVERGED, "f is not convex: Q is indefinite (not positive semidefinite)."
+              if p.f.is_quadratic else
+              "f has negative curvature: it is not convex, or its gradient is wrong.")
+
+
+cdef void end_not_finite(Problem* p) noexcept nogil:
+    end_solve(p, ABF_DIVERGED, "The value, gradient or prox is NaN or inf at the start, or for "
+              "every step tried. Check the callbacks, and that x0 lies in the domain of f.")
+
+
+cdef void end_unbounded(Problem* p) noexcept nogil:
+    end_solve(p, ABF_DIVERGED, "There is no minimiser: the objective is unbounded below.")
+
+
+cdef bint must_stop(Problem* p, double work) noexcept nogil:
+    return interrupted(&p.env, work) or p.nit >= p.options.max_iter or p.status != RUNNING
+
+
+cdef void end_at_limit(Problem* p) noexcept nogil:
+    if p.env.halt == ABF_CALLBACK:
+        end_solve(p, ABF_CALLBACK, "The callback stopped the solve.")
+    elif p.env.halt == ABF_MAX_TIME:
+        end_solve(p, ABF_MAX_TIME, "The time limit max_time was reached before convergence.")
+    else:
+        end_solve(p, ABF_MAX_ITER, "The iteration limit max_iter was reached before convergence.")
+
+
+cdef inline double gap_at(Problem* p, double objective) noexcept nogil:
+    if p.gap_decides and isfinite(p.lower_bound) and isfinite(objective):
+        return max(0.0, objective - p.lower_bound)
+    return NAN
+
+
+cdef void observe(Problem* p, const double* x, double objective, double residual,
+                  bint restarted) noexcept nogil:
+    if p.observer != NULL and not halted(&p.env) and p.observer(
+            p.observer_context, p.nit, x, objective, gap_at(p, objective), residual, restarted):
+        p.env.halt = ABF_CALLBACK
+
+
+cdef void evaluate_point(Problem* p) noexcept nogil:
+    if not p.is_evaluated:
+        p.value = smooth_evaluate(p.f, p.x, p.gradient)
+        p.is_evaluated = True
+
+
+cdef void project(Problem* p, double* x) noexcept nogil:
+    """Onto the domain of g. Uses `work` and `subgradient`."""
+    copy(p.size, x, p.work)
+    fill(p.size, 1, p.subgradient)
+    p.g.apply(p.g, p.work, 0, p.subgradient, x)
+
+
+cdef inline bint is_finite_point(Problem* p) noexcept nogil:
+    return isfinite(p.value) and all_finite(p.size, p.gradient)
+
+
+cdef bint find_start(Problem* p) noexcept nogil:
+    """Evaluates x in the domain of g. If f is not finite there, tries the usual starts."""
+    cdef int attempt
+    for attempt in range(3):
+        if attempt:
+            clear(p.size, p.x)
+            p.is_feasible = p.is_evaluated = False
+        if attempt == 1 or p.is_cold:
+            if p.f.inner_point and p.f.inner_point(p.f, p.x):
+                p.is_feasible = p.is_evaluated = False
+        p.is_cold = False
+        if not p.is_feasible and not p.g.is_opaque:
+            project(p, p.x)
+            p.is_feasible = True
+        evaluate_point(p)
+        if is_finite_point(p):
+            return True
+        if not p.f.norms:  # the caller's own f
+            break
+    p.objective = p.value
+    end_not_finite(p)
+    return False
+
+
+cdef void configure_abf(Problem* p, Oracle oracle, void* context, Prox* g) noexcept nogil:
+    cdef Abf* abf = &p.abf
+    abf.oracle = oracle
+    abf.context = context
+    abf.g = g
+    abf.scale = p.scale
+    abf.linear_schedule = p.options.schedule == ABF_SCHEDULE_LINEAR
+    abf.schedule_parameter = p.options.schedule_parameter
+    abf.restarts = not p.options.plain and not p.switched_off & NO_RESTART
+    abf.adapts_step = not p.options.plain and not p.switched_off & NO_ADAPTIVE_STEP
+
+
+cdef double lipschitz_of(Problem* p) noexcept nogil:
+    cdef double found
+    if not p.lipschitz:
+        found = smooth_lipschitz(p.f)
+        if halted(&p.env):
+            return found
+        p.lipschitz = found
+    return p.lipschitz

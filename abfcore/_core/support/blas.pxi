@@ -1,0 +1,127 @@
+# BLAS and LAPACK by value, in their own column-major terms. Callers keep sizes below 2**31.
+
+# The BLAS's own thread count, where it can be asked.
+cdef int (*blas_thread_count)() noexcept nogil
+blas_thread_count = NULL
+
+
+cdef inline int thread_limit() noexcept nogil:
+    return blas_thread_count() if blas_thread_count else 1
+
+
+cdef inline bint enter_level3(double flops) noexcept nogil:
+    # OpenBLAS can return wrong results when several threads run a multi-threaded gemm at once.
+    if flops < 2e4 or (blas_thread_count and blas_thread_count() == 1):
+        return False
+    abf_lock_blas()
+    return True
+
+
+cdef inline void leave_level3(bint locked) noexcept nogil:
+    if locked:
+        abf_unlock_blas()
+
+
+cdef void gemv(bint transposed, int m, int n, const double* a, int lda, const double* x,
+               double* y) noexcept nogil:
+    """y += op(a) @ x"""
+    cdef char op = b"T" if transposed else b"N"
+    cdef double one = 1
+    cdef int unit = 1
+    blas.dgemv(&op, &m, &n, &one, <double*> a, &lda, <double*> x, &unit, &one, y, &unit)
+
+
+cdef void gemm(bint single, char op_a, char op_b, int m, int n, int k, const void* a, int lda,
+               const void* b, int ldb, double beta, void* c, int ldc) noexcept nogil:
+    """c = op(a) @ op(b) + beta * c, on floats if `single`"""
+    cdef double one = 1
+    cdef float one32 = 1, beta32 = <float> beta
+    cdef bint locked = enter_level3(<double> m * n * k)
+    if single:
+        blas.sgemm(&op_a, &op_b, &m, &n, &k, &one32, <float*> a, &lda, <float*> b, &ldb,
+                   &beta32, <float*> c, &ldc)
+    else:
+        blas.dgemm(&op_a, &op_b, &m, &n, &k, &one, <double*> a, &lda, <double*> b, &ldb,
+                   &beta, <double*> c, &ldc)
+    leave_level3(locked)
+
+
+cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, double beta, void* c,
+               int ldc) noexcept nogil:
+    """The upper triangle of c = op(a) @ op(a).T + beta * c"""
+    cdef char upper = b"U"
+    cdef double one = 1
+    cdef float one32 = 1, beta32 = <float> beta
+    cdef bint locked = enter_level3(<double> n * n * k)
+    if single:
+        blas.ssyrk(&upper, &op, &n, &k, &one32, <float*> a, &lda, &beta32, <float*> c, &ldc)
+    else:
+        blas.dsyrk(&upper, &op, &n, &k, &one, <double*> a, &lda, &beta, <double*> c, &ldc)
+    leave_level3(locked)
+
+
+cdef bint cholesky(int n, double* a, int lda) noexcept nogil:
+    """Factors the lower triangle in place; False if a is not positive definite."""
+    cdef char lower = b"L"
+    cdef int info = 0
+    cdef bint locked = enter_level3(<double> n * n * n)
+    lapack.dpotrf(&lower, &n, a, &lda, &info)
+    leave_level3(locked)
+    return info == 0
+
+
+cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil:
+    cdef char lower = b"L"
+    cdef int info = 0, one = 1
+    lapack.dpotrs(&lower, &n, &one, <double*> factor, &n, v, &n, &info)
+
+
+cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil:
+    """R in the upper triangle of a. work holds 65 n."""
+    cdef int info = 0, length = 64 * n
+    cdef bint locked = enter_level3(<double> m * n * n)
+    lapack.dgeqrf(&m, &n, a, &lda, work, work + n, &length, &info)
+    leave_level3(locked)
+
+
+cdef bint svd(Env* env, Buffer* workspace, int m, int n, double* a, double* values, double* u,
+              double* vt) noexcept nogil:
+    """The thin SVD, or the values alone if u is null. Destroys a. False on failure."""
+    cdef char job = b"S" if u else b"N"
+    cdef int info = 0, rank = min(m, n), length = -1
+    cdef double wanted = 0
+    if 7.0 * rank * rank + 70.0 * max(m, n) > INT_MAX:
+        reject(env, "the matrix", "is too large for an SVD with 32-bit LAPACK (2**31 entries)")
+        return False
+    if not all_finite(<idx> m * n, a):
+        return False
+    lapack.dgesdd(&job, &m, &n, a, &m, values, u, &m, vt, &rank, &wanted, &length, &info, &info)
+    length = <int> wanted
+    cdef double* work = scratch(env, workspace, <idx> length + 4 * rank)
+    if not work:
+        return False
+    cdef bint locked = enter_level3(<double> m * n * rank)
+    lapack.dgesdd(&job, &m, &n, a, &m, values, u, &m, vt, &rank, work, &length,
+                  <int*> (work + length), &info)
+    leave_level3(locked)
+    interrupted(env, 2.0 * m * n * rank)
+    return info == 0
+
+
+cdef bint eigh(Env* env, Buffer* workspace, int n, double* a, double* values,
+               bint vectors) noexcept nogil:
+    """Increasing eigenvalues, with the vectors in a. False on failure."""
+    cdef char job = b"V" if vectors else b"N", lower = b"L"
+    if 2.0 * n * n + 70.0 * n > INT_MAX:
+        reject(env, "the matrix", "is too large for 32-bit LAPACK (2**31 entries)")
+        return False
+    cdef int info = 0, length = 1 + 64 * n + 2 * n * n, integer_length = 3 + 5 * n
+    cdef double* work = scratch(env, workspace, <idx> length + integer_length)
+    if not work or not all_finite(<idx> n * n, a):
+        return False
+    cdef bint locked = enter_level3(<double> n * n * n)
+    lapack.dsyevd(&job, &lower, &n, a, &n, values, work, &length, <int*> (work + length),
+                  &integer_length, &info)
+    leave_level3(locked)
+    interrupted(env, <double> n * n * n)
+    return info == 0

@@ -1,0 +1,153 @@
+# What every part of one solver shares: its memory, its first error, and the reason to halt.
+# Work is counted in rough nanoseconds. It steers choices and never decides an answer.
+
+cdef const abf_kernels* kernels = abf_available_kernels(0)
+
+# For tests: when not negative, how many more allocations succeed.
+cdef idx allocations_left = -1
+
+cdef enum:
+    RUNNING = -1
+
+cdef struct Block:
+    Block* next
+    Block* previous
+
+cdef struct Buffer:
+    void* data
+    idx capacity
+
+cdef struct Env:
+    Block* blocks
+    abf_error error
+    int halt
+    double work, deadline, next_poll
+    int (*stop)(void*) noexcept nogil
+    void* stop_context
+    int max_threads
+    # An iterative prox adds up by how much its subgradient inequality may fail. It stops at the
+    # allowed or the relative slack, or falls short at the iteration limit.
+    double prox_slack, allowed_slack, relative_slack
+    idx prox_iterations
+    bint prox_fell_short
+
+
+cdef void env_init(Env* env) noexcept nogil:
+    memset(env, 0, sizeof(Env))
+    env.halt = RUNNING
+    env.deadline = INFINITY
+    env.max_threads = ABF_MAX_PARTS
+    env.relative_slack = 1e-11
+    env.prox_iterations = 100000
+
+
+cdef int fail(Env* env, int code, const char* subject, const char* cause) noexcept nogil:
+    if not env.error.code:
+        env.error.code = code
+        snprintf(env.error.message, sizeof(env.error.message), "%.60s %.180s", subject, cause)
+    return env.error.code
+
+
+cdef int reject(Env* env, const char* argument, const char* cause) noexcept nogil:
+    return fail(env, ABF_ERROR_ARGUMENT, argument, cause)
+
+
+cdef int out_of_memory(Env* env) noexcept nogil:
+    return fail(env, ABF_ERROR_MEMORY, "the solver", "could not allocate memory")
+
+
+cdef void* try_allocate(Env* env, idx count, idx item, bint zeroed) noexcept nogil:
+    global allocations_left
+    if allocations_left == 0 or count < 0 or <double> count * item > 1e17:
+        return NULL
+    if allocations_left > 0:
+        allocations_left -= 1
+    cdef size_t size = sizeof(Block) + count * item
+    cdef Block* block = <Block*> (calloc(1, size) if zeroed and size > 1024 else malloc(size))
+    if not block:
+        return NULL
+    if zeroed and size <= 1024:
+        memset(block + 1, 0, count * item)
+    block.next = env.blocks
+    block.previous = NULL
+    if env.blocks:
+        env.blocks.previous = block
+    env.blocks = block
+    return block + 1
+
+
+cdef void* allocate(Env* env, idx count, idx item) noexcept nogil:
+    """Zeroed memory that lives until env_free; null, with the error set, on failure."""
+    cdef void* memory = try_allocate(env, count, item, True)
+    if not memory:
+        out_of_memory(env)
+    return memory
+
+
+cdef inline double* doubles(Env* env, idx count) noexcept nogil:
+    return <double*> allocate(env, count, sizeof(double))
+
+
+cdef inline idx* integers(Env* env, idx count) noexcept nogil:
+    return <idx*> allocate(env, count, sizeof(idx))
+
+
+cdef void release(Env* env, void* memory) noexcept nogil:
+    if not memory:
+        return
+    cdef Block* block = <Block*> memory - 1
+    if block.previous:
+        block.previous.next = block.next
+    else:
+        env.blocks = block.next
+    if block.next:
+        block.next.previous = block.previous
+    free(block)
+
+
+cdef void* reserve(Env* env, Buffer* buffer, idx count, idx item) noexcept nogil:
+    """Scratch space that only grows. Growing discards the contents."""
+    cdef idx size = count * item
+    if size > buffer.capacity or not buffer.data:
+        size = max(size, buffer.capacity + buffer.capacity // 2, 512)
+        release(env, buffer.data)
+        buffer.data = try_allocate(env, size, 1, False)
+        buffer.capacity = size if buffer.data else 0
+        if not buffer.data:
+            out_of_memory(env)
+    return buffer.data
+
+
+cdef inline double* scratch(Env* env, Buffer* buffer, idx count) noexcept nogil:
+    return <double*> reserve(env, buffer, count, sizeof(double))
+
+
+cdef void env_free(Env* env) noexcept nogil:
+    while env.blocks:
+        release(env, env.blocks + 1)
+
+
+cdef inline bint halted(Env* env) noexcept nogil:
+    return env.halt != RUNNING or env.error.code != 0
+
+
+cdef bint interrupted(Env* env, double work) noexcept nogil:
+    """Accounts for work done, and looks at the clock and the stop hook once there is enough."""
+    cdef double now
+    env.work += work
+    if env.work >= 1e5 and not halted(env):
+        env.work = 0
+        now = abf_seconds()
+        if now >= env.deadline:
+            env.halt = ABF_MAX_TIME
+        elif env.next_poll == 0:
+            env.next_poll = now + 0.02
+        elif env.stop and now >= env.next_poll:
+            if env.stop(env.stop_context):
+                env.halt = ABF_CALLBACK
+            env.next_poll = abf_seconds() + 0.02
+    return halted(env)
+
+
+cdef inline double streaming_cost(double size_in_bytes) noexcept nogil:
+    return size_in_bytes / (40 if size_in_bytes < 1e6 else 12)

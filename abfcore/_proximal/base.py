@@ -1,0 +1,89 @@
+"""The interface of a proximal term."""
+
+import math
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .. import _inputs
+from .._core import native
+from .._inputs import Array, Shape
+from .._results import ConvergenceWarning
+from .._term import Term
+
+
+class Unsuitable(ValueError):
+    """The term makes no sense for this x. A solve adds which f that x came from."""
+
+
+class ProximalTerm(Term):
+    _takes_complex: bool = False
+    _entrywise: ClassVar[tuple[str, ...]] = ()  # arguments that are a scalar or shaped like x
+    _vector_spec: native.Spec | None = None  # serves every real vector x
+
+    def _set(self, **arguments: Any) -> None:
+        """Stores the arguments, and has the core check them on the smallest x they fit."""
+        shape: Shape = ()
+        for name in self._entrywise:
+            if not isinstance(arguments[name], float):
+                arguments[name] = value = _inputs.weights(arguments[name], name)
+                shape = max(shape, np.shape(value), key=lambda s: (len(s), math.prod(s)))
+        self.__dict__.update(arguments)
+        self._check(shape)
+
+    def _check(self, shape: Shape) -> None:
+        if shape:
+            native.ProxHandle(self._spec(shape, False), math.prod(shape))
+        else:
+            spec = self.__dict__["_vector_spec"] = native.Spec(self._name, self.__dict__.copy())
+            native.ProxHandle(spec, 1)
+
+    def _params(self, shape: Shape) -> dict[str, Any]:
+        params = self.__getstate__()
+        for name in self._entrywise:
+            params[name] = _inputs.per_entry(params[name], name, shape)
+        return params
+
+    def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
+        if self._vector_spec is not None and len(shape) == 1 and not is_complex:
+            return self._vector_spec
+        return native.Spec(self._name, self._params(shape) | self._layout(shape, is_complex))
+
+    def _layout(self, shape: Shape, is_complex: bool) -> dict[str, Any]:
+        if is_complex and not self._takes_complex:
+            raise Unsuitable(f"{self!r} is not defined for a complex x")
+        return {"width": float(math.prod(shape[1:]) * (1 + is_complex)), "_complex": is_complex}
+
+    def _handle(self, value: Any, name: str) -> tuple[native.ProxHandle, Array, Array]:
+        array = _inputs.numeric_array(value, name)
+        if not array.size:
+            raise ValueError(f"{name} is empty")
+        is_complex = array.dtype.kind == "c"
+        flat = _inputs.flat_reals(array, is_complex)
+        return native.ProxHandle(self._spec(array.shape or (1,), is_complex), flat.size), flat, array
+
+    def _penalised(self, shape: Shape) -> Array:
+        """Marks the entries that a large enough multiple of g sets to zero."""
+        raise Unsuitable(f"{self._name} is not a penalty that can set coefficients to zero")
+
+    def _zeroing_scale(self, gradient: Array) -> float:
+        """The least c for which c * g holds the penalised entries at zero against a gradient."""
+        masked = gradient * self._penalised(gradient.shape)
+        handle, flat, _ = self._handle(masked, "the gradient")
+        return handle.polar(flat)
+
+    def __call__(self, x: Any) -> float:
+        """Return g(x), which is inf if x breaks a constraint by more than rounding."""
+        handle, flat, array = self._handle(x, "x")
+        return handle.value(flat, 1e-5 if array.real.itemsize == 4 else 1e-10)
+
+    def prox(self, v: Any, step: float = 1.0) -> Array:
+        """Return the x that minimises ``step * g(x) + ||x - v||**2 / 2``."""
+        handle, flat, array = self._handle(v, "v")
+        result, fell_short = handle.apply(flat, _inputs.number(step, "step"))
+        if fell_short:
+            message = f"The inner solve of {self._name} reached its iteration limit."
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        result = _inputs.from_flat(result, array.shape, array.dtype.kind == "c")
+        return result.astype(array.dtype, copy=False)

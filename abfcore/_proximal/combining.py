@@ -1,0 +1,104 @@
+"""Terms built from other terms."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import _inputs
+from .._core import native
+from .._inputs import Array, Shape
+from .base import ProximalTerm, Unsuitable
+
+
+def _check_term(term: object, name: str) -> None:
+    if not isinstance(term, ProximalTerm):
+        raise TypeError(f"{name} must be a proximal term such as L1, not {term!r}")
+
+
+def _read_indices(indices: Any) -> slice | Array:
+    if isinstance(indices, slice):
+        return indices
+    array = np.array(_inputs.any_array(indices, "indices"), ndmin=1)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iub"):
+        raise TypeError("the indices of a block must be a slice, integers or a boolean mask")
+    return array if array.size else array.astype(np.intp)
+
+
+class Blocks(ProximalTerm):
+    """The sum of ``g(x[indices])`` over pairs ``(indices, g)``. Entries in no block are free.
+
+    Indices are a slice, integers or a mask, along the first axis, and may not overlap.
+    """
+
+    blocks: tuple[tuple[Any, ProximalTerm], ...]
+    _arguments = ("blocks",)
+
+    def __init__(self, blocks: Iterable[tuple[Any, ProximalTerm]]) -> None:
+        try:
+            pairs = [(indices, term) for indices, term in blocks]
+        except (TypeError, ValueError):
+            raise TypeError("blocks must be a list of pairs (indices, g)") from None
+        for _, term in pairs:
+            _check_term(term, "the g of each of blocks")
+        self.__dict__["blocks"] = tuple((_read_indices(i), term) for i, term in pairs)
+        listed = [i for i, _ in self.blocks if not isinstance(i, slice) and i.dtype != bool]
+        if listed and len(np.unique(np.concatenate(listed))) < sum(map(len, listed)):
+            raise ValueError("the indices of blocks must not overlap")
+
+    def _parts(self, shape: Shape) -> Iterator[tuple[Array, ProximalTerm, Shape]]:
+        for indices, term in self.blocks:
+            try:
+                rows = np.arange(shape[0])[indices]
+            except IndexError:
+                message = f"the indices of Blocks are out of range for x of shape {shape}"
+                raise Unsuitable(message) from None
+            if len(rows):
+                yield rows, term, (len(rows), *shape[1:])
+
+    _takes_complex = True  # if its parts do
+
+    def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
+        parts = list(self._parts(shape))
+        params = self._layout(shape, is_complex)
+        if parts:
+            params["indices"] = np.concatenate([rows for rows, _, _ in parts]).astype(float)
+            params["sizes"] = np.array([len(rows) for rows, _, _ in parts], float)
+        specs = tuple(term._spec(part, is_complex) for _, term, part in parts)
+        return native.Spec("Blocks", params, None, specs)
+
+    def _penalised(self, shape: Shape) -> Array:
+        mask = np.zeros(shape, bool)
+        for rows, term, part in self._parts(shape):
+            try:
+                mask[rows] = term._penalised(part)
+            except Unsuitable:
+                continue
+        return mask
+
+    def _zeroing_scale(self, gradient: Array) -> float:
+        penalised = self._penalised(gradient.shape)
+        parts = self._parts(gradient.shape)
+        return max(g._zeroing_scale(gradient[rows]) for rows, g, _ in parts if penalised[rows].any())
+
+
+class Shifted(ProximalTerm):
+    """``g(x - center)``."""
+
+    g: ProximalTerm
+    center: Array
+    _arguments = ("g", "center")
+    _takes_complex = True  # if g does
+
+    def __init__(self, g: ProximalTerm, center: Any) -> None:
+        _check_term(g, "g")
+        center = _inputs.numeric_array(center, "center").copy()
+        native.check_finite("center", _inputs.flat_reals(center, center.dtype.kind == "c"))
+        self.__dict__.update(g=g, center=center)
+
+    def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
+        if self.center.dtype.kind == "c" and not is_complex:
+            raise Unsuitable("Shifted has a complex center, but x is real")
+        center = _inputs.flat_reals(_inputs.entrywise(self.center, "center", shape), is_complex)
+        params = self._layout(shape, is_complex) | {"center": center}
+        return native.Spec("Shifted", params, None, (self.g._spec(shape, is_complex),))

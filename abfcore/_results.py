@@ -1,0 +1,99 @@
+"""What solves return."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._inputs import Array
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended short of convergence, and returned its best point."""
+
+
+class _Readable:
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=12, edgeitems=3, precision=6, linewidth=80):
+            shown = {name: _show(value) for name, value in vars(self).items()}
+        lines = (f"{name:>11}: {text}".replace("\n", "\n" + " " * 13) for name, text in shown.items())
+        return "\n".join([type(self).__name__, *lines])
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, History):
+        return f"{len(value['k'])} entries"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+class History(dict[str, Array]):
+    """Arrays ``k``, ``fun``, ``gap``, ``residual`` and ``restart``, as keys or attributes."""
+
+    def __getattr__(self, name: str) -> Array:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+@dataclass(repr=False, eq=False)
+class Result(_Readable):
+    """The outcome of one solve. ``gap`` is an upper bound on ``fun - F*``, or None."""
+
+    x: Array
+    intercept: Any
+    fun: float
+    success: bool
+    status: str
+    message: str
+    gap: float | None
+    residual: float
+    nit: int
+    njev: int
+    mode: str
+    history: History | None = None
+
+
+@dataclass(repr=False, eq=False)
+class BatchResult(_Readable):
+    """A column of ``x``, and an entry of the rest, per problem. A missing gap is NaN."""
+
+    x: Array
+    intercept: Array
+    fun: Array
+    success: Array
+    status: Array
+    gap: Array
+    residual: Array
+    nit: Array
+    njev: Array
+
+
+@dataclass(repr=False, eq=False)
+class PathResult(_Readable):
+    """A row of ``x``, and an entry of the rest, per scale. A missing gap is NaN."""
+
+    scales: Array
+    x: Array
+    intercept: Array
+    fun: Array
+    success: Array
+    status: Array
+    gap: Array
+    nit: Array
+
+
+@dataclass(repr=False, eq=False)
+class State(_Readable):
+    """An iterate. `iterate` fills ``y``, ``z``, ``gamma`` and ``t``; a solve's callback gets
+    ``gap`` and ``residual``."""
+
+    k: int
+    x: Array
+    fun: float
+    y: Array | None = None
+    z: Array | None = None
+    gamma: float | None = None
+    t: float | None = None
+    gap: float | None = None
+    residual: float | None = None

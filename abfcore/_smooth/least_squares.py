@@ -1,0 +1,57 @@
+"""Least squares: real or complex, with one target or several."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _inputs
+from .._core import native
+from .._inputs import Array, Shape
+from .complex import ComplexDesign
+from .linear import COMMON, LinearTerm
+
+
+class LeastSquares(LinearTerm):
+    """``||A x + intercept - b||**2 / 2``. A 2-D ``b`` makes x a matrix."""
+
+    b: Any
+    _arguments = ("A", "b", *COMMON)
+    _target_name = "b"
+    _design: ComplexDesign | None = None
+
+    def __init__(
+        self,
+        A: Any,
+        b: Any,
+        sample_weight: Any = None,
+        intercept: bool = False,
+        ridge: float = 0.0,
+    ) -> None:
+        self._build(A, b, sample_weight, intercept, ridge, {})
+
+    def _shape_of_x(self, features: int, target_columns: Shape) -> Shape:
+        return (features, *target_columns)
+
+    def _bind(self, matrix: _inputs.Matrix, target: Any) -> native.MatrixSpec:
+        if not native.is_ready(target):
+            target = _inputs.numeric_array(target, "b")
+        elif matrix.spec is not None:
+            return LinearTerm._bind(self, matrix, target)
+        if matrix.spec is not None and target.dtype.kind != "c":
+            return super()._bind(matrix, target)
+
+        design = ComplexDesign(matrix, target.shape, self.sample_weight, self.intercept)
+        self._params.update(intercept=False, sample_weight=design.real_weights())
+        self.__dict__.update(b=target, _design=design, _is_complex=True, _shape=design.shape)
+        self.__dict__["_target"] = design.real_target(target)
+        return design.real_operator()
+
+    def _encode_target(self, value: Any) -> Array:
+        if self._design is None:
+            return LinearTerm._encode_target(self, value)
+        return self._design.real_target(_inputs.numeric_array(value, "b"))
+
+    def _intercept(self, x: Array, found: Any, target: Any) -> Any:
+        if self._design is not None:
+            return self._design.intercept(x, np.asarray(self.b if target is None else target))
+        return np.atleast_1d(found) if x.ndim == 2 else found

@@ -1,0 +1,137 @@
+"""A loss of A x + intercept."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .. import _inputs
+from .._core import native
+from .._inputs import Array, Shape
+from .base import SmoothTerm
+
+COMMON = ("sample_weight", "intercept", "ridge")
+
+# Measuring a smaller matrix again costs less than carrying the measurements.
+_SURVEYED_ENTRIES = 2000
+
+
+class LinearTerm(SmoothTerm):
+    A: Any
+    sample_weight: Any
+    intercept: bool
+    ridge: float
+
+    _target_name: ClassVar[str] = "y"
+    _target: Array
+    _shape: Shape
+    _params: dict[str, Any]
+    _matrix: native.MatrixSpec | None
+    _blocks: Any = None  # for a Dask array
+
+    def __init__(
+        self,
+        A: Any,
+        y: Any,
+        sample_weight: Any = None,
+        intercept: bool = False,
+        ridge: float = 0.0,
+    ) -> None:
+        self._build(A, y, sample_weight, intercept, ridge, {})
+
+    def _build(
+        self, A: Any, target: Any, weights: Any, intercept: Any, ridge: Any, params: dict[str, Any]
+    ) -> None:
+        """`params` holds the loss's own parameters, and gains the common ones."""
+        state = self.__dict__
+        state.update(params)
+        state["intercept"] = params["intercept"] = _inputs.flag(intercept, "intercept")
+        state["ridge"] = params["ridge"] = _inputs.number(ridge, "ridge")
+        state["_params"] = params
+        if type(A) is not np.ndarray and _inputs.is_dask(A):
+            from .._dask.blocks import RowBlocks
+
+            state.update({"A": A, self._target_name: target, "sample_weight": weights})
+            state["_blocks"] = blocks = RowBlocks(self, A, target, weights)
+            state.update(_shape=blocks.shape, _single=blocks.single)
+            return
+
+        matrix = _inputs.matrix(A, "A")
+        state["A"], state["_single"] = matrix.data, matrix.single
+        if weights is not None:
+            weights = _inputs.real_array(weights, "sample_weight")
+            if weights.ndim == 0:
+                weights = np.full(matrix.shape[0], weights)
+            _check_rows(weights.shape, matrix.shape[0], "sample_weight", 1)
+        state["sample_weight"] = params["sample_weight"] = weights
+        state["_matrix"] = self._bind(matrix, target)
+
+        encoded = params[self._target_name] = self._target
+        if encoded.ndim == 2:  # the first column stands for all
+            native.check_finite(self._target_name, encoded)
+            params = {**params, self._target_name: encoded[:, 0].copy()}
+        spec = native.Spec(self._name, params, self._matrix)
+        columns = matrix.shape[1] if self._matrix is matrix.spec else state["_matrix"].shape[1]
+        handle = native.SmoothHandle(spec, columns * self._classes)
+        if matrix.shape[0] * columns > _SURVEYED_ENTRIES or type(A) is not np.ndarray:
+            self._params["_survey"] = handle.survey()
+        elif encoded.ndim == 1:
+            state["_cached_spec"] = spec
+
+    _classes = 1
+    _cached_spec: native.Spec | None = None
+
+    def _bind(self, matrix: _inputs.Matrix, target: Any) -> native.MatrixSpec:
+        """Stores the target and the shape of x, and returns the matrix for the core."""
+        if matrix.spec is None:
+            raise TypeError(f"A is complex, but {self._name} needs real data")
+        state = self.__dict__
+        state[self._target_name], encoded = self._read_target(target)
+        if encoded.shape != matrix.shape[:1]:
+            _check_rows(encoded.shape, matrix.shape[0], self._target_name, 2)
+        state["_target"] = encoded
+        state["_shape"] = self._shape_of_x(matrix.shape[1], encoded.shape[1:])
+        return matrix.spec
+
+    def _read_target(self, value: Any) -> tuple[Array, Array]:
+        """The target as it is shown and pickled, and as the core takes it."""
+        target = _inputs.real_array(value, self._target_name)
+        return target, target
+
+    def _shape_of_x(self, features: int, target_columns: Shape) -> Shape:
+        return (features,)
+
+    def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
+        if self._cached_spec is not None:
+            return self._cached_spec
+        if self._blocks is not None:
+            return self._blocks.spec()
+        if self._target.shape[1:] > (1,) and len(shape) == 1:
+            raise ValueError(
+                f"{self._target_name} has shape {self._target.shape}, but {self._name} takes a "
+                "1-D target. Use minimize_batch for one problem per column"
+            )
+        return native.Spec(self._name, self._params, self._matrix)
+
+    def _encode_target(self, value: Any) -> Array:
+        if self._blocks is not None:
+            raise TypeError("b cannot be replaced for a Dask array: build a new term")
+        encoded = self._read_target(value)[1]
+        if encoded.shape != self._target.shape:
+            raise ValueError(f"b has shape {encoded.shape}, but must have {self._target.shape}")
+        return encoded
+
+    def _first_problem(self) -> tuple[SmoothTerm, Array]:
+        if self._blocks is not None:
+            raise TypeError("f holds a Dask array, but minimize_batch needs A in memory")
+        target = self.__dict__[self._target_name]
+        if target.ndim != 2 or self._classes > 1:
+            return super()._first_problem()
+        first = type(self)(**{**self.__getstate__(), self._target_name: target[:, 0]})
+        if self._is_complex:
+            return first, np.array([first._encode_target(column) for column in target.T])
+        return first, np.ascontiguousarray(self._target.T)
+
+
+def _check_rows(shape: Shape, rows: int, name: str, most_dimensions: int) -> None:
+    if not 1 <= len(shape) <= most_dimensions or shape[0] != rows or 0 in shape:
+        raise ValueError(f"{name} has shape {shape}, but A has {rows} rows")

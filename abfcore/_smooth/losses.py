@@ -1,0 +1,140 @@
+"""Losses other than least squares. Each is a sum over rows, with eta = A x + intercept."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _inputs
+from .._inputs import Array, Shape
+from .linear import COMMON, LinearTerm
+
+
+class BinaryTerm(LinearTerm):
+    y: Any
+    _arguments = ("A", "y", *COMMON)
+
+    def _read_target(self, value: Any) -> tuple[Array, Array]:
+        labels = _inputs.any_array(value, "y")
+        if labels.dtype.kind in "fb":
+            return labels, _inputs.real_array(labels, "y")
+        return labels, _inputs.encode_labels(labels, "y")[1]
+
+
+class Logistic(BinaryTerm):
+    """``sum(log(1 + exp(-y * eta)))``. Any two labels; the larger is +1."""
+
+
+class SquaredHinge(BinaryTerm):
+    """``sum(max(0, 1 - y * eta)**2)``. Any two labels; the larger is +1."""
+
+
+class Multinomial(LinearTerm):
+    """Softmax cross-entropy. x has a column per class, in the sorted order of the labels."""
+
+    y: Any
+    _arguments = ("A", "y", *COMMON)
+    _labels: Array | None = None
+
+    def _read_target(self, value: Any) -> tuple[Array, Array]:
+        labels, codes = _inputs.encode_labels(value, "y")
+        if self._labels is None:
+            self.__dict__.update(_labels=labels, _classes=len(labels))
+        elif not np.array_equal(labels, self._labels):
+            raise ValueError(f"b must hold the labels {self._labels}, but holds {labels}")
+        if codes.shape[1:] > (1,):
+            raise ValueError(f"y must hold one label per row, but has shape {codes.shape}")
+        return np.asarray(value), codes
+
+    def _shape_of_x(self, features: int, target_columns: Shape) -> Shape:
+        return features, self._classes
+
+
+class Huber(LinearTerm):
+    """``r**2 / 2`` for residuals up to ``delta``, and ``delta * (|r| - delta / 2)`` beyond."""
+
+    b: Any
+    delta: float
+    _arguments = ("A", "b", "delta", *COMMON)
+    _target_name = "b"
+
+    def __init__(
+        self,
+        A: Any,
+        b: Any,
+        delta: float = 1.0,
+        sample_weight: Any = None,
+        intercept: bool = False,
+        ridge: float = 0.0,
+    ) -> None:
+        params = {"delta": _inputs.number(delta, "delta")}
+        self._build(A, b, sample_weight, intercept, ridge, params)
+
+
+class Poisson(LinearTerm):
+    """Half the Poisson deviance of the counts ``y``, with mean ``exp(eta)``."""
+
+    y: Any
+    _arguments = ("A", "y", *COMMON)
+
+
+class Tweedie(LinearTerm):
+    """Half the Tweedie deviance with mean ``exp(eta)``. Power 1 is Poisson, and 2 is Gamma."""
+
+    y: Any
+    power: float
+    _arguments = ("A", "y", "power", *COMMON)
+
+    def __init__(
+        self,
+        A: Any,
+        y: Any,
+        power: float,
+        sample_weight: Any = None,
+        intercept: bool = False,
+        ridge: float = 0.0,
+    ) -> None:
+        params = {"power": _inputs.number(power, "power")}
+        self._build(A, y, sample_weight, intercept, ridge, params)
+
+
+class KullbackLeibler(LinearTerm):
+    """``sum(mean - y + y * log(y / mean))`` for counts ``y``, with ``mean = eta + background``."""
+
+    y: Any
+    background: Any
+    _arguments = ("A", "y", "background", *COMMON)
+
+    def __init__(
+        self,
+        A: Any,
+        y: Any,
+        background: Any = 0.0,
+        sample_weight: Any = None,
+        intercept: bool = False,
+        ridge: float = 0.0,
+    ) -> None:
+        params = {"background": _inputs.weights(background, "background")}
+        self._build(A, y, sample_weight, intercept, ridge, params)
+
+
+class Cox(LinearTerm):
+    """The negative log partial likelihood, with Efron's ties. An intercept changes nothing."""
+
+    time: Any
+    event: Array
+    _arguments = ("A", "time", "event", *COMMON)
+    _target_name = "time"
+
+    def __init__(
+        self,
+        A: Any,
+        time: Any,
+        event: Any,
+        sample_weight: Any = None,
+        intercept: bool = False,
+        ridge: float = 0.0,
+    ) -> None:
+        if _inputs.is_dask(A):
+            raise TypeError("Cox cannot take a Dask array A: its risk sets do not split by rows")
+        params = {"event": _inputs.real_array(event, "event")}
+        self._build(A, time, sample_weight, intercept, ridge, params)

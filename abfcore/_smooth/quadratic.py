@@ -1,0 +1,53 @@
+"""A quadratic form."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _inputs
+from .._core import native
+from .._inputs import Array, Shape
+from .base import SmoothTerm
+
+
+class Quadratic(SmoothTerm):
+    """``x @ Q @ x / 2 + c @ x`` for a symmetric positive semidefinite ``Q``."""
+
+    Q: Any
+    c: Array | None
+    _arguments = ("Q", "c")
+    _shape: Shape
+    _target: Array
+    _matrix: native.MatrixSpec
+    _survey: Array
+
+    def __init__(self, Q: Any, c: Any = None) -> None:
+        if _inputs.is_dask(Q):
+            raise TypeError("Q must be in memory: Quadratic cannot take a Dask array")
+        matrix = _inputs.matrix(Q, "Q")
+        if matrix.spec is None:
+            raise TypeError("Q must be real, but is complex")
+        size = matrix.shape[0]
+        survey = native.SmoothHandle(native.Spec("Quadratic", {}, matrix.spec), size).survey()
+        if c is not None:
+            c = _inputs.real_array(c, "c")
+            if c.ndim not in (1, 2) or len(c) != size:
+                raise ValueError(f"c has shape {c.shape}, but Q has {size} rows")
+            native.check_finite("c", c)
+        target = np.zeros(size) if c is None else c
+        self.__dict__.update(Q=matrix.data, c=c, _shape=(size,), _single=matrix.single)
+        self.__dict__.update(_matrix=matrix.spec, _survey=survey, _target=target)
+
+    def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
+        return native.Spec("Quadratic", {"c": self._target, "_survey": self._survey}, self._matrix)
+
+    def _encode_target(self, value: Any) -> Array:
+        target = _inputs.real_array(value, "b")
+        if target.shape != self._shape:
+            raise ValueError(f"b has shape {target.shape}, but must have {self._shape}")
+        return target
+
+    def _first_problem(self) -> tuple[SmoothTerm, Array]:
+        if self._target.ndim != 2:
+            return super()._first_problem()
+        return Quadratic(self.Q, self._target[:, 0]), np.ascontiguousarray(self._target.T)

@@ -1,0 +1,143 @@
+"""One solve, and repeated solves."""
+
+import threading
+import warnings
+from typing import Any
+
+from . import _inputs
+from ._options import Schedule, settings
+from ._problem import Problem, check_terms
+from ._proximal.base import ProximalTerm
+from ._results import ConvergenceWarning, Result
+from ._smooth.base import SmoothTerm
+from ._watch import Callback
+
+
+def _warn(result: Result) -> None:
+    if result.status != "callback":
+        warnings.warn(f"{result.message} (status {result.status!r})", ConvergenceWarning, 3)
+
+
+def minimize(
+    f: SmoothTerm,
+    g: ProximalTerm | None = None,
+    x0: Any = None,
+    *,
+    mode: str = "auto",
+    mu: float | None = None,
+    step: float | None = None,
+    schedule: Schedule | None = None,
+    plain: bool = False,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback | None = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Minimise ``f(x) + g(x)``.
+
+    Parameters
+    ----------
+    f, g : terms
+        A smooth term, and a proximal term or None.
+    x0 : array, optional
+        The start. `Smooth` needs it for the shape of x.
+    mode : {"auto", "convex", "strongly_convex"}
+        "auto" is strongly convex when ``mu`` > 0 is given, or known from a ridge or elastic net.
+    mu : float, optional
+        A lower bound on the curvature of f.
+    step : float, optional
+        The plain method's step (default 1/L). Otherwise only a first guess.
+    schedule : NesterovSchedule or LinearSchedule, optional
+        The sequence t_k of convex mode.
+    plain : bool
+        Run the paper's recurrence and nothing else.
+    tol : float
+        Relative: the duality gap is held to ``tol * |fun|``. Without a gap, the subgradient is
+        held to ``tol`` times its natural size.
+    max_iter, max_time : optional
+        Limits on ABF iterations (default 100,000) and on seconds.
+    callback : callable, optional
+        Gets a `State` after each iteration. Returning True, or raising StopIteration, stops.
+    history, progress : bool
+        Record each iteration in ``result.history``; show a progress bar.
+
+    Returns
+    -------
+    Result
+        Short of convergence it holds the best point found, and `ConvergenceWarning` is issued.
+    """
+    problem = Problem(f, g, x0, settings(mode, mu, step, schedule, plain, tol, max_iter, max_time))
+    result = problem.solve(1.0, problem.watcher(callback, history, progress))
+    if not result.success:
+        _warn(result)
+    return result
+
+
+class Solver:
+    """Solves ``f + scale * g`` again and again, reusing all that it has computed.
+
+    The options are those of `minimize`. Threads may share a solver, and then take turns.
+    """
+
+    def __init__(
+        self,
+        f: SmoothTerm,
+        g: ProximalTerm | None = None,
+        *,
+        callback: Callback | None = None,
+        history: bool = False,
+        progress: bool = False,
+        **options: Any,
+    ) -> None:
+        check_terms(f, g)
+        self._f, self._g, self._options = f, g, options
+        self._settings = settings(**options)
+        self._watch = callback, history, progress
+        self._is_watched = callback is not None or history or progress
+        self._problem = None if f._shape is None else Problem(f, g, None, self._settings)
+        self._lock = threading.RLock()
+        self._is_solving = self._has_other_target = False
+
+    def solve(self, b: Any = None, x0: Any = None, scale: float = 1.0) -> Result:
+        """Solve with the target ``b`` (``c`` for `Quadratic`), or with f's own if it is None.
+
+        The start is ``x0``, or else the last answer.
+        """
+        with self._lock:
+            if self._is_solving:
+                raise RuntimeError("this Solver is already solving: a callback needs its own")
+            self._is_solving = True
+            try:
+                result = self._solve(b, x0, scale)
+            finally:
+                self._is_solving = False
+        if not result.success:
+            _warn(result)
+        return result
+
+    def _solve(self, b: Any, x0: Any, scale: float) -> Result:
+        problem = self._problem
+        if problem is None:
+            problem = self._problem = Problem(self._f, self._g, x0, self._settings)
+        elif x0 is not None:
+            problem.set_start(x0)
+        if b is not None:
+            problem.engine.set_target(self._f._encode_target(b))
+            self._has_other_target = True
+        elif self._has_other_target:
+            problem.engine.set_target(self._f._target)
+            self._has_other_target = False
+        watcher = problem.watcher(*self._watch) if self._is_watched else None
+        return problem.solve(_inputs.number(scale, "scale"), watcher, b)
+
+    def __getstate__(self) -> dict[str, Any]:
+        watch = dict(zip(("callback", "history", "progress"), self._watch, strict=True))
+        return {"f": self._f, "g": self._g, **watch, **self._options}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Solver.__init__(self, **state)
+
+    def __repr__(self) -> str:
+        return f"Solver({self._f!r}, {self._g!r})"

@@ -1,0 +1,33 @@
+"""What all terms share: they are immutable, and are described by their constructor's arguments."""
+
+from typing import Any, ClassVar, NoReturn
+
+
+class Term:
+    # The arguments, each kept as an attribute. They are all that a pickle holds.
+    _arguments: ClassVar[tuple[str, ...]] = ()
+    _name: ClassVar[str]  # in the core
+
+    def __init_subclass__(cls) -> None:
+        if not hasattr(cls, "_name") and cls.__module__.startswith("abfcore."):
+            is_abstract = cls.__name__.endswith("Term")
+            if not is_abstract:
+                cls._name = cls.__name__
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: build a new one to set {name}")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: self.__dict__[name] for name in self._arguments}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        type(self).__init__(self, **state)
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={_brief(value)}" for name, value in self.__getstate__().items())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _brief(value: Any) -> str:
+    shape = getattr(value, "shape", ())
+    return f"<{'x'.join(map(str, shape))} {type(value).__name__}>" if shape else repr(value)
