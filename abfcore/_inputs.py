@@ -176,6 +176,8 @@ def matrix(value: Any, name: str) -> Matrix:
         if native.dense_matrix(value) is None:
             value = value.copy()
         spec = native.dense_matrix(value)
+    elif not value.size:
+        _check_matrix_shape(value.shape, name)
     return Matrix(value, spec, value.shape, value.itemsize == 4)
 
 

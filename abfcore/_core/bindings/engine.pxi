@@ -108,7 +108,7 @@ cdef class Engine:
         cdef Problem* p = self.problem
         cdef idx count = len(targets), length = size_of(targets) // count, n = p.size, k
         cdef const double* target = ready_data(targets)
-        cdef const double* start = NULL if starts is None else ready_data(starts, count * n)
+        cdef const double* start = ready_data(starts, count * n) if starts is not None else NULL
         cdef double* answer = <double*> ready_data(answers, count * n)
         cdef double* row = <double*> ready_data(reports, count * 7)
         cdef abf_result result

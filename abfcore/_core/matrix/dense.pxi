@@ -192,7 +192,7 @@ cdef Matrix* dense_select(Matrix* base, const idx* columns, idx count) noexcept 
             return NULL
     while j < count and columns[j] == j:
         j += 1
-    dense_set_columns(self.view, NULL if j == base.columns else columns, count)
+    dense_set_columns(self.view, columns if j < base.columns else NULL, count)
     return &self.view.base
 
 

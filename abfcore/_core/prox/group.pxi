@@ -250,7 +250,7 @@ cdef Groups* group_new(Env* env, idx size, idx width) noexcept nogil:
 cdef int read_labels(Groups* self, Params* params) noexcept nogil:
     cdef idx size = self.base.size, rows = size // self.base.width, i
     cdef bint single_group = is_named(params, "L2Norm")
-    cdef const abf_param* given = NULL if single_group else find_param(params, "groups")
+    cdef const abf_param* given = find_param(params, "groups") if not single_group else NULL
     cdef idx labels = given.count if given else rows
     if labels != rows and labels * (1 + self.is_complex) != size:
         return reject_count(params.env, "groups", labels, rows)

@@ -88,9 +88,3 @@ cdef void mark_loose(Prox* self, idx i) noexcept nogil:
         self.loose = <char*> allocate(self.env, self.size, 1)
     if self.loose:
         self.loose[i] = True
-
-
-cdef void mark_all_loose(Prox* self) noexcept nogil:
-    cdef idx i
-    for i in range(self.size):
-        mark_loose(self, i)

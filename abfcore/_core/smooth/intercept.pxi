@@ -14,7 +14,8 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     """Newton's method on the derivative, kept inside a bracket of its root."""
     cdef idx m = self.loss.rows
     cdef double* intercept = self.base.intercept
-    cdef double low = -INFINITY, high = INFINITY, radius = 4, last_move = INFINITY
+    cdef double low = -INFINITY, high = INFINITY, last_move = INFINITY
+    cdef double radius = 4 + fabs(intercept[0]) / 8
     cdef double value, derivative, second, candidate
     cdef double spread = largest_magnitude(m, self.product)
     cdef int attempt
@@ -77,6 +78,8 @@ cdef double fit_intercepts(LinearModel* self) noexcept nogil:
     cdef idx m = self.loss.rows, planes = self.loss.planes, k
     cdef double* intercept = self.base.intercept
     cdef double* move = self.intercept_hessian + planes * planes
+    if largest_magnitude(planes, intercept) > 100 + 2 * largest_magnitude(m * planes, self.product):
+        clear(planes, intercept)  # left by a distant trial point
     cdef double value = loss_at_intercept(self), trial, imbalance, radius = 4, mean
     cdef double noise = 4 * DBL_EPSILON * (1 + largest_magnitude(m * planes, self.eta))
     for _ in range(200):

@@ -89,7 +89,7 @@ cdef void linear_curve(Smooth* base, const double* d, double* out) noexcept nogi
     cdef LinearModel* self = <LinearModel*> base
     cdef idx m = self.loss.rows, planes = base.width, k = self.chosen_count, plane, i
     cdef Matrix* a = selection_of(self)
-    cdef const double* centre = NULL if self.loss.curve else frozen_centre_of(self)
+    cdef const double* centre = frozen_centre_of(self) if not self.loss.curve else NULL
     cdef double* v = scratch(base.env, &self.row_buffer, m * planes * (2 if self.loss.curve else 1))
     cdef double* result = out
     cdef double mean

@@ -112,6 +112,19 @@ cdef void certify(Problem* p, const double* x, const double* gradient, double va
     verdict.passes &= isfinite(p.objective) != 0
 
 
+cdef bint wants_more_digits(Problem* p, const double* x, const double* gradient,
+                            Verdict* verdict) noexcept nogil:
+    """A gap of tol may leave sqrt(tol) in x. A small problem goes on a little, as that is free."""
+    if p.size > 64 or not verdict.has_subgradient or must_stop(p, 0) or p.g.is_iterative:
+        return False
+    if p.first_pass < 0:
+        p.first_pass = p.nit
+    if p.nit > 2 * p.first_pass + 10 or subgradient_within(p, x, gradient, p.options.tol, 64):
+        return False
+    verdict.factor = 1e-4
+    return True
+
+
 cdef bint passes_when_stalled(Problem* p, const double* x, const double* gradient,
                               Verdict* verdict) noexcept nogil:
     """Rounding levels are estimates, so a solve that can do no better gets a wider one."""

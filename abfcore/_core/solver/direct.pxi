@@ -10,7 +10,7 @@ cdef struct Direct:
     Buffer storage
     double best, best_residual  # of the point kept in p.x
     double least_residual, least_objective  # for noticing a stall
-    idx last_progress
+    idx last_progress, last_failure
     double checked_residual, checked_factor
     idx last_check
     double least_curvature, recent_curvature, largest_x  # seen along the way, in the metric
@@ -68,7 +68,7 @@ cdef void measure_metric(Direct* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Abf* abf = &p.abf
     cdef idx i
-    cdef double curvature, before = total(p.size, abf.v.inverse_metric)
+    cdef double curvature, least = 1 / abf.step, before = total(p.size, abf.v.inverse_metric)
     self.metric_is_measured = True
     if p.f.norms:
         p.f.refine_norms(p.f)
@@ -79,7 +79,12 @@ cdef void measure_metric(Direct* self) noexcept nogil:
         for i in range(p.size):
             curvature = 0 if interrupted(&p.env, p.f.cost) else secant_curvature(self, i)
             p.work[i] = abf.v.x[i]
-            abf.v.inverse_metric[i] = curvature if curvature > 0 else 1 / abf.step
+            abf.v.inverse_metric[i] = curvature
+            if curvature > 0:
+                least = min(least, curvature)
+        for i in range(p.size):  # where it is unknown, the least hides no residual
+            if not abf.v.inverse_metric[i] > 0:
+                abf.v.inverse_metric[i] = least
         abf_fit_metric(abf, p.mu)
         abf.step = 1
     abf_start_direct(abf)
@@ -133,6 +138,8 @@ cdef void judge(Direct* self) noexcept nogil:
         p.residual = norm(p.size, p.subgradient)
     if not self.verdict.passes and (not p.f.norms or p.g.is_iterative):
         self.verdict.passes = passes_by_curvature(self, ROUNDING)
+    elif self.verdict.passes and not self.verdict.leans_on_rounding:
+        self.verdict.passes = not wants_more_digits(p, abf.v.x, gradient, &self.verdict)
     self.verdict.passes &= p.f.exact
     self.last_check = p.nit
     self.checked_residual = abf.measures.r_squared
@@ -161,7 +168,7 @@ cdef void watch_step(Direct* self) noexcept nogil:
     if m.r_squared < 0.8 * self.least_residual:
         self.least_residual = m.r_squared
         self.last_progress = p.nit
-    if m.d_squared > square(1e3 * p.f.epsilon) * m.x_squared:
+    if p.nit and m.d_squared > square(1e3 * p.f.epsilon) * m.x_squared:
         self.step_is_too_long |= p.abf.step * m.e_dot_d > 1.01 * m.d_squared
         self.least_curvature = min(self.least_curvature, max(0.0, m.e_dot_d / m.d_squared))
         self.recent_curvature = max(0.95 * self.recent_curvature, sqrt(m.e_squared / m.d_squared))
@@ -222,6 +229,8 @@ cdef void check_for_answer(Direct* self) noexcept nogil:
     if verdict.passes:
         keep_point(self, p.objective, p.residual)
         end_converged(p, verdict)
+    elif stalled and self.last_failure > self.last_progress:
+        end_not_finite(p)
     elif stalled:
         end_stalled(p)
 
@@ -274,7 +283,7 @@ cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
     cdef Abf* abf = &p.abf
     cdef Outcome outcome = STEPPED
     self.problem = p
-    self.plain.lent = 0
+    self.plain.lent = self.last_failure = 0
     self.metric_is_measured = self.step_is_too_long = False
     self.best = self.best_residual = self.least_objective = INFINITY
     self.earlier = scratch(&p.env, &self.storage, 2 * p.size)
@@ -312,6 +321,8 @@ cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
             limit_prox_error(self)
         outcome = abf_advance(abf)
         p.nit += 1
+        if abf.failures:
+            self.last_failure = p.nit
 
     if p.options.plain and p.status == RUNNING and p.nit >= p.options.max_iter:
         keep_point(self, p.objective, p.residual)

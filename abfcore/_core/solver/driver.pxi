@@ -153,6 +153,8 @@ cdef void solve_in_rounds(Rounds* self, Refinement* refinement, Problem* p) noex
             continue
 
         stalled = not verdict.passes and has_stalled(self, &progress)
+        if verdict.passes and not verdict.leans_on_rounding and f.cost < 2e4:
+            verdict.passes = not wants_more_digits(p, p.x, p.gradient, &verdict)
         if stalled or (progress.verified and not verdict.passes):
             verdict.passes = passes_when_stalled(p, p.x, p.gradient, &verdict)
         if verdict.passes and f.exact:

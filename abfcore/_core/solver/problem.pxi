@@ -40,6 +40,7 @@ cdef struct Problem:
     double lower_bound  # on F*
     bint gap_decides
     idx nit
+    idx first_pass  # the iteration at which the gap was first small enough, or -1
     int status
     const char* message
 

@@ -140,6 +140,7 @@ cdef int begin_solve(Problem* p) noexcept nogil:
     env.work = env.next_poll = env.prox_slack = 0
     env.deadline = abf_seconds() + p.options.max_time if p.options.max_time else INFINITY
     p.nit = p.f.evaluations = 0
+    p.first_pass = -1
     p.f.wants_digits = False
     p.objective = p.residual = INFINITY
     p.lower_bound = p.f.floor if p.g.polar or p.g.is_iterative else -INFINITY

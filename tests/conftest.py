@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from abfcore._core import native
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.fixture(params=native.simd_paths())
+def simd_path(request):
+    before = native.simd_path()
+    native.use_simd_path(request.param)
+    yield request.param
+    native.use_simd_path(before)
+
+
+@pytest.fixture
+def dataset():
+    """Loads a public data set from the folder in ABFCORE_DATA, or skips the test."""
+
+    def load(name):
+        file = Path(os.environ.get("ABFCORE_DATA", ""), f"{name}.npz")
+        if not file.exists():
+            pytest.skip("ABFCORE_DATA does not name a folder with the public data sets")
+        data = dict(np.load(file))
+        if "indptr" in data:
+            import scipy.sparse
+
+            stored = data["data"], data["indices"], data["indptr"]
+            data["X"] = scipy.sparse.csr_array(stored, shape=tuple(data["shape"]))
+        return data
+
+    return load

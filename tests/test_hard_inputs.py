@@ -1,0 +1,348 @@
+"""Small inputs of the kinds that make solvers answer wrongly, each with its right answer."""
+
+import copy
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+import abfcore as abf
+
+A = np.array([[1.0, 0], [0, 2], [1, 1]])
+b = np.array([2.0, -2, 1])
+P = abf.LeastSquares(A, b)
+L1 = abf.L1(1.5)
+FORMATS = [np.array, np.asfortranarray, sp.csr_array, sp.csc_array, aslinearoperator]
+every_format = pytest.mark.parametrize("stored", FORMATS)
+
+# A, b, g, x
+LEAST_SQUARES = {
+    "no penalty": (A, b, None, (2, -1)),
+    "lasso": (A, b, L1, (1, -0.5)),
+    "tiny units": (A * 1e-21, b * 1e-8, abf.NonNegative(), (1.5e13, 0)),
+    "small units": (A * 1e-3, b * 1e-3, abf.L1(1.5e-6), (1, -0.5)),
+    "uneven columns": (A * [1e-4, 1e5], [2, 2, 3], abf.NonNegative(), (2e4, 1e-5)),
+    "near collinear": (np.array([[1, 1], [1, 1.001]]), [2, 1.999], abf.L1(0), (3, -1)),
+    "zero weight": (A, b, abf.L1([0, 1.5]), (11 / 6, -2 / 3)),
+    "infinite weight": (A, b, abf.L1([1.5, np.inf]), (0.75, 0)),
+}
+
+
+@pytest.mark.parametrize(("matrix", "target", "g", "x"), LEAST_SQUARES.values(), ids=LEAST_SQUARES)
+@every_format
+def test_least_squares(matrix, target, g, x, stored):
+    result = abf.minimize(abf.LeastSquares(stored(matrix), target), g)
+    assert_allclose(result.x, x, rtol=1e-6)
+    assert result.success and np.isfinite(result.fun)
+
+
+@pytest.mark.parametrize(("matrix", "target", "g", "x"), LEAST_SQUARES.values(), ids=LEAST_SQUARES)
+def test_the_same_through_every_entry_point(matrix, target, g, x):
+    f = abf.LeastSquares(matrix, target)
+    other = abf.LeastSquares(matrix, np.ones(len(target)))
+    batch = abf.LeastSquares(matrix, np.column_stack([target, target]))
+    for found in (
+        abf.Solver(other, g).solve(target).x,
+        abf.minimize_batch(batch, g).x[:, 1],
+        abf.minimize(batch, g).x[:, 1],
+        abf.path(f, g, [3.0, 1.0]).x[1],
+        abf.minimize(abf.Quadratic(matrix.T @ matrix, -matrix.T @ target), g).x,
+        abf.minimize(abf.Smooth(lambda v: (f(v), f.gradient(v))), g, [0, 0]).x,
+    ):
+        assert_allclose(found, x, rtol=1e-6)
+
+
+@every_format
+def test_tiny_penalty(stored):
+    f = abf.LeastSquares(stored(np.array([[1.0, 2]])), [2])
+    assert_allclose(abf.minimize(f, abf.L1(1e-8)).x, (0, 1), atol=1e-6)
+
+
+@every_format
+@pytest.mark.parametrize(
+    ("term", "column", "y", "g", "x"),
+    [
+        (abf.Logistic, [1e100] * 4, [1, 1, 1, -1], None, np.log(3) / 1e100),
+        (abf.Poisson, [1000.0] * 3, [0, 2, 7], None, np.log(3) / 1000),
+        (abf.Logistic, [1.0, -1], [1, -1], abf.L1(1e-3), np.log(1999)),
+    ],
+)
+def test_extreme_losses(term, column, y, g, x, stored):
+    assert_allclose(abf.minimize(term(stored(np.array([column]).T), y), g).x, [x], rtol=1e-6)
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_repeated_iterate_is_no_reason_to_stop(plain):
+    smooth = abf.Smooth(lambda x: ((x[0] - 0.01) ** 2 / 2, x - 0.01))
+    for f in smooth, abf.LeastSquares([[1]], [0.01]):
+        result = abf.minimize(f, abf.NonNegative(), [100], step=0.1, plain=plain)
+        assert_allclose(result.x, [0.01], rtol=1e-6)
+
+
+def test_gap_without_l1():
+    result = abf.minimize(abf.LeastSquares(A, b, ridge=1))
+    assert_allclose(result.x, (21 / 17, -12 / 17))
+    assert result.gap <= 1e-8 * result.fun
+
+
+@every_format
+@pytest.mark.parametrize("level", [7, 0.1])
+def test_constant_target(stored, level):
+    result = abf.minimize(abf.LeastSquares(stored(A), [level] * 3, intercept=True), L1)
+    assert (result.x.tolist(), result.intercept, result.nit) == ([0, 0], level, 0)
+
+
+@pytest.mark.parametrize("x0", [None, (1, -0.5)])
+@pytest.mark.parametrize("plain", [False, True])
+def test_zero_tolerance_ends_at_the_answer(x0, plain):
+    assert_allclose(abf.minimize(P, L1, x0, tol=0, max_iter=10000, plain=plain).x, (1, -0.5))
+
+
+def test_wrong_step():
+    f = abf.LeastSquares(np.diag([1.0, 10]), [2, 0.2])
+    assert_allclose(abf.minimize(f, abf.L1(1), step=1).x, (1, 0.01))
+    with pytest.warns(abf.ConvergenceWarning, match="step is too large"):
+        result = abf.minimize(f, abf.L1(1), step=1, plain=True)
+    assert result.status == "diverged" and np.isfinite(result.x).all()
+
+
+def test_iteration_limit(rng):
+    f = abf.LeastSquares(rng.normal(size=(20, 10)), rng.normal(size=20))
+    with pytest.warns(abf.ConvergenceWarning, match="max_iter"):
+        result = abf.minimize(f, abf.Simplex(), max_iter=1)
+    assert (result.success, result.status, abf.Simplex()(result.x)) == (False, "max_iter", 0)
+
+
+def quasi_separated():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(40, 3)), rng.random(40) < 0.5
+    X[:, 0] = y * (rng.random(40) < 0.3)
+    return abf.Logistic(X, y, intercept=True)
+
+
+@pytest.mark.parametrize(
+    ("f", "g"),
+    [
+        (abf.Logistic([[1], [-1]], [1, -1]), None),
+        (abf.Logistic(aslinearoperator(np.array([[1.0], [-1]])), [1, -1]), None),
+        (abf.Logistic([[1], [2], [3], [4]], [0, 0, 1, 1], intercept=True), abf.NonNegative()),
+        (quasi_separated(), None),
+        (quasi_separated(), abf.L1([0, 1, 1])),
+        (abf.Multinomial(np.eye(3), [0, 1, 2]), None),
+        (abf.Poisson([[1, 0], [1, 1], [1, 1]], [3, 0, 0]), None),
+        (abf.Cox([[3], [2], [1]], [1, 2, 3], [1, 1, 1]), None),
+        (abf.Quadratic([[1, 0], [0, 0]], [1, 1]), None),
+        (abf.Quadratic([[1, 1], [1, 1]], [1, -2]), abf.L1(0.1)),
+        (abf.Quadratic([[1, -1], [-1, 1]], [-1, 0]), abf.NonNegative()),
+        (abf.Quadratic([[1, -1], [-1, 1]], [-1, 0]), abf.Monotone()),
+        (abf.Smooth(lambda x: (x.sum(), np.ones(2))), None),
+    ],
+)
+def test_no_minimiser(f, g):
+    with pytest.warns(abf.ConvergenceWarning, match="no minimiser"):
+        result = abf.minimize(f, g, np.zeros(f._shape or 2))
+    assert not result.success and result.nit < 20000 and np.isfinite(result.x).all()
+
+
+@every_format
+def test_zero_and_duplicate_columns(stored):
+    with_zero = abf.LeastSquares(stored(np.column_stack([A, np.zeros(3)])), b)
+    assert_allclose(abf.minimize(with_zero, L1, (0, 0, 5)).x, (1, -0.5, 0), rtol=1e-6)
+    twice = abf.LeastSquares(stored(A[:, [0, 1, 0]]), b)
+    assert abf.minimize(twice, L1).fun == pytest.approx(3.375)
+
+
+@every_format
+def test_sample_weights_and_one_sided_penalty(stored):
+    f = abf.LeastSquares(stored(A), b, sample_weight=[3, 0, 1])
+    assert_allclose(abf.minimize(f, L1).x, (1.375, 0), rtol=1e-6)
+    assert abf.max_scale(f, abf.L1(1)) == pytest.approx(7)
+    one_sided = abf.LeastSquares(stored(A), [1, -2, 0])
+    assert abf.max_scale(one_sided, abf.L1(1, positive=True)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("stored", FORMATS[:4])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_large_offset(stored, dtype):
+    column = stored(np.array([[9999], [10000], [10001]], dtype))
+    result = abf.minimize(abf.LeastSquares(column, [3, 5, 7], intercept=True), abf.L1(1))
+    assert_allclose([result.x[0], result.intercept], (1.5, -14995), rtol=1e-7)
+
+
+@every_format
+def test_float32(stored):
+    f = abf.LeastSquares(stored(A.astype(np.float32)), b.astype(np.float32))
+    result = abf.minimize(f, L1, tol=1e-12)
+    assert result.x.dtype == np.float32 and result.nit < 500
+    assert_allclose(result.x, (1, -0.5), rtol=1e-5)
+    assert abf.minimize(f, abf.Box(-0.1, 0.1)).x.astype(float).max() <= 0.1
+
+
+def test_proxes():
+    column = np.array([[0.0, 9], [0, 9], [3, 9], [3, 9]])[:, 0]
+    assert_allclose(abf.TotalVariation(1).prox(column), (0.5, 0.5, 2.5, 2.5))
+    assert_allclose(abf.GroupL2(1, [0, 1, 0, 1]).prox([3, 0, 4, 0]), (2.4, 0, 3.2, 0))
+    assert_allclose(abf.L1(1).prox([0, 3 + 4j]), (0, 2.4 + 3.2j))
+    assert_allclose(abf.Simplex().prox([0.5, 0, 0]), (2 / 3, 1 / 6, 1 / 6))
+
+
+def unaligned(array):
+    shifted = np.zeros(array.nbytes + 1, np.uint8)[1:].view(array.dtype).reshape(array.shape)
+    shifted[...] = array
+    return shifted
+
+
+def test_containers(tmp_path):
+    np.save(tmp_path / "A.npy", A)
+    for matrix, target in [
+        (A.tolist(), b.tolist()),
+        (A.astype(int), b.astype(np.int8)),
+        (A.astype(np.float16), b.astype(np.longdouble)),
+        (pd.DataFrame(A), pd.Series(b)),
+        (pd.DataFrame(A).astype({0: "Int64"}), b),
+        (A[::-1], b[::-1]),
+        (np.repeat(A, 2, axis=1)[:, ::2], b),
+        (np.hstack([A, A])[:, :2], b),
+        (A.astype(">f8"), b.astype(">f8")),
+        (unaligned(A), unaligned(b)),
+        (np.ma.array(A), b),
+        (np.load(tmp_path / "A.npy", mmap_mode="r"), b),
+    ]:
+        before = copy.deepcopy((matrix, target)), str(getattr(matrix, "flags", ""))
+        assert_allclose(abf.minimize(abf.LeastSquares(matrix, target), L1).x, (1, -0.5))
+        assert np.array_equal(matrix, before[0][0]) and np.array_equal(target, before[0][1])
+        assert str(getattr(matrix, "flags", "")) == before[1]
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"])
+def test_sparse_formats(form):
+    f = abf.LeastSquares(sp.coo_matrix(A.astype(int)).asformat(form), b)
+    assert_allclose(abf.minimize(f, L1).x, (1, -0.5))
+
+
+@pytest.mark.parametrize("index_type", [np.int32, np.int64])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_untidy_sparse_storage(index_type, intercept):
+    """Unsorted, with a duplicate and an explicit zero, and read-only."""
+    values = np.array([0.0, 1, 1, 1, 1, 1])
+    by_rows = sp.csr_array((values, [1, 0, 1, 1, 1, 0], [0, 2, 4, 6]), shape=(3, 2))
+    by_columns = sp.csc_array((values, [1, 2, 0, 1, 2, 1], [0, 3, 6]), shape=(3, 2))
+    expected = abf.minimize(abf.LeastSquares(A, b, intercept=intercept), L1).x
+    for matrix in by_rows, by_columns:
+        matrix.indices, matrix.indptr = (v.astype(index_type) for v in (matrix.indices, matrix.indptr))
+        for part in matrix.data, matrix.indices, matrix.indptr:
+            part.flags.writeable = False
+        f = abf.LeastSquares(matrix, b, intercept=intercept)
+        assert_allclose(abf.minimize(f, L1).x, expected)
+        assert f.A is matrix and matrix.nnz == 6
+
+
+def test_very_wide(rng):
+    entries = rng.normal(size=5000), (rng.integers(100, size=5000), rng.integers(10**6, size=5000))
+    f = abf.LeastSquares(sp.csr_array(entries, (100, 10**6)), rng.normal(size=100), intercept=True)
+    tracemalloc.start()
+    result = abf.minimize(f, abf.L1(0.5))
+    assert tracemalloc.get_traced_memory()[1] < 1e8 and 0 < np.count_nonzero(result.x) <= 100
+    tracemalloc.stop()
+
+
+def corrupt(part, position, value, form=sp.csr_array):
+    matrix = form(A)
+    getattr(matrix, part)[position] = value
+    return matrix
+
+
+def spoiled(array, value):
+    return np.where(array == array.max(), value, array)
+
+
+wrong_adjoint = LinearOperator((3, 2), lambda x: A @ x, lambda r: 1.01 * A.T @ r)
+
+REFUSALS = [
+    ("A .*NaN", lambda: abf.LeastSquares(spoiled(A, np.nan), b)),
+    ("A .*inf", lambda: abf.Logistic(sp.csc_array(spoiled(A, np.inf)), [0, 1, 1])),
+    ("A .*NaN", lambda: abf.LeastSquares(spoiled(A, np.nan), b, sample_weight=[1, 0, 1])),
+    ("A .*NaN", lambda: abf.LeastSquares(spoiled(A, np.nan) * 1j, b)),
+    ("A .*overflow", lambda: abf.LeastSquares(A * 1e200, b)),
+    ("A .*underflow", lambda: abf.LeastSquares(A * 1e-200, b)),
+    ("b .*NaN", lambda: abf.LeastSquares(A, spoiled(b, np.nan))),
+    ("y .*NaN", lambda: abf.Multinomial(A, spoiled(b, np.nan))),
+    ("x0 .*NaN", lambda: abf.minimize(P, L1, [0, np.nan])),
+    ("A .*masked", lambda: abf.LeastSquares(np.ma.masked_equal(A, 2), b)),
+    ("A .*text", lambda: abf.LeastSquares(pd.DataFrame({"u": b, "v": ["1", "2", "3"]}), b)),
+    ("b .*shape", lambda: abf.LeastSquares(A, b[:2])),
+    ("A .*2-D", lambda: abf.LeastSquares(b, b)),
+    ("A .*empty", lambda: abf.LeastSquares(np.zeros((0, 2)), [])),
+    ("A .*empty", lambda: abf.LeastSquares(np.zeros((3, 0)), b)),
+    ("x0 .*shape", lambda: abf.minimize(P, L1, [0, 0, 0])),
+    ("alpha .*shape", lambda: abf.minimize(P, abf.L1([1, 2, 3]))),
+    ("groups .*shape", lambda: abf.minimize(P, abf.GroupL2(1, [1, 2, 3]))),
+    ("A .*out of range", lambda: abf.LeastSquares(corrupt("indices", 0, 2), b)),
+    ("A .*out of range", lambda: abf.LeastSquares(corrupt("indices", 0, -1, sp.csc_array), b)),
+    ("A .*out of range", lambda: abf.LeastSquares(corrupt("row", 0, 7, sp.coo_array), b)),
+    ("A .*indptr", lambda: abf.LeastSquares(corrupt("indptr", 1, 9), b)),
+    ("A .*indptr", lambda: abf.LeastSquares(corrupt("indptr", 3, 9), b)),
+    ("A .*adjoint", lambda: abf.LeastSquares(wrong_adjoint, b)),
+    ("A .*rmatvec", lambda: abf.LeastSquares(LinearOperator((3, 2), lambda x: A @ x), b)),
+    ("A .*complex", lambda: abf.Logistic(A * 1j, [0, 1, 1])),
+    ("sample_weight .*negative", lambda: abf.LeastSquares(A, b, sample_weight=[1, -1, 1])),
+    ("sample_weight .*zero", lambda: abf.LeastSquares(A, b, sample_weight=[0, 0, 0])),
+    ("ridge .*negative", lambda: abf.LeastSquares(A, b, ridge=-1)),
+    ("y .*negative", lambda: abf.Poisson(A, b)),
+    ("y .*positive", lambda: abf.Tweedie(A, [0, 1, 2], 2)),
+    ("power", lambda: abf.Tweedie(A, [0, 1, 2], 3)),
+    ("delta .*positive", lambda: abf.Huber(A, b, 0)),
+    ("event", lambda: abf.Cox(A, b, [0, 1, 2])),
+    ("alpha .*negative", lambda: abf.L1(-1)),
+    ("alpha .*NaN", lambda: abf.GroupL2(np.nan)),
+    ("y .*two labels", lambda: abf.Logistic(A, [1, 1, 1])),
+    ("y .*two labels", lambda: abf.SquaredHinge(A, [0, 1, 2])),
+    ("lower .*upper", lambda: abf.Box(1, 0)),
+    ("empty", lambda: abf.Simplex(-1)),
+    ("empty", lambda: abf.Affine([[1, 1], [2, 2]], [1, 3])),
+    ("empty", lambda: abf.Halfspace([0, 0], -1)),
+    ("empty", lambda: abf.minimize(P, abf.BoxHyperplane(0, 1, 1, 3))),
+    ("weights .*non-increasing", lambda: abf.SortedL1([1, 2])),
+    ("overlap", lambda: abf.minimize(P, abf.Blocks([(slice(2), L1), ([1], L1)]))),
+    ("mu .*exceed L", lambda: abf.minimize(P, L1, mu=100)),
+    ("mu .*exceed", lambda: abf.Smooth(abs, lipschitz=1, mu=2)),
+    ("Q .*symmetric", lambda: abf.Quadratic([[1, 2], [0, 1]])),
+    ("Q .*square", lambda: abf.Quadratic(A)),
+    ("mu .*strongly convex", lambda: abf.minimize(P, L1, mode="strongly_convex")),
+    ("mode", lambda: abf.minimize(P, L1, mode="fast")),
+    ("tol", lambda: abf.minimize(P, L1, tol=-1)),
+    ("step", lambda: abf.minimize(P, L1, step=0)),
+    ("max_iter", lambda: abf.minimize(P, L1, max_iter=1.5)),
+    ("alpha", lambda: abf.LinearSchedule(2)),
+    ("f must", lambda: abf.minimize(L1, P)),
+    ("x0", lambda: abf.minimize(abf.Smooth(abs))),
+    ("gradient .*shape", lambda: abf.minimize(abf.Smooth(lambda x: (0, b)), None, [0, 0])),
+    ("prox .*shape", lambda: abf.minimize(P, abf.Prox(lambda v, step: b))),
+]
+
+
+@pytest.mark.parametrize(("message", "call"), REFUSALS, ids=[message for message, _ in REFUSALS])
+def test_refusal_names_the_argument_and_the_cause(message, call):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()
+
+
+@pytest.mark.parametrize(
+    ("cause", "f", "g"),
+    [
+        ("NaN", abf.Smooth(lambda x: (np.nan, x)), None),
+        ("NaN", abf.Smooth(lambda x: (x @ x, 2 * x if x[0] == 1 else x * np.nan)), None),
+        ("NaN", P, abf.Prox(lambda v, step: v * np.nan)),
+        ("indefinite", abf.Quadratic([[1, 2], [2, 1]]), abf.Box(-1, 1)),
+        ("indefinite", abf.Quadratic(aslinearoperator(np.diag([1.0, -1]))), abf.Box(-2, 2)),
+        ("not convex", abf.Smooth(lambda x: (-x @ x, -2 * x)), None),
+    ],
+)
+def test_a_broken_term_ends_the_solve_with_the_cause(cause, f, g):
+    with pytest.warns(abf.ConvergenceWarning, match=cause):
+        result = abf.minimize(f, g, [1.0, 1.0])
+    assert result.status == "diverged" and np.isfinite(result.x).all()

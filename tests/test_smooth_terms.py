@@ -1,0 +1,132 @@
+"""The battery for smooth terms."""
+
+import pickle
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse
+from catalogue import LOSSES, ROWS, WEIGHTS, A, N
+from scipy.sparse.linalg import aslinearoperator
+
+import abfcore as abf
+
+every_loss = pytest.mark.parametrize("loss", LOSSES.values(), ids=LOSSES)
+FORMATS = {
+    "C": np.ascontiguousarray,
+    "F": np.asfortranarray,
+    "csr": scipy.sparse.csr_array,
+    "csc": scipy.sparse.csc_matrix,
+    "operator": aslinearoperator,
+}
+
+
+def design(loss):
+    return abs(A) if loss.positive else A
+
+
+def point(f, rng):
+    return rng.uniform(0.1, 0.5, f._shape)
+
+
+@every_loss
+def test_value_matches_the_formula(loss, rng, simd_path):
+    f = loss.build(design(loss), sample_weight=WEIGHTS, ridge=0.3)
+    x = point(f, rng)
+    expected = loss.value(design(loss) @ x, WEIGHTS) + 0.15 * np.sum(x**2)
+    assert f(x) == pytest.approx(expected, rel=1e-12)
+
+
+@every_loss
+@pytest.mark.parametrize("layout", FORMATS)
+@pytest.mark.parametrize("intercept", [False, True])
+def test_gradient_matches_finite_differences(loss, layout, intercept, rng):
+    matrix = FORMATS[layout](design(loss))
+    f = loss.build(matrix, sample_weight=WEIGHTS, ridge=0.3, intercept=intercept)
+    x = point(f, rng)
+    d = 1e-6 * rng.normal(size=x.shape)
+    assert np.sum(f.gradient(x) * d) == pytest.approx((f(x + d) - f(x - d)) / 2, rel=1e-6)
+
+
+@every_loss
+def test_whole_weights_act_as_repeated_rows(loss):
+    doubled = abf.minimize(loss.build(design(loss), sample_weight=2.0), abf.L1(2, positive=True))
+    eta = design(loss) @ doubled.x
+    assert doubled.fun == pytest.approx(loss.value(eta, np.full(ROWS, 2.0)) + 2 * doubled.x.sum())
+
+
+@every_loss
+@pytest.mark.parametrize("layout", FORMATS)
+@pytest.mark.parametrize("intercept", [False, True])
+def test_solve_matches_scipy(loss, layout, intercept):
+    """With x >= 0 the L1 term is linear, so a bounded quasi-Newton method is a fair oracle."""
+    matrix = design(loss)
+    f = loss.build(FORMATS[layout](matrix), sample_weight=WEIGHTS, intercept=intercept)
+    g = abf.L1(0.5, positive=True)
+    size, width = np.prod(f._shape), np.prod(f._shape[1:], dtype=int)
+
+    def objective(v):
+        eta = matrix @ v[:size].reshape(f._shape) + intercept * v[size:]
+        return loss.value(eta, WEIGHTS) + 0.5 * v[:size].sum()
+
+    bounds = [(0, None)] * size + [(0 if loss.positive else None, None)] * width
+    oracle = scipy.optimize.minimize(objective, np.full(size + width, 0.3), bounds=bounds, tol=1e-14)
+    result = abf.minimize(f, g)
+    assert result.fun == pytest.approx(oracle.fun, rel=1e-6)
+    assert result.fun == pytest.approx(objective(np.append(result.x, np.resize(result.intercept, width))))
+    assert result.gap <= 1e-8 * result.fun
+    with pytest.warns(abf.ConvergenceWarning):
+        early = abf.minimize(f, g, np.full(f._shape, 0.7), max_iter=1)
+    assert early.gap >= early.fun - result.fun > 0
+
+
+@every_loss
+def test_far_start_is_survived(loss):
+    f = loss.build(design(loss), intercept=not loss.positive)
+    g = abf.L1(0.5, positive=loss.positive)
+    far = abf.minimize(f, g, np.full(f._shape, 300.0))
+    assert far.fun == pytest.approx(abf.minimize(f, g).fun, rel=1e-7)
+
+
+@every_loss
+def test_extreme_arguments_give_no_nan(loss):
+    f = loss.build(design(loss))
+    for size in (1e-300, 30.0, 1e6):
+        assert f(np.full(f._shape, size)) >= 0
+
+
+@every_loss
+def test_pickle(loss, rng):
+    f = loss.build(design(loss), sample_weight=WEIGHTS, intercept=True, ridge=0.1)
+    x = point(f, rng)
+    assert pickle.loads(pickle.dumps(f))(x) == f(x)
+    assert not any(name.startswith("_") for name in f.__getstate__())
+
+
+@every_loss
+def test_plain_method_needs_a_step_only_without_a_global_constant(loss):
+    f, g = loss.build(design(loss), ridge=2.0), abf.L1(0.5, positive=True)
+    if isinstance(f, abf.Poisson | abf.Tweedie | abf.KullbackLeibler):
+        with pytest.raises(ValueError, match="step is required"):
+            abf.minimize(f, g, plain=True)
+        result = abf.minimize(f, g, plain=True, step=1e-3)
+    else:
+        result = abf.minimize(f, g, plain=True)
+    assert result.fun == pytest.approx(abf.minimize(f, g).fun, rel=1e-7)
+
+
+@pytest.mark.parametrize("layout", FORMATS)
+def test_quadratic(layout, rng):
+    Q, c, x = A.T @ A, rng.normal(size=N), rng.normal(size=N)
+    f = pickle.loads(pickle.dumps(abf.Quadratic(FORMATS[layout](Q), c)))
+    assert f(x) == pytest.approx(x @ Q @ x / 2 + c @ x)
+    np.testing.assert_allclose(f.gradient(x), Q @ x + c)
+    np.testing.assert_allclose(abf.minimize(f).x, np.linalg.solve(Q, -c), atol=1e-7)
+
+
+def test_logistic_kernel_is_accurate_over_the_whole_range(simd_path):
+    for margin in np.concatenate([-np.geomspace(1e-9, 700, 60), np.geomspace(1e-9, 700, 60)]):
+        f = abf.Logistic([[1.0], [-1.0]], ["yes", "no"])
+        assert f([margin]) == pytest.approx(2 * np.logaddexp(0, -margin), rel=2e-15, abs=0)
+        slope = -2 * scipy.special.expit(-margin)
+        assert f.gradient([margin])[0] == pytest.approx(slope, rel=2e-15, abs=0)
