@@ -70,7 +70,8 @@ class Case:
             return v * np.maximum(0, shrink)[np.arange(len(v)) // 3]
         if self.penalty == "simplex":
             levels = (np.cumsum(np.sort(v)[::-1]) - self.alpha) / np.arange(1, len(v) + 1)
-            return np.maximum(v - levels.max(), 0)
+            x = np.maximum(v - levels.max(), 0)
+            return x * self.alpha / x.sum()
         if self.penalty == "ball":
             return v * self.alpha / max(np.linalg.norm(v), self.alpha)
         return np.clip(v - np.clip(v, -step * self.l1, step * self.l1), self.lower, self.upper)

@@ -25,7 +25,7 @@ cdef struct Loss:
     idx target_count
     # out = Hessian @ v, from what `evaluate` left in `curvature`. Null if that is the diagonal.
     void (*curve)(Loss*, const double* curvature, const double* v, double* out) noexcept nogil
-    # A cautious curvature for one row, for use far from the answer. Null means |slope|.
+    # A cautious curvature for one row, for use far from the answer. Null: about |slope|.
     double (*caution)(Loss*, idx row, double eta) noexcept nogil
 
 

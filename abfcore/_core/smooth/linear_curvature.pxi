@@ -13,6 +13,7 @@ cdef void linear_linearize(Smooth* base, double damping) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
     cdef Loss* loss = &self.loss
     cdef idx i, count = loss.rows * loss.planes
+    cdef double least
     if loss.is_squares:
         return
     if not self.frozen:
@@ -25,10 +26,14 @@ cdef void linear_linearize(Smooth* base, double damping) noexcept nogil:
         clear(count, self.frozen)
     else:
         copy(count, self.curvature, self.frozen)
-    if damping:
+    if damping and loss.caution:
         for i in range(count):
-            self.frozen[i] += damping * (loss.caution(loss, i, self.eta[i]) if loss.caution
-                                         else fabs(self.slope[i]))
+            self.frozen[i] += damping * loss.caution(loss, i, self.eta[i])
+    elif damping:
+        least = 0.01 * absolute_sum(count, self.slope) / self.total_weight
+        for i in range(count):
+            self.frozen[i] += damping * (fabs(self.slope[i])
+                                         + least * weight_of(loss, i % loss.rows))
     self.frozen_total = total(count, self.frozen)
     self.has_frozen_centre = False
     if self.fits_intercept and loss.curve:
@@ -120,6 +125,7 @@ cdef void linear_curve(Smooth* base, const double* d, double* out) noexcept nogi
         sweep(a, &self.sweep_buffer, planes, d, v, weigh_rows, self, v, result)
     if planes > 1:
         transpose(planes, k, result, out)
+    clear_idle(base, self.chosen, k, out)
 
 
 cdef void linear_diagonal(Smooth* base, double* out) noexcept nogil:

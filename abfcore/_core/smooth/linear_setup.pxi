@@ -63,11 +63,16 @@ cdef bint linear_inner_point(Smooth* base, double* x) noexcept nogil:
 
 
 cdef void set_raw_norms(LinearModel* self) noexcept nogil:
+    cdef Smooth* base = &self.base
+    cdef double error_of_mean = 8 * base.epsilon + DBL_EPSILON * min(self.loss.rows, 100000)
     cdef idx j
     if self.fits_intercept:
-        for j in range(self.base.features):
-            self.base.raw_norms[j] = sqrt(square(self.base.norms[j])
-                                          + self.total_weight * square(self.centre[j]))
+        for j in range(base.features):
+            base.raw_norms[j] = sqrt(square(base.norms[j])
+                                     + self.total_weight * square(self.centre[j]))
+            if base.norms[j] <= error_of_mean * base.raw_norms[j]:  # a constant column
+                base.norms[j] = 0
+    base.has_idle = count_nonzero(base.features, base.norms) < base.features
 
 
 cdef void probe_norms(LinearModel* self, int probes) noexcept nogil:
@@ -83,7 +88,7 @@ cdef void probe_norms(LinearModel* self, int probes) noexcept nogil:
     for _ in range(probes):
         fill_random(m, &seed, r)
         for i in range(m):
-            r[i] = copysign(sqrt(weight_of(&self.loss, i)), r[i])
+            r[i] *= sqrt(weight_of(&self.loss, i))
         adjoint_planes(self, self.matrix, 1, r, probed)
         add_scaled(n, -total(m, r), self.centre, probed)
         for j in range(n):

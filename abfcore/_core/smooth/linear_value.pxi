@@ -73,6 +73,7 @@ cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features,
         self.value = evaluate_planes(self, a, features, x, out)
     if planes > 1:
         transpose(planes, n, out, gradient)
+    clear_idle(base, features, n, gradient)
     return self.value
 
 

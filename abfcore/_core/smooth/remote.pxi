@@ -30,6 +30,7 @@ cdef double remote_evaluate(Smooth* base, const double* x, double* gradient) noe
     if not base.env.error.code:
         remote_check(base, self.calls.evaluate(self.calls.context, base.size, x, gradient,
                                                self.summary))
+    clear_idle(base, NULL, base.features, gradient)
     base.exact = self.summary[3] != 0
     copy(base.width, self.summary + 4, base.intercept)
     return NAN if base.env.error.code else self.summary[0]
@@ -90,6 +91,7 @@ cdef Smooth* make_remote(Params* params, idx size) noexcept nogil:
     base.has_asymptote = flag_param(params, "has_asymptote")
     base.first_damping = scalar_param(params, "first_damping", 0, NONNEGATIVE)
     base.gram_copies = width if base.is_squares else 1
+    base.has_idle = base.norms and count_nonzero(n, base.norms) < n
     base.is_remote = True
     base.floor = 0
     base.cost = 1e8

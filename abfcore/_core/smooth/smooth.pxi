@@ -30,6 +30,7 @@ cdef struct Smooth:
     double* norms
     double* raw_norms
     bint norms_are_rough
+    bint has_idle  # some norm is 0: f does not depend on that feature, and its gradient is 0
     # Set by `gauge`. A gradient entry is at most norm * pull, and is rounded by about
     # epsilon * (norm * reach + raw_norm * pull). Its curvature is near curvature * norm**2.
     double pull, reach, curvature, value_noise
@@ -108,3 +109,13 @@ cdef double magnitude_of(Smooth* self, const double* x) noexcept nogil:
         for k in range(self.width):
             result += self.raw_norms[j] * fabs(x[j * self.width + k])
     return result
+
+
+cdef void clear_idle(Smooth* self, const idx* features, idx count, double* v) noexcept nogil:
+    """Zeroes the rows of idle features. Centring leaves rounding there, and nothing would stop
+    a solver from following it."""
+    cdef idx j
+    if self.has_idle and self.has_intercept:
+        for j in range(count):
+            if self.norms[features[j] if features else j] == 0:
+                clear(self.width, v + j * self.width)

@@ -134,7 +134,22 @@ cdef bint passes_when_stalled(Problem* p, const double* x, const double* gradien
             and subgradient_within(p, x, gradient, tol, STALLED_ROUNDING))
 
 
+cdef bint rounding_swamps_x(Problem* p) noexcept nogil:
+    """Whether x is so large that its rounding shows in F, even next to f(0). Uses `spare`."""
+    cdef double noise = p.f.value_noise
+    if not isfinite(p.f.floor) or noise <= 1e-5 * fabs(p.objective):
+        return False
+    clear(p.size, p.spare)
+    p.is_evaluated = False
+    cdef double at_zero = p.f.evaluate(p.f, p.spare, p.work) - p.f.floor
+    return at_zero > 0 and noise > 1e-11 * at_zero
+
+
 cdef void end_converged(Problem* p, Verdict* verdict) noexcept nogil:
+    if verdict.leans_on_rounding and rounding_swamps_x(p):
+        end_solve(p, ABF_STALLED, "x is so large that rounding swamps the objective: the columns "
+                  "are nearly dependent, or x0 is far out. Rescale, add a ridge or drop x0.")
+        return
     p.lower_bound = max(p.lower_bound, verdict.bound)
     if gap_at(p, p.objective) <= p.options.tol * fabs(p.objective):
         end_solve(p, ABF_CONVERGED, "The duality gap is within the tolerance.")

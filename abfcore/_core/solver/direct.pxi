@@ -13,6 +13,8 @@ cdef struct Direct:
     idx last_progress, last_failure
     double checked_residual, checked_factor
     idx last_check
+    double marks[2]  # the best F at the last two times that nit had grown by a quarter
+    idx marked_nit
     double least_curvature, recent_curvature, largest_x  # seen along the way, in the metric
     bint metric_is_measured, step_is_too_long
 
@@ -72,6 +74,9 @@ cdef void measure_metric(Direct* self) noexcept nogil:
     self.metric_is_measured = True
     if p.f.norms:
         p.f.refine_norms(p.f)
+        if p.f.has_idle:
+            place_idle_features(p, abf.v.x)
+            abf.value = smooth_evaluate(p.f, abf.v.x, abf.v.gradient)
         scale_columns(self)
         abf.step *= total(p.size, abf.v.inverse_metric) / before
     else:
@@ -92,7 +97,7 @@ cdef void measure_metric(Direct* self) noexcept nogil:
     reset_watch(self)
 
 
-cdef bint passes_by_curvature(Direct* self, double roundings) noexcept nogil:
+cdef bint passes_by_curvature(Direct* self, double tol, double roundings) noexcept nogil:
     """For the caller's own f: residual / (least curvature seen) estimates the error in x."""
     cdef Problem* p = self.problem
     cdef abf_measures* m = &p.abf.measures
@@ -105,7 +110,7 @@ cdef bint passes_by_curvature(Direct* self, double roundings) noexcept nogil:
             target, 16 * DBL_EPSILON * fabs(p.objective)):
         return False
     if not p.gap_decides and isfinite(self.least_curvature):
-        allowed += p.options.tol * self.least_curvature * size
+        allowed += tol * self.least_curvature * size
         if p.g.is_iterative:  # its error in x is the root of its slack, so judge F instead
             allowed += 0.1 * sqrt(target * self.least_curvature)
     return sqrt(metric_square(&p.abf, p.subgradient)) <= allowed
@@ -120,6 +125,16 @@ cdef bint some_entry_lags(Direct* self) noexcept nogil:
         if fabs(p.subgradient[i]) > allowed * self.peak[i]:
             return True
     return False
+
+
+cdef bint is_still_falling(Direct* self) noexcept nogil:
+    """In a long solve, a small subgradient proves little while F keeps falling."""
+    cdef Problem* p = self.problem
+    if 4 * p.nit >= 5 * self.marked_nit:
+        self.marks[0], self.marks[1] = self.marks[1], self.best
+        self.marked_nit = p.nit
+    return p.nit > 500 and not p.g.is_iterative and self.marks[0] - self.best > (
+        0.2 * p.options.tol * fabs(self.best) + p.f.value_noise)
 
 
 cdef void judge(Direct* self) noexcept nogil:
@@ -137,9 +152,12 @@ cdef void judge(Direct* self) noexcept nogil:
     if self.plain.lent and not self.verdict.has_subgradient:
         p.residual = norm(p.size, p.subgradient)
     if not self.verdict.passes and (not p.f.norms or p.g.is_iterative):
-        self.verdict.passes = passes_by_curvature(self, ROUNDING)
+        self.verdict.passes = passes_by_curvature(self, p.options.tol, ROUNDING)
     elif self.verdict.passes and not self.verdict.leans_on_rounding:
         self.verdict.passes = not wants_more_digits(p, abf.v.x, gradient, &self.verdict)
+    if is_still_falling(self) and self.verdict.passes and not p.gap_decides:
+        self.verdict.passes = (subgradient_within(p, abf.v.x, gradient, 0, ROUNDING) if p.f.norms
+                               else passes_by_curvature(self, 0, ROUNDING))
     self.verdict.passes &= p.f.exact
     self.last_check = p.nit
     self.checked_residual = abf.measures.r_squared
@@ -212,13 +230,13 @@ cdef void check_for_answer(Direct* self) noexcept nogil:
     cdef bint stalled = not p.options.plain and p.nit - self.last_progress > max(300, p.nit // 2)
     if stalled and not verdict.passes:
         verdict.passes = (passes_when_stalled(p, abf.v.x, abf.v.gradient, verdict) if p.f.norms
-                          else passes_by_curvature(self, STALLED_ROUNDING))
+                          else passes_by_curvature(self, p.options.tol, STALLED_ROUNDING))
     if p.runs_every_iteration and p.nit < p.options.max_iter or p.env.halt == ABF_CALLBACK:
         return
     cdef bint doubtful = verdict.passes and verdict.leans_on_rounding
     if can_measure_metric(self) and (
             stalled or p.nit > (40 if p.f.norms else 100 + 2 * p.size)
-            or (doubtful and p.residual > 0 and (p.f.norms or some_entry_lags(self)))):
+            or (doubtful and (p.f.norms or some_entry_lags(self)))):
         measure_metric(self)
         return
     if may_recede(p) and (doubtful or stalled or p.nit >= 2 * self.earlier_nit):
@@ -283,7 +301,7 @@ cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
     cdef Abf* abf = &p.abf
     cdef Outcome outcome = STEPPED
     self.problem = p
-    self.plain.lent = self.last_failure = 0
+    self.plain.lent = self.last_failure = self.marked_nit = 0
     self.metric_is_measured = self.step_is_too_long = False
     self.best = self.best_residual = self.least_objective = INFINITY
     self.earlier = scratch(&p.env, &self.storage, 2 * p.size)

@@ -55,7 +55,7 @@ cdef inline void hessian_row(Model* model, idx i, const idx* members, idx count,
 
 
 cdef void factor_append(Factor* self, Model* model, idx i, double l2, double unit) noexcept nogil:
-    """`unit` stands in for the diagonal entry if that is zero."""
+    """`unit` stands in for the diagonal entry if that is smaller."""
     cdef idx k = self.count, p
     cdef double* column = self.column
     self.members[k] = i
@@ -63,8 +63,7 @@ cdef void factor_append(Factor* self, Model* model, idx i, double l2, double uni
     cdef double diagonal = column[k] + l2
     kernels.solve_transposed(k, self.r, self.stride, self.inverse, column)
     cdef double pivot = diagonal - dot(k, column, column)
-    if not diagonal > 1e-300:
-        diagonal = unit
+    diagonal = max(diagonal, unit)
     self.least_pivot = min(self.least_pivot, pivot / diagonal)
     if pivot < -1e-6 * diagonal:  # earlier floored pivots magnified rounding: leave it uncoupled
         clear(k, column)

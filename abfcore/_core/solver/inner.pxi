@@ -116,7 +116,7 @@ cdef double solve_model(Rounds* self, double value, double factor, double goal,
         if residual < 0.8 * best:
             best, best_iteration = residual, iterations
         elif iterations - best_iteration > max(
-                iterations // 2, 10 if best <= square(64 * effort.noise) else 200):
+                iterations // 2, 10 if best <= square(64 * effort.noise) else 200 + p.nit // 2):
             break
         if iterations >= 5000 and may_recede(p):
             break
@@ -135,6 +135,19 @@ cdef double evaluate_trial(Rounds* self, const double* x, bint selected) noexcep
     return p.value
 
 
+cdef double longest_step(Rounds* self) noexcept nogil:
+    """Along an asymptote F accepts any length, but x would end where rounding swamps it."""
+    cdef Smooth* f = self.problem.f
+    cdef const double* anchor = self.model.anchor
+    cdef double size = 0, move = 0, column
+    cdef idx i
+    for i in range(self.model.size):
+        column = f.norms[self.features[i // f.width]]
+        size += column * fabs(anchor[i])
+        move += column * fabs(self.problem.abf.v.x[i] - anchor[i])
+    return (300 * f.root_weight + 2 * size) / move
+
+
 cdef bint search_line(Rounds* self, double* value, bint selected) noexcept nogil:
     """Backtracks from ABF's x toward the anchor, and moves the anchor if F falls enough."""
     cdef Problem* p = self.problem
@@ -144,11 +157,13 @@ cdef bint search_line(Rounds* self, double* value, bint selected) noexcept nogil
     cdef const double* x = abf.v.x
     cdef double g_before = penalty(self.g, p.scale, model.anchor), t = 1, found
     cdef double g_after = penalty(self.g, p.scale, x), slope = g_after - g_before
-    cdef double allowed = value[0] + g_before + p.f.value_noise + 8 * DBL_EPSILON * g_before
+    cdef double allowed = value[0] + g_before + 8 * DBL_EPSILON * g_before + (
+        p.f.value_noise if p.f.is_quadratic else min(p.f.value_noise, 1e-3 * fabs(value[0])))
+    cdef double longest = longest_step(self) if p.f.has_asymptote else 1
     for i in range(n):
         slope += model.slope[i] * (x[i] - model.anchor[i])
     for _ in range(4 if halted(&p.env) or p.f.is_quadratic else 30):
-        found = evaluate_trial(self, x, selected)
+        found = evaluate_trial(self, x, selected) if t <= longest else INFINITY
         if found + g_after <= allowed + 1e-4 * t * min(slope, 0.0) and all_finite(
                 n, model.trial_slope):
             copy(n, x, model.anchor)
@@ -159,7 +174,7 @@ cdef bint search_line(Rounds* self, double* value, bint selected) noexcept nogil
             return True
         if p.env.error.code:
             break
-        t *= 0.4 if t > 0.01 and isfinite(found) else 0.05
+        t = longest if t > longest else t * (0.4 if t > 0.01 and isfinite(found) else 0.05)
         for i in range(n):
             model.offset[i] = model.anchor[i] + t * (abf.v.x[i] - model.anchor[i])
         x = model.offset

@@ -3,6 +3,7 @@
 
 cdef struct Model:
     Smooth* f
+    const idx* features
     idx size  # coordinates
     idx order  # of the Gram matrix: size / f.gram_copies
     double* anchor
@@ -63,6 +64,16 @@ cdef inline idx roomy_stride(idx needed, idx most) noexcept nogil:
             ) // 8 * 8 | 8
 
 
+cdef void clear_idle_entries(Model* self) noexcept nogil:
+    cdef idx span = self.f.width // self.f.gram_copies, i, j
+    for j in range(self.order):
+        if self.f.norms[self.features[j // span]] == 0:
+            if j >= self.built:
+                clear(j + 1, self.gram + j * self.stride)
+            for i in range(max(j, self.built), self.order):
+                self.gram[i * self.stride + j] = 0
+
+
 cdef bint complete_gram(Model* self) noexcept nogil:
     cdef Smooth* f = self.f
     cdef idx i, stride
@@ -85,6 +96,8 @@ cdef bint complete_gram(Model* self) noexcept nogil:
     if halted(f.env):
         return False
     self.is_rough = single or (self.is_rough and self.built)
+    if f.has_idle:
+        clear_idle_entries(self)
     mirror_rows(self.gram, self.stride, self.built, self.order)
     for i in range(self.built, self.order):
         self.gram[i * self.stride + i] *= 1 + 1e-6 * single
@@ -106,6 +119,20 @@ cdef void choose_product(Model* self) noexcept nogil:
         or self.size <= 32) and complete_gram(self)
 
 
+cdef void floor_diagonal(Model* self, double* diagonal) noexcept nogil:
+    """Where the loss is flat on all of a column's rows, the column's norm gives the scale."""
+    cdef Smooth* f = self.f
+    cdef idx i
+    cdef double steepest = 0, squares
+    for i in range(self.size):
+        squares = square(f.norms[self.features[i // f.width]])
+        if squares > 0:
+            steepest = max(steepest, diagonal[i] / squares)
+    for i in range(self.size):
+        diagonal[i] = max(diagonal[i], 1e-6 * (steepest or 1)
+                          * square(f.norms[self.features[i // f.width]]))
+
+
 cdef void model_diagonal(Model* self, double* out) noexcept nogil:
     cdef idx i, copies = self.f.gram_copies
     if self.built == self.order:
@@ -115,6 +142,8 @@ cdef void model_diagonal(Model* self, double* out) noexcept nogil:
         self.f.diagonal(self.f, out)
         for i in range(self.size):
             out[i] += self.f.ridge
+    if not self.f.is_quadratic:
+        floor_diagonal(self, out)
 
 
 cdef void shrink_gram(Model* self, const idx* kept, idx count) noexcept nogil:

@@ -115,6 +115,16 @@ cdef void project(Problem* p, double* x) noexcept nogil:
     p.g.apply(p.g, p.work, 0, p.subgradient, x)
 
 
+cdef void place_idle_features(Problem* p, double* x) noexcept nogil:
+    """They have no curvature to scale a step by, so they go straight to the minimum of g."""
+    cdef const abf_separable* g = p.g.separable
+    cdef idx i
+    if g and p.f.has_idle and not p.f.ridge:
+        for i in range(p.size):
+            if p.f.norms[i // p.f.width] == 0:
+                x[i] = max(g.lower[i], min(g.upper[i], 0.0))
+
+
 cdef inline bint is_finite_point(Problem* p) noexcept nogil:
     return isfinite(p.value) and all_finite(p.size, p.gradient)
 
@@ -132,6 +142,7 @@ cdef bint find_start(Problem* p) noexcept nogil:
         p.is_cold = False
         if not p.is_feasible and not p.g.is_opaque:
             project(p, p.x)
+            place_idle_features(p, p.x)
             p.is_feasible = True
         evaluate_point(p)
         if is_finite_point(p):

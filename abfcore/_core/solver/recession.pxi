@@ -30,14 +30,15 @@ cdef bint levels_off(Problem* p, const double* x, double* d) noexcept nogil:
     if p.g.loose and p.scale > 0:
         for i in range(p.size):
             d[i] *= p.g.loose[i]
-    cdef double length = 1e4 * p.f.root_weight / magnitude_of(p.f, d)
+    cdef double length = (1e4 * p.f.root_weight + 4 * magnitude_of(p.f, x)) / magnitude_of(p.f, d)
     if not isfinite(length):
         return False
     keep_feasible_part(p, x, d, 2 * length)
     cdef double slack = 1e-9 * (p.objective - p.f.floor)
     cdef double far = objective_along(p, x, d, 0.5)
     return (far <= p.objective + slack and fabs(objective_along(p, x, d, 1) - far) <= slack
-            and not objective_along(p, x, d, -0.5) <= 2 * fabs(p.objective) + p.f.root_weight)
+            and not objective_along(p, x, d, -0.5) <= 2 * fabs(p.objective)
+            + square(p.f.root_weight))
 
 
 cdef bint falls_forever(Problem* p, const double* x, double* d) noexcept nogil:

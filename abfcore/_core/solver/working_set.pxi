@@ -32,6 +32,7 @@ cdef bint allocate_rounds(Rounds* self, Problem* p) noexcept nogil:
     self.features = integers(&p.env, 2 * n + (2 * n + p.g.block_count) // 8 + 1)
     if not self.features:
         return False
+    self.model.features = self.features
     self.positions = self.features + n
     self.is_member = <char*> (self.positions + n)
     self.is_wanted = self.is_member + n

@@ -1,0 +1,62 @@
+"""The batch suite: sparse coding and unmixing."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+import spams
+from sklearn.decomposition import sparse_encode
+from sklearn.feature_extraction.image import extract_patches_2d
+
+import abfcore as abf
+from abfcore._core.native import threads as cores
+
+from .data import Data, photograph
+from .protocol import OURS, Contender, Workload
+
+EXACT = [None]  # for a method with no tolerance
+
+
+def patches() -> tuple[Any, Any]:
+    """An overcomplete cosine dictionary, and 2,000 centred 8x8 patches of unit norm."""
+    waves = np.cos(np.outer(np.arange(8), np.arange(16)) * np.pi / 16)
+    waves[:, 1:] -= waves[:, 1:].mean(axis=0)
+    D = np.kron(waves, waves)
+    B = extract_patches_2d(photograph(), (8, 8), max_patches=2200, random_state=0).reshape(-1, 64)
+    B = B[B.std(axis=1) > 1e-9][:2000].T
+    B = B - B.mean(axis=0)
+    return D / np.linalg.norm(D, axis=0), B / np.linalg.norm(B, axis=0)
+
+
+def batch_workload(name: str, D: Any, B: Any, alpha: float) -> Workload:
+    D, B, positive = np.asfortranarray(D), np.asfortranarray(B), alpha == 0
+
+    def ours(tol: float) -> Any:
+        g = abf.NonNegative() if positive else abf.L1(alpha)
+        return abf.minimize_batch(abf.LeastSquares(D, B), g, tol=tol, workers=cores()).x
+
+    def lars(_: None) -> Any:
+        return spams.lasso(B, D=D, lambda1=alpha, pos=positive, numThreads=cores()).toarray()
+
+    def nnls(_: None) -> Any:
+        return np.column_stack([scipy.optimize.nnls(D, b, maxiter=10**4)[0] for b in B.T])
+
+    def encode(algorithm: str) -> Any:
+        options = {"algorithm": algorithm, "alpha": alpha, "positive": positive}
+        return sparse_encode(B.T, D.T, max_iter=1000, **options).T
+
+    contenders = [Contender(OURS, ours), Contender("SPAMS", lars, EXACT)]
+    if positive:
+        contenders.append(Contender("nnls loop", nnls, EXACT))
+    else:
+        contenders.append(Contender("scikit-learn", encode, ["lasso_cd", "lasso_lars"]))
+    return Workload(
+        name, lambda x: np.sum((D @ x - B) ** 2) / 2 + alpha * abs(x).sum(), contenders
+    )
+
+
+def batch(data: Data) -> Iterator[Workload]:
+    yield batch_workload("patches", *patches(), 0.1)
+    if (samson := data.raw("samson")) is not None:
+        yield batch_workload("samson", samson["library"], samson["pixels"], 0.0)

@@ -1,0 +1,79 @@
+"""The data sets: public ones from a folder, and generated ones."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from sklearn.datasets import load_sample_image
+
+Pair = tuple[Any, Any]
+
+
+def standardised(X: Any) -> Any:
+    X = X - X.mean(axis=0)
+    return np.ascontiguousarray(X / np.where(X.any(axis=0), X.std(axis=0), 1))
+
+
+def correlated(rows: int, columns: int) -> Pair:
+    """Neighbouring columns correlate at 0.6; one in 25 carries signal; the noise is a third."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(columns, rows))
+    for j in range(1, columns):
+        X[j] = 0.6 * X[j - 1] + 0.8 * X[j]
+    return _with_target(standardised(X.T), columns // 25, rng)
+
+
+def one_hot(rows: int, columns: int, fields: int = 10) -> Pair:
+    """Each field's levels follow Zipf's law."""
+    rng = np.random.default_rng(0)
+    levels = columns // fields
+    chances = 1 / np.arange(1, levels + 1)
+    picks = rng.choice(levels, (rows, fields), p=chances / chances.sum())
+    indices = (picks + levels * np.arange(fields)).ravel().astype(np.int32)
+    indptr = np.arange(0, indices.size + 1, fields, dtype=np.int32)
+    X = scipy.sparse.csr_matrix((np.ones(indices.size), indices, indptr), (rows, columns))
+    return _with_target(X, columns // 10, rng)
+
+
+def _with_target(X: Any, support: int, rng: np.random.Generator) -> Pair:
+    truth = np.zeros(X.shape[1])
+    truth[rng.choice(X.shape[1], support, replace=False)] = rng.normal(size=support)
+    signal = X @ truth
+    y = signal + signal.std() / 3 * rng.normal(size=X.shape[0])
+    return X, y - y.mean()
+
+
+GENERATED: dict[str, Callable[[], Pair]] = {
+    "1000x5000": lambda: correlated(1000, 5000),
+    "20000x500": lambda: correlated(20000, 500),
+    "5000x700": lambda: correlated(5000, 700),
+    "one-hot": lambda: one_hot(100000, 10000),
+}
+
+
+def photograph() -> Any:
+    return load_sample_image("china.jpg").mean(axis=2) / 255
+
+
+class Data:
+    def __init__(self, folder: str | None) -> None:
+        self.folder = folder
+
+    def raw(self, name: str) -> dict[str, Any] | None:
+        file = Path(self.folder or "", f"{name}.npz")
+        return dict(np.load(file)) if self.folder and file.exists() else None
+
+    def regression(self, name: str) -> Pair | None:
+        """Dense columns are standardised, and the target is centred."""
+        if name in GENERATED:
+            return GENERATED[name]()
+        if (data := self.raw(name)) is None:
+            return None
+        if "indptr" in data:
+            stored = data["data"], data["indices"], data["indptr"]
+            X = scipy.sparse.csr_matrix(stored, tuple(data["shape"]))
+        else:
+            X = standardised(data["X"])
+        return X, data["y"] - data["y"].mean()
