@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 import spams
-from sklearn.decomposition import sparse_encode
 from sklearn.feature_extraction.image import extract_patches_2d
+from sklearn.linear_model import Lasso
 
 import abfcore as abf
 from abfcore._core.native import threads as cores
@@ -42,15 +42,15 @@ def batch_workload(name: str, D: Any, B: Any, alpha: float) -> Workload:
     def nnls(_: None) -> Any:
         return np.column_stack([scipy.optimize.nnls(D, b, maxiter=10**4)[0] for b in B.T])
 
-    def encode(algorithm: str) -> Any:
-        options = {"algorithm": algorithm, "alpha": alpha, "positive": positive}
-        return sparse_encode(B.T, D.T, max_iter=1000, **options).T
+    def descent(tol: float) -> Any:
+        options = {"fit_intercept": False, "precompute": D.T @ D, "max_iter": 10**6, "tol": tol}
+        return Lasso(alpha / len(D), **options).fit(D, B).coef_.T
 
     contenders = [Contender(OURS, ours), Contender("SPAMS", lars, EXACT)]
     if positive:
         contenders.append(Contender("nnls loop", nnls, EXACT))
     else:
-        contenders.append(Contender("scikit-learn", encode, ["lasso_cd", "lasso_lars"]))
+        contenders.append(Contender("scikit-learn", descent))
     return Workload(
         name, lambda x: np.sum((D @ x - B) ** 2) / 2 + alpha * abs(x).sum(), contenders
     )

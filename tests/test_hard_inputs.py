@@ -231,13 +231,13 @@ def test_untidy_sparse_storage(index_type, intercept):
     values = np.array([0.0, 1, 1, 1, 1, 1])
     by_rows = sp.csr_array((values, [1, 0, 1, 1, 1, 0], [0, 2, 4, 6]), shape=(3, 2))
     by_columns = sp.csc_array((values, [1, 2, 0, 1, 2, 1], [0, 3, 6]), shape=(3, 2))
-    expected = abf.minimize(abf.LeastSquares(A, b, intercept=intercept), L1).x
+    expected = abf.minimize(abf.LeastSquares(A, b, intercept=intercept), L1).fun
     for matrix in by_rows, by_columns:
         matrix.indices, matrix.indptr = (v.astype(index_type) for v in (matrix.indices, matrix.indptr))
         for part in matrix.data, matrix.indices, matrix.indptr:
             part.flags.writeable = False
         f = abf.LeastSquares(matrix, b, intercept=intercept)
-        assert_allclose(abf.minimize(f, L1).x, expected)
+        assert_allclose(abf.minimize(f, L1).fun, expected)
         assert f.A is matrix and matrix.nnz == 6
 
 

@@ -178,8 +178,3 @@ cdef class Spec:
                                   <void*> rounds)
         self.term.context = &self.remote
         return self
-
-
-def capsule_signature(capsule):
-    cdef const char* name = PyCapsule_GetName(capsule)
-    return name.decode() if name else ""

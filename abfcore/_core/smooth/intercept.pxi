@@ -73,14 +73,22 @@ cdef bint factor_intercept_hessian(LinearModel* self, const double* state,
     return cholesky(planes, hessian, planes)
 
 
+cdef void remove_mean(idx n, double* v) noexcept nogil:
+    cdef double mean = total(n, v) / n
+    cdef idx k
+    for k in range(n):
+        v[k] -= mean
+
+
 cdef double fit_intercepts(LinearModel* self) noexcept nogil:
-    """Levenberg-Marquardt steps, for a loss that couples its planes."""
+    """Levenberg-Marquardt steps, for a loss that couples its planes. The intercepts sum to 0."""
     cdef idx m = self.loss.rows, planes = self.loss.planes, k
     cdef double* intercept = self.base.intercept
     cdef double* move = self.intercept_hessian + planes * planes
     if largest_magnitude(planes, intercept) > 100 + 2 * largest_magnitude(m * planes, self.product):
         clear(planes, intercept)  # left by a distant trial point
-    cdef double value = loss_at_intercept(self), trial, imbalance, radius = 4, mean
+    remove_mean(planes, intercept)
+    cdef double value = loss_at_intercept(self), trial, imbalance, radius = 4
     cdef double noise = 4 * DBL_EPSILON * (1 + largest_magnitude(m * planes, self.eta))
     for _ in range(200):
         for k in range(planes):
@@ -93,9 +101,7 @@ cdef double fit_intercepts(LinearModel* self) noexcept nogil:
         if not factor_intercept_hessian(self, self.curvature, NULL, imbalance / radius):
             break
         cholesky_solve(planes, self.intercept_hessian, move)
-        mean = total(planes, move) / planes
-        for k in range(planes):
-            move[k] -= mean
+        remove_mean(planes, move)
         add_scaled(planes, 1, move, intercept)
         trial = loss_at_intercept(self)
         if trial <= value * (1 + 1e-13 + 4 * noise):

@@ -13,6 +13,7 @@ cdef struct LinearModel:
     Matrix* matrix
     Loss loss
     bint fits_intercept
+    bint holds_intercept  # at a given value, as one block of rows among many must
     double total_weight
     double* centre  # weighted column means; zeros without an intercept
     double* guess  # the gradient at 0 when the data were surveyed

@@ -23,12 +23,31 @@ cdef double linear_lipschitz(Smooth* base) noexcept nogil:
                                                         self, 2 * self.matrix.cost)
 
 
+cdef bint pulls_both_ways(LinearModel* self) noexcept nogil:
+    """Whether, in each plane, some row resists a very low eta and some row a very high one."""
+    cdef idx m = self.loss.rows, plane, i
+    cdef int side
+    cdef bint resisted
+    for side in range(-1, 2, 2):
+        fill(m * self.loss.planes, 300 * side, self.eta)
+        self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, self.curvature)
+        for plane in range(self.loss.planes):
+            resisted = False
+            for i in range(plane * m, (plane + 1) * m):
+                resisted |= side * self.slope[i] > 0
+            if not resisted:
+                return False
+    return True
+
+
 cdef void note_target(LinearModel* self) noexcept nogil:
     cdef Loss* loss = &self.loss
     cdef idx plane, i, m = loss.rows
     cdef const double* b
     cdef double correction
     self.base.floor = loss.floor
+    self.base.intercept_recedes = (self.fits_intercept and loss.has_asymptote
+                                   and not pulls_both_ways(self))
     self.has_guess = False
     self.shared.linear_is_current = False
     clear(loss.planes, self.level)

@@ -4,7 +4,7 @@ cdef double loss_of_rows(void* context, idx first, idx count) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> context
     cdef idx plane, i
     cdef double* eta
-    if self.fits_intercept:
+    if self.fits_intercept or self.holds_intercept:
         for plane in range(self.loss.planes):
             eta = self.eta + plane * self.loss.rows + first
             for i in range(count):

@@ -16,6 +16,7 @@ cdef struct Remote:
     RemoteCalls calls
     double* summary
     double total_weight, lipschitz
+    double inner  # if not 0, a constant x that lies in the domain
     const idx* chosen
     idx chosen_count
 
@@ -44,6 +45,11 @@ cdef void remote_gauge(Smooth* base, const double* x) noexcept nogil:
 
 cdef double remote_lipschitz(Smooth* base) noexcept nogil:
     return (<Remote*> base).lipschitz
+
+
+cdef bint remote_inner_point(Smooth* base, double* x) noexcept nogil:
+    fill(base.size, (<Remote*> base).inner, x)
+    return True
 
 
 cdef void remote_select(Smooth* base, const idx* features, idx count) noexcept nogil:
@@ -92,6 +98,10 @@ cdef Smooth* make_remote(Params* params, idx size) noexcept nogil:
     base.first_damping = scalar_param(params, "first_damping", 0, NONNEGATIVE)
     base.gram_copies = width if base.is_squares else 1
     base.has_idle = base.norms and count_nonzero(n, base.norms) < n
+    base.intercept_recedes = flag_param(params, "intercept_recedes")
+    self.inner = scalar_param(params, "inner", 0, FINITE)
+    if self.inner:
+        base.inner_point = remote_inner_point
     base.is_remote = True
     base.floor = 0
     base.cost = 1e8

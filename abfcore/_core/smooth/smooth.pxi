@@ -19,6 +19,7 @@ cdef struct Smooth:
     bint is_quadratic
     bint is_squares  # half a sum of squares
     bint has_intercept, has_asymptote, may_be_unbounded, not_convex
+    bint intercept_recedes  # no finite intercept is best
     bint is_remote  # every call is a round of communication
     bint may_guess  # the next evaluation may return a gradient noted earlier
     bint exact  # the last gradient may be used in a certificate

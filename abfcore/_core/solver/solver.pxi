@@ -165,6 +165,9 @@ cdef int solver_solve(Solver* self) noexcept nogil:
     cdef Problem* p = &self.problem
     if begin_solve(p):
         return p.env.error.code
+    if p.f.intercept_recedes:
+        end_solve(p, ABF_DIVERGED, "There is no minimiser: the intercept can grow without end, "
+                  "because a class has no weight or all counts are zero.")
     if suits_rounds(p):
         solve_in_rounds(&self.rounds, &self.refinement, p)
         if p.f.has_intercept and not p.env.error.code:

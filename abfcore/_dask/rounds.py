@@ -1,0 +1,99 @@
+"""Answers the core's requests for one solver, with a pass over the blocks each.
+
+The core expects the intercept to be eliminated. Fitting it exactly would take several passes per
+point, so it is predicted from the last point and then corrected by one Newton step on the driver.
+That leaves an error of second order, which vanishes as x converges. Until it has, the gradient is
+marked inexact and certifies nothing.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._inputs import Array
+from . import tasks
+
+
+class Sums(NamedTuple):
+    value: float
+    gradient: Array
+    slopes: Array  # the gradient in the intercept
+    pull: float  # squared
+    curvature: float  # squared
+    own: Array  # the Hessian in the intercept
+    cross: Array  # the Hessian in the intercept and x
+    cautious: Array  # `own` with full damping
+
+
+def _inverse(own: Array) -> Array:
+    """Multinomial intercepts are free to move together, so `own` may be singular."""
+    return np.linalg.pinv(own, 1e-12, hermitian=True)
+
+
+class Rounds:
+    def __init__(self, blocks: Any) -> None:
+        self.blocks = blocks
+        self.x = np.zeros(np.prod(blocks.shape))
+        self.intercept = blocks.first_intercept()
+        width = blocks.loss.width
+        self.sensitivity = -np.kron(blocks.survey.means, np.eye(width)) * blocks.fits_intercept
+        self.frozen = self.x, self.intercept, 0.0
+
+    def _sums(self, x: Array, intercept: Array) -> Sums:
+        return Sums(*self.blocks.reduce(tasks.evaluate, x, intercept, self.blocks.fits_intercept))
+
+    def _is_balanced(self, sums: Sums, within: float) -> bool:
+        size = np.sqrt(self.blocks.survey.weight * sums.pull)
+        return bool(abs(sums.slopes).max() <= within * size)
+
+    def _approach_intercept(self, x: Array, intercept: Array) -> tuple[Array, Sums]:
+        sums, length = self._sums(x, intercept), 1.0
+        for _ in range(40):
+            if not np.isfinite(sums.value) or self._is_balanced(sums, 0.01):
+                break
+            trusted = length == 1 and np.trace(sums.own) > 1e-3 * np.trace(sums.cautious)
+            move = -length * _inverse(sums.own if trusted else sums.cautious) @ sums.slopes
+            trial = self._sums(x, intercept + move)
+            if trial.value <= sums.value:
+                intercept, sums, length = intercept + move, trial, 1.0
+            else:
+                length /= 2
+        return intercept, sums
+
+    def evaluate(self, x: Array) -> tuple[Array, Array]:
+        intercept = self.intercept + self.sensitivity @ (x - self.x)
+        corrects = self.blocks.fits_intercept
+        if self.blocks.loss.name == "Multinomial":
+            intercept -= intercept.mean()
+        if corrects and self.blocks.loss.name != "LeastSquares":
+            intercept, sums = self._approach_intercept(x, intercept)
+            exact = self._is_balanced(sums, 1e-8)
+        else:
+            sums, exact = self._sums(x, intercept), True
+        value, gradient = sums.value, sums.gradient
+        if np.isfinite(value) and np.isfinite(gradient).all():
+            if corrects:
+                inverse = _inverse(sums.own)
+                move = -inverse @ sums.slopes
+                value = max(0.0, value + sums.slopes @ move / 2)
+                gradient = gradient + move @ sums.cross
+                intercept = intercept + move
+                self.sensitivity = -inverse @ sums.cross
+            self.x, self.intercept = x, intercept
+        summary = [value, np.sqrt(sums.pull), np.sqrt(sums.curvature), exact, *intercept]
+        return np.array(gradient), np.array(summary)
+
+    def linearize(self, damping: float) -> None:
+        self.frozen = self.x, self.intercept, damping
+
+    def gram(self, features: list[int]) -> Array:
+        x, intercept, damping = self.frozen
+        fits, width = self.blocks.fits_intercept, self.blocks.loss.width
+        gram, own, cross = self.blocks.reduce(tasks.gram, x, intercept, fits, damping, features)
+        if fits:
+            cross = cross.reshape(width, -1, width)[:, features]
+            if len(gram) == len(features):  # the planes do not interact, so one stands for all
+                own, cross = own[:1, :1], cross[:1, :, :1]
+            cross = cross.reshape(len(own), -1)
+            gram = gram - cross.T @ _inverse(own) @ cross
+        return np.array(gram)

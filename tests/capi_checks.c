@@ -1,0 +1,164 @@
+/* Exercises the function table from C, without the GIL. run() returns the line of the first
+   failed check, or 0. The problem is P: A = [[1, 0], [0, 2], [1, 1]], b = (2, -2, 1). */
+#include <Python.h>
+
+#include <abfcore.h>
+#include <math.h>
+
+#define CHECK(condition) do { if (!(condition)) return __LINE__; } while (0)
+#define NEAR(x, first, second) (fabs(x[0] - (first)) + fabs(x[1] - (second)) < 1e-6)
+
+static const abf_api *abf;
+static const double by_rows[] = {1, 0, 0, 2, 1, 1}, b[] = {2, -2, 1}, alpha = 1.5;
+static const abf_param target = {"b", b, 3}, weight = {"alpha", &alpha, 1};
+
+static int product(const double *x, double *out, void *context)
+{
+    (void)context;
+    out[0] = x[0], out[1] = 2 * x[1], out[2] = x[0] + x[1];
+    return 0;
+}
+
+static int adjoint(const double *r, double *out, void *context)
+{
+    (void)context;
+    out[0] = r[0] + r[2], out[1] = 2 * r[1] + r[2];
+    return 0;
+}
+
+static int smooth(int64_t n, const double *x, double *value, double *gradient, void *calls_left)
+{
+    double r[3];
+    (void)n;
+    product(x, r, NULL);
+    *value = 0;
+    for (int i = 0; i < 3; i++)
+        r[i] -= b[i], *value += r[i] * r[i] / 2;
+    adjoint(r, gradient, NULL);
+    return --*(int *)calls_left < 0;
+}
+
+static int shrink(int64_t n, const double *v, double step, double *out, void *context)
+{
+    for (int64_t i = 0; i < n; i++)
+        out[i] = copysign(fmax(0, fabs(v[i]) - step * *(const double *)context), v[i]);
+    return 0;
+}
+
+static abf_term term(const char *name, const abf_matrix *matrix, const abf_param *param)
+{
+    ABF_INIT(abf_term, made);
+    made.name = name, made.matrix = matrix, made.params = param, made.param_count = param != NULL;
+    return made;
+}
+
+static abf_matrix dense(void)
+{
+    ABF_INIT(abf_matrix, made);
+    made.rows = 3, made.columns = 2, made.values = by_rows;
+    return made;
+}
+
+static int formats_and_modes(void)
+{
+    static const float padded[] = {1, 0, 1, 99, 0, 2, 1, 99};
+    static const double stored[] = {1, 2, 1, 1};
+    static const int64_t indices[] = {0, 1, 0, 1}, indptr[] = {0, 1, 2, 4};
+    abf_matrix forms[4] = {dense(), dense(), dense(), dense()};
+    forms[1].format = ABF_COLUMN_MAJOR, forms[1].value_type = ABF_FLOAT32;
+    forms[1].values = padded, forms[1].stride = 4;
+    forms[2].format = ABF_CSR, forms[2].index_type = ABF_INT64, forms[2].stored = 4;
+    forms[2].values = stored, forms[2].indices = indices, forms[2].indptr = indptr;
+    forms[3].format = ABF_OPERATOR, forms[3].multiply = product, forms[3].adjoint = adjoint;
+    for (int i = 0; i < 16; i++) {
+        abf_term f = term("LeastSquares", &forms[i % 4], &target), g = term("L1", NULL, &weight);
+        double x[2] = {0, 0};
+        ABF_INIT(abf_options, options);
+        ABF_INIT(abf_result, result);
+        options.plain = i / 4 % 2, options.mu = i / 8, options.tol = 1e-14;
+        CHECK(abf->minimize(&f, &g, 2, &options, x, NULL, &result, NULL) == ABF_OK);
+        CHECK(NEAR(x, 1, -0.5) && result.status == ABF_CONVERGED && result.gap < 1e-7);
+        CHECK(result.mode == (i / 8 ? ABF_MODE_STRONGLY_CONVEX : ABF_MODE_CONVEX));
+    }
+    return 0;
+}
+
+static int updates_and_errors(void)
+{
+    abf_matrix matrix = dense();
+    abf_term f = term("LeastSquares", &matrix, &target), g = term("L1", NULL, &weight);
+    const double doubled[] = {4, -4, 2}, spoiled[] = {NAN, 0, 0};
+    double x[2];
+    abf_solver *solver;
+    abf_error error;
+    ABF_INIT(abf_result, result);
+    CHECK(abf->create(&f, &g, 2, NULL, &solver, &error) == ABF_OK && !error.code);
+    CHECK(!abf->set_target(solver, doubled, 3, NULL) && !abf->set_scale(solver, 2, NULL));
+    CHECK(abf->set_target(solver, spoiled, 3, &error) && strstr(error.message, "b contains NaN"));
+    CHECK(abf->set_target(solver, b, 2, NULL) && abf->set_target(solver, NULL, 3, NULL));
+    CHECK(abf->set_scale(solver, -1, NULL) && abf->set_start(solver, b, 3, NULL));
+    CHECK(abf->solve(solver, NULL, NULL, NULL, NULL) && abf->solve(NULL, x, NULL, NULL, NULL));
+    CHECK(!abf->solve(solver, x, NULL, &result, NULL) && NEAR(x, 2, -1));
+    CHECK(!abf->set_start(solver, x, 2, NULL) && !abf->solve(solver, x, NULL, &result, NULL));
+    CHECK(result.nit == 0);
+    abf->destroy(solver);
+    abf->destroy(NULL);
+
+    CHECK(abf->create(NULL, &g, 2, NULL, &solver, NULL) == ABF_ERROR_ARGUMENT && !solver);
+    CHECK(abf->create(&f, &g, 3, NULL, &solver, NULL) && abf->create(&f, &g, -2, NULL, &solver, NULL));
+    CHECK(abf->create(&g, &g, 2, NULL, &solver, NULL) && abf->create(&f, &f, 2, NULL, &solver, NULL));
+    g.name = "NonNegative";
+    CHECK(abf->create(&f, &g, 2, NULL, &solver, &error) && strstr(error.message, "alpha is not"));
+    matrix.size = 0;
+    CHECK(abf->create(&f, NULL, 2, NULL, &solver, &error) && strstr(error.message, "ABF_INIT"));
+    return 0;
+}
+
+static int own_functions(void)
+{
+    int calls_left = 10000;
+    double x[2] = {0, 0}, size = alpha;
+    abf_term f = term("Smooth", NULL, NULL), g = term("Prox", NULL, NULL);
+    f.smooth = smooth, f.context = &calls_left, g.prox = shrink, g.context = &size;
+    CHECK(!abf->minimize(&f, &g, 2, NULL, x, NULL, NULL, NULL) && NEAR(x, 1, -0.5));
+    calls_left = 2, x[0] = 50;
+    CHECK(abf->minimize(&f, &g, 2, NULL, x, NULL, NULL, NULL) == ABF_ERROR_CALLBACK && x[0] == 50);
+    return 0;
+}
+
+static int prox_alone(void)
+{
+    const abf_param center = {"center", b, 2};
+    abf_term inner = term("L1", NULL, &weight), g = term("Shifted", NULL, &center);
+    const abf_term *parts[] = {&inner};
+    double v[] = {6, -3}, value;
+    abf_prox *prox;
+    g.parts = parts, g.part_count = 1;
+    CHECK(!abf->prox_create(&g, 2, 1, &prox, NULL) && !abf->prox_apply(prox, v, 2, v, NULL));
+    CHECK(NEAR(v, 3, -2) && !abf->prox_value(prox, v, &value, NULL) && value == 1.5);
+    CHECK(abf->prox_apply(prox, v, -1, v, NULL) == ABF_ERROR_ARGUMENT);
+    abf->prox_destroy(prox);
+    parts[0] = &g;
+    CHECK(abf->prox_create(&g, 2, 1, &prox, NULL) == ABF_ERROR_ARGUMENT);
+    return 0;
+}
+
+static PyObject *run(PyObject *module, PyObject *unused)
+{
+    int line;
+    (void)module, (void)unused;
+    Py_BEGIN_ALLOW_THREADS
+    (void)((line = formats_and_modes()) || (line = updates_and_errors())
+           || (line = own_functions()) || (line = prox_alone()));
+    Py_END_ALLOW_THREADS
+    return PyLong_FromLong(line);
+}
+
+static PyMethodDef methods[] = {{"run", run, METH_NOARGS, NULL}, {NULL, NULL, 0, NULL}};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "capi_checks", .m_methods = methods};
+
+PyMODINIT_FUNC PyInit_capi_checks(void)
+{
+    abf = abf_import();
+    return abf ? PyModule_Create(&definition) : NULL;
+}

@@ -1,0 +1,115 @@
+import ctypes
+import importlib.util
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import abfcore as abf
+from abfcore._core import native
+
+HERE = Path(__file__).parent
+HEADER = Path(abf.get_include(), "abfcore.h")
+STRICT = ["-Wall", "-Wextra", "-Werror", f"-I{abf.get_include()}"]
+
+
+def load(folder, name):
+    (file,) = folder.glob(f"{name}.*so")
+    spec = importlib.util.spec_from_file_location(name, file)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def build_example(project, name, factory):
+    folder = factory.mktemp(name)
+    shutil.copytree(HERE.parent / "examples" / project, folder / "source")
+    options = ["--quiet", "--no-build-isolation", "--no-deps", "--no-index", f"--target={folder}"]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, folder / "source"], check=True)
+    return load(folder, name)
+
+
+@pytest.fixture(scope="module")
+def unmix(tmp_path_factory):
+    return build_example("c_extension", "unmix", tmp_path_factory).unmix
+
+
+@pytest.fixture(scope="module")
+def checks_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("checks")
+    flags = ["-shared", "-fPIC", *STRICT, f"-I{sysconfig.get_path('include')}"]
+    flags += ["-undefined", "dynamic_lookup"] * (sys.platform == "darwin")
+    output = folder / "capi_checks.so"
+    subprocess.run(["cc", *flags, HERE / "capi_checks.c", "-lm", "-o", output], check=True)
+    return folder
+
+
+def test_c_example_on_many_threads(unmix, rng):
+    library, pixels = rng.random((30, 10)), rng.random((50, 30))
+    expected = abf.minimize_batch(abf.LeastSquares(library, pixels.T), abf.L1(0.2, positive=True))
+    outs = np.empty((8, 50, 10))
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lambda out: unmix(library, pixels, 0.2, out), outs)) == [50] * 8
+    np.testing.assert_allclose(outs, np.broadcast_to(expected.x.T, outs.shape), atol=1e-9)
+    with pytest.raises(ValueError, match="alpha must not be negative"):
+        unmix(library, pixels, -1, outs[0])
+
+
+def test_repeated_solves_allocate_nothing(unmix, rng):
+    library, pixels = rng.normal(size=(30, 10)), rng.normal(size=(5000, 30))
+
+    def allocations(count):
+        native.limit_allocations(10**9)
+        unmix(library, pixels[:count], 1.0, np.empty((count, 10)))
+        return 10**9 - native.limit_allocations(-1)
+
+    assert 0 < allocations(5) == allocations(5000)
+
+
+def test_cython_example(tmp_path_factory, rng):
+    y = np.repeat([0.0, 3, 1], 20) + rng.normal(size=60)
+    found = build_example("cython_extension", "smoothing", tmp_path_factory).fit_steps(y, 2.0)
+    f = abf.Smooth(lambda x: (np.hypot(1, x - y).sum(), (x - y) / np.hypot(1, x - y)))
+    np.testing.assert_allclose(found, abf.minimize(f, abf.TotalVariation(2), y).x, atol=1e-6)
+
+
+def test_every_function_of_the_table(checks_folder):
+    assert load(checks_folder, "capi_checks").run() == 0
+
+
+def test_an_older_table_is_a_clear_import_error(checks_folder, monkeypatch):
+    table, name = (ctypes.c_int64 * 2)(16, 0), b"abfcore._C_API"
+    signature = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)
+    monkeypatch.setattr(abf, "_C_API", signature(("PyCapsule_New", ctypes.pythonapi))(table, name, None))
+    other = checks_folder / "other"
+    shutil.copytree(checks_folder, other)
+    with pytest.raises(ImportError, match=r"needs version 1 .* has version 0"):
+        load(other, "capi_checks")
+
+
+@pytest.mark.parametrize("compiler", [["cc", "-xc", "-std=c99"], ["c++", "-xc++", "-std=c++11"]])
+def test_header_is_valid(compiler):
+    source = b'#include "abfcore.h"\nint main(void) { ABF_INIT(abf_term, f); return !f.size; }\n'
+    subprocess.run([*compiler, "-pedantic", "-fsyntax-only", *STRICT, "-"], input=source, check=True)
+
+
+def declarations():
+    """Each constant, callback type and struct member of the header, with its position."""
+    text = re.sub(r"/\*.*?\*/", "", HEADER.read_text(), flags=re.DOTALL)
+    found = re.findall(r"ABF_\w+ = \d+", text)
+    found += [" ".join(line.split()) for line in re.findall(r"typedef int [^;]+", text)]
+    for name, body in re.findall(r"typedef struct (\w+) \{(.*?)\}", text, re.DOTALL):
+        members = (" ".join(member.split()) for member in body.split(";")[:-1])
+        found += [f"{name} {position}: {member}" for position, member in enumerate(members)]
+    return found
+
+
+def test_abi_only_grows():
+    """Lines may be added to the snapshot, and never changed or removed."""
+    assert sorted((HERE / "abi_snapshot.txt").read_text().splitlines()) == sorted(declarations())

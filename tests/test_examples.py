@@ -1,0 +1,47 @@
+"""The example scripts, and the Python snippets of the README and docs."""
+
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+
+matplotlib.use("Agg")
+ROOT = Path(__file__).parents[1]
+
+# What each script must achieve, from its variables.
+OUTCOMES = {
+    "demo": lambda v: v["result"].mode == "strongly_convex",
+    "deblurring": lambda v: np.linalg.norm(v["result"].x - v["image"].ravel())
+    < 0.8 * np.linalg.norm(v["observed"] - v["image"].ravel()),
+    "compressed_sensing": lambda v: abs(v["result"].x - v["signal"]).max() < 0.01,
+    "matrix_completion": lambda v: abs(v["result"].x - v["truth"]).max() < 0.1,
+    "efficient_frontier": lambda v: np.all(np.diff(v["risk"]) > -1e-9),
+    "change_points": lambda v: np.mean(abs(v["result"].x - v["levels"])) < 0.2,
+    "abf_and_fista": lambda v: all(s.fun - v["best"].fun <= v["bound"][s.k] + 1e-13 for s in v["states"]),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert OUTCOMES[script.stem](runpy.run_path(str(script)))
+    assert script.stem == "demo" or (tmp_path / f"{script.stem}.png").stat().st_size > 10000
+
+
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text()]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_snippets_run(page, tmp_path, monkeypatch):
+    """A page's snippets share their variables. Those that need an absent peer are left out."""
+    monkeypatch.chdir(tmp_path)
+    variables = {}
+    for snippet in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
+        try:
+            exec(snippet, variables)
+        except ModuleNotFoundError as error:
+            assert error.name in ("skglm", "pyproximal", "numba")
+    assert variables["result"].success if "result" in variables else variables

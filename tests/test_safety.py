@@ -1,0 +1,190 @@
+"""Memory, threads, processes and signals. CI also runs this file under the sanitizers."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import scipy.sparse
+from catalogue import LOSSES, PENALTIES, A, B
+from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import abfcore as abf
+from abfcore._core import native
+
+plain_linux = pytest.mark.skipif(
+    sys.platform != "linux" or "LD_PRELOAD" in os.environ, reason="reads the process's memory use"
+)
+
+
+@pytest.mark.parametrize("n", range(1, 18))
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_every_short_length(n, dtype, rng, simd_path):
+    matrix = rng.normal(size=(19 - n, n)).astype(dtype)
+    x, b = rng.normal(size=n) * (rng.random(n) < 0.6), rng.normal(size=19 - n)
+    objectives = []
+    for stored in np.array, np.asfortranarray, scipy.sparse.csr_array, scipy.sparse.csc_array:
+        f = abf.LeastSquares(stored(matrix), b)
+        assert_allclose(f.gradient(x), matrix.T @ (matrix @ x - b), atol=1e-13)
+        objectives.append(abf.minimize(f, abf.L1(0.1)).fun)
+    assert_allclose(objectives, objectives[0], rtol=1e-8)
+
+
+def survives_every_failed_allocation(call):
+    expected = call()
+    for allowed in range(1000):
+        native.limit_allocations(allowed)
+        try:
+            found = call()
+        except MemoryError:
+            continue
+        finally:
+            left = native.limit_allocations(-1)
+        assert found == pytest.approx(expected, rel=1e-7)  # perhaps by a leaner route
+        if left:
+            return allowed > 3
+    return False
+
+
+@pytest.mark.parametrize("entry", PENALTIES.values(), ids=PENALTIES)
+def test_failed_allocation_with_each_penalty(entry):
+    target = B if len(entry.shape) == 1 else A[:, 3:]
+    f = abf.LeastSquares(A[:, : entry.shape[0]], target)
+    assert survives_every_failed_allocation(lambda: abf.minimize(f, entry.term).fun)
+
+
+@pytest.mark.parametrize("loss", LOSSES.values(), ids=LOSSES)
+@pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array, scipy.sparse.csc_array])
+def test_failed_allocation_with_each_loss(loss, stored, rng):
+    matrix, g = stored(rng.random((30, 40))), abf.L1(0.5, positive=True)
+    assert survives_every_failed_allocation(lambda: abf.minimize(loss.build(matrix, intercept=True), g).fun)
+
+
+def test_a_solver_works_again_after_a_failed_allocation(rng):
+    f = abf.Logistic(scipy.sparse.csr_array(rng.normal(size=(30, 90))), B > 0, intercept=True)
+    expected = abf.minimize(f, abf.L1(0.3)).fun
+    for allowed in range(40):
+        solver = abf.Solver(f, abf.L1(0.3))
+        native.limit_allocations(allowed)
+        try:
+            solver.solve()
+        except MemoryError:
+            pass
+        finally:
+            native.limit_allocations(-1)
+        assert solver.solve().fun == pytest.approx(expected, rel=1e-8)
+
+
+def test_callbacks_may_keep_change_raise_and_solve():
+    kept, inner = [], abf.LeastSquares(A, B)
+
+    def fun(x):
+        kept.append((x, x.copy()))
+        return inner(x), inner.gradient(x)
+
+    def prox(v, step):
+        found = abf.minimize(abf.LeastSquares(np.eye(6), v), abf.L1(step)).x
+        v[:] = np.nan
+        return found
+
+    result = abf.minimize(abf.Smooth(fun), abf.Prox(prox), np.zeros(6))
+    gc.collect()
+    assert all(np.array_equal(*pair) for pair in kept)
+    assert_allclose(result.x, abf.minimize(inner, abf.L1(1)).x, atol=1e-6)
+    for f, g in (abf.Smooth(lambda x: 1 / 0), None), (inner, abf.Prox(prox, lambda x: 1 / 0)):
+        with pytest.raises(ZeroDivisionError):
+            abf.minimize(f, g, np.zeros(6))
+    solver = abf.Solver(inner, callback=lambda state: solver.solve())
+    with pytest.raises(RuntimeError, match="already solving"):
+        solver.solve()
+
+
+def large_lasso(seed=0):
+    rng = np.random.default_rng(seed)
+    matrix = rng.normal(size=(6000, 400))
+    return abf.LeastSquares(matrix, matrix[:, :150].sum(axis=1) + rng.normal(size=6000))
+
+
+def solve_large():
+    return abf.minimize(large_lasso(), abf.L1(50.0)).x
+
+
+def test_threads_share_terms_and_solvers(rng):
+    f, pools = large_lasso(), threadpool_info()
+    with threadpool_limits(1):
+        expected = solve_large()
+    solver, targets = abf.Solver(abf.LeastSquares(A, B), abf.L1(1)), rng.normal(size=(300, 30))
+    with ThreadPoolExecutor(4) as pool:
+        for x in pool.map(lambda _: abf.minimize(f, abf.L1(50.0)).x, range(8)):
+            assert_allclose(x, expected, atol=1e-7)
+        found = list(pool.map(lambda b: solver.solve(b).x, targets))
+    assert_allclose(found, abf.minimize_batch(abf.LeastSquares(A, targets.T), abf.L1(1)).x.T, atol=1e-9)
+    assert threadpool_info() == pools
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_solve_fork_solve():
+    expected = solve_large()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_allclose(pool.apply_async(solve_large).get(120), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("workers", [0, 1, 2])
+def test_ctrl_c_ends_an_endless_solve(workers):
+    endless = {"plain": True, "tol": 0, "max_iter": 10**15, "max_time": 30}
+    f = abf.LeastSquares(A, np.column_stack([B, B]))
+    threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+    start = time.monotonic()
+    with pytest.raises(KeyboardInterrupt):
+        abf.minimize_batch(f, workers=workers, **endless) if workers else abf.minimize(f, **endless)
+    assert time.monotonic() - start < 20  # it did not wait for max_time
+
+
+def resident_bytes():
+    with open("/proc/self/statm") as file:
+        return int(file.read().split()[1]) * os.sysconf("SC_PAGESIZE")
+
+
+@plain_linux
+def test_repeated_solves_do_not_grow_memory():
+    solver = abf.Solver(abf.LeastSquares(A, B), abf.L1(1.0))
+
+    def solve_many(count):
+        for k in range(count):
+            solver.solve(B * (k % 7))
+            abf.minimize(abf.LeastSquares(A, B), abf.L1(1.0))
+        return resident_bytes()
+
+    before = solve_many(2000)
+    assert solve_many(100_000) - before < 1e6
+
+
+CAPPED = """
+import resource, numpy as np, abfcore as abf
+rng = np.random.default_rng(0)
+f = abf.LeastSquares(A := rng.normal(size=(2000, 1200)), A.sum(axis=1))
+expected = abf.minimize(f, abf.L1(10.0)).fun
+for spare in 0, 1, 4, 16, 64:
+    used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (used + spare * 2**20, -1))
+    try:
+        print(abs(abf.minimize(f, abf.L1(10.0)).fun / expected - 1) < 1e-8)
+    except MemoryError:
+        print("MemoryError")
+    resource.setrlimit(resource.RLIMIT_AS, (-1, -1))
+"""
+
+
+@plain_linux
+def test_a_cap_on_memory_gives_an_answer_or_memory_error(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # a threaded OpenBLAS exits if malloc fails
+    outcomes = subprocess.check_output([sys.executable, "-c", CAPPED], text=True).split()
+    assert set(outcomes) <= {"True", "MemoryError"} and outcomes[-1] == "True"
