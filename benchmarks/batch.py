@@ -19,14 +19,12 @@ EXACT = [None]  # for a method with no tolerance
 
 
 def patches() -> tuple[Any, Any]:
-    """An overcomplete cosine dictionary, and 2,000 centred 8x8 patches of unit norm."""
-    waves = np.cos(np.outer(np.arange(8), np.arange(16)) * np.pi / 16)
-    waves[:, 1:] -= waves[:, 1:].mean(axis=0)
-    D = np.kron(waves, waves)
-    B = extract_patches_2d(photograph(), (8, 8), max_patches=2200, random_state=0).reshape(-1, 64)
-    B = B[B.std(axis=1) > 1e-9][:2000].T
+    """Centred 8x8 patches of unit norm: 256 of them as atoms, and 2,000 others to encode."""
+    B = extract_patches_2d(photograph(), (8, 8), max_patches=2600, random_state=0).reshape(-1, 64)
+    B = np.random.default_rng(0).permutation(np.unique(B[B.std(axis=1) > 1e-9], axis=0)).T
     B = B - B.mean(axis=0)
-    return D / np.linalg.norm(D, axis=0), B / np.linalg.norm(B, axis=0)
+    B /= np.linalg.norm(B, axis=0)
+    return B[:, :256], B[:, 256:2256]
 
 
 def batch_workload(name: str, D: Any, B: Any, alpha: float) -> Workload:

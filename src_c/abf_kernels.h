@@ -52,13 +52,20 @@ typedef struct {
     void (*survey_rows)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
                         const double *w, const double *centre, const double *v,
                         double *squares, double *products);
-    /* out = (a - centre[column]) * row_scale * column_scale, as doubles or floats. */
+    /* out = (a - centre[column]) * row_scale * column_scale, as doubles or floats, with
+       `lead` entries from one line to the next. */
     void (*pack_columns)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
                          const double *centre, const double *row_scale,
-                         const double *column_scale, int single, void *out);
+                         const double *column_scale, int single, void *out, abf_int lead);
     void (*pack_rows)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
                       const double *centre, const double *row_scale,
-                      const double *column_scale, int single, void *out);
+                      const double *column_scale, int single, void *out, abf_int lead);
+    /* out += B' B for a packed block with `count` columns; see simd/gram.h. May be null.
+       B and out are padded to multiples of 16 with finite values, which for rows are zeros. */
+    void (*gram_of_rows)(const void *block, abf_int rows, abf_int lead, abf_int first,
+                         abf_int count, void *out, abf_int stride);
+    void (*gram_of_columns)(const void *block, abf_int rows, abf_int lead, abf_int first,
+                            abf_int count, void *out, abf_int stride);
 } abf_dense_kernels;
 
 /* One table per instruction set. */
@@ -88,6 +95,9 @@ typedef struct {
 
     double (*dot)(abf_int n, const double *a, const double *b);
     double (*absolute_dot)(abf_int n, const double *a, const double *b); /* sum of |a b| */
+    /* The index of the largest v^2 w, or -1 if none exceeds `least`. */
+    abf_int (*largest_square)(abf_int n, const double *v, const double *w, double least);
+    void (*square_roots)(abf_int n, const double *v, double factor, double *out); /* of factor v */
     /* Sum of w log(1 + exp(-y eta)) with both derivatives. w may be null. */
     double (*logistic)(abf_int n, const double *eta, const double *y, const double *w,
                        double *slope, double *curvature);
@@ -129,7 +139,8 @@ typedef struct {
                    const double *centre, const double *v, double *squares, double *mass,
                    double *products);
     void (*diagonal)(abf_sparse a, abf_int lines, double *out);
-    /* From CSR: keep entries with position[column] >= 0. Writes one entry past the end. */
+    /* From CSR: keep entries with position[column] >= 0. Writes one entry past the end.
+       out may be a itself. */
     void (*subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *position, abf_subset out);
     void (*subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick, abf_int count,
                               abf_subset out);
@@ -142,6 +153,9 @@ const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, i
 void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
                      abf_int stride);
 void abf_fold_gram(abf_int count, double *gram, abf_int stride);
+/* Scatters rows of A * row_scale * column_scale into a zeroed block of doubles or floats. */
+void abf_subset_pack(abf_subset a, abf_int rows, const double *row_scale,
+                     const double *column_scale, int single, void *out, abf_int lead);
 
 /* Projections in the norm sum x^2 / metric. out must not alias z. */
 void abf_project_simplex(abf_int n, const double *z, const double *metric, double total,

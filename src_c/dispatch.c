@@ -36,10 +36,12 @@
 #include <cpuid.h>
 
 #define ISA avx2
+#define VECTOR_BYTES 32
 #define KERNEL static __attribute__((target("avx2,fma")))
 #include "simd/table.h"
 
 #define ISA avx512
+#define VECTOR_BYTES 64
 #define KERNEL static __attribute__((target("avx2,fma,avx512f,avx512dq,avx512vl")))
 #include "simd/table.h"
 

@@ -58,3 +58,16 @@ void abf_fold_gram(abf_int count, double *gram, abf_int stride)
         for (abf_int k = 0; k <= j; k++)
             gram[j * stride + k] += gram[k * stride + j];
 }
+
+void abf_subset_pack(abf_subset a, abf_int rows, const double *row_scale,
+                     const double *column_scale, int single, void *out, abf_int lead)
+{
+    for (abf_int i = 0; i < rows; i++)
+        for (abf_int t = a.starts[i], end = a.starts[i + 1]; t < end; t++) {
+            double entry = a.values[t] * column_scale[a.indices[t]] * row_scale[i];
+            if (single)
+                ((float *)out)[i * lead + a.indices[t]] += (float)entry;
+            else
+                ((double *)out)[i * lead + a.indices[t]] += entry;
+        }
+}

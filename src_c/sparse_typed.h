@@ -8,17 +8,16 @@ static int TYPED(check)(abf_sparse a, abf_int lines, abf_int length, abf_int sto
 {
     UNPACK;
     int bad = starts[0] < 0 || starts[lines] > stored;
-    INDEX least = 0, most = 0;
+    uint64_t signs = 0;
     (void)values;
     for (abf_int i = 0; i < lines; i++)
         bad |= starts[i] > starts[i + 1];
     if (bad)
         return 1;
-    for (abf_int t = starts[0]; t < starts[lines]; t++) {
-        least = indices[t] < least ? indices[t] : least;
-        most = indices[t] > most ? indices[t] : most;
-    }
-    return least < 0 || most >= length ? 2 : 0;
+    /* The sign bit is set if an index, or its distance from the last, is negative. */
+    for (abf_int t = starts[0], end = starts[lines]; t < end; t++)
+        signs |= (uint64_t)(int64_t)indices[t] | ((uint64_t)(length - 1) - (uint64_t)indices[t]);
+    return signs >> 63 ? 2 : 0;
 }
 
 static abf_int TYPED(start)(abf_sparse a, abf_int line) { return ((const START *)a.starts)[line]; }
@@ -58,7 +57,17 @@ static void TYPED(survey)(abf_sparse a, abf_int lines, int by_rows, const double
     UNPACK;
     for (abf_int line = 0; line < lines; line++) {
         abf_int t = starts[line], end = starts[line + 1];
-        if (by_rows) {
+        if (!w && !centre && !by_rows) { /* the usual case, with two chains of sums */
+            double square[2] = {0, 0}, product[2] = {0, 0};
+            for (; t + 2 <= end; t += 2)
+                for (int k = 0; k < 2; k++) {
+                    square[k] += (double)values[t + k] * values[t + k];
+                    product[k] += values[t + k] * v[indices[t + k]];
+                }
+            double last = t < end ? values[t] : 0;
+            squares[line] += square[0] + square[1] + last * last;
+            products[line] += product[0] + product[1] + (t < end ? last * v[indices[t]] : 0);
+        } else if (by_rows) {
             double weight = w ? w[line] : 1, factor = v[line];
             for (; t < end; t++) {
                 abf_int j = indices[t];
@@ -99,8 +108,9 @@ static void TYPED(subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *pos
     UNPACK;
     abf_int kept = 0;
     for (abf_int i = 0; i < rows; i++) {
+        abf_int t = starts[i], end = starts[i + 1];
         out.starts[i] = kept;
-        for (abf_int t = starts[i], end = starts[i + 1]; t < end; t++) {
+        for (; t < end; t++) {
             int32_t local = position[indices[t]];
             out.values[kept] = values[t];
             out.indices[kept] = local;

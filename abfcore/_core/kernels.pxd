@@ -38,9 +38,11 @@ cdef extern from "abf_kernels.h" nogil:
         void survey_rows(abf_lines, idx, const idx*, idx, const double*, const double*,
                          const double*, double*, double*) nogil
         void pack_columns(abf_lines, const idx*, idx, idx, const double*, const double*,
-                          const double*, int, void*) nogil
+                          const double*, int, void*, idx) nogil
         void pack_rows(abf_lines, idx, const idx*, idx, const double*, const double*, const double*,
-                       int, void*) nogil
+                       int, void*, idx) nogil
+        void (*gram_of_rows)(const void*, idx, idx, idx, idx, void*, idx) noexcept nogil
+        void (*gram_of_columns)(const void*, idx, idx, idx, idx, void*, idx) noexcept nogil
 
     ctypedef struct abf_kernels:
         const char* name
@@ -59,6 +61,8 @@ cdef extern from "abf_kernels.h" nogil:
                                  double) nogil
         double dot(idx, const double*, const double*) nogil
         double absolute_dot(idx, const double*, const double*) nogil
+        idx largest_square(idx, const double*, const double*, double) nogil
+        void square_roots(idx, const double*, double, double*) nogil
         double logistic(idx, const double*, const double*, const double*, double*, double*) nogil
         void solve_transposed(idx, const double*, idx, const double*, double*) nogil
         void solve_upper(idx, const double*, idx, const double*, double*) nogil
@@ -90,6 +94,7 @@ cdef extern from "abf_kernels.h" nogil:
 
     const abf_sparse_kernels* abf_sparse_kernels_for(int, int, int)
     void abf_subset_gram(abf_subset, idx, const double*, idx, double*, idx)
+    void abf_subset_pack(abf_subset, idx, const double*, const double*, int, void*, idx)
     void abf_fold_gram(idx, double*, idx)
 
     void abf_project_simplex(idx, const double*, const double*, double, idx*, double*)

@@ -27,6 +27,7 @@ include "support/blas.pxi"
 include "support/params.pxi"
 
 include "matrix/matrix.pxi"
+include "matrix/gram.pxi"
 include "matrix/dense.pxi"
 include "matrix/sparse.pxi"
 include "matrix/operator.pxi"

@@ -153,12 +153,12 @@ KERNEL void TYPED(survey_rows)(abf_lines a, abf_int count, const abf_int *gather
 
 #define PACK_LINE(line, entry)                                                                \
     if (single) {                                                                             \
-        float *packed = (float *)out + (line) * length;                                       \
+        float *packed = (float *)out + (line) * lead;                                         \
         SIMD                                                                                  \
         for (abf_int t = 0; t < length; t++)                                                  \
             packed[t] = (float)(entry);                                                       \
     } else {                                                                                  \
-        double *packed = (double *)out + (line) * length;                                     \
+        double *packed = (double *)out + (line) * lead;                                       \
         SIMD                                                                                  \
         for (abf_int t = 0; t < length; t++)                                                  \
             packed[t] = (entry);                                                              \
@@ -166,7 +166,7 @@ KERNEL void TYPED(survey_rows)(abf_lines a, abf_int count, const abf_int *gather
 
 KERNEL void TYPED(pack_columns)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
                                 const double *centre, const double *row_scale,
-                                const double *column_scale, int single, void *out)
+                                const double *column_scale, int single, void *out, abf_int lead)
 {
     for (abf_int j = 0; j < count; j++) {
         const REAL *p = LINE(picked(pick, j));
@@ -177,12 +177,14 @@ KERNEL void TYPED(pack_columns)(abf_lines a, const abf_int *pick, abf_int count,
 
 KERNEL void TYPED(pack_rows)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
                              const double *centre, const double *row_scale,
-                             const double *column_scale, int single, void *out)
+                             const double *column_scale, int single, void *out, abf_int lead)
 {
     for (abf_int i = 0; i < count; i++) {
         const REAL *p = LINE(i);
         double scale = row_scale[i];
         if (gather) {
+            for (abf_int t = 0; i + 2 < count && t < length; t++)
+                PREFETCH(LINE(i + 2) + gather[t]);
             PACK_LINE(i, (p[gather[t]] - centre[t]) * column_scale[t] * scale)
         } else {
             PACK_LINE(i, (p[t] - centre[t]) * column_scale[t] * scale)

@@ -1,4 +1,4 @@
-/* Inner products. */
+/* Small operations on whole vectors. */
 
 KERNEL double NAME(dot)(abf_int n, const double *a, const double *b)
 {
@@ -21,4 +21,30 @@ KERNEL double NAME(absolute_dot)(abf_int n, const double *a, const double *b)
     for (abf_int i = 0; i < n; i++)
         sum += fabs(a[i] * b[i]);
     return sum;
+}
+
+KERNEL abf_int NAME(largest_square)(abf_int n, const double *v, const double *w, double least)
+{
+    double most = least;
+    SIMD_MAX(most)
+    for (abf_int i = 0; i < n; i++) {
+        double size = v[i] * v[i] * w[i];
+        most = size > most ? size : most;
+    }
+    if (!(most > least))
+        return -1;
+    abf_int found = -1;
+    SIMD_MAX(found)
+    for (abf_int i = 0; i < n; i++) {
+        abf_int index = v[i] * v[i] * w[i] == most ? i : -1;
+        found = index > found ? index : found;
+    }
+    return found;
+}
+
+KERNEL void NAME(square_roots)(abf_int n, const double *v, double factor, double *out)
+{
+    SIMD
+    for (abf_int i = 0; i < n; i++)
+        out[i] = sqrt(factor * v[i]);
 }

@@ -10,10 +10,20 @@
 #define REAL float
 #include "dense.h"
 
+#ifdef VECTOR_BYTES
+#define REAL double
+#include "gram.h"
+#define REAL float
+#include "gram.h"
+#define GRAM_KERNELS(real) NAME(gram_of_rows_##real), NAME(gram_of_columns_##real)
+#else
+#define GRAM_KERNELS(real) NULL, NULL
+#endif
+
 #define DENSE_TABLE(real)                                                                     \
     {NAME(dots_##real),           NAME(combine_##real),        NAME(gather_dots_##real),      \
      NAME(gather_combine_##real), NAME(survey_columns_##real), NAME(survey_rows_##real),      \
-     NAME(pack_columns_##real),   NAME(pack_rows_##real)}
+     NAME(pack_columns_##real),   NAME(pack_rows_##real),      GRAM_KERNELS(real)}
 
 static const abf_kernels NAME(table) = {
     QUOTE(ISA),
@@ -28,6 +38,8 @@ static const abf_kernels NAME(table) = {
     NAME(separable_fenchel),
     NAME(dot),
     NAME(absolute_dot),
+    NAME(largest_square),
+    NAME(square_roots),
     NAME(logistic),
     NAME(solve_transposed),
     NAME(solve_upper),
@@ -37,5 +49,7 @@ static const abf_kernels NAME(table) = {
 };
 
 #undef DENSE_TABLE
+#undef GRAM_KERNELS
+#undef VECTOR_BYTES
 #undef KERNEL
 #undef ISA

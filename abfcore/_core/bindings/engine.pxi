@@ -137,7 +137,7 @@ cdef class Engine:
         cdef LinearModel* f = self.least_squares()
         if f and not self.problem.options.plain:
             with nogil:
-                shared_gram_pays(f, 2 * count * f.matrix.cost)
+                shared_gram_pays(f, 6 * count * f.matrix.cost)
             self.problem.env.halt = RUNNING
             self.check()
 
@@ -147,7 +147,7 @@ cdef class Engine:
         self.owners.append(other if other is not self else None)
         self.problem.env.max_threads = 1
         if mine and other.least_squares():
-            mine.shared.matrix = other.least_squares().shared.matrix
+            mine.base.whole_gram = other.problem.f.whole_gram
             mine.shared.refused = True
 
     def switch_off(self, int parts):

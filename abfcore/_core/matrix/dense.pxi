@@ -10,7 +10,7 @@ cdef struct Dense:
     idx* support  # of the vectors announced by `focus`; in use if support_count >= 0
     idx support_count
     Dense* view
-    Buffer support_buffer, block_buffer, gram_buffer, vector_buffer
+    Buffer support_buffer, gram_buffer
 
 
 cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
@@ -35,7 +35,7 @@ cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
     if not base.by_rows:
         self.support_count = count_nonzero(n * planes, x) // planes
         return
-    if not self.chosen and (n < 32 or 4 * count_nonzero(n, x) > n):
+    if not self.chosen and (n < 32 or 24 * count_nonzero(n, x) > n):
         return
     self.support = <idx*> reserve(base.env, &self.support_buffer, n, sizeof(idx))
     if not self.support:
@@ -97,61 +97,20 @@ cdef void dense_survey(Matrix* base, const double* weights, const double* centre
                                 centre, v, squares, products)
 
 
-cdef bint dense_gram(Matrix* base, const GramRequest* request) noexcept nogil:
-    # Packs a block of rows at a time; gemm pairs old columns with new, syrk new with new.
+cdef void dense_pack(Matrix* base, idx first, idx count, const double* centre,
+                     const double* row_scale, const double* column_scale, bint single, void* out,
+                     idx lead) noexcept nogil:
     cdef Dense* self = <Dense*> base
-    cdef Env* env = base.env
-    cdef idx k = base.columns, old = request.first, new = k - old, top = 0, count, i, j
-    cdef bint single = request.single
-    cdef idx item = 4 if single else 8
-    cdef idx block = min(base.rows, max(256, 65536 // k))
-    cdef char* packed = <char*> reserve(env, &self.block_buffer, block * k, item)
-    cdef double* centre = scratch(env, &self.vector_buffer, 2 * k + block)
-    cdef char* out = <char*> (request.out + old * request.stride)
-    cdef idx stride = k if single else request.stride
-    if single:
-        out = <char*> reserve(env, &self.gram_buffer, new * k, item)
-    if env.error.code:
-        return False
-    cdef double* column_scale = centre + k
-    cdef double* row_scale = column_scale + k
-    for j in range(k):
-        centre[j] = request.centre[j] if request.centre else 0
-        column_scale[j] = 1 / request.norms[j] if single and request.norms[j] > 0 else 1
-    cdef double unit = request.total_weight / base.rows if single else 1
-    if not unit > 0:
-        unit = 1
+    if base.by_rows:
+        self.ops.pack_rows(dense_from_row(self, first), count, self.chosen, base.columns, centre,
+                           row_scale, column_scale, single, out, lead)
+    else:
+        self.ops.pack_columns(dense_from_row(self, first), self.chosen, base.columns, count,
+                              centre, row_scale, column_scale, single, out, lead)
 
-    cdef char op = b"N" if base.by_rows else b"T", other = b"T" if base.by_rows else b"N"
-    cdef idx lead
-    cdef char* fresh
-    while top < base.rows:
-        count = min(block, base.rows - top)
-        for i in range(count):
-            row_scale[i] = sqrt((request.weights[top + i] if request.weights else 1) / unit)
-        if base.by_rows:
-            self.ops.pack_rows(dense_from_row(self, top), count, self.chosen, k, centre,
-                               row_scale, column_scale, single, packed)
-        else:
-            self.ops.pack_columns(dense_from_row(self, top), self.chosen, k, count, centre,
-                                  row_scale, column_scale, single, packed)
-        lead = k if base.by_rows else count
-        fresh = packed + old * item * (1 if base.by_rows else count)
-        if old:
-            gemm(single, op, other, old, new, count, packed, lead, fresh, lead, top > 0, out,
-                 stride)
-        syrk(single, op, new, count, fresh, lead, top > 0, out + old * item, stride)
-        top += count
-        if interrupted(env, count * k * (1 + new / 20.0)):
-            return False
-    if single:
-        for j in range(k):
-            column_scale[j] = sqrt(unit) / column_scale[j]
-        for i in range(old, k):
-            for j in range(i + 1):
-                request.out[i * request.stride + j] = (
-                    (<float*> out)[(i - old) * k + j] * column_scale[i] * column_scale[j])
-    return single
+
+cdef bint dense_gram(Matrix* base, const GramRequest* request) noexcept nogil:
+    return packed_gram(base, request, &(<Dense*> base).gram_buffer)
 
 
 cdef void dense_diagonal(Matrix* base, double* out) noexcept nogil:
@@ -162,10 +121,6 @@ cdef void dense_diagonal(Matrix* base, double* out) noexcept nogil:
                   else (<const float*> self.lines.values)[j * step])
 
 
-cdef double dense_gram_cost(Matrix* base, idx first) noexcept nogil:
-    return 200 + 1.5 * base.cost + base.rows * (square(base.columns) - square(first)) / 40
-
-
 cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept nogil:
     cdef Matrix* base = &self.base
     cdef double touched = count
@@ -174,7 +129,7 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
     self.chosen = chosen
     base.columns = count
     base.cost = 20 + streaming_cost(touched * base.rows * self.item)
-    base.cheap_columns = min(sqrt(40 * base.cost / base.rows), base.rows / 2.0)
+    base.cheap_columns = min(max(64.0, sqrt(50 * base.cost / base.rows)), base.rows / 2.0)
     base.block_rows = base.rows
     if base.by_rows:
         base.block_rows = max(4, <idx> (16384 / touched) // 4 * 4)
@@ -216,7 +171,8 @@ cdef Dense* dense_new(Env* env, abf_lines lines, idx rows, idx columns, bint by_
     self.base.select = dense_select
     self.base.diagonal = dense_diagonal
     self.base.gram = dense_gram
-    self.base.gram_cost = dense_gram_cost
+    self.base.gram_cost = packed_gram_cost
+    self.base.pack = dense_pack
     dense_set_columns(self, NULL, columns)
     return self
 

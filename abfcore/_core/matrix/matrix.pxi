@@ -34,9 +34,19 @@ cdef struct Matrix:
     # A[:, columns]. It borrows `columns`, and is valid until the next call.
     Matrix* (*select)(Matrix*, const idx* columns, idx count) noexcept nogil
     void (*diagonal)(Matrix*, double* out) noexcept nogil
-    # These two are called on the result of `select`. `gram` says if it used single precision.
+    # These three are called on the result of `select`. `gram` says if it used single precision.
     bint (*gram)(Matrix*, const GramRequest*) noexcept nogil
     double (*gram_cost)(Matrix*, idx first) noexcept nogil
+    # Rows of (A - centre) * row_scale * column_scale, in the matrix's own orientation.
+    void (*pack)(Matrix*, idx first, idx count, const double* centre, const double* row_scale,
+                 const double* column_scale, bint single, void* out, idx lead) noexcept nogil
+
+
+cdef int threads_for(Matrix* self, double work) noexcept nogil:
+    if work < 1e6:  # starting a thread costs about 5e4
+        return 1
+    return <int> max(1.0, min(<double> min(thread_limit(), self.env.max_threads), work / 5e5,
+                              self.rows / 16.0))
 
 
 cdef void mirror_rows(double* matrix, idx stride, idx first, idx count) noexcept nogil:

@@ -8,7 +8,7 @@ cdef struct Sparse:
     int32_t* position  # of each column in the subset, or -1
     Sparse* subset
     abf_subset owned  # the storage of a subset
-    Buffer value_buffer, index_buffer, mass_buffer
+    Buffer value_buffer, index_buffer, mass_buffer, gram_buffer
 
 
 cdef void sparse_multiply(Matrix* base, const double* x, idx first, idx count,
@@ -55,43 +55,70 @@ cdef void sparse_diagonal(Matrix* base, double* out) noexcept nogil:
     (<Sparse*> base).ops.diagonal((<Sparse*> base).data, base.columns, out)
 
 
-cdef bint sparse_gram(Matrix* base, const GramRequest* request) noexcept nogil:
-    cdef Sparse* self = <Sparse*> base
+cdef void sparse_pack(Matrix* base, idx first, idx count, const double* centre,
+                      const double* row_scale, const double* column_scale, bint single, void* out,
+                      idx lead) noexcept nogil:
+    """Leaves the centre to sparse_gram."""
+    cdef abf_subset rows = (<Sparse*> base).owned
+    rows.starts += first
+    memset(out, 0, count * lead * (4 if single else 8))
+    abf_subset_pack(rows, count, row_scale, column_scale, single, out, lead)
+
+
+cdef double paired_gram_cost(Matrix* base, idx first) noexcept nogil:
+    cdef double stored = (<Sparse*> base).stored, k = base.columns
+    cdef double pairs = 2.5 * stored * stored / base.rows
+    return 200 + 4 * base.cost + (pairs + 2 * k * k) * (1 - first / k if first else 0.5)
+
+
+cdef void paired_gram(Sparse* self, const GramRequest* request) noexcept nogil:
+    """From the pairs of entries in each row."""
+    cdef Matrix* base = &self.base
     cdef idx i, k = base.columns, first = request.first, top = 0, count
-    cdef double* out = request.out
     cdef abf_subset rows = self.owned
-    cdef double cost = base.gram_cost(base, first)
+    cdef double cost = paired_gram_cost(base, first)
     cdef idx block = max(1, <idx> (base.rows / max(1.0, cost / 1e7)))
     for i in range(first, k):
-        clear(k, out + i * request.stride)
-    while top < base.rows:
+        clear(k, request.out + i * request.stride)
+    while top < base.rows and not halted(base.env):
         count = min(block, base.rows - top)
         rows.starts = self.owned.starts + top
         abf_subset_gram(rows, count, request.weights + top if request.weights else NULL, first,
-                        out, request.stride)
+                        request.out, request.stride)
         top += count
-        if interrupted(base.env, cost * count / base.rows):
-            return False
+        interrupted(base.env, cost * count / base.rows)
     if first == 0:
-        abf_fold_gram(k, out, request.stride)
-    if request.centre:
-        for i in range(first, k):
-            add_scaled(i + 1, -request.total_weight * request.centre[i], request.centre,
-                       out + i * request.stride)
-    return False
+        abf_fold_gram(k, request.out, request.stride)
+
+
+cdef bint sparse_gram(Matrix* base, const GramRequest* given) noexcept nogil:
+    cdef GramRequest request = given[0]
+    cdef idx i
+    if request.centre and request.single:  # centring afterwards must not cancel its few digits
+        for i in range(base.columns):
+            if request.total_weight * square(request.centre[i]) > 30 * square(request.norms[i]):
+                request.single = False
+    if packed_gram_cost(base, request.first) < paired_gram_cost(base, request.first) * (
+            1 + request.single):
+        packed_gram(base, &request, &(<Sparse*> base).gram_buffer)
+    else:
+        request.single = False
+        paired_gram(<Sparse*> base, &request)
+    for i in range(request.first, base.columns if request.centre and not halted(base.env) else 0):
+        add_scaled(i + 1, -request.total_weight * request.centre[i], request.centre,
+                   request.out + i * request.stride)
+    return request.single
 
 
 cdef double sparse_gram_cost(Matrix* base, idx first) noexcept nogil:
-    cdef double stored = (<Sparse*> base).stored, k = base.columns
-    cdef double pairs = 1.5 * stored * stored / base.rows
-    return 200 + 2 * base.cost + (pairs + 2 * k * k) * (1 - first / k if first else 0.5)
+    return min(packed_gram_cost(base, first), paired_gram_cost(base, first))
 
 
 cdef void sparse_set_size(Sparse* self, idx columns, idx stored) noexcept nogil:
     cdef Matrix* base = &self.base
     self.stored = stored
     base.columns = columns
-    base.cost = 20 + 1.0 * stored + 4.0 * (base.rows if base.by_rows else columns)
+    base.cost = 20 + 1.3 * stored + 5.0 * (base.rows if base.by_rows else columns)
     base.cheap_columns = base.rows / 2.0
     base.shares_rows = base.by_rows and stored > 8 * columns
     base.block_rows = base.rows
@@ -99,10 +126,57 @@ cdef void sparse_set_size(Sparse* self, idx columns, idx stored) noexcept nogil:
         base.block_rows = max(16, <idx> (8192.0 * base.rows / (stored + base.rows)))
 
 
+cdef void note_positions(Sparse* self, const idx* columns, idx count) noexcept nogil:
+    cdef idx j
+    memset(self.position, -1, self.base.columns * sizeof(int32_t))
+    for j in range(count):
+        self.position[columns[j]] = <int32_t> j
+
+
+cdef bint shrink_subset(Sparse* self, const idx* columns, idx count) noexcept nogil:
+    """Filters the present subset in place, if it holds all the columns."""
+    cdef Sparse* subset = self.subset
+    cdef idx j, held = subset.base.columns
+    for j in range(count):
+        if not held or self.position[columns[j]] < 0:
+            return False
+    cdef int32_t* moved_to = <int32_t*> reserve(self.base.env, &self.mass_buffer, held, 4)
+    if not moved_to:
+        return False
+    memset(moved_to, -1, held * sizeof(int32_t))
+    for j in range(count):
+        moved_to[self.position[columns[j]]] = <int32_t> j
+    subset.ops.subset_of_rows(subset.data, self.base.rows, moved_to, subset.owned)
+    note_positions(self, columns, count)
+    return True
+
+
+cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogil:
+    cdef Sparse* subset = self.subset
+    cdef Env* env = self.base.env
+    cdef idx j, stored = 0
+    if self.base.by_rows:
+        stored = self.stored  # an upper bound; pages that stay untouched cost nothing
+    else:
+        for j in range(count):
+            stored += (self.ops.start(self.data, columns[j] + 1)
+                       - self.ops.start(self.data, columns[j]))
+    subset.base.columns = 0
+    subset.owned.values = scratch(env, &subset.value_buffer, stored + 1)
+    subset.owned.indices = <int32_t*> reserve(env, &subset.index_buffer, stored + 1, 4)
+    if env.error.code:
+        return False
+    note_positions(self, columns, count)
+    if self.base.by_rows:
+        self.ops.subset_of_rows(self.data, self.base.rows, self.position, subset.owned)
+    else:
+        self.ops.subset_of_columns(self.data, self.base.rows, columns, count, subset.owned)
+    return True
+
+
 cdef Matrix* sparse_select(Matrix* base, const idx* columns, idx count) noexcept nogil:
     cdef Sparse* self = <Sparse*> base
     cdef Env* env = base.env
-    cdef idx j, stored = 0
     if count > INT_MAX:
         reject(env, "the working set", "is limited to 2**31 - 1 sparse columns")
         return NULL
@@ -111,28 +185,12 @@ cdef Matrix* sparse_select(Matrix* base, const idx* columns, idx count) noexcept
     cdef Sparse* subset = self.subset
     if subset and not subset.owned.starts:
         subset.owned.starts = integers(env, base.rows + 1)
-    if base.by_rows and not self.position:
+    if not self.position:
         self.position = <int32_t*> allocate(env, base.columns, sizeof(int32_t))
     if env.error.code:
         return NULL
-
-    if base.by_rows:
-        stored = self.stored  # an upper bound; pages that stay untouched cost nothing
-    else:
-        for j in range(count):
-            stored += (self.ops.start(self.data, columns[j] + 1)
-                       - self.ops.start(self.data, columns[j]))
-    subset.owned.values = scratch(env, &subset.value_buffer, stored + 1)
-    subset.owned.indices = <int32_t*> reserve(env, &subset.index_buffer, stored + 1, 4)
-    if env.error.code:
+    if not shrink_subset(self, columns, count) and not copy_subset(self, columns, count):
         return NULL
-    if base.by_rows:
-        memset(self.position, -1, base.columns * sizeof(int32_t))
-        for j in range(count):
-            self.position[columns[j]] = <int32_t> j
-        self.ops.subset_of_rows(self.data, base.rows, self.position, subset.owned)
-    else:
-        self.ops.subset_of_columns(self.data, base.rows, columns, count, subset.owned)
     subset.data.values = subset.owned.values
     subset.data.indices = subset.owned.indices
     subset.data.starts = subset.owned.starts
@@ -157,6 +215,7 @@ cdef Sparse* sparse_new(Env* env, const abf_sparse_kernels* ops, idx rows,
     self.base.diagonal = sparse_diagonal
     self.base.gram = sparse_gram
     self.base.gram_cost = sparse_gram_cost
+    self.base.pack = sparse_pack
     return self
 
 

@@ -59,12 +59,9 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
     job.context = context
     job.r = r
     job.out = out
-    job.parts = 1
+    job.parts = threads_for(a, a.cost) if a.shares_rows else 1
     if x and a.focus:
         a.focus(a, x, planes)
-    if a.shares_rows and a.cost > 1e6:  # starting a thread costs about 5e4
-        job.parts = <int> max(1.0, min(<double> min(thread_limit(), a.env.max_threads),
-                                       a.cost / 5e5, a.rows / 16.0))
     if job.parts > 1:
         job.partial = scratch(a.env, workspace, (job.parts - 1) * size)
         if not job.partial:

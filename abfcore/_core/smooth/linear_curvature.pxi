@@ -167,10 +167,10 @@ cdef bint linear_gram(Smooth* base, idx first, bint single, double* out,
     if self.loss.curve:
         gram_by_products(self, first, out, stride)
         return False
-    if self.shared.matrix or (selection_of(self) and shared_gram_pays(
+    if self.base.whole_gram or (selection_of(self) and shared_gram_pays(
             self, self.selection.gram_cost(self.selection, first))):
         for i in range(first, k):
-            gather(self.chosen, i + 1, 1, self.shared.matrix + self.chosen[i] * base.features,
+            gather(self.chosen, i + 1, 1, self.base.whole_gram + self.chosen[i] * base.features,
                    out + i * stride)
         return False
     request.centre = frozen_centre_of(self)
@@ -191,7 +191,7 @@ cdef bint linear_gram(Smooth* base, idx first, bint single, double* out,
 cdef void linear_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
     cdef double k = self.chosen_count, entries = self.loss.rows * base.width
-    cdef Matrix* a = NULL if self.shared.matrix else selection_of(self)
+    cdef Matrix* a = NULL if self.base.whole_gram else selection_of(self)
     if not a:
         out.evaluation = base.cost
         out.product = 100 + 2 * self.matrix.cost * base.width * min(1.0, 8 * k / base.features)

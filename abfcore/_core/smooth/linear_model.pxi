@@ -1,8 +1,7 @@
 # f(x) = the least loss(A x + intercept) over the intercept. The solver never sees the intercept.
 
 cdef struct SharedGram:
-    # Least squares as x' G x / 2 - c' x + constant, once passes over A have cost as much as G.
-    const double* matrix
+    # Least squares as x' whole_gram x / 2 + linear' x + constant.
     double* linear
     double constant
     bint linear_is_current, refused

@@ -94,6 +94,19 @@ cdef void set_raw_norms(LinearModel* self) noexcept nogil:
     base.has_idle = count_nonzero(base.features, base.norms) < base.features
 
 
+cdef double pool_probes(idx n, double* squares, int probes, double limit) noexcept nogil:
+    """Replaces estimates by their mean unless their spread, relative to the sampling variance
+    2 / probes, exceeds the limit or one is far smaller. Returns that spread."""
+    cdef double mean = total(n, squares) / n, spread = 0, least = INFINITY
+    cdef idx j
+    for j in range(n):
+        spread += square(squares[j] / mean - 1) * probes / (2 * n)
+        least = min(least, squares[j])
+    if limit == INFINITY or (spread <= limit and least > 0.01 * mean):
+        fill(n, mean, squares)
+    return spread
+
+
 cdef void probe_norms(LinearModel* self, int probes) noexcept nogil:
     """For an operator: the mean square of A' r over random r estimates the squared norms."""
     cdef Smooth* base = &self.base
@@ -113,18 +126,18 @@ cdef void probe_norms(LinearModel* self, int probes) noexcept nogil:
         for j in range(n):
             base.norms[j] += square(probed[j]) / probes
         interrupted(base.env, self.matrix.cost)
-    # Keep only the spread beyond sampling noise: the variance of such a mean is 2 / probes.
-    cdef double mean = total(n, base.norms) / n, spread = 0
+    if probes == 1:
+        base.norms_look_even = pool_probes(n, base.norms, 1, INFINITY) < 1.2
+    elif n > 1000:  # neighbours are often alike, as within a band of a wavelet transform
+        for j in range(0, n, 16):
+            pool_probes(min(16, n - j), base.norms + j, probes, 2.5)
     for j in range(n):
-        spread += square(base.norms[j] / mean - 1) / n
-    cdef bint alike = probes == 1 or (n > 200 and spread < 3.0 / probes)
-    for j in range(n):
-        base.norms[j] = sqrt(mean if alike else base.norms[j])
+        base.norms[j] = sqrt(base.norms[j])
     set_raw_norms(self)
 
 
 cdef void linear_refine_norms(Smooth* base) noexcept nogil:
-    probe_norms(<LinearModel*> base, 12)
+    probe_norms(<LinearModel*> base, 8)
     base.norms_are_rough = False
 
 
@@ -174,6 +187,9 @@ cdef int measure_columns(LinearModel* self, Params* params) noexcept nogil:
         return base.env.error.code
     set_raw_norms(self)
     base.norms_are_rough = not self.matrix.survey
+    if base.norms_are_rough:  # an operator has no guess, so this note travels in its place
+        base.norms_look_even |= self.guess[0] != 0
+        self.guess[0] = base.norms_look_even
     self.has_guess = self.matrix.survey and base.width == 1
     return base.env.error.code
 

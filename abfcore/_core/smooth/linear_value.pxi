@@ -49,7 +49,8 @@ cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features,
                               double* gradient) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef idx planes = base.width, n = a.columns, plane
-    cdef double magnitude = magnitude_of(base, x) if self.loss.is_squares and not features else 0
+    cdef bint may_share = a.select and self.loss.is_squares and not features
+    cdef double magnitude = magnitude_of(base, x) if may_share else 0
     cdef double* out = gradient
     if planes > 1:
         out = scratch(base.env, &self.plane_buffer, 2 * n * planes)
@@ -63,7 +64,7 @@ cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features,
 
     base.exact = True
     if a.select and dot(n * planes, x, x) == 0 and not count_nonzero(n * planes, x):
-        if base.may_guess and self.has_guess and not features and not self.shared.matrix:
+        if base.may_guess and self.has_guess and not features and not self.base.whole_gram:
             self.value = evaluate_planes(self, a, NULL, NULL, NULL)
             copy(base.size, self.guess, out)
             base.exact = self.has_guess = False
@@ -127,5 +128,5 @@ cdef void linear_gauge(Smooth* base, const double* x) noexcept nogil:
         curvature_norm = (base.pull if self.loss.curve
                           else unweighted_norm(&self.loss, self.curvature))
     set_rounding(base, x, self.value, self.total_weight, curvature_norm)
-    if self.shared.matrix and not base.wants_digits:
+    if self.base.whole_gram and not base.wants_digits:
         base.value_noise += min(4 * DBL_EPSILON * square(base.reach), 1e-10 * self.value)

@@ -39,16 +39,16 @@ cdef void build_shared_gram(LinearModel* self) noexcept nogil:
         release(env, gram)
         return
     mirror_rows(gram, n, 0, n)
-    self.shared.matrix = gram
+    self.base.whole_gram = gram
 
 
 cdef bint shared_gram_pays(LinearModel* self, double about_to_spend) noexcept nogil:
-    """Buys the matrix when the rent paid without it reaches its price."""
-    if not self.shared.matrix and self.loss.is_squares:
+    """Buys the matrix when the rent paid without it is well past its price."""
+    if not self.base.whole_gram and self.loss.is_squares:
         self.shared.spent += about_to_spend
-        if self.shared.spent >= shared_gram_cost(self):
+        if self.shared.spent >= 3 * shared_gram_cost(self):
             build_shared_gram(self)
-    return self.shared.matrix != NULL
+    return self.base.whole_gram != NULL
 
 
 cdef void update_shared_linear(LinearModel* self) noexcept nogil:
@@ -75,7 +75,7 @@ cdef bint evaluate_by_shared_gram(LinearModel* self, const double* x, double* gr
         return False
     if not self.shared.linear_is_current:
         update_shared_linear(self)
-    gram.values = self.shared.matrix
+    gram.values = self.base.whole_gram
     gram.stride = n
     copy(size, self.shared.linear, gradient)
     for plane in range(self.loss.planes):

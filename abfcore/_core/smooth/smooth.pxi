@@ -30,7 +30,7 @@ cdef struct Smooth:
     # Per feature, the norm of its column with and without centring; null if unknown.
     double* norms
     double* raw_norms
-    bint norms_are_rough
+    bint norms_are_rough, norms_look_even
     bint has_idle  # some norm is 0: f does not depend on that feature, and its gradient is 0
     # Set by `gauge`. A gradient entry is at most norm * pull, and is rounded by about
     # epsilon * (norm * reach + raw_norm * pull). Its curvature is near curvature * norm**2.
@@ -55,6 +55,7 @@ cdef struct Smooth:
     void (*costs)(Smooth*, idx first, Costs* out) noexcept nogil
     # That Hessian on the working set. It is gram (x) identity(gram_copies).
     idx gram_copies
+    const double* whole_gram  # of all features, once f has found it worth keeping
     # Rows first.., up to the diagonal. Returns whether it took up the offer of single precision.
     bint (*gram)(Smooth*, idx first, bint single, double* out, idx stride) noexcept nogil
     void (*diagonal)(Smooth*, double* out) noexcept nogil

@@ -56,9 +56,11 @@ cdef double dual_gap(Problem* p, const double* x, const double* gradient, double
         v = p.work
         copy(p.size, gradient, p.work)
         for i in range(p.size):
-            if g.loose[i] and v[i] and fabs(v[i]) <= ROUNDING * gradient_noise(
-                    f, i if f.width == 1 else i // f.width, x[i], v[i]):
-                p.work[i] = 0
+            if g.loose[i] and (p.subgradient[i] if g.separable else v[i]):
+                if fabs(v[i]) <= ROUNDING * gradient_noise(f, i // f.width, x[i], v[i]):
+                    p.work[i] = 0
+                elif g.separable and x[i] == 0:
+                    return INFINITY
         forgave[0] = True
     cdef double polar = g.polar(g, v)
     if not polar < INFINITY:

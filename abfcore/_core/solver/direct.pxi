@@ -14,6 +14,8 @@ cdef struct Direct:
     double checked_residual, checked_factor
     idx last_check
     double marks[2]  # the best F at the last two times that nit had grown by a quarter
+    double travel
+    double travel_marks[2]  # the length of the path, and the same marks of it
     idx marked_nit
     double least_curvature, recent_curvature, largest_x  # seen along the way, in the metric
     bint metric_is_measured, step_is_too_long
@@ -65,6 +67,12 @@ cdef bint can_measure_metric(Direct* self) noexcept nogil:
     return p.f.norms_are_rough if p.f.norms else p.g.separable and p.size <= 1000
 
 
+cdef idx iterations_before_measuring(Problem* p) noexcept nogil:
+    if not p.f.norms:
+        return 100 + 2 * p.size
+    return 40 if p.size <= 1000 else 300 if p.f.norms_look_even else -1
+
+
 cdef void measure_metric(Direct* self) noexcept nogil:
     """Finds the scale of each coordinate, which an operator or a callback does not tell."""
     cdef Problem* p = self.problem
@@ -111,8 +119,10 @@ cdef bint passes_by_curvature(Direct* self, double tol, double roundings) noexce
         return False
     if not p.gap_decides and isfinite(self.least_curvature):
         allowed += tol * self.least_curvature * size
-        if p.g.is_iterative:  # its error in x is the root of its slack, so judge F instead
-            allowed += 0.1 * sqrt(target * self.least_curvature)
+    if not p.gap_decides and p.g.is_iterative and p.nit > 4:
+        # F - F* <= slack + residual * |x - x*|, and the recent path stands in for that distance.
+        allowed += (target - p.scale * p.env.prox_slack) / (
+            4 * (self.travel - self.travel_marks[0]))
     return sqrt(metric_square(&p.abf, p.subgradient)) <= allowed
 
 
@@ -132,6 +142,7 @@ cdef bint is_still_falling(Direct* self) noexcept nogil:
     cdef Problem* p = self.problem
     if 4 * p.nit >= 5 * self.marked_nit:
         self.marks[0], self.marks[1] = self.marks[1], self.best
+        self.travel_marks[0], self.travel_marks[1] = self.travel_marks[1], self.travel
         self.marked_nit = p.nit
     return p.nit > 500 and not p.g.is_iterative and self.marks[0] - self.best > (
         0.2 * p.options.tol * fabs(self.best) + p.f.value_noise)
@@ -148,7 +159,8 @@ cdef void judge(Direct* self) noexcept nogil:
         add_scaled(p.size, -self.plain.lent, abf.v.x, p.gradient)
         abf_subgradient(abf, abf.v.gradient, p.subgradient)
     certify(p, abf.v.x, gradient, abf.value,
-            isfinite(abf.measures.r_squared) and not self.plain.lent, &self.verdict)
+            isfinite(abf.measures.r_squared) and not self.plain.lent and abf.scale == p.scale,
+            &self.verdict)
     if self.plain.lent and not self.verdict.has_subgradient:
         p.residual = norm(p.size, p.subgradient)
     if not self.verdict.passes and (not p.f.norms or p.g.is_iterative):
@@ -183,13 +195,14 @@ cdef void watch_step(Direct* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef abf_measures* m = &p.abf.measures
     cdef idx i
-    if m.r_squared < 0.8 * self.least_residual:
+    if m.r_squared < 0.8 * self.least_residual and p.abf.scale == p.scale:
         self.least_residual = m.r_squared
         self.last_progress = p.nit
     if p.nit and m.d_squared > square(1e3 * p.f.epsilon) * m.x_squared:
         self.step_is_too_long |= p.abf.step * m.e_dot_d > 1.01 * m.d_squared
         self.least_curvature = min(self.least_curvature, max(0.0, m.e_dot_d / m.d_squared))
         self.recent_curvature = max(0.95 * self.recent_curvature, sqrt(m.e_squared / m.d_squared))
+    self.travel += sqrt(m.d_squared)
     self.largest_x = max(self.largest_x, sqrt(m.x_squared))
     if self.peak:
         for i in range(p.size):
@@ -200,9 +213,11 @@ cdef bint check_is_due(Direct* self) noexcept nogil:
     cdef Problem* p = self.problem
     if p.observes_every_iteration or p.nit >= p.options.max_iter:
         return True
+    if p.abf.scale != p.scale:
+        return False
     if p.runs_every_iteration:
         return p.nit - self.last_check >= 64
-    return (p.nit - self.last_check >= min(16, 1 + p.nit // 16) or (
+    return (p.nit - self.last_check >= min(16, (1 if p.size <= 1000 else 8) + p.nit // 16) or (
         self.checked_factor > 0
         and p.abf.measures.r_squared <= square(2 * self.checked_factor) * self.checked_residual))
 
@@ -235,7 +250,7 @@ cdef void check_for_answer(Direct* self) noexcept nogil:
         return
     cdef bint doubtful = verdict.passes and verdict.leans_on_rounding
     if can_measure_metric(self) and (
-            stalled or p.nit > (40 if p.f.norms else 100 + 2 * p.size)
+            stalled or p.nit > iterations_before_measuring(p)
             or (doubtful and (p.f.norms or some_entry_lags(self)))):
         measure_metric(self)
         return
@@ -294,7 +309,15 @@ cdef void limit_prox_error(Direct* self) noexcept nogil:
         p.env.prox_iterations = 200 + 20 * p.nit
         p.env.relative_slack = 0 if isfinite(expected) else 1e-3
         p.env.allowed_slack = max(0.1 * expected if isfinite(expected) else 0,
-                                  0.5 * p.options.tol * fabs(self.best)) / p.scale
+                                  p.options.tol * fabs(self.best) / (4 + p.nit)) / p.scale
+
+
+cdef void continue_penalty(Problem* p) noexcept nogil:
+    """From x = 0, a large penalty that shrinks to its value keeps early iterates sparse."""
+    if p.nit == 0 and p.size > 1000 and not p.options.plain and not p.switched_off:
+        if has_dual(p) and not p.g.loose and not count_nonzero(p.size, p.abf.v.x):
+            p.abf.scale = min(0.5 * p.g.polar(p.g, p.abf.v.gradient), 1e4 * p.scale)
+    p.abf.scale = max(p.scale, 0.75 * p.abf.scale)
 
 
 cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
@@ -337,6 +360,7 @@ cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
             break
         if p.g.is_iterative:
             limit_prox_error(self)
+        continue_penalty(p)
         outcome = abf_advance(abf)
         p.nit += 1
         if abf.failures:

@@ -2,7 +2,7 @@
 # set, and takes Newton steps on it. A heuristic here can cost time, but never the answer.
 
 cdef struct Progress:
-    idx rounds, stalls, refinements
+    idx rounds, stalls, slow_rounds, refinements
     double objective, residual  # the least so far
     bint verified  # `refine` has vouched for x
     bint evaluated_twice
@@ -16,6 +16,7 @@ cdef void renew_hessian(Rounds* self) noexcept nogil:
         self.model.built = 0
         clear_factor(&self.polish.factor)
     self.is_linearized = True
+    self.is_updated = False
 
 
 cdef void distrust_single_precision(Rounds* self) noexcept nogil:
@@ -26,34 +27,59 @@ cdef void distrust_single_precision(Rounds* self) noexcept nogil:
         clear_factor(&self.polish.factor)
 
 
-cdef void learn_from_step(Rounds* self, double gain, double residual) noexcept nogil:
-    """Adjusts the damping, and keeps a costly Hessian while it still converges fast."""
-    cdef Smooth* f = self.problem.f
-    cdef Model* model = &self.model
-    cdef bint full_step = self.last_length == 1
-    if model.is_rough and (self.polish.factor.least_pivot < 1e-4
-                           or (f.is_quadratic and not full_step)):
-        distrust_single_precision(self)
-    if f.is_quadratic:
-        return
-    if full_step:
+cdef void adjust_damping(Rounds* self) noexcept nogil:
+    if self.last_length == 1:
         self.damping = self.damping / 8 if self.damping > 1e-9 else 0
     else:
         self.damping = min(1.0, max(8 * self.damping, 1e-4 / max(self.last_length, 1e-4)))
-    self.is_linearized = (full_step and gain < 1e-3 and self.damping < 1e-3 and model.built
-                          and residual < 0.03 * self.start_residual
-                          and model.costs.evaluation > 1e4)
+
+
+cdef bint keeps_hessian(Rounds* self, double residual) noexcept nogil:
+    """A costly Gram matrix is updated, not rebuilt, while the steps converge fast enough."""
+    cdef Model* model = &self.model
+    cdef double contraction = residual / self.start_residual
+    if self.last_length < 1 or self.damping > 1e-3 or not model.uses_gram:
+        return False
+    if model.rebuild_cost < max(2e4, 1.8 * model.costs.evaluation) or self.problem.f.is_remote:
+        return False
+    if not contraction < (0.3 if self.is_updated else 0.6) or not update_by_secant(model):
+        return False
+    clear_factor(&self.polish.factor)
+    self.is_updated = True
+    return True
+
+
+cdef double take_newton_step(Rounds* self, double* value, bint selected) noexcept nogil:
+    """Moves the anchor toward ABF's x. Returns the residual there, or inf if it is unknown."""
+    cdef Problem* p = self.problem
+    cdef Model* model = &self.model
+    cdef double residual = INFINITY
+    cdef bint moved = search_line(self, value, selected)
+    if model.is_rough and (self.last_length < 1 if p.f.is_quadratic else not moved):
+        distrust_single_precision(self)
+    if not p.f.is_quadratic:
+        if moved and self.g.subgradient:
+            self.g.subgradient(self.g, p.scale, model.trial, model.trial_slope, model.offset)
+            residual = sqrt(metric_square(&p.abf, model.offset))
+        adjust_damping(self)
+        self.is_linearized = keeps_hessian(self, residual)
+    if moved:
+        copy(model.size, model.trial, model.anchor)
+        copy(model.size, model.trial_slope, model.slope)
+    return residual
 
 
 cdef void take_newton_steps(Rounds* self, Verdict* verdict, bint settled) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Smooth* f = p.f
     cdef Model* model = &self.model
-    cdef double value = p.value, before, first_residual = NAN, residual, goal = NAN
-    cdef bint selected, moved
+    cdef double value = p.value, first_residual = NAN, residual, goal = NAN
+    cdef bint selected
     cdef int steps = 0
     if not p.gap_decides:
         goal = 0.3 * p.options.tol * f.pull / sqrt(f.curvature or 1)
+    if self.is_updated and model.built < model.order:  # new columns would not match the old
+        self.is_linearized = False
     gather(self.features, self.count, f.width, p.x, model.anchor)
     gather(self.features, self.count, f.width, p.gradient, model.slope)
     while True:
@@ -68,19 +94,13 @@ cdef void take_newton_steps(Rounds* self, Verdict* verdict, bint settled) noexce
             break
         # Steps stay on the working set while that is much cheaper than a pass over A.
         selected = (not f.is_quadratic and f.evaluate_selected and self.g.subgradient
-                    and model.costs.evaluation < 0.4 * f.cost)
-        before = value + penalty(self.g, p.scale, model.anchor)
-        moved = search_line(self, &value, selected)
-        residual = INFINITY
-        if moved and not f.is_quadratic and self.g.subgradient:
-            self.g.subgradient(self.g, p.scale, model.anchor, model.slope, model.trial)
-            residual = sqrt(metric_square(&p.abf, model.trial))
-        learn_from_step(self, 1 - (value + penalty(self.g, p.scale, model.anchor) - f.floor)
-                        / (before - f.floor), residual)
+                    and model.costs.evaluation < 0.5 * f.cost)
+        residual = take_newton_step(self, &value, selected)
         steps += 1
-        if (not moved or not selected or steps == 8 or must_stop(p, model.costs.evaluation)
+        if (not selected or steps == 12 or must_stop(p, model.costs.evaluation)
                 or residual <= max(goal, 0 if settled else 0.2 * first_residual)
-                or residual > 0.7 * self.start_residual):
+                or residual > (1 if self.is_updated else 0.7) * self.start_residual
+                or not prune_selection(self)):
             break
     self.start_residual = first_residual
 
@@ -95,8 +115,9 @@ cdef bint has_stalled(Rounds* self, Progress* progress) noexcept nogil:
         progress.residual = self.start_residual
         progress.stalls = 0
     if progress.stalls:
-        distrust_single_precision(self)
         p.f.wants_digits = True
+    if progress.stalls or progress.slow_rounds > (1 if p.f.is_quadratic else 12):
+        distrust_single_precision(self)
     return progress.stalls >= (4 if p.f.is_quadratic else 8)
 
 
@@ -122,8 +143,9 @@ cdef bint minimiser_is_missing(Rounds* self, Progress* progress, bint final) noe
 cdef void solve_in_rounds(Rounds* self, Refinement* refinement, Problem* p) noexcept nogil:
     cdef Smooth* f = p.f
     cdef Verdict verdict
-    cdef Progress progress = Progress(0, 0, 0, INFINITY, INFINITY, False, False)
+    cdef Progress progress = Progress(0, 0, 0, 0, INFINITY, INFINITY, False, False)
     cdef bint settled = False, stalled
+    borrow_whole_gram(self)
     self.abf_is_at_x = False
     self.start_residual = INFINITY
     self.damping = f.first_damping
@@ -187,4 +209,5 @@ cdef void solve_in_rounds(Rounds* self, Refinement* refinement, Problem* p) noex
             return
         take_newton_steps(self, &verdict, settled)
         progress.rounds += 1
+        progress.slow_rounds += settled and self.start_residual > 0.1 * progress.residual
         progress.verified = progress.evaluated_twice = False

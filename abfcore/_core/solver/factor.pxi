@@ -1,5 +1,6 @@
 # A Cholesky factor R' R of the model's Hessian on some coordinates, kept up to date as they
-# come and go. A pivot is floored, so a dependent column gives a long step along the null space.
+# come and go. If columns are dependent the diagonal is shifted a little, which gives a long step
+# along the null space.
 
 cdef struct Factor:
     double* r
@@ -7,15 +8,13 @@ cdef struct Factor:
     double* inverse  # 1 / the diagonal of r
     double* column
     idx* members
+    double shift  # relative to the diagonal
     double least_pivot  # relative to its diagonal entry, since the factor was empty
-
-
-cdef inline double pivot_floor(Model* model) noexcept nogil:
-    return 1e-6 if model.is_rough else 1e-13
 
 
 cdef void clear_factor(Factor* self) noexcept nogil:
     self.count = 0
+    self.shift = 0
     self.least_pivot = 1
 
 
@@ -54,25 +53,73 @@ cdef inline void hessian_row(Model* model, idx i, const idx* members, idx count,
                   if members[p] % copies == i % copies else 0)
 
 
-cdef void factor_append(Factor* self, Model* model, idx i, double l2, double unit) noexcept nogil:
-    """`unit` stands in for the diagonal entry if that is smaller."""
-    cdef idx k = self.count, p
+cdef inline double diagonal_of(Factor* self, Abf* abf, idx i, double entry) noexcept nogil:
+    """With g's own curvature and the shift. ABF's metric gives the scale, even if entry is 0."""
+    return entry + abf.scale * abf.g.separable.l2[i] + self.shift * abf.v.inverse_metric[i]
+
+
+cdef inline bint is_sound(Factor* self, double relative_pivot) noexcept nogil:
+    self.least_pivot = min(self.least_pivot, relative_pivot)
+    return relative_pivot > (self.shift / 2 or 1e-11)
+
+
+cdef bint try_append(Factor* self, Model* model, Abf* abf) noexcept nogil:
+    """Extends the factor to members[count]."""
+    cdef idx k = self.count, i = self.members[k], p
     cdef double* column = self.column
-    self.members[k] = i
     hessian_row(model, i, self.members, k + 1, column)
-    cdef double diagonal = column[k] + l2
+    cdef double diagonal = diagonal_of(self, abf, i, column[k])
     kernels.solve_transposed(k, self.r, self.stride, self.inverse, column)
     cdef double pivot = diagonal - dot(k, column, column)
-    diagonal = max(diagonal, unit)
-    self.least_pivot = min(self.least_pivot, pivot / diagonal)
-    if pivot < -1e-6 * diagonal:  # earlier floored pivots magnified rounding: leave it uncoupled
-        clear(k, column)
-        pivot = diagonal
-    column[k] = sqrt(max(pivot, pivot_floor(model) * diagonal))
+    if not is_sound(self, pivot / max(diagonal, abf.v.inverse_metric[i])):
+        return False
+    column[k] = sqrt(pivot)
     for p in range(k + 1):
         self.r[p * self.stride + k] = column[p]
     self.inverse[k] = 1 / column[k]
     self.count += 1
+    return True
+
+
+cdef bint try_factor(Factor* self, Model* model, Abf* abf, idx count) noexcept nogil:
+    cdef idx p
+    cdef double* row
+    self.count = 0
+    if count <= 40:
+        for p in range(count):
+            if not try_append(self, model, abf):
+                return False
+        return True
+    for p in range(count):
+        row = self.r + p * self.stride + p
+        hessian_row(model, self.members[p], self.members + p, count - p, row)
+        row[0] = diagonal_of(self, abf, self.members[p], row[0])
+        self.column[p] = max(row[0], abf.v.inverse_metric[self.members[p]])
+    if not cholesky(count, self.r, self.stride):
+        return False
+    for p in range(count):
+        self.inverse[p] = 1 / self.r[p * self.stride + p]
+        if not is_sound(self, square(self.r[p * self.stride + p]) / self.column[p]):
+            return False
+    self.count = count
+    return True
+
+
+cdef bint factor_members(Factor* self, Model* model, Abf* abf, idx count,
+                         bint needs_shift) noexcept nogil:
+    """Factors members[:count] afresh, with the least shift that works."""
+    while needs_shift or not try_factor(self, model, abf, count):
+        self.shift = 100 * self.shift or 1e-12
+        needs_shift = False
+        if self.shift > 1 or interrupted(model.f.env, refactor_cost(count)):
+            clear_factor(self)
+            return False
+    return True
+
+
+cdef bint factor_append(Factor* self, Model* model, Abf* abf, idx i) noexcept nogil:
+    self.members[self.count] = i
+    return try_append(self, model, abf) or factor_members(self, model, abf, self.count + 1, True)
 
 
 cdef void factor_delete(Factor* self, idx position) noexcept nogil:
@@ -80,32 +127,6 @@ cdef void factor_delete(Factor* self, idx position) noexcept nogil:
     self.count -= 1
     memmove(self.members + position, self.members + position + 1,
             (self.count - position) * sizeof(idx))
-
-
-cdef bint factor_all(Factor* self, Model* model, idx count, const double* l2,
-                     double scale) noexcept nogil:
-    """Factors members[:count] at once, shifting the diagonal if it must."""
-    cdef idx p
-    cdef double shift = 0
-    cdef double* row
-    cdef bint sound
-    for _ in range(3):
-        for p in range(count):
-            row = self.r + p * self.stride + p
-            hessian_row(model, self.members[p], self.members + p, count - p, row)
-            self.column[p] = row[0] + scale * l2[self.members[p]]
-            row[0] = self.column[p] * (1 + shift)
-        sound = cholesky(count, self.r, self.stride)
-        self.least_pivot = 1
-        for p in range(count if sound else 0):
-            self.inverse[p] = 1 / self.r[p * self.stride + p]
-            self.least_pivot = min(self.least_pivot, 1 / (square(self.inverse[p]) * self.column[p]))
-        if sound and self.least_pivot >= pivot_floor(model) / 2:
-            self.count = count
-            return True
-        shift = 100 * shift if shift else 10 * pivot_floor(model)
-    clear_factor(self)
-    return False
 
 
 cdef inline void factor_solve(Factor* self, double* v) noexcept nogil:

@@ -46,6 +46,24 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     return True
 
 
+cdef void hold_most_features(Rounds* self) noexcept nogil:
+    """A metric of zero keeps ABF off all but the support and the worst violators."""
+    cdef Abf* abf = &self.problem.abf
+    cdef double* subgradient = self.model.trial
+    cdef double* metric = abf.v.metric
+    cdef const double* x = abf.v.x
+    cdef idx worst[3]
+    cdef idx i
+    for i in range(3):
+        worst[i] = max(0, kernels.largest_square(abf.size, subgradient, metric, 0))
+        subgradient[worst[i]] = 0
+    copy(abf.size, metric, self.model.trial_slope)
+    for i in range(abf.size):
+        metric[i] = metric[i] if x[i] else 0
+    for i in range(3):
+        metric[worst[i]] = self.model.trial_slope[worst[i]]
+
+
 cdef void plan_effort(Rounds* self, double goal, bint settled, Effort* effort) noexcept nogil:
     """`goal` is the residual that the certificate is expected to need."""
     cdef Smooth* f = self.problem.f
@@ -72,12 +90,15 @@ cdef double solve_model(Rounds* self, double value, double factor, double goal,
     cdef idx iterations = 0, best_iteration = 0, next_look = 2, smooth = 0, smooth_before = -1
     cdef double work = 0, unpolished = 0, best = INFINITY, residual, cost, price
     cdef bint planned = False, steady
+    cdef bint holds = self.works_in_place and not watched
     cdef Outcome outcome
+    if holds:
+        hold_most_features(self)
     while True:
         outcome = abf_advance(abf)
         p.nit += 1
         iterations += 1
-        cost = product_cost(model) + 60 + (1.5 if self.g.separable else 6) * model.size
+        cost = (0 if holds else product_cost(model)) + 60 + (1.5 if self.g.separable else 6) * model.size
         work += cost
         unpolished += cost
         residual = abf.measures.r_squared
@@ -97,13 +118,22 @@ cdef double solve_model(Rounds* self, double value, double factor, double goal,
             plan_effort(self, goal, settled, &effort)
             planned = True
 
+        if holds:
+            if iterations < 2:
+                continue
+            copy(model.size, model.trial_slope, abf.v.metric)
+            abf_start_direct(abf)
+            residual = INFINITY
+            holds = False
         if polishes and (iterations >= next_look or residual <= square(effort.tight)):
-            price = polish_cost(&self.polish, model, abf, &smooth)
+            price = polish_cost(&self.polish, model, abf)
+            smooth = self.polish.smooth_count
             steady = 32 * max(smooth - smooth_before, smooth_before - smooth) <= smooth
             smooth_before = smooth
             next_look = iterations + 2 + iterations // 8
-            if price <= (unpolished if steady else unpolished / 4) + max(effort.patience / 4, 2e3):
-                residual = polish(&self.polish, model, abf, max(2 * work, 1e5), effort.noise)
+            if price <= (unpolished if steady else unpolished / 4) + max(
+                    effort.patience / (4 if settled else 16), 3e3):
+                residual = polish(&self.polish, model, abf, max(2 * work, 2e5), effort.noise)
                 work += price
                 unpolished = 0
                 next_look = 2 * iterations
@@ -120,6 +150,9 @@ cdef double solve_model(Rounds* self, double value, double factor, double goal,
             break
         if iterations >= 5000 and may_recede(p):
             break
+    if holds:  # stopped early: z says nothing about the features that were held
+        copy(model.size, model.trial_slope, abf.v.metric)
+        abf_start_direct(abf)
     return goal
 
 
@@ -149,7 +182,7 @@ cdef double longest_step(Rounds* self) noexcept nogil:
 
 
 cdef bint search_line(Rounds* self, double* value, bint selected) noexcept nogil:
-    """Backtracks from ABF's x toward the anchor, and moves the anchor if F falls enough."""
+    """Backtracks from ABF's x toward the anchor, until F falls enough, at model.trial."""
     cdef Problem* p = self.problem
     cdef Model* model = &self.model
     cdef Abf* abf = &p.abf
@@ -166,8 +199,7 @@ cdef bint search_line(Rounds* self, double* value, bint selected) noexcept nogil
         found = evaluate_trial(self, x, selected) if t <= longest else INFINITY
         if found + g_after <= allowed + 1e-4 * t * min(slope, 0.0) and all_finite(
                 n, model.trial_slope):
-            copy(n, x, model.anchor)
-            copy(n, model.trial_slope, model.slope)
+            copy(n, x, model.trial)
             value[0] = found
             self.last_length = t
             self.abf_is_at_x = t == 1 and isfinite(abf.measures.r_squared)

@@ -17,7 +17,9 @@ cdef struct Model:
     idx stride, built
     bint is_rough  # some of it was formed in single precision
     bint needs_double, gram_refused, uses_gram
+    double tol
     Costs costs
+    double rebuild_cost  # of the whole Gram matrix
 
 
 cdef bint model_resize(Model* self, idx features) noexcept nogil:
@@ -91,7 +93,7 @@ cdef bint complete_gram(Model* self) noexcept nogil:
         self.gram, self.stride = grown, stride
     # Single precision halves the cost. Its error only slows the rounds, by about one.
     cdef bint single = not self.needs_double and self.costs.gram > max(
-        2e4, 4 * f.cost if f.is_quadratic else 0)
+        2e4, 3 * f.cost if f.is_quadratic and self.tol < 1e-5 else 0)
     single = f.gram(f, self.built, single, self.gram, self.stride)
     if halted(f.env):
         return False
@@ -112,9 +114,11 @@ cdef void choose_product(Model* self) noexcept nogil:
     """Builds the Gram matrix now if some thirty iterations would repay it."""
     cdef Smooth* f = self.f
     f.costs(f, self.built, &self.costs)
+    if not self.built:
+        self.rebuild_cost = self.costs.gram
     if self.built == self.order:
         self.costs.gram = 0
-    self.uses_gram = gram_fits(self) and (
+    self.uses_gram = self.gram == f.whole_gram != NULL or gram_fits(self) and (
         self.costs.gram <= 30 * (self.costs.product - gram_product_cost(self))
         or self.size <= 32) and complete_gram(self)
 
@@ -191,3 +195,30 @@ cdef double model_change(Model* self, const double* x, const double* gradient) n
     for i in range(self.size):
         result += (x[i] - self.anchor[i]) * (gradient[i] + self.slope[i])
     return result / 2
+
+
+cdef bint update_by_secant(Model* self) noexcept nogil:
+    """A scaled BFGS update for the step from the anchor to `trial`, whose gradient is in
+    `trial_slope`. It spares a new Gram matrix. Overwrites `offset` and the anchor's slope."""
+    cdef idx n = self.size, i, j
+    cdef double* step = self.offset
+    cdef double* change = self.slope
+    cdef double* curved = self.anchor
+    cdef double* row
+    cdef abf_lines gram = abf_lines(self.gram, self.stride)
+    for i in range(n):
+        step[i] = self.trial[i] - self.anchor[i]
+        change[i] = self.trial_slope[i] - self.slope[i]
+    clear(n, curved)
+    kernels.float64.combine(gram, NULL, n, n, step, curved)
+    cdef double modelled = dot(n, step, curved), observed = dot(n, step, change)
+    if not 0.05 * modelled < observed < 20 * modelled:
+        return False
+    cdef double factor = sqrt(observed / modelled), down, up
+    for i in range(n):
+        row = self.gram + i * self.stride
+        down = factor * curved[i] / modelled
+        up = change[i] / observed
+        for j in range(n):
+            row[j] = factor * row[j] - down * curved[j] + up * change[j]
+    return True

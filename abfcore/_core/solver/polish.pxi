@@ -2,102 +2,115 @@
 # model's minimiser there is a linear solve. The step stops at the first kink, which leaves the
 # set, and a coordinate that wants to move joins it. Each step lowers the model.
 
+cdef struct Piece:
+    double low, high, slope
+
 cdef struct Polish:
     Factor factor
     Buffer storage
     char* inside  # per coordinate: is it in the factor
-    double* side  # per coordinate: the sign of its piece
+    Piece* pieces  # per coordinate inside
     double* residual  # per member
     double* direction
     double* subgradient
+    idx* smooth  # the coordinates that lie inside a piece
+    idx smooth_count, changes
 
 
 cdef inline bint is_smooth_at(const abf_separable* g, double scale, idx i,
                               double x) noexcept nogil:
-    return g.lower[i] < x < g.upper[i] and (x != 0 or scale * g.l1[i] == 0)
+    return (g.lower[i] < x) & (x < g.upper[i]) & ((x != 0) | (scale * g.l1[i] == 0))
 
 
-cdef inline double piece_end(const abf_separable* g, double scale, idx i, double side,
-                             double direction) noexcept nogil:
-    cdef bint kinked = scale * g.l1[i] > 0
-    if direction > 0:
-        return min(g.upper[i], 0.0) if kinked and side < 0 else g.upper[i]
-    return max(g.lower[i], 0.0) if kinked and side > 0 else g.lower[i]
+cdef inline Piece piece_of(const abf_separable* g, double scale, idx i, double side) noexcept nogil:
+    """The smooth piece of coordinate i on the side of zero given by the sign of `side`."""
+    cdef double l1 = scale * g.l1[i]
+    return Piece(max(g.lower[i], 0.0) if (l1 > 0) & (side > 0) else g.lower[i],
+                 min(g.upper[i], 0.0) if (l1 > 0) & (side < 0) else g.upper[i],
+                 copysign(l1, side))
 
 
-cdef double polish_cost(Polish* self, Model* model, Abf* abf, idx* smooth_count) noexcept nogil:
-    """Of bringing the factor up to date with ABF's point and solving once."""
-    cdef const abf_separable* g = abf.g.separable
+cdef bint allocate_polish(Polish* self, Model* model) noexcept nogil:
+    cdef idx n = model.size
+    self.residual = scratch(model.f.env, &self.storage, 8 * n)
+    if not self.residual:
+        return False
+    self.direction = self.residual + n
+    self.subgradient = self.residual + 2 * n
+    self.smooth = <idx*> (self.residual + 3 * n)
+    self.pieces = <Piece*> (self.residual + 4 * n)
+    self.inside = <char*> (self.residual + 7 * n)
+    return True
+
+
+cdef double polish_cost(Polish* self, Model* model, Abf* abf) noexcept nogil:
+    """Lists the smooth coordinates of ABF's point, and prices factoring and solving on them."""
+    cdef abf_separable g = abf.g.separable[0]
     cdef Factor* factor = &self.factor
+    cdef const double* x = abf.v.x
+    cdef double scale = abf.scale
     cdef idx i, p, count = 0, shared = 0
+    if not allocate_polish(self, model):
+        return INFINITY
+    cdef idx* smooth = self.smooth
     for i in range(model.size):
-        count += is_smooth_at(g, abf.scale, i, abf.v.x[i])
+        smooth[count] = i
+        count += is_smooth_at(&g, scale, i, x[i])
     for p in range(factor.count):
-        shared += is_smooth_at(g, abf.scale, factor.members[p], abf.v.x[factor.members[p]])
-    smooth_count[0] = count
+        shared += is_smooth_at(&g, scale, factor.members[p], x[factor.members[p]])
+    self.smooth_count = count
+    self.changes = count + factor.count - 2 * shared
     if count > MAX_GRAM_ORDER:
         return INFINITY
-    return model.costs.gram + 2 * update_cost(count) + min(
-        refactor_cost(count), (count + factor.count - 2 * shared) * update_cost(count))
+    return model.costs.gram + 2 * update_cost(count) + min(refactor_cost(count),
+                                                           self.changes * update_cost(count))
 
 
 cdef bint match_factor(Polish* self, Model* model, Abf* abf) noexcept nogil:
     cdef const abf_separable* g = abf.g.separable
     cdef Factor* factor = &self.factor
     cdef const double* x = abf.v.x
-    cdef idx i, p, count = 0, changes = 0
-    memset(self.inside, 0, model.size)
-    for p in range(factor.count):
-        self.inside[factor.members[p]] = True
-    for i in range(model.size):
-        self.side[i] = copysign(1, x[i])
-        count += is_smooth_at(g, abf.scale, i, x[i])
-        changes += is_smooth_at(g, abf.scale, i, x[i]) != self.inside[i]
+    cdef idx i, p, count = self.smooth_count
     if not factor_reserve(factor, model, max(count, 1)):
         return False
-    if changes * update_cost(count) > refactor_cost(count):
+    if self.changes * update_cost(count) > refactor_cost(count):
         clear_factor(factor)
-        memset(self.inside, 0, model.size)
-    if count > 40 and not factor.count:
-        p = 0
-        for i in range(model.size):
-            if is_smooth_at(g, abf.scale, i, x[i]):
-                factor.members[p] = i
-                p += 1
-        for p in range(count if factor_all(factor, model, count, g.l2, abf.scale) else 0):
-            self.inside[factor.members[p]] = True
+    if not factor.count:
+        memcpy(factor.members, self.smooth, count * sizeof(idx))
+        if not factor_members(factor, model, abf, count, False):
+            return False
+    memset(self.inside, 0, model.size)
     for p in range(factor.count - 1, -1, -1):
         i = factor.members[p]
-        if not is_smooth_at(g, abf.scale, i, x[i]):
-            self.inside[i] = False
+        self.inside[i] = is_smooth_at(g, abf.scale, i, x[i])
+        if not self.inside[i]:
             factor_delete(factor, p)
-    for i in range(model.size):
-        if not self.inside[i] and is_smooth_at(g, abf.scale, i, x[i]):
-            self.inside[i] = True
-            factor_append(factor, model, i, abf.scale * g.l2[i], abf.v.inverse_metric[i])
-            if interrupted(model.f.env, update_cost(factor.count)):
-                return False
+    for p in range(count):
+        i = self.smooth[p]
+        self.pieces[i] = piece_of(g, abf.scale, i, x[i])
+        if not self.inside[i] and (not factor_append(factor, model, abf, i)
+                                   or interrupted(model.f.env, update_cost(factor.count))):
+            return False
     return True
 
 
-cdef idx step_to_first_kink(const abf_separable* g, double scale, const idx* members, idx count,
-                            const double* side, const double* direction, double* x,
-                            double* length) noexcept nogil:
+cdef idx step_to_first_kink(const Piece* pieces, const idx* members, idx count,
+                            const double* direction, double* x, double* length) noexcept nogil:
     """Moves x by at most `direction`. Returns the member that stopped it, or -1."""
     cdef idx p, i, blocker = -1
-    cdef double t = 1, room, end
+    cdef double t = 1, moved, end = 0
     for p in range(count):
         i = members[p]
-        room = piece_end(g, scale, i, side[i], direction[p]) - x[i]
-        if fabs(room) < t * fabs(direction[p]):
-            t = fabs(room / direction[p])
+        moved = x[i] + t * direction[p]
+        if (moved < pieces[i].low) | (moved > pieces[i].high):
+            end = pieces[i].high if direction[p] > 0 else pieces[i].low
+            t = (end - x[i]) / direction[p]
             blocker = p
     for p in range(count):
         i = members[p]
-        end = piece_end(g, scale, i, side[i], direction[p])
-        x[i] += t * direction[p]
-        if p == blocker or (x[i] > end if direction[p] > 0 else x[i] < end):
-            x[i] = end
+        x[i] = max(pieces[i].low, min(pieces[i].high, x[i] + t * direction[p]))
+    if blocker >= 0:
+        x[members[blocker]] = end
     length[0] = t
     return blocker
 
@@ -111,8 +124,7 @@ cdef double descend(Polish* self, Model* model, Abf* abf, double budget) noexcep
     cdef idx p, i, blocker
     for p in range(factor.count):
         i = factor.members[p]
-        self.residual[p] = -abf.v.gradient[i] - abf.scale * (g.l2[i] * x[i]
-                                                             + g.l1[i] * self.side[i])
+        self.residual[p] = -abf.v.gradient[i] - abf.scale * g.l2[i] * x[i] - self.pieces[i].slope
     while factor.count:
         copy(factor.count, self.residual, self.direction)
         factor_solve(factor, self.direction)
@@ -120,11 +132,10 @@ cdef double descend(Polish* self, Model* model, Abf* abf, double budget) noexcep
         if not isfinite(dot(factor.count, self.residual, self.direction)):
             clear_factor(factor)
             return INFINITY
-        blocker = step_to_first_kink(g, abf.scale, factor.members, factor.count, self.side,
-                                     self.direction, x, &length)
+        blocker = step_to_first_kink(self.pieces, factor.members, factor.count, self.direction, x,
+                                     &length)
         if blocker < 0 or work > budget or interrupted(model.f.env, update_cost(factor.count)):
             break
-        self.inside[factor.members[blocker]] = False
         factor_delete(factor, blocker)
         for p in range(factor.count):
             self.residual[p] = (1 - length) * self.residual[p + (p >= blocker)]
@@ -132,51 +143,53 @@ cdef double descend(Polish* self, Model* model, Abf* abf, double budget) noexcep
 
 
 cdef idx admit_violators(Polish* self, Model* model, Abf* abf, double least) noexcept nogil:
-    """Adds the coordinates outside the factor whose squared residual is largest, if above least."""
+    """Adds the coordinates outside the factor whose squared residual is largest, if above least.
+    Returns how many, or -1 if the factor was lost."""
     cdef const abf_separable* g = abf.g.separable
-    cdef idx i, worst, added = 0, most = 1 + self.factor.count // 16
-    cdef double size, largest
+    cdef Factor* factor = &self.factor
+    cdef double* subgradient = self.subgradient
+    cdef idx p, worst, added = 0, most = 1 + factor.count // 8
+    for p in range(factor.count):
+        self.residual[p] = subgradient[factor.members[p]]
+        subgradient[factor.members[p]] = 0
     while added < most:
-        worst, largest = -1, least
-        for i in range(model.size):
-            size = square(self.subgradient[i]) * abf.v.metric[i]
-            if size > largest and not self.inside[i]:
-                worst, largest = i, size
-        if worst < 0 or not factor_reserve(&self.factor, model, self.factor.count + 1):
+        worst = kernels.largest_square(model.size, subgradient, abf.v.metric, least)
+        if worst < 0 or not factor_reserve(factor, model, factor.count + 1):
             break
-        self.inside[worst] = True
-        self.side[worst] = copysign(1, abf.v.x[worst] or -self.subgradient[worst])
-        factor_append(&self.factor, model, worst, abf.scale * g.l2[worst],
-                      abf.v.inverse_metric[worst])
-        least = max(least, largest / 16)
+        self.pieces[worst] = piece_of(g, abf.scale, worst, abf.v.x[worst] or -subgradient[worst])
+        self.residual[factor.count] = subgradient[worst]
+        if not factor_append(factor, model, abf, worst):
+            return -1
+        least = max(least, square(subgradient[worst]) * abf.v.metric[worst] / 4)
+        subgradient[worst] = 0
         added += 1
+    scatter(factor.members, factor.count, 1, self.residual, subgradient)
     return added
 
 
 cdef double polish(Polish* self, Model* model, Abf* abf, double budget,
                    double noise) noexcept nogil:
-    """Improves ABF's point and restarts it there. Returns the squared residual."""
-    cdef idx n = model.size, added
-    cdef double* memory = scratch(model.f.env, &self.storage, 5 * n)
-    if not memory or not complete_gram(model):
-        return INFINITY
-    self.side = memory
-    self.residual = memory + n
-    self.direction = memory + 2 * n
-    self.subgradient = memory + 3 * n
-    self.inside = <char*> (memory + 4 * n)
-    if not match_factor(self, model, abf):
+    """After polish_cost: improves ABF's point and restarts it there. Returns the squared residual."""
+    cdef idx n = model.size, added = 0
+    cdef double last = INFINITY, before
+    if not complete_gram(model) or not match_factor(self, model, abf):
         return INFINITY
     while True:
-        budget -= descend(self, model, abf, budget) + product_cost(model) + 2 * n
+        budget -= descend(self, model, abf, budget) + 2 * n + (
+            product_cost(model) * (self.factor.count + 1) / n if model.uses_gram
+            else product_cost(model))
         model_gradient(model, abf.v.x, abf.v.gradient)
         kernels.separable_subgradient(n, abf.g.separable, abf.scale, abf.v.x, abf.v.gradient,
                                       self.subgradient)
         if budget < 0 or interrupted(model.f.env, product_cost(model)):
             break
         added = admit_violators(self, model, abf, square(noise))
-        if not added:
+        if added < 0:
             break
+        if not added:  # a shifted solve is inexact, so it is repeated while that helps
+            before, last = last, metric_square(abf, self.subgradient)
+            if not (self.factor.shift and square(noise) < last < before / 2):
+                break
         budget -= added * update_cost(self.factor.count)
     abf_start_direct(abf)
-    return metric_square(abf, self.subgradient)
+    return INFINITY if added < 0 else metric_square(abf, self.subgradient)

@@ -26,7 +26,7 @@ cdef bint deserves_doubt(Rounds* rounds) noexcept nogil:
     if not factor.count or rounds.model.is_rough:
         return f.reach > 1e4 * f.pull
     return factor.least_pivot < (1e-5 if <double> f.root_rows * square(factor.count) < 1e8
-                                 else 1e-9) and (f.reach > 30 * f.pull or factor.least_pivot > 0)
+                                 else 1e-9) and (f.reach > 30 * f.pull or not factor.shift)
 
 
 cdef bint factor_columns(Refinement* self, Rounds* rounds, double* stack,
@@ -62,8 +62,7 @@ cdef bint factor_columns(Refinement* self, Rounds* rounds, double* stack,
     return svd(&p.env, &self.workspace, k, k, stack, self.singular, stack + k * k, self.vectors)
 
 
-cdef double refine_plane(Refinement* self, Rounds* rounds, idx plane,
-                         bint* blocked) noexcept nogil:
+cdef double refine_plane(Refinement* self, Rounds* rounds, idx plane) noexcept nogil:
     """Moves model.anchor, and returns the decrease that the full step predicts."""
     cdef Problem* p = rounds.problem
     cdef Model* model = &rounds.model
@@ -79,7 +78,7 @@ cdef double refine_plane(Refinement* self, Rounds* rounds, idx plane,
         return 0
     cdef idx height = k + max(k, 256)
     cdef double* memory = scratch(&p.env, &self.storage, (height + k + 70) * k)
-    if not memory:
+    if not memory or not allocate_polish(&rounds.polish, model):
         return 0
     self.members, self.count = members, k
     self.singular = memory
@@ -105,9 +104,9 @@ cdef double refine_plane(Refinement* self, Rounds* rounds, idx plane,
             weights[i] = 0
     for j in range(k):
         direction[j] = dot(k, self.vectors + j * k, weights) / self.unit[j]
-        model.trial[members[j]] = copysign(1, model.anchor[members[j]])
-    blocked[0] |= step_to_first_kink(g, p.scale, members, k, model.trial, direction,
-                                     model.anchor, &length) >= 0
+        rounds.polish.pieces[members[j]] = piece_of(g, p.scale, members[j],
+                                                    model.anchor[members[j]])
+    step_to_first_kink(rounds.polish.pieces, members, k, direction, model.anchor, &length)
     return decrease
 
 
@@ -117,7 +116,6 @@ cdef bint refine(Refinement* self, Rounds* rounds) noexcept nogil:
     cdef Smooth* f = p.f
     cdef Model* model = &rounds.model
     cdef double decrease = 0, before
-    cdef bint blocked = False
     cdef idx plane
     f.wants_digits = True
     p.is_evaluated = False
@@ -130,7 +128,7 @@ cdef bint refine(Refinement* self, Rounds* rounds) noexcept nogil:
     gather(rounds.features, rounds.count, f.width, p.x, model.anchor)
     gather(rounds.features, rounds.count, f.width, p.subgradient, model.trial_slope)
     for plane in range(f.width):
-        decrease += refine_plane(self, rounds, plane, &blocked)
+        decrease += refine_plane(self, rounds, plane)
     if halted(&p.env):
         return False
 

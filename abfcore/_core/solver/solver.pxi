@@ -181,7 +181,7 @@ cdef int solver_solve(Solver* self) noexcept nogil:
         p.is_evaluated = p.is_feasible = False
         if p.f.select:
             forget_rounds(&self.rounds)
-            self.rounds.model.built = 0
+            self.rounds.model.built *= self.rounds.works_in_place
             self.rounds.is_stale = True
     return p.env.error.code
 

@@ -7,7 +7,7 @@ cdef struct Rounds:
     Model model
     Polish polish
     Prox* g  # restricted to the working set
-    bint takes_everything
+    bint takes_everything, works_in_place
     idx* features
     idx count
     char* is_member  # per feature
@@ -18,6 +18,7 @@ cdef struct Rounds:
     double factored_scale
 
     bint is_linearized
+    bint is_updated  # the Gram matrix has had secant updates since
     double damping
     double* earlier  # x before the last round, kept only if the minimiser may be missing
     bint abf_is_at_x
@@ -28,6 +29,7 @@ cdef bint allocate_rounds(Rounds* self, Problem* p) noexcept nogil:
     cdef idx n = p.f.features
     self.problem = p
     self.model.f = p.f
+    self.model.tol = p.options.tol
     self.takes_everything = not p.g.on_rows or n <= 16 or p.g.width != p.f.width
     self.features = integers(&p.env, 2 * n + (2 * n + p.g.block_count) // 8 + 1)
     if not self.features:
@@ -38,6 +40,24 @@ cdef bint allocate_rounds(Rounds* self, Problem* p) noexcept nogil:
     self.is_wanted = self.is_member + n
     self.block_is_wanted = self.is_wanted + n
     return True
+
+
+cdef void borrow_whole_gram(Rounds* self) noexcept nogil:
+    """With a small Gram matrix of all features at hand, copying out a working set costs more
+    than it saves. ABF then starts on a few features in place, and polishing may add any."""
+    cdef Problem* p = self.problem
+    cdef Smooth* f = p.f
+    if (self.takes_everything or not f.whole_gram or not p.g.separable or f.ridge or f.has_idle
+            or f.size > 400 or p.switched_off):
+        return
+    release(&p.env, self.model.gram)
+    self.model.gram = <double*> f.whole_gram
+    self.model.stride = self.model.built = f.features
+    self.model.is_rough = False
+    self.takes_everything = self.works_in_place = True
+    self.count = 0
+    memset(self.is_member, 0, f.features)
+    clear_factor(&self.polish.factor)
 
 
 cdef void forget_rounds(Rounds* self) noexcept nogil:
@@ -56,7 +76,7 @@ cdef void score_features(Rounds* self, double* score) noexcept nogil:
     """Positive for a close feature, and larger the more it would gain."""
     cdef Problem* p = self.problem
     cdef idx j, k, width = p.f.width
-    p.g.excess(p.g, NEAR * p.scale, p.gradient, score)
+    p.g.excess(p.g, (NEAR if self.count else 0.7) * p.scale, p.gradient, score)
     for j in range(p.f.features if width > 1 else 0):
         score[j] = score[j * width]
         for k in range(1, width):
@@ -128,6 +148,11 @@ cdef bint choose_features(Rounds* self) noexcept nogil:
 
     cdef idx size = working_set_size(self, support), kept = 0, room
     cdef bint crowded = self.count + min(close, size - support) > size + size // 4
+    if not f.is_quadratic and not f.is_remote:  # its Gram matrix will not last anyway
+        for q in range(self.count):
+            kept += self.is_wanted[self.features[q]] | (score[self.features[q]] > 0)
+        crowded = violators or 3 * kept <= 2 * self.count
+        kept = 0
     for q in range(self.count):
         j = self.features[q]
         self.is_wanted[j] |= not crowded or score[j] > 0
@@ -153,11 +178,21 @@ cdef bint choose_features(Rounds* self) noexcept nogil:
     return violators == 0 or (missed == 0 and 8 * violators <= support)
 
 
+cdef bint select_features(Rounds* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    self.g = p.g if self.takes_everything else p.g.on_rows(p.g, self.features, self.count)
+    p.f.select(p.f, self.features, self.count)
+    self.is_stale = not self.g or not model_resize(&self.model, self.count)
+    return not self.is_stale
+
+
 cdef bint update_working_set(Rounds* self, bint* settled) noexcept nogil:
     """Needs the subgradient at x. `settled` says that the set is likely to be the last."""
     cdef Problem* p = self.problem
     cdef idx n = p.f.features, j
     settled[0] = True
+    if self.takes_everything and self.count == n and not self.is_stale:
+        return True
     if self.takes_everything:
         memset(self.is_wanted, 1, n)
     else:
@@ -171,10 +206,27 @@ cdef bint update_working_set(Rounds* self, bint* settled) noexcept nogil:
             self.features[self.count] = j
             self.count += 1
             self.is_stale = True
-    if self.is_stale:
-        self.g = p.g if self.takes_everything else p.g.on_rows(p.g, self.features, self.count)
-        p.f.select(p.f, self.features, self.count)
-        if not self.g or not model_resize(&self.model, self.count):
-            return False
-        self.is_stale = False
+    return not self.is_stale or select_features(self)
+
+
+cdef bint prune_selection(Rounds* self) noexcept nogil:
+    """Between Newton steps on the working set, drops its idle part if that is large."""
+    cdef Problem* p = self.problem
+    cdef Model* model = &self.model
+    cdef idx width = p.f.width, q, kept = 0, before = self.count
+    if self.takes_everything or width > 1 or p.g.block_of:
+        return True
+    self.g.excess(self.g, NEAR * p.scale, model.slope, model.trial)
+    for q in range(before):
+        self.is_wanted[self.features[q]] = model.anchor[q] != 0 or model.trial[q] > 0
+        kept += self.is_wanted[self.features[q]]
+    if not 0 < 3 * kept <= 2 * before or model.costs.evaluation < 2e4:
+        return True
+    scatter(self.features, before, 1, model.slope, p.gradient)
+    clear_factor(&self.polish.factor)
+    drop_unwanted(self)
+    if not select_features(self):
+        return False
+    gather(self.features, self.count, 1, p.x, model.anchor)
+    gather(self.features, self.count, 1, p.gradient, model.slope)
     return True

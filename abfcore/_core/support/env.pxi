@@ -12,6 +12,7 @@ cdef enum:
 cdef struct Block:
     Block* next
     Block* previous
+    void* allocation
 
 cdef struct Buffer:
     void* data
@@ -62,12 +63,16 @@ cdef void* try_allocate(Env* env, idx count, idx item, bint zeroed) noexcept nog
         return NULL
     if allocations_left > 0:
         allocations_left -= 1
-    cdef size_t size = sizeof(Block) + count * item
-    cdef Block* block = <Block*> (calloc(1, size) if zeroed and size > 1024 else malloc(size))
-    if not block:
+    # Large arrays start on a cache line, so that no vector load straddles two.
+    cdef size_t size = count * item, alignment = 64 if size >= 1024 else 8
+    cdef size_t padded = size + sizeof(Block) + alignment - 8
+    cdef char* raw = <char*> (calloc(1, padded) if zeroed and size >= 1024 else malloc(padded))
+    if not raw:
         return NULL
-    if zeroed and size <= 1024:
-        memset(block + 1, 0, count * item)
+    cdef Block* block = <Block*> (raw + (-<size_t> (raw + sizeof(Block)) & (alignment - 1)))
+    if zeroed and size < 1024:
+        memset(block + 1, 0, size)
+    block.allocation = raw
     block.next = env.blocks
     block.previous = NULL
     if env.blocks:
@@ -102,7 +107,7 @@ cdef void release(Env* env, void* memory) noexcept nogil:
         env.blocks = block.next
     if block.next:
         block.next.previous = block.previous
-    free(block)
+    free(block.allocation)
 
 
 cdef void* reserve(Env* env, Buffer* buffer, idx count, idx item) noexcept nogil:
@@ -150,4 +155,4 @@ cdef bint interrupted(Env* env, double work) noexcept nogil:
 
 
 cdef inline double streaming_cost(double size_in_bytes) noexcept nogil:
-    return size_in_bytes / (40 if size_in_bytes < 1e6 else 12)
+    return size_in_bytes / (30 if size_in_bytes < 1e6 else 14 if size_in_bytes < 1e7 else 9)

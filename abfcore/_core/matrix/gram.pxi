@@ -1,0 +1,130 @@
+# A Gram matrix from blocks of rows, each packed densely with its weights and scaling.
+
+cdef enum:
+    NARROW = 256  # up to this many columns the tile kernels beat the BLAS
+
+cdef struct GramJob:
+    Matrix* matrix
+    const GramRequest* request
+    const abf_dense_kernels* tiles  # null: the BLAS
+    idx item, block, lead, padded
+    double unit  # of weight
+    double* centre
+    double* column_scale
+    int parts
+    char* workspace  # per part: the sum, the packed block and its row scales
+    idx sum_bytes, packed_bytes, part_bytes
+
+
+cdef inline idx round_up(idx value, idx multiple) noexcept nogil:
+    return (value + multiple - 1) // multiple * multiple
+
+
+cdef double packed_gram_cost(Matrix* a, idx first) noexcept nogil:
+    """In double precision."""
+    return 200 + a.cost + a.rows * (0.3 * a.columns + (square(a.columns + 4) - square(first)) / 36)
+
+
+cdef void add_block(GramJob* job, char* packed, idx count, char* out) noexcept nogil:
+    cdef bint by_rows = job.matrix.by_rows, single = job.item == 4
+    cdef idx k = job.matrix.columns, old = job.request.first, lead = job.lead, j
+    cdef idx stride = job.padded if job.sum_bytes else job.request.stride
+    if job.tiles and by_rows:
+        job.tiles.gram_of_rows(packed, count, lead, old, k, out, stride)
+    elif job.tiles:
+        for j in range(k if count % 16 else 0):
+            memset(packed + (j * lead + count) * job.item, 0, (16 - count % 16) * job.item)
+        job.tiles.gram_of_columns(packed, count, lead, old, k, out, stride)
+    else:  # gemm pairs old columns with new, and syrk new with new
+        j = old * job.item * (1 if by_rows else lead)
+        if old:
+            gemm(single, b"N" if by_rows else b"T", b"T" if by_rows else b"N", old, k - old, count,
+                 packed, lead, packed + j, lead, 1, out, stride)
+        syrk(single, b"N" if by_rows else b"T", k - old, count, packed + j, lead, 1,
+             out + old * job.item, stride)
+
+
+cdef void gram_part(void* context, int part) noexcept nogil:
+    cdef GramJob* job = <GramJob*> context
+    cdef Matrix* a = job.matrix
+    cdef const GramRequest* request = job.request
+    cdef idx top = a.rows * part // job.parts, end = a.rows * (part + 1) // job.parts, count, i
+    cdef char* out = job.workspace + part * job.part_bytes
+    cdef char* packed = out + job.sum_bytes
+    cdef double* row_scale = <double*> (packed + job.packed_bytes)
+    cdef double inverse_unit = 1 / job.unit
+    memset(out, 0, job.sum_bytes + (job.packed_bytes if job.tiles else 0))
+    if not job.sum_bytes:
+        out = <char*> (request.out + request.first * request.stride)
+        for i in range(a.columns - request.first):
+            clear(a.columns, <double*> out + i * request.stride)
+    fill(job.block, sqrt(inverse_unit), row_scale)
+    while top < end:
+        count = min(job.block, end - top)
+        if request.weights:
+            kernels.square_roots(count, request.weights + top, inverse_unit, row_scale)
+        a.pack(a, top, count, job.centre, row_scale, job.column_scale, request.single, packed,
+               job.lead)
+        add_block(job, packed, count, out)
+        top += count
+        if (interrupted(a.env, packed_gram_cost(a, request.first) * count / a.rows) if part == 0
+                else halted(a.env)):
+            return
+
+
+cdef void collect_gram(GramJob* job) noexcept nogil:
+    cdef const GramRequest* request = job.request
+    cdef idx k = job.matrix.columns, skipped = 0 if job.tiles else request.first, i, j
+    cdef double* scale = job.column_scale
+    cdef double* out
+    cdef char* row
+    cdef int part
+    for j in range(k):
+        scale[j] = sqrt(job.unit) / scale[j]
+    for i in range(request.first, k):
+        out = request.out + i * request.stride
+        clear(i + 1, out)
+        for part in range(job.parts):
+            row = job.workspace + part * job.part_bytes + (i - skipped) * job.padded * job.item
+            if job.item == 8:
+                add_scaled(i + 1, 1, <double*> row, out)
+                continue
+            for j in range(i + 1):
+                out[j] += (<float*> row)[j] * scale[i] * scale[j]
+
+
+cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noexcept nogil:
+    cdef GramJob job
+    cdef idx k = a.columns, j
+    cdef bint single = request.single
+    job.matrix = a
+    job.request = request
+    job.item = 4 if single else 8
+    job.tiles = &kernels.float32 if single else &kernels.float64
+    if not job.tiles.gram_of_rows or k > NARROW:
+        job.tiles = NULL
+    job.padded = round_up(k, 16)
+    job.parts = threads_for(a, packed_gram_cost(a, request.first)) if job.tiles else 1
+    job.block = 256 if not job.tiles else 96 if a.by_rows else 2048 // job.item * (1 + (k < 100))
+    job.block = min(job.block, a.rows)
+    # An odd number of cache lines apart, so that lines do not compete for one cache set.
+    job.lead = (job.padded if a.by_rows else round_up(job.block, 16)) * job.item | 64
+    job.packed_bytes = job.lead * (job.block if a.by_rows else job.padded)
+    job.lead //= job.item
+    job.sum_bytes = job.padded * job.item * (job.padded if job.tiles
+                                             else (k - request.first) * single)
+    job.part_bytes = round_up(job.sum_bytes + job.packed_bytes + 8 * job.block, 64)
+    job.centre = <double*> reserve(a.env, buffer, 16 * k + 64 + job.parts * job.part_bytes, 1)
+    if not job.centre:
+        return False
+    job.column_scale = job.centre + k
+    job.workspace = <char*> (job.column_scale + k)
+    job.workspace += -<size_t> job.workspace % 64
+    job.unit = (request.total_weight / a.rows if single else 1) or 1
+    for j in range(k):
+        job.centre[j] = request.centre[j] if request.centre else 0
+        job.column_scale[j] = 1 / request.norms[j] if single and request.norms[j] > 0 else 1
+    abf_run_parts(gram_part, &job, job.parts)
+    if job.sum_bytes and not halted(a.env):
+        collect_gram(&job)
+    return single
