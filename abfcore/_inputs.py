@@ -56,7 +56,7 @@ def numeric_array(value: Any, name: str) -> Array:
 
 
 def _contiguous(array: Array, dtype: Any) -> Array:
-    return np.require(array, dtype, "CAE")
+    return np.require(array, dtype, ("C", "A"))
 
 
 def real_array(value: Any, name: str) -> Array:
@@ -147,7 +147,9 @@ def encode_labels(value: Any, name: str) -> tuple[Array, Array]:
     array = any_array(value, name)
     try:
         labels, codes = np.unique(array, return_inverse=True)
-        missing = any(label is None or label != label or label in (np.inf, -np.inf) for label in labels)
+        missing = any(
+            label is None or label != label or label in (np.inf, -np.inf) for label in labels
+        )
     except TypeError:
         raise TypeError(f"{name} has missing labels, or labels of mixed types") from None
     if missing:

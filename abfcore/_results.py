@@ -16,7 +16,9 @@ class _Readable:
     def __repr__(self) -> str:
         with np.printoptions(threshold=12, edgeitems=3, precision=6, linewidth=80):
             shown = {name: _show(value) for name, value in vars(self).items()}
-        lines = (f"{name:>11}: {text}".replace("\n", "\n" + " " * 13) for name, text in shown.items())
+        lines = (
+            f"{name:>11}: {text}".replace("\n", "\n" + " " * 13) for name, text in shown.items()
+        )
         return "\n".join([type(self).__name__, *lines])
 
 

@@ -60,7 +60,9 @@ class Watcher:
             return False
         known_gap = None if math.isnan(gap) else gap
         try:
-            answer = self.callback(State(k, self.to_point(x), fun, gap=known_gap, residual=residual))
+            answer = self.callback(
+                State(k, self.to_point(x), fun, gap=known_gap, residual=residual)
+            )
         except StopIteration:
             return True
         return isinstance(answer, bool | np.bool_) and bool(answer)

@@ -49,9 +49,7 @@ def batch_workload(name: str, D: Any, B: Any, alpha: float) -> Workload:
         contenders.append(Contender("nnls loop", nnls, EXACT))
     else:
         contenders.append(Contender("scikit-learn", descent))
-    return Workload(
-        name, lambda x: np.sum((D @ x - B) ** 2) / 2 + alpha * abs(x).sum(), contenders
-    )
+    return Workload(name, lambda x: np.sum((D @ x - B) ** 2) / 2 + alpha * abs(x).sum(), contenders)
 
 
 def batch(data: Data) -> Iterator[Workload]:

@@ -1,6 +1,7 @@
 """The matrix-free suite. The peers run FISTA with the exact L, for as few iterations as suffice."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -41,10 +42,8 @@ def operator_workload(name: str, A: Any, b: Any, alpha: float, lipschitz: float)
         if values[-1] - best <= ACCURACY * best:
             raise TimeoutError
 
-    try:
+    with suppress(TimeoutError):
         with_pyproximal(20000, watch)
-    except TimeoutError:
-        pass
     counts = [round(len(values) * factor) for factor in (1, 1.02, 1.1, 1.3)]
     contenders = [
         Contender(OURS, ours),

@@ -104,10 +104,14 @@ class Race:
             found[contender.name] = min(time_taken, found.get(contender.name, np.inf))
         for entry in self.entries:
             last = entry.runs[-1][1]
-            found.setdefault(entry.contender.name, f"> {1e3 * last:.0f}" if entry.outpaced else "miss")
+            found.setdefault(
+                entry.contender.name, f"> {1e3 * last:.0f}" if entry.outpaced else "miss"
+            )
         return found
 
     def curves(self) -> dict[str, list[tuple[float, float]]]:
         """Seconds and error at each tolerance tried, for the best variant of each solver."""
         order = sorted(self.entries, key=lambda e: -(self.reached(e) or (0, np.inf))[1])
-        return {e.contender.name: [(s, error_of(v, self.best)) for _, s, v in e.runs] for e in order}
+        return {
+            e.contender.name: [(s, error_of(v, self.best)) for _, s, v in e.runs] for e in order
+        }

@@ -19,7 +19,9 @@ def adjoint(coefficients):
     return np.fft.ifft(spectrum, norm="ortho")
 
 
-A = LinearOperator((len(kept), size), lambda x: np.fft.fft(x, norm="ortho")[kept], adjoint, dtype=complex)
+A = LinearOperator(
+    (len(kept), size), lambda x: np.fft.fft(x, norm="ortho")[kept], adjoint, dtype=complex
+)
 result = abf.minimize(abf.LeastSquares(A, A @ signal), abf.L1(1e-3))
 
 figure, ax = plt.subplots(figsize=(9, 4), layout="constrained")

@@ -19,7 +19,11 @@ result = abf.minimize(abf.Smooth(misfit), abf.Nuclear(0.05), np.zeros(truth.shap
 
 figure, axes = plt.subplots(1, 3, figsize=(11, 4), layout="constrained")
 rank = np.linalg.matrix_rank(result.x, 1e-6)
-panels = {"rank 3": truth, "seen": np.where(seen, truth, np.nan), f"completed, rank {rank}": result.x}
+panels = {
+    "rank 3": truth,
+    "seen": np.where(seen, truth, np.nan),
+    f"completed, rank {rank}": result.x,
+}
 for ax, (title, entries) in zip(axes, panels.items(), strict=True):
     ax.imshow(entries, vmin=truth.min(), vmax=truth.max())
     ax.set(title=title, xlabel="column", ylabel="row")

@@ -5,7 +5,8 @@
 
 #include "abf_kernels.h"
 
-#if defined(__GNUC__)
+#if defined(__GNUC__) && !defined(ABF_PORTABLE)
+#define GNU_EXTENSIONS
 #define PRAGMA(text) _Pragma(#text)
 #define SIMD PRAGMA(omp simd)
 #define SIMD_SUM(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
@@ -32,7 +33,7 @@
 #define KERNEL static
 #include "simd/table.h"
 
-#if defined(__GNUC__) && defined(__x86_64__)
+#if defined(GNU_EXTENSIONS) && defined(__x86_64__)
 #include <cpuid.h>
 
 #define ISA avx2

@@ -22,7 +22,11 @@ WEIGHTS = _rng.integers(0, 4, ROWS).astype(float)
 
 def tweedie(eta, y, p):
     mean = np.exp(eta)
-    return y ** (2 - p) / ((1 - p) * (2 - p)) - y * mean ** (1 - p) / (1 - p) + mean ** (2 - p) / (2 - p)
+    return (
+        y ** (2 - p) / ((1 - p) * (2 - p))
+        - y * mean ** (1 - p) / (1 - p)
+        + mean ** (2 - p) / (2 - p)
+    )
 
 
 def huber(r, delta):
@@ -46,18 +50,42 @@ class Loss(NamedTuple):
 
 
 LOSSES = {
-    "LeastSquares": Loss(lambda A, **k: abf.LeastSquares(A, B, **k), lambda e, w: w @ (e - B) ** 2 / 2),
-    "MultiTarget": Loss(lambda A, **k: abf.LeastSquares(A, B2, **k), lambda e, w: np.sum(w @ (e - B2) ** 2) / 2),
-    "Logistic": Loss(lambda A, **k: abf.Logistic(A, SIGNS, **k), lambda e, w: w @ np.logaddexp(0, -SIGNS * e)),
-    "SquaredHinge": Loss(lambda A, **k: abf.SquaredHinge(A, SIGNS, **k), lambda e, w: w @ np.maximum(0, 1 - SIGNS * e) ** 2),
+    "LeastSquares": Loss(
+        lambda A, **k: abf.LeastSquares(A, B, **k), lambda e, w: w @ (e - B) ** 2 / 2
+    ),
+    "MultiTarget": Loss(
+        lambda A, **k: abf.LeastSquares(A, B2, **k), lambda e, w: np.sum(w @ (e - B2) ** 2) / 2
+    ),
+    "Logistic": Loss(
+        lambda A, **k: abf.Logistic(A, SIGNS, **k), lambda e, w: w @ np.logaddexp(0, -SIGNS * e)
+    ),
+    "SquaredHinge": Loss(
+        lambda A, **k: abf.SquaredHinge(A, SIGNS, **k),
+        lambda e, w: w @ np.maximum(0, 1 - SIGNS * e) ** 2,
+    ),
     "Huber": Loss(lambda A, **k: abf.Huber(A, B, 0.7, **k), lambda e, w: w @ huber(e - B, 0.7)),
-    "Multinomial": Loss(lambda A, **k: abf.Multinomial(A, CLASSES, **k), lambda e, w: w @ (logsumexp(e, axis=1) - e[range(ROWS), CLASSES])),
-    "Poisson": Loss(lambda A, **k: abf.Poisson(A, COUNTS, **k), lambda e, w: w @ (np.exp(e) - COUNTS + xlogy(COUNTS, COUNTS) - COUNTS * e)),
-    "Tweedie": Loss(lambda A, **k: abf.Tweedie(A, COUNTS, 1.4, **k), lambda e, w: w @ tweedie(e, COUNTS, 1.4)),
-    "Gamma": Loss(lambda A, **k: abf.Tweedie(A, COUNTS + 1, 2, **k), lambda e, w: w @ (e - np.log(COUNTS + 1) + (COUNTS + 1) / np.exp(e) - 1)),
-    "KullbackLeibler": Loss(lambda A, **k: abf.KullbackLeibler(A, COUNTS + 1, 0.5, **k), lambda e, w: w @ (e - COUNTS - 0.5 + xlogy(COUNTS + 1, (COUNTS + 1) / (e + 0.5))), True),
+    "Multinomial": Loss(
+        lambda A, **k: abf.Multinomial(A, CLASSES, **k),
+        lambda e, w: w @ (logsumexp(e, axis=1) - e[range(ROWS), CLASSES]),
+    ),
+    "Poisson": Loss(
+        lambda A, **k: abf.Poisson(A, COUNTS, **k),
+        lambda e, w: w @ (np.exp(e) - COUNTS + xlogy(COUNTS, COUNTS) - COUNTS * e),
+    ),
+    "Tweedie": Loss(
+        lambda A, **k: abf.Tweedie(A, COUNTS, 1.4, **k), lambda e, w: w @ tweedie(e, COUNTS, 1.4)
+    ),
+    "Gamma": Loss(
+        lambda A, **k: abf.Tweedie(A, COUNTS + 1, 2, **k),
+        lambda e, w: w @ (e - np.log(COUNTS + 1) + (COUNTS + 1) / np.exp(e) - 1),
+    ),
+    "KullbackLeibler": Loss(
+        lambda A, **k: abf.KullbackLeibler(A, COUNTS + 1, 0.5, **k),
+        lambda e, w: w @ (e - COUNTS - 0.5 + xlogy(COUNTS + 1, (COUNTS + 1) / (e + 0.5))),
+        True,
+    ),
     "Cox": Loss(lambda A, **k: abf.Cox(A, TIME, EVENT, **k), cox),
-}  # fmt: skip
+}
 
 
 class Penalty(NamedTuple):
@@ -82,7 +110,9 @@ def image_variation(x, isotropic):
 
 
 def group_norms(x):
-    return sum(alpha * cp.norm(x[np.flatnonzero(g == GROUPS)]) for g, alpha in ((2, 1), (5, 0), (7, 3)))
+    return sum(
+        alpha * cp.norm(x[np.flatnonzero(g == GROUPS)]) for g, alpha in ((2, 1), (5, 0), (7, 3))
+    )
 
 
 def soft_threshold(v, step):
@@ -104,36 +134,62 @@ PENALTIES = {
     "L1 weights": penalty(abf.L1(W), lambda x: W @ cp.abs(x)),
     "L1 inf": constraint(abf.L1([1, 1, 1, 1, 1, np.inf]), lambda x: [x[5] == 0], extra=cp.norm1),
     "L1 positive": constraint(abf.L1(1, positive=True), lambda x: [x >= 0], extra=cp.sum),
-    "ElasticNet": penalty(abf.ElasticNet(W, 0.6), lambda x: W @ cp.abs(x) + 0.3 * cp.sum_squares(x)),
+    "ElasticNet": penalty(
+        abf.ElasticNet(W, 0.6), lambda x: W @ cp.abs(x) + 0.3 * cp.sum_squares(x)
+    ),
     "NonNegative": constraint(abf.NonNegative(), lambda x: [x >= 0]),
-    "Box": constraint(abf.Box(-0.2, W, l1=0.5), lambda x: [x >= -0.2, x <= W], extra=lambda x: cp.norm1(x) / 2),
+    "Box": constraint(
+        abf.Box(-0.2, W, l1=0.5), lambda x: [x >= -0.2, x <= W], extra=lambda x: cp.norm1(x) / 2
+    ),
     "GroupL2": penalty(abf.GroupL2([1, 0, 3], GROUPS), group_norms),
-    "GroupL2 sparse": penalty(abf.GroupL2([1, 0, 3], GROUPS, l1=0.4), lambda x: group_norms(x) + 0.4 * cp.norm1(x)),
+    "GroupL2 sparse": penalty(
+        abf.GroupL2([1, 0, 3], GROUPS, l1=0.4), lambda x: group_norms(x) + 0.4 * cp.norm1(x)
+    ),
     "GroupL2 rows": penalty(abf.GroupL2(2.0), lambda x: 2 * cp.sum(cp.norm(x, 2, axis=1)), (N, 3)),
     "L2Norm": penalty(abf.L2Norm(1.5), lambda x: 1.5 * cp.norm(x)),
     "LInfNorm": penalty(abf.LInfNorm(1.5), lambda x: 1.5 * cp.norm_inf(x)),
     "SortedL1": penalty(abf.SortedL1(SLOPES), lambda x: cp.dotsort(cp.abs(x), SLOPES)),
     "Nuclear": penalty(abf.Nuclear(2.0), lambda x: 2 * cp.normNuc(x), (N, 3)),
     "TV": penalty(abf.TotalVariation(0.8), lambda x: 0.8 * cp.tv(x)),
-    "TV weights": penalty(abf.TotalVariation(W[:5], l1=0.3), lambda x: W[:5] @ cp.abs(cp.diff(x)) + 0.3 * cp.norm1(x)),
+    "TV weights": penalty(
+        abf.TotalVariation(W[:5], l1=0.3), lambda x: W[:5] @ cp.abs(cp.diff(x)) + 0.3 * cp.norm1(x)
+    ),
     "TV image": penalty(abf.TotalVariation(0.4), lambda x: 0.4 * image_variation(x, False), (N, 3)),
-    "TV isotropic": penalty(abf.TotalVariation(0.4, l1=0.2, isotropic=True), lambda x: 0.4 * image_variation(x, True) + 0.2 * cp.sum(cp.abs(x)), (N, 3)),
+    "TV isotropic": penalty(
+        abf.TotalVariation(0.4, l1=0.2, isotropic=True),
+        lambda x: 0.4 * image_variation(x, True) + 0.2 * cp.sum(cp.abs(x)),
+        (N, 3),
+    ),
     "Simplex": constraint(abf.Simplex(2.0), lambda x: [x >= 0, cp.sum(x) == 2]),
     "L1Ball": constraint(abf.L1Ball(0.5), lambda x: [cp.norm1(x) <= 0.5]),
     "L2Ball": constraint(abf.L2Ball(0.3), lambda x: [cp.norm(x) <= 0.3]),
     "Halfspace": constraint(abf.Halfspace(NORMAL, -1), lambda x: [NORMAL @ x <= -1]),
     "Affine": constraint(abf.Affine(EQUATIONS, [1, 2, 3]), lambda x: [A[:2] @ x == [1, 2]]),
-    "BoxHyperplane": constraint(abf.BoxHyperplane(-0.3, W, NORMAL, 1), lambda x: [x >= -0.3, x <= W, NORMAL @ x == 1]),
-    "BoxHyperplane open": constraint(abf.BoxHyperplane(0, np.inf, NORMAL, 1), lambda x: [x >= 0, NORMAL @ x == 1]),
+    "BoxHyperplane": constraint(
+        abf.BoxHyperplane(-0.3, W, NORMAL, 1), lambda x: [x >= -0.3, x <= W, NORMAL @ x == 1]
+    ),
+    "BoxHyperplane open": constraint(
+        abf.BoxHyperplane(0, np.inf, NORMAL, 1), lambda x: [x >= 0, NORMAL @ x == 1]
+    ),
     "SecondOrderCone": constraint(abf.SecondOrderCone(), lambda x: [cp.norm(x[1:]) <= x[0]]),
     "PSDCone": constraint(abf.PSDCone(), lambda x: [x == x.T, x >> 0], (3, 3)),
     "Monotone": constraint(abf.Monotone(), lambda x: [cp.diff(x) >= 0]),
     "Prox": penalty(abf.Prox(soft_threshold, l1_norm), cp.norm1),
-    "Blocks": constraint(abf.Blocks([([4, 0], abf.Simplex()), (slice(1, 4), abf.L2Norm(2))]), lambda x: [x[0] + x[4] == 1, x[0] >= 0, x[4] >= 0], extra=lambda x: 2 * cp.norm(x[1:4])),
-    "Blocks separable": constraint(abf.Blocks([([0, 1], abf.L1(2)), ([3], abf.NonNegative())]), lambda x: [x[3] >= 0], extra=lambda x: 2 * cp.norm1(x[:2])),
+    "Blocks": constraint(
+        abf.Blocks([([4, 0], abf.Simplex()), (slice(1, 4), abf.L2Norm(2))]),
+        lambda x: [x[0] + x[4] == 1, x[0] >= 0, x[4] >= 0],
+        extra=lambda x: 2 * cp.norm(x[1:4]),
+    ),
+    "Blocks separable": constraint(
+        abf.Blocks([([0, 1], abf.L1(2)), ([3], abf.NonNegative())]),
+        lambda x: [x[3] >= 0],
+        extra=lambda x: 2 * cp.norm1(x[:2]),
+    ),
     "Shifted": penalty(abf.Shifted(abf.L1(2), NORMAL), lambda x: 2 * cp.norm1(x - NORMAL)),
-    "Shifted set": constraint(abf.Shifted(abf.Box(0, 0.1), NORMAL), lambda x: [x >= NORMAL, x <= NORMAL + 0.1]),
-}  # fmt: skip
+    "Shifted set": constraint(
+        abf.Shifted(abf.Box(0, 0.1), NORMAL), lambda x: [x >= NORMAL, x <= NORMAL + 0.1]
+    ),
+}
 
 
 def cvxpy_minimum(smooth, entry):

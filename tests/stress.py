@@ -123,7 +123,9 @@ def solve_in_disguise(case, rng, **options):
     matrix = LAYOUTS[rng.integers(len(LAYOUTS))]((case.A * columns)[:, order])
     arguments = matrix, case.y * target, *[target] * (case.loss == "Huber")
     weights = None if np.all(case.w * weight == 1) else case.w * weight
-    f = getattr(abf, case.loss)(*arguments, weights, case.intercept, case.ridge * size / unit[0] ** 2)
+    f = getattr(abf, case.loss)(
+        *arguments, weights, case.intercept, case.ridge * size / unit[0] ** 2
+    )
     l1 = case.l1[order] * size / unit
     g = {
         "none": lambda: None,

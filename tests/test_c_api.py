@@ -31,7 +31,9 @@ def build_example(project, name, factory):
     folder = factory.mktemp(name)
     shutil.copytree(HERE.parent / "examples" / project, folder / "source")
     options = ["--quiet", "--no-build-isolation", "--no-deps", "--no-index", f"--target={folder}"]
-    subprocess.run([sys.executable, "-m", "pip", "install", *options, folder / "source"], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", *options, folder / "source"], check=True
+    )
     return load(folder, name)
 
 
@@ -85,8 +87,12 @@ def test_every_function_of_the_table(checks_folder):
 
 def test_an_older_table_is_a_clear_import_error(checks_folder, monkeypatch):
     table, name = (ctypes.c_int64 * 2)(16, 0), b"abfcore._C_API"
-    signature = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)
-    monkeypatch.setattr(abf, "_C_API", signature(("PyCapsule_New", ctypes.pythonapi))(table, name, None))
+    signature = ctypes.PYFUNCTYPE(
+        ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p
+    )
+    monkeypatch.setattr(
+        abf, "_C_API", signature(("PyCapsule_New", ctypes.pythonapi))(table, name, None)
+    )
     other = checks_folder / "other"
     shutil.copytree(checks_folder, other)
     with pytest.raises(ImportError, match=r"needs version 1 .* has version 0"):
@@ -96,7 +102,9 @@ def test_an_older_table_is_a_clear_import_error(checks_folder, monkeypatch):
 @pytest.mark.parametrize("compiler", [["cc", "-xc", "-std=c99"], ["c++", "-xc++", "-std=c++11"]])
 def test_header_is_valid(compiler):
     source = b'#include "abfcore.h"\nint main(void) { ABF_INIT(abf_term, f); return !f.size; }\n'
-    subprocess.run([*compiler, "-pedantic", "-fsyntax-only", *STRICT, "-"], input=source, check=True)
+    subprocess.run(
+        [*compiler, "-pedantic", "-fsyntax-only", *STRICT, "-"], input=source, check=True
+    )
 
 
 def declarations():

@@ -60,7 +60,7 @@ def test_path_and_estimators():
 @pytest.mark.parametrize(
     ("term", "matrix", "target"),
     [
-        (abf.LeastSquares, np.where(A == A[20, 3], np.nan, A), B),
+        (abf.LeastSquares, np.where(A[20, 3] == A, np.nan, A), B),
         (abf.LeastSquares, A, np.append(B[1:], np.inf)),
         (abf.LeastSquares, A, B[1:]),
         (abf.Logistic, A, np.append(SIGNS[1:], 3)),
@@ -92,7 +92,9 @@ def make_block(seed, rows, columns, log=None):
 def lazy_problem(blocks, rows, columns, log=None):
     parts = [dask.delayed(make_block)(seed, rows, columns, log) for seed in range(blocks)]
     matrix = da.concatenate([da.from_delayed(part, (rows, columns), float) for part in parts])
-    signal = np.concatenate([make_block(s, rows, columns)[:, :8].sum(axis=1) for s in range(blocks)])
+    signal = np.concatenate(
+        [make_block(s, rows, columns)[:, :8].sum(axis=1) for s in range(blocks)]
+    )
     return matrix, signal + 3 * np.random.default_rng(99).normal(size=len(signal))
 
 
@@ -108,7 +110,10 @@ def test_at_most_thirty_passes(term, intercept, tmp_path):
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "600MB"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as c:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as c,
+    ):
         yield c
 
 

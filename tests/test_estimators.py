@@ -107,7 +107,9 @@ def test_generalized_model_matches_poisson_regression():
 
 def test_generalized_model_with_survival_data():
     outcome = np.column_stack([y, WEIGHTS > 0])
-    fitted, empty = (estimators.GeneralizedLinearModel("cox", alpha=a).fit(X, outcome) for a in (1e-4, 1))
+    fitted, empty = (
+        estimators.GeneralizedLinearModel("cox", alpha=a).fit(X, outcome) for a in (1e-4, 1)
+    )
     assert fitted.score(X, outcome) > empty.score(X, outcome)
 
 

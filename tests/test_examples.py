@@ -14,14 +14,18 @@ ROOT = Path(__file__).parents[1]
 # What each script must achieve, from its variables.
 OUTCOMES = {
     "demo": lambda v: v["result"].mode == "strongly_convex",
-    "deblurring": lambda v: np.linalg.norm(v["result"].x - v["image"].ravel())
-    < 0.8 * np.linalg.norm(v["observed"] - v["image"].ravel()),
+    "deblurring": lambda v: (
+        np.linalg.norm(v["result"].x - v["image"].ravel())
+        < 0.8 * np.linalg.norm(v["observed"] - v["image"].ravel())
+    ),
     "compressed_sensing": lambda v: abs(v["result"].x - v["signal"]).max() < 0.01,
     "matrix_completion": lambda v: abs(v["result"].x - v["truth"]).max() < 0.1,
     "efficient_frontier": lambda v: np.all(np.diff(v["risk"]) > -1e-9),
     "change_points": lambda v: np.mean(abs(v["result"].x - v["levels"])) < 0.2,
-    "abf_and_fista": lambda v: all(s.fun - v["best"].fun <= v["bound"][s.k] + 1e-13 for s in v["states"]),
-}  # fmt: skip
+    "abf_and_fista": lambda v: all(
+        s.fun - v["best"].fun <= v["bound"][s.k] + 1e-13 for s in v["states"]
+    ),
+}
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
@@ -31,7 +35,11 @@ def test_example(script, tmp_path, monkeypatch):
     assert script.stem == "demo" or (tmp_path / f"{script.stem}.png").stat().st_size > 10000
 
 
-PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text()]
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if "```python" in page.read_text()
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -233,7 +233,9 @@ def test_untidy_sparse_storage(index_type, intercept):
     by_columns = sp.csc_array((values, [1, 2, 0, 1, 2, 1], [0, 3, 6]), shape=(3, 2))
     expected = abf.minimize(abf.LeastSquares(A, b, intercept=intercept), L1).fun
     for matrix in by_rows, by_columns:
-        matrix.indices, matrix.indptr = (v.astype(index_type) for v in (matrix.indices, matrix.indptr))
+        matrix.indices, matrix.indptr = (
+            v.astype(index_type) for v in (matrix.indices, matrix.indptr)
+        )
         for part in matrix.data, matrix.indices, matrix.indptr:
             part.flags.writeable = False
         f = abf.LeastSquares(matrix, b, intercept=intercept)

@@ -27,7 +27,12 @@ def make_problem(name, ridge=0.0):
 every_problem = pytest.mark.parametrize("name", ["lasso", "logistic", "simplex", "groups"])
 every_schedule = pytest.mark.parametrize(
     "schedule",
-    [abf.NesterovSchedule(), abf.NesterovSchedule(0.5), abf.LinearSchedule(), abf.LinearSchedule(5)],
+    [
+        abf.NesterovSchedule(),
+        abf.NesterovSchedule(0.5),
+        abf.LinearSchedule(),
+        abf.LinearSchedule(5),
+    ],
     ids=repr,
 )
 
@@ -180,5 +185,7 @@ def test_exact_worst_cases_are_attained(gradients, start):
     n = gradients
     worst, k = (2 / (n**2 + 7 * n), n) if start == "direct" else (2 / (n**2 + 5 * n + 2), n - 1)
     f = abf.Quadratic([[0.0]], [2 * worst])
-    states = abf.iterate(f, abf.NonNegative(), [1], step=1, schedule=abf.LinearSchedule(), start=start)
+    states = abf.iterate(
+        f, abf.NonNegative(), [1], step=1, schedule=abf.LinearSchedule(), start=start
+    )
     assert next(islice(states, k, None)).fun == pytest.approx(worst, rel=1e-12)

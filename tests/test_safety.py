@@ -65,7 +65,9 @@ def test_failed_allocation_with_each_penalty(entry):
 @pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array, scipy.sparse.csc_array])
 def test_failed_allocation_with_each_loss(loss, stored, rng):
     matrix, g = stored(rng.random((30, 40))), abf.L1(0.5, positive=True)
-    assert survives_every_failed_allocation(lambda: abf.minimize(loss.build(matrix, intercept=True), g).fun)
+    assert survives_every_failed_allocation(
+        lambda: abf.minimize(loss.build(matrix, intercept=True), g).fun
+    )
 
 
 def test_a_solver_works_again_after_a_failed_allocation(rng):
@@ -126,7 +128,9 @@ def test_threads_share_terms_and_solvers(rng):
         for x in pool.map(lambda _: abf.minimize(f, abf.L1(50.0)).x, range(8)):
             assert_allclose(x, expected, atol=1e-7)
         found = list(pool.map(lambda b: solver.solve(b).x, targets))
-    assert_allclose(found, abf.minimize_batch(abf.LeastSquares(A, targets.T), abf.L1(1)).x.T, atol=1e-9)
+    assert_allclose(
+        found, abf.minimize_batch(abf.LeastSquares(A, targets.T), abf.L1(1)).x.T, atol=1e-9
+    )
     assert threadpool_info() == pools
 
 

@@ -19,9 +19,15 @@ def test_certified_solves():
             result = abf.minimize(f, abf.L1(20.0))
             assert result.success and result.gap <= 1e-8 * result.fun
             assert abs(f.gradient(result.x)).max() <= 20.001
-    batch = abf.minimize_batch(abf.LeastSquares(A[:, :20], A[:, 20:30]), abf.NonNegative(), workers=2)
-    np.testing.assert_allclose(batch.x[:, 0], scipy.optimize.nnls(A[:, :20], A[:, 20])[0], atol=1e-9)
-    np.testing.assert_allclose(abf.Nuclear(1).prox(np.diag([3.0, 0.5])), np.diag([2, 0]), atol=1e-14)
+    batch = abf.minimize_batch(
+        abf.LeastSquares(A[:, :20], A[:, 20:30]), abf.NonNegative(), workers=2
+    )
+    np.testing.assert_allclose(
+        batch.x[:, 0], scipy.optimize.nnls(A[:, :20], A[:, 20])[0], atol=1e-9
+    )
+    np.testing.assert_allclose(
+        abf.Nuclear(1).prox(np.diag([3.0, 0.5])), np.diag([2, 0]), atol=1e-14
+    )
 
 
 def test_shipped_files():
@@ -32,5 +38,6 @@ def test_shipped_files():
 
 def test_import_needs_no_extra():
     extras = "{'sklearn', 'dask', 'matplotlib', 'tqdm', 'pandas', 'scipy.sparse'}"
-    code = f"import sys, scipy.linalg as _; before = set(sys.modules); import abfcore; print({extras} & set(sys.modules) - before)"
+    code = "import sys, scipy.linalg; before = set(sys.modules); import abfcore;"
+    code += f"print({extras} & set(sys.modules) - before)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -70,10 +70,14 @@ def test_solve_matches_scipy(loss, layout, intercept):
         return loss.value(eta, WEIGHTS) + 0.5 * v[:size].sum()
 
     bounds = [(0, None)] * size + [(0 if loss.positive else None, None)] * width
-    oracle = scipy.optimize.minimize(objective, np.full(size + width, 0.3), bounds=bounds, tol=1e-14)
+    oracle = scipy.optimize.minimize(
+        objective, np.full(size + width, 0.3), bounds=bounds, tol=1e-14
+    )
     result = abf.minimize(f, g)
     assert result.fun == pytest.approx(oracle.fun, rel=1e-6)
-    assert result.fun == pytest.approx(objective(np.append(result.x, np.resize(result.intercept, width))))
+    assert result.fun == pytest.approx(
+        objective(np.append(result.x, np.resize(result.intercept, width)))
+    )
     assert result.gap <= 1e-8 * result.fun
     with pytest.warns(abf.ConvergenceWarning):
         early = abf.minimize(f, g, np.full(f._shape, 0.7), max_iter=1)

@@ -59,7 +59,9 @@ def test_callback_stops_and_raises(wide, plain):
     for callback in (lambda state: state.k == 3), raising(StopIteration):
         result = abf.minimize(f, g, callback=callback, plain=plain)
         assert (result.status, result.success, result.nit) == ("callback", False, 3)
-        assert result.fun == pytest.approx(f(result.x) + g(result.x)) and result.fun < f(0 * result.x)
+        assert result.fun == pytest.approx(f(result.x) + g(result.x)) and result.fun < f(
+            0 * result.x
+        )
     with pytest.raises(ZeroDivisionError):
         abf.minimize(f, g, callback=raising(ZeroDivisionError), plain=plain)
 
@@ -90,7 +92,9 @@ def test_history_is_bounded(wide, monkeypatch):
 
 
 def test_results_and_solvers_pickle():
-    solver = abf.Solver(abf.LeastSquares(A, B), abf.L1(2), history=True, schedule=abf.LinearSchedule())
+    solver = abf.Solver(
+        abf.LeastSquares(A, B), abf.L1(2), history=True, schedule=abf.LinearSchedule()
+    )
     result = pickle.loads(pickle.dumps(solver.solve()))
     assert_allclose(pickle.loads(pickle.dumps(solver)).solve().x, result.x)
     assert result.history.fun[-1] == result.fun and "status: converged" in repr(result)
@@ -110,13 +114,22 @@ def test_one_product_and_one_adjoint_per_iteration(wide):
 
 
 @pytest.mark.parametrize(
-    "stored", [np.array, scipy.sparse.csr_array, aslinearoperator, lambda M: pylops.MatrixMult(M, dtype=M.dtype)]
+    "stored",
+    [
+        np.array,
+        scipy.sparse.csr_array,
+        aslinearoperator,
+        lambda M: pylops.MatrixMult(M, dtype=M.dtype),
+    ],
 )
 @pytest.mark.parametrize("case", ["l1", "groups", "real matrix", "two targets"])
 def test_complex_least_squares(stored, case):
     matrix = A if case == "real matrix" else A + 1j * A[::-1]
     target = B2[:, :2] + 1j * B2[:, 1:] if case == "two targets" else B + 1j * COUNTS
-    x, shift = cp.Variable((6, *target.shape[1:]), complex=True), cp.Variable(target[0].size, complex=True)
+    x, shift = (
+        cp.Variable((6, *target.shape[1:]), complex=True),
+        cp.Variable(target[0].size, complex=True),
+    )
     g, penalty = abf.L1(4), 4 * cp.sum(cp.abs(x))
     if case == "groups":
         g = abf.GroupL2(9, GROUPS, l1=4)
@@ -206,7 +219,9 @@ def test_solver_scales_and_warm_starts(wide):
 def test_batch_reports_each_status(wide, capsys):
     targets = np.column_stack([wide[1], np.zeros(60)])
     with pytest.warns(abf.ConvergenceWarning, match="1 of 2"):
-        result = abf.minimize_batch(abf.LeastSquares(wide[0], targets), abf.L1(1), max_iter=1, progress=True)
+        result = abf.minimize_batch(
+            abf.LeastSquares(wide[0], targets), abf.L1(1), max_iter=1, progress=True
+        )
     assert result.status.tolist() == ["max_iter", "converged"] and "2/2" in capsys.readouterr().err
 
 
@@ -235,7 +250,9 @@ def test_batch_on_a_coherent_dictionary(rng):
     ],
     ids=repr,
 )
-@pytest.mark.parametrize("f", [abf.LeastSquares(A, B, WEIGHTS), abf.Logistic(A, SIGNS, intercept=True)])
+@pytest.mark.parametrize(
+    "f", [abf.LeastSquares(A, B, WEIGHTS), abf.Logistic(A, SIGNS, intercept=True)]
+)
 def test_max_scale_is_where_the_first_coefficient_enters(f, g):
     top, penalised = abf.max_scale(f, g), g._penalised((6,))
     result = abf.path(f, g, [0.999 * top, 1.001 * top])
@@ -246,7 +263,10 @@ def test_path_is_certified_and_in_the_order_given(wide, capsys):
     f = abf.LeastSquares(*wide, intercept=True)
     full = abf.path(f, abf.L1(1), n_scales=30, progress=True)
     assert not full.x[0].any() and np.all(full.gap <= 1e-8 * full.fun)
-    assert full.scales[-1] == pytest.approx(1e-3 * full.scales[0]) and "gap=" in capsys.readouterr().err
+    assert (
+        full.scales[-1] == pytest.approx(1e-3 * full.scales[0])
+        and "gap=" in capsys.readouterr().err
+    )
     some = abf.path(f, abf.L1(1), full.scales[[20, 3, 29]])
     assert_allclose(some.x, full.x[[20, 3, 29]], atol=1e-6)
     assert_allclose(some.intercept, full.intercept[[20, 3, 29]], atol=1e-6)
@@ -268,12 +288,16 @@ def test_plots_and_progress(wide, capsys):
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("iteration", "duality gap")
     assert len(ax.lines[1].get_xdata()) == result.history.restart.sum() > 0
     ax = matplotlib.figure.Figure().subplots()
-    assert abf.plot.path(abf.path(abf.LeastSquares(A, B), abf.L1(1)), ax) is ax and len(ax.lines) == 6
+    assert (
+        abf.plot.path(abf.path(abf.LeastSquares(A, B), abf.L1(1)), ax) is ax and len(ax.lines) == 6
+    )
     with pytest.raises(ValueError, match="history=True"):
         abf.plot.convergence(abf.minimize(f, abf.L1(1)))
 
 
-@pytest.mark.parametrize(("path", "expected"), [("baseline", "SIMD path: baseline"), ("mmx", "ABFCORE_SIMD")])
+@pytest.mark.parametrize(
+    ("path", "expected"), [("baseline", "SIMD path: baseline"), ("mmx", "ABFCORE_SIMD")]
+)
 def test_the_environment_forces_a_simd_path(path, expected, monkeypatch):
     monkeypatch.setenv("ABFCORE_SIMD", path)
     command = [sys.executable, "-c", "import abfcore; abfcore.show_config()"]

@@ -17,7 +17,13 @@ from .rounds import Rounds
 _FAN_IN = 8
 
 # The most curvature per unit of weight, for the plain method's step.
-_CURVATURE = {"LeastSquares": 1, "Huber": 1, "Logistic": 0.25, "SquaredHinge": 2, "Multinomial": 0.5}
+_CURVATURE = {
+    "LeastSquares": 1,
+    "Huber": 1,
+    "Logistic": 0.25,
+    "SquaredHinge": 2,
+    "Multinomial": 0.5,
+}
 _LOG_LINKS = ("Poisson", "Tweedie")
 
 

@@ -35,7 +35,9 @@ def merge_surveys(first: Survey, second: Survey) -> Survey:
     share = second.weight / (weight or 1)
     shift = second.means - first.means
     squares = first.squares + second.squares + first.weight * share * shift**2
-    return Survey(weight, first.means + share * shift, squares, first.target_sum + second.target_sum)
+    return Survey(
+        weight, first.means + share * shift, squares, first.target_sum + second.target_sum
+    )
 
 
 def labels_in(target: Any, most: int | None) -> Array:
@@ -66,7 +68,11 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
     if _has_no_weight(params):
         del params["sample_weight"]
     native.SmoothHandle(native.Spec(loss.name, params, matrix), features * loss.width)
-    centred = {"b": np.zeros(count), "intercept": True, "sample_weight": params.get("sample_weight")}
+    centred = {
+        "b": np.zeros(count),
+        "intercept": True,
+        "sample_weight": params.get("sample_weight"),
+    }
     handle = native.SmoothHandle(native.Spec("LeastSquares", centred, matrix), features)
     means, norms, _ = handle.survey().reshape(3, features) * weights.any()
     target = params[loss.target_name]

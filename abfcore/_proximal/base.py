@@ -61,7 +61,11 @@ class ProximalTerm(Term):
             raise ValueError(f"{name} is empty")
         is_complex = array.dtype.kind == "c"
         flat = _inputs.flat_reals(array, is_complex)
-        return native.ProxHandle(self._spec(array.shape or (1,), is_complex), flat.size), flat, array
+        return (
+            native.ProxHandle(self._spec(array.shape or (1,), is_complex), flat.size),
+            flat,
+            array,
+        )
 
     def _penalised(self, shape: Shape) -> Array:
         """Marks the entries that a large enough multiple of g sets to zero."""

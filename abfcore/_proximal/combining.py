@@ -79,7 +79,9 @@ class Blocks(ProximalTerm):
     def _zeroing_scale(self, gradient: Array) -> float:
         penalised = self._penalised(gradient.shape)
         parts = self._parts(gradient.shape)
-        return max(g._zeroing_scale(gradient[rows]) for rows, g, _ in parts if penalised[rows].any())
+        return max(
+            g._zeroing_scale(gradient[rows]) for rows, g, _ in parts if penalised[rows].any()
+        )
 
 
 class Shifted(ProximalTerm):

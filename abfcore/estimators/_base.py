@@ -68,7 +68,9 @@ def elastic_net(l1_ratio: Any, weights: Any, positive: bool) -> Any:
     ratio = check_number(l1_ratio, "l1_ratio", 1)
     if ratio == 1:
         return abfcore.L1(weights, positive=positive)
-    return abfcore.ElasticNet(ratio * weights if ratio else 0.0, (1 - ratio) * weights, positive=positive)
+    return abfcore.ElasticNet(
+        ratio * weights if ratio else 0.0, (1 - ratio) * weights, positive=positive
+    )
 
 
 def solver_settings(tol: Any, max_iter: Any, X: Any) -> Settings:
@@ -94,6 +96,8 @@ class LinearEstimator(BaseEstimator):
     warm_start: bool
     coef_: Array
     intercept_: Any
+    dual_gap_: Any
+    n_iter_: Any
     classes_: Array
     n_features_in_: int
 

@@ -29,7 +29,9 @@ def _fold_errors(
 ) -> tuple[Array, float]:
     """The held-out mean squared error at each alpha, and the largest gap."""
     (X, y, weights), (train, test) = data, fold
-    train_weights, test_weights = (None, None) if weights is None else (weights[train], weights[test])
+    train_weights, test_weights = (
+        (None, None) if weights is None else (weights[train], weights[test])
+    )
     f = abfcore.LeastSquares(X[train], y[train], train_weights, fit_intercept)
     total = row_weights(train_weights, f.A)[1]
     problem = Problem(f, g, None, settings)
@@ -139,12 +141,14 @@ class ElasticNetCV(LinearRegressor):
         self.mse_path_ = errors.squeeze()
         is_listed = np.ndim(self.alphas) == 1
         self.alphas_ = grids[0] if len(grids) == 1 or is_listed else np.array(grids)
-        self.alpha_ = grids[best][position]
+        self.alpha_ = float(grids[best][position])
         if not isinstance(self, LassoCV):
             self.l1_ratio_ = ratios[best]
 
         shared = "fit_intercept", "max_iter", "tol", "positive", "weights"
-        model = ElasticNet(self.alpha_, l1_ratio=ratios[best], **{k: getattr(self, k) for k in shared})
+        model = ElasticNet(
+            self.alpha_, l1_ratio=ratios[best], **{k: getattr(self, k) for k in shared}
+        )
         model.fit(X, y, weights)
         self.coef_, self.intercept_ = model.coef_, model.intercept_
         self.dual_gap_, self.n_iter_ = model.dual_gap_, model.n_iter_

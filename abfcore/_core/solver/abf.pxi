@@ -17,6 +17,7 @@ cdef struct Abf:
     double schedule_parameter  # m, or alpha
     double mu  # positive in strongly convex mode; in the metric
     bint restarts, adapts_step
+    double head_start  # t after a first step. Restarts make up for momentum that comes too soon.
 
     idx size
     abf_vectors v
@@ -104,6 +105,7 @@ cdef void abf_start_from_z(Abf* self) noexcept nogil:
 cdef inline double next_momentum(Abf* self) noexcept nogil:
     cdef double t = self.t, m = self.schedule_parameter, theta
     self.t = t + 1 / (m - 1) if self.linear_schedule else (m + sqrt(m * m + 4 * t * t)) / 2
+    self.t = max(self.t, self.head_start)
     cdef double scheduled = (t - 1) / self.t
     if not self.mu > 0:
         return scheduled
@@ -125,17 +127,17 @@ cdef inline bint adapt_step(Abf* self, const abf_measures* m) noexcept nogil:
         if self.searching and m.r_squared > 0:
             self.step *= 16
         return True
-    if self.step * m.e_squared <= m.e_dot_d:
+    if self.step * m.e_squared <= 1.25 * m.e_dot_d:  # with full momentum, 4 / 3 is unstable
         if self.searching and not self.step * m.e_squared > 0.05 * m.e_dot_d:
             self.step = min(16 * self.step, 1e300)
         else:
             self.searching = False
-            self.step *= 1.05
+            self.step *= 1.1
         return True
     if m.e_dot_d < -0.1 * sqrt(m.e_squared) * sqrt(m.d_squared):
         self.saw_negative_curvature |= m.d_squared > 1e-8 * m.x_squared
     self.searching = 0 < limit < 1e-3 * self.step  # a steep wall says little about the floor
-    self.step = min(0.7 * self.step, limit) if limit > 0 else 0.5 * self.step
+    self.step = min(0.9 * self.step, limit) if limit > 0 else 0.5 * self.step
     # By convexity F(x) - F(x_previous) <= <r, d>, so this keeps every step that surely helped.
     return m.r_dot_d <= 0
 

@@ -18,6 +18,7 @@ cdef struct Problem:
     idx size
     double scale
     abf_options options  # with the defaults filled in
+    bint has_schedule  # of the caller's own
     bint runs_every_iteration  # plain mode with tol = 0 and a given max_iter
     int switched_off
     double lipschitz  # 0 until needed
@@ -163,6 +164,7 @@ cdef void configure_abf(Problem* p, Oracle oracle, void* context, Prox* g) noexc
     abf.linear_schedule = p.options.schedule == ABF_SCHEDULE_LINEAR
     abf.schedule_parameter = p.options.schedule_parameter
     abf.restarts = not p.options.plain and not p.switched_off & NO_RESTART
+    abf.head_start = 200 if abf.restarts and not p.has_schedule else 0
     abf.adapts_step = not p.options.plain and not p.switched_off & NO_ADAPTIVE_STEP
 
 

@@ -23,6 +23,7 @@ cdef int read_options(Problem* p, const abf_options* given) noexcept nogil:
     check_option(env, "mu", options.mu, NONNEGATIVE)
     check_option(env, "step", options.step, NONNEGATIVE)
     p.runs_every_iteration = options.plain and options.tol < 0 and options.max_iter
+    p.has_schedule = options.schedule or options.schedule_parameter
     options.tol = max(0.0, options.tol or 1e-8)
     options.max_iter = max(0, options.max_iter or 100000)
     if not ABF_MODE_AUTO <= options.mode <= ABF_MODE_STRONGLY_CONVEX:

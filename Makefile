@@ -1,0 +1,49 @@
+# Everything is installed into virtual environments inside this folder.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# A folder of public data sets, for `make bench` and the tests that use them. Optional.
+DATA ?= $(ABFCORE_DATA)
+SOURCES := setup.py pyproject.toml $(shell find src_c abfcore -name '*.[ch]' -o -name '*.p[xy][dix]')
+
+.PHONY: demo test lint stress sanitize wheel bench clean
+
+demo: $(VENV)/has-sklearn
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/has-test
+	ABFCORE_DATA="$(DATA)" $(BIN)/python -m pytest
+
+stress: $(VENV)/has-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/stress.py 20000
+
+lint: $(VENV)/has-test $(VENV)/has-lint
+	BIN=$(BIN) bash .ci/lint
+
+sanitize: $(VENV)/has-test
+	BIN=$(BIN) bash .ci/sanitize
+
+wheel: $(VENV)/has-wheel
+	BIN=$(BIN) bash .ci/wheel
+
+bench: $(VENV)/has-bench
+	$(BIN)/python -m pip install --quiet --no-deps adelie dask-glm
+	$(BIN)/python -m benchmarks $(if $(DATA),--data "$(DATA)") $(SUITES)
+
+clean:
+	rm -rf $(VENV) build dist wheelhouse *.egg-info abfcore/_core/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/built: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# Installs an extra's requirements without building the package again.
+$(VENV)/has-%: pyproject.toml | $(VENV)/built
+	$(BIN)/python .ci/requirements.py $* > $@.txt
+	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	touch $@
+
+demo test stress lint bench: $(VENV)/built

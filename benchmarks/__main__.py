@@ -1,0 +1,42 @@
+"""Runs suites, and rewrites their tables in docs/benchmark.md."""
+
+import argparse
+from pathlib import Path
+
+from . import ablation, batch, limits, matrix_free, on_dask, portfolio, regression, report
+from .data import Data
+
+# The workloads of each suite, and its target ratio.
+RACES = {
+    "lasso": (regression.lasso, 3),
+    "logistic": (regression.logistic, 5),
+    "group": (regression.group, 3),
+    "path": (regression.path, 3),
+    "batch": (batch.batch, 2),
+    "matrix-free": (matrix_free.matrix_free, 3),
+    "portfolio": (portfolio.portfolio, 3),
+}
+TABLES = {"limits": limits.table, "parts": ablation.table, "dask": on_dask.table}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("suites", nargs="*", help=f"any of {', '.join(RACES | TABLES)}; default all")
+parser.add_argument("--data", help="a folder of public data sets; otherwise generated data alone")
+arguments = parser.parse_args()
+if unknown := set(arguments.suites) - set(RACES | TABLES):
+    parser.error(f"unknown suites: {', '.join(unknown)}")
+if arguments.data and not Path(arguments.data).is_dir():
+    parser.error(f"{arguments.data} is not a folder")
+
+page = Path(__file__).parents[1] / "docs" / "benchmark.md"
+report.replace_section(page, "machine", report.machine())
+for suite in arguments.suites or RACES | TABLES:
+    curves: report.Curves = {}
+    if suite in TABLES:
+        lines = TABLES[suite]()
+    else:
+        workloads, target = RACES[suite]
+        lines = report.suite_table(workloads(Data(arguments.data)), target, curves)
+    if suite == "lasso":
+        report.plot(curves, page.with_name("time-and-accuracy.png"))
+    report.replace_section(page, suite, lines)
+    print("", suite, *lines, sep="\n", flush=True)

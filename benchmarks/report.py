@@ -1,0 +1,89 @@
+"""Turns races into Markdown tables and a plot."""
+
+import os
+import platform
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from abfcore._core import native
+
+from .protocol import OURS, Race, Workload
+
+PACKAGES = "numpy scipy scikit-learn celer skglm adelie spams-bin pyproximal pylops osqp clarabel"
+Curves = dict[str, dict[str, list[tuple[float, float]]]]
+
+
+def machine() -> list[str]:
+    info = Path("/proc/cpuinfo")
+    models = (
+        [n for n in info.read_text().splitlines() if "model name" in n] if info.exists() else []
+    )
+    processor = models[0].split(": ")[1] if models else platform.processor()
+    versions = (f"{name} {version(name)}" for name in (*PACKAGES.split(), "dask", "dask-glm"))
+    return [
+        f"{processor}, {os.cpu_count()} cores, {native.simd_path()}, {platform.system()}, "
+        f"Python {platform.python_version()}; {', '.join(versions)}."
+    ]
+
+
+def _ratio(times: dict[str, Any]) -> float | None:
+    peers = [t for name, t in times.items() if name != OURS and isinstance(t, float)]
+    return min(peers) / times[OURS] if peers and isinstance(times[OURS], float) else None
+
+
+def _cell(value: Any) -> str:
+    return value if isinstance(value, str) else f"{1e3 * value:.{1 if value < 0.1 else 0}f}"
+
+
+def _ratio_cell(ratio: float | None) -> str:
+    return (
+        "none" if ratio is None else f"{ratio:.1f}" if ratio >= 1 else f"**{ratio:.2f}, peer wins**"
+    )
+
+
+def suite_table(workloads: Iterable[Workload], target: float, curves: Curves) -> list[str]:
+    rows = []
+    for workload in workloads:
+        race = Race(workload)
+        times = race.times(1)
+        rows.append((workload.name, times, _ratio(times), _ratio(race.times(None))))
+        curves[workload.name] = race.curves()
+        print(*rows[-1], flush=True)
+    names = list(dict.fromkeys(name for row in rows for name in (OURS, *sorted(row[1]))))
+    lines = [f"| workload | {' | '.join(names)} | ratio | ratio, all cores |"]
+    lines.append("|---" + "|--:" * (len(names) + 2) + "|")
+    for workload_name, times, *ratios in rows:
+        cells = [_cell(times.get(name, "")) for name in names] + list(map(_ratio_cell, ratios))
+        lines.append(f"| {workload_name} | {' | '.join(cells)} |")
+    means = [geometric_mean([row[i] for row in rows if row[i]] or [float("nan")]) for i in (2, 3)]
+    total = f"| **geometric mean** (target {target}) " + "| " * len(names)
+    return [*lines, total + "".join(f"| **{mean:.1f}** " for mean in means) + "|"]
+
+
+def plot(curves: Curves, file: Path) -> None:
+    """Up to six workloads, evenly spaced through the suite."""
+    chosen = list(curves)[1 :: max(1, len(curves) // 6)][:6]
+    figure = Figure(figsize=(11, 6), layout="constrained")
+    for position, name in enumerate(chosen):
+        ax = figure.add_subplot(2, 3, position + 1)
+        for solver, points in sorted(curves[name].items()):
+            seconds, errors = zip(*points, strict=True)
+            ax.loglog(
+                [1e3 * s for s in seconds], [max(e, 1e-16) for e in errors], "o-", label=solver
+            )
+        ax.axhline(1e-8, color="gray", linestyle=":")
+        ax.set(title=f"lasso, {name}", xlabel="milliseconds", ylabel="(F - F*) / F*")
+        ax.tick_params(which="minor", labelbottom=False)
+    figure.axes[0].legend()
+    figure.savefig(file, dpi=80)
+
+
+def replace_section(page: Path, name: str, lines: list[str]) -> None:
+    """Rewrites the text between <!-- name --> and <!-- end -->."""
+    before, marker, rest = page.read_text().partition(f"<!-- {name} -->\n")
+    page.write_text(before + marker + "\n".join(lines) + "\n" + rest[rest.index("<!-- end -->") :])
