@@ -8,7 +8,7 @@ static int TYPED(check)(abf_sparse a, abf_int lines, abf_int length, abf_int sto
 {
     UNPACK;
     int bad = starts[0] < 0 || starts[lines] > stored;
-    uint64_t signs = 0;
+    INDEX signs = 0, last = (INDEX)(sizeof last < 8 && length > INT32_MAX ? INT32_MAX : length - 1);
     (void)values;
     for (abf_int i = 0; i < lines; i++)
         bad |= starts[i] > starts[i + 1];
@@ -16,8 +16,8 @@ static int TYPED(check)(abf_sparse a, abf_int lines, abf_int length, abf_int sto
         return 1;
     /* The sign bit is set if an index, or its distance from the last, is negative. */
     for (abf_int t = starts[0], end = starts[lines]; t < end; t++)
-        signs |= (uint64_t)(int64_t)indices[t] | ((uint64_t)(length - 1) - (uint64_t)indices[t]);
-    return signs >> 63 ? 2 : 0;
+        signs |= indices[t] | (INDEX)((uint64_t)last - (uint64_t)indices[t]);
+    return signs < 0 ? 2 : 0;
 }
 
 static abf_int TYPED(start)(abf_sparse a, abf_int line) { return ((const START *)a.starts)[line]; }

@@ -89,6 +89,7 @@ include "solver/polish.pxi"
 include "solver/working_set.pxi"
 include "solver/refine.pxi"
 include "solver/inner.pxi"
+include "solver/newton.pxi"
 include "solver/driver.pxi"
 include "solver/solver.pxi"
 

@@ -67,6 +67,8 @@ KERNEL void TYPED(gather_dots)(abf_lines a, abf_int count, const abf_int *gather
         for (abf_int t = 0; t < length; t++) {
             abf_int j = picked(gather, support[t]);
             double factor = v[support[t]];
+            for (abf_int ahead = i + 8; ahead < i + 12 && ahead < count; ahead++)
+                PREFETCH(LINE(ahead) + j);
             sp += p[j] * factor, sq += q[j] * factor, sr += r[j] * factor, ss += s[j] * factor;
         }
         out[i] += sp, out[i + 1] += sq, out[i + 2] += sr, out[i + 3] += ss;

@@ -48,17 +48,21 @@ cdef int set_count_target(Loss* self, const double* values) noexcept nogil:
 cdef int set_binary_target(Loss* self, const double* values) noexcept nogil:
     """The larger of two labels becomes +1. With `parameter` set they are signs already."""
     cdef idx i
-    cdef double low = values[0], high = values[0]
+    cdef double first = values[0], second = first, sign
+    cdef idx seen = 0
     if self.parameter:
         return set_real_target(self, values)
     for i in range(self.rows):
-        low = min(low, values[i])
-        high = max(high, values[i])
-    if low == high:
+        second = values[i]
+        if second != first:
+            break
+    if first == second:
         return reject(self.env, "y", "must hold exactly two labels (classes), but holds one")
     for i in range(self.rows):
-        if (values[i] != low) & (values[i] != high):
-            return reject(self.env, "y", "must hold exactly two labels (classes), but holds more")
+        seen += (values[i] == first) + (values[i] == second)
+    if seen < self.rows:
+        return reject(self.env, "y", "must hold exactly two labels (classes), but holds more")
+    sign = 1 if first > second else -1
     for i in range(self.rows):
-        self.target[i] = 1 if values[i] == high else -1
+        self.target[i] = sign * (2 * (values[i] == first) - 1)
     return 0

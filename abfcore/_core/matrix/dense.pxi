@@ -1,4 +1,4 @@
-# A dense float64 or float32 matrix in either order. A column subset is a view, never a copy.
+# A dense float64 or float32 matrix in either order. A column subset is a view, or a small copy.
 
 cdef struct Dense:
     Matrix base
@@ -10,7 +10,7 @@ cdef struct Dense:
     idx* support  # of the vectors announced by `focus`; in use if support_count >= 0
     idx support_count
     Dense* view
-    Buffer support_buffer, gram_buffer
+    Buffer support_buffer, gram_buffer, copy_buffer
 
 
 cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
@@ -137,7 +137,27 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
     base.shares_rows = base.by_rows or chosen or self.item == 4
 
 
-cdef Matrix* dense_select(Matrix* base, const idx* columns, idx count) noexcept nogil:
+cdef bint copy_columns(Dense* self, const idx* columns, idx count) noexcept nogil:
+    """Picking entries out of long rows wastes most of each cache line, so it is done once."""
+    cdef idx rows = self.base.rows, size = rows * count * self.item
+    if not self.base.by_rows or 6 * count > self.base.columns or size > 64e6:
+        return False
+    if self.base.cost < 1e5:
+        return False
+    cdef double* zeros = <double*> reserve(self.base.env, &self.copy_buffer,
+                                           8 * (count + max(count, rows)) + size, 1)
+    if not zeros:
+        return False
+    cdef double* ones = zeros + count
+    clear(count, zeros)
+    fill(max(count, rows), 1, ones)
+    self.view.lines = abf_lines(ones + max(count, rows), count)
+    self.ops.pack_rows(self.lines, rows, columns, count, zeros, ones, ones, self.item == 4,
+                       ones + max(count, rows), count)
+    return True
+
+
+cdef Matrix* dense_select(Matrix* base, const idx* columns, idx count, bint reused) noexcept nogil:
     cdef Dense* self = <Dense*> base
     cdef idx j = 0
     if not self.view:
@@ -147,8 +167,11 @@ cdef Matrix* dense_select(Matrix* base, const idx* columns, idx count) noexcept 
             return NULL
     while j < count and columns[j] == j:
         j += 1
-    dense_set_columns(self.view, columns if j < base.columns else NULL, count)
-    return &self.view.base
+    self.view.lines = self.lines
+    if j == base.columns or (reused and copy_columns(self, columns, count)):
+        columns = NULL
+    dense_set_columns(self.view, columns, count)
+    return NULL if base.env.error.code else &self.view.base
 
 
 cdef Dense* dense_new(Env* env, abf_lines lines, idx rows, idx columns, bint by_rows,

@@ -31,8 +31,9 @@ cdef struct Matrix:
     # squares = weights @ (A - centre)**2 and products = A.T @ v, in one pass
     void (*survey)(Matrix*, const double* weights, const double* centre, const double* v,
                    double* squares, double* products) noexcept nogil
-    # A[:, columns]. It borrows `columns`, and is valid until the next call.
-    Matrix* (*select)(Matrix*, const idx* columns, idx count) noexcept nogil
+    # A[:, columns]. It borrows `columns`, and is valid until the next call. `reused` says that
+    # it will be read many times.
+    Matrix* (*select)(Matrix*, const idx* columns, idx count, bint reused) noexcept nogil
     void (*diagonal)(Matrix*, double* out) noexcept nogil
     # These three are called on the result of `select`. `gram` says if it used single precision.
     bint (*gram)(Matrix*, const GramRequest*) noexcept nogil

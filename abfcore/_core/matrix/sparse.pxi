@@ -68,7 +68,7 @@ cdef void sparse_pack(Matrix* base, idx first, idx count, const double* centre,
 cdef double paired_gram_cost(Matrix* base, idx first) noexcept nogil:
     cdef double stored = (<Sparse*> base).stored, k = base.columns
     cdef double pairs = 2.5 * stored * stored / base.rows
-    return 200 + 4 * base.cost + (pairs + 2 * k * k) * (1 - first / k if first else 0.5)
+    return 200 + base.cost + (pairs + 2 * k * k) * (1 - first / k if first else 0.5)
 
 
 cdef void paired_gram(Sparse* self, const GramRequest* request) noexcept nogil:
@@ -174,7 +174,8 @@ cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogi
     return True
 
 
-cdef Matrix* sparse_select(Matrix* base, const idx* columns, idx count) noexcept nogil:
+cdef Matrix* sparse_select(Matrix* base, const idx* columns, idx count,
+                           bint reused) noexcept nogil:
     cdef Sparse* self = <Sparse*> base
     cdef Env* env = base.env
     if count > INT_MAX:

@@ -197,7 +197,7 @@ cdef void linear_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
         out.product = 100 + 2 * self.matrix.cost * base.width * min(1.0, 8 * k / base.features)
         out.gram = (k - first) * k / 2
         return
-    out.evaluation = base.cost + (a.cost - self.matrix.cost) * 1.5 * base.width
+    out.evaluation = base.cost + (a.cost - self.matrix.cost) * 1.8 * base.width
     out.product = 100 + 2 * a.cost * base.width + entries * (10 if self.loss.curve else 0.5)
     if self.loss.curve:
         out.gram = (k * base.width - first) * out.product

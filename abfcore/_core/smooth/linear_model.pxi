@@ -43,7 +43,8 @@ cdef struct LinearModel:
 
 cdef Matrix* selection_of(LinearModel* self) noexcept nogil:
     if not self.selection:
-        self.selection = self.matrix.select(self.matrix, self.chosen, self.chosen_count)
+        self.selection = self.matrix.select(self.matrix, self.chosen, self.chosen_count,
+                                            not self.loss.is_squares)
     return self.selection
 
 

@@ -198,7 +198,7 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Loss* loss = &self.loss
     base.epsilon = self.matrix.epsilon
-    base.cost = 100 + base.width * (1.5 * self.matrix.cost
+    base.cost = 100 + base.width * (1.8 * self.matrix.cost
                                     + loss.rows * (1 if loss.is_squares else 6))
     base.cheap_features = self.matrix.cheap_columns
     base.is_quadratic = base.is_squares = loss.is_squares

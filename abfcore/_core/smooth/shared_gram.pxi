@@ -25,7 +25,7 @@ cdef void build_shared_gram(LinearModel* self) noexcept nogil:
     cdef idx* columns = <idx*> (gram + n * n)
     for j in range(n):
         columns[j] = j
-    everything = self.matrix.select(self.matrix, columns, n)
+    everything = self.matrix.select(self.matrix, columns, n, False)
     self.selection = NULL
     if everything:
         memset(&request, 0, sizeof(request))

@@ -88,7 +88,7 @@ cdef double solve_model(Rounds* self, double value, double factor, double goal,
     cdef bint polishes = self.g.separable and gram_fits(model) and not p.switched_off & NO_POLISH
     cdef bint watched = p.observes_every_iteration and not p.f.is_remote
     cdef idx iterations = 0, best_iteration = 0, next_look = 2, smooth = 0, smooth_before = -1
-    cdef double work = 0, unpolished = 0, best = INFINITY, residual, cost, price
+    cdef double work = 0, unpolished = 0, best = INFINITY, residual, cost, price, allowance
     cdef bint planned = False, steady
     cdef bint holds = self.works_in_place and not watched
     cdef Outcome outcome
@@ -131,8 +131,8 @@ cdef double solve_model(Rounds* self, double value, double factor, double goal,
             steady = 32 * max(smooth - smooth_before, smooth_before - smooth) <= smooth
             smooth_before = smooth
             next_look = iterations + 2 + iterations // 8
-            if price <= (unpolished if steady else unpolished / 4) + max(
-                    effort.patience / (4 if settled else 16), 3e3):
+            allowance = max(effort.patience / (4 if settled else 16), 3e3)
+            if price <= allowance + (unpolished if steady else unpolished / 4):
                 residual = polish(&self.polish, model, abf, max(2 * work, 2e5), effort.noise)
                 work += price
                 unpolished = 0
@@ -149,6 +149,8 @@ cdef double solve_model(Rounds* self, double value, double factor, double goal,
                 iterations // 2, 10 if best <= square(64 * effort.noise) else 200 + p.nit // 2):
             break
         if iterations >= 5000 and may_recede(p):
+            break
+        if not p.f.is_quadratic and 2 * iterations > 1000 + p.nit:  # a new model may be easier
             break
     if holds:  # stopped early: z says nothing about the features that were held
         copy(model.size, model.trial_slope, abf.v.metric)

@@ -132,8 +132,8 @@ cdef double descend(Polish* self, Model* model, Abf* abf, double budget) noexcep
         if not isfinite(dot(factor.count, self.residual, self.direction)):
             clear_factor(factor)
             return INFINITY
-        blocker = step_to_first_kink(self.pieces, factor.members, factor.count, self.direction, x,
-                                     &length)
+        blocker = step_to_first_kink(self.pieces, factor.members, factor.count, self.direction,
+                                     x, &length)
         if blocker < 0 or work > budget or interrupted(model.f.env, update_cost(factor.count)):
             break
         factor_delete(factor, blocker)

@@ -175,6 +175,8 @@ cdef bint choose_features(Rounds* self) noexcept nogil:
         if row_is_nonzero(p.subgradient, j, width) and room > 0:
             self.is_wanted[j] = True
             room -= 1
+    if not self.count and n <= size and 5 * close >= 3 * n:  # whole rows are faster to read
+        memset(self.is_wanted, 1, n)
     return violators == 0 or (missed == 0 and 8 * violators <= support)
 
 

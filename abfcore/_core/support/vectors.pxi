@@ -79,6 +79,9 @@ cdef idx count_nonzero(idx n, const double* v) noexcept nogil:
 
 cdef void transpose(idx rows, idx columns, const double* source, double* out) noexcept nogil:
     cdef idx i, j
+    if columns == 1:
+        copy(rows, source, out)
+        return
     for i in range(rows):
         for j in range(columns):
             out[j * rows + i] = source[i * columns + j]
