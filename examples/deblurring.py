@@ -9,7 +9,8 @@ from sklearn.datasets import load_sample_image
 import abfcore as abf
 
 # The photograph is by danielbuechele on Flickr, CC BY 2.0, as shipped with scikit-learn.
-image = load_sample_image("china.jpg").mean(axis=2)[60:316:2, 60:316:2] / 255
+crop = load_sample_image("china.jpg")[60:316, 60:316] / 255
+image = crop.reshape(128, 2, 128, 2, 3).mean(axis=(1, 3, 4))
 
 
 def blur(x):  # symmetric, so it is its own adjoint

@@ -148,6 +148,27 @@ cdef void measure_centre(LinearModel* self) noexcept nogil:
     adjoint_planes(self, self.matrix, 1, self.slope, self.centre)
 
 
+cdef void confirm_constant_columns(LinearModel* self) noexcept nogil:
+    """Sparse entries stored as several parts can make a column look constant. A product with a
+    random vector is not fooled."""
+    cdef Smooth* base = &self.base
+    cdef idx m = self.loss.rows, i, j = 0
+    cdef double* probed = self.shared.linear
+    cdef uint64_t seed = 13
+    while j < base.features and (base.norms[j] or not self.centre[j]):
+        j += 1
+    if j == base.features:
+        return
+    fill_random(m, &seed, self.eta)
+    for i in range(m):
+        self.eta[i] *= sqrt(weight_of(&self.loss, i))
+    adjoint_planes(self, self.matrix, 1, self.eta, probed)
+    add_scaled(base.features, -total(m, self.eta), self.centre, probed)
+    for j in range(base.features):
+        if not base.norms[j] and fabs(probed[j]) > 1e-9 * base.raw_norms[j]:
+            base.norms[j] = base.raw_norms[j]
+
+
 cdef int survey_columns(LinearModel* self) noexcept nogil:
     """Column norms and the gradient at 0 from one pass, which also finds NaN and inf."""
     cdef Smooth* base = &self.base
@@ -166,6 +187,9 @@ cdef int survey_columns(LinearModel* self) noexcept nogil:
             return reject(base.env, "A", "has a column so small that its squares underflow. "
                           "Rescale it")
         base.norms[j] = sqrt(base.norms[j])
+    set_raw_norms(self)
+    if base.has_idle and self.fits_intercept:
+        confirm_constant_columns(self)
     return base.env.error.code
 
 

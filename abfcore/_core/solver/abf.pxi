@@ -27,7 +27,7 @@ cdef struct Abf:
     bint restarted
     bint searching  # the step may be far too short
     int failures  # steps in a row that left the domain of f
-    bint saw_negative_curvature
+    double negative_curvature  # the most negative <e, d> / |d|**2 over long steps, or 0
 
 
 cdef bint abf_resize(Abf* self, Env* env, idx size) noexcept nogil:
@@ -86,7 +86,8 @@ cdef void abf_start_direct(Abf* self) noexcept nogil:
     self.gamma = self.step
     self.t = 1
     self.failures = 0
-    self.restarted = self.saw_negative_curvature = False
+    self.restarted = False
+    self.negative_curvature = 0
     memset(&self.measures, 0, sizeof(abf_measures))
     self.measures.r_squared = INFINITY  # z says nothing about g yet
 
@@ -96,7 +97,8 @@ cdef void abf_start_from_z(Abf* self) noexcept nogil:
     self.gamma = self.step
     self.t = 1
     self.failures = 0
-    self.restarted = self.saw_negative_curvature = False
+    self.restarted = False
+    self.negative_curvature = 0
     self.g.apply(self.g, self.v.z, self.step * self.scale, self.v.metric, self.v.x)
     self.value = self.oracle(self.context, self.v.x, self.v.gradient)
     kernels.measure(self.size, &self.v, self.gamma, &self.measures)
@@ -134,8 +136,9 @@ cdef inline bint adapt_step(Abf* self, const abf_measures* m) noexcept nogil:
             self.searching = False
             self.step *= 1.1
         return True
-    if m.e_dot_d < -0.1 * sqrt(m.e_squared) * sqrt(m.d_squared):
-        self.saw_negative_curvature |= m.d_squared > 1e-8 * m.x_squared
+    if m.e_dot_d < -0.1 * sqrt(m.e_squared) * sqrt(m.d_squared) and (
+            m.d_squared > 1e-8 * m.x_squared):
+        self.negative_curvature = min(self.negative_curvature, m.e_dot_d / m.d_squared)
     self.searching = 0 < limit < 1e-3 * self.step  # a steep wall says little about the floor
     self.step = min(0.9 * self.step, limit) if limit > 0 else 0.5 * self.step
     # By convexity F(x) - F(x_previous) <= <r, d>, so this keeps every step that surely helped.

@@ -225,7 +225,7 @@ cdef bint check_is_due(Direct* self) noexcept nogil:
 cdef void check_for_divergence(Direct* self, Outcome outcome) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Abf* abf = &p.abf
-    if p.f.not_convex or (abf.saw_negative_curvature and (p.f.may_be_unbounded or not p.f.norms)):
+    if p.f.not_convex or saw_concavity(p):
         end_not_convex(p)
     elif p.options.plain and self.step_is_too_long and (
             outcome == BROKEN or abf.measures.r_squared > 1e12 * self.least_residual > 0

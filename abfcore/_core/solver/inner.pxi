@@ -104,7 +104,7 @@ cdef double solve_model(Rounds* self, double value, double factor, double goal,
         residual = abf.measures.r_squared
         if watched:
             observe_model_point(self, value)
-        if abf.saw_negative_curvature and p.f.may_be_unbounded:
+        if saw_concavity(p):
             end_not_convex(p)
         if must_stop(p, cost) or outcome == BROKEN or abf.measures.x_squared > 1e200:
             break

@@ -62,6 +62,13 @@ cdef void end_stalled(Problem* p) noexcept nogil:
               "ill-conditioned, or the gradient too inexact. Rescale it or loosen tol.")
 
 
+cdef inline bint saw_concavity(Problem* p) noexcept nogil:
+    """Losses are convex by construction. Along a null direction of Q, curvature is rounding."""
+    if p.f.may_be_unbounded:
+        return p.abf.negative_curvature < -100 * sqrt(p.f.epsilon)
+    return not p.f.norms and p.abf.negative_curvature < 0
+
+
 cdef void end_not_convex(Problem* p) noexcept nogil:
     end_solve(p, ABF_DIVERGED, "f is not convex: Q is indefinite (not positive semidefinite)."
               if p.f.is_quadratic else
