@@ -57,7 +57,7 @@ def minimize(
         Relative: the duality gap is held to ``tol * |fun|``. Without a gap, the subgradient is
         held to ``tol`` times its natural size.
     max_iter, max_time : optional
-        Limits on ABF iterations (default 100,000) and on seconds.
+        Limits on ABF iterations (default 100,000; a million for small problems), and on seconds.
     callback : callable, optional
         Gets a `State` after each iteration. Returning True, or raising StopIteration, stops.
     history, progress : bool

@@ -148,6 +148,9 @@ cdef double solve_model(Rounds* self, double value, double factor, double goal,
         elif iterations - best_iteration > max(
                 iterations // 2, 10 if best <= square(64 * effort.noise) else 200 + p.nit // 2):
             break
+        if iterations % 128 == 0 and not self.takes_everything and model.size > 30 + 3 * (
+                count_nonzero(model.size, abf.v.x)):  # a smaller working set would be faster
+            break
         if iterations >= 5000 and may_recede(p):
             break
         if not p.f.is_quadratic and 2 * iterations > 1000 + p.nit:  # a new model may be easier

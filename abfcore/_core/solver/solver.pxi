@@ -73,6 +73,8 @@ cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx siz
     p.is_cold = True
     if p.options.mu > proven_mu(p) and p.options.mu > (1 + 1e-9) * (lipschitz_of(p) + p.g.mu):
         return reject(env, "mu", "must not exceed L, the Lipschitz constant of the gradient")
+    if size <= 200 and suits_rounds(p) and not (options and options.max_iter):
+        p.options.max_iter *= 10  # these iterations take microseconds
     if p.f.select:
         allocate_rounds(&self.rounds, p)
         clear_factor(&self.rounds.polish.factor)
