@@ -52,8 +52,12 @@ def settings(
     tol: float = 1e-8,
     max_iter: int | None = None,
     max_time: float | None = None,
+    **others: Any,
 ) -> Settings:
     """In the core 0 selects a default, so a caller's own 0 is passed as its nearest stand-in."""
+    for name, value in others.items():
+        if name not in ("callback", "history") or value:
+            raise TypeError(f"{name} is not an option of this call")
     if not isinstance(mode, str) or mode not in _MODES:
         raise ValueError(f"mode must be one of {', '.join(map(repr, _MODES))}, not {mode!r}")
     if step is not None and not _not_negative(step, "step"):

@@ -55,7 +55,8 @@ KERNEL void TYPED(gram_of_columns)(const void *packed, abf_int rows, abf_int lea
             for (abf_int r = 0; r < rows; r += LANES)
                 UNROLLED for (int p = 0; p < 4; p++)
                     UNROLLED for (int q = 0; q < WIDTH; q++)
-                        sum[p][q] += AT(block + (i + p) * lead + r) * AT(block + (j + q) * lead + r);
+                        sum[p][q] += AT(block + (i + p) * lead + r)
+                                     * AT(block + (j + q) * lead + r);
             UNROLLED for (int p = 0; p < 4 * WIDTH; p++) {
                 union { VECTOR whole; quarter parts[VECTOR_BYTES / 16]; } split;
                 split.whole = sum[p / WIDTH][p % WIDTH];

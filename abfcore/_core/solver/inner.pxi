@@ -1,8 +1,14 @@
-# One Newton step: ABF and polishing on the quadratic model, then a line search on F.
+# Solves the quadratic model by ABF and polishing.
 
 cdef struct Effort:
     # In residuals of the model. Stop at `tight`, or at `loose` once `patience` work is done.
     double tight, loose, noise, patience
+    bint settled
+    idx iterations
+    double work, unpolished_work
+    double best  # squared residual
+    idx best_iteration
+    idx next_look, smooth_count  # when to price polishing again, and what the last look saw
 
 
 cdef void observe_model_point(Rounds* self, double value) noexcept nogil:
@@ -64,7 +70,12 @@ cdef void hold_most_features(Rounds* self) noexcept nogil:
         metric[worst[i]] = self.model.trial_slope[worst[i]]
 
 
-cdef void plan_effort(Rounds* self, double goal, bint settled, Effort* effort) noexcept nogil:
+cdef void release_features(Rounds* self) noexcept nogil:
+    copy(self.model.size, self.model.trial_slope, self.problem.abf.v.metric)
+    abf_start_direct(&self.problem.abf)  # z says nothing about the features that were held
+
+
+cdef void plan_effort(Rounds* self, double goal, Effort* effort) noexcept nogil:
     """`goal` is the residual that the certificate is expected to need."""
     cdef Smooth* f = self.problem.f
     cdef double start = self.start_residual
@@ -74,152 +85,92 @@ cdef void plan_effort(Rounds* self, double goal, bint settled, Effort* effort) n
     if not f.is_quadratic:  # the model itself is only so good
         effort.tight = max(effort.tight, 1e-4 * start)
         effort.patience = self.model.costs.evaluation + self.model.costs.product
-    effort.loose = max(effort.tight, start * (0.2 if not settled else 0 if f.is_quadratic
-                                              else 0.02))
+    effort.loose = max(effort.tight,
+                       start * (0.2 if not effort.settled else 0 if f.is_quadratic else 0.02))
+
+
+cdef bint step_on_model(Rounds* self, Effort* effort, double cost, double value) noexcept nogil:
+    """One ABF iteration. False if the solve must stop."""
+    cdef Problem* p = self.problem
+    cdef Outcome outcome = abf_advance(&p.abf)
+    p.nit += 1
+    effort.iterations += 1
+    cost += 60 + (1.5 if self.g.separable else 6) * self.model.size
+    effort.work += cost
+    effort.unpolished_work += cost
+    if p.observes_every_iteration and not p.f.is_remote:
+        observe_model_point(self, value)
+    if saw_concavity(p):
+        end_not_convex(p)
+    return not (must_stop(p, cost) or outcome == BROKEN or p.abf.measures.x_squared > 1e200)
+
+
+cdef bint polishing_pays(Rounds* self, Effort* effort) noexcept nogil:
+    """Once ABF has spent as much; sooner if the set of smooth coordinates has steadied."""
+    cdef Problem* p = self.problem
+    if not self.g.separable or not gram_fits(&self.model) or p.switched_off & NO_POLISH:
+        return False
+    if effort.iterations < effort.next_look and p.abf.measures.r_squared > square(effort.tight):
+        return False
+    cdef double price = polish_cost(&self.polish, &self.model, &p.abf)
+    cdef double allowance = max(effort.patience / (4 if effort.settled else 16), 3e3)
+    cdef idx count = self.polish.smooth_count
+    cdef bint steady = 32 * fabs(<double> (count - effort.smooth_count)) <= count
+    effort.smooth_count = count
+    effort.next_look = effort.iterations + 2 + effort.iterations // 8
+    if price > allowance + effort.unpolished_work / (1 if steady else 4):
+        return False
+    effort.work += price
+    effort.unpolished_work = 0
+    effort.next_look = 2 * effort.iterations
+    return True
+
+
+cdef bint has_done_enough(Rounds* self, Effort* effort, double residual) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef idx iterations = effort.iterations, size = self.model.size
+    if residual <= square(effort.loose if effort.work >= effort.patience else effort.tight):
+        return True
+    if residual < 0.8 * effort.best:
+        effort.best, effort.best_iteration = residual, iterations
+    if iterations - effort.best_iteration > max(
+            iterations // 2, 10 if effort.best <= square(64 * effort.noise) else 200 + p.nit // 2):
+        return True
+    if iterations % 128 == 0 and not self.takes_everything:  # would a smaller set be faster?
+        if size > 30 + 3 * count_nonzero(size, p.abf.v.x):
+            return True
+    if iterations >= 5000 and may_recede(p):
+        return True
+    return not p.f.is_quadratic and 2 * iterations > 1000 + p.nit  # a new model may be easier
 
 
 cdef double solve_model(Rounds* self, double value, double factor, double goal,
                         bint settled) noexcept nogil:
     """Leaves the answer in ABF's x. Aims at `goal`, or if that is NaN at factor * the start."""
     cdef Problem* p = self.problem
-    cdef Model* model = &self.model
-    cdef Abf* abf = &p.abf
-    cdef Effort effort
-    cdef bint polishes = self.g.separable and gram_fits(model) and not p.switched_off & NO_POLISH
-    cdef bint watched = p.observes_every_iteration and not p.f.is_remote
-    cdef idx iterations = 0, best_iteration = 0, next_look = 2, smooth = 0, smooth_before = -1
-    cdef double work = 0, unpolished = 0, best = INFINITY, residual, cost, price, allowance
-    cdef bint planned = False, steady
-    cdef bint holds = self.works_in_place and not watched
-    cdef Outcome outcome
-    if holds:
+    cdef Effort effort = Effort(0, 0, 0, 0, settled, 0, 0, 0, INFINITY, 0, 2, -1)
+    cdef bint going = True
+    cdef double residual
+    if self.works_in_place and not p.observes_every_iteration:
         hold_most_features(self)
-    while True:
-        outcome = abf_advance(abf)
-        p.nit += 1
-        iterations += 1
-        cost = (0 if holds else product_cost(model)) + 60 + (1.5 if self.g.separable else 6) * model.size
-        work += cost
-        unpolished += cost
-        residual = abf.measures.r_squared
-        if watched:
-            observe_model_point(self, value)
-        if saw_concavity(p):
-            end_not_convex(p)
-        if must_stop(p, cost) or outcome == BROKEN or abf.measures.x_squared > 1e200:
-            break
-        if not planned:
+        going = step_on_model(self, &effort, 0, value) and step_on_model(self, &effort, 0, value)
+        release_features(self)
+    else:  # without a subgradient of g, the first step that ABF accepts gives the residual
+        while going and not (effort.iterations and isfinite(self.start_residual)):
+            going = (step_on_model(self, &effort, product_cost(&self.model), value)
+                     and effort.iterations < 200)
             if not isfinite(self.start_residual):
-                self.start_residual = sqrt(residual)
-                if not isfinite(residual) and iterations < 200:
-                    continue
-            if isnan(goal):
-                goal = 0.3 * factor * self.start_residual
-            plan_effort(self, goal, settled, &effort)
-            planned = True
-
-        if holds:
-            if iterations < 2:
-                continue
-            copy(model.size, model.trial_slope, abf.v.metric)
-            abf_start_direct(abf)
-            residual = INFINITY
-            holds = False
-        if polishes and (iterations >= next_look or residual <= square(effort.tight)):
-            price = polish_cost(&self.polish, model, abf)
-            smooth = self.polish.smooth_count
-            steady = 32 * max(smooth - smooth_before, smooth_before - smooth) <= smooth
-            smooth_before = smooth
-            next_look = iterations + 2 + iterations // 8
-            allowance = max(effort.patience / (4 if settled else 16), 3e3)
-            if price <= allowance + (unpolished if steady else unpolished / 4):
-                residual = polish(&self.polish, model, abf, max(2 * work, 2e5), effort.noise)
-                work += price
-                unpolished = 0
-                next_look = 2 * iterations
-                if residual <= square(16 * effort.noise) * model.size:
-                    break
-        if residual <= square(effort.tight):
-            break
-        if residual <= square(effort.loose) and work >= effort.patience:
-            break
-        if residual < 0.8 * best:
-            best, best_iteration = residual, iterations
-        elif iterations - best_iteration > max(
-                iterations // 2, 10 if best <= square(64 * effort.noise) else 200 + p.nit // 2):
-            break
-        if iterations % 128 == 0 and not self.takes_everything and model.size > 30 + 3 * (
-                count_nonzero(model.size, abf.v.x)):  # a smaller working set would be faster
-            break
-        if iterations >= 5000 and may_recede(p):
-            break
-        if not p.f.is_quadratic and 2 * iterations > 1000 + p.nit:  # a new model may be easier
-            break
-    if holds:  # stopped early: z says nothing about the features that were held
-        copy(model.size, model.trial_slope, abf.v.metric)
-        abf_start_direct(abf)
+                self.start_residual = sqrt(p.abf.measures.r_squared)
+    if isnan(goal):
+        goal = 0.3 * factor * self.start_residual
+    plan_effort(self, goal, &effort)
+    while going:
+        residual = p.abf.measures.r_squared
+        if polishing_pays(self, &effort):
+            residual = polish(&self.polish, &self.model, &p.abf, max(2 * effort.work, 2e5),
+                              effort.noise)
+            if residual <= square(16 * effort.noise) * self.model.size:
+                break
+        going = (not has_done_enough(self, &effort, residual)
+                 and step_on_model(self, &effort, product_cost(&self.model), value))
     return goal
-
-
-cdef double evaluate_trial(Rounds* self, const double* x, bint selected) noexcept nogil:
-    """f at a point of the working set, with its gradient there in model.trial_slope."""
-    cdef Problem* p = self.problem
-    scatter(self.features, self.count, p.f.width, x, p.x)
-    p.is_evaluated = False
-    if selected:
-        return smooth_evaluate_selected(p.f, self.model.size, x, self.model.trial_slope)
-    evaluate_point(p)
-    gather(self.features, self.count, p.f.width, p.gradient, self.model.trial_slope)
-    return p.value
-
-
-cdef double longest_step(Rounds* self) noexcept nogil:
-    """Along an asymptote F accepts any length, but x would end where rounding swamps it."""
-    cdef Smooth* f = self.problem.f
-    cdef const double* anchor = self.model.anchor
-    cdef double size = 0, move = 0, column
-    cdef idx i
-    for i in range(self.model.size):
-        column = f.norms[self.features[i // f.width]]
-        size += column * fabs(anchor[i])
-        move += column * fabs(self.problem.abf.v.x[i] - anchor[i])
-    return (300 * f.root_weight + 2 * size) / move
-
-
-cdef bint search_line(Rounds* self, double* value, bint selected) noexcept nogil:
-    """Backtracks from ABF's x toward the anchor, until F falls enough, at model.trial."""
-    cdef Problem* p = self.problem
-    cdef Model* model = &self.model
-    cdef Abf* abf = &p.abf
-    cdef idx n = model.size, i
-    cdef const double* x = abf.v.x
-    cdef double g_before = penalty(self.g, p.scale, model.anchor), t = 1, found
-    cdef double g_after = penalty(self.g, p.scale, x), slope = g_after - g_before
-    cdef double allowed = value[0] + g_before + 8 * DBL_EPSILON * g_before + (
-        p.f.value_noise if p.f.is_quadratic else min(p.f.value_noise, 1e-3 * fabs(value[0])))
-    cdef double longest = longest_step(self) if p.f.has_asymptote else 1
-    for i in range(n):
-        slope += model.slope[i] * (x[i] - model.anchor[i])
-    for _ in range(4 if halted(&p.env) or p.f.is_quadratic else 30):
-        found = evaluate_trial(self, x, selected) if t <= longest else INFINITY
-        if found + g_after <= allowed + 1e-4 * t * min(slope, 0.0) and all_finite(
-                n, model.trial_slope):
-            copy(n, x, model.trial)
-            value[0] = found
-            self.last_length = t
-            self.abf_is_at_x = t == 1 and isfinite(abf.measures.r_squared)
-            return True
-        if p.env.error.code:
-            break
-        t = longest if t > longest else t * (0.4 if t > 0.01 and isfinite(found) else 0.05)
-        for i in range(n):
-            model.offset[i] = model.anchor[i] + t * (abf.v.x[i] - model.anchor[i])
-        x = model.offset
-        if self.g.separable:  # rounding must not carry it over a bound
-            self.g.apply(self.g, model.offset, 0, abf.v.metric, model.trial)
-            x = model.trial
-        g_after = penalty(self.g, p.scale, x)
-    scatter(self.features, self.count, p.f.width, model.anchor, p.x)
-    p.is_evaluated = self.abf_is_at_x = False
-    self.last_length = 0
-    return False

@@ -169,15 +169,14 @@ cdef idx admit_violators(Polish* self, Model* model, Abf* abf, double least) noe
 
 cdef double polish(Polish* self, Model* model, Abf* abf, double budget,
                    double noise) noexcept nogil:
-    """After polish_cost: improves ABF's point and restarts it there. Returns the squared residual."""
+    """After polish_cost: improves ABF's point and restarts it. Returns the squared residual."""
     cdef idx n = model.size, added = 0
     cdef double last = INFINITY, before
     if not complete_gram(model) or not match_factor(self, model, abf):
         return INFINITY
     while True:
-        budget -= descend(self, model, abf, budget) + 2 * n + (
-            product_cost(model) * (self.factor.count + 1) / n if model.uses_gram
-            else product_cost(model))
+        budget -= descend(self, model, abf, budget) + 2 * n
+        budget -= product_cost(model) * ((self.factor.count + 1.0) / n if model.uses_gram else 1)
         model_gradient(model, abf.v.x, abf.v.gradient)
         kernels.separable_subgradient(n, abf.g.separable, abf.scale, abf.v.x, abf.v.gradient,
                                       self.subgradient)

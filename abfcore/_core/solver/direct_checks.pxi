@@ -1,0 +1,163 @@
+# Watches a solve on the whole problem for an answer, a stall or divergence.
+
+cdef bint passes_by_curvature(Direct* self, double tol, double roundings) noexcept nogil:
+    """For the caller's own f: residual / (least curvature seen) estimates the error in x."""
+    cdef Problem* p = self.problem
+    cdef abf_measures* m = &p.abf.measures
+    cdef double size = max(sqrt(m.x_squared), DBL_EPSILON * self.largest_x)
+    cdef double steepest = min(self.recent_curvature, 2 / p.abf.step)
+    cdef double allowed = roundings * p.f.epsilon * (
+        steepest * size + sqrt(m.gradient_squared) + sqrt(2 * steepest * fabs(p.abf.value)))
+    cdef double target = p.options.tol * fabs(p.objective)
+    if not self.verdict.has_subgradient or p.scale * p.env.prox_slack > max(
+            target, 16 * DBL_EPSILON * fabs(p.objective)):
+        return False
+    if not p.gap_decides and isfinite(self.least_curvature):
+        allowed += tol * self.least_curvature * size
+    if not p.gap_decides and p.g.is_iterative and p.nit > 4:
+        # F - F* <= slack + residual * |x - x*|, and the recent path stands in for that distance.
+        allowed += (target - p.scale * p.env.prox_slack) / (
+            4 * (self.travel - self.travel_marks[0]))
+    return sqrt(metric_square(&p.abf, p.subgradient)) <= allowed
+
+
+cdef bint some_entry_lags(Direct* self) noexcept nogil:
+    """A coordinate of far smaller scale hides in a norm, but its own gradient never shrinks."""
+    cdef Problem* p = self.problem
+    cdef double allowed = sqrt(max(p.options.tol, p.f.epsilon))
+    cdef idx i
+    for i in range(p.size):
+        if fabs(p.subgradient[i]) > allowed * self.peak[i]:
+            return True
+    return False
+
+
+cdef bint is_still_falling(Direct* self) noexcept nogil:
+    """In a long solve, a small subgradient proves little while F keeps falling."""
+    cdef Problem* p = self.problem
+    if 4 * p.nit >= 5 * self.marked_nit:
+        self.marks[0], self.marks[1] = self.marks[1], self.best
+        self.travel_marks[0], self.travel_marks[1] = self.travel_marks[1], self.travel
+        self.marked_nit = p.nit
+    return p.nit > 500 and not p.g.is_iterative and self.marks[0] - self.best > (
+        0.2 * p.options.tol * fabs(self.best) + p.f.value_noise)
+
+
+cdef void judge(Direct* self) noexcept nogil:
+    """Certifies ABF's latest point, which must be where f was last evaluated."""
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &p.abf
+    cdef const double* gradient = abf.v.gradient
+    if self.plain.lent:
+        gradient = p.gradient
+        copy(p.size, abf.v.gradient, p.gradient)
+        add_scaled(p.size, -self.plain.lent, abf.v.x, p.gradient)
+        abf_subgradient(abf, abf.v.gradient, p.subgradient)
+    certify(p, abf.v.x, gradient, abf.value,
+            isfinite(abf.measures.r_squared) and not self.plain.lent and abf.scale == p.scale,
+            &self.verdict)
+    if self.plain.lent and not self.verdict.has_subgradient:
+        p.residual = norm(p.size, p.subgradient)
+    if not self.verdict.passes and (not p.f.norms or p.g.is_iterative):
+        self.verdict.passes = passes_by_curvature(self, p.options.tol, ROUNDING)
+    elif self.verdict.passes and not self.verdict.leans_on_rounding:
+        self.verdict.passes = not wants_more_digits(p, abf.v.x, gradient, &self.verdict)
+    if is_still_falling(self) and self.verdict.passes and not p.gap_decides:
+        self.verdict.passes = (subgradient_within(p, abf.v.x, gradient, 0, ROUNDING) if p.f.norms
+                               else passes_by_curvature(self, 0, ROUNDING))
+    self.verdict.passes &= p.f.exact
+    self.last_check = p.nit
+    self.checked_residual = abf.measures.r_squared
+    self.checked_factor = self.verdict.factor
+
+
+cdef void keep_point(Direct* self, double objective, double residual) noexcept nogil:
+    copy(self.problem.size, self.problem.abf.v.x, self.problem.x)
+    self.best = objective
+    self.best_residual = residual
+
+
+cdef void keep_if_best(Direct* self, double objective, double residual) noexcept nogil:
+    cdef Problem* p = self.problem
+    if objective < self.least_objective - p.f.value_noise:
+        self.least_objective = objective
+        self.last_progress = p.nit
+    if objective <= self.best if p.g.value else residual <= self.best_residual:
+        keep_point(self, objective, residual)
+
+
+cdef void watch_step(Direct* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef abf_measures* m = &p.abf.measures
+    cdef idx i
+    if m.r_squared < 0.8 * self.least_residual and p.abf.scale == p.scale:
+        self.least_residual = m.r_squared
+        self.last_progress = p.nit
+    if p.nit and m.d_squared > square(1e3 * p.f.epsilon) * m.x_squared:
+        self.step_is_too_long |= p.abf.step * m.e_dot_d > 1.01 * m.d_squared
+        self.least_curvature = min(self.least_curvature, max(0.0, m.e_dot_d / m.d_squared))
+        self.recent_curvature = max(0.95 * self.recent_curvature, sqrt(m.e_squared / m.d_squared))
+    self.travel += sqrt(m.d_squared)
+    self.largest_x = max(self.largest_x, sqrt(m.x_squared))
+    if self.peak:
+        for i in range(p.size):
+            self.peak[i] = max(self.peak[i], fabs(p.abf.v.gradient[i]))
+
+
+cdef bint check_is_due(Direct* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    if p.observes_every_iteration or p.nit >= p.options.max_iter:
+        return True
+    if p.abf.scale != p.scale:
+        return False
+    if p.runs_every_iteration:
+        return p.nit - self.last_check >= 64
+    return (p.nit - self.last_check >= min(16, (1 if p.size <= 1000 else 8) + p.nit // 16) or (
+        self.checked_factor > 0
+        and p.abf.measures.r_squared <= square(2 * self.checked_factor) * self.checked_residual))
+
+
+cdef void check_for_divergence(Direct* self, Outcome outcome) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &p.abf
+    if p.f.not_convex or saw_concavity(p):
+        end_not_convex(p)
+    elif p.options.plain and self.step_is_too_long and (
+            outcome == BROKEN or abf.measures.r_squared > 1e12 * self.least_residual > 0
+            and abf.value > self.best + fabs(self.best)):
+        end_solve(p, ABF_DIVERGED, "The iterates diverged because the step is too large: the "
+                  "plain method needs step <= 1 / L.")
+    elif abf.measures.x_squared > 1e280 or abf.value < -1e200:
+        end_unbounded(p)
+    elif outcome == BROKEN:
+        end_not_finite(p)
+
+
+cdef void check_for_answer(Direct* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &p.abf
+    cdef Verdict* verdict = &self.verdict
+    cdef bint stalled = not p.options.plain and p.nit - self.last_progress > max(300, p.nit // 2)
+    if stalled and not verdict.passes:
+        verdict.passes = (passes_when_stalled(p, abf.v.x, abf.v.gradient, verdict) if p.f.norms
+                          else passes_by_curvature(self, p.options.tol, STALLED_ROUNDING))
+    if p.runs_every_iteration and p.nit < p.options.max_iter or p.env.halt == ABF_CALLBACK:
+        return
+    cdef bint doubtful = verdict.passes and verdict.leans_on_rounding
+    if can_measure_metric(self) and (
+            stalled or p.nit > iterations_before_measuring(p)
+            or (doubtful and (p.f.norms or some_entry_lags(self)))):
+        measure_metric(self)
+        return
+    if may_recede(p) and (doubtful or stalled or p.nit >= 2 * self.earlier_nit):
+        if recedes(p, abf.v.x, self.earlier):
+            return
+        copy(p.size, abf.v.x, self.earlier)
+        self.earlier_nit = p.nit
+    if verdict.passes:
+        keep_point(self, p.objective, p.residual)
+        end_converged(p, verdict)
+    elif stalled and self.last_failure > self.last_progress:
+        end_not_finite(p)
+    elif stalled:
+        end_stalled(p)
