@@ -192,3 +192,13 @@ def test_a_cap_on_memory_gives_an_answer_or_memory_error(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # a threaded OpenBLAS exits if malloc fails
     outcomes = subprocess.check_output([sys.executable, "-c", CAPPED], text=True).split()
     assert set(outcomes) <= {"True", "MemoryError"} and outcomes[-1] == "True"
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("threads", [1, 2])
+def test_streaming_gradient(dtype, threads, rng, simd_path):
+    matrix = rng.normal(size=(9001, 403)).astype(dtype)
+    x, b = rng.normal(size=403), rng.normal(size=9001)
+    with threadpool_limits(threads):
+        gradient = abf.LeastSquares(matrix, b).gradient(x)
+    assert_allclose(gradient, matrix.T @ (matrix @ x - b), atol=1e-8)

@@ -84,6 +84,16 @@ cdef void dense_adjoint(Matrix* base, const double* r, idx first, idx count,
         self.ops.combine(a, NULL, count, n, r, out)
 
 
+cdef bint dense_overlap(Matrix* base, const double* r, idx first, double* out, const double* x,
+                        double* next_out) noexcept nogil:
+    cdef Dense* self = <Dense*> base
+    if not base.by_rows or self.support_count >= 0 or base.columns < 128 or base.cost < 1e6:
+        return False
+    self.ops.combine_and_dots(dense_from_row(self, first), base.block_rows, base.columns, r, out,
+                              x, next_out)
+    return True
+
+
 cdef void dense_survey(Matrix* base, const double* weights, const double* centre,
                        const double* v, double* squares, double* products) noexcept nogil:
     cdef Dense* self = <Dense*> base
@@ -190,6 +200,7 @@ cdef Dense* dense_new(Env* env, abf_lines lines, idx rows, idx columns, bint by_
     self.base.focus = dense_focus
     self.base.multiply = dense_multiply
     self.base.adjoint = dense_adjoint
+    self.base.overlap = dense_overlap
     self.base.survey = dense_survey
     self.base.select = dense_select
     self.base.diagonal = dense_diagonal

@@ -26,6 +26,10 @@ cdef struct Matrix:
     # out += A[first:first + count] @ x, and out += A[first:first + count].T @ r
     void (*multiply)(Matrix*, const double* x, idx first, idx count, double* out) noexcept nogil
     void (*adjoint)(Matrix*, const double* r, idx first, idx count, double* out) noexcept nogil
+    # The adjoint of one block and the product of the next at once, so that memory never waits.
+    # Returns False if it did neither. May be null.
+    bint (*overlap)(Matrix*, const double* r, idx first, double* out, const double* x,
+                    double* next_out) noexcept nogil
 
     # The rest is null for an operator.
     # squares = weights @ (A - centre)**2 and products = A.T @ v, in one pass

@@ -25,19 +25,23 @@ cdef void sweep_part(void* context, int part) noexcept nogil:
     cdef idx first = m * part // self.parts, end = m * (part + 1) // self.parts
     cdef double* out = self.out
     cdef double result = 0
+    cdef bint overlaps = a.overlap != NULL and self.x and out and self.planes == 1
+    cdef bint multiplied = False
     if out:
         if part:
             out = self.partial + (part - 1) * n * self.planes
         clear(n * self.planes, out)
     while first < end:
         count = min(a.block_rows, end - first)
-        if self.x:
+        if self.x and not multiplied:
             for plane in range(self.planes):
                 clear(count, self.eta + plane * m + first)
                 a.multiply(a, self.x + plane * n, first, count, self.eta + plane * m + first)
         if self.between:
             result += self.between(self.context, first, count)
-        if out:
+        multiplied = overlaps and first + 2 * count <= end and a.overlap(
+            a, self.r + first, first, out, self.x, self.eta + first + count)
+        if out and not multiplied:
             for plane in range(self.planes):
                 a.adjoint(a, self.r + plane * m + first, first, count, out + plane * n)
         first += count
