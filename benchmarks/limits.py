@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from hashlib import sha1
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +90,10 @@ def workers() -> Iterator[Row]:
     f = abf.LeastSquares(*batch.patches())
     one, two = (lambda n=n: abf.minimize_batch(f, abf.L1(0.1), workers=n) for n in (1, 2))  # type: ignore[misc]
     yield "a batch on one worker", "two workers", ratio(one, two), "≥ 1.7"
+    blocks = [bytes(2 * 10**7)] * 2
+    with ThreadPoolExecutor(2) as pool:  # a shared machine may not have a second core to give
+        found = ratio(lambda: list(map(sha1, blocks)), lambda: list(pool.map(sha1, blocks)))
+    yield "control: hashing on one thread", "two threads", found, ""
 
 
 def run_python(code: str) -> float:

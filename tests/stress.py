@@ -51,7 +51,7 @@ class Case:
     alpha: float  # of the groups of three; the total of the simplex; the radius of the ball
 
     def smooth(self, x, intercept):
-        values, slopes = LOSSES[self.loss](self.A @ x + intercept, self.y)
+        values, slopes = LOSSES[self.loss]((self.A @ x + intercept) * (self.w > 0), self.y)
         slopes = self.w * slopes
         curved = self.ridge + self.l2
         value = self.w @ values + curved / 2 * x @ x

@@ -2,6 +2,7 @@
 
 import copy
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -348,3 +349,18 @@ def test_a_broken_term_ends_the_solve_with_the_cause(cause, f, g):
     with pytest.warns(abf.ConvergenceWarning, match=cause):
         result = abf.minimize(f, g, [1.0, 1.0])
     assert result.status == "diverged" and np.isfinite(result.x).all()
+
+
+def test_a_start_so_large_that_rounding_hides_the_gradient():
+    column = np.array([1.0, -1, 2, -2])
+    f = abf.Logistic(aslinearoperator(np.column_stack([column, column])), [1, 1, 1, 0])
+    with warnings.catch_warnings(action="ignore"):
+        result = abf.minimize(f, abf.L1(1e-3), [1e19, -1e19])
+    assert result.success == (result.fun < 3)
+
+
+def test_a_close_fit_through_a_float32_operator(rng):
+    matrix = rng.normal(size=(200, 20)).astype(np.float32)
+    target = matrix.sum(axis=1) + 0.01 * rng.normal(size=200)
+    result = abf.minimize(abf.LeastSquares(aslinearoperator(matrix), target), abf.L1(0.01))
+    assert_allclose(result.x, abf.minimize(abf.LeastSquares(matrix, target), abf.L1(0.01)).x, 1e-4)

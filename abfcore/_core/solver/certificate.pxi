@@ -136,19 +136,25 @@ cdef bint passes_when_stalled(Problem* p, const double* x, const double* gradien
             and subgradient_within(p, x, gradient, tol, STALLED_ROUNDING))
 
 
-cdef bint rounding_swamps_x(Problem* p) noexcept nogil:
-    """Whether x is so large that its rounding shows in F, even next to f(0). Uses `spare`."""
-    cdef double noise = p.f.value_noise
-    if not isfinite(p.f.floor) or noise <= 1e-5 * fabs(p.objective):
+cdef bint rounding_swamps_x(Problem* p, Verdict* verdict) noexcept nogil:
+    """Whether x is so large that rounding hides an error which matters, even next to f(0).
+    Uses `spare`."""
+    cdef Smooth* f = p.f
+    cdef double coarse = 1e3 * sqrt(f.epsilon), hidden = f.value_noise
+    if not isfinite(f.floor):
+        return False
+    if f.epsilon * f.reach > coarse * f.pull:  # the gradient is mostly rounding
+        hidden = max(hidden, p.objective - max(f.floor, p.lower_bound, verdict.bound))
+    if hidden <= coarse * fabs(p.objective):
         return False
     clear(p.size, p.spare)
     p.is_evaluated = False
-    cdef double at_zero = p.f.evaluate(p.f, p.spare, p.work) - p.f.floor
-    return at_zero > 0 and noise > 1e-11 * at_zero
+    cdef double at_zero = f.evaluate(f, p.spare, p.work) - f.floor
+    return at_zero > 0 and hidden > 5e4 * f.epsilon * at_zero
 
 
 cdef void end_converged(Problem* p, Verdict* verdict) noexcept nogil:
-    if verdict.leans_on_rounding and rounding_swamps_x(p):
+    if verdict.leans_on_rounding and rounding_swamps_x(p, verdict):
         end_solve(p, ABF_STALLED, "x is so large that rounding swamps the objective: the columns "
                   "are nearly dependent, or x0 is far out. Rescale, add a ridge or drop x0.")
         return
