@@ -45,11 +45,11 @@ def rows(name: str, term: Any, A: Any, lazy: Any, y: Any) -> list[str]:
     best = abf.minimize(f, g, tol=1e-12).fun
     # dask-glm's squared error has no factor of one half.
     family, weight = (families.Normal, 2 * alpha) if name == "lasso" else (families.Logistic, alpha)
-    options = {"lamduh": weight, "family": family, "max_iter": 100, "tol": 1e-8}
+    options = {"lamduh": weight, "family": family, "max_iter": 10, "tol": 1e-8}
     solvers: dict[str, Callable[[], Any]] = {
         "abfcore in memory": lambda: abf.minimize(term(A, y), g).x,
         "abfcore on Dask": lambda: abf.minimize(term(lazy, lazy_y), g).x,
-        "dask-glm `proximal_grad`": lambda: algorithms.proximal_grad(lazy, lazy_y, **options),
+        "dask-glm, 10 iterations": lambda: algorithms.proximal_grad(lazy, lazy_y, **options),
     }
     lines = []
     for solver, solve in solvers.items():
