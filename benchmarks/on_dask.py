@@ -1,4 +1,4 @@
-"""A 2,000,000x200 problem on Dask's threads, beside dask-glm and the solve in memory."""
+"""A 200,000x200 problem on Dask's threads, beside dask-glm and the solve in memory."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +12,7 @@ import abfcore as abf
 
 from .protocol import timed
 
-ROWS, COLUMNS, BLOCKS = 2_000_000, 200, 20
+ROWS, COLUMNS, BLOCKS = 200_000, 200, 10
 
 
 class Passes(Callback):
