@@ -11,8 +11,8 @@ from cpython.pycapsule cimport PyCapsule_New
 from cpython.unicode cimport PyUnicode_AsUTF8
 from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX, FLT_MIN
 from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, NAN, copysign, exp, expm1, fabs, floor, isfinite, isnan
-from libc.math cimport log, log1p, nextafterf, pow, sqrt
+from libc.math cimport INFINITY, NAN, cbrt, copysign, exp, expm1, fabs, floor, isfinite
+from libc.math cimport isnan, log, log1p, nextafterf, pow, sqrt
 from libc.stdint cimport int32_t, uint64_t
 from libc.stdio cimport snprintf
 from libc.stdlib cimport calloc, free, malloc
@@ -33,6 +33,7 @@ include "matrix/sparse.pxi"
 include "matrix/operator.pxi"
 include "matrix/factory.pxi"
 include "matrix/sweep.pxi"
+include "matrix/centred.pxi"
 
 include "loss/loss.pxi"
 include "loss/squares.pxi"
@@ -42,6 +43,7 @@ include "loss/huber.pxi"
 include "loss/multinomial.pxi"
 include "loss/tweedie.pxi"
 include "loss/kullback_leibler.pxi"
+include "loss/efron.pxi"
 include "loss/cox.pxi"
 include "loss/factory.pxi"
 
@@ -79,7 +81,10 @@ include "prox/callback.pxi"
 include "prox/combining.pxi"
 include "prox/factory.pxi"
 
+include "solver/trail.pxi"
 include "solver/problem.pxi"
+include "solver/gap.pxi"
+include "solver/null_point.pxi"
 include "solver/certificate.pxi"
 include "solver/recession.pxi"
 include "solver/plain.pxi"

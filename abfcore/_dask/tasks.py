@@ -52,7 +52,7 @@ def _prepare(loss: Loss, A: Any, rows: Rows) -> tuple[native.MatrixSpec, dict[st
         codes = np.searchsorted(loss.labels, np.asarray(rows["y"]))
         rows = rows | {"y": codes if loss.name == "Multinomial" else 2 * codes - 1}
     params = loss.params | {name: _inputs.real_array(part, name) for name, part in rows.items()}
-    params["_survey"] = np.zeros(3 * matrix.shape[1])
+    params["_survey"] = np.zeros(4 * matrix.shape[1])
     return matrix.spec, params
 
 
@@ -74,7 +74,8 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
         "sample_weight": params.get("sample_weight"),
     }
     handle = native.SmoothHandle(native.Spec("LeastSquares", centred, matrix), features)
-    means, norms, _ = handle.survey().reshape(3, features) * weights.any()
+    means, norms, _, shifts = handle.survey().reshape(4, features) * weights.any()
+    means += shifts
     target = params[loss.target_name]
     if loss.labels is not None:
         target = np.maximum(target, 0).reshape(-1, 1) == np.arange(len(loss.labels))

@@ -77,7 +77,7 @@ cdef int api_solve(abf_solver* solver, double* x, double* intercept, abf_result*
     if not solver_solve(<Solver*> solver):
         copy(p.size, p.x, x)
         if intercept:
-            copy(p.f.width, p.f.intercept, intercept)
+            write_intercept(p.f, x, intercept)
         if result:
             fill_result(p, result)
     return report(&p.env, error)

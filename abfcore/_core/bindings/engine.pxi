@@ -67,6 +67,20 @@ cdef class Engine:
             fill_result(self.problem, result)
         return rounded
 
+    cdef object intercept_at(self, const double* x):
+        cdef Smooth* f = self.problem.f
+        cdef double only = 0
+        if f.width == 1:
+            write_intercept(f, x, &only)
+            return only
+        intercept = new_vector(f.width, NULL)
+        write_intercept(f, x, data_of(intercept))
+        return intercept
+
+    def settle_for(self, double tol):
+        """A looser tolerance, which is enough for a solve that stalls or reaches a limit."""
+        self.problem.acceptable_tol = tol
+
     def set_target(self, target):
         solver_set_target(self.solver, ready_data(target), size_of(target))
         raise_error(&self.problem.env)
@@ -94,8 +108,7 @@ cdef class Engine:
         if p.env.error.code or result.status != ABF_CONVERGED or p.env.next_poll or context:
             self.check()
         return (
-            x.astype(np.float32) if rounded else x,
-            p.f.intercept[0] if p.f.width == 1 else new_vector(p.f.width, p.f.intercept),
+            x.astype(np.float32) if rounded else x, self.intercept_at(out),
             result.fun, result.status == ABF_CONVERGED, statuses[result.status],
             message_text(result.message), None if isnan(result.gap) else result.gap,
             result.residual, result.nit, result.njev,
@@ -122,8 +135,8 @@ cdef class Engine:
                 self.solve_into(answer + k * n, &result)
                 if p.env.error.code or result.status == ABF_CALLBACK:
                     break
-                row[0], row[1], row[2], row[3] = (p.f.intercept[0], result.fun, result.gap,
-                                                  result.residual)
+                write_intercept(p.f, answer + k * n, row)
+                row[1], row[2], row[3] = result.fun, result.gap, result.residual
                 row[4], row[5], row[6] = result.status, result.nit, result.njev
                 row += 7
         self.check()

@@ -22,8 +22,8 @@ cdef class SmoothHandle:
     def survey(self):
         """What the check learnt about the matrix, for the parameter "_survey"."""
         if self.term.may_be_unbounded:
-            return new_vector(self.term.size + 1, self.term.norms)
-        return new_vector(3 * self.term.features, (<LinearModel*> self.term).centre)
+            return new_vector(self.term.size + 2, self.term.norms)
+        return new_vector(SURVEY_PARTS * self.term.features, (<LinearModel*> self.term).centre)
 
     def evaluate(self, x):
         """The value and the gradient."""

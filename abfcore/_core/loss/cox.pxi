@@ -6,8 +6,8 @@
 # otherwise q counts the events. Sums are kept relative to the largest eta at risk.
 
 cdef struct Tie:
-    idx start, end, terms
-    double events  # d
+    idx start, end
+    double events, terms  # d and q
     double shift
     double shared, own, shared_change, own_change  # sums of 1 / (...) and (l / q) / (...)
 
@@ -23,9 +23,10 @@ cdef double cox_pass(Loss* self, const double* eta, const double* v, double* out
     """The value, with the gradient in out; or, given v, the Hessian times v."""
     cdef Cox* cox = <Cox*> self.state
     cdef Tie* tie
-    cdef idx g, p, i, term
+    cdef EfronSums sums
+    cdef idx g, p, i
     cdef double value = 0, shift = -INFINITY, risk = 0, risk_change = 0
-    cdef double top, tied, tied_change, hazard, fraction, inverse, change, share
+    cdef double top, tied, tied_change, hazard, change
     for g in range(cox.tie_count - 1, -1, -1):
         tie = &cox.ties[g]
         top = shift
@@ -40,24 +41,24 @@ cdef double cox_pass(Loss* self, const double* eta, const double* v, double* out
             i = cox.order[p].index
             out[i] = hazard = weight_of(self, i) * exp(eta[i] - shift)
             change = hazard * v[i] if v else 0
-            risk += hazard
             risk_change += change
-            if cox.event[i]:
+            if not cox.event[i]:
+                risk += hazard
+            else:
                 tied += hazard
                 tied_change += change
                 value += weight_of(self, i) * (shift - eta[i])
         tie.shared = tie.own = tie.shared_change = tie.own_change = 0
-        for term in range(tie.terms):
-            share = tie.events / tie.terms
-            fraction = <double> term / tie.terms
-            inverse = 1 / (risk - fraction * tied)
-            change = -share * (risk_change - fraction * tied_change) * inverse * inverse
-            if not v:
-                value -= share * log(inverse)
-            tie.shared += share * inverse
-            tie.own += share * inverse * fraction
-            tie.shared_change += change
-            tie.own_change += change * fraction
+        if tie.terms:
+            efron_sums(risk, tied, tie.terms, not v, &sums)
+            value += tie.events * sums.logs
+            tie.shared = tie.events * sums.inverse[0]
+            tie.own = tie.events * sums.inverse[1]
+            tie.shared_change = tie.events * (tied_change * sums.inverse_square[1]
+                                              - risk_change * sums.inverse_square[0])
+            tie.own_change = tie.events * (tied_change * sums.inverse_square[2]
+                                           - risk_change * sums.inverse_square[1])
+        risk += tied
 
     cdef double exposure = 0, exposure_change = 0, decay, mine
     for g in range(cox.tie_count):
@@ -90,7 +91,8 @@ cdef void cox_curve(Loss* self, const double* eta, const double* v, double* out)
 cdef int cox_set_target(Loss* self, const double* time) noexcept nogil:
     cdef Cox* cox = <Cox*> self.state
     cdef Tie* tie = NULL
-    cdef idx i, p, term, count = 0
+    cdef EfronSums sums
+    cdef idx i, p, count = 0
     cdef double lightest = INFINITY, all_events = 0
     for i in range(self.rows):
         if weight_of(self, i) > 0:
@@ -110,14 +112,15 @@ cdef int cox_set_target(Loss* self, const double* time) noexcept nogil:
         i = cox.order[p].index
         if cox.event[i]:
             tie.events += weight_of(self, i)
-            tie.terms += <idx> weight_of(self, i) if cox.whole_weights else 1
+            tie.terms += weight_of(self, i) if cox.whole_weights else 1
     # R >= T >= d exp(mean eta of the events), by Jensen's inequality.
     self.floor = 0
     for p in range(cox.tie_count):
         tie = &cox.ties[p]
         all_events += tie.events
-        for term in range(tie.terms):
-            self.floor += tie.events / tie.terms * log(tie.events * (tie.terms - term) / tie.terms)
+        if tie.terms:
+            efron_sums(0, tie.events, tie.terms, True, &sums)
+            self.floor += tie.events * sums.logs
     self.max_curvature = all_events / (2 * lightest)
     return 0
 
@@ -133,7 +136,7 @@ cdef void init_cox(Loss* self, Params* params) noexcept nogil:
     cox.ties = <Tie*> allocate(self.env, self.rows, sizeof(Tie))
     if self.env.error.code:
         return
-    cox.whole_weights = not self.weights or total(self.rows, self.weights) <= 1000.0 * self.rows
+    cox.whole_weights = True
     for i in range(self.rows):
         if not is_index(event[i], 2):
             reject(self.env, "event", "must hold only 0 (censored) and 1 (event)")

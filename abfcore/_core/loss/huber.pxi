@@ -28,3 +28,4 @@ cdef void init_huber(Loss* self, Params* params) noexcept nogil:
     self.parameter = scalar_param(params, "delta", 1, POSITIVE)
     self.max_curvature = 1
     self.first_damping = 1
+    self.is_of_residuals = True

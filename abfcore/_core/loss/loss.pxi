@@ -1,6 +1,9 @@
 # A loss is a function of eta = A x + intercept. It knows nothing of A.
 # With several columns of x, eta holds one plane of `rows` values per column.
 
+# The intercept reported for an absent plane: finite, and so low that its exponential is 0.
+cdef double ABSENT_INTERCEPT = -1e9
+
 cdef struct Loss:
     Env* env
     idx rows, planes
@@ -13,8 +16,10 @@ cdef struct Loss:
     double first_damping  # see `damping` in smooth.pxi
     double inside  # if positive: eta = 0 may lie outside the domain, and this does not
     bint is_squares
+    bint is_of_residuals  # it depends on eta - target alone
     bint couples_rows  # `evaluate` needs all rows at once, and an intercept changes nothing
     bint has_asymptote  # the infimum may lie at infinity
+    double* plane_weights  # if not null: a plane where this is 0 is absent, as if eta were -inf
     void* state
 
     # The value of a range of rows; fills their slope and curvature. Arrays start at row 0.
@@ -31,6 +36,10 @@ cdef struct Loss:
 
 cdef inline double weight_of(Loss* self, idx row) noexcept nogil:
     return self.weights[row] if self.weights else 1.0
+
+
+cdef inline bint is_present(Loss* self, idx plane) noexcept nogil:
+    return not self.plane_weights or self.plane_weights[plane] > 0
 
 
 cdef int set_real_target(Loss* self, const double* values) noexcept nogil:

@@ -25,4 +25,4 @@ cdef void init_squares(Loss* self, Params* params) noexcept nogil:
     self.target_name = "b"
     self.target_count = self.rows * self.planes
     self.max_curvature = 1
-    self.is_squares = True
+    self.is_squares = self.is_of_residuals = True

@@ -197,6 +197,7 @@ cdef Dense* dense_new(Env* env, abf_lines lines, idx rows, idx columns, bint by_
     self.base.rows = rows
     self.base.by_rows = by_rows
     self.base.epsilon = DBL_EPSILON
+    self.base.centres_entries = True
     self.base.focus = dense_focus
     self.base.multiply = dense_multiply
     self.base.adjoint = dense_adjoint

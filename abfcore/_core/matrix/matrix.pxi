@@ -18,6 +18,7 @@ cdef struct Matrix:
     double cost  # of one product
     idx block_rows  # the best number of rows per product; CSC and operators take only all
     bint shares_rows  # threads may each take a range of rows
+    bint centres_entries  # `gram` subtracts the centre before it multiplies
     bint by_rows  # stored row by row
     double cheap_columns  # a Gram matrix of this order costs about as much as a product
 

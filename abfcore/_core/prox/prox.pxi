@@ -79,10 +79,6 @@ cdef double bounded_polar(Prox* self, const double* v) noexcept nogil:
     return 0
 
 
-cdef inline double ratio_of(double pull, double weight) noexcept nogil:
-    return pull / weight if pull else 0
-
-
 cdef void mark_loose(Prox* self, idx i) noexcept nogil:
     if not self.loose:
         self.loose = <char*> allocate(self.env, self.size, 1)

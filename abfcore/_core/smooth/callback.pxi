@@ -1,5 +1,9 @@
 # The caller's own f.
 
+# A value may be this far off, relative to its terms, before it is held against the gradient.
+# That allows for single precision inside the function.
+cdef double VALUE_DOUBT = 1e-5
+
 cdef struct CallbackSmooth:
     Smooth base
     abf_smooth_fn function
@@ -7,6 +11,9 @@ cdef struct CallbackSmooth:
     double lipschitz, value
     bint fits_single  # every gradient so far was exact in single precision
     idx wide_entries  # how many of their entries needed most of its digits
+    double* last_x  # of the last finite call in this solve
+    double* last_gradient
+    double last_value  # NaN before the first
 
 
 cdef void watch_precision(CallbackSmooth* self, const double* gradient) noexcept nogil:
@@ -19,7 +26,30 @@ cdef void watch_precision(CallbackSmooth* self, const double* gradient) noexcept
             self.fits_single = False
             break
         self.wide_entries += <float> (entry * 257) != entry * 257
-    self.base.epsilon = FLT_EPSILON if self.fits_single and self.wide_entries > 3 else DBL_EPSILON
+    set_epsilon(&self.base,
+                FLT_EPSILON if self.fits_single and self.wide_entries > 3 else DBL_EPSILON)
+
+
+cdef void compare_with_last(CallbackSmooth* self, const double* x,
+                            const double* gradient) noexcept nogil:
+    """Between two points, a convex function changes by an amount between its slopes at them."""
+    cdef double before = 0, after = 0, terms = 0, bent = 0, step
+    cdef idx i
+    for i in range(self.base.size):
+        step = x[i] - self.last_x[i]
+        before += self.last_gradient[i] * step
+        after += gradient[i] * step
+        terms += fabs(gradient[i] * x[i])
+        bent += step * step
+        self.last_x[i] = x[i]
+        self.last_gradient[i] = gradient[i]
+    cdef double change = self.value - self.last_value
+    cdef double excess = max(min(before, after) - change, change - max(before, after))
+    if excess > 0:
+        terms += fabs(self.value) + fabs(self.last_value)
+        terms += fabs(after - before) / bent * dot(self.base.size, x, x)
+        self.base.not_convex |= excess > VALUE_DOUBT * terms
+    self.last_value = self.value
 
 
 cdef double callback_evaluate(Smooth* base, const double* x, double* gradient) noexcept nogil:
@@ -28,9 +58,16 @@ cdef double callback_evaluate(Smooth* base, const double* x, double* gradient) n
     if base.env.error.code or self.function(base.size, x, &self.value, gradient, self.context):
         fail(base.env, ABF_ERROR_CALLBACK, "the smooth function", "reported an error")
         self.value = NAN
-    elif self.fits_single and isfinite(self.value):
-        watch_precision(self, gradient)
+    elif isfinite(self.value):
+        if self.fits_single:
+            watch_precision(self, gradient)
+        compare_with_last(self, x, gradient)
     return self.value
+
+
+cdef void callback_forget(Smooth* base) noexcept nogil:
+    (<CallbackSmooth*> base).last_value = NAN
+    base.not_convex = False
 
 
 cdef void callback_gauge(Smooth* base, const double* x) noexcept nogil:
@@ -50,11 +87,15 @@ cdef Smooth* make_callback_smooth(Params* params, idx size) noexcept nogil:
     self.function = params.term.smooth
     self.context = params.term.context
     self.fits_single = True
+    self.last_x = doubles(env, size)
+    self.last_gradient = doubles(env, size)
+    self.last_value = NAN
     self.lipschitz = scalar_param(params, "lipschitz", INFINITY, POSITIVE)
     self.base.mu = scalar_param(params, "mu", 0, NONNEGATIVE)
     self.base.cost = 2e4  # unknown: look at the clock every few calls
     self.base.evaluate = callback_evaluate
     self.base.gauge = callback_gauge
+    self.base.forget = callback_forget
     self.base.lipschitz = callback_lipschitz
     if not self.function:
         reject(env, "Smooth", "needs a function in `smooth`")

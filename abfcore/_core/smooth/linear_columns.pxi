@@ -1,14 +1,24 @@
 # The means and norms of a linear model's columns.
 
+# A mean this many times the spread is subtracted from the data, and not only from products.
+cdef double LARGE_MEAN = 1e3
+cdef double MOST_COPIED_ENTRIES = 8e6  # from an operator, unless they are only a few columns
+cdef idx FEW_COLUMNS = 16
+cdef int CONFIRMING_PROBES = 3  # one alone may come out small by chance
+cdef int REFINING_PROBES = 8
+
+
 cdef void set_raw_norms(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef double error_of_mean = 8 * base.epsilon + DBL_EPSILON * min(self.loss.rows, 100000)
     cdef idx j
-    if self.fits_intercept:
+    cdef double error_of_entries = 8 * base.epsilon * sqrt(self.total_weight)
+    if self.ignores_shifts:
         for j in range(base.features):
             base.raw_norms[j] = sqrt(square(base.norms[j])
                                      + self.total_weight * square(self.centre[j]))
-            if base.norms[j] <= error_of_mean * base.raw_norms[j]:  # a constant column
+            if base.norms[j] <= (error_of_mean * base.raw_norms[j]
+                                 + error_of_entries * fabs(base.shifts[j])):  # it is constant
                 base.norms[j] = 0
     base.has_idle = count_nonzero(base.features, base.norms) < base.features
 
@@ -26,16 +36,18 @@ cdef double pool_probes(idx n, double* squares, int probes, double limit) noexce
     return spread
 
 
-cdef void probe_norms(LinearModel* self, int probes) noexcept nogil:
-    """For an operator: the mean square of A' r over random r estimates the squared norms."""
+cdef const double* probe_squares(LinearModel* self, int probes) noexcept nogil:
+    """For an operator: the mean square of A' r over random r estimates the squared norms.
+    Null on an error."""
     cdef Smooth* base = &self.base
     cdef idx m = self.loss.rows, n = base.features, i, j
-    cdef double* r = scratch(base.env, &self.row_buffer, m + n)
+    cdef double* r = scratch(base.env, &self.row_buffer, m + 2 * n)
     cdef uint64_t seed = 3
     if not r:
-        return
+        return NULL
     cdef double* probed = r + m
-    clear(n, base.norms)
+    cdef double* squares = probed + n
+    clear(n, squares)
     for _ in range(probes):
         fill_random(m, &seed, r)
         for i in range(m):
@@ -43,60 +55,55 @@ cdef void probe_norms(LinearModel* self, int probes) noexcept nogil:
         adjoint_planes(self, self.matrix, 1, r, probed)
         add_scaled(n, -total(m, r), self.centre, probed)
         for j in range(n):
-            base.norms[j] += square(probed[j]) / probes
+            squares[j] += square(probed[j]) / probes
         interrupted(base.env, self.matrix.cost)
-    if probes == 1:
-        base.norms_look_even = pool_probes(n, base.norms, 1, INFINITY) < 1.2
-    elif n > 1000:  # neighbours are often alike, as within a band of a wavelet transform
-        for j in range(0, n, 16):
-            pool_probes(min(16, n - j), base.norms + j, probes, 2.5)
-    for j in range(n):
-        base.norms[j] = sqrt(base.norms[j])
-    set_raw_norms(self)
+    return NULL if base.env.error.code else squares
+
+
+cdef void take_roots(LinearModel* self) noexcept nogil:
+    cdef idx j
+    for j in range(self.base.features):
+        self.base.norms[j] = sqrt(self.base.norms[j])
 
 
 cdef void linear_refine_norms(Smooth* base) noexcept nogil:
-    probe_norms(<LinearModel*> base, 8)
+    cdef LinearModel* self = <LinearModel*> base
+    cdef const double* squares = probe_squares(self, REFINING_PROBES)
+    cdef idx n = base.features, j
+    if not squares:
+        return
+    copy(n, squares, base.norms)
+    if n > 1000:  # neighbours are often alike, as within a band of a wavelet transform
+        for j in range(0, n, 16):
+            pool_probes(min(16, n - j), base.norms + j, REFINING_PROBES, 2.5)
+    take_roots(self)
+    set_raw_norms(self)
     base.norms_are_rough = False
 
 
 cdef void measure_centre(LinearModel* self) noexcept nogil:
     cdef idx i
-    for i in range(self.loss.rows):
-        self.slope[i] = weight_of(&self.loss, i) / self.total_weight
-    adjoint_planes(self, self.matrix, 1, self.slope, self.centre)
+    if self.ignores_shifts:
+        for i in range(self.loss.rows):
+            self.slope[i] = weight_of(&self.loss, i) / self.total_weight
+        adjoint_planes(self, self.matrix, 1, self.slope, self.centre)
 
 
-cdef void confirm_constant_columns(LinearModel* self) noexcept nogil:
-    """Sparse entries stored as several parts can make a column look constant. A product with a
-    random vector is not fooled."""
-    cdef Smooth* base = &self.base
-    cdef idx m = self.loss.rows, i, j = 0
-    cdef double* probed = self.shared.linear
-    cdef uint64_t seed = 13
-    while j < base.features and (base.norms[j] or not self.centre[j]):
-        j += 1
-    if j == base.features:
-        return
-    fill_random(m, &seed, self.eta)
-    for i in range(m):
-        self.eta[i] *= sqrt(weight_of(&self.loss, i))
-    adjoint_planes(self, self.matrix, 1, self.eta, probed)
-    add_scaled(base.features, -total(m, self.eta), self.centre, probed)
-    for j in range(base.features):
-        if not base.norms[j] and fabs(probed[j]) > 1e-9 * base.raw_norms[j]:
-            base.norms[j] = base.raw_norms[j]
-
-
-cdef int survey_columns(LinearModel* self) noexcept nogil:
-    """Column norms and the gradient at 0 from one pass, which also finds NaN and inf."""
+cdef int measure_squares(LinearModel* self, int probes) noexcept nogil:
+    """Leaves squared norms in `norms`. For stored columns, the same pass gives the gradient at 0
+    and finds NaN and inf."""
     cdef Smooth* base = &self.base
     cdef idx j, n = base.features
-    if self.fits_intercept:
-        measure_centre(self)
+    cdef const double* squares
+    measure_centre(self)
+    if not self.matrix.survey:
+        squares = probe_squares(self, probes)
+        if squares:
+            copy(n, squares, base.norms)
+        return base.env.error.code
     copy(base.width, self.level, base.intercept)
     evaluate_planes(self, self.matrix, NULL, NULL, NULL)
-    self.matrix.survey(self.matrix, self.loss.weights, self.centre if self.fits_intercept else NULL,
+    self.matrix.survey(self.matrix, self.loss.weights, self.centre if self.ignores_shifts else NULL,
                        self.slope, base.norms, self.guess)
     if not isfinite(total(n, base.norms)):
         return reject(base.env, "A", "contains NaN or inf, or entries so large that their "
@@ -105,33 +112,65 @@ cdef int survey_columns(LinearModel* self) noexcept nogil:
         if base.norms[j] < 1e-290 and fabs(self.guess[j]) > 0 and not self.centre[j]:
             return reject(base.env, "A", "has a column so small that its squares underflow. "
                           "Rescale it")
-        base.norms[j] = sqrt(base.norms[j])
-    set_raw_norms(self)
-    if base.has_idle and self.fits_intercept:
-        confirm_constant_columns(self)
     return base.env.error.code
+
+
+cdef inline bint is_large_mean(double mean, double variance) noexcept nogil:
+    return square(mean) > square(LARGE_MEAN) * variance
+
+
+cdef idx choose_shifts(LinearModel* self) noexcept nogil:
+    """After measure_squares. Returns how many columns have one."""
+    cdef Smooth* base = &self.base
+    cdef idx j, n = base.features
+    if not self.ignores_shifts or base.env.error.code:
+        return 0
+    for j in range(n):
+        base.shifts[j] = self.centre[j] * is_large_mean(self.centre[j],
+                                                        base.norms[j] / self.total_weight)
+    cdef idx count = count_nonzero(n, base.shifts)
+    if not self.matrix.survey and count > max(FEW_COLUMNS, MOST_COPIED_ENTRIES / self.loss.rows):
+        clear(n, base.shifts)
+        return 0
+    return count
+
+
+cdef int apply_shifts(LinearModel* self) noexcept nogil:
+    cdef Matrix* centred = make_centred(self.matrix, self.base.shifts)
+    if centred:
+        self.matrix = centred
+    return self.base.env.error.code
+
+
+cdef int survey_columns(LinearModel* self) noexcept nogil:
+    cdef Smooth* base = &self.base
+    cdef bint is_operator = not self.matrix.survey
+    if (is_operator and check_adjoint(self.matrix, "A")) or measure_squares(self, 1):
+        return base.env.error.code
+    if choose_shifts(self):
+        if is_operator:
+            measure_squares(self, CONFIRMING_PROBES)
+            choose_shifts(self)
+        if apply_shifts(self) or measure_squares(self, 1):
+            return base.env.error.code
+    if is_operator:  # it has no guess, so this note travels in its place
+        self.guess[0] = pool_probes(base.features, base.norms, 1, INFINITY) < 1.2
+    take_roots(self)
+    return 0
 
 
 cdef int measure_columns(LinearModel* self, Params* params) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef idx n = base.features
     cdef const abf_param* known = find_param(params, "_survey")
-    if known and known.count == 3 * n:
-        copy(3 * n, known.values, self.centre)
-        if self.fits_intercept:  # the intercept relies on it, and A may have changed since
-            measure_centre(self)
-    elif not self.matrix.survey:
-        if check_adjoint(self.matrix, "A"):
-            return base.env.error.code
-        if self.fits_intercept:
-            measure_centre(self)
-        probe_norms(self, 1)
+    if known and known.count == SURVEY_PARTS * n:
+        copy(known.count, known.values, self.centre)
+        if not apply_shifts(self):
+            measure_centre(self)  # the intercept relies on it, and A may have changed since
     elif survey_columns(self):
         return base.env.error.code
     set_raw_norms(self)
     base.norms_are_rough = not self.matrix.survey
-    if base.norms_are_rough:  # an operator has no guess, so this note travels in its place
-        base.norms_look_even |= self.guess[0] != 0
-        self.guess[0] = base.norms_look_even
+    base.norms_look_even = base.norms_are_rough and self.guess[0] != 0
     self.has_guess = self.matrix.survey and base.width == 1
     return base.env.error.code

@@ -1,5 +1,8 @@
 # f(x) = the least loss(A x + intercept) over the intercept. The solver never sees the intercept.
 
+cdef enum:
+    SURVEY_PARTS = 4  # "_survey" holds the centre, the norms, the guess and the shifts
+
 cdef struct SharedGram:
     # Least squares as x' whole_gram x / 2 + linear' x + constant.
     double* linear
@@ -12,9 +15,10 @@ cdef struct LinearModel:
     Matrix* matrix
     Loss loss
     bint fits_intercept
+    bint ignores_shifts  # of columns: by its intercept, or by the nature of the loss
     bint holds_intercept  # at a given value, as one block of rows among many must
     double total_weight
-    double* centre  # weighted column means; zeros without an intercept
+    double* centre  # weighted column means; zeros unless it ignores shifts
     double* guess  # the gradient at 0 when the data were surveyed
     bint has_guess
     double* level  # intercept + centre @ x, which changes little with x

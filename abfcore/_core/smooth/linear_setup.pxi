@@ -1,7 +1,7 @@
 # Builds a linear model, and takes in its target.
 
 cdef void normal_product(void* context, const double* v, double* out) noexcept nogil:
-    """out = A' W A v, centred if there is an intercept"""
+    """out = A' W A v, centred if f ignores shifts"""
     cdef LinearModel* self = <LinearModel*> context
     cdef double* rows = <double*> self.row_buffer.data
     cdef double mean = dot(self.base.features, self.centre, v)
@@ -32,7 +32,7 @@ cdef bint pulls_both_ways(LinearModel* self) noexcept nogil:
         fill(m * self.loss.planes, 300 * side, self.eta)
         self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, self.curvature)
         for plane in range(self.loss.planes):
-            resisted = False
+            resisted = not is_present(&self.loss, plane)
             for i in range(plane * m, (plane + 1) * m):
                 resisted |= side * self.slope[i] > 0
             if not resisted:
@@ -40,25 +40,46 @@ cdef bint pulls_both_ways(LinearModel* self) noexcept nogil:
     return True
 
 
+cdef double mean_target(LinearModel* self, const double* b) noexcept nogil:
+    cdef double mean = 0, correction
+    cdef idx i
+    for _ in range(2):  # the second pass makes the mean of a constant exact
+        correction = 0
+        for i in range(self.loss.rows):
+            correction += weight_of(&self.loss, i) * (b[i] - mean)
+        mean += correction / self.total_weight
+    return mean
+
+
+cdef void centre_target(LinearModel* self, idx plane) noexcept nogil:
+    """For a loss of eta - b. A large mean of b would cost every residual its digits."""
+    cdef idx m = self.loss.rows, i
+    cdef double* b = self.loss.target + plane * m
+    cdef double mean = mean_target(self, b), squares = 0
+    for i in range(m):
+        squares += weight_of(&self.loss, i) * square(b[i] - mean)
+    if is_large_mean(mean, squares / self.total_weight):
+        for i in range(m):
+            b[i] -= mean
+        self.base.intercept_offset[plane] = mean
+        mean = mean_target(self, b)
+    if self.loss.is_squares:
+        self.level[plane] = mean
+
+
 cdef void note_target(LinearModel* self) noexcept nogil:
     cdef Loss* loss = &self.loss
-    cdef idx plane, i, m = loss.rows
-    cdef const double* b
-    cdef double correction
+    cdef idx plane
     self.base.floor = loss.floor
     self.base.intercept_recedes = (self.fits_intercept and loss.has_asymptote
                                    and not pulls_both_ways(self))
     self.has_guess = False
     self.shared.linear_is_current = False
     clear(loss.planes, self.level)
-    if self.fits_intercept and loss.is_squares:
-        for plane in range(loss.planes):
-            b = loss.target + plane * m
-            for _ in range(2):  # the second pass makes the mean of a constant exact
-                correction = 0
-                for i in range(m):
-                    correction += weight_of(loss, i) * (b[i] - self.level[plane])
-                self.level[plane] += correction / self.total_weight
+    for plane in range(loss.planes if self.fits_intercept else 0):
+        self.base.intercept_offset[plane] = 0 if is_present(loss, plane) else ABSENT_INTERCEPT
+        if loss.is_of_residuals:
+            centre_target(self, plane)
 
 
 cdef int linear_set_target(Smooth* base, const double* values, idx count) noexcept nogil:
@@ -72,7 +93,7 @@ cdef int linear_set_target(Smooth* base, const double* values, idx count) noexce
 cdef bint linear_inner_point(Smooth* base, double* x) noexcept nogil:
     """The constant x whose product has the mean that the loss asks for."""
     cdef LinearModel* self = <LinearModel*> base
-    if not self.loss.inside > 0:
+    if not self.loss.inside > 0 or self.fits_intercept:
         return False
     fill(base.size, 1, x)
     multiply_planes(self, self.matrix, 1, x, self.eta)
@@ -84,16 +105,18 @@ cdef bint linear_inner_point(Smooth* base, double* x) noexcept nogil:
 cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Loss* loss = &self.loss
-    base.epsilon = self.matrix.epsilon
+    set_epsilon(base, self.matrix.epsilon)
     base.cost = 100 + base.width * (1.8 * self.matrix.cost
                                     + loss.rows * (1 if loss.is_squares else 6))
     base.cheap_features = self.matrix.cheap_columns
     base.is_quadratic = base.is_squares = loss.is_squares
     base.has_intercept = self.fits_intercept
+    base.intercepts_are_relative = self.fits_intercept and loss.curve
     base.has_asymptote = loss.has_asymptote
     base.first_damping = loss.first_damping
     base.evaluate = linear_evaluate
     base.gauge = linear_gauge
+    base.value_at_zero = linear_at_zero
     base.lipschitz = linear_lipschitz
     base.set_target = linear_set_target
     base.refine_norms = linear_refine_norms
@@ -128,12 +151,13 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
     if init_loss(&self.loss, params, m, planes):
         return NULL
     self.fits_intercept = flag_param(params, "intercept") and not self.loss.couples_rows
+    self.ignores_shifts = self.fits_intercept or self.loss.couples_rows
     self.total_weight = total(m, self.loss.weights) if self.loss.weights else m
     if not 0 < self.total_weight < INFINITY:
         reject(env, "sample_weight", "must have a finite sum, and must not be all zero")
 
-    # The first three are the "_survey" parameter, in order.
-    self.centre = doubles(env, 4 * n + planes * (n + 1))
+    # The first four are the "_survey" parameter, in order.
+    self.centre = doubles(env, 5 * n + planes * (n + 1))
     self.eta = doubles(env, m * planes * (2 if self.loss.is_squares else 3))
     if self.fits_intercept and not self.loss.is_squares:
         self.product = doubles(env, m * planes)
@@ -142,8 +166,9 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
         return NULL
     self.base.norms = self.centre + n
     self.guess = self.centre + 2 * n
-    self.base.raw_norms = self.centre + 3 * n if self.fits_intercept else self.base.norms
-    self.shared.linear = self.centre + 4 * n
+    self.base.shifts = self.centre + 3 * n
+    self.base.raw_norms = self.centre + 4 * n if self.ignores_shifts else self.base.norms
+    self.shared.linear = self.centre + 5 * n
     self.level = self.shared.linear + n * planes
     self.slope = self.eta + m * planes
     if self.loss.is_squares:

@@ -36,7 +36,7 @@ cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, c
                         centre_dot(self, features, n, x + plane * n) if x else 0)
         if gradient:
             adjoint_planes(self, a, planes, self.slope, gradient)
-    if self.fits_intercept and gradient:
+    if self.ignores_shifts and gradient:
         # The slopes sum to zero but for rounding, which a large column mean would magnify.
         for plane in range(planes):
             imbalance = total(m, self.slope + plane * m)
@@ -82,6 +82,14 @@ cdef double linear_evaluate(Smooth* base, const double* x, double* gradient) noe
     return evaluate_features(<LinearModel*> base, (<LinearModel*> base).matrix, NULL, x, gradient)
 
 
+cdef double linear_at_zero(Smooth* base) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    if self.fits_intercept:
+        copy(base.width, self.level, base.intercept)
+    base.exact = False  # which keeps `level` as it is
+    return evaluate_planes(self, self.matrix, NULL, NULL, NULL)
+
+
 cdef double linear_evaluate_selected(Smooth* base, const double* x,
                                      double* gradient) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
@@ -114,8 +122,8 @@ cdef void set_rounding(Smooth* self, const double* x, double value, double total
     self.reach = self.pull + self.curvature * magnitude
     if self.has_asymptote:
         self.reach += curvature_norm
-    self.value_noise = 8 * self.epsilon * (
-        fabs(value) + magnitude * (self.pull + self.epsilon * self.reach))
+    self.cancellation = 8 * self.epsilon * magnitude * (self.pull + self.epsilon * self.reach)
+    self.value_noise = self.cancellation + 8 * self.epsilon * fabs(value)
 
 
 cdef void linear_gauge(Smooth* base, const double* x) noexcept nogil:
@@ -128,5 +136,6 @@ cdef void linear_gauge(Smooth* base, const double* x) noexcept nogil:
         curvature_norm = (base.pull if self.loss.curve
                           else unweighted_norm(&self.loss, self.curvature))
     set_rounding(base, x, self.value, self.total_weight, curvature_norm)
+    base.value_noise += DBL_EPSILON * sqrt(<double> self.loss.rows) * fabs(self.value)  # its sum
     if self.base.whole_gram and not base.wants_digits:
         base.value_noise += min(4 * DBL_EPSILON * square(base.reach), 1e-10 * self.value)

@@ -1,10 +1,18 @@
 # x' Q x / 2 + c' x
 
+# A covariance that was stored with few digits is slightly indefinite. Scaled to a unit diagonal,
+# it may have eigenvalues down to minus this much per row, and the most in all.
+cdef double CONCAVITY_PER_ROW = 4 * FLT_EPSILON
+cdef double MOST_CONCAVITY = 1e-4
+cdef double LEAST_CONCAVITY = 1e-12  # below this it is the rounding of double precision
+cdef double ASYMMETRY = 1e-6  # tolerated, relative to the entries
+cdef idx MAX_FACTORED_ORDER = 1500
+
 cdef struct Quadratic:
     Smooth base
     Matrix* matrix  # stored by rows or by columns: it is symmetric
     double* linear
-    double* work  # 2 n
+    double* work  # 3 n
     double value, form  # form = x' Q x
     const idx* chosen
     idx chosen_count
@@ -43,10 +51,15 @@ cdef void quadratic_gauge(Smooth* base, const double* x) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
     base.reach = magnitude_of(base, x)
     base.pull = sqrt(fabs(self.form))
-    base.value_noise = 8 * base.epsilon * (
-        square(base.reach) + fabs(self.value - self.form / 2))
-    if self.form < -sqrt(base.epsilon) * square(base.reach):
+    base.cancellation = 8 * base.epsilon * square(base.reach)
+    base.value_noise = base.cancellation + 8 * base.epsilon * kernels.absolute_dot(
+        base.size, self.linear, x)
+    if self.form < -max(sqrt(base.epsilon), base.tolerated_concavity) * square(base.reach):
         base.not_convex = True
+
+
+cdef double quadratic_at_zero(Smooth* base) noexcept nogil:
+    return 0
 
 
 cdef double quadratic_lipschitz(Smooth* base) noexcept nogil:
@@ -58,6 +71,7 @@ cdef int quadratic_set_target(Smooth* base, const double* values, idx count) noe
         return reject_count(base.env, "c", count, base.size)
     if not check_values(base.env, "c", count, values, FINITE):
         copy(count, values, (<Quadratic*> base).linear)
+        base.floor = -INFINITY if count_nonzero(count, values) else 0
     return base.env.error.code
 
 
@@ -98,13 +112,10 @@ cdef void quadratic_curve(Smooth* base, const double* d, double* out) noexcept n
     gather(self.chosen, self.chosen_count, 1, self.work + base.size, out)
 
 
-cdef void check_definite(Quadratic* self, double slack) noexcept nogil:
-    """Tries to factor Q, scaled to a unit diagonal, plus slack. Skipped if memory is short."""
+cdef bint is_definite(Quadratic* self, double shift, double* scaled) noexcept nogil:
+    """Tries to factor Q, scaled to a unit diagonal, plus the shift."""
     cdef Smooth* base = &self.base
     cdef idx n = base.size, i, j
-    cdef double* scaled = <double*> try_allocate(base.env, n * n, sizeof(double), False)
-    if not scaled:
-        return
     for i in range(n):
         quadratic_line(self, i, scaled + i * n)
     for j in range(n):
@@ -112,9 +123,35 @@ cdef void check_definite(Quadratic* self, double slack) noexcept nogil:
     for i in range(n):
         for j in range(i, n):
             scaled[i * n + j] *= self.work[i] * self.work[j]
-        scaled[i * n + i] += slack
-    base.not_convex |= not cholesky(n, scaled, n)
+        scaled[i * n + i] += shift
+    return cholesky(n, scaled, n)
+
+
+cdef void measure_concavity(Quadratic* self) noexcept nogil:
+    """To a factor of ten. Skipped if memory is short."""
+    cdef Smooth* base = &self.base
+    cdef double* scaled = <double*> try_allocate(base.env, base.size * base.size, sizeof(double),
+                                                 False)
+    cdef double shift = base.tolerated_concavity
+    if scaled and not is_definite(self, LEAST_CONCAVITY, scaled):
+        while shift > LEAST_CONCAVITY and is_definite(self, shift, scaled):
+            base.concavity = shift
+            shift /= 10
+        base.not_convex |= not base.concavity
     release(base.env, scaled)
+
+
+cdef bint is_own_adjoint(Quadratic* self, const double* v, const double* product,
+                         double slack) noexcept nogil:
+    """<u, Q v> = <Q u, v> for a random u. An operator's own adjoint may just repeat its product."""
+    cdef idx n = self.base.size
+    cdef uint64_t seed = 17
+    cdef double* u = self.work + 2 * n
+    cdef double* other = self.work + n
+    fill_random(n, &seed, u)
+    quadratic_product(self, u, other)
+    cdef double mismatch = fabs(dot(n, u, product) - dot(n, other, v))
+    return mismatch <= slack * (norm(n, product) + norm(n, other))
 
 
 cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
@@ -125,7 +162,7 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
     cdef double* v = self.linear
     cdef double* forward = self.work
     cdef double* backward = self.work + n
-    cdef double slack = 1e-4 if single else 1e-8  # what rounding may have done to the caller's Q
+    cdef double slack = MOST_CONCAVITY if single else ASYMMETRY
     fill_random(n, &seed, v)
     sweep(q, &self.sweep_buffer, 1, v, forward, NULL, NULL, v, backward)
     if not all_finite(2 * n, forward):
@@ -141,8 +178,10 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
     for j in range(n):
         if fabs(forward[j] - backward[j]) > slack * (base.norms[j] * size + fabs(forward[j])):
             return reject(base.env, "Q", "is not symmetric")
-    if q.diagonal and n <= 1500:
-        check_definite(self, slack)
+    if not q.diagonal and not is_own_adjoint(self, v, forward, slack):
+        return reject(base.env, "Q", "is not symmetric")
+    if q.diagonal and n <= MAX_FACTORED_ORDER:
+        measure_concavity(self)
     clear(n, v)
     return base.env.error.code
 
@@ -158,19 +197,24 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
     elif matrix.rows != size:
         reject_count(env, "x", size, matrix.rows)
     cdef Smooth* base = &self.base
+    cdef bint single = params.term.matrix.value_type == ABF_FLOAT32
     smooth_init(base, env, matrix.rows, 1)
-    self.linear = doubles(env, 4 * matrix.rows + 1)
+    self.linear = doubles(env, 5 * matrix.rows + 2)
     if env.error.code:
         return NULL
     self.matrix = matrix
     self.work = self.linear + size
-    base.norms = base.raw_norms = self.work + 2 * size
-    base.epsilon = matrix.epsilon
+    base.norms = base.raw_norms = self.work + 3 * size
+    set_epsilon(base, matrix.epsilon)
+    base.floor = 0
+    base.tolerated_concavity = MOST_CONCAVITY if single else min(MOST_CONCAVITY,
+                                                                 CONCAVITY_PER_ROW * size)
     base.cost = 50 + matrix.cost
     base.cheap_features = size
     base.is_quadratic = base.may_be_unbounded = True
     base.evaluate = quadratic_evaluate
     base.gauge = quadratic_gauge
+    base.value_at_zero = quadratic_at_zero
     base.lipschitz = quadratic_lipschitz
     base.set_target = quadratic_set_target
     if matrix.select:
@@ -180,14 +224,16 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
         base.diagonal = quadratic_diagonal
         base.curve = quadratic_curve
 
-    # "_survey" is the norms, then whether Q was found indefinite.
+    # "_survey" is the norms, whether Q was found indefinite, and its concavity.
     cdef const abf_param* known = find_param(params, "_survey")
-    if known and known.count == size + 1:
+    if known and known.count == size + 2:
         copy(size, known.values, base.norms)
         base.not_convex = known.values[size] != 0
-    elif survey_quadratic(self, params.term.matrix.value_type == ABF_FLOAT32):
+        base.concavity = known.values[size + 1]
+    elif survey_quadratic(self, single):
         return NULL
     base.norms[size] = base.not_convex
+    base.norms[size + 1] = base.concavity
     cdef const abf_param* linear = find_param(params, "c")
     if linear and quadratic_set_target(base, linear.values, linear.count):
         return NULL

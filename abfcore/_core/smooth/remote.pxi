@@ -92,6 +92,10 @@ cdef Smooth* make_remote(Params* params, idx size) noexcept nogil:
     self.lipschitz = scalar_param(params, "lipschitz", INFINITY, WEIGHT)
     base.norms = array_param(params, "norms", REQUIRED, NONNEGATIVE, n, 1)
     base.raw_norms = array_param(params, "raw_norms", REQUIRED, NONNEGATIVE, n, 1)
+    base.shifts = array_param(params, "shifts", 0, FINITE, n, 1)
+    if base.intercept:
+        spread_param(params, "intercept_offset", 0, FINITE, width, 1, base.intercept_offset)
+    base.intercepts_are_relative = flag_param(params, "intercepts_are_relative")
     base.is_quadratic = base.is_squares = flag_param(params, "is_squares")
     base.has_intercept = flag_param(params, "intercept")
     base.has_asymptote = flag_param(params, "has_asymptote")

@@ -13,6 +13,9 @@ cdef struct Smooth:
     double mu  # strong convexity that the term declares, besides the ridge
     double floor  # a lower bound on the value, or -inf
     double epsilon  # relative rounding of the gradient
+    double coarse_epsilon  # its cube root
+    double concavity  # negative curvature that rounding left in f, relative to the diagonal
+    double tolerated_concavity
     double cost  # of an evaluation
     double cheap_features  # a working set up to this size costs about one evaluation
     double first_damping
@@ -26,6 +29,10 @@ cdef struct Smooth:
     bint wants_digits  # avoid shortcuts that square the condition number
     idx evaluations
     double* intercept  # `width` values at the last point
+    # f may work on data with large means taken out. `write_intercept` puts them back.
+    double* shifts  # per feature; may be null
+    double* intercept_offset
+    bint intercepts_are_relative  # adding a constant to all of them changes nothing
 
     # Per feature, the norm of its column with and without centring; null if unknown.
     double* norms
@@ -34,13 +41,17 @@ cdef struct Smooth:
     bint has_idle  # some norm is 0: f does not depend on that feature, and its gradient is 0
     # Set by `gauge`. A gradient entry is at most norm * pull, and is rounded by about
     # epsilon * (norm * reach + raw_norm * pull). Its curvature is near curvature * norm**2.
-    double pull, reach, curvature, value_noise
+    double pull, reach, curvature
+    double cancellation  # the rounding of the value that comes from x, and so reaches the gap
+    double value_noise  # all of it
     double root_weight  # the norm of a column of ones
 
     double (*evaluate)(Smooth*, const double* x, double* gradient) noexcept nogil
     # Called right after `evaluate` at the same x.
     void (*gauge)(Smooth*, const double* x) noexcept nogil
     # Each of the rest may be null.
+    double (*value_at_zero)(Smooth*) noexcept nogil  # without a product
+    void (*forget)(Smooth*) noexcept nogil  # what earlier solves have seen
     double (*lipschitz)(Smooth*) noexcept nogil
     int (*set_target)(Smooth*, const double* values, idx count) noexcept nogil
     void (*refine_norms)(Smooth*) noexcept nogil
@@ -65,17 +76,24 @@ cdef struct Smooth:
     idx root_rows
 
 
+cdef inline void set_epsilon(Smooth* self, double epsilon) noexcept nogil:
+    if epsilon != self.epsilon:
+        self.epsilon = epsilon
+        self.coarse_epsilon = cbrt(epsilon)
+
+
 cdef void smooth_init(Smooth* self, Env* env, idx features, idx width) noexcept nogil:
     self.env = env
     self.features = features
     self.width = width
     self.size = features * width
     self.floor = -INFINITY
-    self.epsilon = DBL_EPSILON
+    set_epsilon(self, DBL_EPSILON)
     self.exact = True
     self.curvature = 1
     self.gram_copies = 1
-    self.intercept = doubles(env, width)
+    self.intercept = doubles(env, 2 * width)
+    self.intercept_offset = self.intercept + width if self.intercept else NULL
 
 
 cdef inline double with_ridge(Smooth* self, idx n, const double* x, double* gradient,
@@ -113,11 +131,27 @@ cdef double magnitude_of(Smooth* self, const double* x) noexcept nogil:
     return result
 
 
+cdef void write_intercept(Smooth* self, const double* x, double* out) noexcept nogil:
+    """The intercept for the caller's own data, at the last point evaluated."""
+    cdef idx j, k, width = self.width, counted = 0
+    cdef double common = 0
+    copy(width, self.intercept, out)
+    for j in range(self.features if self.shifts and self.has_intercept else 0):
+        if self.shifts[j]:
+            add_scaled(width, -self.shifts[j], x + j * width, out)
+    for k in range(width if self.intercepts_are_relative else 0):
+        if not self.intercept_offset[k]:
+            common += out[k]
+            counted += 1
+    for k in range(width):
+        out[k] += self.intercept_offset[k] - ratio_of(common, counted)
+
+
 cdef void clear_idle(Smooth* self, const idx* features, idx count, double* v) noexcept nogil:
     """Zeroes the rows of idle features. Centring leaves rounding there, and nothing would stop
     a solver from following it."""
     cdef idx j
-    if self.has_idle and self.has_intercept:
+    if self.has_idle:
         for j in range(count):
             if self.norms[features[j] if features else j] == 0:
                 clear(self.width, v + j * self.width)

@@ -1,5 +1,8 @@
 # ABF on the whole problem: the plain method, and the tuned path where f has no columns to select.
 
+cdef double OVERSHOOT_CUT = 0.25  # of the step
+
+
 cdef bint start_tuned(Direct* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Abf* abf = &p.abf
@@ -41,7 +44,7 @@ cdef void limit_prox_error(Direct* self) noexcept nogil:
         p.env.prox_iterations = 200 + 20 * p.nit
         p.env.relative_slack = 0 if isfinite(expected) else 1e-3
         p.env.allowed_slack = max(0.1 * expected if isfinite(expected) else 0,
-                                  p.options.tol * fabs(self.best) / (4 + p.nit)) / p.scale
+                                  p.options.tol * self.found.size / (4 + p.nit)) / p.scale
 
 
 cdef void continue_penalty(Problem* p) noexcept nogil:
@@ -52,11 +55,24 @@ cdef void continue_penalty(Problem* p) noexcept nogil:
     p.abf.scale = max(p.scale, 0.75 * p.abf.scale)
 
 
+cdef void curb_overshoot(Direct* self, double objective) noexcept nogil:
+    """A step across a narrow bend sees only its mean curvature, and the step rule lets it pass.
+    The sign is a whole run between restarts that gained nothing."""
+    cdef Problem* p = self.problem
+    if not p.abf.restarted or not p.abf.adapts_step or p.f.is_quadratic or not p.g.value:
+        return
+    if objective > self.restart_objective + p.f.value_noise:
+        p.abf.step *= OVERSHOOT_CUT
+        p.abf.searching = False
+    self.restart_objective = min(self.restart_objective, objective)
+
+
 cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
     cdef Abf* abf = &p.abf
     cdef Outcome outcome = STEPPED
+    cdef double objective
     self.problem = p
-    self.plain.lent = self.last_failure = self.marked_nit = 0
+    self.plain.lent = self.last_failure = 0
     self.metric_is_measured = self.step_is_too_long = False
     self.best = self.best_residual = self.least_objective = INFINITY
     self.earlier = scratch(&p.env, &self.storage, 2 * p.size)
@@ -66,7 +82,7 @@ cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
     self.earlier_nit = 16
     self.peak = NULL if p.f.norms or p.options.plain else self.earlier + p.size
     reset_watch(self)
-    p.gap_decides = proven_mu(p) > 0 or (has_dual(p) and not p.g.loose)
+    p.gap_decides = has_gap(p)
     if not (start_plain(&self.plain, p, False) if p.options.plain else start_tuned(self)):
         return
     p.is_evaluated = False
@@ -79,12 +95,15 @@ cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
         if outcome == STEPPED:
             watch_step(self)
             if p.nit == 0 or check_is_due(self):
-                judge(self)
+                examine_iterate(self)
                 keep_if_best(self, p.objective, p.residual)
+                curb_overshoot(self, p.objective)
                 observe(p, abf.v.x, p.objective, p.residual, abf.restarted)
                 check_for_answer(self)
             elif not p.options.plain:
-                keep_if_best(self, abf.value + penalty(p.g, p.scale, abf.v.x), INFINITY)
+                objective = abf.value + penalty(p.g, p.scale, abf.v.x)
+                keep_if_best(self, objective, INFINITY)
+                curb_overshoot(self, objective)
         elif p.observes_every_iteration:
             observe(p, abf.v.x, p.objective, p.residual, True)
         check_for_divergence(self, outcome)

@@ -1,26 +1,5 @@
 # Watches a solve on the whole problem for an answer, a stall or divergence.
 
-cdef bint passes_by_curvature(Direct* self, double tol, double roundings) noexcept nogil:
-    """For the caller's own f: residual / (least curvature seen) estimates the error in x."""
-    cdef Problem* p = self.problem
-    cdef abf_measures* m = &p.abf.measures
-    cdef double size = max(sqrt(m.x_squared), DBL_EPSILON * self.largest_x)
-    cdef double steepest = min(self.recent_curvature, 2 / p.abf.step)
-    cdef double allowed = roundings * p.f.epsilon * (
-        steepest * size + sqrt(m.gradient_squared) + sqrt(2 * steepest * fabs(p.abf.value)))
-    cdef double target = p.options.tol * fabs(p.objective)
-    if not self.verdict.has_subgradient or p.scale * p.env.prox_slack > max(
-            target, 16 * DBL_EPSILON * fabs(p.objective)):
-        return False
-    if not p.gap_decides and isfinite(self.least_curvature):
-        allowed += tol * self.least_curvature * size
-    if not p.gap_decides and p.g.is_iterative and p.nit > 4:
-        # F - F* <= slack + residual * |x - x*|, and the recent path stands in for that distance.
-        allowed += (target - p.scale * p.env.prox_slack) / (
-            4 * (self.travel - self.travel_marks[0]))
-    return sqrt(metric_square(&p.abf, p.subgradient)) <= allowed
-
-
 cdef bint some_entry_lags(Direct* self) noexcept nogil:
     """A coordinate of far smaller scale hides in a norm, but its own gradient never shrinks."""
     cdef Problem* p = self.problem
@@ -32,19 +11,8 @@ cdef bint some_entry_lags(Direct* self) noexcept nogil:
     return False
 
 
-cdef bint is_still_falling(Direct* self) noexcept nogil:
-    """In a long solve, a small subgradient proves little while F keeps falling."""
-    cdef Problem* p = self.problem
-    if 4 * p.nit >= 5 * self.marked_nit:
-        self.marks[0], self.marks[1] = self.marks[1], self.best
-        self.travel_marks[0], self.travel_marks[1] = self.travel_marks[1], self.travel
-        self.marked_nit = p.nit
-    return p.nit > 500 and not p.g.is_iterative and self.marks[0] - self.best > (
-        0.2 * p.options.tol * fabs(self.best) + p.f.value_noise)
-
-
-cdef void judge(Direct* self) noexcept nogil:
-    """Certifies ABF's latest point, which must be where f was last evaluated."""
+cdef void examine_iterate(Direct* self) noexcept nogil:
+    """Measures ABF's latest point, which must be where f was last evaluated."""
     cdef Problem* p = self.problem
     cdef Abf* abf = &p.abf
     cdef const double* gradient = abf.v.gradient
@@ -53,22 +21,14 @@ cdef void judge(Direct* self) noexcept nogil:
         copy(p.size, abf.v.gradient, p.gradient)
         add_scaled(p.size, -self.plain.lent, abf.v.x, p.gradient)
         abf_subgradient(abf, abf.v.gradient, p.subgradient)
-    certify(p, abf.v.x, gradient, abf.value,
+    examine(p, abf.v.x, gradient, abf.value,
             isfinite(abf.measures.r_squared) and not self.plain.lent and abf.scale == p.scale,
-            &self.verdict)
-    if self.plain.lent and not self.verdict.has_subgradient:
+            &self.found)
+    if self.plain.lent and not p.g.subgradient:
         p.residual = norm(p.size, p.subgradient)
-    if not self.verdict.passes and (not p.f.norms or p.g.is_iterative):
-        self.verdict.passes = passes_by_curvature(self, p.options.tol, ROUNDING)
-    elif self.verdict.passes and not self.verdict.leans_on_rounding:
-        self.verdict.passes = not wants_more_digits(p, abf.v.x, gradient, &self.verdict)
-    if is_still_falling(self) and self.verdict.passes and not p.gap_decides:
-        self.verdict.passes = (subgradient_within(p, abf.v.x, gradient, 0, ROUNDING) if p.f.norms
-                               else passes_by_curvature(self, 0, ROUNDING))
-    self.verdict.passes &= p.f.exact
     self.last_check = p.nit
     self.checked_residual = abf.measures.r_squared
-    self.checked_factor = self.verdict.factor
+    self.checked_factor = self.found.factor
 
 
 cdef void keep_point(Direct* self, double objective, double residual) noexcept nogil:
@@ -93,12 +53,9 @@ cdef void watch_step(Direct* self) noexcept nogil:
     if m.r_squared < 0.8 * self.least_residual and p.abf.scale == p.scale:
         self.least_residual = m.r_squared
         self.last_progress = p.nit
-    if p.nit and m.d_squared > square(1e3 * p.f.epsilon) * m.x_squared:
+    if p.nit and m.d_squared > square(NOISY_STEP * p.f.epsilon) * m.x_squared:
         self.step_is_too_long |= p.abf.step * m.e_dot_d > 1.01 * m.d_squared
-        self.least_curvature = min(self.least_curvature, max(0.0, m.e_dot_d / m.d_squared))
-        self.recent_curvature = max(0.95 * self.recent_curvature, sqrt(m.e_squared / m.d_squared))
-    self.travel += sqrt(m.d_squared)
-    self.largest_x = max(self.largest_x, sqrt(m.x_squared))
+    extend_trail(&p.trail, m, p.nit, p.f.epsilon)
     if self.peak:
         for i in range(p.size):
             self.peak[i] = max(self.peak[i], fabs(p.abf.v.gradient[i]))
@@ -136,27 +93,27 @@ cdef void check_for_divergence(Direct* self, Outcome outcome) noexcept nogil:
 cdef void check_for_answer(Direct* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Abf* abf = &p.abf
-    cdef Verdict* verdict = &self.verdict
     cdef bint stalled = not p.options.plain and p.nit - self.last_progress > max(300, p.nit // 2)
-    if stalled and not verdict.passes:
-        verdict.passes = (passes_when_stalled(p, abf.v.x, abf.v.gradient, verdict) if p.f.norms
-                          else passes_by_curvature(self, p.options.tol, STALLED_ROUNDING))
     if p.runs_every_iteration and p.nit < p.options.max_iter or p.env.halt == ABF_CALLBACK:
         return
-    cdef bint doubtful = verdict.passes and verdict.leans_on_rounding
-    if can_measure_metric(self) and (
+    if p.f.not_convex:
+        return
+    cdef bint doubtful = decide(p, &self.found, IS_STUCK * stalled) == SCRUTINISE
+    if p.status == RUNNING and can_measure_metric(self) and (
             stalled or p.nit > iterations_before_measuring(p)
             or (doubtful and (p.f.norms or some_entry_lags(self)))):
         measure_metric(self)
         return
-    if may_recede(p) and (doubtful or stalled or p.nit >= 2 * self.earlier_nit):
+    if p.status == RUNNING and may_recede(p) and (
+            doubtful or stalled or p.nit >= 2 * self.earlier_nit):
         if recedes(p, abf.v.x, self.earlier):
             return
         copy(p.size, abf.v.x, self.earlier)
         self.earlier_nit = p.nit
-    if verdict.passes:
+    if doubtful:
+        decide(p, &self.found, IS_STUCK * stalled | IS_SCRUTINISED)
+    if p.status == ABF_CONVERGED:
         keep_point(self, p.objective, p.residual)
-        end_converged(p, verdict)
     elif stalled and self.last_failure > self.last_progress:
         end_not_finite(p)
     elif stalled:

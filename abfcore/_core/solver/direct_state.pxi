@@ -3,7 +3,7 @@
 cdef struct Direct:
     Problem* problem
     Plain plain
-    Verdict verdict
+    Findings found
     double* earlier  # x at an earlier check for a missing minimiser
     idx earlier_nit
     double* peak  # the largest |gradient| so far, per entry
@@ -13,17 +13,14 @@ cdef struct Direct:
     idx last_progress, last_failure
     double checked_residual, checked_factor
     idx last_check
-    double marks[2]  # the best F at the last two times that nit had grown by a quarter
-    double travel
-    double travel_marks[2]  # the length of the path, and the same marks of it
-    idx marked_nit
-    double least_curvature, recent_curvature, largest_x  # seen along the way, in the metric
+    double restart_objective  # F at the last restart
     bint metric_is_measured, step_is_too_long
 
 
 cdef void reset_watch(Direct* self) noexcept nogil:
-    self.least_residual = self.least_curvature = INFINITY
-    self.recent_curvature = self.largest_x = self.checked_factor = 0
+    clear_trail(&self.problem.trail)
+    self.least_residual = self.restart_objective = INFINITY
+    self.checked_factor = 0
     self.last_progress = self.problem.nit
 
 

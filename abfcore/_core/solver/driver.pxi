@@ -43,9 +43,23 @@ cdef bint minimiser_is_missing(Rounds* self, Progress* progress, bint final) noe
     return recedes(p, p.x, self.earlier)
 
 
+cdef bint scrutinise(Rounds* self, Refinement* refinement, Progress* progress) noexcept nogil:
+    """Looks for what a small gradient can hide. Returns whether x stands as it was examined."""
+    cdef Problem* p = self.problem
+    if deserves_doubt(self) and not progress.verified and can_refine(self):
+        if halted(&p.env):
+            end_at_limit(p)
+        elif not try_refinement(self, refinement, progress):
+            end_stalled(p)
+        return False
+    return not (may_recede(p) and minimiser_is_missing(self, progress, True))
+
+
 cdef void solve_in_rounds(Rounds* self, Refinement* refinement, Problem* p) noexcept nogil:
     cdef Smooth* f = p.f
+    cdef Findings found
     cdef Verdict verdict
+    cdef int state
     cdef Progress progress = Progress(0, 0, 0, 0, INFINITY, INFINITY, False, False)
     cdef bint settled = False, stalled
     borrow_whole_gram(self)
@@ -62,40 +76,34 @@ cdef void solve_in_rounds(Rounds* self, Refinement* refinement, Problem* p) noex
         return
     f.may_guess = False
 
-    while not p.env.error.code:
+    while True:
         evaluate_point(p)
-        p.gap_decides = proven_mu(p) > 0 or (has_dual(p) and (
-            not p.g.loose or self.count * f.width <= MAX_GRAM_ORDER))
-        certify(p, p.x, p.gradient, p.value, self.abf_is_at_x, &verdict)
+        p.gap_decides = has_gap(p) or (has_dual(p) and self.count * f.width <= MAX_GRAM_ORDER)
+        examine(p, p.x, p.gradient, p.value, self.abf_is_at_x, &found)
         observe(p, p.x, p.objective, p.residual, False)
         if f.not_convex:
             end_not_convex(p)
-        if p.status != RUNNING or p.env.halt == ABF_CALLBACK:
+        if p.status != RUNNING or p.env.halt == ABF_CALLBACK or p.env.error.code:
             return
-        if not f.exact and not progress.evaluated_twice and (verdict.passes or must_stop(p, 0)):
+
+        interrupted(&p.env, f.cost)
+        verdict = decide(p, &found, 0)
+        if not f.exact and not progress.evaluated_twice and (verdict == INEXACT or must_stop(p, 0)):
             p.is_evaluated = False
             progress.evaluated_twice = True
             continue
-
-        stalled = not verdict.passes and has_stalled(self, &progress)
-        if verdict.passes and not verdict.leans_on_rounding and f.cost < 2e4:
-            verdict.passes = not wants_more_digits(p, p.x, p.gradient, &verdict)
-        if stalled or (progress.verified and not verdict.passes):
-            verdict.passes = passes_when_stalled(p, p.x, p.gradient, &verdict)
-        if verdict.passes and f.exact:
-            if verdict.leans_on_rounding:
-                if deserves_doubt(self) and not progress.verified and can_refine(self):
-                    if halted(&p.env):
-                        return
-                    if try_refinement(self, refinement, &progress):
-                        continue
-                    end_stalled(p)
-                if may_recede(p) and minimiser_is_missing(self, &progress, True):
-                    return
-            end_converged(p, &verdict)
+        stalled = verdict == GO_ON and has_stalled(self, &progress)
+        state = IS_STUCK if stalled or (verdict == GO_ON and progress.verified) else 0
+        if state:
+            verdict = decide(p, &found, state)
+        if verdict == SCRUTINISE and scrutinise(self, refinement, &progress):
+            decide(p, &found, state | IS_SCRUTINISED)
+        if p.status != RUNNING or p.env.error.code:
             return
-        if must_stop(p, f.cost):
-            if p.nit and not halted(&p.env) and not isfinite(verdict.bound):
+        if verdict == SCRUTINISE:
+            continue
+        if must_stop(p, 0):
+            if p.nit and not halted(&p.env) and not isfinite(found.bound):
                 fit_free_coordinates(self)
             return
         if progress.stalls >= 2 and try_refinement(self, refinement, &progress):
@@ -112,7 +120,7 @@ cdef void solve_in_rounds(Rounds* self, Refinement* refinement, Problem* p) noex
         if stalled:
             end_stalled(p)
             return
-        take_newton_steps(self, &verdict, settled)
+        take_newton_steps(self, &found, settled)
         progress.rounds += 1
         progress.slow_rounds += settled and self.start_residual > 0.1 * progress.residual
         progress.verified = progress.evaluated_twice = False

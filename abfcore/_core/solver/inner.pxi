@@ -95,6 +95,8 @@ cdef bint step_on_model(Rounds* self, Effort* effort, double cost, double value)
     cdef Outcome outcome = abf_advance(&p.abf)
     p.nit += 1
     effort.iterations += 1
+    if outcome == STEPPED and not p.gap_decides:
+        extend_trail(&p.trail, &p.abf.measures, p.nit, p.f.epsilon)
     cost += 60 + (1.5 if self.g.separable else 6) * self.model.size
     effort.work += cost
     effort.unpolished_work += cost

@@ -61,7 +61,7 @@ cdef double take_newton_step(Rounds* self, double* value, bint selected) noexcep
     return residual
 
 
-cdef void take_newton_steps(Rounds* self, Verdict* verdict, bint settled) noexcept nogil:
+cdef void take_newton_steps(Rounds* self, const Findings* found, bint settled) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Smooth* f = p.f
     cdef Model* model = &self.model
@@ -69,7 +69,7 @@ cdef void take_newton_steps(Rounds* self, Verdict* verdict, bint settled) noexce
     cdef bint selected
     cdef int steps = 0
     if not p.gap_decides:
-        goal = 0.3 * p.options.tol * f.pull / sqrt(f.curvature or 1)
+        goal = 0.3 * p.options.tol * (found.pull or f.pull) / sqrt(f.curvature or 1)
     if self.is_updated and model.built < model.order:  # new columns would not match the old
         self.is_linearized = False
     gather(self.features, self.count, f.width, p.x, model.anchor)
@@ -79,7 +79,7 @@ cdef void take_newton_steps(Rounds* self, Verdict* verdict, bint settled) noexce
             renew_hessian(self)
         if not start_model(self):
             break
-        goal = solve_model(self, value, verdict.factor, goal, settled)
+        goal = solve_model(self, value, found.factor, goal, settled)
         if not steps:
             first_residual = self.start_residual
         if p.env.error.code or p.status != RUNNING:
@@ -119,7 +119,7 @@ cdef void fit_free_coordinates(Rounds* self) noexcept nogil:
     """After an early stop. A dual point needs their gradient to vanish, which Newton steps on
     them alone soon achieve."""
     cdef Problem* p = self.problem
-    cdef Verdict verdict
+    cdef Findings found
     cdef bint settled = False
     cdef double value
     if not p.g.separable or not p.g.loose or not has_dual(p) or proven_mu(p) > 0:
@@ -139,9 +139,9 @@ cdef void fit_free_coordinates(Rounds* self) noexcept nogil:
         value = p.value
         take_newton_step(self, &value, False)
         evaluate_point(p)
-        certify(p, p.x, p.gradient, p.value, False, &verdict)
-        if isfinite(verdict.bound) and self.polish.factor.least_pivot > 1e-9:
-            p.lower_bound = max(p.lower_bound, verdict.bound)
-        if isfinite(verdict.bound) or halted(&p.env):
+        examine(p, p.x, p.gradient, p.value, False, &found)
+        if isfinite(found.bound) and self.polish.factor.least_pivot > 1e-9:
+            p.lower_bound = max(p.lower_bound, found.bound)
+        if isfinite(found.bound) or halted(&p.env):
             break
     clear_factor(&self.polish.factor)

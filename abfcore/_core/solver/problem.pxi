@@ -11,6 +11,10 @@ cdef enum:
     NO_WORKING_SET = 8
     NO_POLISH = 16
 
+cdef struct NullPoint:
+    double value, penalty  # of f, and of g at scale 1
+    bint is_measured, is_zero
+
 cdef struct Problem:
     Env env
     Smooth* f
@@ -18,6 +22,7 @@ cdef struct Problem:
     idx size
     double scale
     abf_options options  # with the defaults filled in
+    double acceptable_tol  # if above tol: enough for a solve that cannot go on
     bint has_schedule  # of the caller's own
     bint runs_every_iteration  # plain mode with tol = 0 and a given max_iter
     int switched_off
@@ -35,10 +40,13 @@ cdef struct Problem:
     double* work
     double* spare
     Abf abf
+    Trail trail
+    NullPoint null
 
     double mu  # for the momentum; positive in strongly convex mode
     double objective, residual
     double lower_bound  # on F*
+    double concavity_allowance  # what a Q that rounding made indefinite adds to the gap
     bint gap_decides
     idx nit
     idx first_pass  # the iteration at which the gap was first small enough, or -1
@@ -65,13 +73,15 @@ cdef void end_stalled(Problem* p) noexcept nogil:
 cdef inline bint saw_concavity(Problem* p) noexcept nogil:
     """Losses are convex by construction. Along a null direction of Q, curvature is rounding."""
     if p.f.may_be_unbounded:
-        return p.abf.negative_curvature < -100 * sqrt(p.f.epsilon)
+        return p.abf.negative_curvature < -100 * sqrt(p.f.epsilon) - p.f.tolerated_concavity
     return not p.f.norms and p.abf.negative_curvature < 0
 
 
 cdef void end_not_convex(Problem* p) noexcept nogil:
     end_solve(p, ABF_DIVERGED, "f is not convex: Q is indefinite (not positive semidefinite)."
               if p.f.is_quadratic else
+              "The values of f contradict its gradient: the gradient is wrong, or f is not "
+              "convex." if p.f.not_convex else
               "f has negative curvature: it is not convex, or its gradient is wrong.")
 
 
@@ -99,7 +109,7 @@ cdef void end_at_limit(Problem* p) noexcept nogil:
 
 cdef inline double gap_at(Problem* p, double objective) noexcept nogil:
     if p.gap_decides and isfinite(p.lower_bound) and isfinite(objective):
-        return max(0.0, objective - p.lower_bound)
+        return max(0.0, objective - p.lower_bound) + 2 * p.concavity_allowance
     return NAN
 
 

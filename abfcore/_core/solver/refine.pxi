@@ -133,6 +133,7 @@ cdef bint refine(Refinement* self, Rounds* rounds) noexcept nogil:
         return False
 
     cdef double noise = f.value_noise
+    cdef double size = min(fabs(before), max(0.0, null_objective(p) - before))
     copy(p.size, p.x, p.spare)
     scatter(rounds.features, rounds.count, f.width, model.anchor, p.x)
     p.is_evaluated = False
@@ -140,4 +141,5 @@ cdef bint refine(Refinement* self, Rounds* rounds) noexcept nogil:
     if not p.value + penalty(p.g, p.scale, p.x) <= before + noise:
         copy(p.size, p.spare, p.x)
         p.is_evaluated = False
-    return decrease <= max(noise, 1e-3 * p.options.tol * fabs(before))
+    return decrease <= max(f.cancellation + ROUNDING * DBL_EPSILON * size,
+                           1e-3 * p.options.tol * size)

@@ -100,7 +100,7 @@ cdef int solver_set_target(Solver* self, const double* target, idx count) noexce
         return reject(&p.env, "b", "cannot be replaced: this f has no target")
     if not target:
         return reject(&p.env, "target", "is null")
-    p.is_evaluated = False
+    p.is_evaluated = p.null.is_measured = False
     if not p.f.is_quadratic:
         self.rounds.is_linearized = False
     return p.f.set_target(p.f, target, count)
@@ -144,6 +144,10 @@ cdef int begin_solve(Problem* p) noexcept nogil:
     env.deadline = abf_seconds() + p.options.max_time if p.options.max_time else INFINITY
     p.nit = p.f.evaluations = 0
     p.first_pass = -1
+    p.concavity_allowance = 0
+    clear_trail(&p.trail)
+    if p.f.forget:
+        p.f.forget(p.f)
     p.f.wants_digits = False
     p.objective = p.residual = INFINITY
     p.lower_bound = p.f.floor if p.g.polar or p.g.is_iterative else -INFINITY
@@ -152,13 +156,13 @@ cdef int begin_solve(Problem* p) noexcept nogil:
 
 cdef void settle_direct_answer(Problem* p) noexcept nogil:
     """The best point need not be the last, so its intercept and residual may be unknown."""
-    cdef Verdict verdict
+    cdef Findings found
     cdef double residual = p.residual, objective = p.objective
     if not isfinite(objective) or p.env.error.code:
         return
     if p.f.has_intercept or (not isfinite(residual) and p.g.subgradient):
         evaluate_point(p)
-        certify(p, p.x, p.gradient, p.value, False, &verdict)
+        examine(p, p.x, p.gradient, p.value, False, &found)
         p.residual = min(residual, p.residual)
         if not isfinite(p.objective):
             p.objective = objective
@@ -170,7 +174,8 @@ cdef int solver_solve(Solver* self) noexcept nogil:
         return p.env.error.code
     if p.f.intercept_recedes:
         end_solve(p, ABF_DIVERGED, "There is no minimiser: the intercept can grow without end, "
-                  "because a class has no weight or all counts are zero.")
+                  "because only one class has weight or all counts are zero.")
+    measure_null_point(p)
     if suits_rounds(p):
         solve_in_rounds(&self.rounds, &self.refinement, p)
         if p.f.has_intercept and not p.env.error.code:

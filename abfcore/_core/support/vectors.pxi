@@ -32,6 +32,11 @@ cdef inline double square(double v) noexcept nogil:
     return v * v
 
 
+cdef inline double ratio_of(double amount, double unit) noexcept nogil:
+    """0 / 0 is 0."""
+    return amount / unit if amount else 0
+
+
 cdef double total(idx n, const double* v) noexcept nogil:
     # Pairwise, so that rounding does not grow with n.
     cdef idx i

@@ -1,0 +1,214 @@
+# A matrix less a shift in some columns. A column whose mean dwarfs its spread loses its digits in
+# every product, so those few are held apart, centred, and the matrix itself serves the rest.
+
+cdef enum:
+    STACKED_COLUMNS = 64  # up to this many, threads can share the rows
+
+cdef struct Shifted:
+    idx column
+    double shift
+    double* values  # of the column, less the shift
+
+cdef struct Centred:
+    Matrix base
+    Matrix* inner
+    Shifted* shifted
+    idx count
+    idx* slot  # per column: 1 + its place in `shifted`, or 0
+    const double* focused
+    double* masked  # the focused vectors, without the shifted columns' entries
+    double* saved  # per shifted column
+    Centred* view
+    Buffer masked_buffer, gram_buffer
+
+
+cdef void centred_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
+    cdef Centred* self = <Centred*> base
+    cdef idx plane, k
+    self.focused = x
+    self.masked = scratch(base.env, &self.masked_buffer, base.columns * planes)
+    if not self.masked:
+        return
+    copy(base.columns * planes, x, self.masked)
+    for plane in range(planes):
+        for k in range(self.count):
+            self.masked[plane * base.columns + self.shifted[k].column] = 0
+    if self.inner.focus:
+        self.inner.focus(self.inner, self.masked, planes)
+
+
+cdef void centred_multiply(Matrix* base, const double* x, idx first, idx count,
+                           double* out) noexcept nogil:
+    cdef Centred* self = <Centred*> base
+    cdef idx k
+    if self.masked and self.count < base.columns:
+        self.inner.multiply(self.inner, self.masked + (x - self.focused), first, count, out)
+    for k in range(self.count):
+        if x[self.shifted[k].column]:
+            add_scaled(count, x[self.shifted[k].column], self.shifted[k].values + first, out)
+
+
+cdef void centred_adjoint(Matrix* base, const double* r, idx first, idx count,
+                          double* out) noexcept nogil:
+    cdef Centred* self = <Centred*> base
+    cdef double on_stack[STACKED_COLUMNS]
+    cdef double* sums = &on_stack[0] if self.count <= STACKED_COLUMNS else self.saved
+    cdef idx k
+    for k in range(self.count):
+        sums[k] = out[self.shifted[k].column] + dot(count, self.shifted[k].values + first, r)
+    if self.count < base.columns:
+        self.inner.adjoint(self.inner, r, first, count, out)
+    for k in range(self.count):
+        out[self.shifted[k].column] = sums[k]
+
+
+cdef void centred_survey(Matrix* base, const double* weights, const double* centre,
+                         const double* v, double* squares, double* products) noexcept nogil:
+    cdef Centred* self = <Centred*> base
+    cdef const double* values
+    cdef double mean, result
+    cdef idx k, i, j
+    self.inner.survey(self.inner, weights, centre, v, squares, products)
+    for k in range(self.count):
+        j, values = self.shifted[k].column, self.shifted[k].values
+        mean, result = centre[j] if centre else 0, 0
+        for i in range(base.rows):
+            result += (weights[i] if weights else 1) * square(values[i] - mean)
+        squares[j] = result
+        products[j] = dot(base.rows, values, v)
+
+
+cdef bint gram_about_shifts(Centred* self, const GramRequest* given, double* centre) noexcept nogil:
+    """Rounding shift + centre by d adds total_weight * d d' to the Gram matrix."""
+    cdef GramRequest request = given[0]
+    cdef idx k, l, i, j
+    clear(self.base.columns, centre)
+    if given.centre:
+        copy(self.base.columns, given.centre, centre)
+    for k in range(self.count):
+        j = self.shifted[k].column
+        self.saved[k] = -centre[j]
+        centre[j] += self.shifted[k].shift
+        self.saved[k] += centre[j] - self.shifted[k].shift
+    request.centre = centre
+    cdef bint single = self.inner.gram(self.inner, &request)
+    for k in range(self.count if not halted(self.base.env) else 0):
+        i = self.shifted[k].column
+        for l in range(k + 1 if i >= given.first else 0):
+            given.out[i * given.stride + self.shifted[l].column] -= (
+                given.total_weight * self.saved[k] * self.saved[l])
+    return single
+
+
+cdef void redo_gram_line(Centred* self, const GramRequest* request, const Shifted* shifted,
+                         double* line) noexcept nogil:
+    cdef idx n = self.base.columns, m = self.base.rows, j = shifted.column, i
+    cdef double* v = line + n
+    cdef double mean = request.centre[j] if request.centre else 0
+    for i in range(m):
+        v[i] = (request.weights[i] if request.weights else 1) * (shifted.values[i] - mean)
+    clear(n, line)
+    centred_adjoint(&self.base, v, 0, m, line)
+    if request.centre:
+        add_scaled(n, -total(m, v), request.centre, line)
+    if j >= request.first:
+        copy(j + 1, line, request.out + j * request.stride)
+    for i in range(max(j, request.first), n):
+        request.out[i * request.stride + j] = line[i]
+
+
+cdef bint centred_gram(Matrix* base, const GramRequest* request) noexcept nogil:
+    cdef Centred* self = <Centred*> base
+    cdef double* work = scratch(base.env, &self.gram_buffer, base.columns + base.rows)
+    cdef idx k
+    if not work:
+        return False
+    if self.inner.centres_entries:
+        return gram_about_shifts(self, request, work)
+    cdef bint single = self.inner.gram(self.inner, request)
+    for k in range(self.count):
+        if not interrupted(base.env, base.cost):
+            redo_gram_line(self, request, &self.shifted[k], work)
+    return single
+
+
+cdef double centred_gram_cost(Matrix* base, idx first) noexcept nogil:
+    cdef Centred* self = <Centred*> base
+    return self.inner.gram_cost(self.inner, first) + (
+        0 if self.inner.centres_entries else self.count * base.cost)
+
+
+cdef void wrap(Centred* self, Matrix* inner) noexcept nogil:
+    cdef Matrix* base = &self.base
+    self.inner = inner
+    base[0] = inner[0]
+    base.cost += streaming_cost(8.0 * self.count * inner.rows)
+    base.shares_rows &= self.count <= STACKED_COLUMNS
+    base.focus = centred_focus
+    base.multiply = centred_multiply
+    base.adjoint = centred_adjoint
+    base.overlap = NULL
+    base.diagonal = NULL
+    base.pack = NULL
+    if inner.select:
+        base.survey = centred_survey
+        base.select = centred_select
+        base.gram = centred_gram
+        base.gram_cost = centred_gram_cost
+
+
+cdef Centred* centred_new(Env* env, idx count) noexcept nogil:
+    cdef Centred* self = <Centred*> allocate(env, 1, sizeof(Centred))
+    if self:
+        self.shifted = <Shifted*> allocate(env, count, sizeof(Shifted))
+        self.saved = doubles(env, count)
+    return NULL if env.error.code else self
+
+
+cdef Matrix* centred_select(Matrix* base, const idx* columns, idx count,
+                            bint reused) noexcept nogil:
+    cdef Centred* self = <Centred*> base
+    cdef Matrix* inner = self.inner.select(self.inner, columns, count, reused)
+    cdef idx j
+    if not self.view:
+        self.view = centred_new(base.env, self.count)
+    cdef Centred* view = self.view
+    if not inner or not view:
+        return NULL
+    view.count = 0
+    for j in range(count):
+        if self.slot[columns[j]]:
+            view.shifted[view.count] = self.shifted[self.slot[columns[j]] - 1]
+            view.shifted[view.count].column = j
+            view.count += 1
+    wrap(view, inner)
+    return &view.base if view.count else inner
+
+
+cdef Matrix* make_centred(Matrix* inner, const double* shifts) noexcept nogil:
+    """inner - shifts, for a shift per column of which few are nonzero. Null on an error."""
+    cdef Env* env = inner.env
+    cdef idx m = inner.rows, n = inner.columns, count = count_nonzero(n, shifts), i, j
+    if not count:
+        return inner
+    cdef Centred* self = centred_new(env, count)
+    cdef double* values = doubles(env, m * count)
+    cdef idx* slot = integers(env, n)
+    cdef double* unit = doubles(env, n)
+    for j in range(n):
+        if env.error.code:
+            return NULL
+        if shifts[j]:
+            unit[j] = 1  # a product reads the column exactly, however it is stored
+            sweep(inner, &self.gram_buffer, 1, unit, values, NULL, NULL, NULL, NULL)
+            unit[j] = 0
+            for i in range(m):
+                values[i] -= shifts[j]
+            self.shifted[self.count] = Shifted(j, shifts[j], values)
+            self.count += 1
+            slot[j] = self.count
+            values += m
+    release(env, unit)
+    self.slot = slot
+    wrap(self, inner)
+    return NULL if env.error.code else &self.base
