@@ -15,7 +15,7 @@ test: $(VENV)/has-test
 	ABFCORE_DATA="$(DATA)" $(BIN)/python -m pytest
 
 stress: $(VENV)/has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/stress.py 20000
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 50000
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	BIN=$(BIN) bash .ci/lint

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _inputs
+from . import _inputs, _labels
 from ._core import native
 from ._inputs import Array
 from ._options import settings
@@ -30,13 +30,13 @@ def minimize_batch(
     progress: bool = False,
     **options: Any,
 ) -> BatchResult:
-    """Minimise one problem per column of f's 2-D target, on ``workers`` threads (-1: all cores).
+    """Minimise one problem per column of f's 2-D target, on ``workers`` threads (-1: every core).
 
     ``x0`` is one start for all, or a column per problem. The other options are those of
     `minimize`, apart from ``callback`` and ``history``, and apply to each problem.
     """
     check_terms(f, g)
-    workers = (os.cpu_count() or 1) if workers == -1 else _inputs.count(workers, "workers", 1)
+    workers = _usable_cores() if workers == -1 else _inputs.count(workers, "workers", 1)
     first, targets = f._first_problem()
     count = len(targets)
     chunk = max(1, min(_CHUNK, count // (4 * workers)))
@@ -74,7 +74,14 @@ def minimize_batch(
     return _collect(f, answers, reports)
 
 
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def _read_starts(problem: Problem, x0: Any, count: int) -> Array:
+    _labels.check_order("feature", problem.f._features, _labels.along(0, x0=x0))
     starts = _inputs.numeric_array(x0, "x0")
     if starts.ndim == 1:
         return np.tile(problem.f._point(starts, "x0")[0], (count, 1))

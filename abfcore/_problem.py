@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from . import _inputs
+from . import _inputs, _labels
 from ._core import native
 from ._inputs import Array
 from ._options import Settings
@@ -39,6 +39,8 @@ class Problem:
             g_spec = None if g is None else g._spec(shape or (1,), is_complex)
         except Unsuitable as cause:
             raise mismatch(f, g, cause) from None  # type: ignore[arg-type]
+        if g is not None and (f._features or g._features or x0 is not None):
+            g._check_labels(f._features or _labels.along(0, x0=x0))
         self.f, self.shape, self.is_complex = f, shape, is_complex
         size = math.prod(shape) * (1 + is_complex)
         self.engine = native.Engine(f._spec(shape, is_complex), g_spec, size, single, settings)
@@ -63,7 +65,7 @@ class Problem:
                 watcher.finish(result)
             finally:
                 watcher.close()
-        if self.is_complex or len(self.shape) != 1:
+        if self.is_complex or len(self.shape) != 1 or self.f._design is not None:
             result.x = self.to_point(result.x)
             result.intercept = self.f._intercept(result.x, result.intercept, target)
         return result

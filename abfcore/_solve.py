@@ -4,7 +4,7 @@ import threading
 import warnings
 from typing import Any
 
-from . import _inputs
+from . import _inputs, _labels
 from ._options import Schedule, settings
 from ._problem import Problem, check_terms
 from ._proximal.base import ProximalTerm
@@ -54,8 +54,8 @@ def minimize(
     plain : bool
         Run the paper's recurrence and nothing else.
     tol : float
-        Relative: the duality gap is held to ``tol * |fun|``. Without a gap, the subgradient is
-        held to ``tol`` times its natural size.
+        Relative: the duality gap is held to ``tol`` times the smaller of ``|fun|`` and the
+        decrease from x = 0, and the subgradient to ``tol`` times its natural size.
     max_iter, max_time : optional
         Limits on ABF iterations (default 100,000; a million for small problems), and on seconds.
     callback : callable, optional
@@ -124,6 +124,8 @@ class Solver:
         elif x0 is not None:
             problem.set_start(x0)
         if b is not None:
+            if self._f._rows:
+                _labels.check_order("row", self._f._rows, _labels.along(0, **{"the new b": b}))
             problem.engine.set_target(self._f._encode_target(b))
             self._has_other_target = True
         elif self._has_other_target:

@@ -1,20 +1,17 @@
-"""Lines up A and the row vectors in blocks of whole rows, and reduces over them."""
+"""A linear model on row blocks: what one survey of them says, and its description for the core."""
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
-import dask
-import dask.array as da
 import numpy as np
 
-from .. import _inputs
+from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array
 from . import tasks
+from .alignment import AlignedRows, Rows, collection, distinct_labels, shape_of
 from .rounds import Rounds
-
-_FAN_IN = 8
 
 # The most curvature per unit of weight, for the plain method's step.
 _CURVATURE = {
@@ -25,98 +22,96 @@ _CURVATURE = {
     "Multinomial": 0.5,
 }
 _LOG_LINKS = ("Poisson", "Tweedie")
+_CONSTANT_COLUMN = 8 * np.finfo(float).eps  # a spread below this share of the mean is rounding
+_PAIRING_ROUNDING = 1e-9
 
 
-def _sized(array: Any) -> Any:
-    """A Dask array whose chunk sizes are known. The caller's own is left as it is."""
-    if hasattr(array, "to_dask_array"):
-        return array.to_dask_array(lengths=True)
-    return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
-
-
-def _whole_rows(array: Any) -> Any:
-    return array.rechunk({1: -1}) if array.ndim == 2 and array.numblocks[1] > 1 else array
-
-
-def _split(vector: Any, name: str, edges: list[tuple[int, int]], rows: int) -> list[Any]:
-    vector = _sized(vector) if _inputs.is_dask(vector) else _inputs.any_array(vector, name)
-    if not 1 <= vector.ndim <= (2 if name == "b" else 1) or len(vector) != rows:
-        raise ValueError(f"{name} has shape {vector.shape}, but A has {rows} rows")
-    if not _inputs.is_dask(vector):
-        return [dask.delayed(vector[start:end], traverse=False) for start, end in edges]
-    aligned = vector.rechunk((tuple(end - start for start, end in edges), -1)[: vector.ndim])
-    return list(aligned.to_delayed().ravel())
-
-
-def _combine(merge: Callable[[Any, Any], Any], *parts: Any) -> Any:
-    return reduce(merge, parts)
-
-
-def _tree_reduce(parts: list[Any], merge: Callable[[Any, Any], Any]) -> Any:
-    combine = dask.delayed(partial(_combine, merge))
-    while len(parts) > 1:
-        parts = [combine(*parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)]
-    return parts[0].compute()
-
-
-def _run(task: Callable[..., Any], loss: Any, shared: Any, A: Any, rows: tasks.Rows) -> Any:
+def _run(task: Callable[..., Any], loss: Any, shared: Any, A: Any, rows: Rows) -> Any:
     return task(loss, A, rows, *shared)
+
+
+def _find_labels(loss: str, y: Any) -> Array | None:
+    if loss not in ("Logistic", "SquaredHinge", "Multinomial"):
+        return None
+    labels = distinct_labels(y, None if loss == "Multinomial" else 3)
+    if loss != "Multinomial" and len(labels) != 2:
+        holds = "one" if len(labels) == 1 else "more"
+        raise ValueError(f"y must hold exactly two labels (classes), but holds {holds}")
+    order = _labels.declared_order(y)
+    if order is None:
+        return labels
+    if not np.isin(labels, order).all():
+        raise ValueError("y is ordered, but its categories are unknown: call y.cat.as_known()")
+    return order[np.isin(order, labels)]
 
 
 class RowBlocks:
     def __init__(self, term: Any, A: Any, target: Any, weights: Any) -> None:
-        A = _sized(A)
-        if A.ndim != 2 or 0 in A.shape:
-            raise ValueError(f"A must be a 2-D matrix and not empty, but has shape {A.shape}")
-        A = _whole_rows(A)
-        count, features = A.shape
-        self.single = A.dtype == np.float32
         self.fits_intercept, self.ridge = term.intercept, term.ridge
-
         params = {k: v for k, v in term._params.items() if k not in ("intercept", "ridge")}
-        vectors = {k: params.pop(k) for k in list(params) if np.ndim(params[k])}
-        vectors[term._target_name] = target
         if weights is not None:
-            vectors["sample_weight"] = weights if np.ndim(weights) else da.full(count, weights)
-        ends = np.cumsum(A.chunks[0]).tolist()
-        spans = [(end - size, end) for size, end in zip(A.chunks[0], ends, strict=True)]
-        filled = [start < end for start, end in spans]
-        edges = [span for span, keep in zip(spans, filled, strict=True) if keep]
-        self.matrices = list(A.to_delayed().ravel()[filled])
-        self.vectors = {name: _split(v, name, edges, count) for name, v in vectors.items()}
+            params["sample_weight"] = weights
+        vectors = {term._target_name: target}
+        for name, value in list(params.items()):
+            if shape_of(value):
+                vectors[name] = params.pop(name)
+            else:
+                params[name] = _inputs.number(value, name)
+        self.rows = AlignedRows(A, vectors)
+        meta = collection(A)._meta
+        self.features = _labels.along(1, A=meta)
+        self.single = set(meta.dtypes if self.features else [meta.dtype]) == {np.dtype(np.float32)}
 
-        labels = self._find_labels(term._name)
-        columns = np.shape(target)[1:]
+        labels = _find_labels(term._name, target)
+        columns = shape_of(target)[1:]
         if term._name == "Multinomial" and labels is not None:
             columns = (len(labels),)
         elif labels is not None:
             params["_signs"] = True
-        self.shape = (features, *columns)
-        self.loss = tasks.Loss(term._name, term._target_name, params, labels, int(np.prod(columns)))
+        self.shape = (self.rows.shape[1], *columns)
+        width = int(np.prod(columns))
+        unshifted = np.zeros(self.shape[0]), np.zeros(width)
+        self.loss = tasks.Loss(term._name, term._target_name, params, labels, width, *unshifted)
         self.survey: tasks.Survey = self.reduce(tasks.survey, merge=tasks.merge_surveys)
         if not self.survey.weight > 0:
             raise ValueError("sample_weight must have a finite sum, and must not be all zero")
+        self._check_row_labels()
+        if self.fits_intercept:
+            self._take_out_large_means()
+            if term._name == "Multinomial":
+                params["_class_weights"] = self.survey.target_sum
         self.spec()  # checks the ridge
 
-    def _find_labels(self, loss: str) -> Array | None:
-        if loss not in ("Logistic", "SquaredHinge", "Multinomial"):
-            return None
-        most = None if loss == "Multinomial" else 3
-        found = [dask.delayed(tasks.labels_in)(y, most) for y in self.vectors["y"]]
-        labels = _tree_reduce(found, np.union1d)
-        if most and len(labels) != 2:
-            holds = "one" if len(labels) == 1 else "more"
-            raise ValueError(f"y must hold exactly two labels (classes), but holds {holds}")
-        return labels
+    def _check_row_labels(self) -> None:
+        prints = self.survey.label_prints
+        for name in self.survey.unlike_labels:
+            if (prints[name] - prints["A"]) % 2**64 == 0:
+                _labels.warn_of_order("row", "A", name)
+
+    def _take_out_large_means(self) -> None:
+        survey = self.survey
+        spreads = np.sqrt(survey.squares / survey.weight)
+        shifts = survey.means * (abs(survey.means) > native.LARGE_MEAN_RATIO * spreads)
+        offset = self.loss.offset
+        if self.loss.target_name == "b":
+            mean, spread = survey.target_sum / survey.weight, survey.highest - survey.lowest
+            offset = mean * (abs(mean) > native.LARGE_MEAN_RATIO * spread)
+        self.loss = self.loss._replace(shifts=shifts, offset=offset)
+        self.survey = survey._replace(
+            means=survey.means - shifts, target_sum=survey.target_sum - survey.weight * offset
+        )
 
     def reduce(self, task: Callable[..., Any], *shared: Any, merge: Any = tasks.add) -> Any:
-        """One pass over the data, on whichever scheduler is active."""
-        run = dask.delayed(partial(_run, task, self.loss, shared))
-        parts = [
-            run(matrix, {name: pieces[i] for name, pieces in self.vectors.items()})
-            for i, matrix in enumerate(self.matrices)
-        ]
-        return _tree_reduce(parts, merge)
+        return self.rows.reduce(partial(_run, task, self.loss, shared), merge)
+
+    def check_pairing(self, pairing: Array) -> None:
+        """Row orders may differ between passes, but A and the target must move together."""
+        if abs(pairing[0] - self.survey.pairing[0]) > _PAIRING_ROUNDING * pairing[1]:
+            raise ValueError(
+                f"A and {self.loss.target_name} paired their rows differently in two passes: Dask "
+                "keeps no row order between computations. Take both from one DataFrame, before "
+                "any conversion to arrays, or persist it first"
+            )
 
     def first_intercept(self) -> Array:
         """The best intercept at x = 0, or a fair guess at it."""
@@ -125,7 +120,7 @@ class RowBlocks:
             return np.zeros(self.loss.width)
         if name not in _LOG_LINKS and self.loss.labels is None:
             return mean
-        logs = np.log(np.maximum(mean, 1e-300))
+        logs = np.log(np.where(mean > 0, mean, 1 if name == "Multinomial" else 1e-300))
         return np.diff(logs) if name == "Logistic" else logs
 
     def spec(self) -> native.Spec:
@@ -134,21 +129,28 @@ class RowBlocks:
         norms = np.sqrt(survey.squares) if self.fits_intercept else raw
         has_asymptote = name in ("Logistic", "Multinomial", *_LOG_LINKS)
         inner = survey.target_sum[0] / (survey.weight * survey.means.sum() or 1)
+        rounding = _CONSTANT_COLUMN * np.sqrt(survey.weight) * abs(self.loss.shifts)
+        has_weight, offset = survey.target_sum > 0, self.loss.offset
+        if name == "Multinomial" and self.fits_intercept:
+            offset = np.where(has_weight, 0, native.ABSENT_CLASS_INTERCEPT)
         params = {
             "width": float(self.loss.width),
             "ridge": self.ridge,
             "intercept": self.fits_intercept,
             "total_weight": survey.weight,
-            "norms": np.where(norms > 1e-11 * raw, norms, 0),
+            "norms": np.where(norms > rounding, norms, 0),
+            "shifts": self.loss.shifts,
+            "intercept_offset": offset,
+            "intercepts_are_relative": name == "Multinomial" and self.fits_intercept,
             "raw_norms": raw,
             "lipschitz": _CURVATURE[name] * (norms @ norms) if name in _CURVATURE else None,
             "is_squares": name == "LeastSquares",
             "has_asymptote": has_asymptote,
             "intercept_recedes": bool(
-                self.fits_intercept and has_asymptote and not survey.target_sum.all()
+                self.fits_intercept and has_asymptote and has_weight.sum() < min(2, len(has_weight))
             ),
             "first_damping": name in ("Huber", "KullbackLeibler"),
-            "inner": inner if name == "KullbackLeibler" else None,
+            "inner": inner if name == "KullbackLeibler" and not self.fits_intercept else None,
         }
         spec = native.Spec("_Remote", params).calling_remote(Rounds(self))
         native.SmoothHandle(spec, int(np.prod(self.shape)))

@@ -15,6 +15,7 @@ from . import tasks
 
 
 class Sums(NamedTuple):
+    pairing: Array
     value: float
     gradient: Array
     slopes: Array  # the gradient in the intercept
@@ -40,7 +41,9 @@ class Rounds:
         self.frozen = self.x, self.intercept, 0.0
 
     def _sums(self, x: Array, intercept: Array) -> Sums:
-        return Sums(*self.blocks.reduce(tasks.evaluate, x, intercept, self.blocks.fits_intercept))
+        sums = Sums(*self.blocks.reduce(tasks.evaluate, x, intercept, self.blocks.fits_intercept))
+        self.blocks.check_pairing(sums.pairing)
+        return sums
 
     def _is_balanced(self, sums: Sums, within: float) -> bool:
         size = np.sqrt(self.blocks.survey.weight * sums.pull)

@@ -1,14 +1,14 @@
 """What runs where a block lives. Nothing returned here grows with the number of rows."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _inputs
+from .. import _inputs, _labels, _matrices
 from .._core import native
 from .._inputs import Array
-
-Rows = dict[str, Any]  # the block's share of the target, the weights and any other row vector
+from .alignment import Rows
 
 
 class Loss(NamedTuple):
@@ -17,6 +17,8 @@ class Loss(NamedTuple):
     params: dict[str, Any]
     labels: Array | None
     width: int
+    shifts: Array  # subtracted from the columns
+    offset: Array  # subtracted from the target
 
 
 class Survey(NamedTuple):
@@ -24,6 +26,11 @@ class Survey(NamedTuple):
     means: Array
     squares: Array  # about the means
     target_sum: Array  # weighted; per class for labels
+    lowest: Array  # of the target
+    highest: Array
+    pairing: Array  # see `_pairing`
+    label_prints: Counter[str]  # the fingerprint of each argument's row labels
+    unlike_labels: set[str]  # the arguments whose row labels are not those of A
 
 
 def add(first: tuple[Any, ...], second: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -36,35 +43,53 @@ def merge_surveys(first: Survey, second: Survey) -> Survey:
     shift = second.means - first.means
     squares = first.squares + second.squares + first.weight * share * shift**2
     return Survey(
-        weight, first.means + share * shift, squares, first.target_sum + second.target_sum
+        weight,
+        first.means + share * shift,
+        squares,
+        first.target_sum + second.target_sum,
+        np.minimum(first.lowest, second.lowest),
+        np.maximum(first.highest, second.highest),
+        first.pairing + second.pairing,
+        first.label_prints + second.label_prints,
+        first.unlike_labels | second.unlike_labels,
     )
 
 
-def labels_in(target: Any, most: int | None) -> Array:
-    return _inputs.encode_labels(target, "y")[0][:most]
-
-
 def _prepare(loss: Loss, A: Any, rows: Rows) -> tuple[native.MatrixSpec, dict[str, Any]]:
-    matrix = _inputs.matrix(A, "A")
+    matrix = _matrices.matrix(A, "A")
     if matrix.spec is None:
         raise TypeError("A is complex, but a Dask array must be real")
     if loss.labels is not None:
-        codes = np.searchsorted(loss.labels, np.asarray(rows["y"]))
+        codes = _labels.positions(_inputs.any_array(rows["y"], "y"), loss.labels)
         rows = rows | {"y": codes if loss.name == "Multinomial" else 2 * codes - 1}
     params = loss.params | {name: _inputs.real_array(part, name) for name, part in rows.items()}
-    params["_survey"] = np.zeros(4 * matrix.shape[1])
+    if loss.offset.any():
+        params["b"] = params["b"] - loss.offset
+    zeros = np.zeros(matrix.shape[1])  # a block needs no survey but the shifts, and no idle column
+    params["_survey"] = np.concatenate([zeros, zeros + 1, zeros, loss.shifts])
     return matrix.spec, params
 
 
 def _has_no_weight(params: dict[str, Any]) -> bool:
-    return "sample_weight" in params and not params["sample_weight"].any()
+    return not np.any(params.get("sample_weight", 1))
+
+
+def _pairing(loss: Loss, A: Any, rows: Rows) -> Array:
+    """A sum that changes if the target's rows move against A's, and a bound on its terms."""
+    matrix = _matrices.matrix(A, "A").data
+    target = _inputs.any_array(rows[loss.target_name], loss.target_name)
+    if loss.labels is not None:
+        target = _labels.positions(target, loss.labels)
+    first = _inputs.real_array(target, loss.target_name).reshape(len(target), -1)[:, 0]
+    column = matrix @ np.ones(matrix.shape[1]) if _inputs.is_sparse(matrix) else matrix[:, 0]
+    return np.array([first @ column, abs(first) @ abs(column)])
 
 
 def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
     """Also checks the block, with the errors of data in memory."""
     matrix, params = _prepare(loss, A, rows)
     count, features = matrix.shape
-    weights = params.get("sample_weight", np.ones(count))
+    weights = np.broadcast_to(params.get("sample_weight", 1.0), count)
     if _has_no_weight(params):
         del params["sample_weight"]
     native.SmoothHandle(native.Spec(loss.name, params, matrix), features * loss.width)
@@ -75,11 +100,21 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
     }
     handle = native.SmoothHandle(native.Spec("LeastSquares", centred, matrix), features)
     means, norms, _, shifts = handle.survey().reshape(4, features) * weights.any()
-    means += shifts
     target = params[loss.target_name]
     if loss.labels is not None:
         target = np.maximum(target, 0).reshape(-1, 1) == np.arange(len(loss.labels))
-    return Survey(weights.sum(), means, norms**2, np.atleast_1d(weights @ target))
+    labels = _labels.along(0, A=A, **rows) if _inputs.is_frame(A) else {}
+    return Survey(
+        weights.sum(),
+        means + shifts,
+        norms**2,
+        np.atleast_1d(weights @ target),
+        target.min(axis=0),
+        target.max(axis=0),
+        _pairing(loss, A, rows),
+        Counter({name: _labels.fingerprint(index) for name, index in labels.items()}),
+        {name for name, index in labels.items() if not index.equals(labels["A"])},
+    )
 
 
 def _evaluated(
@@ -96,10 +131,12 @@ def evaluate(
     loss: Loss, A: Any, rows: Rows, x: Array, intercept: Array, fits_intercept: bool
 ) -> tuple[Any, ...]:
     """The fields of `rounds.Sums`."""
+    A = _matrices.matrix(A, "A").data
+    pairing = _pairing(loss, A, rows)
     block = _evaluated(loss, A, rows, x, intercept, True)
     if block is None:
-        return (0.0,) * 8
-    found = block.value, block.gradient, *block.sums()
+        return pairing, *(0.0,) * 8
+    found = pairing, block.value, block.gradient, *block.sums()
     if not fits_intercept:
         return *found, 0.0, 0.0, 0.0
     return *found, *block.intercept_curvature(0, True), block.intercept_curvature(1, False)[0]

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _inputs
+from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array, Shape
 from .._results import ConvergenceWarning
@@ -21,16 +21,28 @@ class ProximalTerm(Term):
     _takes_complex: bool = False
     _entrywise: ClassVar[tuple[str, ...]] = ()  # arguments that are a scalar or shaped like x
     _vector_spec: native.Spec | None = None  # serves every real vector x
+    _features: _labels.Axis = {}  # noqa: RUF012
 
     def _set(self, **arguments: Any) -> None:
         """Stores the arguments, and has the core check them on the smallest x they fit."""
         shape: Shape = ()
         for name in self._entrywise:
             if not isinstance(arguments[name], float):
+                self._note_labels(_labels.along(0, **{name: arguments[name]}))
                 arguments[name] = value = _inputs.weights(arguments[name], name)
                 shape = max(shape, np.shape(value), key=lambda s: (len(s), math.prod(s)))
         self.__dict__.update(arguments)
         self._check(shape)
+
+    def _note_labels(self, features: _labels.Axis) -> None:
+        if features:
+            self.__dict__["_features"] = self._features | features
+            _labels.check_order("feature", self._features)
+
+    def _check_labels(self, features: _labels.Axis) -> None:
+        """Compares the labels that others give the rows of x with those of the arguments."""
+        if features:
+            _labels.check_order("feature", features, self._features)
 
     def _check(self, shape: Shape) -> None:
         if shape:
@@ -56,6 +68,7 @@ class ProximalTerm(Term):
         return {"width": float(math.prod(shape[1:]) * (1 + is_complex)), "_complex": is_complex}
 
     def _handle(self, value: Any, name: str) -> tuple[native.ProxHandle, Array, Array]:
+        self._check_labels(_labels.along(0, **{name: value}))
         array = _inputs.numeric_array(value, name)
         if not array.size:
             raise ValueError(f"{name} is empty")
@@ -82,10 +95,16 @@ class ProximalTerm(Term):
         handle, flat, array = self._handle(x, "x")
         return handle.value(flat, 1e-5 if array.real.itemsize == 4 else 1e-10)
 
-    def prox(self, v: Any, step: float = 1.0) -> Array:
-        """Return the x that minimises ``step * g(x) + ||x - v||**2 / 2``."""
+    def prox(self, v: Any, step: float = 1.0, *, tol: float | None = None) -> Array:
+        """Return the x that minimises ``step * g(x) + ||x - v||**2 / 2``.
+
+        A prox that is itself a solve holds its relative duality gap to ``tol``. By default that
+        is 1e-6, and as little as 1e-11 while progress is fast. Any other prox is exact.
+        """
+        if tol is not None and not 0 <= (tol := _inputs.number(tol, "tol")) < math.inf:
+            raise ValueError(f"tol must be finite and not negative, but is {tol}")
         handle, flat, array = self._handle(v, "v")
-        result, fell_short = handle.apply(flat, _inputs.number(step, "step"))
+        result, fell_short = handle.apply(flat, _inputs.number(step, "step"), tol)
         if fell_short:
             message = f"The inner solve of {self._name} reached its iteration limit."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)

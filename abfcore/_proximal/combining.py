@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _inputs
+from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array, Shape
 from .base import ProximalTerm, Unsuitable
@@ -39,8 +39,10 @@ class Blocks(ProximalTerm):
             pairs = [(indices, term) for indices, term in blocks]
         except (TypeError, ValueError):
             raise TypeError("blocks must be a list of pairs (indices, g)") from None
-        for _, term in pairs:
+        for indices, term in pairs:
             _check_term(term, "the g of each of blocks")
+            if getattr(indices, "dtype", None) == bool:  # noqa: E721
+                self._note_labels(_labels.along(0, **{f"the mask of {term._name}": indices}))
         self.__dict__["blocks"] = tuple((_read_indices(i), term) for i, term in pairs)
         listed = [i for i, _ in self.blocks if not isinstance(i, slice) and i.dtype != bool]
         if listed and len(np.unique(np.concatenate(listed))) < sum(map(len, listed)):
@@ -57,6 +59,12 @@ class Blocks(ProximalTerm):
                 yield rows, term, (len(rows), *shape[1:])
 
     _takes_complex = True  # if its parts do
+
+    def _check_labels(self, features: _labels.Axis) -> None:
+        super()._check_labels(features)
+        for name, labels in features.items():
+            for rows, term, _ in self._parts((len(labels),)):
+                term._check_labels({name: labels[rows]})
 
     def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
         parts = list(self._parts(shape))
@@ -94,9 +102,15 @@ class Shifted(ProximalTerm):
 
     def __init__(self, g: ProximalTerm, center: Any) -> None:
         _check_term(g, "g")
+        self._note_labels(g._features | _labels.along(0, center=center))
         center = _inputs.numeric_array(center, "center").copy()
         native.check_finite("center", _inputs.flat_reals(center, center.dtype.kind == "c"))
         self.__dict__.update(g=g, center=center)
+
+    def _check_labels(self, features: _labels.Axis) -> None:
+        super()._check_labels(features)
+        if not self.g._features:  # but its parts may have some
+            self.g._check_labels(features)
 
     def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
         if self.center.dtype.kind == "c" and not is_complex:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _inputs
+from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array, Shape
 from .base import ProximalTerm, Unsuitable
@@ -71,11 +71,14 @@ class GroupL2(ProximalTerm):
 
     def __init__(self, alpha: Any, groups: Any = None, *, l1: Any = 0.0) -> None:
         state = self.__dict__
+        per_row = {"alpha": alpha} if groups is None else {"groups": groups}
+        self._note_labels(_labels.along(0, l1=l1, **per_row))
         state.update(alpha=_inputs.weights(alpha, "alpha"), l1=_inputs.weights(l1, "l1"))
         shape = np.shape(self.l1) or np.shape(self.alpha) or (1,)
         if groups is not None:
-            state["_codes"] = _inputs.encode_labels(groups, "groups")[1]
-            groups = np.array(groups)
+            names, state["_codes"] = _labels.encode(groups, "groups")
+            _labels.check_group_order(names, alpha=alpha)
+            groups = _labels.keeping_order(groups, "groups").copy()
             if not groups.ndim or not groups.size:
                 raise ValueError(f"groups must hold a label per feature, but is {groups!r}")
             shape = max(groups.shape, np.shape(self.l1), key=len)
@@ -126,7 +129,8 @@ class TotalVariation(ProximalTerm):
         grid = self.shape or shape
         if len(grid) > 2:
             raise Unsuitable(f"TotalVariation is defined in 1-D and 2-D, but the shape is {grid}")
-        if math.prod(grid) != math.prod(shape):
+        is_image = len(shape) == len(grid) == 2 and min(shape) > 1
+        if math.prod(grid) != math.prod(shape) or (is_image and grid != shape):
             raise Unsuitable(f"TotalVariation has shape={grid}, but x has shape {shape}")
         columns = float(math.prod(grid[1:]))
         return {"alpha": self.alpha, "l1": self.l1, "isotropic": self.isotropic, "columns": columns}

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .. import _inputs
+from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array, Shape
 from .base import ProximalTerm, Unsuitable
@@ -77,6 +77,10 @@ class Affine(ProximalTerm):
     _arguments = ("A", "b")
 
     def __init__(self, A: Any, b: Any) -> None:
+        is_matrix = getattr(A, "ndim", 0) == 2
+        if is_matrix:
+            _labels.check_order("row", _labels.along(0, A=A, b=b))
+        self._note_labels(_labels.along(is_matrix, **{"Affine's A": A}))
         A, b = _inputs.real_array(A, "A").copy(), _inputs.real_array(b, "b").flatten()
         if A.ndim == 1:
             A = A[None]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _inputs
+from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array, Shape
 from .._term import Term
@@ -15,6 +15,9 @@ class SmoothTerm(Term):
     _single = False
     _is_complex = False
     _target: Array | None = None  # as the core takes it; a column per problem in a batch
+    _design: Any = None  # for complex data, whose intercept the core does not see
+    _features: _labels.Axis = {}  # noqa: RUF012
+    _rows: _labels.Axis = {}  # noqa: RUF012
 
     def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
         raise NotImplementedError
@@ -33,6 +36,8 @@ class SmoothTerm(Term):
 
     def _point(self, value: Any, name: str) -> tuple[Array, Shape, bool, bool]:
         """A point as flat reals, its shape, and whether it is complex and single."""
+        if self._features:
+            _labels.check_order("feature", self._features, _labels.along(0, **{name: value}))
         array = _inputs.numeric_array(value, name)
         is_complex = array.dtype.kind == "c"
         if self._shape is None:

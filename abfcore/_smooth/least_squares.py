@@ -7,6 +7,7 @@ import numpy as np
 from .. import _inputs
 from .._core import native
 from .._inputs import Array, Shape
+from .._matrices import Matrix
 from .complex import ComplexDesign
 from .linear import COMMON, LinearTerm
 
@@ -32,7 +33,7 @@ class LeastSquares(LinearTerm):
     def _shape_of_x(self, features: int, target_columns: Shape) -> Shape:
         return (features, *target_columns)
 
-    def _bind(self, matrix: _inputs.Matrix, target: Any) -> native.MatrixSpec:
+    def _bind(self, matrix: Matrix, target: Any) -> native.MatrixSpec:
         if not native.is_ready(target):
             target = _inputs.numeric_array(target, "b")
         elif matrix.spec is not None:
@@ -42,8 +43,8 @@ class LeastSquares(LinearTerm):
 
         design = ComplexDesign(matrix, target.shape, self.sample_weight, self.intercept)
         self._params.update(intercept=False, sample_weight=design.real_weights())
-        self.__dict__.update(b=target, _design=design, _is_complex=True, _shape=design.shape)
-        self.__dict__["_target"] = design.real_target(target)
+        self.__dict__.update(b=target, _design=design, _is_complex=design.x_is_complex)
+        self.__dict__.update(_shape=design.shape, _target=design.real_target(target))
         return design.real_operator()
 
     def _encode_target(self, value: Any) -> Array:

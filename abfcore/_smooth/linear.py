@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _inputs
+from .. import _inputs, _labels, _matrices
 from .._core import native
 from .._inputs import Array, Shape
 from .base import SmoothTerm
@@ -22,6 +22,7 @@ class LinearTerm(SmoothTerm):
     ridge: float
 
     _target_name: ClassVar[str] = "y"
+    _row_params: ClassVar[dict[str, Any]] = {}  # other arguments per row, and how each is read
     _target: Array
     _shape: Shape
     _params: dict[str, Any]
@@ -52,10 +53,14 @@ class LinearTerm(SmoothTerm):
 
             state.update({"A": A, self._target_name: target, "sample_weight": weights})
             state["_blocks"] = blocks = RowBlocks(self, A, target, weights)
-            state.update(_shape=blocks.shape, _single=blocks.single)
+            state.update(_shape=blocks.shape, _single=blocks.single, _features=blocks.features)
             return
 
-        matrix = _inputs.matrix(A, "A")
+        if not (type(A) is type(target) is np.ndarray and weights is None and len(params) == 2):
+            self._read_labels(A, {self._target_name: target, "sample_weight": weights, **params})
+        for name, read in self._row_params.items():
+            state[name] = params[name] = read(params[name], name)
+        matrix = _matrices.matrix(A, "A")
         state["A"], state["_single"] = matrix.data, matrix.single
         if weights is not None:
             weights = _inputs.real_array(weights, "sample_weight")
@@ -77,10 +82,20 @@ class LinearTerm(SmoothTerm):
         elif encoded.ndim == 1:
             state["_cached_spec"] = spec
 
+    def _read_labels(self, A: Any, row_arguments: dict[str, Any]) -> None:
+        rows, features = _labels.along(0, A=A, **row_arguments), _labels.along(1, A=A)
+        _labels.check_order("row", rows)
+        self.__dict__.update(_rows=dict(list(rows.items())[:1]), _features=features)
+
+    def _total_weight(self) -> float:
+        if self._blocks is not None:
+            return self._blocks.survey.weight
+        return len(self._target) if self.sample_weight is None else self.sample_weight.sum()
+
     _classes = 1
     _cached_spec: native.Spec | None = None
 
-    def _bind(self, matrix: _inputs.Matrix, target: Any) -> native.MatrixSpec:
+    def _bind(self, matrix: _matrices.Matrix, target: Any) -> native.MatrixSpec:
         """Stores the target and the shape of x, and returns the matrix for the core."""
         if matrix.spec is None:
             raise TypeError(f"A is complex, but {self._name} needs real data")
@@ -126,8 +141,10 @@ class LinearTerm(SmoothTerm):
         target = self.__dict__[self._target_name]
         if target.ndim != 2 or self._classes > 1:
             return super()._first_problem()
-        first = type(self)(**{**self.__getstate__(), self._target_name: target[:, 0]})
-        if self._is_complex:
+        column = getattr(target, "iloc", target)[:, 0]
+        first = type(self)(**{**self.__getstate__(), self._target_name: column})
+        first.__dict__["_features"] = self._features
+        if self._design is not None:
             return first, np.array([first._encode_target(column) for column in target.T])
         return first, np.ascontiguousarray(self._target.T)
 

@@ -1,10 +1,10 @@
 """Losses other than least squares. Each is a sum over rows, with eta = A x + intercept."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _inputs
+from .. import _inputs, _labels
 from .._inputs import Array, Shape
 from .linear import COMMON, LinearTerm
 
@@ -14,10 +14,10 @@ class BinaryTerm(LinearTerm):
     _arguments = ("A", "y", *COMMON)
 
     def _read_target(self, value: Any) -> tuple[Array, Array]:
-        labels = _inputs.any_array(value, "y")
-        if labels.dtype.kind in "fb":
+        labels = _labels.keeping_order(value, "y")
+        if isinstance(labels, np.ndarray) and labels.dtype.kind in "fb":
             return labels, _inputs.real_array(labels, "y")
-        return labels, _inputs.encode_labels(labels, "y")[1]
+        return labels, _labels.encode(labels, "y")[1]
 
 
 class Logistic(BinaryTerm):
@@ -29,21 +29,24 @@ class SquaredHinge(BinaryTerm):
 
 
 class Multinomial(LinearTerm):
-    """Softmax cross-entropy. x has a column per class, in the sorted order of the labels."""
+    """Softmax cross-entropy. x has a column per class, in sorted or categorical order."""
 
     y: Any
     _arguments = ("A", "y", *COMMON)
-    _labels: Array | None = None
+    _class_labels: Array | None = None
 
     def _read_target(self, value: Any) -> tuple[Array, Array]:
-        labels, codes = _inputs.encode_labels(value, "y")
-        if self._labels is None:
-            self.__dict__.update(_labels=labels, _classes=len(labels))
-        elif not np.array_equal(labels, self._labels):
-            raise ValueError(f"b must hold the labels {self._labels}, but holds {labels}")
+        labels, codes = _labels.encode(value, "y")
+        known = self._class_labels
+        if known is None:
+            self.__dict__.update(_class_labels=labels, _classes=len(labels))
+        elif not np.array_equal(np.sort(labels), np.sort(known)):
+            raise ValueError(f"b must hold the labels {known}, but holds {labels}")
+        else:
+            codes = _labels.positions(labels, known)[codes.astype(np.intp)].astype(np.float64)
         if codes.shape[1:] > (1,):
             raise ValueError(f"y must hold one label per row, but has shape {codes.shape}")
-        return np.asarray(value), codes
+        return _labels.keeping_order(value, "y"), codes
 
     def _shape_of_x(self, features: int, target_columns: Shape) -> Shape:
         return features, self._classes
@@ -103,6 +106,7 @@ class KullbackLeibler(LinearTerm):
     y: Any
     background: Any
     _arguments = ("A", "y", "background", *COMMON)
+    _row_params: ClassVar[dict[str, Any]] = {"background": _inputs.weights}
 
     def __init__(
         self,
@@ -113,8 +117,7 @@ class KullbackLeibler(LinearTerm):
         intercept: bool = False,
         ridge: float = 0.0,
     ) -> None:
-        params = {"background": _inputs.weights(background, "background")}
-        self._build(A, y, sample_weight, intercept, ridge, params)
+        self._build(A, y, sample_weight, intercept, ridge, {"background": background})
 
 
 class Cox(LinearTerm):
@@ -124,6 +127,7 @@ class Cox(LinearTerm):
     event: Array
     _arguments = ("A", "time", "event", *COMMON)
     _target_name = "time"
+    _row_params: ClassVar[dict[str, Any]] = {"event": _inputs.real_array}
 
     def __init__(
         self,
@@ -136,5 +140,8 @@ class Cox(LinearTerm):
     ) -> None:
         if _inputs.is_dask(A):
             raise TypeError("Cox cannot take a Dask array A: its risk sets do not split by rows")
-        params = {"event": _inputs.real_array(event, "event")}
-        self._build(A, time, sample_weight, intercept, ridge, params)
+        self._build(A, time, sample_weight, intercept, ridge, {"event": event})
+
+    def _read_target(self, value: Any) -> tuple[Array, Array]:
+        time = _inputs.durations(value, "time")
+        return time, time

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _inputs
+from .. import _inputs, _labels, _matrices
 from .._core import native
 from .._inputs import Array, Shape
 from .base import SmoothTerm
@@ -24,7 +24,11 @@ class Quadratic(SmoothTerm):
     def __init__(self, Q: Any, c: Any = None) -> None:
         if _inputs.is_dask(Q):
             raise TypeError("Q must be in memory: Quadratic cannot take a Dask array")
-        matrix = _inputs.matrix(Q, "Q")
+        assets = _labels.along(0, Q=Q, c=c) | _labels.along(1, **{"the columns of Q": Q})
+        _labels.check_order("asset", assets)
+        assets = dict(list(assets.items())[:1])
+        self.__dict__.update(_features=assets, _rows=assets)
+        matrix = _matrices.matrix(Q, "Q")
         if matrix.spec is None:
             raise TypeError("Q must be real, but is complex")
         size = matrix.shape[0]
@@ -50,4 +54,6 @@ class Quadratic(SmoothTerm):
     def _first_problem(self) -> tuple[SmoothTerm, Array]:
         if self._target.ndim != 2:
             return super()._first_problem()
-        return Quadratic(self.Q, self._target[:, 0]), np.ascontiguousarray(self._target.T)
+        first = Quadratic(self.Q, self._target[:, 0])
+        first.__dict__["_features"] = self._features
+        return first, np.ascontiguousarray(self._target.T)

@@ -1,20 +1,25 @@
 """The lasso and elastic net with the penalty chosen by cross-validation."""
 
-from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import sklearn
 from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 from sklearn.utils.parallel import Parallel, delayed
 
 import abfcore
 
-from .. import _inputs
+from .. import _inputs, _labels
 from .._inputs import Array
-from .._options import Settings
-from .._problem import Problem
 from .._watch import advance, progress_bar
-from ._base import elastic_net, feature_weights, row_weights, solver_settings, warn_unless_accurate
+from ._base import elastic_net, feature_weights, make_problem, solve_for_mean_loss
+from ._paths import alpha_grid, enet_path, lasso_path
 from ._regression import ElasticNet, LinearRegressor
 
 
@@ -24,8 +29,8 @@ def _fold_errors(
     g: Any,
     alphas: Array,
     fit_intercept: bool,
-    settings: Settings,
     tol: float,
+    max_iter: int,
 ) -> tuple[Array, float]:
     """The held-out mean squared error at each alpha, and the largest gap."""
     (X, y, weights), (train, test) = data, fold
@@ -33,15 +38,12 @@ def _fold_errors(
         (None, None) if weights is None else (weights[train], weights[test])
     )
     f = abfcore.LeastSquares(X[train], y[train], train_weights, fit_intercept)
-    total = row_weights(train_weights, f.A)[1]
-    problem = Problem(f, g, None, settings)
+    problem, total = make_problem(f, g, None, tol, max_iter), f._total_weight()
     problem.engine.expect_solves(len(alphas))
-    results = [problem.solve(alpha * total) for alpha in alphas]
-    for result in results:
-        warn_unless_accurate(result, tol)
+    results = [solve_for_mean_loss(problem, alpha, total) for alpha in alphas]
     predictions = X[test] @ np.array([result.x for result in results]).T
     misfit = predictions + [result.intercept for result in results] - y[test][:, None]
-    gap = max(result.gap or 0 for result in results) / total
+    gap = np.nan_to_num([result.gap for result in results]).max()
     return np.average(misfit**2, axis=0, weights=test_weights), gap
 
 
@@ -51,6 +53,9 @@ class ElasticNetCV(LinearRegressor):
     ``weights`` multiplies each feature's penalty, and ``progress`` shows a bar over the folds.
     ``precompute``, ``copy_X``, ``random_state`` and ``selection`` have no effect.
     """
+
+    path = staticmethod(enet_path)
+    __metadata_request__fit: ClassVar = {"groups": False}  # the splitter asks for itself
 
     def __init__(
         self,
@@ -91,20 +96,24 @@ class ElasticNetCV(LinearRegressor):
         self.weights = weights
         self.progress = progress
 
-    def _grid(self, f: Any, g: Any, ratio: float, total: float) -> Array:
-        if not (self.alphas is None or isinstance(self.alphas, Integral)):
-            alphas = _inputs.real_array(self.alphas, "alphas")
-            if alphas.ndim != 1 or not alphas.size or not np.all(alphas >= 0):
-                raise ValueError("alphas must be a count, or a list of numbers, none negative")
-            return np.sort(alphas)[::-1]
-        count = self.n_alphas or (100 if self.alphas is None else self.alphas)
-        count = _inputs.count(count, "alphas", 1)
-        if not ratio:
-            raise ValueError("alphas must be listed when l1_ratio is 0: no alpha zeroes a ridge")
-        if not 0 < _inputs.number(self.eps, "eps") < np.inf:
-            raise ValueError(f"eps must be positive, but is {self.eps}")
-        top = abfcore.max_scale(f, g) / total
-        return top * np.geomspace(1, self.eps, count) if top else np.full(count, 1e-15)
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Metadata that the splitter asks for, such as ``groups``, goes to it."""
+        splitter = self.cv if hasattr(self.cv, "split") else check_cv()  # not to spend an iterator
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(
+            splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
+        )
+
+    def _split(self, X: Any, y: Array, weights: Any, groups: Any, params: Any) -> list[Any]:
+        splitter, routed = check_cv(self.cv), {}
+        if sklearn.get_config()["enable_metadata_routing"]:
+            own = {"sample_weight": weights, "groups": groups}
+            wanted = get_routing_for_object(splitter).consumes("split", own)
+            params = params | {name: own[name] for name in wanted}
+            routed = process_routing(self, "fit", **params)["splitter"]["split"]
+        elif params:
+            raise TypeError(f"fit takes {', '.join(params)} only with metadata routing enabled")
+        return list(splitter.split(X, y, **{"groups": groups, **routed}))
 
     def _run(self, jobs: list[Any]) -> list[Array]:
         options = {"n_jobs": self.n_jobs, "verbose": self.verbose, "prefer": "threads"}
@@ -117,20 +126,25 @@ class ElasticNetCV(LinearRegressor):
                 advance(bar, 1, gap)
         return found
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, **params: Any
+    ) -> Self:
         """Choose the penalty, then refit on all the data. ``groups`` goes to the splitter."""
         if _inputs.is_dask(X):
             raise TypeError("X must be in memory: spread the folds with joblib's Dask back end")
-        X, y = self._training_data(X, y, y_numeric=True)
-        weights, total = row_weights(sample_weight, X)
+        _labels.check_order("row", _labels.along(0, X=X, groups=groups))
+        X, y, weights = self._training_data(X, y, sample_weight, y_numeric=True)
         f = abfcore.LeastSquares(X, y, weights, self.fit_intercept)
         ratios = np.atleast_1d(self.l1_ratio).tolist()
         scaling = feature_weights(self.weights, X.shape[1])
         penalties = [elastic_net(ratio, scaling, self.positive) for ratio in ratios]
-        grids = [self._grid(f, g, r, total) for g, r in zip(penalties, ratios, strict=True)]
+        grids = [
+            alpha_grid(f, g, r, self.alphas, self.n_alphas, self.eps)
+            for g, r in zip(penalties, ratios, strict=True)
+        ]
 
-        folds = list(check_cv(self.cv).split(X, y, groups))
-        common = self.fit_intercept, solver_settings(self.tol, self.max_iter, X), self.tol
+        folds = self._split(X, y, weights, groups, params)
+        common = self.fit_intercept, self.tol, self.max_iter
         jobs = [
             delayed(_fold_errors)((X, y, weights), fold, g, grid, *common)
             for g, grid in zip(penalties, grids, strict=True)
@@ -157,6 +171,8 @@ class ElasticNetCV(LinearRegressor):
 
 class LassoCV(ElasticNetCV):
     """scikit-learn's ``LassoCV``, solved by ABF. See `ElasticNetCV` for the arguments."""
+
+    path = staticmethod(lasso_path)
 
     def __init__(
         self,

@@ -1,16 +1,28 @@
 """Any loss with any penalty."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils import ClassifierTags, RegressorTags
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
 
 import abfcore
 
+from .. import _inputs
+from .._inputs import Array
 from .._smooth.linear import LinearTerm
-from ._base import LinearEstimator, probabilities, row_weights
+from ._base import (
+    LinearEstimator,
+    columns_of,
+    decisions,
+    likeliest,
+    log_probabilities,
+    probabilities,
+)
 
 _LOSSES = {
     name.lower(): term
@@ -19,6 +31,16 @@ _LOSSES = {
 }
 _PROBABILISTIC = (abfcore.Logistic, abfcore.Multinomial)
 _CLASSIFYING = (*_PROBABILISTIC, abfcore.SquaredHinge)
+
+
+def _survival_target(y: Any) -> Any:
+    """The columns time and event, with timedeltas as numbers."""
+    y = y if _inputs.is_frame(y) else _inputs.any_array(y, "y")
+    if y.shape[1:] != (2,):
+        raise ValueError(f"y must have the columns time and event, but has shape {y.shape}")
+    time, event = columns_of(y)
+    numbers = np.column_stack([_inputs.durations(time, "time"), _inputs.real_array(event, "event")])
+    return type(y)(numbers, y.index) if _inputs.is_frame(y) else numbers
 
 
 class GeneralizedLinearModel(LinearEstimator):
@@ -78,42 +100,50 @@ class GeneralizedLinearModel(LinearEstimator):
                 raise ValueError(f"penalty must be a proximal term, 'l1', 'l2' or None, not {g!r}")
             g = abfcore.L1(1.0) if g == "l1" else abfcore.ElasticNet(0.0, 1.0)
         classifies, is_cox = term in _CLASSIFYING, term is abfcore.Cox
-        X, y = self._training_data(X, y, y_numeric=not classifies, multi_output=is_cox)
-        if is_cox and y.shape[1:] != (2,):
-            raise ValueError(f"y must have the columns time and event, but has shape {y.shape}")
-        weights, total = row_weights(sample_weight, X)
+        checks = {"y_numeric": not classifies, "multi_output": is_cox}
+        y = _survival_target(y) if is_cox else y
+        X, y, weights = self._training_data(X, y, sample_weight, **checks)
         if classifies:
             self._find_classes(y, weights)
             if len(self.classes_) > 2 and term is not abfcore.Multinomial:
                 raise ValueError("Only binary classification is supported. Use Multinomial")
         common = {"sample_weight": weights, "intercept": self.fit_intercept}
-        f = term(X, *(y.T if is_cox else [y]), **common, **(self.loss_params or {}))
-        self._fit_term(f, g, total)
+        f = term(X, *(columns_of(y) if is_cox else [y]), **common, **(self.loss_params or {}))
+        self._fit_term(f, g)
         return self
 
     @available_if(lambda self: self._term() in _CLASSIFYING)
     def decision_function(self, X: Any) -> Any:
-        scores = self._linear_prediction(X)
-        return scores[:, 1] - scores[:, 0] if scores.shape[1:] == (2,) else scores
+        return self._predict(X, decisions)
 
     @available_if(lambda self: self._term() in _PROBABILISTIC)
     def predict_proba(self, X: Any) -> Any:
-        return probabilities(self.decision_function(X))
+        return self._predict(X, probabilities)
+
+    @available_if(lambda self: self._term() in _PROBABILISTIC)
+    def predict_log_proba(self, X: Any) -> Any:
+        return self._predict(X, log_probabilities)
+
+    def _response(self) -> Callable[[Array], Array]:
+        """What turns eta into a prediction."""
+        check_is_fitted(self)
+        term = self._term()
+        if term in _CLASSIFYING:
+            return partial(likeliest, self.classes_)
+        if term in (abfcore.Poisson, abfcore.Tweedie):
+            return np.exp
+        return partial(np.add, (self.loss_params or {}).get("background", 0))
 
     def predict(self, X: Any) -> Any:
         """Return the label or the mean; for Cox, the log of the relative hazard."""
-        term = self._term()
-        if term in _CLASSIFYING:
-            return self._predicted_labels(self.decision_function(X))
-        eta = self._linear_prediction(X)
-        if term in (abfcore.Poisson, abfcore.Tweedie):
-            return np.exp(eta)
-        return eta + (self.loss_params or {}).get("background", 0)
+        return self._predict(X, self._response())
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy or R squared; for Cox, the mean log partial likelihood."""
+        predicted, y, weights = self._predict_beside(X, y, sample_weight, self._response())
         if self._term() is abfcore.Cox:
-            weights, total = row_weights(sample_weight, y := np.asarray(y))
-            return -abfcore.Cox(self.predict(X)[:, None], y[:, 0], y[:, 1], weights)([1]) / total
+            time, event = np.asarray(_survival_target(y)).T
+            f = abfcore.Cox(predicted[:, None], time, event, weights)
+            return -f([1]) / f._total_weight()
         metric = accuracy_score if self._term() in _CLASSIFYING else r2_score
-        return metric(y, self.predict(X), sample_weight=sample_weight)
+        return metric(y, predicted, sample_weight=weights)

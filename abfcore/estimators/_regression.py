@@ -1,26 +1,37 @@
 """Penalised least squares."""
 
+import math
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
+import sklearn
 from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.metrics import r2_score
 
 import abfcore
 
-from .. import _inputs
+from .. import _inputs, _labels
 from .._inputs import Array
-from ._base import LinearEstimator, elastic_net, feature_weights, row_weights
+from ._base import LinearEstimator, columns_of, elastic_net, feature_weights
+from ._paths import enet_path
 
 
 class LinearRegressor(RegressorMixin, LinearEstimator):
     def predict(self, X: Any) -> Any:
         """Return ``X @ coef_.T + intercept_``."""
-        return self._linear_prediction(X)
+        return self._predict(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R squared."""
+        predicted, y, weights = self._predict_beside(X, y, sample_weight)
+        return r2_score(y, predicted, sample_weight=weights)
 
     @property
     def sparse_coef_(self) -> Any:
-        return scipy.sparse.csr_matrix(np.atleast_2d(self.coef_))
+        wants_array = sklearn.get_config().get("sparse_interface") == "sparray"
+        stored = scipy.sparse.csr_array if wants_array else scipy.sparse.csr_matrix
+        return stored(np.atleast_2d(self.coef_))
 
 
 class ElasticNet(MultiOutputMixin, LinearRegressor):
@@ -29,6 +40,8 @@ class ElasticNet(MultiOutputMixin, LinearRegressor):
     ``weights`` multiplies each feature's penalty: 0 leaves it free and inf drops it.
     ``precompute``, ``copy_X``, ``random_state`` and ``selection`` have no effect.
     """
+
+    path = staticmethod(enet_path)
 
     def __init__(
         self,
@@ -61,16 +74,15 @@ class ElasticNet(MultiOutputMixin, LinearRegressor):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
         """Fit each column of ``y`` on its own. The input is always checked."""
-        X, y = self._training_data(X, y, multi_output=True, y_numeric=True)
-        weights, total = row_weights(sample_weight, X)
-        g = elastic_net(self.l1_ratio, feature_weights(self.weights, X.shape[1]), self.positive)
-        targets = [y] if y.ndim == 1 else [y[:, k] for k in range(y.shape[1])]
-        starts = self._warm_start((X.shape[1], len(targets)))
+        X, y, weights = self._training_data(X, y, sample_weight, multi_output=True, y_numeric=True)
+        features = self.n_features_in_
+        g = elastic_net(self.l1_ratio, feature_weights(self.weights, features), self.positive)
+        targets = [y] if y.ndim == 1 else columns_of(y)
+        starts = self._warm_start((features, len(targets)))
         results = [
             self._solve(
                 abfcore.LeastSquares(X, target, weights, self.fit_intercept),
                 g,
-                total,
                 None if starts is None else starts[:, k],
             )
             for k, target in enumerate(targets)
@@ -128,6 +140,10 @@ class MultiTaskLasso(MultiOutputMixin, LinearRegressor):
     have no effect.
     """
 
+    path = staticmethod(enet_path)
+    l1_ratio = 1.0
+    eps_ = math.nan  # the tolerance on the gap; unknown in a pickle from before it was kept
+
     def __init__(
         self,
         alpha: float = 1.0,
@@ -157,12 +173,13 @@ class MultiTaskLasso(MultiOutputMixin, LinearRegressor):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y = self._training_data(X, y, multi_output=True, y_numeric=True)
+        X, y, weights = self._training_data(X, y, sample_weight, multi_output=True, y_numeric=True)
         if y.ndim != 2:
             raise ValueError("y must have a column per task. For mono-task outputs, use Lasso")
-        weights, total = row_weights(sample_weight, X)
-        g = abfcore.GroupL2(feature_weights(self.weights, X.shape[1]))
-        self._fit_term(abfcore.LeastSquares(X, y, weights, self.fit_intercept), g, total)
+        g = abfcore.GroupL2(feature_weights(self.weights, self.n_features_in_))
+        f = abfcore.LeastSquares(X, y, weights, self.fit_intercept)
+        self._fit_term(f, g)
+        self.eps_ = self.tol * 2 * f(np.zeros(f._shape))  # as scikit-learn's: tol * |centred y|**2
         return self
 
 
@@ -176,7 +193,7 @@ def _group_labels(groups: Any, features: int) -> Array:
         return np.repeat(np.arange(len(groups)), list(map(len, groups)))[np.argsort(members)]
     if len(groups) != features:
         raise ValueError(f"groups has {len(groups)} labels, but X has {features} features")
-    return np.asarray(groups)
+    return _labels.keeping_order(groups, "groups")
 
 
 class GroupLasso(LinearRegressor):
@@ -206,9 +223,10 @@ class GroupLasso(LinearRegressor):
         self.warm_start = warm_start
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y = self._training_data(X, y, y_numeric=True)
-        weights, total = row_weights(sample_weight, X)
-        labels = _group_labels(self.groups, X.shape[1])
-        g = abfcore.GroupL2(feature_weights(self.weights, len(np.unique(labels))), labels)
-        self._fit_term(abfcore.LeastSquares(X, y, weights, self.fit_intercept), g, total)
+        X, y, weights = self._training_data(X, y, sample_weight, y_numeric=True)
+        labels = _group_labels(self.groups, self.n_features_in_)
+        names = _labels.encode(labels, "groups")[0]
+        _labels.check_group_order(names, weights=self.weights)
+        g = abfcore.GroupL2(feature_weights(self.weights, len(names)), labels)
+        self._fit_term(abfcore.LeastSquares(X, y, weights, self.fit_intercept), g)
         return self

@@ -1,5 +1,7 @@
 # The function table of abfcore.h.
 
+cdef double LONE_PROX_SLACK = 1e-6
+
 cdef struct LoneProx:
     Env env
     Prox* term
@@ -113,6 +115,7 @@ cdef int api_prox_create(const abf_term* g, idx rows, idx columns, abf_prox** ou
     if not self:
         return report_alone(ABF_ERROR_MEMORY, error)
     env_init(&self.env)
+    self.env.sufficient_slack = LONE_PROX_SLACK
     self.term = make_prox(&self.env, g, rows * columns, columns, 0)
     self.ones = doubles(&self.env, 2 * rows * columns)
     cdef int code = report(&self.env, error)

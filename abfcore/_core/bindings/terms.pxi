@@ -1,5 +1,9 @@
 # Terms on their own, outside a solve. Vectors are flat.
 
+LARGE_MEAN_RATIO = LARGE_MEAN
+ABSENT_CLASS_INTERCEPT = ABSENT_INTERCEPT
+
+
 @cython.final
 @cython.auto_pickle(False)
 cdef class SmoothHandle:
@@ -63,8 +67,10 @@ cdef class ProxHandle:
     def __dealloc__(self):
         api_prox_destroy(<abf_prox*> self.prox)
 
-    def apply(self, v, double step):
+    def apply(self, v, double step, tol):
         """The prox, and whether an inner solve fell short of its tolerance."""
+        if tol is not None:
+            self.prox.env.relative_slack = self.prox.env.sufficient_slack = tol
         cdef abf_error error
         cdef const double* point = ready_data(v, self.prox.term.size)
         result = new_vector(self.prox.term.size, NULL)

@@ -4,6 +4,9 @@
 # minimises |x|**2. ABF finds q, starting from the last one. Whatever q is, (z - x) / step is a
 # subgradient of g at x up to the slack alpha (TV(x) - <q, D x>), which the solver accounts for.
 
+# Progress is slow when the slack has not halved in this many iterations.
+cdef idx SLOW_HALVING = 100
+
 cdef struct ImageVariation:
     Prox base
     double alpha, l1
@@ -78,8 +81,8 @@ cdef void image_apply(Prox* base, const double* z, double t, const double* metri
     cdef ImageVariation* self = <ImageVariation*> base
     cdef Env* env = base.env
     cdef Abf* dual = &self.dual
-    cdef idx n = base.size, i, iteration = 0
-    cdef double unit, variation, slack, moved
+    cdef idx n = base.size, i, iteration = 0, halved_at = 0
+    cdef double unit, variation, slack, moved, last_half = INFINITY
     self.z = z
     self.x = out
     self.weight = t * metric[0] * self.alpha
@@ -101,6 +104,11 @@ cdef void image_apply(Prox* base, const double* z, double t, const double* metri
             for i in range(n):
                 moved += square(out[i] - z[i]) * self.alpha / (2 * self.weight)
         if slack <= max(env.allowed_slack, env.relative_slack * (variation + moved)):
+            break
+        if slack <= last_half / 2:
+            last_half, halved_at = slack, iteration
+        if iteration - halved_at > SLOW_HALVING and (
+                slack <= env.sufficient_slack * (variation + moved)):
             break
         if slack <= noise:
             slack = 0

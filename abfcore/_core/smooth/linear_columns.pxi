@@ -2,7 +2,7 @@
 
 # A mean this many times the spread is subtracted from the data, and not only from products.
 cdef double LARGE_MEAN = 1e3
-cdef double MOST_COPIED_ENTRIES = 8e6  # from an operator, unless they are only a few columns
+cdef double MOST_COPIED_ENTRIES = 8e6
 cdef idx FEW_COLUMNS = 16
 cdef int CONFIRMING_PROBES = 3  # one alone may come out small by chance
 cdef int REFINING_PROBES = 8
@@ -119,6 +119,11 @@ cdef inline bint is_large_mean(double mean, double variance) noexcept nogil:
     return square(mean) > square(LARGE_MEAN) * variance
 
 
+cpdef idx most_shifted_columns(idx rows) noexcept nogil:
+    """Of an operator, whose columns have no storage to measure a copy against."""
+    return max(FEW_COLUMNS, <idx> (MOST_COPIED_ENTRIES / rows))
+
+
 cdef idx choose_shifts(LinearModel* self) noexcept nogil:
     """After measure_squares. Returns how many columns have one."""
     cdef Smooth* base = &self.base
@@ -129,7 +134,7 @@ cdef idx choose_shifts(LinearModel* self) noexcept nogil:
         base.shifts[j] = self.centre[j] * is_large_mean(self.centre[j],
                                                         base.norms[j] / self.total_weight)
     cdef idx count = count_nonzero(n, base.shifts)
-    if not self.matrix.survey and count > max(FEW_COLUMNS, MOST_COPIED_ENTRIES / self.loss.rows):
+    if not self.matrix.survey and count > most_shifted_columns(self.loss.rows):
         clear(n, base.shifts)
         return 0
     return count

@@ -32,7 +32,7 @@ cdef struct Findings:
     double bound  # on F*, from the presumed gap
     double error  # the subgradient beyond its rounding, over its natural size
     double roundings, stuck_roundings  # the subgradient over its rounding
-    bint rounding_matters
+    bint rounding_matters, is_exact
     double factor  # by which the residual must still shrink; 0 for all the way
 
 
@@ -108,6 +108,7 @@ cdef void examine(Problem* p, const double* x, const double* gradient, double va
     f.gauge(f, x)
     p.objective = value + g_value
     p.residual = INFINITY
+    found.is_exact = f.exact
     p.concavity_allowance = f.concavity * square(f.reach)
     cdef double g_noise = ROUNDING * DBL_EPSILON * fabs(g_value), noise = f.value_noise + g_noise
     cdef double decrease = max(0.0, null_objective(p) - p.objective - noise)
@@ -169,7 +170,7 @@ cdef Verdict decide(Problem* p, const Findings* found, int state) noexcept nogil
         return GO_ON
     if by_gap and not has_digits(p, found, is_last):
         return GO_ON
-    if not p.f.exact:
+    if not found.is_exact:
         return INEXACT
     if not found.gap <= target:
         if not state & IS_SCRUTINISED:

@@ -137,10 +137,15 @@ cdef void place_idle_features(Problem* p, double* x) noexcept nogil:
     """They have no curvature to scale a step by, so they go straight to the minimum of g."""
     cdef const abf_separable* g = p.g.separable
     cdef idx i
-    if g and p.f.has_idle and not p.f.ridge:
+    if not p.f.has_idle or p.f.ridge:
+        return
+    if g:
         for i in range(p.size):
             if p.f.norms[i // p.f.width] == 0:
                 x[i] = max(g.lower[i], min(g.upper[i], 0.0))
+    elif not count_nonzero(p.f.features, p.f.norms) and not p.g.is_opaque:
+        clear(p.size, x)
+        project(p, x)
 
 
 cdef inline bint is_finite_point(Problem* p) noexcept nogil:

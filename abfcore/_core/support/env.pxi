@@ -27,8 +27,9 @@ cdef struct Env:
     void* stop_context
     int max_threads
     # An iterative prox adds up by how much its subgradient inequality may fail. It stops at the
-    # allowed or the relative slack, or falls short at the iteration limit.
-    double prox_slack, allowed_slack, relative_slack
+    # allowed or the relative slack, or falls short at the iteration limit. Once progress is slow,
+    # the sufficient slack, also relative, will do.
+    double prox_slack, allowed_slack, relative_slack, sufficient_slack
     idx prox_iterations
     bint prox_fell_short
 

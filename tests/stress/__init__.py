@@ -1,0 +1,10 @@
+"""Random problems, each solved in several disguises and judged in NumPy.
+
+`python -m stress 50000`, from this folder's parent, counts false answers and honest failures.
+"""
+
+from .cases import draw_case
+from .disguises import solve_in_disguise
+from .judging import judge
+
+__all__ = ["draw_case", "judge", "solve_in_disguise"]

@@ -1,0 +1,27 @@
+import argparse
+import sys
+from collections import Counter, defaultdict
+from multiprocessing import Pool
+
+from .judging import UNSURE, judge
+
+MOST_UNSOLVED = 0.002
+
+parser = argparse.ArgumentParser()
+parser.add_argument("count", type=int, nargs="?", default=50_000)
+parser.add_argument("--first", type=int, default=0, help="the first seed")
+arguments = parser.parse_args()
+
+if __name__ == "__main__":
+    seeds, by_outcome = range(arguments.first, arguments.first + arguments.count), defaultdict(list)
+    with Pool() as pool:
+        for seed, outcome in zip(seeds, pool.imap(judge, seeds, chunksize=20), strict=True):
+            by_outcome[outcome].append(seed)
+    tally = Counter({outcome: len(found) for outcome, found in by_outcome.items()})
+    for outcome, count in tally.most_common():
+        print(f"{count:6} {outcome}", *([] if count > 100 else by_outcome[outcome]))
+    false = sum(count for outcome, count in tally.items() if outcome.startswith("FALSE"))
+    solvable = len(seeds) - sum(count for outcome, count in tally.items() if UNSURE in outcome)
+    unsolved = (solvable - false - tally["converged"]) / solvable
+    print(f"false: {false}; unsolved among those with a minimiser: {unsolved:.3%}")
+    sys.exit(bool(false) or unsolved >= MOST_UNSOLVED)
