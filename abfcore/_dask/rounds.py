@@ -1,17 +1,26 @@
 """Answers the core's requests for one solver, with a pass over the blocks each.
 
 The core expects the intercept to be eliminated. Fitting it exactly would take several passes per
-point, so it is predicted from the last point and then corrected by one Newton step on the driver.
-That leaves an error of second order, which vanishes as x converges. Until it has, the gradient is
-marked inexact and certifies nothing.
+point, so it is predicted from the nearest recent point and then corrected by one Newton step on the
+driver. That leaves an error of second order, which vanishes as x converges. Until it has, the
+gradient is marked inexact and certifies nothing.
 """
 
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._inputs import Array
 from . import tasks
+
+_POINTS_KEPT = 16  # more than the distant probes that look for a missing minimiser
+
+
+class Point(NamedTuple):
+    x: Array
+    intercept: Array
+    sensitivity: Array  # of the intercept to x
 
 
 class Sums(NamedTuple):
@@ -34,11 +43,12 @@ def _inverse(own: Array) -> Array:
 class Rounds:
     def __init__(self, blocks: Any) -> None:
         self.blocks = blocks
-        self.x = np.zeros(np.prod(blocks.shape))
-        self.intercept = blocks.first_intercept()
         width = blocks.loss.width
-        self.sensitivity = -np.kron(blocks.survey.means, np.eye(width)) * blocks.fits_intercept
-        self.frozen = self.x, self.intercept, 0.0
+        sensitivity = -np.kron(blocks.survey.means, np.eye(width)) * blocks.fits_intercept
+        start = Point(np.zeros(np.prod(blocks.shape)), blocks.first_intercept(), sensitivity)
+        self.recent = deque([start], _POINTS_KEPT)
+        self.column_squares = np.repeat(blocks.survey.squares, width)
+        self.linearize(0.0)
 
     def _sums(self, x: Array, intercept: Array) -> Sums:
         sums = Sums(*self.blocks.reduce(tasks.evaluate, x, intercept, self.blocks.fits_intercept))
@@ -64,7 +74,8 @@ class Rounds:
         return intercept, sums
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        intercept = self.intercept + self.sensitivity @ (x - self.x)
+        near = min(reversed(self.recent), key=lambda point: self.column_squares @ (x - point.x) ** 2)
+        intercept, sensitivity = near.intercept + near.sensitivity @ (x - near.x), near.sensitivity
         corrects = self.blocks.fits_intercept
         if self.blocks.loss.name == "Multinomial":
             intercept -= intercept.mean()
@@ -81,13 +92,13 @@ class Rounds:
                 value = max(0.0, value + sums.slopes @ move / 2)
                 gradient = gradient + move @ sums.cross
                 intercept = intercept + move
-                self.sensitivity = -inverse @ sums.cross
-            self.x, self.intercept = x, intercept
+                sensitivity = -inverse @ sums.cross
+            self.recent.append(Point(x, intercept, sensitivity))
         summary = [value, np.sqrt(sums.pull), np.sqrt(sums.curvature), exact, *intercept]
         return np.array(gradient), np.array(summary)
 
     def linearize(self, damping: float) -> None:
-        self.frozen = self.x, self.intercept, damping
+        self.frozen = self.recent[-1].x, self.recent[-1].intercept, damping
 
     def gram(self, features: list[int]) -> Array:
         x, intercept, damping = self.frozen

@@ -9,8 +9,8 @@ from .penalties import PENALTIES, SEPARABLE, Penalty
 
 GRID = 2.0**-10  # data lies on it, so that adding a Unix time in milliseconds is exact
 
-# The share of problems, and the ranges of rows and columns. The last two lie past the solver's
-# thresholds: Gram matrices of 256, 400 and 2,560, refinement of 1,000, and definiteness at 1,500.
+# The share of problems, and the ranges of rows and columns. The larger ones reach past the solver's
+# thresholds of 200, 256, 400, 1,000, 1,500 and 2,560 columns.
 SIZES = {
     "small": (0.967, (3, 90), (1, 60)),
     "medium": (0.03, (60, 1500), (50, 450)),

@@ -89,6 +89,10 @@ def shift_columns(case, told, rng):
     if case.intercept or case.loss == "Cox":
         columns = rng.integers(len(told.shifts), size=rng.choice([1, 1, 3, 80]))
         told.shifts[columns] = rng.choice(LARGE_MEANS, len(columns))
+        # A column that varies in its last few bits alone counts as constant: see guarantees.md.
+        deviations = told.A - np.average(told.A, 0, told.w)
+        spread = np.sqrt(np.average(deviations**2, 0, told.w))
+        told.shifts[(spread > 1e-9) & (spread < 2e-15 * told.shifts)] = 0
         told.A = told.A + told.shifts
 
 

@@ -16,6 +16,7 @@ from .disguises import solve_in_disguise
 TOL = 1e-8
 UNSURE = "perhaps no minimiser"
 UNSURE_ITERATIONS = 3000  # they could go on for ever
+SECOND_ITERATIONS = 10_000  # a second opinion is judged, but not counted if it is unsolved
 
 
 def is_feasible(case, x, within=1e-9):
@@ -27,13 +28,18 @@ def best_intercept(case, x, intercept):
     if not case.intercept:
         return intercept
     shape, best = np.shape(intercept), case.smooth(x, intercept)
-    for _ in range(3):
+    for _ in range(20):
+        before = best[0]
         steps = 1e-6 * np.eye(np.size(intercept)).reshape(-1, *shape)
         curvature = [np.ravel(case.smooth(x, intercept + s)[2] - best[2]) / 1e-6 for s in steps]
         with contextlib.suppress(np.linalg.LinAlgError):
-            moved = intercept - (np.linalg.pinv(curvature, 1e-5) @ np.ravel(best[2])).reshape(shape)
-            if (trial := case.smooth(x, moved))[0] < best[0]:
-                intercept, best = moved, trial
+            move = (np.linalg.pinv(curvature, 1e-5) @ np.ravel(best[2])).reshape(shape)
+            for moved in (intercept - move / 8**k for k in range(5)):
+                if (trial := case.smooth(x, moved))[0] < best[0]:
+                    intercept, best = moved, trial
+                    break
+        if not best[0] < before - 1e-15 * abs(before):
+            break
     return intercept
 
 
@@ -116,7 +122,8 @@ def fault_of(case, answer, value, lowest, null):
 
 def solve_and_judge(case, rng):
     limit = {} if case.surely_has_minimiser() else {"max_iter": UNSURE_ITERATIONS}
-    answers = [solve_in_disguise(case, rng, **limit) for _ in range(2)]
+    answers = [solve_in_disguise(case, rng, **limit)]
+    answers.append(solve_in_disguise(case, rng, **limit or {"max_iter": SECOND_ITERATIONS}))
     answers.append(solve_in_disguise(case, rng, max_iter=int(rng.integers(8))))
     points = [(a.x, best_intercept(case, a.x, a.intercept)) for a in answers]
     values = [case.objective(*point) for point in points]

@@ -16,7 +16,7 @@ def by_rows(function):
 def tweedie(eta, y, power):
     if power == 2:
         return eta - np.log(y) + y * np.exp(-eta) - 1, 1 - y * np.exp(-eta)
-    rise, fall = np.exp((2 - power) * eta), y * np.exp((1 - power) * eta)
+    rise, fall = np.exp((2 - power) * eta), y * np.exp((1 - power) * eta * (y > 0))
     least = y ** (2 - power) / ((1 - power) * (2 - power))
     return least - fall / (1 - power) + rise / (2 - power), rise - fall
 

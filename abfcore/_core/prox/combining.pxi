@@ -9,6 +9,7 @@ cdef struct Combined:
     Part* parts
     idx part_count
     double* center
+    double* origin
     double* first  # three vectors as long as x
     double* second
     double* third
@@ -116,7 +117,7 @@ cdef Prox* combined_finish(Combined* self) noexcept nogil:
     cdef Prox* base = &self.base
     cdef Prox* term
     cdef bint separable = not count_nonzero(base.size, self.center)
-    cdef idx k, i
+    cdef idx k, i, entry
     if base.env.error.code:
         return NULL
     base.mu = INFINITY
@@ -137,9 +138,11 @@ cdef Prox* combined_finish(Combined* self) noexcept nogil:
             base.value = NULL
         if not term.polar:
             base.polar = NULL
-        for i in range(term.size if term.loose else 0):
-            if term.loose[i]:
-                mark_loose(base, self.parts[k].entries[i])
+        for i in range(term.size):
+            entry = self.parts[k].entries[i]
+            self.origin[entry] = fabs(self.center[entry]) + (term.origin[i] if term.origin else 0)
+            if term.loose and term.loose[i]:
+                mark_loose(base, entry)
     return merge_separable(self) if separable else base
 
 
@@ -153,12 +156,13 @@ cdef Combined* combined_new(Params* params, idx size, idx width) noexcept nogil:
     if not self:
         return NULL
     self.parts = <Part*> allocate(env, term.part_count + 1, sizeof(Part))
-    self.center = doubles(env, 4 * size)
+    self.center = doubles(env, 5 * size)
     if env.error.code:
         return NULL
     self.first = self.center + size
     self.second = self.first + size
     self.third = self.second + size
+    self.base.origin = self.origin = self.third + size
     return self
 
 

@@ -12,6 +12,7 @@ cdef struct Prox:
     # Marks coordinates with an unpenalised, unbounded direction. No scaling of a dual point
     # makes those feasible: their gradient has to vanish. Null if there are none.
     char* loose
+    const double* origin  # per entry, the size of what `apply` adds to x last; may be null
     const idx* block_of  # a label per row, where rows must enter a working set together
     idx block_count
 

@@ -40,7 +40,7 @@ cdef bint pulls_both_ways(LinearModel* self) noexcept nogil:
     return True
 
 
-cdef double mean_target(LinearModel* self, const double* b) noexcept nogil:
+cdef double mean_of_rows(LinearModel* self, const double* b) noexcept nogil:
     cdef double mean = 0, correction
     cdef idx i
     for _ in range(2):  # the second pass makes the mean of a constant exact
@@ -55,14 +55,14 @@ cdef void centre_target(LinearModel* self, idx plane) noexcept nogil:
     """For a loss of eta - b. A large mean of b would cost every residual its digits."""
     cdef idx m = self.loss.rows, i
     cdef double* b = self.loss.target + plane * m
-    cdef double mean = mean_target(self, b), squares = 0
+    cdef double mean = mean_of_rows(self, b), squares = 0
     for i in range(m):
         squares += weight_of(&self.loss, i) * square(b[i] - mean)
     if is_large_mean(mean, squares / self.total_weight):
         for i in range(m):
             b[i] -= mean
         self.base.intercept_offset[plane] = mean
-        mean = mean_target(self, b)
+        mean = mean_of_rows(self, b)
     if self.loss.is_squares:
         self.level[plane] = mean
 
@@ -97,7 +97,7 @@ cdef bint linear_inner_point(Smooth* base, double* x) noexcept nogil:
         return False
     fill(base.size, 1, x)
     multiply_planes(self, self.matrix, 1, x, self.eta)
-    cdef double mean = total(self.loss.rows, self.eta) / self.loss.rows
+    cdef double mean = mean_of_rows(self, self.eta)
     fill(base.size, self.loss.inside / mean if mean else 1, x)
     return True
 

@@ -6,13 +6,14 @@ cdef double CONCAVITY_PER_ROW = 4 * FLT_EPSILON
 cdef double MOST_CONCAVITY = 1e-4
 cdef double LEAST_CONCAVITY = 1e-12  # below this it is the rounding of double precision
 cdef double ASYMMETRY = 1e-6  # tolerated, relative to the entries
+cdef double UNEVEN_ROWS = 1e4  # a ratio of sizes at which an operator's diagonal is worth n products
 cdef idx MAX_FACTORED_ORDER = 1500
 
 cdef struct Quadratic:
     Smooth base
     Matrix* matrix  # stored by rows or by columns: it is symmetric
     double* linear
-    double* work  # 3 n
+    double* work  # 4 n
     double value, form  # form = x' Q x
     const idx* chosen
     idx chosen_count
@@ -143,15 +144,33 @@ cdef void measure_concavity(Quadratic* self) noexcept nogil:
 
 cdef bint is_own_adjoint(Quadratic* self, const double* v, const double* product,
                          double slack) noexcept nogil:
-    """<u, Q v> = <Q u, v> for a random u. An operator's own adjoint may just repeat its product."""
+    """<u, Q v> = <Q u, v> for a random u. An operator's own adjoint may just repeat its product.
+    Leaves Q u in the third part of `work`."""
     cdef idx n = self.base.size
     cdef uint64_t seed = 17
-    cdef double* u = self.work + 2 * n
-    cdef double* other = self.work + n
+    cdef double* u = self.work + 3 * n
+    cdef double* other = self.work + 2 * n
     fill_random(n, &seed, u)
     quadratic_product(self, u, other)
     cdef double mismatch = fabs(dot(n, u, product) - dot(n, other, v))
     return mismatch <= slack * (norm(n, product) + norm(n, other))
+
+
+cdef void probe_diagonal(Quadratic* self, const double* first, double* second) noexcept nogil:
+    """Of an operator, given two random products: one value for all, unless those are uneven."""
+    cdef Smooth* base = &self.base
+    cdef idx n = base.size, j
+    cdef double typical = norm(n, first) / sqrt(<double> n), least = INFINITY
+    cdef double* unit = self.work + 3 * n
+    fill(n, typical, base.norms)
+    for j in range(n):
+        least = min(least, fabs(first[j]) + fabs(second[j]))
+    if n <= MAX_FACTORED_ORDER and typical > UNEVEN_ROWS * least:
+        for j in range(n):
+            clear(n, unit)
+            unit[j] = 1
+            quadratic_product(self, unit, second)
+            base.norms[j] = second[j]
 
 
 cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
@@ -169,8 +188,10 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
         return reject(base.env, "Q", "contains NaN or inf")
     if q.diagonal:
         q.diagonal(q, base.norms)
+    elif not is_own_adjoint(self, v, forward, slack):
+        return reject(base.env, "Q", "is not symmetric")
     else:
-        fill(n, norm(n, forward) / sqrt(<double> n), base.norms)
+        probe_diagonal(self, forward, self.work + 2 * n)
     for j in range(n):
         base.not_convex |= base.norms[j] < 0
         base.norms[j] = sqrt(fabs(base.norms[j]))
@@ -178,8 +199,6 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
     for j in range(n):
         if fabs(forward[j] - backward[j]) > slack * (base.norms[j] * size + fabs(forward[j])):
             return reject(base.env, "Q", "is not symmetric")
-    if not q.diagonal and not is_own_adjoint(self, v, forward, slack):
-        return reject(base.env, "Q", "is not symmetric")
     if q.diagonal and n <= MAX_FACTORED_ORDER:
         measure_concavity(self)
     clear(n, v)
@@ -199,12 +218,12 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef bint single = params.term.matrix.value_type == ABF_FLOAT32
     smooth_init(base, env, matrix.rows, 1)
-    self.linear = doubles(env, 5 * matrix.rows + 2)
+    self.linear = doubles(env, 6 * matrix.rows + 2)
     if env.error.code:
         return NULL
     self.matrix = matrix
     self.work = self.linear + size
-    base.norms = base.raw_norms = self.work + 3 * size
+    base.norms = base.raw_norms = self.work + 4 * size
     set_epsilon(base, matrix.epsilon)
     base.floor = 0
     base.tolerated_concavity = MOST_CONCAVITY if single else min(MOST_CONCAVITY,

@@ -1,6 +1,8 @@
 # What the solver knows of f. x is a row-major matrix of `features` rows and `width` columns.
 # The functions of a term leave out the ridge; the wrappers below add it.
 
+cdef double SUMMED_ROUNDING = 1e-10  # the most that adding up many like rows costs a value
+
 cdef struct Costs:
     double evaluation  # on the selected features
     double product  # by their Hessian, without a Gram matrix
@@ -145,6 +147,10 @@ cdef void write_intercept(Smooth* self, const double* x, double* out) noexcept n
             counted += 1
     for k in range(width):
         out[k] += self.intercept_offset[k] - ratio_of(common, counted)
+
+
+cdef inline bint is_constant(Smooth* self) noexcept nogil:
+    return self.has_idle and not self.ridge and not count_nonzero(self.features, self.norms)
 
 
 cdef void clear_idle(Smooth* self, const idx* features, idx count, double* v) noexcept nogil:

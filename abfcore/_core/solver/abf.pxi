@@ -17,6 +17,7 @@ cdef struct Abf:
     double schedule_parameter  # m, or alpha
     double mu  # positive in strongly convex mode; in the metric
     bint restarts, adapts_step
+    double epsilon  # relative rounding of the gradient
     double head_start  # t after a first step. Restarts make up for momentum that comes too soon.
 
     idx size
@@ -122,15 +123,27 @@ cdef inline void swap_points(abf_vectors* v) noexcept nogil:
     v.z, v.z_previous = v.z_previous, v.z
 
 
+cdef double origin_square(Abf* self) noexcept nogil:
+    cdef idx i
+    cdef double result = 0
+    for i in range(self.size if self.g.origin else 0):
+        result += square(self.g.origin[i]) * self.v.inverse_metric[i]
+    return result
+
+
 cdef inline bint adapt_step(Abf* self, const abf_measures* m) noexcept nogil:
     """Follows the local value of 1 / L, which is <e, d> / |e|**2. False rejects the step."""
-    cdef double limit = m.e_dot_d / m.e_squared
-    if m.d_squared <= 1e-28 * m.x_squared:  # e is rounding noise
-        if self.searching and m.r_squared > 0:
-            self.step *= 16
+    # Along a flat direction <e, d> is rounding. Read as it stands, it would cut the step to nothing.
+    cdef double bend = m.e_dot_d + self.epsilon * sqrt(m.d_squared) * (
+        sqrt(m.x_squared) / self.step + sqrt(m.gradient_squared))
+    cdef double limit = bend / m.e_squared
+    cdef double reach = square(self.step) * m.gradient_squared
+    if m.d_squared <= 1e-28 * (m.x_squared + reach):  # d and e are rounding
+        if reach <= m.x_squared + origin_square(self):
+            self.step = min((16 if self.searching else 1.1) * self.step, 1e300)
         return True
-    if self.step * m.e_squared <= 1.25 * m.e_dot_d:  # with full momentum, 4 / 3 is unstable
-        if self.searching and not self.step * m.e_squared > 0.05 * m.e_dot_d:
+    if self.step * m.e_squared <= 1.25 * bend:  # with full momentum, 4 / 3 is unstable
+        if self.searching and not self.step * m.e_squared > 0.05 * bend:
             self.step = min(16 * self.step, 1e300)
         else:
             self.searching = False
@@ -187,12 +200,16 @@ cdef Outcome abf_advance(Abf* self) noexcept nogil:
 
 
 cdef void abf_subgradient(Abf* self, const double* gradient, double* out) noexcept nogil:
-    """gradient + (z - x) / gamma lies in the subdifferential of F at x."""
+    """gradient + (z - x) / gamma lies in the subdifferential of F at x. Each entry is enlarged by
+    the rounding of x, which swallows z - x when the step is far too short."""
     cdef idx i
     cdef abf_vectors v = self.v
-    cdef double inverse = 1 / self.gamma
+    cdef const double* origin = self.g.origin or v.x
+    cdef double inverse = 1 / self.gamma, stiffness
     for i in range(self.size):
-        out[i] = gradient[i] + (v.z[i] - v.x[i]) * v.inverse_metric[i] * inverse
+        stiffness = v.inverse_metric[i] * inverse
+        out[i] = gradient[i] + (v.z[i] - v.x[i]) * stiffness
+        out[i] += copysign(DBL_EPSILON / 2 * max(fabs(v.x[i]), origin[i]) * stiffness, out[i])
 
 
 cdef double metric_square(Abf* abf, const double* v) noexcept nogil:

@@ -31,21 +31,32 @@ cdef struct Findings:
     double estimated_gap
     double bound  # on F*, from the presumed gap
     double error  # the subgradient beyond its rounding, over its natural size
-    double roundings, stuck_roundings  # the subgradient over its rounding
+    double roundings, stuck_roundings  # the subgradient, or else the gap, over its rounding
     bint rounding_matters, is_exact
     double factor  # by which the residual must still shrink; 0 for all the way
 
 
+cdef idx smallest_column(Smooth* f) noexcept nogil:
+    cdef idx j, found = 0
+    for j in range(f.features):
+        if 0 < f.norms[j] < (f.norms[found] or INFINITY):
+            found = j
+    return found
+
+
 cdef void weigh_by_columns(Problem* p, const double* x, const double* gradient, double doubt,
                            Findings* found) noexcept nogil:
-    """Entry by entry, so that a small column is held to its own scale."""
+    """Entry by entry, so that a small column is held to its own scale. Where g ties an idle one
+    to others, it is held to the smallest of theirs."""
     cdef Smooth* f = p.f
-    cdef idx i, j
+    cdef idx i, j, smallest = -1
     cdef double entry, noise, excess, error = 0, roundings = 0
     for i in range(p.size):
         entry = fabs(p.subgradient[i])
         if entry:
             j = i if f.width == 1 else i // f.width
+            if not f.norms[j]:
+                j = smallest = smallest if smallest >= 0 else smallest_column(f)
             noise = gradient_noise(f, j, x[i], gradient[i])
             excess = entry - ROUNDING * noise - doubt * f.norms[j]
             if not entry <= roundings * noise:
@@ -106,6 +117,7 @@ cdef void examine(Problem* p, const double* x, const double* gradient, double va
     cdef double g_value = penalty(g, p.scale, x), strong_gap = INFINITY
     cdef bint has_subgradient = g.subgradient or abf_is_here
     f.gauge(f, x)
+    copy(f.width, f.intercept, p.intercept)
     p.objective = value + g_value
     p.residual = INFINITY
     found.is_exact = f.exact
@@ -140,6 +152,13 @@ cdef void examine(Problem* p, const double* x, const double* gradient, double va
             weigh_by_columns(p, x, gradient, 0 if isfinite(gap) else f.concavity * f.reach, found)
         else:
             weigh_by_curvature(p, found)
+    cdef double height = g_value if is_constant(f) and not g.is_opaque else p.objective - p.lower_bound
+    cdef bint is_perfect_fit = height <= f.cancellation and not p.gap_decides
+    cdef bint gap_is_rounding = proved <= f.cancellation + g_noise
+    if is_perfect_fit or (gap_is_rounding and not decrease):
+        found.roundings = found.stuck_roundings = 0
+    elif gap_is_rounding or height <= DBL_EPSILON * decrease < INFINITY:
+        found.stuck_roundings = 0
     found.rounding_matters = rounding_matters(p, decrease, found)
 
     cdef double target = p.options.tol * min(fabs(p.objective), decrease + min(gap, strong_gap))

@@ -57,20 +57,27 @@ cdef void continue_penalty(Problem* p) noexcept nogil:
 
 cdef void curb_overshoot(Direct* self, double objective) noexcept nogil:
     """A step across a narrow bend sees only its mean curvature, and the step rule lets it pass.
-    The sign is a whole run between restarts that gained nothing."""
+    The sign is a whole run between restarts that lost ground. It then goes back to the best point."""
     cdef Problem* p = self.problem
-    if not p.abf.restarted or not p.abf.adapts_step or p.f.is_quadratic or not p.g.value:
+    cdef Abf* abf = &p.abf
+    if (p.nit and not abf.restarted) or not abf.adapts_step or p.f.is_quadratic or not p.g.value:
         return
-    if objective > self.restart_objective + p.f.value_noise:
-        p.abf.step *= OVERSHOOT_CUT
-        p.abf.searching = False
+    cdef double blur = p.f.value_noise + SUMMED_ROUNDING * fabs(objective)
+    if (objective > self.restart_objective + blur + p.scale * p.env.prox_slack
+            and is_long_step(&abf.measures, p.f.epsilon)):
+        abf.step *= OVERSHOOT_CUT
+        abf.searching = False
+        copy(p.size, p.x, abf.v.x)
+        abf.value = smooth_evaluate(p.f, abf.v.x, abf.v.gradient)
+        abf_start_direct(abf)
+        clear_trail(&p.trail)
     self.restart_objective = min(self.restart_objective, objective)
 
 
 cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
     cdef Abf* abf = &p.abf
     cdef Outcome outcome = STEPPED
-    cdef double objective
+    cdef double objective = INFINITY
     self.problem = p
     self.plain.lent = self.last_failure = 0
     self.metric_is_measured = self.step_is_too_long = False
@@ -97,21 +104,23 @@ cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
             if p.nit == 0 or check_is_due(self):
                 examine_iterate(self)
                 keep_if_best(self, p.objective, p.residual)
-                curb_overshoot(self, p.objective)
+                objective = p.objective
                 observe(p, abf.v.x, p.objective, p.residual, abf.restarted)
                 check_for_answer(self)
             elif not p.options.plain:
                 objective = abf.value + penalty(p.g, p.scale, abf.v.x)
                 keep_if_best(self, objective, INFINITY)
-                curb_overshoot(self, objective)
         elif p.observes_every_iteration:
             observe(p, abf.v.x, p.objective, p.residual, True)
         check_for_divergence(self, outcome)
         if must_stop(p, p.f.cost + 4 * p.size):
             break
+        if outcome == STEPPED:
+            curb_overshoot(self, objective)
         if p.g.is_iterative:
             limit_prox_error(self)
         continue_penalty(p)
+        abf.epsilon = p.f.epsilon
         outcome = abf_advance(abf)
         p.nit += 1
         if abf.failures:

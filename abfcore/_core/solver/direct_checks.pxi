@@ -53,7 +53,7 @@ cdef void watch_step(Direct* self) noexcept nogil:
     if m.r_squared < 0.8 * self.least_residual and p.abf.scale == p.scale:
         self.least_residual = m.r_squared
         self.last_progress = p.nit
-    if p.nit and m.d_squared > square(NOISY_STEP * p.f.epsilon) * m.x_squared:
+    if p.nit and is_long_step(m, p.f.epsilon):
         self.step_is_too_long |= p.abf.step * m.e_dot_d > 1.01 * m.d_squared
     extend_trail(&p.trail, m, p.nit, p.f.epsilon)
     if self.peak:
@@ -113,7 +113,8 @@ cdef void check_for_answer(Direct* self) noexcept nogil:
     if doubtful:
         decide(p, &self.found, IS_STUCK * stalled | IS_SCRUTINISED)
     if p.status == ABF_CONVERGED:
-        keep_point(self, p.objective, p.residual)
+        if not (p.g.is_iterative and p.objective > self.best + p.f.value_noise):
+            keep_point(self, p.objective, p.residual)
     elif stalled and self.last_failure > self.last_progress:
         end_not_finite(p)
     elif stalled:

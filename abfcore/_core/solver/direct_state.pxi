@@ -19,7 +19,8 @@ cdef struct Direct:
 
 cdef void reset_watch(Direct* self) noexcept nogil:
     clear_trail(&self.problem.trail)
-    self.least_residual = self.restart_objective = INFINITY
+    self.least_residual = INFINITY
+    self.restart_objective = self.best
     self.checked_factor = 0
     self.last_progress = self.problem.nit
 

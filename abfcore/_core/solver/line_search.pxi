@@ -1,7 +1,5 @@
 # From the model's answer to a point where F itself is lower.
 
-cdef double SUMMED_ROUNDING = 1e-10  # the most that adding up many like rows costs a value
-
 
 cdef double evaluate_trial(Rounds* self, const double* x, bint selected) noexcept nogil:
     """f at a point of the working set, with its gradient there in model.trial_slope."""

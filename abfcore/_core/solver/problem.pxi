@@ -11,6 +11,8 @@ cdef enum:
     NO_WORKING_SET = 8
     NO_POLISH = 16
 
+cdef double ENDLESS_STEP = 1e150  # its prox is a minimiser of g
+
 cdef struct NullPoint:
     double value, penalty  # of f, and of g at scale 1
     bint is_measured, is_zero
@@ -36,6 +38,7 @@ cdef struct Problem:
     double* x
     double* gradient
     double value  # of f
+    double* intercept  # at the point last examined
     double* subgradient
     double* work
     double* spare
@@ -143,9 +146,10 @@ cdef void place_idle_features(Problem* p, double* x) noexcept nogil:
         for i in range(p.size):
             if p.f.norms[i // p.f.width] == 0:
                 x[i] = max(g.lower[i], min(g.upper[i], 0.0))
-    elif not count_nonzero(p.f.features, p.f.norms) and not p.g.is_opaque:
-        clear(p.size, x)
-        project(p, x)
+    elif is_constant(p.f) and not p.g.is_opaque:
+        clear(p.size, p.work)
+        fill(p.size, 1, p.subgradient)
+        p.g.apply(p.g, p.work, ENDLESS_STEP, p.subgradient, x)
 
 
 cdef inline bint is_finite_point(Problem* p) noexcept nogil:
@@ -183,6 +187,7 @@ cdef void configure_abf(Problem* p, Oracle oracle, void* context, Prox* g) noexc
     abf.context = context
     abf.g = g
     abf.scale = p.scale
+    abf.epsilon = p.f.epsilon
     abf.linear_schedule = p.options.schedule == ABF_SCHEDULE_LINEAR
     abf.schedule_parameter = p.options.schedule_parameter
     abf.restarts = not p.options.plain and not p.switched_off & NO_RESTART

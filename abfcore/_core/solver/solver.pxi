@@ -61,7 +61,7 @@ cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx siz
     if not p.f:
         return env.error.code
     p.g = make_prox(env, g, size, p.f.width, 0) if g else make_zero(env, size, p.f.width)
-    p.x = doubles(env, 5 * size)
+    p.x = doubles(env, 5 * size + p.f.width)
     if env.error.code:
         return env.error.code
     p.size = size
@@ -69,6 +69,7 @@ cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx siz
     p.subgradient = p.x + 2 * size
     p.work = p.x + 3 * size
     p.spare = p.x + 4 * size
+    p.intercept = p.x + 5 * size
     p.scale = 1
     p.is_cold = True
     if p.options.mu > proven_mu(p) and p.options.mu > (1 + 1e-9) * (lipschitz_of(p) + p.g.mu):
@@ -150,7 +151,7 @@ cdef int begin_solve(Problem* p) noexcept nogil:
         p.f.forget(p.f)
     p.f.wants_digits = False
     p.objective = p.residual = INFINITY
-    p.lower_bound = p.f.floor if p.g.polar or p.g.is_iterative else -INFINITY
+    p.lower_bound = -INFINITY if p.g.is_opaque else p.f.floor
     return choose_mode(p)
 
 
@@ -178,8 +179,7 @@ cdef int solver_solve(Solver* self) noexcept nogil:
     measure_null_point(p)
     if suits_rounds(p):
         solve_in_rounds(&self.rounds, &self.refinement, p)
-        if p.f.has_intercept and not p.env.error.code:
-            evaluate_point(p)
+        copy(p.f.width, p.intercept, p.f.intercept)
     else:
         solve_directly(&self.direct, p)
         settle_direct_answer(p)

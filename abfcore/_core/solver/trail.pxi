@@ -12,13 +12,17 @@ cdef struct Trail:
     idx marked_nit
 
 
+cdef inline bint is_long_step(const abf_measures* m, double epsilon) noexcept nogil:
+    return m.d_squared > square(NOISY_STEP * epsilon) * m.x_squared
+
+
 cdef void clear_trail(Trail* self) noexcept nogil:
     memset(self, 0, sizeof(Trail))
     self.least_curvature = INFINITY
 
 
 cdef void extend_trail(Trail* self, const abf_measures* m, idx nit, double epsilon) noexcept nogil:
-    if nit and m.d_squared > square(NOISY_STEP * epsilon) * m.x_squared:
+    if nit and is_long_step(m, epsilon):
         if m.e_dot_d > 0:
             self.least_curvature = min(self.least_curvature, m.e_dot_d / m.d_squared)
         self.recent_curvature = max(STEEPNESS_MEMORY * self.recent_curvature,
