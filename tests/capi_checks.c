@@ -83,6 +83,20 @@ static int formats_and_modes(void)
     return 0;
 }
 
+static int shifted_column(void)
+{
+    static const double days[] = {20240001, 20240002, 20240004}, y[] = {1, 3, 7}, yes = 1;
+    const abf_param params[] = {{"b", y, 3}, {"intercept", &yes, 1}};
+    abf_matrix matrix = dense();
+    matrix.values = days, matrix.columns = 1, matrix.stride = 1;
+    abf_term f = term("LeastSquares", &matrix, params);
+    double x = 0, intercept;
+    f.param_count = 2;
+    CHECK(abf->minimize(&f, NULL, 1, NULL, &x, &intercept, NULL, NULL) == ABF_OK);
+    CHECK(fabs(x - 2) < 1e-12 && fabs(intercept + 40480001) < 1e-4);
+    return 0;
+}
+
 static int updates_and_errors(void)
 {
     abf_matrix matrix = dense();
@@ -149,7 +163,7 @@ static PyObject *run(PyObject *module, PyObject *unused)
     (void)module, (void)unused;
     Py_BEGIN_ALLOW_THREADS
     (void)((line = formats_and_modes()) || (line = updates_and_errors())
-           || (line = own_functions()) || (line = prox_alone()));
+           || (line = own_functions()) || (line = prox_alone()) || (line = shifted_column()));
     Py_END_ALLOW_THREADS
     return PyLong_FromLong(line);
 }

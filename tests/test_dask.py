@@ -150,3 +150,11 @@ def test_losing_a_worker_changes_nothing(client):
 
     assert_same(abf.minimize(f, abf.L1(5), callback=lose_a_worker), expected)
     assert lost[0] not in client.scheduler_info()["workers"]
+
+
+def test_a_numpy_target_travels_once(client, recwarn):
+    rows = 1_400_000  # Dask warns of a graph above 10 MB
+    f = abf.LeastSquares(da.ones((rows, 1), chunks=rows // 2).persist(), np.arange(float(rows)))
+    recwarn.clear()
+    assert abf.minimize(f).x[0] == pytest.approx((rows - 1) / 2)
+    assert not [warning for warning in recwarn if "large graph" in str(warning.message)]

@@ -8,6 +8,7 @@ import sklearn.exceptions
 from numpy.testing import assert_allclose
 from sklearn import linear_model
 from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
+from sklearn.feature_selection import SelectFromModel
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, scale
@@ -140,3 +141,60 @@ def test_pipeline_search_names_and_pickle():
 def test_warning_is_scikit_learns_too():
     with pytest.warns(sklearn.exceptions.ConvergenceWarning, match="no minimiser"):
         estimators.SparseLogisticRegression(0).fit([[0], [1], [2], [3]], [0, 0, 1, 1])
+
+
+@pytest.mark.parametrize("name", ["Lasso", "ElasticNet", "MultiTaskLasso"])
+@pytest.mark.parametrize("shape", [(40, 8), (4000, 60), (150, 1200)])
+@pytest.mark.parametrize("signal", [0.03, 1])
+def test_defaults_come_at_least_as_close_as_the_namesakes(name, shape, signal, rng):
+    data = (rng.normal(size=shape) + rng.normal(size=(shape[0], 1))) * rng.uniform(1, 9, shape[1])
+    targets = signal * data[:, :5] @ rng.normal(size=(5, 2)) + rng.normal(size=(shape[0], 2))
+    target, alpha = targets if name == "MultiTaskLasso" else targets[:, 0], 0.3 + signal
+    best = getattr(linear_model, name)(alpha, **TIGHT).fit(data, target).coef_
+    ours, theirs = (
+        np.linalg.norm(getattr(library, name)(alpha).fit(data, target).coef_ - best)
+        for library in (estimators, linear_model)
+    )
+    assert ours <= theirs + 1e-9 * np.linalg.norm(best)
+
+
+def test_routed_groups_reach_the_splitter():
+    groups = np.arange(len(y)) % 7
+    expected = estimators.LassoCV(cv=GroupKFold(3)).fit(X, y, groups=groups)
+    with sklearn.config_context(enable_metadata_routing=True):
+        steps = make_pipeline(estimators.LassoCV(cv=GroupKFold(3))).fit(X, y, groups=groups)
+    assert_allclose(steps[-1].mse_path_, expected.mse_path_)
+
+
+@pytest.mark.parametrize(
+    "model", [estimators.SparseLogisticRegression(2e-3), estimators.Lasso(1e-3)], ids=repr
+)
+def test_select_from_model_keeps_the_support(model):
+    selector = SelectFromModel(model).fit(X, y > 140)
+    assert np.array_equal(selector.get_support(), np.ravel(selector.estimator_.coef_) != 0)
+
+
+@pytest.mark.parametrize("name", NAMESAKES)
+def test_namesakes_have_the_same_attributes(name):
+    target = np.c_[y, -y] if name == "MultiTaskLasso" else y
+    ours, theirs = (getattr(lib, name)().fit(X, target) for lib in (estimators, linear_model))
+    missing = {key for key in dir(theirs) if key[0] != "_" and not hasattr(ours, key)}
+    assert missing <= {"param"}  # a loop variable left in the body of a class
+
+
+@pytest.mark.parametrize("name", ["Lasso", "ElasticNet"])
+@pytest.mark.parametrize("target", [y, np.c_[y, y[::-1]]], ids=["vector", "matrix"])
+def test_path_matches(name, target):
+    options = {"alphas": [1.0, 0.1, 0.01], **TIGHT}
+    options |= {"l1_ratio": 1.0} if name == "Lasso" else {}
+    ours, theirs = (
+        getattr(lib, name).path(X, target, **options) for lib in (estimators, linear_model)
+    )
+    assert_allclose(ours[1], theirs[1], atol=1e-6)
+
+
+def test_log_probabilities_are_finite_far_out():
+    model = estimators.SparseLogisticRegression(1e-4).fit(X, y > 140)
+    assert_allclose(
+        model.predict_log_proba(1e6 * X).min(axis=1), -abs(model.decision_function(1e6 * X))
+    )

@@ -1,36 +1,63 @@
-"""Properties of random problems. stress.py draws them and holds the oracle."""
+"""A seeded slice of the random problems of `make stress`."""
 
 import numpy as np
 import pytest
 import stress
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from stress import judging
 
 from abfcore._core import native
 
-seeds = given(st.integers(0, 2**32))
-seeded = settings(max_examples=150, deadline=None, derandomize=True, database=None)
+# Each of these once ended in a false answer, or in a stall at the optimum.
+KNOWN_TO_BE_HARD = [145, 699, 1120, 1471, 1569, 2102, 2128, 2290, 2602, 2960, 5204, 10046, 17919]
 
 
-@seeded
-@seeds
-def test_success_and_gap_are_true(seed):
-    assert not stress.judge(seed).startswith("FALSE")
+@pytest.mark.parametrize(
+    ("size", "seeds"),
+    [("small", range(250)), ("medium", range(8)), ("wide", [3]), ("tall", [2, 3])],
+)
+def test_success_and_gap_are_true(size, seeds):
+    outcomes = {seed: stress.judge(seed, size) for seed in seeds}
+    failures = {s: o for s, o in outcomes.items() if o != "converged" and judging.UNSURE not in o}
+    assert not failures
 
 
-@seeded
-@seeds
-def test_answer_ignores_units_order_storage_and_simd_path(seed):
+@pytest.mark.parametrize("seed", KNOWN_TO_BE_HARD)
+def test_hard_draws_converge(seed):
+    assert stress.judge(seed).endswith("converged")
+
+
+@pytest.mark.parametrize("fault", ["success", "gap", "objective", "feasibility"])
+def test_the_judge_sees_a_false_answer(fault, monkeypatch):
+    def spoilt(case, rng, **options):
+        answer = stress.solve_in_disguise(case, rng, **options)
+        if fault == "objective":
+            answer.fun = answer.fun and answer.fun * (1 + 1e-6)
+        else:
+            answer.x, answer.fun = answer.x + 0.01, None
+            answer.status = "converged" if fault == "success" else "max_iter"
+        return answer
+
+    monkeypatch.setattr(judging, "solve_in_disguise", spoilt)
+    assert any(stress.judge(seed, "small") == f"FALSE {fault}" for seed in range(30))
+
+
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(st.integers(0, 2**32))
+def test_answer_ignores_its_disguise_and_the_simd_path(seed):
     rng = np.random.default_rng(seed)
-    case = stress.draw_case(rng)
+    case = stress.draw_case(rng, "small")
     case.ridge = 0.1  # makes the minimiser unique
-    results, chosen = [], native.simd_path()
+    if not case.surely_has_minimiser():
+        return
+    answers, chosen = [], native.simd_path()
     try:
         for path in native.simd_paths() * 2:
             native.use_simd_path(path)
-            results.append(stress.solve_in_disguise(case, rng, tol=1e-12))
+            answers.append(stress.solve_in_disguise(case, rng, tol=1e-12))
     finally:
         native.use_simd_path(chosen)
-    for result in results:
-        assert result.success
-        assert result.x == pytest.approx(results[0].x, abs=1e-4)
+    for answer in answers:
+        assert answer.success
+        assert answer.x == pytest.approx(answers[0].x, abs=1e-4)

@@ -64,7 +64,10 @@ def test_failed_allocation_with_each_penalty(entry):
 @pytest.mark.parametrize("loss", LOSSES.values(), ids=LOSSES)
 @pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array, scipy.sparse.csc_array])
 def test_failed_allocation_with_each_loss(loss, stored, rng):
-    matrix, g = stored(rng.random((30, 40))), abf.L1(0.5, positive=True)
+    matrix, g = (
+        stored(rng.random((30, 40)) + 1e6 * (np.arange(40) == 3)),
+        abf.L1(0.5, positive=True),
+    )
     assert survives_every_failed_allocation(
         lambda: abf.minimize(loss.build(matrix, intercept=True), g).fun
     )

@@ -74,7 +74,9 @@ class Rounds:
         return intercept, sums
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        near = min(reversed(self.recent), key=lambda point: self.column_squares @ (x - point.x) ** 2)
+        near = min(
+            reversed(self.recent), key=lambda point: self.column_squares @ (x - point.x) ** 2
+        )
         intercept, sensitivity = near.intercept + near.sensitivity @ (x - near.x), near.sensitivity
         corrects = self.blocks.fits_intercept
         if self.blocks.loss.name == "Multinomial":

@@ -81,7 +81,7 @@ cdef void centred_survey(Matrix* base, const double* weights, const double* cent
 cdef bint gram_about_shifts(Centred* self, const GramRequest* given, double* centre) noexcept nogil:
     """Rounding shift + centre by d adds total_weight * d d' to the Gram matrix."""
     cdef GramRequest request = given[0]
-    cdef idx k, l, i, j
+    cdef idx k, other, i, j
     clear(self.base.columns, centre)
     if given.centre:
         copy(self.base.columns, given.centre, centre)
@@ -94,9 +94,9 @@ cdef bint gram_about_shifts(Centred* self, const GramRequest* given, double* cen
     cdef bint single = self.inner.gram(self.inner, &request)
     for k in range(self.count if not halted(self.base.env) else 0):
         i = self.shifted[k].column
-        for l in range(k + 1 if i >= given.first else 0):
-            given.out[i * given.stride + self.shifted[l].column] -= (
-                given.total_weight * self.saved[k] * self.saved[l])
+        for other in range(k + 1 if i >= given.first else 0):
+            given.out[i * given.stride + self.shifted[other].column] -= (
+                given.total_weight * self.saved[k] * self.saved[other])
     return single
 
 

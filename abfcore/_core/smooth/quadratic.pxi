@@ -6,7 +6,7 @@ cdef double CONCAVITY_PER_ROW = 4 * FLT_EPSILON
 cdef double MOST_CONCAVITY = 1e-4
 cdef double LEAST_CONCAVITY = 1e-12  # below this it is the rounding of double precision
 cdef double ASYMMETRY = 1e-6  # tolerated, relative to the entries
-cdef double UNEVEN_ROWS = 1e4  # a ratio of sizes at which an operator's diagonal is worth n products
+cdef double UNEVEN_ROWS = 1e4  # a ratio at which an operator's diagonal is worth n products
 cdef idx MAX_FACTORED_ORDER = 1500
 
 cdef struct Quadratic:

@@ -133,7 +133,7 @@ cdef double origin_square(Abf* self) noexcept nogil:
 
 cdef inline bint adapt_step(Abf* self, const abf_measures* m) noexcept nogil:
     """Follows the local value of 1 / L, which is <e, d> / |e|**2. False rejects the step."""
-    # Along a flat direction <e, d> is rounding. Read as it stands, it would cut the step to nothing.
+    # Along a flat direction <e, d> is rounding. As it stands, it would cut the step to nothing.
     cdef double bend = m.e_dot_d + self.epsilon * sqrt(m.d_squared) * (
         sqrt(m.x_squared) / self.step + sqrt(m.gradient_squared))
     cdef double limit = bend / m.e_squared

@@ -147,12 +147,14 @@ cdef void examine(Problem* p, const double* x, const double* gradient, double va
     found.estimated_gap = slack + estimate_gap(p, abf_is_here)
 
     found.error = found.roundings = found.stuck_roundings = INFINITY
-    if has_subgradient and not isnan(p.residual) and slack <= max(p.options.tol * found.size, noise):
+    if (has_subgradient and not isnan(p.residual)
+            and slack <= max(p.options.tol * found.size, noise)):
         if f.norms:
             weigh_by_columns(p, x, gradient, 0 if isfinite(gap) else f.concavity * f.reach, found)
         else:
             weigh_by_curvature(p, found)
-    cdef double height = g_value if is_constant(f) and not g.is_opaque else p.objective - p.lower_bound
+    cdef double height = (g_value if is_constant(f) and not g.is_opaque
+                          else p.objective - p.lower_bound)
     cdef bint is_perfect_fit = height <= f.cancellation and not p.gap_decides
     cdef bint gap_is_rounding = proved <= f.cancellation + g_noise
     if is_perfect_fit or (gap_is_rounding and not decrease):
@@ -196,7 +198,8 @@ cdef Verdict decide(Problem* p, const Findings* found, int state) noexcept nogil
             return SCRUTINISE
         if found.rounding_matters:
             end_solve(p, ABF_STALLED, "Rounding swamps the objective: columns are nearly "
-                      "dependent, or x0 is far out. Centre or rescale them, add a ridge or drop x0.")
+                      "dependent, or x0 is far out. Centre or rescale them, add a ridge or drop "
+                      "x0.")
             return OVER
     p.lower_bound = max(p.lower_bound, found.bound)
     end_solve(p, ABF_CONVERGED, "The duality gap is within the tolerance." if by_gap

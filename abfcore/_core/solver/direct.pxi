@@ -57,7 +57,7 @@ cdef void continue_penalty(Problem* p) noexcept nogil:
 
 cdef void curb_overshoot(Direct* self, double objective) noexcept nogil:
     """A step across a narrow bend sees only its mean curvature, and the step rule lets it pass.
-    The sign is a whole run between restarts that lost ground. It then goes back to the best point."""
+    The sign is a whole run between restarts that lost ground. It goes back to the best point."""
     cdef Problem* p = self.problem
     cdef Abf* abf = &p.abf
     if (p.nit and not abf.restarted) or not abf.adapts_step or p.f.is_quadratic or not p.g.value:
