@@ -15,6 +15,7 @@ from .._inputs import Array
 from . import tasks
 
 _POINTS_KEPT = 16  # more than the distant probes that look for a missing minimiser
+_FAR = 100  # standard deviations
 
 
 class Point(NamedTuple):
@@ -59,8 +60,17 @@ class Rounds:
         size = np.sqrt(self.blocks.survey.weight * sums.pull)
         return bool(abs(sums.slopes).max() <= within * size)
 
+    def _intercept_inside(self, x: Array) -> Array:
+        """One that makes the mean of every row positive, short of a very distant outlier."""
+        survey = self.blocks.survey
+        spread = _FAR * np.sqrt(survey.squares / survey.weight) @ abs(x)
+        return np.array(self.blocks.first_intercept() + spread - survey.means @ x)
+
     def _approach_intercept(self, x: Array, intercept: Array) -> tuple[Array, Sums]:
         sums, length = self._sums(x, intercept), 1.0
+        if self.blocks.loss.name == "KullbackLeibler" and sums.value == np.inf:
+            intercept = self._intercept_inside(x)
+            sums = self._sums(x, intercept)
         for _ in range(40):
             if not np.isfinite(sums.value) or self._is_balanced(sums, 0.01):
                 break

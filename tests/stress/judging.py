@@ -131,7 +131,7 @@ def solve_and_judge(case, rng):
     bounds = [*values, by_gradient_steps(case, *start)]
     if case.penalty.separable and np.isfinite(case.objective(*start)):
         bounds.append(by_quasi_newton(case, *start))
-    lowest, null = np.fmin.reduce(bounds), null_objective(case, start[1])
+    lowest, null = min(filter(np.isfinite, bounds), default=np.inf), null_objective(case, start[1])
     faults = [fault_of(case, a, v, lowest, null) for a, v in zip(answers, values, strict=True)]
     return answers, values, lowest, faults
 

@@ -10,6 +10,8 @@
 cdef double STUCK_ROUNDING = 2048  # rounding levels are estimates: allowed once nothing improves
 cdef idx DIGIT_ITERATIONS = 10  # granted besides as many again
 cdef double TRAVEL_MARGIN = 4  # times the recent path stands in for the distance to the answer
+cdef double CURVATURE_SPREAD = 1e4  # over the last step's: any more belongs to a place left behind
+cdef double ESTIMATE_MARGIN = 16  # toward an asymptote, the curvature ahead is less than any seen
 cdef idx SHORTEST_TRAIL = 5  # iterations
 cdef double VALUE_REACH = 1e3  # times |x|: how far a value is believed to show cancellation
 
@@ -72,7 +74,8 @@ cdef void weigh_by_curvature(Problem* p, Findings* found) noexcept nogil:
     cdef abf_measures* m = &p.abf.measures
     cdef double residual = sqrt(metric_square(&p.abf, p.subgradient))
     cdef double size = max(sqrt(m.x_squared), DBL_EPSILON * p.trail.largest_x)
-    cdef double steepest = min(p.trail.recent_curvature, 2 / p.abf.step)
+    cdef double steepest = 0 if p.abf.searching else min(
+        p.trail.recent_curvature, 2 / p.abf.step, CURVATURE_SPREAD * p.trail.last_curvature)
     cdef double visible = steepest * size + sqrt(m.gradient_squared)
     # A sum of squares of this value would cancel this much. A constant would not, hence the cap.
     cdef double cancelled = sqrt(2 * steepest * fabs(p.abf.value))
@@ -91,7 +94,7 @@ cdef double estimate_gap(Problem* p, bint abf_is_here) noexcept nogil:
             return INFINITY
         return residual * TRAVEL_MARGIN * recent_travel(&p.trail)
     # The error of the caller's own f already rests on the least curvature.
-    return residual * residual / (2 * p.trail.least_curvature) if p.f.norms else 0
+    return ESTIMATE_MARGIN * square(residual) / (2 * p.trail.least_curvature) if p.f.norms else 0
 
 
 cdef bint rounding_matters(Problem* p, double decrease, const Findings* found) noexcept nogil:

@@ -37,6 +37,9 @@ cdef void scale_columns(Direct* self) noexcept nogil:
         fill(f.width, f.curvature * square(f.norms[j]) + f.ridge,
              p.abf.v.inverse_metric + j * f.width)
     abf_fit_metric(&p.abf, p.mu)
+    for j in range(p.size if f.has_idle and p.g.separable and not f.ridge else 0):
+        if not f.norms[j // f.width]:  # it is in place, and its size must not count in that of x
+            p.abf.v.metric[j] = p.abf.v.inverse_metric[j] = 0
 
 
 cdef double secant_curvature(Direct* self, idx i) noexcept nogil:

@@ -6,7 +6,7 @@ cdef double WINDOW_GROWTH = 1.25  # of the iteration count, between two marks of
 
 cdef struct Trail:
     double least_curvature  # over the steps that met any; inf before the first
-    double recent_curvature, largest_x
+    double recent_curvature, last_curvature, largest_x
     double travel  # the length of the path
     double travel_marks[2]
     idx marked_nit
@@ -27,6 +27,8 @@ cdef void extend_trail(Trail* self, const abf_measures* m, idx nit, double epsil
             self.least_curvature = min(self.least_curvature, m.e_dot_d / m.d_squared)
         self.recent_curvature = max(STEEPNESS_MEMORY * self.recent_curvature,
                                     sqrt(m.e_squared / m.d_squared))
+    if m.e_squared and m.d_squared:
+        self.last_curvature = sqrt(m.e_squared / m.d_squared)
     self.travel += sqrt(m.d_squared)
     self.largest_x = max(self.largest_x, sqrt(m.x_squared))
     if nit >= WINDOW_GROWTH * self.marked_nit:
