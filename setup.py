@@ -1,8 +1,9 @@
-"""Builds the one extension module. Everything else is in pyproject.toml."""
+"""Builds the compiled modules. Everything else is in pyproject.toml."""
 
 import os
 import sys
 from glob import glob
+from pathlib import Path
 
 import numpy as np
 from Cython.Build import cythonize
@@ -29,19 +30,36 @@ else:
     elif build != "profile":
         flags += ["-g0"]
 
-core = Extension(
-    "abfcore._core.native",
-    sources=["abfcore/_core/native.pyx", *sorted(glob("src_c/*.c"))],
-    depends=glob("src_c/**/*.h", recursive=True) + glob("abfcore/**/*.h", recursive=True),
-    include_dirs=["src_c", "abfcore/include", "abfcore/_core", np.get_include()],
-    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), ("CYTHON_CCOMPLEX", "0")],
-    extra_compile_args=flags,
-    extra_link_args=link_flags,
-)
+# Each C file is linked into one module. The others reach it through that module's .pxd.
+C_FILES = {
+    "support": ["dispatch", "ordering"],
+    "matrix": ["sparse"],
+    "prox": ["isotonic", "projections", "total_variation"],
+}
 
-directives = {"language_level": 3, "cdivision": True, "boundscheck": checked, "wraparound": checked}
+modules = [
+    Extension(
+        f"abfcore._core.{pyx.stem}",
+        sources=[pyx.as_posix(), *(f"src_c/{name}.c" for name in C_FILES.get(pyx.stem, []))],
+        depends=glob("src_c/**/*.h", recursive=True) + glob("abfcore/**/*.h", recursive=True),
+        include_dirs=["src_c", "abfcore/include", "abfcore/_core", np.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), ("CYTHON_CCOMPLEX", "0")],
+        extra_compile_args=flags,
+        extra_link_args=link_flags,
+    )
+    for pyx in sorted(Path("abfcore/_core").glob("*.pyx"))
+]
+
+directives = {
+    "language_level": 3,
+    "cdivision": True,
+    "boundscheck": checked,
+    "wraparound": checked,
+    "freethreading_compatible": True,
+}
 setup(
     ext_modules=cythonize(
-        [core], build_dir=f"build/cython-{build or 'release'}", compiler_directives=directives
-    )
+        modules, build_dir=f"build/cython-{build or 'release'}", compiler_directives=directives
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
 )

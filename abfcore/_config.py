@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from scipy.linalg import cython_blas
 
-from ._core import native
+from ._core import support
 
 _THREAD_COUNTERS = (
     "scipy_openblas_get_num_threads",
@@ -18,11 +18,11 @@ _THREAD_COUNTERS = (
 
 
 def _choose_simd_path() -> None:
-    available = native.simd_paths()
+    available = support.simd_paths()
     wanted = os.environ.get("ABFCORE_SIMD", "").lower() or available[-1]
     if wanted not in available:
         raise ImportError(f"ABFCORE_SIMD is {wanted!r}, but this CPU offers only {available}")
-    native.use_simd_path(wanted)
+    support.use_simd_path(wanted)
 
 
 def _follow_blas_threads() -> None:
@@ -33,7 +33,7 @@ def _follow_blas_threads() -> None:
         return
     for name in _THREAD_COUNTERS:
         if hasattr(library, name):
-            native.use_thread_count(ctypes.cast(library[name], ctypes.c_void_p).value or 0)
+            support.use_thread_count(ctypes.cast(library[name], ctypes.c_void_p).value or 0)
             return
 
 
@@ -48,9 +48,9 @@ def show_config() -> None:
 
     blas = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
     print(f"abfcore {__version__}, NumPy {np.__version__}, SciPy {scipy.__version__}")
-    print(f"SIMD path: {native.simd_path()}")
+    print(f"SIMD path: {support.simd_path()}")
     print(f"BLAS: {blas.get('name')} {blas.get('version')}, through scipy.linalg.cython_blas")
-    print(f"Threads: {native.threads()}")
+    print(f"Threads: {support.threads()}")
 
 
 _choose_simd_path()

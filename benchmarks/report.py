@@ -10,7 +10,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from abfcore._core import native
+from abfcore._core import support
 
 from .protocol import OURS, Race, Workload
 
@@ -26,7 +26,7 @@ def machine() -> list[str]:
     processor = models[0].split(": ")[1] if models else platform.processor()
     versions = (f"{name} {version(name)}" for name in (*PACKAGES.split(), "dask", "dask-glm"))
     return [
-        f"{processor}, {os.cpu_count()} cores, {native.simd_path()}, {platform.system()}, "
+        f"{processor}, {os.cpu_count()} cores, {support.simd_path()}, {platform.system()}, "
         f"Python {platform.python_version()}; {', '.join(versions)}."
     ]
 

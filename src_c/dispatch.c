@@ -27,6 +27,7 @@
 #define QUOTE(a) QUOTE_(a)
 #define NAME(function) PASTE(function, ISA)
 
+#include "../abfcore/_core/recurrence/next_z.h"
 #include "simd/scalar.h"
 
 #define ISA baseline

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from abfcore._core import native
+from abfcore._core import support
 
 
 @pytest.fixture
@@ -12,12 +12,12 @@ def rng():
     return np.random.default_rng(1)
 
 
-@pytest.fixture(params=native.simd_paths())
+@pytest.fixture(params=support.simd_paths())
 def simd_path(request):
-    before = native.simd_path()
-    native.use_simd_path(request.param)
+    before = support.simd_path()
+    support.use_simd_path(request.param)
     yield request.param
-    native.use_simd_path(before)
+    support.use_simd_path(before)
 
 
 @pytest.fixture

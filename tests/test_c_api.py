@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import abfcore as abf
-from abfcore._core import native
+from abfcore._core import support
 
 HERE = Path(__file__).parent
 HEADER = Path(abf.get_include(), "abfcore.h")
@@ -67,9 +67,9 @@ def test_repeated_solves_allocate_nothing(unmix, rng):
     library, pixels = rng.normal(size=(30, 10)), rng.normal(size=(5000, 30))
 
     def allocations(count):
-        native.limit_allocations(10**9)
+        support.limit_allocations(10**9)
         unmix(library, pixels[:count], 1.0, np.empty((count, 10)))
-        return 10**9 - native.limit_allocations(-1)
+        return 10**9 - support.limit_allocations(-1)
 
     assert 0 < allocations(5) == allocations(5000)
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from stress import judging
 
-from abfcore._core import native
+from abfcore._core import support
 
 # Each of these once ended in a false answer, or in a stall at the optimum.
 KNOWN_TO_BE_HARD = [145, 699, 1120, 1471, 1569, 2102, 2128, 2290, 2602, 2960, 5204, 10046, 17919]
@@ -51,13 +51,13 @@ def test_answer_ignores_its_disguise_and_the_simd_path(seed):
     case.ridge = 0.1  # makes the minimiser unique
     if not case.surely_has_minimiser():
         return
-    answers, chosen = [], native.simd_path()
+    answers, chosen = [], support.simd_path()
     try:
-        for path in native.simd_paths() * 2:
-            native.use_simd_path(path)
+        for path in support.simd_paths() * 2:
+            support.use_simd_path(path)
             answers.append(stress.solve_in_disguise(case, rng, tol=1e-12))
     finally:
-        native.use_simd_path(chosen)
+        support.use_simd_path(chosen)
     for answer in answers:
         assert answer.success
         assert answer.x == pytest.approx(answers[0].x, abs=1e-4)

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import abfcore as abf
-from abfcore._core import native
+from abfcore._core import support
 
 plain_linux = pytest.mark.skipif(
     sys.platform != "linux" or "LD_PRELOAD" in os.environ, reason="reads the process's memory use"
@@ -41,13 +41,13 @@ def test_every_short_length(n, dtype, rng, simd_path):
 def survives_every_failed_allocation(call):
     expected = call()
     for allowed in range(1000):
-        native.limit_allocations(allowed)
+        support.limit_allocations(allowed)
         try:
             found = call()
         except MemoryError:
             continue
         finally:
-            left = native.limit_allocations(-1)
+            left = support.limit_allocations(-1)
         assert found == pytest.approx(expected, rel=1e-7)  # perhaps by a leaner route
         if left:
             return allowed > 3
@@ -78,13 +78,13 @@ def test_a_solver_works_again_after_a_failed_allocation(rng):
     expected = abf.minimize(f, abf.L1(0.3)).fun
     for allowed in range(40):
         solver = abf.Solver(f, abf.L1(0.3))
-        native.limit_allocations(allowed)
+        support.limit_allocations(allowed)
         try:
             solver.solve()
         except MemoryError:
             pass
         finally:
-            native.limit_allocations(-1)
+            support.limit_allocations(-1)
         assert solver.solve().fun == pytest.approx(expected, rel=1e-8)
 
 

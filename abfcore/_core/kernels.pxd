@@ -1,4 +1,5 @@
-# Declarations of src_c/abf_kernels.h and support/platform.h.
+# Declarations of src_c/abf_kernels.h, which documents them. The table of SIMD kernels is shared
+# through support.pxd. Any other function is linked into one module: see setup.py.
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 
@@ -112,14 +113,3 @@ cdef extern from "abf_kernels.h" nogil:
     double abf_kth_largest(idx, double*, idx)
     void abf_total_variation(idx, const double*, double, const double*, double*, double*)
     uint64_t abf_random(uint64_t*)
-
-
-cdef extern from "support/platform.h" nogil:
-    enum:
-        ABF_MAX_PARTS
-
-    void abf_platform_init()
-    void abf_lock_blas()
-    void abf_unlock_blas()
-    double abf_seconds()
-    void abf_run_parts(void (*)(void*, int) noexcept nogil, void*, int)

@@ -1,111 +1,44 @@
-# cython: freethreading_compatible=True
-"""The core, as one extension module. Files are listed in order of dependence."""
+"""The bindings: Python objects and the C API. They know no algorithm."""
 
 cimport cython
 cimport numpy as cnp
-cimport scipy.linalg.cython_blas as blas
-cimport scipy.linalg.cython_lapack as lapack
 from cpython.exc cimport PyErr_CheckSignals
-from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
-from cpython.pycapsule cimport PyCapsule_New
+from cpython.pycapsule cimport (
+    PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer, PyCapsule_New,
+)
 from cpython.unicode cimport PyUnicode_AsUTF8
-from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX, FLT_MIN
-from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, NAN, cbrt, copysign, exp, expm1, fabs, floor, isfinite
-from libc.math cimport isnan, log, log1p, nextafterf, pow, sqrt
-from libc.stdint cimport int32_t, uint64_t
-from libc.stdio cimport snprintf
-from libc.stdlib cimport calloc, free, malloc
-from libc.string cimport memcmp, memcpy, memmove, memset, strcmp
+from libc.math cimport INFINITY, NAN, isnan
+from libc.stdlib cimport free, malloc
 
-from abfcore._core.kernels cimport *
-from abfcore.capi cimport *
+from abfcore.capi cimport (
+    ABF_API_VERSION, ABF_CALLBACK, ABF_CAPSULE_NAME, ABF_CONVERGED, ABF_CSC, ABF_CSR,
+    ABF_ERROR_ARGUMENT, ABF_ERROR_MEMORY, ABF_FLOAT32, ABF_FLOAT64, ABF_INT32, ABF_INT64,
+    ABF_MODE_CONVEX, ABF_OPERATOR, abf_api, abf_error, abf_init, abf_matrix, abf_options, abf_param,
+    abf_prox, abf_prox_fn, abf_result, abf_smooth_fn, abf_solver, abf_term, abf_value_fn,
+)
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport (
+    Env, FINITE, NONNEGATIVE, RUNNING, add_scaled, allocations_left, check_values, copy, doubles,
+    env_free, env_init, fill, mirror_rows, out_of_memory, reject,
+)
+from abfcore._core.matrix cimport make_matrix
+from abfcore._core.loss cimport ABSENT_INTERCEPT
+from abfcore._core.smooth cimport (
+    LARGE_MEAN, RemoteCalls, Smooth, block_evaluate, block_intercept_row, block_sums, make_smooth,
+    most_shifted_columns, smooth_borrow_gram, smooth_evaluate, smooth_expect_solves,
+    write_intercept,
+)
+from abfcore._core.recurrence cimport Abf, Outcome, STEPPED, abf_advance
+from abfcore._core.prox cimport Prox, make_prox, penalty
+from abfcore._core.solver cimport (
+    Problem, Solver, begin_solve, check_option, fill_result, round_to_single, solver_free,
+    solver_init, solver_new, solver_set_scale, solver_set_start, solver_set_target, solver_solve,
+    start_plain,
+)
 
-include "support/env.pxi"
-include "support/vectors.pxi"
-include "support/blas.pxi"
-include "support/params.pxi"
-
-include "matrix/matrix.pxi"
-include "matrix/gram.pxi"
-include "matrix/dense.pxi"
-include "matrix/sparse.pxi"
-include "matrix/operator.pxi"
-include "matrix/factory.pxi"
-include "matrix/sweep.pxi"
-include "matrix/centred.pxi"
-
-include "loss/loss.pxi"
-include "loss/squares.pxi"
-include "loss/logistic.pxi"
-include "loss/squared_hinge.pxi"
-include "loss/huber.pxi"
-include "loss/multinomial.pxi"
-include "loss/tweedie.pxi"
-include "loss/kullback_leibler.pxi"
-include "loss/efron.pxi"
-include "loss/cox.pxi"
-include "loss/factory.pxi"
-
-include "smooth/smooth.pxi"
-include "smooth/lanczos.pxi"
-include "smooth/linear_model.pxi"
-include "smooth/intercept.pxi"
-include "smooth/shared_gram.pxi"
-include "smooth/linear_value.pxi"
-include "smooth/linear_curvature.pxi"
-include "smooth/linear_columns.pxi"
-include "smooth/linear_setup.pxi"
-include "smooth/quadratic.pxi"
-include "smooth/callback.pxi"
-include "smooth/remote.pxi"
-include "smooth/factory.pxi"
-
-include "prox/prox.pxi"
-include "solver/abf.pxi"
-include "prox/separable.pxi"
-include "prox/modulus.pxi"
-include "prox/group.pxi"
-include "prox/simplex.pxi"
-include "prox/l1_ball.pxi"
-include "prox/l2_ball.pxi"
-include "prox/hyperplane.pxi"
-include "prox/affine.pxi"
-include "prox/cones.pxi"
-include "prox/sorted_l1.pxi"
-include "prox/nuclear.pxi"
-include "prox/psd_cone.pxi"
-include "prox/total_variation.pxi"
-include "prox/image_variation.pxi"
-include "prox/callback.pxi"
-include "prox/combining.pxi"
-include "prox/factory.pxi"
-
-include "solver/trail.pxi"
-include "solver/problem.pxi"
-include "solver/gap.pxi"
-include "solver/null_point.pxi"
-include "solver/certificate.pxi"
-include "solver/recession.pxi"
-include "solver/plain.pxi"
-include "solver/direct_state.pxi"
-include "solver/direct_checks.pxi"
-include "solver/direct.pxi"
-include "solver/model.pxi"
-include "solver/factor.pxi"
-include "solver/polish.pxi"
-include "solver/working_set.pxi"
-include "solver/refine.pxi"
-include "solver/inner.pxi"
-include "solver/line_search.pxi"
-include "solver/newton.pxi"
-include "solver/driver.pxi"
-include "solver/solver.pxi"
-
-include "bindings/capi.pxi"
-include "bindings/callbacks.pxi"
-include "bindings/spec.pxi"
-include "bindings/terms.pxi"
-include "bindings/block.pxi"
-include "bindings/engine.pxi"
-include "bindings/config.pxi"
+include "native/capi.pxi"
+include "native/callbacks.pxi"
+include "native/spec.pxi"
+include "native/terms.pxi"
+include "native/block.pxi"
+include "native/engine.pxi"

@@ -44,7 +44,7 @@ class ComplexDesign:
         probes = np.random.default_rng(0).normal(size=(rows, 3)) * np.sqrt(shares)[:, None]
         spreads = self._apply(probes - np.outer(shares, probes.sum(axis=0)) + 0j, True)
         shifted = np.flatnonzero(abs(means) > native.LARGE_MEAN_RATIO * abs(spreads).max(axis=1))
-        if 0 < len(shifted) <= native.most_shifted_columns(rows):
+        if 0 < len(shifted) <= native.shift_limit(rows):
             units = (np.eye(1, features, j, means.dtype)[0] for j in shifted.tolist())
             columns = np.column_stack([self._apply(unit, False) for unit in units])
             self.shifted, self.columns = shifted, self._centre(columns - columns[shares.argmax()])

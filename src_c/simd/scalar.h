@@ -9,16 +9,6 @@ INLINE double clip(double v, double lower, double upper)
     return smaller(upper, larger(lower, v));
 }
 
-/* The ABF recurrence. With y+ = x - s grad f(x) and y the same one step earlier,
-   z+ = y+ + momentum (y+ - y) + (momentum s / gamma)(z - x).
-   Forming y from the current s keeps this meaningful when s changes. */
-INLINE double next_z(double x, double x_previous, double gradient, double gradient_previous,
-                     double z, double step, double momentum, double carry)
-{
-    double y_change = (x - x_previous) - step * (gradient - gradient_previous);
-    return x + (momentum * y_change + carry * (z - x) - step * gradient);
-}
-
 INLINE double shrink_and_clip(double z, double threshold, double l1, double l2, double lower,
                               double upper)
 {

@@ -1,7 +1,7 @@
 /* The kernels of the instruction set named by ISA. */
 #include "logistic.h"
-#include "recurrence.h"
 #include "separable.h"
+#include "step.h"
 #include "sums.h"
 #include "triangular.h"
 

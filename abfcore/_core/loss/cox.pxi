@@ -100,7 +100,7 @@ cdef int cox_set_target(Loss* self, const double* time) noexcept nogil:
             cox.order[count].index = i
             count += 1
             lightest = min(lightest, weight_of(self, i))
-    abf_sort(count, cox.order, cox.order + self.rows)
+    sort_keyed(count, cox.order, cox.order + self.rows)
     cox.tie_count = 0
     for p in range(count):
         if p == 0 or cox.order[p].key != cox.order[p - 1].key:

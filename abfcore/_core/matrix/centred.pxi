@@ -186,7 +186,6 @@ cdef Matrix* centred_select(Matrix* base, const idx* columns, idx count,
 
 
 cdef Matrix* make_centred(Matrix* inner, const double* shifts) noexcept nogil:
-    """inner - shifts, for a shift per column of which few are nonzero. Null on an error."""
     cdef Env* env = inner.env
     cdef idx m = inner.rows, n = inner.columns, count = count_nonzero(n, shifts), i, j
     if not count:

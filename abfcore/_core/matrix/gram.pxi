@@ -124,7 +124,7 @@ cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noe
     for j in range(k):
         job.centre[j] = request.centre[j] if request.centre else 0
         job.column_scale[j] = 1 / request.norms[j] if single and request.norms[j] > 0 else 1
-    abf_run_parts(gram_part, &job, job.parts)
+    run_parts(gram_part, &job, job.parts)
     if job.sum_bytes and not halted(a.env):
         collect_gram(&job)
     return single

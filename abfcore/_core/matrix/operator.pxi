@@ -27,7 +27,6 @@ cdef void operator_adjoint(Matrix* base, const double* r, idx first, idx count,
 
 
 cdef int check_adjoint(Matrix* self, const char* name) noexcept nogil:
-    """<A x, r> = <x, A' r> for random x and r."""
     cdef idx m = self.rows, n = self.columns
     cdef uint64_t seed = 7
     cdef double* x = doubles(self.env, 2 * (m + n))

@@ -1,9 +1,3 @@
-# One pass over a matrix: eta = A x, a function of those rows, then out = A' r, a block of rows
-# at a time so that A is read once. Large passes are shared between threads.
-# A matrix of vectors is held as planes: one contiguous vector per column.
-
-ctypedef double (*RowFunction)(void* context, idx first, idx count) noexcept nogil
-
 cdef struct Sweep:
     Matrix* matrix
     idx planes
@@ -15,7 +9,7 @@ cdef struct Sweep:
     double* out  # null: skip the adjoint
     int parts
     double* partial  # a copy of out for each part after the first
-    double sums[ABF_MAX_PARTS]
+    double sums[MAX_PARTS]
 
 
 cdef void sweep_part(void* context, int part) noexcept nogil:
@@ -51,7 +45,6 @@ cdef void sweep_part(void* context, int part) noexcept nogil:
 cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, double* eta,
                   RowFunction between, void* context, const double* r,
                   double* out) noexcept nogil:
-    """Returns the sum of what `between` returned."""
     cdef Sweep job
     cdef int part
     cdef idx size = a.columns * planes
@@ -70,7 +63,7 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
         job.partial = scratch(a.env, workspace, (job.parts - 1) * size)
         if not job.partial:
             return NAN
-    abf_run_parts(sweep_part, &job, job.parts)
+    run_parts(sweep_part, &job, job.parts)
     if out:
         for part in range(1, job.parts):
             add_scaled(size, 1, job.partial + (part - 1) * size, out)

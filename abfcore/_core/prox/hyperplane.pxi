@@ -64,7 +64,7 @@ cdef double box_hyperplane_fenchel(Prox* base, double scale, const double* x, co
             self.breakpoints[count].key = v[i] / self.a[i]
             self.breakpoints[count].index = i
             count += 1
-    abf_sort(count, self.breakpoints, self.breakpoints + base.size)
+    sort_keyed(count, self.breakpoints, self.breakpoints + base.size)
     for p in range(count):
         i = self.breakpoints[p].index
         price = self.breakpoints[p].key

@@ -13,7 +13,6 @@ cdef struct ImageVariation:
     idx rows, columns
     bint isotropic
     Abf dual  # q: the vertical differences, then the horizontal ones
-    Prox dual_set
     const double* z
     double* x
     double weight, threshold
@@ -59,16 +58,16 @@ cdef double image_dual_gradient(void* context, const double* q, double* gradient
     return 0
 
 
-cdef void clip_to_square(Prox* self, const double* q, double t, const double* metric,
+cdef void clip_to_square(void* context, const double* q, double t, const double* metric,
                          double* out) noexcept nogil:
     cdef idx i
-    for i in range(self.size):
+    for i in range(2 * (<Prox*> context).size):
         out[i] = max(-1.0, min(1.0, q[i]))
 
 
-cdef void clip_to_disc(Prox* self, const double* q, double t, const double* metric,
+cdef void clip_to_disc(void* context, const double* q, double t, const double* metric,
                        double* out) noexcept nogil:
-    cdef idx i, n = self.size // 2
+    cdef idx i, n = (<Prox*> context).size
     cdef double factor
     for i in range(n):
         factor = 1 / sqrt(max(1.0, square(q[i]) + square(q[n + i])))
@@ -95,7 +94,7 @@ cdef void image_apply(Prox* base, const double* z, double t, const double* metri
     unit = self.alpha * self.weight  # the gradient is -D x / weight
     cdef double noise = 16 * DBL_EPSILON * self.alpha * (absolute_sum(n, z) + n * self.weight)
     image_dual_gradient(self, dual.v.x, dual.v.gradient)
-    abf_start_direct(dual)
+    abf_resume(dual)
     while True:
         variation = unit * differences_norm(self, dual.v.gradient)
         slack = variation + unit * dot(2 * n, dual.v.x, dual.v.gradient)
@@ -141,14 +140,12 @@ cdef Prox* make_image_variation(Params* params, idx size, idx width,
     self.isotropic = flag_param(params, "isotropic")
     self.columns = columns
     self.rows = size // columns
-    self.dual_set.size = 2 * size
-    self.dual_set.apply = clip_to_disc if self.isotropic else clip_to_square
-    self.dual.g = &self.dual_set
-    self.dual.oracle = image_dual_gradient
-    self.dual.context = self
+    self.dual.terms.f = image_dual_gradient
+    self.dual.terms.prox = clip_to_disc if self.isotropic else clip_to_square
+    self.dual.terms.f_context = self.dual.terms.g_context = self
     self.dual.step = 1 / 8.0  # |D|**2 < 8
-    self.dual.schedule_parameter = 1
-    self.dual.restarts = True
+    self.dual.rules.schedule_parameter = 1
+    self.dual.rules.restarts = True
     abf_unit_metric(&self.dual)
     clear(2 * size, self.dual.v.x)
     base.is_iterative = True

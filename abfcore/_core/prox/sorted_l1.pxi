@@ -16,7 +16,7 @@ cdef idx rank_magnitudes(SortedL1* self, const double* v, double floor) noexcept
             self.ranked[count].key = fabs(v[i])
             self.ranked[count].index = i
             count += 1
-    abf_sort(count, self.ranked, self.ranked + self.base.size)
+    sort_keyed(count, self.ranked, self.ranked + self.base.size)
     return count
 
 

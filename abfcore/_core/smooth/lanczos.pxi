@@ -21,7 +21,7 @@ cdef double largest_eigenvalue(Env* env, idx n, SymmetricProduct product, void* 
     cdef double* previous = memory + n
     cdef double* following = memory + 2 * n
     cdef uint64_t seed = 11
-    cdef int steps = 0, info = 0
+    cdef int steps = 0
     cdef idx i
     cdef double length, peak = 0, margin = 1 / 0.98
     fill_random(n, &seed, v)
@@ -45,5 +45,5 @@ cdef double largest_eigenvalue(Env* env, idx n, SymmetricProduct product, void* 
     release(env, memory)
     if not steps or not all_finite(steps, diagonal):
         return NAN
-    lapack.dsterf(&steps, diagonal, off_diagonal, &info)
+    tridiagonal_eigenvalues(steps, diagonal, off_diagonal)
     return margin * diagonal[steps - 1]

@@ -1,7 +1,6 @@
 # The means and norms of a linear model's columns.
 
-# A mean this many times the spread is subtracted from the data, and not only from products.
-cdef double LARGE_MEAN = 1e3
+LARGE_MEAN = 1e3
 cdef double MOST_COPIED_ENTRIES = 8e6
 cdef idx FEW_COLUMNS = 16
 cdef int CONFIRMING_PROBES = 3  # one alone may come out small by chance
@@ -119,8 +118,7 @@ cdef inline bint is_large_mean(double mean, double variance) noexcept nogil:
     return square(mean) > square(LARGE_MEAN) * variance
 
 
-cpdef idx most_shifted_columns(idx rows) noexcept nogil:
-    """Of an operator, whose columns have no storage to measure a copy against."""
+cdef idx most_shifted_columns(idx rows) noexcept nogil:
     return max(FEW_COLUMNS, <idx> (MOST_COPIED_ENTRIES / rows))
 
 

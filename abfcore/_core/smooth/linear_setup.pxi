@@ -164,6 +164,7 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
         self.intercept_hessian = doubles(env, planes * (planes + 1))
     if env.error.code:
         return NULL
+    self.base.survey, self.base.survey_size = self.centre, SURVEY_PARTS * n
     self.base.norms = self.centre + n
     self.guess = self.centre + 2 * n
     self.base.shifts = self.centre + 3 * n

@@ -251,6 +251,7 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
         base.concavity = known.values[size + 1]
     elif survey_quadratic(self, single):
         return NULL
+    base.survey, base.survey_size = base.norms, size + 2
     base.norms[size] = base.not_convex
     base.norms[size + 1] = base.concavity
     cdef const abf_param* linear = find_param(params, "c")

@@ -1,15 +1,6 @@
 # A linear model whose rows live elsewhere. Each request is one round of communication, so the
 # solver asks only for gradients and working-set Gram matrices, and iterates on those.
 
-cdef struct RemoteCalls:
-    # summary receives the value, pull, the norm of the curvature, whether the gradient is
-    # exact, and the intercepts.
-    int (*evaluate)(void* context, idx size, const double* x, double* gradient,
-                    double* summary) noexcept nogil
-    int (*linearize)(void* context, double damping) noexcept nogil
-    int (*gram)(void* context, const idx* features, idx count, idx order, double* out,
-                idx stride) noexcept nogil
-    void* context
 
 cdef struct Remote:
     Smooth base

@@ -1,7 +1,6 @@
 # The Gram matrix of all columns, for least squares that is solved many times or is tall.
 
-cdef enum:
-    MAX_GRAM_ORDER = 2560  # 52 MB
+cdef double PASSES_PER_SOLVE = 6  # products with A, as a rule
 
 
 cdef double shared_gram_cost(LinearModel* self) noexcept nogil:
@@ -83,3 +82,20 @@ cdef bint evaluate_by_shared_gram(LinearModel* self, const double* x, double* gr
     self.value = self.shared.constant + (dot(size, x, self.shared.linear)
                                          + dot(size, x, gradient)) / 2
     return self.value >= 1e-5 * (square(magnitude) + self.shared.constant)
+
+
+cdef inline LinearModel* as_least_squares(Smooth* f) noexcept nogil:
+    return <LinearModel*> f if f.is_squares and not f.is_remote else NULL
+
+
+cdef void smooth_expect_solves(Smooth* f, double count) noexcept nogil:
+    cdef LinearModel* self = as_least_squares(f)
+    if self:
+        shared_gram_pays(self, PASSES_PER_SOLVE * count * self.matrix.cost)
+
+
+cdef void smooth_borrow_gram(Smooth* f, Smooth* twin) noexcept nogil:
+    cdef LinearModel* self = as_least_squares(f)
+    if self and as_least_squares(twin):
+        f.whole_gram = twin.whole_gram
+        self.shared.refused = True

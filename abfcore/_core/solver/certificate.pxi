@@ -25,18 +25,6 @@ cdef enum:  # what a driver tells `decide`
     IS_STUCK = 1  # it can do no better
     IS_SCRUTINISED = 2  # it has looked for what a small gradient can hide
 
-cdef struct Findings:
-    double size  # min(|F|, the decrease from the null point)
-    double pull  # of f, without what a constant adds to it
-    double gap  # proved
-    double presumed_gap  # with rounding read as zero; inf if there is no dual point
-    double estimated_gap
-    double bound  # on F*, from the presumed gap
-    double error  # the subgradient beyond its rounding, over its natural size
-    double roundings, stuck_roundings  # the subgradient, or else the gap, over its rounding
-    bint rounding_matters, is_exact
-    double factor  # by which the residual must still shrink; 0 for all the way
-
 
 cdef idx smallest_column(Smooth* f) noexcept nogil:
     cdef idx j, found = 0

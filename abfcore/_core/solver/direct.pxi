@@ -22,16 +22,12 @@ cdef bint start_tuned(Direct* self) noexcept nogil:
         abf.step = 1
     abf.searching = True
     if p.g.is_opaque:  # only its prox can reach its domain
-        copy(p.size, p.x, abf.v.z)
-        copy(p.size, p.x, abf.v.x_previous)
-        clear(p.size, abf.v.gradient_previous)
-        abf_start_from_z(abf)
-        abf_forget(abf)
+        abf_start_strongly_convex(abf, p.x)
     else:
         copy(p.size, p.x, abf.v.x)
         copy(p.size, p.gradient, abf.v.gradient)
         abf.value = p.value
-        abf_start_direct(abf)
+        abf_resume(abf)
     return True
 
 
@@ -51,8 +47,8 @@ cdef void continue_penalty(Problem* p) noexcept nogil:
     """From x = 0, a large penalty that shrinks to its value keeps early iterates sparse."""
     if p.nit == 0 and p.size > 1000 and not p.options.plain and not p.switched_off:
         if has_dual(p) and not p.g.loose and not count_nonzero(p.size, p.abf.v.x):
-            p.abf.scale = min(0.5 * p.g.polar(p.g, p.abf.v.gradient), 1e4 * p.scale)
-    p.abf.scale = max(p.scale, 0.75 * p.abf.scale)
+            p.abf.terms.scale = min(0.5 * p.g.polar(p.g, p.abf.v.gradient), 1e4 * p.scale)
+    p.abf.terms.scale = max(p.scale, 0.75 * p.abf.terms.scale)
 
 
 cdef void curb_overshoot(Direct* self, double objective) noexcept nogil:
@@ -60,7 +56,7 @@ cdef void curb_overshoot(Direct* self, double objective) noexcept nogil:
     The sign is a whole run between restarts that lost ground. It goes back to the best point."""
     cdef Problem* p = self.problem
     cdef Abf* abf = &p.abf
-    if (p.nit and not abf.restarted) or not abf.adapts_step or p.f.is_quadratic or not p.g.value:
+    if (p.nit and not abf.restarted) or not abf.rules.adapts_step or p.f.is_quadratic or not p.g.value:
         return
     cdef double blur = p.f.value_noise + SUMMED_ROUNDING * fabs(objective)
     if (objective > self.restart_objective + blur + p.scale * p.env.prox_slack
@@ -69,7 +65,7 @@ cdef void curb_overshoot(Direct* self, double objective) noexcept nogil:
         abf.searching = False
         copy(p.size, p.x, abf.v.x)
         abf.value = smooth_evaluate(p.f, abf.v.x, abf.v.gradient)
-        abf_start_direct(abf)
+        abf_resume(abf)
         clear_trail(&p.trail)
     self.restart_objective = min(self.restart_objective, objective)
 
@@ -120,7 +116,7 @@ cdef void solve_directly(Direct* self, Problem* p) noexcept nogil:
         if p.g.is_iterative:
             limit_prox_error(self)
         continue_penalty(p)
-        abf.epsilon = p.f.epsilon
+        abf.terms.epsilon = p.f.epsilon
         outcome = abf_advance(abf)
         p.nit += 1
         if abf.failures:

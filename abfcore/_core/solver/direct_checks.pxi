@@ -22,7 +22,7 @@ cdef void examine_iterate(Direct* self) noexcept nogil:
         add_scaled(p.size, -self.plain.lent, abf.v.x, p.gradient)
         abf_subgradient(abf, abf.v.gradient, p.subgradient)
     examine(p, abf.v.x, gradient, abf.value,
-            isfinite(abf.measures.r_squared) and not self.plain.lent and abf.scale == p.scale,
+            isfinite(abf.measures.r_squared) and not self.plain.lent and abf.terms.scale == p.scale,
             &self.found)
     if self.plain.lent and not p.g.subgradient:
         p.residual = norm(p.size, p.subgradient)
@@ -50,7 +50,7 @@ cdef void watch_step(Direct* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef abf_measures* m = &p.abf.measures
     cdef idx i
-    if m.r_squared < 0.8 * self.least_residual and p.abf.scale == p.scale:
+    if m.r_squared < 0.8 * self.least_residual and p.abf.terms.scale == p.scale:
         self.least_residual = m.r_squared
         self.last_progress = p.nit
     if p.nit and is_long_step(m, p.f.epsilon):
@@ -65,7 +65,7 @@ cdef bint check_is_due(Direct* self) noexcept nogil:
     cdef Problem* p = self.problem
     if p.observes_every_iteration or p.nit >= p.options.max_iter:
         return True
-    if p.abf.scale != p.scale:
+    if p.abf.terms.scale != p.scale:
         return False
     if p.runs_every_iteration:
         return p.nit - self.last_check >= 64

@@ -1,21 +1,5 @@
 # What a solve on the whole problem remembers, and the scaling of its coordinates.
 
-cdef struct Direct:
-    Problem* problem
-    Plain plain
-    Findings found
-    double* earlier  # x at an earlier check for a missing minimiser
-    idx earlier_nit
-    double* peak  # the largest |gradient| so far, per entry
-    Buffer storage
-    double best, best_residual  # of the point kept in p.x
-    double least_residual, least_objective  # for noticing a stall
-    idx last_progress, last_failure
-    double checked_residual, checked_factor
-    idx last_check
-    double restart_objective  # F at the last restart
-    bint metric_is_measured, step_is_too_long
-
 
 cdef void reset_watch(Direct* self) noexcept nogil:
     clear_trail(&self.problem.trail)
@@ -31,12 +15,12 @@ cdef void scale_columns(Direct* self) noexcept nogil:
     cdef idx j
     if not f.norms or p.switched_off & NO_SCALING:
         abf_unit_metric(&p.abf)
-        p.abf.mu = p.mu
+        p.abf.rules.mu = p.mu
         return
     for j in range(f.features):
         fill(f.width, f.curvature * square(f.norms[j]) + f.ridge,
              p.abf.v.inverse_metric + j * f.width)
-    abf_fit_metric(&p.abf, p.mu)
+    fit_metric(&p.abf, p.g, p.mu)
     for j in range(p.size if f.has_idle and p.g.separable and not f.ridge else 0):
         if not f.norms[j // f.width]:  # it is in place, and its size must not count in that of x
             p.abf.v.metric[j] = p.abf.v.inverse_metric[j] = 0
@@ -99,8 +83,8 @@ cdef void measure_metric(Direct* self) noexcept nogil:
         for i in range(p.size):  # where it is unknown, the least hides no residual
             if not abf.v.inverse_metric[i] > 0:
                 abf.v.inverse_metric[i] = least
-        abf_fit_metric(abf, p.mu)
+        fit_metric(abf, p.g, p.mu)
         abf.step = 1
-    abf_start_direct(abf)
+    abf_resume(abf)
     abf.searching = True
     reset_watch(self)

@@ -2,15 +2,6 @@
 # come and go. If columns are dependent the diagonal is shifted a little, which gives a long step
 # along the null space.
 
-cdef struct Factor:
-    double* r
-    idx stride, count
-    double* inverse  # 1 / the diagonal of r
-    double* column
-    idx* members
-    double shift  # relative to the diagonal
-    double least_pivot  # relative to its diagonal entry, since the factor was empty
-
 
 cdef void clear_factor(Factor* self) noexcept nogil:
     self.count = 0
@@ -55,7 +46,7 @@ cdef inline void hessian_row(Model* model, idx i, const idx* members, idx count,
 
 cdef inline double diagonal_of(Factor* self, Abf* abf, idx i, double entry) noexcept nogil:
     """With g's own curvature and the shift. ABF's metric gives the scale, even if entry is 0."""
-    return entry + abf.scale * abf.g.separable.l2[i] + self.shift * abf.v.inverse_metric[i]
+    return entry + abf.terms.scale * abf.terms.separable.l2[i] + self.shift * abf.v.inverse_metric[i]
 
 
 cdef inline bint is_sound(Factor* self, double relative_pivot) noexcept nogil:

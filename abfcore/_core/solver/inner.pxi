@@ -36,7 +36,7 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     if halted(&p.env) or not abf_resize(abf, &p.env, model.size):
         return False
     model_diagonal(model, abf.v.inverse_metric)
-    abf_fit_metric(abf, p.mu)
+    fit_metric(abf, self.g, p.mu)
     if not 1e-6 < abf.step < 1e3:  # the diagonal is now 1, so 1 / L lies in [1 / size, 1]
         abf.step = 0.5
         if p.options.step:
@@ -44,7 +44,7 @@ cdef bint start_model(Rounds* self) noexcept nogil:
         abf.searching = p.options.step > 0
     copy(model.size, model.anchor, abf.v.x)
     copy(model.size, model.slope, abf.v.gradient)
-    abf_start_direct(abf)
+    abf_resume(abf)
     self.start_residual = INFINITY
     if self.g.subgradient:
         self.g.subgradient(self.g, p.scale, model.anchor, model.slope, model.trial)
@@ -72,7 +72,7 @@ cdef void hold_most_features(Rounds* self) noexcept nogil:
 
 cdef void release_features(Rounds* self) noexcept nogil:
     copy(self.model.size, self.model.trial_slope, self.problem.abf.v.metric)
-    abf_start_direct(&self.problem.abf)  # z says nothing about the features that were held
+    abf_resume(&self.problem.abf)  # z says nothing about the features that were held
 
 
 cdef void plan_effort(Rounds* self, double goal, Effort* effort) noexcept nogil:

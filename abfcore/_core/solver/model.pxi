@@ -1,26 +1,6 @@
 # The quadratic model of f on the working set: slope' d + d' H d / 2, with d = x - anchor.
 # H is applied through a Gram matrix, which grows by new columns only, or through f itself.
 
-cdef struct Model:
-    Smooth* f
-    const idx* features
-    idx size  # coordinates
-    idx order  # of the Gram matrix: size / f.gram_copies
-    double* anchor
-    double* slope
-    double* offset  # d
-    double* trial
-    double* trial_slope
-    Buffer storage
-
-    double* gram  # with the ridge
-    idx stride, built
-    bint is_rough  # some of it was formed in single precision
-    bint needs_double, gram_refused, uses_gram
-    double tol
-    Costs costs
-    double rebuild_cost  # of the whole Gram matrix
-
 
 cdef bint model_resize(Model* self, idx features) noexcept nogil:
     self.size = features * self.f.width

@@ -3,11 +3,6 @@
 # The theorem for strongly convex mode needs f itself to be strongly convex. So an elastic net
 # lends f its quadratic part: ABF then sees f + lent |x|**2 / 2 and g - lent |x|**2 / 2.
 
-cdef struct Plain:
-    Prox lender  # first, so that its address is that of the struct
-    Problem* problem
-    double lent
-
 
 cdef double borrowing_evaluate(void* context, const double* x, double* gradient) noexcept nogil:
     cdef Plain* self = <Plain*> context
@@ -16,9 +11,9 @@ cdef double borrowing_evaluate(void* context, const double* x, double* gradient)
     return value
 
 
-cdef void lender_apply(Prox* base, const double* z, double t, const double* metric,
+cdef void lender_apply(void* context, const double* z, double t, const double* metric,
                        double* out) noexcept nogil:
-    cdef Problem* p = (<Plain*> base).problem
+    cdef Problem* p = (<Plain*> context).problem
     cdef double stretch = 1 / max(1 - t * p.g.mu, 1e-8)
     cdef idx i
     for i in range(p.size):
@@ -41,38 +36,27 @@ cdef double plain_step(Plain* self) noexcept nogil:
 
 
 cdef bint start_plain(Plain* self, Problem* p, bint direct) noexcept nogil:
-    """From p.x: y0 in convex mode, z0 in strongly convex mode, or all three if direct."""
     cdef Abf* abf = &p.abf
     cdef idx n = p.size
     self.problem = p
     self.lent = p.scale * p.g.mu if p.mu > 0 else 0
-    self.lender.apply = lender_apply
+    configure_abf(p, smooth_evaluate, p.f, p.g)
     if self.lent:
-        configure_abf(p, borrowing_evaluate, self, &self.lender)
-    else:
-        configure_abf(p, smooth_evaluate, p.f, p.g)
+        abf.terms = Terms(borrowing_evaluate, self, lender_apply, self, NULL, NULL, p.scale, 0)
     if p.is_cold and p.f.inner_point:
         p.f.inner_point(p.f, p.x)
     p.is_cold = p.is_evaluated = False
     p.f.wants_digits = p.f.features > 256  # a large Gram matrix is no part of the plain method
     abf.step = plain_step(self)
-    abf.mu = p.mu
+    abf.rules.mu = p.mu
     if p.env.error.code or not abf_resize(abf, &p.env, n):
         return False
     abf_unit_metric(abf)
     p.env.prox_slack = 0
     if direct:
-        copy(n, p.x, abf.v.x)
-        abf.value = abf.oracle(abf.context, abf.v.x, abf.v.gradient)
-        abf_start_direct(abf)
-        return True
-    copy(n, p.x, abf.v.z)
-    copy(n, p.x, abf.v.x_previous)
-    clear(n, abf.v.gradient_previous)
-    if not p.mu > 0:
-        abf.oracle(abf.context, p.x, abf.v.gradient)
-        add_scaled(n, -abf.step, abf.v.gradient, abf.v.z)
-    abf_start_from_z(abf)
-    if p.mu > 0:
-        abf_forget(abf)
+        abf_start_direct(abf, p.x)
+    elif p.mu > 0:
+        abf_start_strongly_convex(abf, p.x)
+    else:
+        abf_start_convex(abf, p.x)
     return True

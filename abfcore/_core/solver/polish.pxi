@@ -2,20 +2,6 @@
 # model's minimiser there is a linear solve. The step stops at the first kink, which leaves the
 # set, and a coordinate that wants to move joins it. Each step lowers the model.
 
-cdef struct Piece:
-    double low, high, slope
-
-cdef struct Polish:
-    Factor factor
-    Buffer storage
-    char* inside  # per coordinate: is it in the factor
-    Piece* pieces  # per coordinate inside
-    double* residual  # per member
-    double* direction
-    double* subgradient
-    idx* smooth  # the coordinates that lie inside a piece
-    idx smooth_count, changes
-
 
 cdef inline bint is_smooth_at(const abf_separable* g, double scale, idx i,
                               double x) noexcept nogil:
@@ -45,10 +31,10 @@ cdef bint allocate_polish(Polish* self, Model* model) noexcept nogil:
 
 cdef double polish_cost(Polish* self, Model* model, Abf* abf) noexcept nogil:
     """Lists the smooth coordinates of ABF's point, and prices factoring and solving on them."""
-    cdef abf_separable g = abf.g.separable[0]
+    cdef abf_separable g = abf.terms.separable[0]
     cdef Factor* factor = &self.factor
     cdef const double* x = abf.v.x
-    cdef double scale = abf.scale
+    cdef double scale = abf.terms.scale
     cdef idx i, p, count = 0, shared = 0
     if not allocate_polish(self, model):
         return INFINITY
@@ -67,7 +53,7 @@ cdef double polish_cost(Polish* self, Model* model, Abf* abf) noexcept nogil:
 
 
 cdef bint match_factor(Polish* self, Model* model, Abf* abf) noexcept nogil:
-    cdef const abf_separable* g = abf.g.separable
+    cdef const abf_separable* g = abf.terms.separable
     cdef Factor* factor = &self.factor
     cdef const double* x = abf.v.x
     cdef idx i, p, count = self.smooth_count
@@ -82,12 +68,12 @@ cdef bint match_factor(Polish* self, Model* model, Abf* abf) noexcept nogil:
     memset(self.inside, 0, model.size)
     for p in range(factor.count - 1, -1, -1):
         i = factor.members[p]
-        self.inside[i] = is_smooth_at(g, abf.scale, i, x[i])
+        self.inside[i] = is_smooth_at(g, abf.terms.scale, i, x[i])
         if not self.inside[i]:
             factor_delete(factor, p)
     for p in range(count):
         i = self.smooth[p]
-        self.pieces[i] = piece_of(g, abf.scale, i, x[i])
+        self.pieces[i] = piece_of(g, abf.terms.scale, i, x[i])
         if not self.inside[i] and (not factor_append(factor, model, abf, i)
                                    or interrupted(model.f.env, update_cost(factor.count))):
             return False
@@ -117,14 +103,14 @@ cdef idx step_to_first_kink(const Piece* pieces, const idx* members, idx count,
 
 cdef double descend(Polish* self, Model* model, Abf* abf, double budget) noexcept nogil:
     """Solves on the members, dropping those that reach a kink. Returns the work done."""
-    cdef const abf_separable* g = abf.g.separable
+    cdef const abf_separable* g = abf.terms.separable
     cdef Factor* factor = &self.factor
     cdef double* x = abf.v.x
     cdef double work = 0, length = 0
     cdef idx p, i, blocker
     for p in range(factor.count):
         i = factor.members[p]
-        self.residual[p] = -abf.v.gradient[i] - abf.scale * g.l2[i] * x[i] - self.pieces[i].slope
+        self.residual[p] = -abf.v.gradient[i] - abf.terms.scale * g.l2[i] * x[i] - self.pieces[i].slope
     while factor.count:
         copy(factor.count, self.residual, self.direction)
         factor_solve(factor, self.direction)
@@ -145,7 +131,7 @@ cdef double descend(Polish* self, Model* model, Abf* abf, double budget) noexcep
 cdef idx admit_violators(Polish* self, Model* model, Abf* abf, double least) noexcept nogil:
     """Adds the coordinates outside the factor whose squared residual is largest, if above least.
     Returns how many, or -1 if the factor was lost."""
-    cdef const abf_separable* g = abf.g.separable
+    cdef const abf_separable* g = abf.terms.separable
     cdef Factor* factor = &self.factor
     cdef double* subgradient = self.subgradient
     cdef idx p, worst, added = 0, most = 1 + factor.count // 8
@@ -156,7 +142,7 @@ cdef idx admit_violators(Polish* self, Model* model, Abf* abf, double least) noe
         worst = kernels.largest_square(model.size, subgradient, abf.v.metric, least)
         if worst < 0 or not factor_reserve(factor, model, factor.count + 1):
             break
-        self.pieces[worst] = piece_of(g, abf.scale, worst, abf.v.x[worst] or -subgradient[worst])
+        self.pieces[worst] = piece_of(g, abf.terms.scale, worst, abf.v.x[worst] or -subgradient[worst])
         self.residual[factor.count] = subgradient[worst]
         if not factor_append(factor, model, abf, worst):
             return -1
@@ -178,7 +164,7 @@ cdef double polish(Polish* self, Model* model, Abf* abf, double budget,
         budget -= descend(self, model, abf, budget) + 2 * n
         budget -= product_cost(model) * ((self.factor.count + 1.0) / n if model.uses_gram else 1)
         model_gradient(model, abf.v.x, abf.v.gradient)
-        kernels.separable_subgradient(n, abf.g.separable, abf.scale, abf.v.x, abf.v.gradient,
+        kernels.separable_subgradient(n, abf.terms.separable, abf.terms.scale, abf.v.x, abf.v.gradient,
                                       self.subgradient)
         if budget < 0 or interrupted(model.f.env, product_cost(model)):
             break
@@ -190,5 +176,5 @@ cdef double polish(Polish* self, Model* model, Abf* abf, double budget,
             if not (self.factor.shift and square(noise) < last < before / 2):
                 break
         budget -= added * update_cost(self.factor.count)
-    abf_start_direct(abf)
+    abf_resume(abf)
     return INFINITY if added < 0 else metric_square(abf, self.subgradient)

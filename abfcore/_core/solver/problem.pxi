@@ -1,7 +1,5 @@
 # The state that every way of solving shares: the terms, the options, the point and the outcome.
 
-ctypedef int (*Observer)(void* context, idx k, const double* x, double fun, double gap,
-                         double residual, bint restarted) noexcept nogil
 
 # Parts of the tuned path that the benchmark switches off, to measure what each gives.
 cdef enum:
@@ -12,49 +10,6 @@ cdef enum:
     NO_POLISH = 16
 
 cdef double ENDLESS_STEP = 1e150  # its prox is a minimiser of g
-
-cdef struct NullPoint:
-    double value, penalty  # of f, and of g at scale 1
-    bint is_measured, is_zero
-
-cdef struct Problem:
-    Env env
-    Smooth* f
-    Prox* g
-    idx size
-    double scale
-    abf_options options  # with the defaults filled in
-    double acceptable_tol  # if above tol: enough for a solve that cannot go on
-    bint has_schedule  # of the caller's own
-    bint runs_every_iteration  # plain mode with tol = 0 and a given max_iter
-    int switched_off
-    double lipschitz  # 0 until needed
-    Observer observer
-    void* observer_context
-    bint observes_every_iteration
-
-    bint is_cold  # x is not a start given by the caller or left by a solve
-    bint is_feasible, is_evaluated
-    double* x
-    double* gradient
-    double value  # of f
-    double* intercept  # at the point last examined
-    double* subgradient
-    double* work
-    double* spare
-    Abf abf
-    Trail trail
-    NullPoint null
-
-    double mu  # for the momentum; positive in strongly convex mode
-    double objective, residual
-    double lower_bound  # on F*
-    double concavity_allowance  # what a Q that rounding made indefinite adds to the gap
-    bint gap_decides
-    idx nit
-    idx first_pass  # the iteration at which the gap was first small enough, or -1
-    int status
-    const char* message
 
 
 cdef inline double proven_mu(Problem* p) noexcept nogil:
@@ -181,18 +136,22 @@ cdef bint find_start(Problem* p) noexcept nogil:
     return False
 
 
+cdef void fit_metric(Abf* abf, Prox* g, double mu) noexcept nogil:
+    cdef double largest = abf_mend_curvatures(abf)
+    if g.fit_metric:
+        g.fit_metric(g, abf.v.inverse_metric)
+    abf_invert_curvatures(abf)
+    abf.rules.mu = mu / largest
+
+
 cdef void configure_abf(Problem* p, Oracle oracle, void* context, Prox* g) noexcept nogil:
     cdef Abf* abf = &p.abf
-    abf.oracle = oracle
-    abf.context = context
-    abf.g = g
-    abf.scale = p.scale
-    abf.epsilon = p.f.epsilon
-    abf.linear_schedule = p.options.schedule == ABF_SCHEDULE_LINEAR
-    abf.schedule_parameter = p.options.schedule_parameter
-    abf.restarts = not p.options.plain and not p.switched_off & NO_RESTART
-    abf.head_start = 200 if abf.restarts and not p.has_schedule else 0
-    abf.adapts_step = not p.options.plain and not p.switched_off & NO_ADAPTIVE_STEP
+    abf.terms = Terms(oracle, context, prox_apply, g, g.separable, g.origin, p.scale, p.f.epsilon)
+    abf.rules.linear_schedule = p.options.schedule == ABF_SCHEDULE_LINEAR
+    abf.rules.schedule_parameter = p.options.schedule_parameter
+    abf.rules.restarts = not p.options.plain and not p.switched_off & NO_RESTART
+    abf.rules.head_start = 200 if abf.rules.restarts and not p.has_schedule else 0
+    abf.rules.adapts_step = not p.options.plain and not p.switched_off & NO_ADAPTIVE_STEP
 
 
 cdef double lipschitz_of(Problem* p) noexcept nogil:

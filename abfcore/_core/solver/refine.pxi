@@ -6,14 +6,6 @@
 cdef enum:
     MAX_REFINED = 1000
 
-cdef struct Refinement:
-    double* singular
-    double* vectors  # V', column-major
-    double* unit  # the norm of each column
-    idx* members
-    idx count
-    Buffer storage, workspace
-
 
 cdef bint can_refine(Rounds* rounds) noexcept nogil:
     cdef Problem* p = rounds.problem

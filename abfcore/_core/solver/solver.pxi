@@ -1,11 +1,5 @@
 # A solver's life: create, update, solve, destroy. Python and the C API both call these.
 
-cdef struct Solver:
-    Problem problem
-    Direct direct
-    Rounds rounds
-    Refinement refinement
-
 
 cdef int check_option(Env* env, const char* name, double value, Rule rule) noexcept nogil:
     return check_values(env, name, 1, &value, rule)
@@ -142,7 +136,7 @@ cdef int begin_solve(Problem* p) noexcept nogil:
     cdef Env* env = &p.env
     env.halt = p.status = RUNNING
     env.work = env.next_poll = env.prox_slack = 0
-    env.deadline = abf_seconds() + p.options.max_time if p.options.max_time else INFINITY
+    env.deadline = seconds() + p.options.max_time if p.options.max_time else INFINITY
     p.nit = p.f.evaluations = 0
     p.first_pass = -1
     p.concavity_allowance = 0
@@ -195,7 +189,6 @@ cdef int solver_solve(Solver* self) noexcept nogil:
 
 
 cdef bint round_to_single(Problem* p, double* x) noexcept nogil:
-    """Rounds a copy of the answer, inside any bounds, and restates the objective there."""
     cdef const abf_separable* g = p.g.separable
     cdef float rounded
     cdef idx i

@@ -4,13 +4,6 @@ cdef double NOISY_STEP = 1e3  # in roundings of x: a shorter step measures no cu
 cdef double STEEPNESS_MEMORY = 0.95  # per step
 cdef double WINDOW_GROWTH = 1.25  # of the iteration count, between two marks of the path
 
-cdef struct Trail:
-    double least_curvature  # over the steps that met any; inf before the first
-    double recent_curvature, last_curvature, largest_x
-    double travel  # the length of the path
-    double travel_marks[2]
-    idx marked_nit
-
 
 cdef inline bint is_long_step(const abf_measures* m, double epsilon) noexcept nogil:
     return m.d_squared > square(NOISY_STEP * epsilon) * m.x_squared

@@ -2,28 +2,6 @@
 
 cdef double NEAR = 0.9  # a feature is close if it would move under this fraction of the penalty
 
-cdef struct Rounds:
-    Problem* problem
-    Model model
-    Polish polish
-    Prox* g  # restricted to the working set
-    bint takes_everything, works_in_place
-    idx* features
-    idx count
-    char* is_member  # per feature
-    char* is_wanted
-    char* block_is_wanted
-    idx* positions
-    bint is_stale  # f's selection, or g's, no longer matches `features`
-    double factored_scale
-
-    bint is_linearized
-    bint is_updated  # the Gram matrix has had secant updates since
-    double damping
-    double* earlier  # x before the last round, kept only if the minimiser may be missing
-    bint abf_is_at_x
-    double start_residual, last_length
-
 
 cdef bint allocate_rounds(Rounds* self, Problem* p) noexcept nogil:
     cdef idx n = p.f.features
@@ -162,7 +140,7 @@ cdef bint choose_features(Rounds* self) noexcept nogil:
     room = max(size - kept, (size - support) // 2)
     if violators == 0 and self.count and p.nit:
         room = 0
-    cdef double cutoff = 0 if close <= room else abf_kth_largest(close, ranking, max(room - 1, 0))
+    cdef double cutoff = 0 if close <= room else kth_largest(close, ranking, max(room - 1, 0))
     cdef idx missed = violators, left = room
     for q in range(close):
         j = candidates[q]

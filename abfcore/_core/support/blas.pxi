@@ -1,14 +1,3 @@
-# BLAS and LAPACK by value, in their own column-major terms. Callers keep sizes below 2**31.
-
-# The BLAS's own thread count, where it can be asked.
-cdef int (*blas_thread_count)() noexcept nogil
-blas_thread_count = NULL
-
-
-cdef inline int thread_limit() noexcept nogil:
-    return blas_thread_count() if blas_thread_count else 1
-
-
 cdef inline bint enter_level3(double flops) noexcept nogil:
     # OpenBLAS can return wrong results when several threads run a multi-threaded gemm at once.
     if flops < 2e4 or (blas_thread_count and blas_thread_count() == 1):
@@ -24,7 +13,6 @@ cdef inline void leave_level3(bint locked) noexcept nogil:
 
 cdef void gemv(bint transposed, int m, int n, const double* a, int lda, const double* x,
                double* y) noexcept nogil:
-    """y += op(a) @ x"""
     cdef char op = b"T" if transposed else b"N"
     cdef double one = 1
     cdef int unit = 1
@@ -33,7 +21,6 @@ cdef void gemv(bint transposed, int m, int n, const double* a, int lda, const do
 
 cdef void gemm(bint single, char op_a, char op_b, int m, int n, int k, const void* a, int lda,
                const void* b, int ldb, double beta, void* c, int ldc) noexcept nogil:
-    """c = op(a) @ op(b) + beta * c, on floats if `single`"""
     cdef double one = 1
     cdef float one32 = 1, beta32 = <float> beta
     cdef bint locked = enter_level3(<double> m * n * k)
@@ -48,7 +35,6 @@ cdef void gemm(bint single, char op_a, char op_b, int m, int n, int k, const voi
 
 cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, double beta, void* c,
                int ldc) noexcept nogil:
-    """The upper triangle of c = op(a) @ op(a).T + beta * c"""
     cdef char upper = b"U"
     cdef double one = 1
     cdef float one32 = 1, beta32 = <float> beta
@@ -61,7 +47,6 @@ cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, doubl
 
 
 cdef bint cholesky(int n, double* a, int lda) noexcept nogil:
-    """Factors the lower triangle in place; False if a is not positive definite."""
     cdef char lower = b"L"
     cdef int info = 0
     cdef bint locked = enter_level3(<double> n * n * n)
@@ -77,7 +62,6 @@ cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil:
 
 
 cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil:
-    """R in the upper triangle of a. work holds 65 n."""
     cdef int info = 0, length = 64 * n
     cdef bint locked = enter_level3(<double> m * n * n)
     lapack.dgeqrf(&m, &n, a, &lda, work, work + n, &length, &info)
@@ -86,7 +70,6 @@ cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil:
 
 cdef bint svd(Env* env, Buffer* workspace, int m, int n, double* a, double* values, double* u,
               double* vt) noexcept nogil:
-    """The thin SVD, or the values alone if u is null. Destroys a. False on failure."""
     cdef char job = b"S" if u else b"N"
     cdef int info = 0, rank = min(m, n), length = -1
     cdef double wanted = 0
@@ -110,7 +93,6 @@ cdef bint svd(Env* env, Buffer* workspace, int m, int n, double* a, double* valu
 
 cdef bint eigh(Env* env, Buffer* workspace, int n, double* a, double* values,
                bint vectors) noexcept nogil:
-    """Increasing eigenvalues, with the vectors in a. False on failure."""
     cdef char job = b"V" if vectors else b"N", lower = b"L"
     if 2.0 * n * n + 70.0 * n > INT_MAX:
         reject(env, "the matrix", "is too large for 32-bit LAPACK (2**31 entries)")
@@ -125,3 +107,8 @@ cdef bint eigh(Env* env, Buffer* workspace, int n, double* a, double* values,
     leave_level3(locked)
     interrupted(env, <double> n * n * n)
     return info == 0
+
+
+cdef void tridiagonal_eigenvalues(int n, double* diagonal, double* off_diagonal) noexcept nogil:
+    cdef int info = 0
+    lapack.dsterf(&n, diagonal, off_diagonal, &info)

@@ -1,44 +1,8 @@
-# What every part of one solver shares: its memory, its first error, and the reason to halt.
-# Work is counted in rough nanoseconds. It steers choices and never decides an answer.
-
-cdef const abf_kernels* kernels = abf_available_kernels(0)
-
-# For tests: when not negative, how many more allocations succeed.
-cdef idx allocations_left = -1
-
-cdef enum:
-    RUNNING = -1
-
-cdef struct Block:
-    Block* next
-    Block* previous
-    void* allocation
-
-cdef struct Buffer:
-    void* data
-    idx capacity
-
-cdef struct Env:
-    Block* blocks
-    abf_error error
-    int halt
-    double work, deadline, next_poll
-    int (*stop)(void*) noexcept nogil
-    void* stop_context
-    int max_threads
-    # An iterative prox adds up by how much its subgradient inequality may fail. It stops at the
-    # allowed or the relative slack, or falls short at the iteration limit. Once progress is slow,
-    # the sufficient slack, also relative, will do.
-    double prox_slack, allowed_slack, relative_slack, sufficient_slack
-    idx prox_iterations
-    bint prox_fell_short
-
-
 cdef void env_init(Env* env) noexcept nogil:
     memset(env, 0, sizeof(Env))
     env.halt = RUNNING
     env.deadline = INFINITY
-    env.max_threads = ABF_MAX_PARTS
+    env.max_threads = MAX_PARTS
     env.relative_slack = 1e-11
     env.prox_iterations = 100000
 
@@ -83,19 +47,10 @@ cdef void* try_allocate(Env* env, idx count, idx item, bint zeroed) noexcept nog
 
 
 cdef void* allocate(Env* env, idx count, idx item) noexcept nogil:
-    """Zeroed memory that lives until env_free; null, with the error set, on failure."""
     cdef void* memory = try_allocate(env, count, item, True)
     if not memory:
         out_of_memory(env)
     return memory
-
-
-cdef inline double* doubles(Env* env, idx count) noexcept nogil:
-    return <double*> allocate(env, count, sizeof(double))
-
-
-cdef inline idx* integers(Env* env, idx count) noexcept nogil:
-    return <idx*> allocate(env, count, sizeof(idx))
 
 
 cdef void release(Env* env, void* memory) noexcept nogil:
@@ -112,7 +67,6 @@ cdef void release(Env* env, void* memory) noexcept nogil:
 
 
 cdef void* reserve(Env* env, Buffer* buffer, idx count, idx item) noexcept nogil:
-    """Scratch space that only grows. Growing discards the contents."""
     cdef idx size = count * item
     if size > buffer.capacity or not buffer.data:
         size = max(size, buffer.capacity + buffer.capacity // 2, 512)
@@ -124,26 +78,17 @@ cdef void* reserve(Env* env, Buffer* buffer, idx count, idx item) noexcept nogil
     return buffer.data
 
 
-cdef inline double* scratch(Env* env, Buffer* buffer, idx count) noexcept nogil:
-    return <double*> reserve(env, buffer, count, sizeof(double))
-
-
 cdef void env_free(Env* env) noexcept nogil:
     while env.blocks:
         release(env, env.blocks + 1)
 
 
-cdef inline bint halted(Env* env) noexcept nogil:
-    return env.halt != RUNNING or env.error.code != 0
-
-
 cdef bint interrupted(Env* env, double work) noexcept nogil:
-    """Accounts for work done, and looks at the clock and the stop hook once there is enough."""
     cdef double now
     env.work += work
     if env.work >= 1e5 and not halted(env):
         env.work = 0
-        now = abf_seconds()
+        now = seconds()
         if now >= env.deadline:
             env.halt = ABF_MAX_TIME
         elif env.next_poll == 0:
@@ -151,9 +96,5 @@ cdef bint interrupted(Env* env, double work) noexcept nogil:
         elif env.stop and now >= env.next_poll:
             if env.stop(env.stop_context):
                 env.halt = ABF_CALLBACK
-            env.next_poll = abf_seconds() + 0.02
+            env.next_poll = seconds() + 0.02
     return halted(env)
-
-
-cdef inline double streaming_cost(double size_in_bytes) noexcept nogil:
-    return size_in_bytes / (30 if size_in_bytes < 1e6 else 14 if size_in_bytes < 1e7 else 9)

@@ -1,19 +1,4 @@
-# Reads and checks the named parameters of a term. Python and C callers both pass through here.
-
-cdef enum Rule:
-    FINITE
-    NONNEGATIVE
-    POSITIVE
-    WEIGHT  # not negative; may be infinite
-    BOUND  # may be infinite
-
-cdef struct Params:
-    Env* env
-    const abf_term* term
-    uint64_t used  # a bit per parameter, to catch misspelt names
-
-# As a default: the parameter must be given.
-cdef double REQUIRED = NAN
+REQUIRED = NAN
 
 
 cdef int open_params(Params* self, Env* env, const abf_term* term) noexcept nogil:
@@ -39,7 +24,7 @@ cdef int close_params(Params* self) noexcept nogil:
     return self.env.error.code
 
 
-cdef inline bint is_named(Params* self, const char* name) noexcept nogil:
+cdef bint is_named(Params* self, const char* name) noexcept nogil:
     return strcmp(self.term.name, name) == 0
 
 
@@ -78,7 +63,6 @@ cdef int reject_count(Env* env, const char* name, idx given, idx wanted) noexcep
 
 cdef const double* exact_param(Params* self, const char* name, idx count, Rule rule,
                                bint required) noexcept nogil:
-    """The caller's own values, or null if they are absent or rejected."""
     cdef const abf_param* param = find_param(self, name)
     if not param:
         if required:
@@ -96,13 +80,12 @@ cdef double scalar_param(Params* self, const char* name, double default,
     return value[0] if value else default
 
 
-cdef inline bint flag_param(Params* self, const char* name) noexcept nogil:
+cdef bint flag_param(Params* self, const char* name) noexcept nogil:
     return scalar_param(self, name, 0, FINITE) != 0
 
 
 cdef void spread_param(Params* self, const char* name, double default, Rule rule, idx size,
                        idx width, double* out) noexcept nogil:
-    """Fills out from a scalar, a value per row of `width` entries, or a value per entry."""
     cdef const abf_param* param = find_param(self, name)
     cdef idx i
     if not param or param.count == 1:
@@ -121,7 +104,3 @@ cdef double* array_param(Params* self, const char* name, double default, Rule ru
     if out:
         spread_param(self, name, default, rule, size, width, out)
     return out
-
-
-cdef inline bint is_index(double value, idx limit) noexcept nogil:
-    return 0 <= value < limit and value == floor(value)

@@ -3,7 +3,7 @@
 #ifndef ABF_PLATFORM_H
 #define ABF_PLATFORM_H
 
-enum { ABF_MAX_PARTS = 16 };
+enum { ABF_MAX_PARTS = 16 }; /* MAX_PARTS in support.pxd */
 
 typedef void (*abf_part_fn)(void *context, int part);
 

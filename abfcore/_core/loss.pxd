@@ -1,8 +1,11 @@
 # A loss is a function of eta = A x + intercept. It knows nothing of A.
 # With several columns of x, eta holds one plane of `rows` values per column.
 
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport Env, Params
+
 # The intercept reported for an absent plane: finite, and so low that its exponential is 0.
-cdef double ABSENT_INTERCEPT = -1e9
+cdef double ABSENT_INTERCEPT
 
 cdef struct Loss:
     Env* env
@@ -13,7 +16,7 @@ cdef struct Loss:
     double parameter
     double max_curvature  # per unit of weight; infinite if there is no bound
     double floor  # a lower bound on the value
-    double first_damping  # see `damping` in smooth.pxi
+    double first_damping  # see `damping` in smooth.pxd
     double inside  # if positive: eta = 0 may lie outside the domain, and this does not
     bint is_squares
     bint is_of_residuals  # it depends on eta - target alone
@@ -33,6 +36,10 @@ cdef struct Loss:
     # A cautious curvature for one row, for use far from the answer. Null: about |slope|.
     double (*caution)(Loss*, idx row, double eta) noexcept nogil
 
+# Fills a zeroed struct for the term that `params` names. Both return an error code.
+cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept nogil
+cdef int loss_set_target(Loss* self, const double* values, idx count) noexcept nogil
+
 
 cdef inline double weight_of(Loss* self, idx row) noexcept nogil:
     return self.weights[row] if self.weights else 1.0
@@ -40,38 +47,3 @@ cdef inline double weight_of(Loss* self, idx row) noexcept nogil:
 
 cdef inline bint is_present(Loss* self, idx plane) noexcept nogil:
     return not self.plane_weights or self.plane_weights[plane] > 0
-
-
-cdef int set_real_target(Loss* self, const double* values) noexcept nogil:
-    if not isfinite(dot(self.target_count, values, values)):
-        return reject(self.env, self.target_name, "is too large: its squares overflow. Rescale it")
-    transpose(self.rows, self.planes, values, self.target)
-    return 0
-
-
-cdef int set_count_target(Loss* self, const double* values) noexcept nogil:
-    return (check_values(self.env, self.target_name, self.rows, values, NONNEGATIVE)
-            or set_real_target(self, values))
-
-
-cdef int set_binary_target(Loss* self, const double* values) noexcept nogil:
-    """The larger of two labels becomes +1. With `parameter` set they are signs already."""
-    cdef idx i
-    cdef double first = values[0], second = first, sign
-    cdef idx seen = 0
-    if self.parameter:
-        return set_real_target(self, values)
-    for i in range(self.rows):
-        second = values[i]
-        if second != first:
-            break
-    if first == second:
-        return reject(self.env, "y", "must hold exactly two labels (classes), but holds one")
-    for i in range(self.rows):
-        seen += (values[i] == first) + (values[i] == second)
-    if seen < self.rows:
-        return reject(self.env, "y", "must hold exactly two labels (classes), but holds more")
-    sign = 1 if first > second else -1
-    for i in range(self.rows):
-        self.target[i] = sign * (2 * (values[i] == first) - 1)
-    return 0

@@ -1,8 +1,5 @@
 # Process-wide choices, made once at import.
 
-abf_platform_init()
-
-
 def simd_paths():
     """Those this CPU can run, slowest first."""
     cdef int index = 0

@@ -25,9 +25,7 @@ cdef class SmoothHandle:
 
     def survey(self):
         """What the check learnt about the matrix, for the parameter "_survey"."""
-        if self.term.may_be_unbounded:
-            return new_vector(self.term.size + 2, self.term.norms)
-        return new_vector(SURVEY_PARTS * self.term.features, (<LinearModel*> self.term).centre)
+        return new_vector(self.term.survey_size, self.term.survey)
 
     def evaluate(self, x):
         """The value and the gradient."""
@@ -40,6 +38,10 @@ cdef class SmoothHandle:
                 value = smooth_evaluate(self.term, point, out)
         raise_error(&self.env)
         return value, gradient
+
+
+def shift_limit(idx rows):
+    return most_shifted_columns(rows)
 
 
 def check_finite(str name, values):

@@ -141,27 +141,18 @@ cdef class Engine:
                 row += 7
         self.check()
 
-    cdef LinearModel* least_squares(self) noexcept:
-        cdef Smooth* f = self.problem.f
-        return <LinearModel*> f if f.is_squares and not f.is_remote else NULL
-
     def expect_solves(self, double count):
-        """Builds the Gram matrix of all columns if that many solves would repay it."""
-        cdef LinearModel* f = self.least_squares()
-        if f and not self.problem.options.plain:
+        if not self.problem.options.plain:
             with nogil:
-                shared_gram_pays(f, 6 * count * f.matrix.cost)
+                smooth_expect_solves(self.problem.f, count)
             self.problem.env.halt = RUNNING
             self.check()
 
     def work_beside(self, Engine other not None):
         """Shares the other's Gram matrix, and leaves the remaining cores to it."""
-        cdef LinearModel* mine = self.least_squares()
         self.owners.append(other if other is not self else None)
         self.problem.env.max_threads = 1
-        if mine and other.least_squares():
-            mine.base.whole_gram = other.problem.f.whole_gram
-            mine.shared.refused = True
+        smooth_borrow_gram(self.problem.f, other.problem.f)
 
     def switch_off(self, int parts):
         """For the benchmark: a sum of the NO_ constants in problem.pxi."""

@@ -1,0 +1,71 @@
+# A matrix knows products, column sums and column subsets. It knows no loss.
+
+from abfcore.capi cimport abf_matrix
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport Buffer, Env
+
+
+cdef struct GramRequest:
+    # Rows first.. of (A - centre)' diag(weights) (A - centre), up to the diagonal.
+    const double* weights  # null: ones
+    const double* centre  # null: zeros. Otherwise the weighted column means.
+    double total_weight
+    const double* norms  # rough column norms, to keep single precision in range
+    idx first
+    bint single  # single precision is enough
+    double* out
+    idx stride
+
+cdef struct Matrix:
+    Env* env
+    idx rows, columns
+    double epsilon  # relative rounding of a product
+    double cost  # of one product
+    idx block_rows  # the best number of rows per product; CSC and operators take only all
+    bint shares_rows  # threads may each take a range of rows
+    bint centres_entries  # `gram` subtracts the centre before it multiplies
+    bint by_rows  # stored row by row
+    double cheap_columns  # a Gram matrix of this order costs about as much as a product
+
+    # Announces the vectors of the products to come. May be null.
+    void (*focus)(Matrix*, const double* x, idx planes) noexcept nogil
+    # out += A[first:first + count] @ x, and out += A[first:first + count].T @ r
+    void (*multiply)(Matrix*, const double* x, idx first, idx count, double* out) noexcept nogil
+    void (*adjoint)(Matrix*, const double* r, idx first, idx count, double* out) noexcept nogil
+    # The adjoint of one block and the product of the next at once, so that memory never waits.
+    # Returns False if it did neither. May be null.
+    bint (*overlap)(Matrix*, const double* r, idx first, double* out, const double* x,
+                    double* next_out) noexcept nogil
+
+    # The rest is null for an operator.
+    # squares = weights @ (A - centre)**2 and products = A.T @ v, in one pass
+    void (*survey)(Matrix*, const double* weights, const double* centre, const double* v,
+                   double* squares, double* products) noexcept nogil
+    # A[:, columns]. It borrows `columns`, and is valid until the next call. `reused` says that
+    # it will be read many times.
+    Matrix* (*select)(Matrix*, const idx* columns, idx count, bint reused) noexcept nogil
+    void (*diagonal)(Matrix*, double* out) noexcept nogil
+    # These three are called on the result of `select`. `gram` says if it used single precision.
+    bint (*gram)(Matrix*, const GramRequest*) noexcept nogil
+    double (*gram_cost)(Matrix*, idx first) noexcept nogil
+    # Rows of (A - centre) * row_scale * column_scale, in the matrix's own orientation.
+    void (*pack)(Matrix*, idx first, idx count, const double* centre, const double* row_scale,
+                 const double* column_scale, bint single, void* out, idx lead) noexcept nogil
+
+ctypedef double (*RowFunction)(void* context, idx first, idx count) noexcept nogil
+
+# Null on an error, which calls it `name`.
+cdef Matrix* make_matrix(Env* env, const abf_matrix* spec, const char* name) noexcept nogil
+# The matrix less a shift per column. Columns whose shift is not zero are copied.
+cdef Matrix* make_centred(Matrix* inner, const double* shifts) noexcept nogil
+# <A x, r> = <x, A' r> for random x and r.
+cdef int check_adjoint(Matrix* self, const char* name) noexcept nogil
+# For a matrix that takes ranges of rows, as any result of `select` does.
+cdef void read_row(Matrix* self, idx row, double* out) noexcept nogil
+# One pass over a matrix: eta = A x, a function of those rows, then out = A' r, a block of rows
+# at a time so that A is read once. Large passes are shared between threads.
+# A matrix of vectors is held as planes: one contiguous vector per column.
+# A null x skips the product, and a null out the adjoint. Returns the sum of what `between` returned.
+cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, double* eta,
+                  RowFunction between, void* context, const double* r,
+                  double* out) noexcept nogil

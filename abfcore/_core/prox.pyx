@@ -1,0 +1,39 @@
+"""See prox.pxd."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, sqrt
+from libc.string cimport memcmp, memset
+
+from abfcore.capi cimport ABF_ERROR_CALLBACK, abf_param, abf_prox_fn, abf_term, abf_value_fn
+from abfcore._core.kernels cimport (
+    abf_isotonic, abf_keyed, abf_lines, abf_project_box_hyperplane, abf_project_simplex,
+    abf_separable, abf_total_variation, idx,
+)
+from abfcore._core.support cimport (
+    BOUND, Buffer, Env, FINITE, NONNEGATIVE, POSITIVE, Params, REQUIRED, WEIGHT, absolute_sum,
+    add_scaled, all_finite, allocate, array_param, clear, close_params, copy, count_nonzero, dot,
+    doubles, eigh, exact_param, fail, fill, find_param, flag_param, gather, gemm, integers,
+    interrupted, is_index, is_named, kernels, largest_magnitude, mirror_rows, norm, open_params,
+    ratio_of, reject, reject_count, release, scalar_param, scatter, scratch, soft_threshold,
+    sort_keyed, spread_param, square, svd, syrk, total,
+)
+from abfcore._core.recurrence cimport Abf, abf_advance, abf_resize, abf_resume, abf_unit_metric
+
+include "prox/prox.pxi"
+include "prox/separable.pxi"
+include "prox/modulus.pxi"
+include "prox/group.pxi"
+include "prox/simplex.pxi"
+include "prox/l1_ball.pxi"
+include "prox/l2_ball.pxi"
+include "prox/hyperplane.pxi"
+include "prox/affine.pxi"
+include "prox/cones.pxi"
+include "prox/sorted_l1.pxi"
+include "prox/nuclear.pxi"
+include "prox/psd_cone.pxi"
+include "prox/total_variation.pxi"
+include "prox/image_variation.pxi"
+include "prox/callback.pxi"
+include "prox/combining.pxi"
+include "prox/factory.pxi"

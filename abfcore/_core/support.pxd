@@ -1,0 +1,240 @@
+# Memory, errors, time, threads, BLAS, vectors and parameters. It knows no optimisation.
+
+from libc.math cimport copysign, fabs, floor, sqrt
+from libc.stdint cimport uint64_t
+from libc.string cimport memmove, memset
+
+from abfcore.capi cimport abf_error, abf_param, abf_term
+from abfcore._core.kernels cimport abf_kernels, abf_keyed, idx
+
+cdef const abf_kernels* kernels  # for this CPU
+
+# For tests: when not negative, how many more allocations succeed.
+cdef idx allocations_left
+
+cdef enum:
+    RUNNING = -1  # in place of a status
+    MAX_PARTS = 16  # threads on one product
+
+cdef struct Block:  # the header of an allocation
+    Block* next
+    Block* previous
+    void* allocation
+
+cdef struct Buffer:  # see `reserve`
+    void* data
+    idx capacity
+
+# What every part of one solver shares: its memory, its first error, and the reason to halt.
+# Work is counted in rough nanoseconds. It steers choices and never decides an answer.
+cdef struct Env:
+    Block* blocks
+    abf_error error
+    int halt
+    double work, deadline, next_poll
+    int (*stop)(void*) noexcept nogil
+    void* stop_context
+    int max_threads
+    # An iterative prox adds up by how much its subgradient inequality may fail. It stops at the
+    # allowed or the relative slack, or falls short at the iteration limit. Once progress is slow,
+    # the sufficient slack, also relative, will do.
+    double prox_slack, allowed_slack, relative_slack, sufficient_slack
+    idx prox_iterations
+    bint prox_fell_short
+
+cdef void env_init(Env* env) noexcept nogil
+# Frees all of its memory.
+cdef void env_free(Env* env) noexcept nogil
+# These three keep the first error, and return its code.
+cdef int fail(Env* env, int code, const char* subject, const char* cause) noexcept nogil
+cdef int reject(Env* env, const char* argument, const char* cause) noexcept nogil
+cdef int out_of_memory(Env* env) noexcept nogil
+# Zeroed memory that lives until env_free; null, with the error set, on failure.
+cdef void* allocate(Env* env, idx count, idx item) noexcept nogil
+# Null on failure, with no error set.
+cdef void* try_allocate(Env* env, idx count, idx item, bint zeroed) noexcept nogil
+cdef void release(Env* env, void* memory) noexcept nogil
+# Scratch space that only grows. Growing discards the contents.
+cdef void* reserve(Env* env, Buffer* buffer, idx count, idx item) noexcept nogil
+# Accounts for work done, and looks at the clock and the stop hook once there is enough.
+cdef bint interrupted(Env* env, double work) noexcept nogil
+
+
+cdef inline double* doubles(Env* env, idx count) noexcept nogil:
+    return <double*> allocate(env, count, sizeof(double))
+
+
+cdef inline idx* integers(Env* env, idx count) noexcept nogil:
+    return <idx*> allocate(env, count, sizeof(idx))
+
+
+cdef inline double* scratch(Env* env, Buffer* buffer, idx count) noexcept nogil:
+    return <double*> reserve(env, buffer, count, sizeof(double))
+
+
+cdef inline bint halted(Env* env) noexcept nogil:
+    return env.halt != RUNNING or env.error.code != 0
+
+
+cdef inline double streaming_cost(double size_in_bytes) noexcept nogil:
+    return size_in_bytes / (30 if size_in_bytes < 1e6 else 14 if size_in_bytes < 1e7 else 9)
+
+
+ctypedef void (*Part)(void* context, int part) noexcept nogil
+
+cdef double seconds() noexcept nogil
+# How many threads the BLAS is allowed, or 1 if that is unknown.
+cdef int thread_limit() noexcept nogil
+# Runs parts 0 to count - 1, each on a thread of its own, and waits for them.
+cdef void run_parts(Part part, void* context, int count) noexcept nogil
+
+# BLAS and LAPACK by value, in their own column-major terms. Callers keep sizes below 2**31.
+
+# y += op(a) @ x
+cdef void gemv(bint transposed, int m, int n, const double* a, int lda, const double* x,
+               double* y) noexcept nogil
+# c = op(a) @ op(b) + beta * c, on floats if `single`
+cdef void gemm(bint single, char op_a, char op_b, int m, int n, int k, const void* a, int lda,
+               const void* b, int ldb, double beta, void* c, int ldc) noexcept nogil
+# The upper triangle of c = op(a) @ op(a).T + beta * c
+cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, double beta, void* c,
+               int ldc) noexcept nogil
+# Factors the lower triangle in place; False if a is not positive definite.
+cdef bint cholesky(int n, double* a, int lda) noexcept nogil
+cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil
+# R in the upper triangle of a. work holds 65 n.
+cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil
+# The thin SVD, or the values alone if u is null. Destroys a. False on failure.
+cdef bint svd(Env* env, Buffer* workspace, int m, int n, double* a, double* values, double* u,
+              double* vt) noexcept nogil
+# Increasing eigenvalues, with the vectors in a. False on failure.
+cdef bint eigh(Env* env, Buffer* workspace, int n, double* a, double* values,
+               bint vectors) noexcept nogil
+# Increasing, in `diagonal`.
+cdef void tridiagonal_eigenvalues(int n, double* diagonal, double* off_diagonal) noexcept nogil
+
+# Small operations on vectors of doubles.
+
+cdef double total(idx n, const double* v) noexcept nogil
+cdef double absolute_sum(idx n, const double* v) noexcept nogil
+cdef double largest_magnitude(idx n, const double* v) noexcept nogil
+cdef bint all_finite(idx n, const double* v) noexcept nogil
+cdef idx count_nonzero(idx n, const double* v) noexcept nogil
+cdef void transpose(idx rows, idx columns, const double* source, double* out) noexcept nogil
+# Copies rows first.. of the lower triangle to the upper one, in tiles that fit the cache.
+cdef void mirror_rows(double* matrix, idx stride, idx first, idx count) noexcept nogil
+# Uniform, with mean 0 and variance 1.
+cdef void fill_random(idx n, uint64_t* seed, double* out) noexcept nogil
+# By increasing key. `work` holds n items.
+cdef void sort_keyed(idx n, abf_keyed* items, abf_keyed* work) noexcept nogil
+# Rank 0 is the largest. Reorders v.
+cdef double kth_largest(idx n, double* v, idx rank) noexcept nogil
+
+
+cdef inline void copy(idx n, const double* source, double* out) noexcept nogil:
+    memmove(out, source, n * sizeof(double))
+
+
+cdef inline void clear(idx n, double* out) noexcept nogil:
+    memset(out, 0, n * sizeof(double))
+
+
+cdef inline void fill(idx n, double value, double* out) noexcept nogil:
+    cdef idx i
+    for i in range(n):
+        out[i] = value
+
+
+cdef inline void add_scaled(idx n, double factor, const double* v, double* out) noexcept nogil:
+    cdef idx i
+    for i in range(n):
+        out[i] += factor * v[i]
+
+
+cdef inline double dot(idx n, const double* a, const double* b) noexcept nogil:
+    return kernels.dot(n, a, b)
+
+
+cdef inline double norm(idx n, const double* v) noexcept nogil:
+    return sqrt(dot(n, v, v))
+
+
+cdef inline double square(double v) noexcept nogil:
+    return v * v
+
+
+cdef inline double ratio_of(double amount, double unit) noexcept nogil:
+    """0 / 0 is 0."""
+    return amount / unit if amount else 0
+
+
+cdef inline void gather(const idx* rows, idx count, idx width, const double* source,
+                        double* out) noexcept nogil:
+    """out = source[rows], for row-major matrices of the given width."""
+    cdef idx i
+    if width == 1:
+        for i in range(count):
+            out[i] = source[rows[i]]
+    else:
+        for i in range(count):
+            copy(width, source + rows[i] * width, out + i * width)
+
+
+cdef inline void scatter(const idx* rows, idx count, idx width, const double* source,
+                         double* out) noexcept nogil:
+    """out[rows] = source"""
+    cdef idx i
+    if width == 1:
+        for i in range(count):
+            out[rows[i]] = source[i]
+    else:
+        for i in range(count):
+            copy(width, source + i * width, out + rows[i] * width)
+
+
+cdef inline double soft_threshold(double v, double threshold) noexcept nogil:
+    return 0.0 if fabs(v) <= threshold else v - copysign(threshold, v)
+
+
+# Reads and checks the named parameters of a term. Python and C callers both pass through here.
+
+cdef enum Rule:
+    FINITE
+    NONNEGATIVE
+    POSITIVE
+    WEIGHT  # not negative; may be infinite
+    BOUND  # may be infinite
+
+cdef struct Params:
+    Env* env
+    const abf_term* term
+    uint64_t used  # a bit per parameter, to catch misspelt names
+
+# As a default: the parameter must be given.
+cdef double REQUIRED
+
+cdef int open_params(Params* self, Env* env, const abf_term* term) noexcept nogil
+# Rejects any parameter that nobody asked for.
+cdef int close_params(Params* self) noexcept nogil
+cdef bint is_named(Params* self, const char* name) noexcept nogil
+# Null if it is absent.
+cdef const abf_param* find_param(Params* self, const char* name) noexcept nogil
+# The caller's own values, or null if they are absent or rejected.
+cdef const double* exact_param(Params* self, const char* name, idx count, Rule rule,
+                               bint required) noexcept nogil
+cdef double scalar_param(Params* self, const char* name, double default,
+                         Rule rule) noexcept nogil
+cdef bint flag_param(Params* self, const char* name) noexcept nogil
+# Fills out from a scalar, a value per row of `width` entries, or a value per entry.
+cdef void spread_param(Params* self, const char* name, double default, Rule rule, idx size,
+                       idx width, double* out) noexcept nogil
+# The same, into new memory.
+cdef double* array_param(Params* self, const char* name, double default, Rule rule, idx size,
+                         idx width) noexcept nogil
+cdef int check_values(Env* env, const char* name, idx count, const double* values,
+                      Rule rule) noexcept nogil
+cdef int reject_count(Env* env, const char* name, idx given, idx wanted) noexcept nogil
+
+
+cdef inline bint is_index(double value, idx limit) noexcept nogil:
+    return 0 <= value < limit and value == floor(value)
