@@ -12,7 +12,6 @@ cdef double LONGEST_STEP = 1e300
 cdef double STANDSTILL = 1e-28  # |d|**2 / |x|**2 up to which d and e are rounding
 cdef double CLEAR_MOVE = 1e-8  # |d|**2 / |x|**2 from which negative curvature is believed
 cdef double CLEAR_ANGLE = 0.1  # and the cosine between -e and d
-cdef int WALL_FAILURES = 4  # more steps out of the domain than this have cut too deep
 cdef int MOST_FAILURES = 40  # by then the step has shrunk by 2**-820
 
 
@@ -50,5 +49,5 @@ cdef Outcome retreat(Abf* self) noexcept nogil:
     if not self.rules.adapts_step or self.failures > MOST_FAILURES:
         return BROKEN
     self.step *= pow(BLIND_CUT, self.failures)
-    self.searching = self.failures > WALL_FAILURES
+    self.searching = False
     return REJECTED

@@ -17,8 +17,6 @@ cdef bint has_stalled(Rounds* self, Progress* progress) noexcept nogil:
     if self.start_residual < 0.7 * progress.residual:
         progress.residual = self.start_residual
         progress.stalls = 0
-    if progress.stalls:
-        p.f.wants_digits = True
     if progress.stalls or progress.slow_rounds > (1 if p.f.is_quadratic else 12):
         distrust_single_precision(self)
     return progress.stalls >= (4 if p.f.is_quadratic else 8)
@@ -106,8 +104,6 @@ cdef void solve_in_rounds(Rounds* self, Refinement* refinement, Problem* p) noex
             if p.nit and not halted(&p.env) and not isfinite(found.bound):
                 fit_free_coordinates(self)
             return
-        if progress.stalls >= 2 and try_refinement(self, refinement, &progress):
-            continue
 
         if not update_working_set(self, &settled):
             return

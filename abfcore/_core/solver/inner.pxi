@@ -83,7 +83,6 @@ cdef void plan_effort(Rounds* self, double goal, Effort* effort) noexcept nogil:
     effort.tight = max(min(goal, 0.1 * start), effort.noise / 2)
     effort.patience = f.cost
     if not f.is_quadratic:  # the model itself is only so good
-        effort.tight = max(effort.tight, 1e-4 * start)
         effort.patience = self.model.costs.evaluation + self.model.costs.product
     effort.loose = max(effort.tight,
                        start * (0.2 if not effort.settled else 0 if f.is_quadratic else 0.02))
@@ -130,18 +129,13 @@ cdef bint polishing_pays(Rounds* self, Effort* effort) noexcept nogil:
 
 cdef bint has_done_enough(Rounds* self, Effort* effort, double residual) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef idx iterations = effort.iterations, size = self.model.size
+    cdef idx iterations = effort.iterations
     if residual <= square(effort.loose if effort.work >= effort.patience else effort.tight):
         return True
     if residual < 0.8 * effort.best:
         effort.best, effort.best_iteration = residual, iterations
     if iterations - effort.best_iteration > max(
-            iterations // 2, 10 if effort.best <= square(64 * effort.noise) else 200 + p.nit // 2):
-        return True
-    if iterations % 128 == 0 and not self.takes_everything:  # would a smaller set be faster?
-        if size > 30 + 3 * count_nonzero(size, p.abf.v.x):
-            return True
-    if iterations >= 5000 and may_recede(p):
+            iterations // 2, 200 + p.nit // 2):
         return True
     return not p.f.is_quadratic and 2 * iterations > 1000 + p.nit  # a new model may be easier
 

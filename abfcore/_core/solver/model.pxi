@@ -99,8 +99,7 @@ cdef void choose_product(Model* self) noexcept nogil:
     if self.built == self.order:
         self.costs.gram = 0
     self.uses_gram = self.gram == f.whole_gram != NULL or gram_fits(self) and (
-        self.costs.gram <= 30 * (self.costs.product - gram_product_cost(self))
-        or self.size <= 32) and complete_gram(self)
+        self.costs.gram <= 30 * (self.costs.product - gram_product_cost(self))) and complete_gram(self)
 
 
 cdef void floor_diagonal(Model* self, double* diagonal) noexcept nogil:

@@ -34,7 +34,7 @@ cdef bint keeps_hessian(Rounds* self, double residual) noexcept nogil:
         return False
     if model.rebuild_cost < max(2e4, 1.8 * model.costs.evaluation) or self.problem.f.is_remote:
         return False
-    if not contraction < (0.3 if self.is_updated else 0.6) or not update_by_secant(model):
+    if not contraction < 0.6 or not update_by_secant(model):
         return False
     clear_factor(&self.polish.factor)
     self.is_updated = True
@@ -47,8 +47,6 @@ cdef double take_newton_step(Rounds* self, double* value, bint selected) noexcep
     cdef Model* model = &self.model
     cdef double residual = INFINITY
     cdef bint moved = search_line(self, value, selected)
-    if model.is_rough and (self.last_length < 1 if p.f.is_quadratic else not moved):
-        distrust_single_precision(self)
     if not p.f.is_quadratic:
         if moved and self.g.subgradient:
             self.g.subgradient(self.g, p.scale, model.trial, model.trial_slope, model.offset)
@@ -91,8 +89,7 @@ cdef void take_newton_steps(Rounds* self, const Findings* found, bint settled) n
         steps += 1
         if (not selected or steps == 12 or must_stop(p, model.costs.evaluation)
                 or residual <= max(goal, 0 if settled else 0.2 * first_residual)
-                or residual > (1 if self.is_updated else 0.7) * self.start_residual
-                or not prune_selection(self)):
+                or residual > self.start_residual):
             break
     self.start_residual = first_residual
 

@@ -157,7 +157,6 @@ cdef double polish(Polish* self, Model* model, Abf* abf, double budget,
                    double noise) noexcept nogil:
     """After polish_cost: improves ABF's point and restarts it. Returns the squared residual."""
     cdef idx n = model.size, added = 0
-    cdef double last = INFINITY, before
     if not complete_gram(model) or not match_factor(self, model, abf):
         return INFINITY
     while True:
@@ -169,12 +168,8 @@ cdef double polish(Polish* self, Model* model, Abf* abf, double budget,
         if budget < 0 or interrupted(model.f.env, product_cost(model)):
             break
         added = admit_violators(self, model, abf, square(noise))
-        if added < 0:
+        if added <= 0:
             break
-        if not added:  # a shifted solve is inexact, so it is repeated while that helps
-            before, last = last, metric_square(abf, self.subgradient)
-            if not (self.factor.shift and square(noise) < last < before / 2):
-                break
         budget -= added * update_cost(self.factor.count)
     abf_resume(abf)
     return INFINITY if added < 0 else metric_square(abf, self.subgradient)

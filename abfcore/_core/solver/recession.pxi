@@ -64,17 +64,11 @@ cdef bint falls_forever(Problem* p, const double* x, double* d) noexcept nogil:
 cdef bint recedes(Problem* p, const double* x, const double* earlier) noexcept nogil:
     """Tries the way from an earlier point to x, its large entries alone, and x itself."""
     cdef double* d = p.spare
-    cdef double small
     cdef int attempt
-    cdef idx i
-    for attempt in range(3):
+    for attempt in range(2):
         copy(p.size, x, d)
-        if attempt < 2:
+        if attempt == 0:
             add_scaled(p.size, -1, earlier, d)
-        if attempt == 1:
-            small = 1e-3 * largest_magnitude(p.size, d)
-            for i in range(p.size):
-                d[i] *= fabs(d[i]) > small
         if p.f.may_be_unbounded and falls_forever(p, x, d):
             end_unbounded(p)
         elif p.f.has_asymptote and levels_off(p, x, d):

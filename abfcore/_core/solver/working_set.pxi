@@ -54,7 +54,7 @@ cdef void score_features(Rounds* self, double* score) noexcept nogil:
     """Positive for a close feature, and larger the more it would gain."""
     cdef Problem* p = self.problem
     cdef idx j, k, width = p.f.width
-    p.g.excess(p.g, (NEAR if self.count else 0.7) * p.scale, p.gradient, score)
+    p.g.excess(p.g, NEAR * p.scale, p.gradient, score)
     for j in range(p.f.features if width > 1 else 0):
         score[j] = score[j * width]
         for k in range(1, width):
@@ -120,8 +120,11 @@ cdef bint choose_features(Rounds* self) noexcept nogil:
         close += (score[j] > 0) & (self.is_member[j] | self.is_wanted[j] == 0)
     for q in range(close):
         j = candidates[q]
-        violators += row_is_nonzero(p.subgradient, j, width)
         score[j] /= f.norms[j] or 1e-300
+        if row_is_nonzero(p.subgradient, j, width):
+            violators += 1
+        else:  # behind every violator, in the same order
+            score[j] = -1 / score[j]
         ranking[q] = score[j]
 
     cdef idx size = working_set_size(self, support), kept = 0, room
@@ -138,24 +141,13 @@ cdef bint choose_features(Rounds* self) noexcept nogil:
     for q in range(factor.count):
         self.is_wanted[self.features[factor.members[q] // width]] = True
     room = max(size - kept, (size - support) // 2)
-    if violators == 0 and self.count and p.nit:
-        room = 0
-    cdef double cutoff = 0 if close <= room else kth_largest(close, ranking, max(room - 1, 0))
-    cdef idx missed = violators, left = room
+    cdef double cutoff = -INFINITY if close <= room else kth_largest(close, ranking, max(room - 1, 0))
     for q in range(close):
         j = candidates[q]
-        if score[j] >= cutoff and left > 0:
-            self.is_wanted[j] = True
-            left -= 1
-            missed -= row_is_nonzero(p.subgradient, j, width)
-    for q in range(close if missed == violators else 0):  # merely close ones took all the room
-        j = candidates[q]
-        if row_is_nonzero(p.subgradient, j, width) and room > 0:
+        if score[j] >= cutoff and room > 0:
             self.is_wanted[j] = True
             room -= 1
-    if not self.count and n <= size and 5 * close >= 3 * n:  # whole rows are faster to read
-        memset(self.is_wanted, 1, n)
-    return violators == 0 or (missed == 0 and 8 * violators <= support)
+    return violators == 0
 
 
 cdef bint select_features(Rounds* self) noexcept nogil:
@@ -187,26 +179,3 @@ cdef bint update_working_set(Rounds* self, bint* settled) noexcept nogil:
             self.count += 1
             self.is_stale = True
     return not self.is_stale or select_features(self)
-
-
-cdef bint prune_selection(Rounds* self) noexcept nogil:
-    """Between Newton steps on the working set, drops its idle part if that is large."""
-    cdef Problem* p = self.problem
-    cdef Model* model = &self.model
-    cdef idx width = p.f.width, q, kept = 0, before = self.count
-    if self.takes_everything or width > 1 or p.g.block_of:
-        return True
-    self.g.excess(self.g, NEAR * p.scale, model.slope, model.trial)
-    for q in range(before):
-        self.is_wanted[self.features[q]] = model.anchor[q] != 0 or model.trial[q] > 0
-        kept += self.is_wanted[self.features[q]]
-    if not 0 < 3 * kept <= 2 * before or model.costs.evaluation < 2e4:
-        return True
-    scatter(self.features, before, 1, model.slope, p.gradient)
-    clear_factor(&self.polish.factor)
-    drop_unwanted(self)
-    if not select_features(self):
-        return False
-    gather(self.features, self.count, 1, p.x, model.anchor)
-    gather(self.features, self.count, 1, p.gradient, model.slope)
-    return True
