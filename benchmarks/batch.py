@@ -10,7 +10,7 @@ from sklearn.feature_extraction.image import extract_patches_2d
 from sklearn.linear_model import Lasso
 
 import abfcore as abf
-from abfcore._core.native import threads as cores
+from abfcore._core.support import threads as cores
 
 from .data import Data, photograph
 from .protocol import OURS, Contender, Workload

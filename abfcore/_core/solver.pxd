@@ -86,7 +86,7 @@ cdef struct Direct:
     Buffer storage
     double best, best_residual  # of the point kept in p.x
     double least_residual, least_objective  # for noticing a stall
-    idx last_progress, last_failure
+    idx last_progress, last_failure, descents
     double checked_residual, checked_factor
     idx last_check
     double restart_objective  # F at the last restart

@@ -1,5 +1,7 @@
 # {<a, x> <= b}, and {lower <= x <= upper, <a, x> = b}.
-# Projecting a distant z leaves an error of the size of z's rounding, so both project twice.
+# Projecting a distant z leaves an error of the size of z's rounding, so both project again.
+
+cdef int MOST_PROJECTIONS = 20  # each gains 16 digits
 
 cdef struct Hyperplane:
     Prox base
@@ -19,12 +21,13 @@ cdef void halfspace_apply(Prox* base, const double* z, double t, const double* m
     copy(base.size, z, out)
     for i in range(base.size):
         slope += self.a[i] * metric[i] * self.a[i]
-    for _ in range(2):
-        excess = dot(base.size, self.a, out) - self.b
-        if excess <= 0:
-            return
+    excess = dot(base.size, self.a, out) - self.b
+    for _ in range(MOST_PROJECTIONS if excess > 0 else 0):
         for i in range(base.size):
             out[i] -= excess / slope * metric[i] * self.a[i]
+        excess = dot(base.size, self.a, out) - self.b
+        if not fabs(excess) > 4 * DBL_EPSILON * kernels.absolute_dot(base.size, self.a, out):
+            break
 
 
 cdef double hyperplane_value(Prox* base, const double* x, double tolerance) noexcept nogil:

@@ -53,6 +53,9 @@ cdef void watch_step(Direct* self) noexcept nogil:
     if m.r_squared < 0.8 * self.least_residual and p.abf.terms.scale == p.scale:
         self.least_residual = m.r_squared
         self.last_progress = p.nit
+    self.descents = self.descents + 1 if m.r_dot_d < 0 and is_long_step(m, p.f.epsilon) else 0
+    if self.descents >= 20:
+        self.last_progress = p.nit
     if p.nit and is_long_step(m, p.f.epsilon):
         self.step_is_too_long |= p.abf.step * m.e_dot_d > 1.01 * m.d_squared
     extend_trail(&p.trail, m, p.nit, p.f.epsilon)

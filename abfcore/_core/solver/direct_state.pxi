@@ -5,7 +5,7 @@ cdef void reset_watch(Direct* self) noexcept nogil:
     clear_trail(&self.problem.trail)
     self.least_residual = INFINITY
     self.restart_objective = self.best
-    self.checked_factor = 0
+    self.checked_factor = self.descents = 0
     self.last_progress = self.problem.nit
 
 
@@ -71,7 +71,7 @@ cdef void measure_metric(Direct* self) noexcept nogil:
             place_idle_features(p, abf.v.x)
             abf.value = smooth_evaluate(p.f, abf.v.x, abf.v.gradient)
         scale_columns(self)
-        abf.step *= total(p.size, abf.v.inverse_metric) / before
+        abf.step *= total(p.size, abf.v.inverse_metric) / before or 1
     else:
         copy(p.size, abf.v.x, p.work)
         for i in range(p.size):
