@@ -16,7 +16,7 @@ from .protocol import median_times
 
 LIMIT = 50000
 
-# Each stage adds a part. The numbers are the parts still off; see solver/problem.pxi.
+# Each stage adds a part. The numbers are the parts still off; see problem.pxd.
 STAGES = {
     "+ restart, with early momentum": 30,
     "+ adaptive step": 28,

@@ -16,7 +16,7 @@ cdef struct Loss:
     double parameter
     double max_curvature  # per unit of weight; infinite if there is no bound
     double floor  # a lower bound on the value
-    double first_damping  # see `damping` in smooth.pxd
+    double first_damping  # see `linearize` in smooth.pxd
     double inside  # if positive: eta = 0 may lie outside the domain, and this does not
     bint is_squares
     bint is_of_residuals  # it depends on eta - target alone

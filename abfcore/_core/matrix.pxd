@@ -65,7 +65,8 @@ cdef void read_row(Matrix* self, idx row, double* out) noexcept nogil
 # One pass over a matrix: eta = A x, a function of those rows, then out = A' r, a block of rows
 # at a time so that A is read once. Large passes are shared between threads.
 # A matrix of vectors is held as planes: one contiguous vector per column.
-# A null x skips the product, and a null out the adjoint. Returns the sum of what `between` returned.
+# A null x skips the product, and a null out the adjoint.
+# Returns the sum of what `between` returned.
 cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, double* eta,
                   RowFunction between, void* context, const double* r,
                   double* out) noexcept nogil

@@ -24,16 +24,19 @@ from abfcore._core.support cimport (
 from abfcore._core.matrix cimport make_matrix
 from abfcore._core.loss cimport ABSENT_INTERCEPT
 from abfcore._core.smooth cimport (
-    LARGE_MEAN, RemoteCalls, Smooth, block_evaluate, block_intercept_row, block_sums, make_smooth,
-    most_shifted_columns, smooth_borrow_gram, smooth_evaluate, smooth_expect_solves,
-    write_intercept,
+    Evaluator, LARGE_MEAN, RemoteCalls, Smooth, USUAL, block_evaluate, block_intercept_row,
+    block_sums, evaluate, make_smooth, most_shifted_columns, smooth_borrow_gram,
+    smooth_expect_solves,
 )
 from abfcore._core.recurrence cimport Abf, Outcome, STEPPED, abf_advance
-from abfcore._core.prox cimport Prox, make_prox, penalty
+from abfcore._core.prox cimport (
+    DEFAULT_ERROR_LIMIT, ErrorLimit, Prox, make_prox, penalty, prox_error,
+)
+from abfcore._core.problem cimport Problem, Watcher, begin_solve, check_option
+from abfcore._core.whole cimport start_plain
 from abfcore._core.solver cimport (
-    Problem, Solver, begin_solve, check_option, fill_result, round_to_single, solver_free,
-    solver_init, solver_new, solver_set_scale, solver_set_start, solver_set_target, solver_solve,
-    start_plain,
+    Solver, fill_result, round_to_single, solver_free, solver_init, solver_intercept, solver_new,
+    solver_set_scale, solver_set_start, solver_set_target, solver_solve,
 )
 
 include "native/capi.pxi"

@@ -7,13 +7,27 @@ from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport Env
 
 
+# Where `apply` is an inner solve, its slack is the amount by which the subgradient inequality at
+# its result may fail.
+cdef struct ErrorLimit:
+    double slack  # it stops at this,
+    double relative  # or at this share of its objective,
+    double sufficient  # or at this share once progress is slow,
+    idx iterations  # or else falls short after so many
+
+cdef struct ProxError:
+    double slack
+    bint fell_short
+
+cdef ErrorLimit DEFAULT_ERROR_LIMIT
+
 cdef struct Prox:
     Env* env
     idx size, width  # x is row-major with `width` columns
     double mu  # strong convexity
     bint has_l2  # a separable term is curved somewhere
     bint is_bounded  # g* is finite everywhere
-    bint is_iterative  # `apply` is an inner solve, and sets env.prox_slack
+    bint is_iterative  # `apply` is an inner solve
     bint is_opaque  # the caller's own: a step of 0 may not project
     const abf_separable* separable  # set if the fused kernels apply
     # Marks coordinates with an unpenalised, unbounded direction. No scaling of a dual point
@@ -44,6 +58,9 @@ cdef struct Prox:
     void (*excess)(Prox*, double scale, const double* v, double* out) noexcept nogil
     # g on some rows, the rest being zero. Valid until the next call.
     Prox* (*on_rows)(Prox*, const idx* rows, idx count) noexcept nogil
+    # For an iterative term: the limit on the calls of `apply` to come, and the error of the last.
+    void (*limit_error)(Prox*, const ErrorLimit* limit) noexcept nogil
+    ProxError (*last_error)(Prox*) noexcept nogil
 
 # Null on an error. `depth` counts the terms around it.
 cdef Prox* make_prox(Env* env, const abf_term* term, idx size, idx width,
@@ -57,3 +74,7 @@ cdef void prox_apply(void* g, const double* z, double t, const double* metric,
 cdef inline double penalty(Prox* g, double scale, const double* x) noexcept nogil:
     """scale * g(x) at a point known to be feasible; 0 if g has no value."""
     return scale * g.value(g, x, INFINITY) if g.value and scale else 0
+
+
+cdef inline ProxError prox_error(Prox* g) noexcept nogil:
+    return g.last_error(g) if g.is_iterative else ProxError(0, False)

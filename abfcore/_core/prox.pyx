@@ -19,6 +19,8 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.recurrence cimport Abf, abf_advance, abf_resize, abf_resume, abf_unit_metric
 
+DEFAULT_ERROR_LIMIT = ErrorLimit(slack=0, relative=1e-11, sufficient=0, iterations=100000)
+
 include "prox/prox.pxi"
 include "prox/separable.pxi"
 include "prox/modulus.pxi"

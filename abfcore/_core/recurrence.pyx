@@ -113,7 +113,7 @@ cdef Outcome abf_advance(Abf* self) noexcept nogil:
 
 
 cdef void abf_subgradient(Abf* self, const double* gradient, double* out) noexcept nogil:
-    """grad f(x) + (z - x) / gamma. The rounding of x swallows z - x if the step is far too short."""
+    """grad f(x) + (z - x) / gamma. The rounding of x swallows z - x if the step is too short."""
     cdef idx i
     cdef abf_vectors v = self.v
     cdef const double* origin = self.terms.origin or v.x

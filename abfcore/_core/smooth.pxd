@@ -1,5 +1,5 @@
 # What the solver knows of f. x is a row-major matrix of `features` rows and `width` columns.
-# The functions of a term leave out the ridge; the wrappers below add it.
+# The functions of a term leave out the ridge; `evaluate` and `evaluate_selected` add it.
 
 from abfcore.capi cimport abf_term
 from abfcore._core.kernels cimport idx
@@ -10,56 +10,74 @@ cdef enum:
     MAX_GRAM_ORDER = 2560  # 52 MB
 
 cdef double SUMMED_ROUNDING  # the most that adding up many like rows costs a value, relative to it
-cdef double LARGE_MEAN  # over the spread: it is then taken from the data, and not only from products
+cdef double LARGE_MEAN  # over the spread: it is then taken from the data, not only from products
 
 cdef struct Costs:
     double evaluation  # on the selected features
     double product  # by their Hessian, without a Gram matrix
     double gram  # of the rows not yet built
 
-cdef struct Smooth:
-    Env* env
-    idx size, features, width
-    double ridge
-    double mu  # strong convexity that the term declares, besides the ridge
-    double floor  # a lower bound on the value, or -inf
-    double epsilon  # relative rounding of the gradient
-    double coarse_epsilon  # its cube root
-    double concavity  # negative curvature that rounding left in f, relative to the diagonal
-    double tolerated_concavity
-    double cost  # of an evaluation
-    double cheap_features  # a working set up to this size costs about one evaluation
-    double first_damping
-    bint is_quadratic
-    bint is_squares  # half a sum of squares
-    bint has_intercept, has_asymptote, may_be_unbounded, not_convex
-    bint intercept_recedes  # no finite intercept is best
-    bint is_remote  # every call is a round of communication
-    bint may_guess  # the next evaluation may return a gradient noted earlier
-    bint exact  # the last gradient may be used in a certificate
-    bint wants_digits  # avoid shortcuts that square the condition number
-    idx evaluations
-    const double* survey  # what its check of the data found, for the parameter "_survey"
-    idx survey_size
-    double* intercept  # `width` values at the last point
-    # f may work on data with large means taken out. `write_intercept` puts them back.
-    double* shifts  # per feature; may be null
-    double* intercept_offset
-    bint intercepts_are_relative  # adding a constant to all of them changes nothing
+# What the caller of an evaluation wants.
+cdef enum Precision:
+    GUESS_WILL_DO  # a gradient noted when the data were checked, which may be out of date
+    USUAL
+    ALL_DIGITS  # no shortcut that squares the condition number
 
-    # Per feature, the norm of its column with and without centring; null if unknown.
-    double* norms
-    double* raw_norms
-    bint norms_are_rough, norms_look_even
-    bint has_idle  # some norm is 0: f does not depend on that feature, and its gradient is 0
+# What the last evaluation found. Only f writes it.
+cdef struct Evaluation:
+    bint exact  # the gradient may be used in a certificate
+    bint not_convex  # this one, an earlier one or the check of the data showed it
+    double* intercept  # `width` values
     # Set by `gauge`. A gradient entry is at most norm * pull, and is rounded by about
     # epsilon * (norm * reach + raw_norm * pull). Its curvature is near curvature * norm**2.
     double pull, reach, curvature
     double cancellation  # the rounding of the value that comes from x, and so reaches the gap
     double value_noise  # all of it
-    double root_weight  # the norm of a column of ones
 
-    double (*evaluate)(Smooth*, const double* x, double* gradient) noexcept nogil
+# What a term is. Only f writes it.
+cdef struct Smooth:
+    Env* env
+    idx size, features, width
+    Evaluation last
+
+    # Its shape.
+    double ridge
+    double mu  # strong convexity that the term declares, besides the ridge
+    double floor  # a lower bound on the value, or -inf
+    bint is_quadratic
+    bint is_squares  # half a sum of squares
+    bint has_asymptote  # the infimum may lie at infinity
+    bint may_be_unbounded
+    double first_damping  # see `linearize`
+
+    # Its rounding.
+    double epsilon  # relative, of the gradient
+    double coarse_epsilon  # its cube root
+    double concavity  # negative curvature that rounding left in f, relative to the diagonal
+    double tolerated_concavity
+
+    # Its costs, in the units of `interrupted`.
+    double cost  # of an evaluation
+    double cheap_features  # a working set up to this size costs about one evaluation
+    bint is_remote  # every call is a round of communication
+
+    # Its intercept. f may work on data with large means taken out: see `write_intercept`.
+    bint has_intercept
+    bint intercept_recedes  # no finite one is best
+    bint intercepts_are_relative  # adding a constant to all of them changes nothing
+    double* shifts  # per feature; may be null
+    double* intercept_offset
+
+    # Its columns. Per feature, the norm with and without centring; null for the caller's own f.
+    double* norms
+    double* raw_norms
+    double root_weight  # the norm of a column of ones
+    bint norms_are_rough, norms_look_even
+    bint has_idle  # some norm is 0: f does not depend on that feature, and its gradient is 0
+    const double* survey  # what the check of the data found, for the parameter "_survey"
+    idx survey_size
+
+    double (*evaluate)(Smooth*, const double* x, double* gradient, Precision) noexcept nogil
     # Called right after `evaluate` at the same x.
     void (*gauge)(Smooth*, const double* x) noexcept nogil
     # Each of the rest may be null.
@@ -73,7 +91,8 @@ cdef struct Smooth:
 
     # A working set: the features outside it are zero. `features` is borrowed.
     void (*select)(Smooth*, const idx* features, idx count) noexcept nogil
-    double (*evaluate_selected)(Smooth*, const double* x, double* gradient) noexcept nogil
+    double (*evaluate_selected)(Smooth*, const double* x, double* gradient,
+                                Precision) noexcept nogil
     # Fixes the Hessian at the last point evaluated. Damping, from 0 to 1, blends in caution.
     void (*linearize)(Smooth*, double damping) noexcept nogil
     void (*costs)(Smooth*, idx first, Costs* out) noexcept nogil
@@ -88,6 +107,12 @@ cdef struct Smooth:
     void (*root_row)(Smooth*, idx row, double* out) noexcept nogil
     idx root_rows
 
+# How one caller evaluates f.
+cdef struct Evaluator:
+    Smooth* f
+    Precision precision
+    idx count
+
 # The context of the term "_Remote".
 cdef struct RemoteCalls:
     # summary receives the value, pull, the norm of the curvature, whether the gradient is
@@ -101,16 +126,19 @@ cdef struct RemoteCalls:
 
 # Null on an error.
 cdef Smooth* make_smooth(Env* env, const abf_term* term, idx size) noexcept nogil
-# An Oracle, whose context is a Smooth.
-cdef double smooth_evaluate(void* context, const double* x, double* gradient) noexcept nogil
-cdef double smooth_evaluate_selected(Smooth* self, idx size, const double* x,
-                                     double* gradient) noexcept nogil
+# An Oracle, whose context is an Evaluator.
+cdef double evaluate(void* context, const double* x, double* gradient) noexcept nogil
+# The same on the `size` entries of the selected features.
+cdef double evaluate_selected(Evaluator* self, idx size, const double* x,
+                              double* gradient) noexcept nogil
 # Infinite if there is no known bound.
 cdef double smooth_lipschitz(Smooth* self) noexcept nogil
 # Bounds the norm of A x before any cancellation.
 cdef double magnitude_of(Smooth* self, const double* x) noexcept nogil
-# The intercept for the caller's own data, at the last point evaluated.
-cdef void write_intercept(Smooth* self, const double* x, double* out) noexcept nogil
+# The intercept for the caller's own data, given the one that f held at x.
+cdef void write_intercept(Smooth* self, const double* x, const double* held,
+                          double* out) noexcept nogil
+# All of its features are idle.
 cdef bint is_constant(Smooth* self) noexcept nogil
 # Of an operator, whose columns have no storage to measure a copy against.
 cdef idx most_shifted_columns(idx rows) noexcept nogil

@@ -1,51 +1,151 @@
 """See solver.pxd."""
 
-from libc.float cimport DBL_EPSILON, FLT_MAX, FLT_MIN
-from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, nextafterf, sqrt
+from libc.float cimport FLT_MAX, FLT_MIN
+from libc.math cimport NAN, fabs, isfinite, nextafterf
 from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy, memmove, memset
 
 from abfcore.capi cimport (
-    ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_MAX_ITER, ABF_MAX_TIME, ABF_MODE_AUTO,
-    ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, ABF_SCHEDULE_LINEAR, ABF_SCHEDULE_NESTEROV,
-    ABF_STALLED, abf_options, abf_result, abf_term,
+    ABF_DIVERGED, ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, abf_options, abf_result, abf_term,
 )
-from abfcore._core.kernels cimport abf_lines, abf_measures, abf_separable, abf_vectors, idx
+from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
-    Env, FINITE, NONNEGATIVE, RUNNING, Rule, WEIGHT, add_scaled, all_finite, allocations_left,
-    check_values, cholesky, clear, copy, count_nonzero, dot, doubles, env_free, env_init, fill,
-    gather, gemm, halted, integers, interrupted, kernels, kth_largest, largest_magnitude,
-    mirror_rows, norm, out_of_memory, qr, ratio_of, reject, reject_count, release, scatter, scratch,
-    seconds, square, streaming_cost, svd, total, try_allocate,
+    FINITE, NONNEGATIVE, RUNNING, allocations_left, check_values, clear, copy, env_free, env_init,
+    largest_magnitude, reject, reject_count,
 )
-from abfcore._core.smooth cimport (
-    MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, is_constant, magnitude_of, make_smooth,
-    smooth_evaluate, smooth_evaluate_selected, smooth_lipschitz,
+from abfcore._core.smooth cimport evaluate, write_intercept
+from abfcore._core.prox cimport penalty
+from abfcore._core.problem cimport (
+    Problem, begin_solve, build_terms, check_option, end_at_limit, end_solve, read_options,
 )
-from abfcore._core.recurrence cimport (
-    Abf, BROKEN, Oracle, Outcome, STEPPED, Terms, abf_advance, abf_invert_curvatures,
-    abf_mend_curvatures, abf_resize, abf_resume, abf_start_convex, abf_start_direct,
-    abf_start_strongly_convex, abf_subgradient, abf_unit_metric, metric_square,
+from abfcore._core.certificate cimport (
+    certificate_begin, certificate_init, forget_null_point, gap_at,
 )
-from abfcore._core.prox cimport Prox, make_prox, make_zero, penalty, prox_apply
+from abfcore._core.whole cimport solve_whole, whole_init
+from abfcore._core.rounds cimport (
+    abandon_rounds, forget_hessian, forget_rounds, rounds_init, solve_in_rounds, suits_rounds,
+)
 
-include "solver/trail.pxi"
-include "solver/problem.pxi"
-include "solver/gap.pxi"
-include "solver/null_point.pxi"
-include "solver/certificate.pxi"
-include "solver/recession.pxi"
-include "solver/plain.pxi"
-include "solver/direct_state.pxi"
-include "solver/direct_checks.pxi"
-include "solver/direct.pxi"
-include "solver/model.pxi"
-include "solver/factor.pxi"
-include "solver/polish.pxi"
-include "solver/working_set.pxi"
-include "solver/refine.pxi"
-include "solver/inner.pxi"
-include "solver/line_search.pxi"
-include "solver/newton.pxi"
-include "solver/driver.pxi"
-include "solver/solver.pxi"
+cdef idx SMALL = 200  # entries of x: iterations on such a model take microseconds,
+cdef idx SMALL_ITERATIONS = 10  # so the default limit is this many times as high
+cdef double LEAST_SINGLE = 1e-30  # beside an entry this large, others may underflow to 0
+
+
+cdef Solver* solver_new() noexcept nogil:
+    cdef Solver* self = <Solver*> calloc(1, sizeof(Solver)) if allocations_left else NULL
+    if self:
+        env_init(&self.problem.env)
+    return self
+
+
+cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx size,
+                     const abf_options* options) noexcept nogil:
+    cdef Problem* p = &self.problem
+    if (read_options(p, options) or build_terms(p, f, g, size)
+            or not certificate_init(&self.certificate, p)):
+        return p.env.error.code
+    if size <= SMALL and suits_rounds(p) and not (options and options.max_iter):
+        p.settings.max_iter *= SMALL_ITERATIONS
+    whole_init(&self.whole, &self.certificate)
+    if p.f.select:
+        rounds_init(&self.rounds, &self.certificate)
+    return p.env.error.code
+
+
+cdef void solver_free(Solver* self) noexcept nogil:
+    if self:
+        env_free(&self.problem.env)
+        free(self)
+
+
+cdef int solver_set_target(Solver* self, const double* target, idx count) noexcept nogil:
+    cdef Problem* p = &self.problem
+    if not p.f.set_target:
+        return reject(&p.env, "b", "cannot be replaced: this f has no target")
+    if not target:
+        return reject(&p.env, "target", "is null")
+    p.point.is_evaluated = False
+    forget_null_point(&self.certificate)
+    if p.f.select:
+        forget_hessian(&self.rounds)
+    return p.f.set_target(p.f, target, count)
+
+
+cdef int solver_set_scale(Solver* self, double scale) noexcept nogil:
+    if not check_option(&self.problem.env, "scale", scale, NONNEGATIVE):
+        self.problem.scale = scale
+    return self.problem.env.error.code
+
+
+cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept nogil:
+    cdef Problem* p = &self.problem
+    if x0 and count != p.size:
+        return reject_count(&p.env, "x0", count, p.size)
+    if x0 and check_values(&p.env, "x0", count, x0, FINITE):
+        return p.env.error.code
+    if x0:
+        copy(count, x0, p.point.x)
+    else:
+        clear(p.size, p.point.x)
+    p.point.is_cold = not x0
+    p.point.is_feasible = p.point.is_evaluated = False
+    if p.f.select:
+        forget_rounds(&self.rounds)
+    return 0
+
+
+cdef int solver_solve(Solver* self) noexcept nogil:
+    cdef Problem* p = &self.problem
+    if begin_solve(p):
+        return p.env.error.code
+    if p.f.intercept_recedes:
+        end_solve(p, ABF_DIVERGED, "There is no minimiser: the intercept can grow without end, "
+                  "because only one class has weight or all counts are zero.")
+    certificate_begin(&self.certificate)
+    if suits_rounds(p):
+        solve_in_rounds(&self.rounds)
+    else:
+        solve_whole(&self.whole)
+    end_at_limit(p)
+    p.env.halt = RUNNING
+    if p.env.error.code:
+        p.point.is_evaluated = p.point.is_feasible = False
+        if p.f.select:
+            abandon_rounds(&self.rounds)
+    return p.env.error.code
+
+
+cdef bint round_to_single(Solver* self, double* x) noexcept nogil:
+    cdef Problem* p = &self.problem
+    cdef const abf_separable* g = p.g.separable
+    cdef float rounded
+    cdef idx i
+    for i in range(p.size):
+        if x[i] and not FLT_MIN < fabs(x[i]) < FLT_MAX:
+            if fabs(x[i]) > 1 or largest_magnitude(p.size, x) < LEAST_SINGLE:
+                return False
+    for i in range(p.size):
+        rounded = <float> x[i]
+        if g and not g.lower[i] <= rounded <= g.upper[i]:
+            rounded = nextafterf(rounded, FLT_MAX if rounded < g.lower[i] else -FLT_MAX)
+        x[i] = rounded
+    if isfinite(p.report.objective) and p.f.norms:
+        p.point.is_evaluated = False
+        p.report.objective = evaluate(&p.evaluator, x, p.point.gradient) + penalty(p.g, p.scale, x)
+        copy(p.f.width, p.f.last.intercept, p.report.intercept)
+    return True
+
+
+cdef void solver_intercept(Solver* self, const double* x, double* out) noexcept nogil:
+    write_intercept(self.problem.f, x, self.problem.report.intercept, out)
+
+
+cdef void fill_result(Solver* self, abf_result* result) noexcept nogil:
+    cdef Problem* p = &self.problem
+    result.status = p.report.status
+    result.message = p.report.message
+    result.mode = ABF_MODE_STRONGLY_CONVEX if p.mu > 0 else ABF_MODE_CONVEX
+    result.fun = p.report.objective
+    result.gap = NAN if p.f.last.not_convex else gap_at(&self.certificate, p.report.objective)
+    result.residual = p.report.residual
+    result.nit = p.report.nit
+    result.njev = p.evaluator.count + (p.report.nit if suits_rounds(p) else 0)

@@ -15,6 +15,7 @@ cdef idx allocations_left
 cdef enum:
     RUNNING = -1  # in place of a status
     MAX_PARTS = 16  # threads on one product
+    QR_WORK = 65  # doubles of workspace per column
 
 cdef struct Block:  # the header of an allocation
     Block* next
@@ -35,12 +36,6 @@ cdef struct Env:
     int (*stop)(void*) noexcept nogil
     void* stop_context
     int max_threads
-    # An iterative prox adds up by how much its subgradient inequality may fail. It stops at the
-    # allowed or the relative slack, or falls short at the iteration limit. Once progress is slow,
-    # the sufficient slack, also relative, will do.
-    double prox_slack, allowed_slack, relative_slack, sufficient_slack
-    idx prox_iterations
-    bint prox_fell_short
 
 cdef void env_init(Env* env) noexcept nogil
 # Frees all of its memory.
@@ -56,6 +51,8 @@ cdef void* try_allocate(Env* env, idx count, idx item, bint zeroed) noexcept nog
 cdef void release(Env* env, void* memory) noexcept nogil
 # Scratch space that only grows. Growing discards the contents.
 cdef void* reserve(Env* env, Buffer* buffer, idx count, idx item) noexcept nogil
+# Lifts any halt, and sets the time limit.
+cdef void start_clock(Env* env, double limit) noexcept nogil
 # Accounts for work done, and looks at the clock and the stop hook once there is enough.
 cdef bint interrupted(Env* env, double work) noexcept nogil
 
@@ -77,12 +74,12 @@ cdef inline bint halted(Env* env) noexcept nogil:
 
 
 cdef inline double streaming_cost(double size_in_bytes) noexcept nogil:
+    """At the speeds of a core's own cache, of the shared one and of memory."""
     return size_in_bytes / (30 if size_in_bytes < 1e6 else 14 if size_in_bytes < 1e7 else 9)
 
 
 ctypedef void (*Part)(void* context, int part) noexcept nogil
 
-cdef double seconds() noexcept nogil
 # How many threads the BLAS is allowed, or 1 if that is unknown.
 cdef int thread_limit() noexcept nogil
 # Runs parts 0 to count - 1, each on a thread of its own, and waits for them.
@@ -102,7 +99,7 @@ cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, doubl
 # Factors the lower triangle in place; False if a is not positive definite.
 cdef bint cholesky(int n, double* a, int lda) noexcept nogil
 cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil
-# R in the upper triangle of a. work holds 65 n.
+# R in the upper triangle of a. work holds QR_WORK n.
 cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil
 # The thin SVD, or the values alone if u is null. Destroys a. False on failure.
 cdef bint svd(Env* env, Buffer* workspace, int m, int n, double* a, double* values, double* u,

@@ -77,11 +77,11 @@ cdef int api_solve(abf_solver* solver, double* x, double* intercept, abf_result*
         return report_alone(ABF_ERROR_ARGUMENT, error)
     cdef Problem* p = &(<Solver*> solver).problem
     if not solver_solve(<Solver*> solver):
-        copy(p.size, p.x, x)
+        copy(p.size, p.point.x, x)
         if intercept:
-            write_intercept(p.f, x, intercept)
+            solver_intercept(<Solver*> solver, x, intercept)
         if result:
-            fill_result(p, result)
+            fill_result(<Solver*> solver, result)
     return report(&p.env, error)
 
 
@@ -106,6 +106,12 @@ cdef void api_prox_destroy(abf_prox* prox) noexcept nogil:
         free(prox)
 
 
+cdef void limit_lone_error(LoneProx* self, double relative, double sufficient) noexcept nogil:
+    cdef ErrorLimit limit = ErrorLimit(0, relative, sufficient, DEFAULT_ERROR_LIMIT.iterations)
+    if self.term.is_iterative:
+        self.term.limit_error(self.term, &limit)
+
+
 cdef int api_prox_create(const abf_term* g, idx rows, idx columns, abf_prox** out,
                          abf_error* error) noexcept nogil:
     if not out or rows < 1 or columns < 1 or <double> rows * columns > 1e12:
@@ -115,7 +121,6 @@ cdef int api_prox_create(const abf_term* g, idx rows, idx columns, abf_prox** ou
     if not self:
         return report_alone(ABF_ERROR_MEMORY, error)
     env_init(&self.env)
-    self.env.sufficient_slack = LONE_PROX_SLACK
     self.term = make_prox(&self.env, g, rows * columns, columns, 0)
     self.ones = doubles(&self.env, 2 * rows * columns)
     cdef int code = report(&self.env, error)
@@ -124,6 +129,7 @@ cdef int api_prox_create(const abf_term* g, idx rows, idx columns, abf_prox** ou
         return code
     self.input = self.ones + rows * columns
     fill(rows * columns, 1, self.ones)
+    limit_lone_error(self, DEFAULT_ERROR_LIMIT.relative, LONE_PROX_SLACK)
     out[0] = <abf_prox*> self
     return 0
 

@@ -62,24 +62,24 @@ cdef class Engine:
         """Returns whether x was rounded to single precision."""
         cdef bint rounded = False
         if not solver_solve(self.solver):
-            copy(self.problem.size, self.problem.x, x)
-            rounded = self.single and round_to_single(self.problem, x)
-            fill_result(self.problem, result)
+            copy(self.problem.size, self.problem.point.x, x)
+            rounded = self.single and round_to_single(self.solver, x)
+            fill_result(self.solver, result)
         return rounded
 
     cdef object intercept_at(self, const double* x):
         cdef Smooth* f = self.problem.f
         cdef double only = 0
         if f.width == 1:
-            write_intercept(f, x, &only)
+            solver_intercept(self.solver, x, &only)
             return only
         intercept = new_vector(f.width, NULL)
-        write_intercept(f, x, data_of(intercept))
+        solver_intercept(self.solver, x, data_of(intercept))
         return intercept
 
     def settle_for(self, double tol):
         """A looser tolerance, which is enough for a solve that stalls or reaches a limit."""
-        self.problem.acceptable_tol = tol
+        self.problem.settings.acceptable_tol = tol
 
     def set_target(self, target):
         solver_set_target(self.solver, ready_data(target), size_of(target))
@@ -95,11 +95,9 @@ cdef class Engine:
         cdef abf_result result
         cdef bint rounded = False
         context = None if observer is None else (observer, p.size)
-        p.observer = NULL
+        p.watcher = Watcher(NULL, <void*> context, every_iteration)
         if observer is not None:
-            p.observer = call_observer
-        p.observer_context = <void*> context
-        p.observes_every_iteration = every_iteration
+            p.watcher.call = call_observer
         x = new_vector(p.size, NULL)
         cdef double* out = data_of(x)
         with nogil:
@@ -125,8 +123,7 @@ cdef class Engine:
         cdef double* answer = <double*> ready_data(answers, count * n)
         cdef double* row = <double*> ready_data(reports, count * 7)
         cdef abf_result result
-        p.observer = NULL
-        p.observes_every_iteration = False
+        p.watcher = Watcher(NULL, NULL, False)
         with nogil:
             for k in range(count):
                 if (solver_set_target(self.solver, target + k * length, length)
@@ -135,14 +132,14 @@ cdef class Engine:
                 self.solve_into(answer + k * n, &result)
                 if p.env.error.code or result.status == ABF_CALLBACK:
                     break
-                write_intercept(p.f, answer + k * n, row)
+                solver_intercept(self.solver, answer + k * n, row)
                 row[1], row[2], row[3] = result.fun, result.gap, result.residual
                 row[4], row[5], row[6] = result.status, result.nit, result.njev
                 row += 7
         self.check()
 
     def expect_solves(self, double count):
-        if not self.problem.options.plain:
+        if not self.problem.settings.plain:
             with nogil:
                 smooth_expect_solves(self.problem.f, count)
             self.problem.env.halt = RUNNING
@@ -155,28 +152,28 @@ cdef class Engine:
         smooth_borrow_gram(self.problem.f, other.problem.f)
 
     def switch_off(self, int parts):
-        """For the benchmark: a sum of the NO_ constants in problem.pxi."""
-        self.problem.switched_off = parts
+        """For the benchmark: a sum of the NO_ constants in problem.pxd."""
+        self.problem.settings.switched_off = parts
 
     def start_plain(self, bint direct):
         cdef Problem* p = self.problem
         with nogil:
             if not begin_solve(p):
-                start_plain(&self.solver.direct.plain, p, direct)
+                start_plain(&self.solver.whole, direct)
         self.check()
 
     def step_plain(self):
         """Returns whether the new point is finite."""
         cdef Outcome outcome
         with nogil:
-            outcome = abf_advance(&self.problem.abf)
+            outcome = abf_advance(&self.solver.whole.abf)
         self.check()
         return outcome == STEPPED
 
     def plain_state(self):
         """x, y, z, gamma, t and F(x)."""
         cdef Problem* p = self.problem
-        cdef Abf* abf = &p.abf
+        cdef Abf* abf = &self.solver.whole.abf
         y = new_vector(p.size, abf.v.x_previous)
         add_scaled(p.size, -abf.step, abf.v.gradient_previous, data_of(y))
         fun = abf.value + penalty(p.g, p.scale, abf.v.x)

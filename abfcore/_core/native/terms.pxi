@@ -30,12 +30,13 @@ cdef class SmoothHandle:
     def evaluate(self, x):
         """The value and the gradient."""
         cdef const double* point = ready_data(x, self.term.size)
+        cdef Evaluator evaluator = Evaluator(self.term, USUAL, 0)
         cdef double value = NAN
         gradient = new_vector(self.term.size, NULL)
         cdef double* out = data_of(gradient)
         with nogil:
             if not check_values(&self.env, "x", self.term.size, point, FINITE):
-                value = smooth_evaluate(self.term, point, out)
+                value = evaluate(&evaluator, point, out)
         raise_error(&self.env)
         return value, gradient
 
@@ -72,7 +73,7 @@ cdef class ProxHandle:
     def apply(self, v, double step, tol):
         """The prox, and whether an inner solve fell short of its tolerance."""
         if tol is not None:
-            self.prox.env.relative_slack = self.prox.env.sufficient_slack = tol
+            limit_lone_error(self.prox, tol, tol)
         cdef abf_error error
         cdef const double* point = ready_data(v, self.prox.term.size)
         result = new_vector(self.prox.term.size, NULL)
@@ -82,7 +83,7 @@ cdef class ProxHandle:
         raise_held()
         if error.code:
             raise_reported(&error)
-        return result, self.prox.env.prox_fell_short
+        return result, prox_error(self.prox.term).fell_short
 
     def value(self, x, double tolerance):
         cdef double value = lone_value(self.prox, ready_data(x, self.prox.term.size), tolerance)

@@ -96,6 +96,24 @@ cdef double combined_fenchel(Prox* base, double scale, const double* x, const do
     return result
 
 
+cdef void combined_limit_error(Prox* base, const ErrorLimit* limit) noexcept nogil:
+    cdef Combined* self = <Combined*> base
+    cdef idx k
+    for k in range(self.part_count):
+        if self.parts[k].term.is_iterative:
+            self.parts[k].term.limit_error(self.parts[k].term, limit)
+
+
+cdef ProxError combined_last_error(Prox* base) noexcept nogil:
+    cdef Combined* self = <Combined*> base
+    cdef ProxError error = ProxError(0, False), part
+    cdef idx k
+    for k in range(self.part_count):
+        part = prox_error(self.parts[k].term)
+        error = ProxError(error.slack + part.slack, error.fell_short or part.fell_short)
+    return error
+
+
 cdef Prox* merge_separable(Combined* self) noexcept nogil:
     """Separable parts make one separable term, which has working sets and polishing."""
     cdef Separable* merged = separable_new(self.base.env, self.base.size, self.base.width)
@@ -127,6 +145,8 @@ cdef Prox* combined_finish(Combined* self) noexcept nogil:
     base.fit_metric = combined_metric
     base.polar = combined_polar
     base.fenchel = combined_fenchel
+    base.limit_error = combined_limit_error
+    base.last_error = combined_last_error
     for k in range(self.part_count):
         term = self.parts[k].term
         separable &= term.separable != NULL

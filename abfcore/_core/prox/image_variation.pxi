@@ -13,6 +13,8 @@ cdef struct ImageVariation:
     idx rows, columns
     bint isotropic
     Abf dual  # q: the vertical differences, then the horizontal ones
+    ErrorLimit limit
+    ProxError error
     const double* z
     double* x
     double weight, threshold
@@ -82,6 +84,7 @@ cdef void image_apply(Prox* base, const double* z, double t, const double* metri
     cdef Abf* dual = &self.dual
     cdef idx n = base.size, i, iteration = 0, halved_at = 0
     cdef double unit, variation, slack, moved, last_half = INFINITY
+    self.error.fell_short = False
     self.z = z
     self.x = out
     self.weight = t * metric[0] * self.alpha
@@ -89,7 +92,7 @@ cdef void image_apply(Prox* base, const double* z, double t, const double* metri
     if not self.weight > DBL_EPSILON * largest_magnitude(n, z) or not all_finite(n, z):
         for i in range(n):
             out[i] = soft_threshold(z[i], self.threshold)
-        env.prox_slack += 2 * image_value(base, out, INFINITY) if self.weight else 0
+        self.error.slack = 2 * image_value(base, out, INFINITY) if self.weight else 0
         return
     unit = self.alpha * self.weight  # the gradient is -D x / weight
     cdef double noise = 16 * DBL_EPSILON * self.alpha * (absolute_sum(n, z) + n * self.weight)
@@ -99,26 +102,26 @@ cdef void image_apply(Prox* base, const double* z, double t, const double* metri
         variation = unit * differences_norm(self, dual.v.gradient)
         slack = variation + unit * dot(2 * n, dual.v.x, dual.v.gradient)
         moved = 0
-        if env.relative_slack:
+        if self.limit.relative:
             for i in range(n):
                 moved += square(out[i] - z[i]) * self.alpha / (2 * self.weight)
-        if slack <= max(env.allowed_slack, env.relative_slack * (variation + moved)):
+        if slack <= max(self.limit.slack, self.limit.relative * (variation + moved)):
             break
         if slack <= last_half / 2:
             last_half, halved_at = slack, iteration
         if iteration - halved_at > SLOW_HALVING and (
-                slack <= env.sufficient_slack * (variation + moved)):
+                slack <= self.limit.sufficient * (variation + moved)):
             break
         if slack <= noise:
             slack = 0
             break
-        if iteration >= env.prox_iterations or interrupted(env, 100.0 * n):
-            env.prox_fell_short = True
+        if iteration >= self.limit.iterations or interrupted(env, 100.0 * n):
+            self.error.fell_short = True
             break
         for _ in range(5):
             abf_advance(dual)
         iteration += 5
-    env.prox_slack += slack
+    self.error.slack = slack
 
 
 cdef double image_value(Prox* base, const double* x, double tolerance) noexcept nogil:
@@ -127,6 +130,14 @@ cdef double image_value(Prox* base, const double* x, double tolerance) noexcept 
     image_differences(self, x, 1, differences)
     return (self.alpha * differences_norm(self, differences)
             + weighted(self.l1, absolute_sum(base.size, x)))
+
+
+cdef void image_limit_error(Prox* base, const ErrorLimit* limit) noexcept nogil:
+    (<ImageVariation*> base).limit = limit[0]
+
+
+cdef ProxError image_last_error(Prox* base) noexcept nogil:
+    return (<ImageVariation*> base).error
 
 
 cdef Prox* make_image_variation(Params* params, idx size, idx width,
@@ -148,7 +159,10 @@ cdef Prox* make_image_variation(Params* params, idx size, idx width,
     self.dual.rules.restarts = True
     abf_unit_metric(&self.dual)
     clear(2 * size, self.dual.v.x)
+    self.limit = DEFAULT_ERROR_LIMIT
     base.is_iterative = True
+    base.limit_error = image_limit_error
+    base.last_error = image_last_error
     base.apply = image_apply
     base.value = image_value
     base.fit_metric = uniform_metric

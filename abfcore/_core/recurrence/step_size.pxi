@@ -2,7 +2,7 @@
 # gradient, it follows the local value of 1 / L, which is <e, d> / |e|**2.
 
 cdef double GROWTH = 1.1  # per step: more follows the curvature sooner, and overshoots more often
-cdef double STABLE = 1.25  # times 1 / L: the longest step kept. At full momentum, 4 / 3 is unstable.
+cdef double STABLE = 1.25  # times 1 / L: the longest step kept. At full momentum 4 / 3 diverges.
 cdef double LEAST_CUT = 0.9  # of a step that was too long
 cdef double BLIND_CUT = 0.5  # where the curvature gives no limit
 cdef double SEARCH_GROWTH = 16  # per step, while it is far too short; it overshoots by as much

@@ -3,7 +3,7 @@
 cdef double block_evaluate(Smooth* f, const double* x, const double* intercept,
                            double* gradient) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> f
-    copy(f.width, intercept, f.intercept)
+    copy(f.width, intercept, f.last.intercept)
     self.holds_intercept = self.shared.refused = True
     return evaluate_planes(self, self.matrix, NULL, x, gradient)
 

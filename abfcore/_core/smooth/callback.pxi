@@ -48,11 +48,12 @@ cdef void compare_with_last(CallbackSmooth* self, const double* x,
     if excess > 0:
         terms += fabs(self.value) + fabs(self.last_value)
         terms += fabs(after - before) / bent * dot(self.base.size, x, x)
-        self.base.not_convex |= excess > VALUE_DOUBT * terms
+        self.base.last.not_convex |= excess > VALUE_DOUBT * terms
     self.last_value = self.value
 
 
-cdef double callback_evaluate(Smooth* base, const double* x, double* gradient) noexcept nogil:
+cdef double callback_evaluate(Smooth* base, const double* x, double* gradient,
+                              Precision precision) noexcept nogil:
     cdef CallbackSmooth* self = <CallbackSmooth*> base
     self.value = NAN
     if base.env.error.code or self.function(base.size, x, &self.value, gradient, self.context):
@@ -67,11 +68,11 @@ cdef double callback_evaluate(Smooth* base, const double* x, double* gradient) n
 
 cdef void callback_forget(Smooth* base) noexcept nogil:
     (<CallbackSmooth*> base).last_value = NAN
-    base.not_convex = False
+    base.last.not_convex = False
 
 
 cdef void callback_gauge(Smooth* base, const double* x) noexcept nogil:
-    base.value_noise = 8 * base.epsilon * fabs((<CallbackSmooth*> base).value)
+    base.last.value_noise = 8 * base.epsilon * fabs((<CallbackSmooth*> base).value)
 
 
 cdef double callback_lipschitz(Smooth* base) noexcept nogil:

@@ -4,7 +4,7 @@ cdef double loss_at_intercept(LinearModel* self) noexcept nogil:
     cdef idx plane, i, m = self.loss.rows
     cdef double intercept
     for plane in range(self.loss.planes):
-        intercept = self.base.intercept[plane]
+        intercept = self.base.last.intercept[plane]
         for i in range(plane * m, (plane + 1) * m):
             self.eta[i] = self.product[i] + intercept
     return self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, self.curvature)
@@ -13,7 +13,7 @@ cdef double loss_at_intercept(LinearModel* self) noexcept nogil:
 cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     """Newton's method on the derivative, kept inside a bracket of its root."""
     cdef idx m = self.loss.rows
-    cdef double* intercept = self.base.intercept
+    cdef double* intercept = self.base.last.intercept
     cdef double low = -INFINITY, high = INFINITY, last_move = INFINITY
     cdef double radius = 4 + fabs(intercept[0]) / 8
     cdef double value, derivative, second, candidate
@@ -42,11 +42,11 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
                 candidate = intercept[0] - copysign(radius, derivative)
                 radius *= 8
         if not low < candidate < high:  # the bracket has closed
-            self.base.exact = fabs(derivative) <= 1e-9 * (absolute_sum(m, self.slope) + second)
+            self.base.last.exact = fabs(derivative) <= 1e-9 * (absolute_sum(m, self.slope) + second)
             return value
         last_move = fabs(candidate - intercept[0])
         intercept[0] = candidate
-    self.base.exact = False
+    self.base.last.exact = False
     return loss_at_intercept(self)
 
 
@@ -83,7 +83,7 @@ cdef void remove_mean(idx n, double* v) noexcept nogil:
 cdef double fit_intercepts(LinearModel* self) noexcept nogil:
     """Levenberg-Marquardt steps, for a loss that couples its planes. The intercepts sum to 0."""
     cdef idx m = self.loss.rows, planes = self.loss.planes, k
-    cdef double* intercept = self.base.intercept
+    cdef double* intercept = self.base.last.intercept
     cdef double* move = self.intercept_hessian + planes * planes
     if largest_magnitude(planes, intercept) > 100 + 2 * largest_magnitude(m * planes, self.product):
         clear(planes, intercept)  # left by a distant trial point
@@ -111,5 +111,5 @@ cdef double fit_intercepts(LinearModel* self) noexcept nogil:
             add_scaled(planes, -1, move, intercept)
             value = loss_at_intercept(self)
             radius = largest_magnitude(planes, move) / 4
-    self.base.exact = False
+    self.base.last.exact = False
     return value

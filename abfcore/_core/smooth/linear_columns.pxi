@@ -100,7 +100,7 @@ cdef int measure_squares(LinearModel* self, int probes) noexcept nogil:
         if squares:
             copy(n, squares, base.norms)
         return base.env.error.code
-    copy(base.width, self.level, base.intercept)
+    copy(base.width, self.level, base.last.intercept)
     evaluate_planes(self, self.matrix, NULL, NULL, NULL)
     self.matrix.survey(self.matrix, self.loss.weights, self.centre if self.ignores_shifts else NULL,
                        self.slope, base.norms, self.guess)

@@ -135,7 +135,7 @@ cdef void linear_diagonal(Smooth* base, double* out) noexcept nogil:
     cdef double* unused
     if self.loss.is_squares or self.loss.curve:
         for j in range(k):
-            fill(base.width, base.curvature * square(base.norms[self.chosen[j]]),
+            fill(base.width, base.last.curvature * square(base.norms[self.chosen[j]]),
                  out + j * base.width)
         return
     centre = frozen_centre_of(self)

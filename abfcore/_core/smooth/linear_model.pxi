@@ -23,6 +23,7 @@ cdef struct LinearModel:
     bint has_guess
     double* level  # intercept + centre @ x, which changes little with x
     double value
+    bint has_all_digits  # at the last point
     SharedGram shared
 
     # Per row and plane, at the last point.

@@ -108,6 +108,7 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     set_epsilon(base, self.matrix.epsilon)
     base.cost = 100 + base.width * (1.8 * self.matrix.cost
                                     + loss.rows * (1 if loss.is_squares else 6))
+    base.root_weight = sqrt(self.total_weight)
     base.cheap_features = self.matrix.cheap_columns
     base.is_quadratic = base.is_squares = loss.is_squares
     base.has_intercept = self.fits_intercept

@@ -8,7 +8,7 @@ cdef double loss_of_rows(void* context, idx first, idx count) noexcept nogil:
         for plane in range(self.loss.planes):
             eta = self.eta + plane * self.loss.rows + first
             for i in range(count):
-                eta[i] += self.base.intercept[plane]
+                eta[i] += self.base.last.intercept[plane]
     return self.loss.evaluate(&self.loss, first, count, self.eta, self.slope, self.curvature)
 
 
@@ -30,9 +30,9 @@ cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, c
             value = loss_of_rows(self, 0, m)
         else:
             value = fit_one_intercept(self) if planes == 1 else fit_intercepts(self)
-            if self.base.exact:
+            if self.base.last.exact:
                 for plane in range(planes):
-                    self.level[plane] = self.base.intercept[plane] + (
+                    self.level[plane] = self.base.last.intercept[plane] + (
                         centre_dot(self, features, n, x + plane * n) if x else 0)
         if gradient:
             adjoint_planes(self, a, planes, self.slope, gradient)
@@ -46,7 +46,7 @@ cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, c
 
 
 cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features, const double* x,
-                              double* gradient) noexcept nogil:
+                              double* gradient, Precision precision) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef idx planes = base.width, n = a.columns, plane
     cdef bint may_share = a.select and self.loss.is_squares and not features
@@ -60,14 +60,16 @@ cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features,
         x = out + n * planes
     if self.fits_intercept:
         for plane in range(planes):
-            base.intercept[plane] = self.level[plane] - centre_dot(self, features, n, x + plane * n)
+            base.last.intercept[plane] = (self.level[plane]
+                                          - centre_dot(self, features, n, x + plane * n))
 
-    base.exact = True
+    base.last.exact = True
+    self.has_all_digits = precision == ALL_DIGITS
     if a.select and dot(n * planes, x, x) == 0 and not count_nonzero(n * planes, x):
-        if base.may_guess and self.has_guess and not features and not self.base.whole_gram:
+        if precision == GUESS_WILL_DO and self.has_guess and not (features or base.whole_gram):
             self.value = evaluate_planes(self, a, NULL, NULL, NULL)
             copy(base.size, self.guess, out)
-            base.exact = self.has_guess = False
+            base.last.exact = self.has_guess = False
         elif features or not evaluate_by_shared_gram(self, x, out, 0):
             self.value = evaluate_planes(self, a, features, NULL, out)
     elif features or not evaluate_by_shared_gram(self, x, out, magnitude):
@@ -78,23 +80,25 @@ cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features,
     return self.value
 
 
-cdef double linear_evaluate(Smooth* base, const double* x, double* gradient) noexcept nogil:
-    return evaluate_features(<LinearModel*> base, (<LinearModel*> base).matrix, NULL, x, gradient)
+cdef double linear_evaluate(Smooth* base, const double* x, double* gradient,
+                            Precision precision) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    return evaluate_features(self, self.matrix, NULL, x, gradient, precision)
 
 
 cdef double linear_at_zero(Smooth* base) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
     if self.fits_intercept:
-        copy(base.width, self.level, base.intercept)
-    base.exact = False  # which keeps `level` as it is
+        copy(base.width, self.level, base.last.intercept)
+    base.last.exact = False  # which keeps `level` as it is
     return evaluate_planes(self, self.matrix, NULL, NULL, NULL)
 
 
-cdef double linear_evaluate_selected(Smooth* base, const double* x,
-                                     double* gradient) noexcept nogil:
+cdef double linear_evaluate_selected(Smooth* base, const double* x, double* gradient,
+                                     Precision precision) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
     cdef Matrix* a = selection_of(self)
-    return evaluate_features(self, a, self.chosen, x, gradient) if a else NAN
+    return evaluate_features(self, a, self.chosen, x, gradient, precision) if a else NAN
 
 
 cdef double unweighted_norm(Loss* loss, const double* weighted) noexcept nogil:
@@ -110,32 +114,32 @@ cdef double unweighted_norm(Loss* loss, const double* weighted) noexcept nogil:
     return sqrt(result)
 
 
-cdef void set_rounding(Smooth* self, const double* x, double value, double total_weight,
+cdef void set_rounding(Smooth* self, const double* x, double value,
                        double curvature_norm) noexcept nogil:
     """Given `pull`: rounding moves eta by epsilon * magnitude, and the slope by curvature
     times that. A loss with an asymptote also rounds terms of the size of its curvature."""
-    cdef double root_weight = sqrt(total_weight)
+    cdef Evaluation* last = &self.last
     cdef double magnitude = (magnitude_of(self, x)
-                             + root_weight * absolute_sum(self.width, self.intercept))
-    self.root_weight = root_weight
-    self.curvature = curvature_norm / root_weight
-    self.reach = self.pull + self.curvature * magnitude
+                             + self.root_weight * absolute_sum(self.width, last.intercept))
+    last.curvature = curvature_norm / self.root_weight
+    last.reach = last.pull + last.curvature * magnitude
     if self.has_asymptote:
-        self.reach += curvature_norm
-    self.cancellation = 8 * self.epsilon * magnitude * (self.pull + self.epsilon * self.reach)
-    self.value_noise = self.cancellation + 8 * self.epsilon * fabs(value)
+        last.reach += curvature_norm
+    last.cancellation = 8 * self.epsilon * magnitude * (last.pull + self.epsilon * last.reach)
+    last.value_noise = last.cancellation + 8 * self.epsilon * fabs(value)
 
 
 cdef void linear_gauge(Smooth* base, const double* x) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
-    cdef double curvature_norm = sqrt(self.total_weight)
+    cdef double curvature_norm = base.root_weight
     if self.loss.is_squares:
-        base.pull = sqrt(2 * self.value)
+        base.last.pull = sqrt(2 * self.value)
     else:
-        base.pull = unweighted_norm(&self.loss, self.slope)
-        curvature_norm = (base.pull if self.loss.curve
+        base.last.pull = unweighted_norm(&self.loss, self.slope)
+        curvature_norm = (base.last.pull if self.loss.curve
                           else unweighted_norm(&self.loss, self.curvature))
-    set_rounding(base, x, self.value, self.total_weight, curvature_norm)
-    base.value_noise += DBL_EPSILON * sqrt(<double> self.loss.rows) * fabs(self.value)  # its sum
-    if self.base.whole_gram and not base.wants_digits:
-        base.value_noise += min(4 * DBL_EPSILON * square(base.reach), 1e-10 * self.value)
+    set_rounding(base, x, self.value, curvature_norm)
+    # The rounding of the sum over rows.
+    base.last.value_noise += DBL_EPSILON * sqrt(<double> self.loss.rows) * fabs(self.value)
+    if base.whole_gram and not self.has_all_digits:
+        base.last.value_noise += min(4 * DBL_EPSILON * square(base.last.reach), 1e-10 * self.value)

@@ -39,7 +39,8 @@ cdef void quadratic_line(Quadratic* self, idx j, double* out) noexcept nogil:
         quadratic_product(self, unit, out)
 
 
-cdef double quadratic_evaluate(Smooth* base, const double* x, double* gradient) noexcept nogil:
+cdef double quadratic_evaluate(Smooth* base, const double* x, double* gradient,
+                               Precision precision) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
     quadratic_product(self, x, gradient)
     self.form = dot(base.size, x, gradient)
@@ -50,13 +51,13 @@ cdef double quadratic_evaluate(Smooth* base, const double* x, double* gradient) 
 
 cdef void quadratic_gauge(Smooth* base, const double* x) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
-    base.reach = magnitude_of(base, x)
-    base.pull = sqrt(fabs(self.form))
-    base.cancellation = 8 * base.epsilon * square(base.reach)
-    base.value_noise = base.cancellation + 8 * base.epsilon * kernels.absolute_dot(
+    base.last.reach = magnitude_of(base, x)
+    base.last.pull = sqrt(fabs(self.form))
+    base.last.cancellation = 8 * base.epsilon * square(base.last.reach)
+    base.last.value_noise = base.last.cancellation + 8 * base.epsilon * kernels.absolute_dot(
         base.size, self.linear, x)
-    if self.form < -max(sqrt(base.epsilon), base.tolerated_concavity) * square(base.reach):
-        base.not_convex = True
+    if self.form < -max(sqrt(base.epsilon), base.tolerated_concavity) * square(base.last.reach):
+        base.last.not_convex = True
 
 
 cdef double quadratic_at_zero(Smooth* base) noexcept nogil:
@@ -138,7 +139,7 @@ cdef void measure_concavity(Quadratic* self) noexcept nogil:
         while shift > LEAST_CONCAVITY and is_definite(self, shift, scaled):
             base.concavity = shift
             shift /= 10
-        base.not_convex |= not base.concavity
+        base.last.not_convex |= not base.concavity
     release(base.env, scaled)
 
 
@@ -193,7 +194,7 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
     else:
         probe_diagonal(self, forward, self.work + 2 * n)
     for j in range(n):
-        base.not_convex |= base.norms[j] < 0
+        base.last.not_convex |= base.norms[j] < 0
         base.norms[j] = sqrt(fabs(base.norms[j]))
     cdef double size = norm(n, base.norms)
     for j in range(n):
@@ -247,12 +248,12 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
     cdef const abf_param* known = find_param(params, "_survey")
     if known and known.count == size + 2:
         copy(size, known.values, base.norms)
-        base.not_convex = known.values[size] != 0
+        base.last.not_convex = known.values[size] != 0
         base.concavity = known.values[size + 1]
     elif survey_quadratic(self, single):
         return NULL
     base.survey, base.survey_size = base.norms, size + 2
-    base.norms[size] = base.not_convex
+    base.norms[size] = base.last.not_convex
     base.norms[size + 1] = base.concavity
     cdef const abf_param* linear = find_param(params, "c")
     if linear and quadratic_set_target(base, linear.values, linear.count):

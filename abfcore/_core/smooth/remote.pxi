@@ -6,7 +6,7 @@ cdef struct Remote:
     Smooth base
     RemoteCalls calls
     double* summary
-    double total_weight, lipschitz
+    double lipschitz
     double inner  # if not 0, a constant x that lies in the domain
     const idx* chosen
     idx chosen_count
@@ -17,21 +17,22 @@ cdef void remote_check(Smooth* base, int code) noexcept nogil:
         fail(base.env, ABF_ERROR_CALLBACK, "a round over the blocks", "reported an error")
 
 
-cdef double remote_evaluate(Smooth* base, const double* x, double* gradient) noexcept nogil:
+cdef double remote_evaluate(Smooth* base, const double* x, double* gradient,
+                            Precision precision) noexcept nogil:
     cdef Remote* self = <Remote*> base
     if not base.env.error.code:
         remote_check(base, self.calls.evaluate(self.calls.context, base.size, x, gradient,
                                                self.summary))
     clear_idle(base, NULL, base.features, gradient)
-    base.exact = self.summary[3] != 0
-    copy(base.width, self.summary + 4, base.intercept)
+    base.last.exact = self.summary[3] != 0
+    copy(base.width, self.summary + 4, base.last.intercept)
     return NAN if base.env.error.code else self.summary[0]
 
 
 cdef void remote_gauge(Smooth* base, const double* x) noexcept nogil:
     cdef Remote* self = <Remote*> base
-    base.pull = self.summary[1]
-    set_rounding(base, x, self.summary[0], self.total_weight, self.summary[2])
+    base.last.pull = self.summary[1]
+    set_rounding(base, x, self.summary[0], self.summary[2])
 
 
 cdef double remote_lipschitz(Smooth* base) noexcept nogil:
@@ -79,12 +80,12 @@ cdef Smooth* make_remote(Params* params, idx size) noexcept nogil:
     smooth_init(base, env, n, width)
     self.calls = (<RemoteCalls*> params.term.context)[0]
     self.summary = doubles(env, 4 + width)
-    self.total_weight = scalar_param(params, "total_weight", REQUIRED, POSITIVE)
+    base.root_weight = sqrt(scalar_param(params, "total_weight", REQUIRED, POSITIVE))
     self.lipschitz = scalar_param(params, "lipschitz", INFINITY, WEIGHT)
     base.norms = array_param(params, "norms", REQUIRED, NONNEGATIVE, n, 1)
     base.raw_norms = array_param(params, "raw_norms", REQUIRED, NONNEGATIVE, n, 1)
     base.shifts = array_param(params, "shifts", 0, FINITE, n, 1)
-    if base.intercept:
+    if base.last.intercept:
         spread_param(params, "intercept_offset", 0, FINITE, width, 1, base.intercept_offset)
     base.intercepts_are_relative = flag_param(params, "intercepts_are_relative")
     base.is_quadratic = base.is_squares = flag_param(params, "is_squares")

@@ -68,7 +68,7 @@ cdef bint evaluate_by_shared_gram(LinearModel* self, const double* x, double* gr
     """On planes. False if a pass over A is cheaper, or the value would lose too many digits."""
     cdef idx n = self.base.features, size = self.base.size, plane
     cdef abf_lines gram
-    if self.base.wants_digits or not shared_gram_pays(self, self.matrix.cost):
+    if self.has_all_digits or not shared_gram_pays(self, self.matrix.cost):
         return False
     if streaming_cost(8.0 * n * count_nonzero(n, x)) > 1.5 * self.matrix.cost:
         return False

@@ -11,30 +11,33 @@ cdef void smooth_init(Smooth* self, Env* env, idx features, idx width) noexcept 
     self.size = features * width
     self.floor = -INFINITY
     set_epsilon(self, DBL_EPSILON)
-    self.exact = True
-    self.curvature = 1
+    self.last.exact = True
+    self.last.curvature = 1
     self.gram_copies = 1
-    self.intercept = doubles(env, 2 * width)
-    self.intercept_offset = self.intercept + width if self.intercept else NULL
+    self.last.intercept = doubles(env, 2 * width)
+    self.intercept_offset = self.last.intercept + width if self.last.intercept else NULL
 
 
 cdef inline double with_ridge(Smooth* self, idx n, const double* x, double* gradient,
                               double value) noexcept nogil:
-    self.evaluations += 1
     if self.ridge:
         add_scaled(n, self.ridge, x, gradient)
         value += self.ridge / 2 * dot(n, x, x)
     return value
 
 
-cdef double smooth_evaluate(void* context, const double* x, double* gradient) noexcept nogil:
-    cdef Smooth* self = <Smooth*> context
-    return with_ridge(self, self.size, x, gradient, self.evaluate(self, x, gradient))
+cdef double evaluate(void* context, const double* x, double* gradient) noexcept nogil:
+    cdef Evaluator* self = <Evaluator*> context
+    cdef Smooth* f = self.f
+    self.count += 1
+    return with_ridge(f, f.size, x, gradient, f.evaluate(f, x, gradient, self.precision))
 
 
-cdef double smooth_evaluate_selected(Smooth* self, idx size, const double* x,
-                                     double* gradient) noexcept nogil:
-    return with_ridge(self, size, x, gradient, self.evaluate_selected(self, x, gradient))
+cdef double evaluate_selected(Evaluator* self, idx size, const double* x,
+                              double* gradient) noexcept nogil:
+    cdef Smooth* f = self.f
+    self.count += 1
+    return with_ridge(f, size, x, gradient, f.evaluate_selected(f, x, gradient, self.precision))
 
 
 cdef double smooth_lipschitz(Smooth* self) noexcept nogil:
@@ -52,10 +55,11 @@ cdef double magnitude_of(Smooth* self, const double* x) noexcept nogil:
     return result
 
 
-cdef void write_intercept(Smooth* self, const double* x, double* out) noexcept nogil:
+cdef void write_intercept(Smooth* self, const double* x, const double* held,
+                          double* out) noexcept nogil:
     cdef idx j, k, width = self.width, counted = 0
     cdef double common = 0
-    copy(width, self.intercept, out)
+    copy(width, held, out)
     for j in range(self.features if self.shifts and self.has_intercept else 0):
         if self.shifts[j]:
             add_scaled(width, -self.shifts[j], x + j * width, out)

@@ -62,7 +62,7 @@ cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil:
 
 
 cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil:
-    cdef int info = 0, length = 64 * n
+    cdef int info = 0, length = (QR_WORK - 1) * n
     cdef bint locked = enter_level3(<double> m * n * n)
     lapack.dgeqrf(&m, &n, a, &lda, work, work + n, &length, &info)
     leave_level3(locked)

@@ -1,10 +1,12 @@
+cdef double WORK_PER_LOOK = 1e5  # at the clock, which costs about 20 of these units
+cdef double POLL_INTERVAL = 0.02  # seconds between calls of the stop hook, which takes the GIL
+
+
 cdef void env_init(Env* env) noexcept nogil:
     memset(env, 0, sizeof(Env))
     env.halt = RUNNING
     env.deadline = INFINITY
     env.max_threads = MAX_PARTS
-    env.relative_slack = 1e-11
-    env.prox_iterations = 100000
 
 
 cdef int fail(Env* env, int code, const char* subject, const char* cause) noexcept nogil:
@@ -83,18 +85,24 @@ cdef void env_free(Env* env) noexcept nogil:
         release(env, env.blocks + 1)
 
 
+cdef void start_clock(Env* env, double limit) noexcept nogil:
+    env.halt = RUNNING
+    env.work = env.next_poll = 0
+    env.deadline = seconds() + limit if limit < INFINITY else INFINITY
+
+
 cdef bint interrupted(Env* env, double work) noexcept nogil:
     cdef double now
     env.work += work
-    if env.work >= 1e5 and not halted(env):
+    if env.work >= WORK_PER_LOOK and not halted(env):
         env.work = 0
         now = seconds()
         if now >= env.deadline:
             env.halt = ABF_MAX_TIME
         elif env.next_poll == 0:
-            env.next_poll = now + 0.02
+            env.next_poll = now + POLL_INTERVAL
         elif env.stop and now >= env.next_poll:
             if env.stop(env.stop_context):
                 env.halt = ABF_CALLBACK
-            env.next_poll = seconds() + 0.02
+            env.next_poll = seconds() + POLL_INTERVAL
     return halted(env)

@@ -1,0 +1,45 @@
+cdef void locate_null_point(Problem* p, double* x) noexcept nogil:
+    cdef double steepest = 1, step = 0
+    clear(p.size, x)
+    if not p.f.norms:
+        add_scaled(p.size, NULL_NUDGE, p.point.x, x)
+    if p.g.is_opaque:  # a step of 0 may not project
+        if p.f.norms:
+            steepest = square(largest_magnitude(p.f.features, p.f.norms)) or 1
+        step = DBL_EPSILON * p.scale / steepest
+    apply_prox(p, step, x)
+
+
+cdef void measure_null_point(Certificate* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef NullPoint* null = &self.null
+    cdef Smooth* f = p.f
+    if null.is_measured:
+        return
+    null.value = INFINITY
+    if not f.norms and not (p.settings.tol and (self.expects_gap or p.g.is_iterative)):
+        return  # nothing would be held against it
+    if not null.is_zero or not f.value_at_zero:
+        locate_null_point(p, null.x)
+        null.is_zero = not count_nonzero(p.size, null.x)
+        null.penalty = penalty(p.g, 1, null.x)
+    p.point.is_evaluated = False
+    if null.is_zero and f.value_at_zero:
+        null.value = f.value_at_zero(f)
+    elif all_finite(p.size, null.x):
+        null.value = p.point.value = evaluate(&p.evaluator, null.x, p.point.gradient)
+        if not (p.settings.plain or p.g.is_opaque or count_nonzero(p.size, p.point.x)):
+            copy(p.size, null.x, p.point.x)
+            p.point.is_feasible = p.point.is_evaluated = True
+    null.is_zero &= not p.env.error.code
+    null.is_measured = f.norms and not halted(&p.env)  # the caller's f may change between solves
+
+
+cdef void forget_null_point(Certificate* self) noexcept nogil:
+    self.null.is_measured = False
+
+
+cdef inline double null_objective(Certificate* self) noexcept nogil:
+    """Infinite where f is not finite at the null point."""
+    cdef double objective = self.null.value + self.problem.scale * self.null.penalty
+    return objective if isfinite(objective) else INFINITY

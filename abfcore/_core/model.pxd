@@ -1,0 +1,93 @@
+# The quadratic model of f on some features: slope' d + d' H d / 2, with d = x - anchor, and the
+# steps that solve it on a face of a separable g. It knows nothing of stopping.
+# H is applied through a Gram matrix, which grows by new columns only, or through f itself.
+
+from abfcore._core.kernels cimport abf_separable, idx
+from abfcore._core.support cimport Buffer
+from abfcore._core.smooth cimport Costs, MAX_GRAM_ORDER, Smooth
+from abfcore._core.recurrence cimport Abf
+from abfcore._core.factor cimport Factor
+
+
+# An interval on which a separable g is smooth, and the slope of its L1 part there.
+cdef struct Piece:
+    double low, high, slope
+
+cdef struct Polish:
+    Buffer storage
+    idx* smooth  # the coordinates that lie inside a piece
+    idx smooth_count
+    idx changes  # that would bring the factor to those
+    char* inside  # per coordinate: is it in the factor
+    Piece* pieces  # per coordinate inside
+    double* subgradient
+    double* residual  # per member of the factor
+    double* direction
+
+# The driver fills anchor and slope, and reads up to `factor`. The rest is the model's own.
+cdef struct Model:
+    Smooth* f
+    const idx* features
+    idx size  # coordinates
+    double* anchor
+    double* slope
+    Costs costs  # as of `choose_product`
+    Factor factor
+
+    idx order  # of the Gram matrix: size / f.gram_copies
+    double* gram  # with the ridge
+    idx stride, built
+    bint is_rough  # some of it was formed in single precision
+    bint needs_double, gram_refused, uses_gram
+    double tol
+    double rebuild_cost  # of the whole Gram matrix
+    double* offset  # scratch space: d,
+    double* slope_change  # and the two vectors of a secant update
+    double* curved_offset
+    Buffer storage, refinement_storage, svd_storage
+    Polish polish
+
+# `features` is borrowed. tol only says how much precision a Gram matrix is worth.
+cdef void model_init(Model* self, Smooth* f, const idx* features, double tol) noexcept nogil
+# For this many features. Discards anchor and slope. False, with the error set, if memory is short.
+cdef bint model_resize(Model* self, idx features) noexcept nogil
+# Keeps what it knows of the features at these increasing positions, which include the factor's.
+cdef void model_keep(Model* self, const idx* kept, idx count) noexcept nogil
+# Makes f's Gram matrix of all features its own.
+cdef void borrow_whole_gram(Model* self) noexcept nogil
+cdef void drop_gram(Model* self) noexcept nogil
+# Forbidding it drops a Gram matrix that used it.
+cdef void allow_single_precision(Model* self, bint allowed) noexcept nogil
+# A scaled BFGS update from the anchor to x, where f has this gradient. False if a new Gram matrix
+# is cheap, or the change of gradient is too unlike the model's.
+cdef bint update_by_secant(Model* self, const double* x, const double* gradient) noexcept nogil
+
+# Builds the Gram matrix now if iterating would soon repay it. Call it before the rest.
+cdef void choose_product(Model* self) noexcept nogil
+cdef double product_cost(Model* self) noexcept nogil
+cdef void model_diagonal(Model* self, double* out) noexcept nogil
+# An Oracle, whose context is a Model. ABF steers by gradients alone, so it returns 0.
+cdef double model_gradient(void* context, const double* x, double* gradient) noexcept nogil
+# From the anchor to x, given the model's gradient there.
+cdef double model_change(Model* self, const double* x, const double* gradient) noexcept nogil
+
+# Lists the smooth coordinates of ABF's point, and prices solving on them; inf if that cannot be.
+cdef double polish_cost(Model* self, Abf* abf) noexcept nogil
+# After polish_cost: improves ABF's point for about `budget` work, and resumes ABF there. No
+# coordinate joins for a residual below `noise`. Returns the squared residual.
+cdef double polish(Model* self, Abf* abf, double budget, double noise) noexcept nogil
+
+# Whether the factor, or without one the size of x, hints that a small gradient hides an error.
+cdef bint may_hide_error(Model* self) noexcept nogil
+# Moves x by a Newton step from a QR factorisation, up to the first kink. f must be linearised at x.
+# Returns the decrease that the full step predicts.
+cdef double refine(Model* self, const abf_separable* g, double scale, const double* subgradient,
+                   double* x) noexcept nogil
+
+
+cdef inline bint gram_fits(Model* self) noexcept nogil:
+    return (self.order <= MAX_GRAM_ORDER or not self.f.curve) and not self.gram_refused
+
+
+cdef inline bint gram_is_complete(Model* self) noexcept nogil:
+    return self.built == self.order

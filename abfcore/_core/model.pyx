@@ -1,0 +1,95 @@
+"""See model.pxd."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, copysign, isfinite, sqrt
+from libc.string cimport memset
+
+from abfcore._core.kernels cimport abf_lines, abf_separable, idx
+from abfcore._core.support cimport (
+    QR_WORK, add_scaled, clear, copy, dot, fill, gather, gemm, halted, interrupted, kernels,
+    mirror_rows, out_of_memory, qr, ratio_of, release, scatter, scratch, square, streaming_cost,
+    svd,
+)
+from abfcore._core.smooth cimport Evaluation, MAX_GRAM_ORDER, Smooth
+from abfcore._core.recurrence cimport Abf, abf_resume, metric_square
+from abfcore._core.factor cimport (
+    Factor, Hessian, clear_factor, factor_afresh, factor_append, factor_delete, factor_init,
+    factor_reserve, factor_solve, grown_square, refactor_cost, roomy_stride, update_cost,
+)
+
+include "model/tuning.pxi"
+include "model/gram.pxi"
+include "model/polish.pxi"
+include "model/refine.pxi"
+
+
+cdef void model_init(Model* self, Smooth* f, const idx* features, double tol) noexcept nogil:
+    self.f, self.features, self.tol = f, features, tol
+    factor_init(&self.factor, f.env, f.size)
+
+
+cdef bint model_resize(Model* self, idx features) noexcept nogil:
+    self.size = features * self.f.width
+    self.order = self.size // self.f.gram_copies
+    self.anchor = scratch(self.f.env, &self.storage, 5 * self.size)
+    if not self.anchor:
+        return False
+    self.slope = self.anchor + self.size
+    self.offset = self.slope + self.size
+    self.slope_change = self.offset + self.size
+    self.curved_offset = self.slope_change + self.size
+    return True
+
+
+cdef void floor_diagonal(Model* self, double* diagonal) noexcept nogil:
+    """Where the loss is flat on all of a column's rows, the column's norm gives the scale."""
+    cdef Smooth* f = self.f
+    cdef idx i
+    cdef double steepest = 0, squares
+    for i in range(self.size):
+        squares = square(f.norms[self.features[i // f.width]])
+        if squares > 0:
+            steepest = max(steepest, diagonal[i] / squares)
+    for i in range(self.size):
+        diagonal[i] = max(diagonal[i], LEAST_DIAGONAL * (steepest or 1)
+                          * square(f.norms[self.features[i // f.width]]))
+
+
+cdef void model_diagonal(Model* self, double* out) noexcept nogil:
+    cdef idx i, copies = self.f.gram_copies
+    if gram_is_complete(self):
+        for i in range(self.order):
+            fill(copies, self.gram[i * self.stride + i], out + i * copies)
+    else:
+        self.f.diagonal(self.f, out)
+        for i in range(self.size):
+            out[i] += self.f.ridge
+    if not self.f.is_quadratic:
+        floor_diagonal(self, out)
+
+
+cdef double model_gradient(void* context, const double* x, double* gradient) noexcept nogil:
+    cdef Model* self = <Model*> context
+    cdef Smooth* f = self.f
+    cdef idx i, n = self.size
+    cdef double* d = self.offset
+    cdef const double* anchor = self.anchor
+    for i in range(n):
+        d[i] = x[i] - anchor[i]
+    if self.uses_gram:
+        copy(n, self.slope, gradient)
+        add_gram_product(self, d, gradient)
+    else:
+        f.curve(f, d, gradient)
+        add_scaled(n, 1, self.slope, gradient)
+        if f.ridge:
+            add_scaled(n, f.ridge, d, gradient)
+    return 0
+
+
+cdef double model_change(Model* self, const double* x, const double* gradient) noexcept nogil:
+    cdef idx i
+    cdef double result = 0
+    for i in range(self.size):
+        result += (x[i] - self.anchor[i]) * (gradient[i] + self.slope[i])
+    return result / 2

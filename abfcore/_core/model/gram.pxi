@@ -1,0 +1,155 @@
+# The care of the model's Gram matrix.
+
+cdef inline double gram_product_cost(Model* self) noexcept nogil:
+    cdef double reading = streaming_cost(<double> sizeof(double) * self.order * self.order)
+    return GRAM_PRODUCT_CALL + GRAM_STREAMING * reading * sqrt(<double> self.f.gram_copies)
+
+
+cdef double product_cost(Model* self) noexcept nogil:
+    return gram_product_cost(self) if self.uses_gram else self.costs.product
+
+
+cdef void add_gram_product(Model* self, const double* d, double* out) noexcept nogil:
+    cdef idx copies = self.f.gram_copies
+    if copies > 1:  # as row-major matrices
+        gemm(False, b"N", b"N", copies, self.order, self.order, d, copies, self.gram, self.stride,
+             1, out, copies)
+    else:
+        kernels.float64.combine(abf_lines(self.gram, self.stride), NULL, self.size, self.size, d,
+                                out)
+
+
+cdef void drop_gram(Model* self) noexcept nogil:
+    if not self.gram or self.gram != self.f.whole_gram:  # a borrowed one never goes stale
+        self.built = 0
+    self.is_rough = False
+    clear_factor(&self.factor)
+
+
+cdef void allow_single_precision(Model* self, bint allowed) noexcept nogil:
+    self.needs_double = not allowed
+    if self.is_rough and not allowed:
+        drop_gram(self)
+
+
+cdef void borrow_whole_gram(Model* self) noexcept nogil:
+    drop_gram(self)
+    release(self.f.env, self.gram)
+    self.gram = <double*> self.f.whole_gram
+    self.stride = self.built = self.f.features
+
+
+cdef void clear_idle_entries(Model* self) noexcept nogil:
+    cdef idx span = self.f.width // self.f.gram_copies, i, j
+    for j in range(self.order):
+        if self.f.norms[self.features[j // span]] == 0:
+            if j >= self.built:
+                clear(j + 1, self.gram + j * self.stride)
+            for i in range(max(j, self.built), self.order):
+                self.gram[i * self.stride + j] = 0
+
+
+cdef bint grow_gram(Model* self) noexcept nogil:
+    cdef Smooth* f = self.f
+    cdef idx stride = roomy_stride(self.order, f.size // f.gram_copies)
+    cdef double* grown = grown_square(f.env, self.gram, self.stride, self.built, stride)
+    if grown:
+        self.gram, self.stride = grown, stride
+    else:
+        self.gram_refused = True
+        if not f.curve:
+            out_of_memory(f.env)
+    return grown != NULL
+
+
+cdef bint single_precision_pays(Model* self) noexcept nogil:
+    cdef bint costs_a_round = self.f.is_quadratic and self.tol < LOOSE_TOL
+    return not self.needs_double and self.costs.gram > max(
+        CHEAP_GRAM, ROUND_COST * self.f.cost if costs_a_round else 0)
+
+
+cdef bint complete_gram(Model* self) noexcept nogil:
+    cdef Smooth* f = self.f
+    cdef idx i
+    if gram_is_complete(self):
+        return True
+    if self.order > self.stride and not grow_gram(self):
+        return False
+    cdef bint single = f.gram(f, self.built, single_precision_pays(self), self.gram, self.stride)
+    if halted(f.env):
+        return False
+    self.is_rough = single or (self.is_rough and self.built)
+    if f.has_idle:
+        clear_idle_entries(self)
+    mirror_rows(self.gram, self.stride, self.built, self.order)
+    for i in range(self.built, self.order):
+        self.gram[i * self.stride + i] *= 1 + SINGLE_ROUNDING * single
+        self.gram[i * self.stride + i] += f.ridge
+    self.built = self.order
+    self.costs.gram = 0
+    self.uses_gram = gram_product_cost(self) < self.costs.product
+    return True
+
+
+cdef void choose_product(Model* self) noexcept nogil:
+    cdef Smooth* f = self.f
+    f.costs(f, self.built, &self.costs)
+    if not self.built:
+        self.rebuild_cost = self.costs.gram
+    if gram_is_complete(self):
+        self.costs.gram = 0
+    cdef double saving = REPAYING_ITERATIONS * (self.costs.product - gram_product_cost(self))
+    self.uses_gram = self.gram == f.whole_gram != NULL or (
+        gram_fits(self) and self.costs.gram <= saving and complete_gram(self))
+
+
+cdef idx position_in(const idx* increasing, idx count, idx value) noexcept nogil:
+    cdef idx low = 0, middle
+    while count - low > 1:
+        middle = (low + count) // 2
+        if increasing[middle] <= value:
+            low = middle
+        else:
+            count = middle
+    return low
+
+
+cdef void model_keep(Model* self, const idx* kept, idx count) noexcept nogil:
+    cdef idx width = self.f.width, span = width // self.f.gram_copies, i, k, valid = 0
+    cdef idx* members = self.factor.members
+    while valid < count and kept[valid] * span < self.built:
+        valid += 1
+    for i in range(valid):
+        for k in range(span):
+            gather(kept, valid, span, self.gram + (kept[i] * span + k) * self.stride,
+                   self.gram + (i * span + k) * self.stride)
+    self.built = valid * span
+    for i in range(self.factor.count):
+        members[i] = position_in(kept, count, members[i] // width) * width + members[i] % width
+
+
+cdef bint update_by_secant(Model* self, const double* x, const double* gradient) noexcept nogil:
+    cdef idx n = self.size, i, j
+    cdef double* change = self.slope_change
+    cdef double* curved = self.curved_offset
+    cdef double* row
+    if not self.uses_gram or self.rebuild_cost < max(CHEAP_GRAM,
+                                                     UPDATE_FROM * self.costs.evaluation):
+        return False
+    for i in range(n):
+        self.offset[i] = x[i] - self.anchor[i]
+        change[i] = gradient[i] - self.slope[i]
+    clear(n, curved)
+    add_gram_product(self, self.offset, curved)
+    cdef double modelled = dot(n, self.offset, curved), observed = dot(n, self.offset, change)
+    if not LEAST_AGREEMENT * modelled < observed < modelled / LEAST_AGREEMENT:
+        return False
+    cdef double factor = sqrt(observed / modelled), down, up
+    for i in range(n):
+        row = self.gram + i * self.stride
+        down = factor * curved[i] / modelled
+        up = change[i] / observed
+        for j in range(n):
+            row[j] = factor * row[j] - down * curved[j] + up * change[j]
+    clear_factor(&self.factor)
+    return True

@@ -1,0 +1,26 @@
+# Nanoseconds, fitted to timings.
+cdef double GRAM_PRODUCT_CALL = 30
+cdef double GRAM_STREAMING = 0.7  # of the cost of reading it: a product skips the zeros of d
+cdef double CHEAP_GRAM = 2e4  # up to this it is not worth any shortcut
+
+cdef double REPAYING_ITERATIONS = 30  # more builds Gram matrices for models that end too soon
+# Single precision halves the cost of a Gram matrix, and may cost a quadratic f one more round.
+cdef double LOOSE_TOL = 1e-5  # from here on it does not
+cdef double ROUND_COST = 3  # in evaluations of f
+cdef double SINGLE_ROUNDING = 1e-6  # added to its diagonal, to keep it definite
+cdef double UPDATE_FROM = 1.8  # evaluations: a cheaper one is rebuilt, which converges faster
+cdef double LEAST_AGREEMENT = 0.05  # of observed and modelled curvature, either way, for an update
+cdef double LEAST_DIAGONAL = 1e-6  # of the steepest: less allows wild steps where the loss is flat
+
+# Admitting more coordinates at once takes fewer solves, and admits more in vain.
+cdef idx MEMBERS_PER_ADMISSION = 8
+cdef double ADMITTED_SHARE = 0.25  # of the largest squared residual
+
+# Refinement is slow, so it waits for a sign.
+cdef double DOUBTFUL_PIVOT = 1e-5, COSTLY_DOUBTFUL_PIVOT = 1e-9
+cdef double COSTLY_QR = 1e8  # rows times columns squared
+cdef double CANCELLATION_WITH_FACTOR = 30, CANCELLATION_ALONE = 1e4  # reach over pull
+cdef idx MAX_REFINED = 1000  # columns: the cost grows with their cube
+cdef idx QR_BLOCK = 256  # rows at a time: more is faster, and takes more memory
+cdef double QR_PER_ENTRY = 5, QR_FLOPS_PER_NANOSECOND = 5
+cdef double DEPENDENT = 32  # epsilons: a singular value below this is rounding

@@ -1,0 +1,113 @@
+"""The factor, the working set and the certificate's rule on their own, for tests.
+
+The package never imports this. Nothing here checks its arguments.
+"""
+
+cimport cython
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport Env, doubles, env_free, env_init
+from abfcore._core.certificate cimport (
+    Findings, GO_ON, HAS_TRIED_DIGITS, INEXACT, IS_SCRUTINISED, IS_STUCK, PASSES_BY_GAP,
+    PASSES_BY_ROUNDING, PASSES_BY_SUBGRADIENT, SCRUTINISE, SWAMPED, apply_rule,
+)
+from abfcore._core.factor cimport (
+    Factor, Hessian, factor_afresh, factor_append, factor_delete, factor_init, factor_reserve,
+    factor_solve,
+)
+from abfcore._core.working_set cimport (
+    Evidence, WorkingSet, adopt_choice, choose_features, working_set_init,
+)
+
+VERDICTS = {
+    GO_ON: "go on",
+    INEXACT: "inexact",
+    SCRUTINISE: "scrutinise",
+    SWAMPED: "swamped",
+    PASSES_BY_GAP: "by gap",
+    PASSES_BY_SUBGRADIENT: "by subgradient",
+    PASSES_BY_ROUNDING: "by rounding",
+}
+
+
+def verdict(Findings found, double tol, bint stuck, bint scrutinised, bint has_tried_digits):
+    cdef int state = (IS_STUCK * stuck | IS_SCRUTINISED * scrutinised
+                      | HAS_TRIED_DIGITS * has_tried_digits)
+    return VERDICTS[apply_rule(&found, tol, state)]
+
+
+@cython.auto_pickle(False)
+cdef class Probe:
+    cdef Env env
+
+    def __cinit__(self, *arguments):
+        env_init(&self.env)
+
+    def __dealloc__(self):
+        env_free(&self.env)
+
+    cdef double* hold(self, values) except NULL:
+        cdef double* held = doubles(&self.env, len(values))
+        if not held:
+            raise MemoryError
+        for i, value in enumerate(values):
+            held[i] = value
+        return held
+
+    cdef idx* hold_indices(self, values) except NULL:
+        cdef idx* held = <idx*> self.hold(values)
+        for i, value in enumerate(values):
+            held[i] = value
+        return held
+
+
+@cython.auto_pickle(False)
+cdef class FactorProbe(Probe):
+    """Of kron(gram, identity(copies)) + diag(extra)."""
+
+    cdef Factor factor
+    cdef Hessian hessian
+
+    def __init__(self, gram, idx copies, extra):
+        factor_init(&self.factor, &self.env, len(extra))
+        self.hessian = Hessian(self.hold(gram.ravel()), len(gram), copies, self.hold(extra), 1,
+                               self.hold(gram.diagonal().repeat(copies)))
+
+    def afresh(self, members):
+        return factor_reserve(&self.factor, len(members)) and factor_afresh(
+            &self.factor, &self.hessian, self.hold_indices(members), len(members))
+
+    def append(self, idx coordinate):
+        return factor_reserve(&self.factor, self.factor.count + 1) and factor_append(
+            &self.factor, &self.hessian, coordinate)
+
+    def delete(self, idx position):
+        factor_delete(&self.factor, position)
+
+    def solve(self, v):
+        cdef double* held = self.hold(v)
+        factor_solve(&self.factor, held)
+        return [held[i] for i in range(self.factor.count)]
+
+    def state(self):
+        """The members, and the shift."""
+        return [self.factor.members[i] for i in range(self.factor.count)], self.factor.shift
+
+
+@cython.auto_pickle(False)
+cdef class WorkingSetProbe(Probe):
+    cdef WorkingSet set
+
+    def __init__(self, idx total, idx width, blocks):
+        working_set_init(&self.set, &self.env, total, width,
+                         self.hold_indices(blocks) if blocks else NULL, max(blocks, default=-1) + 1)
+
+    def update(self, x, subgradient, excess, norms, pinned, idx least_size, bint costly):
+        """Whether it was settled, its features, and the old positions of those that stayed."""
+        cdef Evidence evidence = Evidence(
+            self.hold(x), self.hold(subgradient), self.hold(excess), self.hold(norms),
+            self.hold_indices(pinned), len(pinned), least_size, costly)
+        cdef bint settled = choose_features(&self.set, &evidence)
+        adopt_choice(&self.set)
+        return (settled, [self.set.features[i] for i in range(self.set.count)],
+                [self.set.kept[i] for i in range(self.set.kept_count)])

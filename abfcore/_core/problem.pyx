@@ -1,0 +1,236 @@
+"""See problem.pxd."""
+
+from libc.math cimport INFINITY, isfinite, sqrt
+
+from abfcore.capi cimport (
+    ABF_CALLBACK, ABF_DIVERGED, ABF_MAX_ITER, ABF_MAX_TIME, ABF_MODE_AUTO, ABF_MODE_CONVEX,
+    ABF_MODE_STRONGLY_CONVEX, ABF_SCHEDULE_LINEAR, ABF_SCHEDULE_NESTEROV, ABF_STALLED, abf_init,
+    abf_options, abf_term,
+)
+from abfcore._core.kernels cimport abf_separable, idx
+from abfcore._core.support cimport (
+    Env, FINITE, NONNEGATIVE, RUNNING, Rule, WEIGHT, all_finite, check_values, clear, copy, doubles,
+    fill, halted, reject, start_clock,
+)
+from abfcore._core.smooth cimport (
+    Evaluator, USUAL, evaluate, is_constant, make_smooth, smooth_lipschitz,
+)
+from abfcore._core.recurrence cimport Abf, Oracle, Terms, abf_invert_curvatures, abf_mend_curvatures
+from abfcore._core.prox cimport Prox, make_prox, make_zero, prox_apply
+
+cdef double DEFAULT_TOL = 1e-8
+cdef idx DEFAULT_MAX_ITER = 100000
+cdef double HEAD_START = 200  # for t: more speeds ill-conditioned runs, and wastes more restarts
+cdef double ENDLESS_STEP = 1e150  # its prox is a minimiser of g
+cdef double MU_ROUNDING = 1e-9  # by which mu may exceed L
+cdef double NULL_CURVATURE = 100  # times sqrt(epsilon): rounding along a null direction of Q
+
+cdef enum Start:  # in the order they are tried
+    AS_GIVEN
+    INNER_POINT
+    ZERO
+
+
+cdef int check_option(Env* env, const char* name, double value, Rule rule) noexcept nogil:
+    return check_values(env, name, 1, &value, rule)
+
+
+cdef void read_schedule(Problem* p, const abf_options* given) noexcept nogil:
+    cdef Settings* settings = &p.settings
+    settings.has_schedule = given.schedule or given.schedule_parameter
+    settings.linear_schedule = given.schedule == ABF_SCHEDULE_LINEAR
+    if given.schedule == ABF_SCHEDULE_NESTEROV:
+        settings.schedule_parameter = given.schedule_parameter or 1
+        if not 0 < settings.schedule_parameter <= 1:
+            reject(&p.env, "m", "of the schedule must lie in (0, 1]")
+    elif settings.linear_schedule:
+        settings.schedule_parameter = given.schedule_parameter or 3
+        if not 3 <= settings.schedule_parameter < INFINITY:
+            reject(&p.env, "alpha", "of the schedule must be finite and at least 3")
+    else:
+        reject(&p.env, "schedule", "is unknown")
+
+
+cdef int read_options(Problem* p, const abf_options* given) noexcept nogil:
+    cdef Env* env = &p.env
+    cdef Settings* settings = &p.settings
+    cdef abf_options defaults
+    if not given:
+        abf_init(&defaults, sizeof(defaults))
+        given = &defaults
+    if given.size < sizeof(abf_options):
+        return reject(env, "options", "was not declared with ABF_INIT")
+    check_option(env, "tol", given.tol, FINITE)
+    check_option(env, "max_time", given.max_time, WEIGHT)
+    check_option(env, "mu", given.mu, NONNEGATIVE)
+    check_option(env, "step", given.step, NONNEGATIVE)
+    if not ABF_MODE_AUTO <= given.mode <= ABF_MODE_STRONGLY_CONVEX:
+        reject(env, "mode", "is unknown")
+    settings.tol = max(0.0, given.tol or DEFAULT_TOL)
+    settings.max_iter = max(0, given.max_iter or DEFAULT_MAX_ITER)
+    settings.max_time, settings.mu, settings.step = given.max_time, given.mu, given.step
+    settings.mode, settings.plain = given.mode, given.plain
+    settings.runs_every_iteration = given.plain and given.tol < 0 and given.max_iter
+    read_schedule(p, given)
+    env.stop, env.stop_context = given.stop, given.stop_context
+    return env.error.code
+
+
+cdef int choose_mode(Problem* p) noexcept nogil:
+    p.mu = 0 if p.settings.mode == ABF_MODE_CONVEX else p.settings.mu or proven_mu(p)
+    if p.settings.mode == ABF_MODE_STRONGLY_CONVEX and not p.mu > 0:
+        return reject(&p.env, "mu", "must be positive in strongly convex mode: give it, or use "
+                      "a ridge or an elastic net")
+    return 0
+
+
+cdef int build_terms(Problem* p, const abf_term* f, const abf_term* g, idx size) noexcept nogil:
+    cdef Env* env = &p.env
+    p.f = p.evaluator.f = make_smooth(env, f, size)
+    if not p.f:
+        return env.error.code
+    p.g = make_prox(env, g, size, p.f.width, 0) if g else make_zero(env, size, p.f.width)
+    p.point.x = doubles(env, 4 * size + p.f.width)
+    if env.error.code:
+        return env.error.code
+    p.size = size
+    p.scale = 1
+    p.point.is_cold = True
+    p.point.gradient = p.point.x + size
+    p.ones = p.point.gradient + size
+    p.prox_input = p.ones + size
+    p.report.intercept = p.prox_input + size
+    fill(size, 1, p.ones)
+    cdef double mu = p.settings.mu
+    if mu > proven_mu(p) and mu > (1 + MU_ROUNDING) * (lipschitz_of(p) + p.g.mu):
+        return reject(env, "mu", "must not exceed L, the Lipschitz constant of the gradient")
+    return env.error.code or choose_mode(p)
+
+
+cdef int begin_solve(Problem* p) noexcept nogil:
+    start_clock(&p.env, p.settings.max_time or INFINITY)
+    p.report = Report(RUNNING, NULL, 0, INFINITY, INFINITY, p.report.intercept)
+    p.evaluator = Evaluator(p.f, USUAL, 0)
+    if p.f.forget:
+        p.f.forget(p.f)
+    return choose_mode(p)
+
+
+cdef double lipschitz_of(Problem* p) noexcept nogil:
+    cdef double found = p.lipschitz or smooth_lipschitz(p.f)
+    if not halted(&p.env):
+        p.lipschitz = found
+    return found
+
+
+cdef void apply_prox(Problem* p, double t, double* x) noexcept nogil:
+    copy(p.size, x, p.prox_input)
+    p.g.apply(p.g, p.prox_input, t, p.ones, x)
+
+
+cdef void place_idle_features(Problem* p, double* x) noexcept nogil:
+    cdef const abf_separable* g = p.g.separable
+    cdef idx i
+    if not p.f.has_idle or p.f.ridge:
+        return
+    if g:
+        for i in range(p.size):
+            if p.f.norms[i // p.f.width] == 0:
+                x[i] = max(g.lower[i], min(g.upper[i], 0.0))
+    elif is_constant(p.f) and not p.g.is_opaque:
+        clear(p.size, x)
+        apply_prox(p, ENDLESS_STEP, x)
+
+
+cdef void evaluate_point(Problem* p) noexcept nogil:
+    if not p.point.is_evaluated:
+        p.point.value = evaluate(&p.evaluator, p.point.x, p.point.gradient)
+        p.point.is_evaluated = True
+
+
+cdef bint try_start(Problem* p, Start start) noexcept nogil:
+    cdef Point* point = &p.point
+    if start != AS_GIVEN:
+        clear(p.size, point.x)
+        point.is_feasible = point.is_evaluated = False
+    if (start == INNER_POINT or point.is_cold) and p.f.inner_point:
+        if p.f.inner_point(p.f, point.x):
+            point.is_feasible = point.is_evaluated = False
+    point.is_cold = False
+    if not point.is_feasible and not p.g.is_opaque:
+        apply_prox(p, 0, point.x)
+        place_idle_features(p, point.x)
+        point.is_feasible = True
+    evaluate_point(p)
+    return isfinite(point.value) and all_finite(p.size, point.gradient)
+
+
+cdef bint find_start(Problem* p) noexcept nogil:
+    if try_start(p, AS_GIVEN):
+        return True
+    if p.f.norms and (try_start(p, INNER_POINT) or try_start(p, ZERO)):  # not the caller's own f
+        return True
+    p.report.objective = p.point.value
+    end_not_finite(p)
+    return False
+
+
+cdef void configure_abf(Problem* p, Abf* abf, Oracle f, void* context, Prox* g) noexcept nogil:
+    cdef const Settings* settings = &p.settings
+    abf.terms = Terms(f, context, prox_apply, g, g.separable, g.origin, p.scale, p.f.epsilon)
+    abf.rules.linear_schedule = settings.linear_schedule
+    abf.rules.schedule_parameter = settings.schedule_parameter
+    abf.rules.restarts = not settings.plain and not settings.switched_off & NO_RESTART
+    abf.rules.adapts_step = not settings.plain and not settings.switched_off & NO_ADAPTIVE_STEP
+    abf.rules.head_start = HEAD_START if abf.rules.restarts and not settings.has_schedule else 0
+
+
+cdef void fit_metric(Problem* p, Abf* abf, Prox* g) noexcept nogil:
+    abf.rules.mu = p.mu / abf_mend_curvatures(abf)
+    if g.fit_metric:
+        g.fit_metric(g, abf.v.inverse_metric)
+    abf_invert_curvatures(abf)
+
+
+cdef bint saw_concavity(Problem* p, const Abf* abf) noexcept nogil:
+    if p.f.may_be_unbounded:
+        return abf.negative_curvature < (-NULL_CURVATURE * sqrt(p.f.epsilon)
+                                         - p.f.tolerated_concavity)
+    return not p.f.norms and abf.negative_curvature < 0  # losses are convex by construction
+
+
+cdef void end_solve(Problem* p, int status, const char* message) noexcept nogil:
+    if p.report.status == RUNNING:
+        p.report.status = status
+        p.report.message = message
+
+
+cdef void end_stalled(Problem* p) noexcept nogil:
+    end_solve(p, ABF_STALLED, "Progress stalled before the tolerance was met: the problem is too "
+              "ill-conditioned, or the gradient too inexact. Rescale it or loosen tol.")
+
+
+cdef void end_not_convex(Problem* p) noexcept nogil:
+    end_solve(p, ABF_DIVERGED, "f is not convex: Q is indefinite (not positive semidefinite)."
+              if p.f.is_quadratic else
+              "The values of f contradict its gradient: the gradient is wrong, or f is not "
+              "convex." if p.f.last.not_convex else
+              "f has negative curvature: it is not convex, or its gradient is wrong.")
+
+
+cdef void end_not_finite(Problem* p) noexcept nogil:
+    end_solve(p, ABF_DIVERGED, "The value, gradient or prox is NaN or inf at the start, or for "
+              "every step tried. Check the callbacks, and that x0 lies in the domain of f.")
+
+
+cdef void end_unbounded(Problem* p) noexcept nogil:
+    end_solve(p, ABF_DIVERGED, "There is no minimiser: the objective is unbounded below.")
+
+
+cdef void end_at_limit(Problem* p) noexcept nogil:
+    if p.env.halt == ABF_CALLBACK:
+        end_solve(p, ABF_CALLBACK, "The callback stopped the solve.")
+    elif p.env.halt == ABF_MAX_TIME:
+        end_solve(p, ABF_MAX_TIME, "The time limit max_time was reached before convergence.")
+    else:
+        end_solve(p, ABF_MAX_ITER, "The iteration limit max_iter was reached before convergence.")

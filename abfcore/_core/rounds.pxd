@@ -1,0 +1,60 @@
+# The driver for an f with stored columns. Each round has x examined on the full problem, chooses a
+# working set, and takes Newton steps on it, whose models ABF solves. A heuristic here can cost
+# time, but never the answer.
+
+from abfcore._core.support cimport Buffer
+from abfcore._core.recurrence cimport Abf
+from abfcore._core.prox cimport Prox
+from abfcore._core.problem cimport Problem
+from abfcore._core.certificate cimport Certificate
+from abfcore._core.model cimport Model
+from abfcore._core.working_set cimport WorkingSet
+
+
+# The care of the Hessian, from one Newton step to the next.
+cdef struct Newton:
+    bint is_linearized
+    bint is_updated  # the Gram matrix has had secant updates since
+    double damping
+    double last_length  # of the line search; 0 if it failed
+    double start_residual  # at the anchor; after a round, at its first anchor
+
+# Vectors on the working set.
+cdef struct Vectors:
+    double* trial  # the line search's point, and the gradient of f there
+    double* trial_slope
+    double* unclipped  # that point before its rounding is clipped to the bounds
+    double* subgradient  # from the last call of residual_at
+    double* full_metric  # while ABF is held to a few features
+    Buffer storage
+
+# Nothing here is for others.
+cdef struct Rounds:
+    Problem* problem
+    Certificate* certificate
+    WorkingSet set
+    double* excess  # of g, per entry of x, as the set's evidence
+    Prox* g  # on the set
+    bint takes_everything
+    bint works_in_place  # on f's Gram matrix of all features
+    bint is_stale  # f's selection, or g's, no longer matches the set
+    Model model
+    double factored_scale
+    Abf abf
+    bint abf_is_at_x
+    Newton newton
+    Vectors vectors
+    double* earlier  # x before the last round, kept only if the minimiser may be missing
+    Buffer observed_storage, refinement_storage
+
+cdef bint suits_rounds(Problem* p) noexcept nogil
+# For an f that has `select`. False, with the error set, if memory is short.
+cdef bint rounds_init(Rounds* self, Certificate* certificate) noexcept nogil
+# After certificate_begin. Leaves the best point, and its report but for a status at a limit.
+cdef void solve_in_rounds(Rounds* self) noexcept nogil
+# Makes the next solve independent of earlier ones.
+cdef void forget_rounds(Rounds* self) noexcept nogil
+# After the target of f has changed.
+cdef void forget_hessian(Rounds* self) noexcept nogil
+# After an error: whatever was half built is rebuilt by the next solve.
+cdef void abandon_rounds(Rounds* self) noexcept nogil

@@ -1,0 +1,123 @@
+"""See rounds.pxd."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
+
+from abfcore.capi cimport ABF_CALLBACK
+from abfcore._core.kernels cimport abf_separable, idx
+from abfcore._core.support cimport (
+    Env, all_finite, clear, copy, doubles, gather, halted, kernels, norm, scatter, scratch, square,
+)
+from abfcore._core.smooth cimport (
+    ALL_DIGITS, Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, USUAL,
+    evaluate_selected,
+)
+from abfcore._core.recurrence cimport (
+    Abf, BROKEN, Outcome, STEPPED, abf_advance, abf_resize, abf_resume, abf_subgradient,
+    metric_square,
+)
+from abfcore._core.prox cimport penalty
+from abfcore._core.problem cimport (
+    NO_POLISH, NO_WORKING_SET, Problem, configure_abf, end_at_limit, end_not_convex, end_stalled,
+    evaluate_point, find_start, fit_metric, has_ended, must_stop, proven_mu, saw_concavity,
+)
+from abfcore._core.certificate cimport (
+    Candidate, Certificate, Findings, GO_ON, INEXACT, IS_SCRUTINISED, IS_STUCK, SCRUTINISE, Verdict,
+    decide, examine, expect_exact_fit, extend_trail, has_dual, is_negligible, may_recede, observe,
+    recedes, report_findings, trust_bound,
+)
+from abfcore._core.factor cimport clear_factor
+from abfcore._core.model cimport (
+    Model, allow_single_precision, borrow_whole_gram, choose_product, drop_gram, gram_fits,
+    gram_is_complete, may_hide_error, model_change, model_diagonal, model_gradient, model_init,
+    model_keep, model_resize, polish, polish_cost, product_cost, refine, update_by_secant,
+)
+from abfcore._core.working_set cimport (
+    Evidence, adopt_choice, choose_all, choose_features, empty_set, working_set_init,
+)
+
+include "rounds/tuning.pxi"
+include "rounds/selection.pxi"
+include "rounds/inner.pxi"
+include "rounds/line_search.pxi"
+include "rounds/newton.pxi"
+include "rounds/review.pxi"
+
+
+cdef void solve_in_rounds(Rounds* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Progress progress = Progress(0, 0, 0, 0, INFINITY, INFINITY, False, False, False)
+    cdef bint settled = False
+    if not start_rounds(self):
+        return
+    while True:
+        if review_point(self, &progress) == LOOK_AGAIN:
+            continue
+        if must_stop(p, 0):
+            fit_free_coordinates(self)
+            return
+        if not update_working_set(self, &settled) or minimiser_is_missing(self, &progress):
+            return
+        if progress.has_stalled:
+            end_stalled(p)
+            return
+        take_newton_steps(self, solve_model, aim_of_round(self, settled))
+        count_round(self, &progress, settled)
+
+
+cdef bint start_rounds(Rounds* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    if whole_gram_pays(self):
+        work_in_place(self)
+    self.abf_is_at_x = False
+    self.newton.start_residual = INFINITY
+    self.newton.damping = p.f.first_damping
+    if self.factored_scale != p.scale and p.g.has_l2:
+        clear_factor(&self.model.factor)
+    self.factored_scale = p.scale
+    if may_recede(p) and not self.earlier:
+        self.earlier = doubles(&p.env, p.size)
+    p.evaluator.precision = GUESS_WILL_DO if p.settings.max_iter else USUAL
+    cdef bint is_found = find_start(p)
+    p.evaluator.precision = USUAL
+    return is_found
+
+
+cdef bint suits_rounds(Problem* p) noexcept nogil:
+    if p.settings.plain or not p.f.select or p.settings.switched_off & NO_WORKING_SET:
+        return False
+    if p.g.is_iterative or p.g.is_opaque:
+        return False
+    return p.g.on_rows or p.size // p.f.gram_copies <= MAX_GRAM_ORDER
+
+
+cdef bint rounds_init(Rounds* self, Certificate* certificate) noexcept nogil:
+    cdef Problem* p = certificate.problem
+    cdef Smooth* f = p.f
+    self.problem, self.certificate = p, certificate
+    self.takes_everything = not p.g.on_rows or f.features <= FEW_FEATURES or p.g.width != f.width
+    if not self.takes_everything:
+        self.excess = doubles(&p.env, p.size)
+    working_set_init(&self.set, &p.env, f.features, f.width, p.g.block_of, p.g.block_count)
+    model_init(&self.model, f, self.set.features, p.settings.tol)
+    return not p.env.error.code
+
+
+cdef void forget_rounds(Rounds* self) noexcept nogil:
+    clear_factor(&self.model.factor)
+    allow_single_precision(&self.model, True)
+    self.newton.is_linearized = False
+    self.abf.step = 0
+    if not self.takes_everything:
+        empty_set(&self.set)
+        drop_gram(&self.model)
+
+
+cdef void forget_hessian(Rounds* self) noexcept nogil:
+    self.newton.is_linearized &= self.problem.f.is_quadratic
+
+
+cdef void abandon_rounds(Rounds* self) noexcept nogil:
+    forget_rounds(self)
+    drop_gram(&self.model)
+    self.is_stale = True

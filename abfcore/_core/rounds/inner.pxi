@@ -1,0 +1,191 @@
+# Solves the quadratic model by ABF and polishing.
+
+cdef struct Aim:
+    double goal  # the residual that the certificate is expected to need; NaN until it is known
+    double factor  # of the first residual, which then gives it
+    bint settled
+
+# Leaves its answer in ABF's x. `value` is f at the anchor.
+ctypedef void (*ModelSolver)(Rounds* self, double value, Aim* aim) noexcept nogil
+
+cdef struct Effort:
+    double value
+    # In residuals of the model. Stop at `tight`, or at `loose` once `patience` work is done.
+    double tight, loose, noise, patience
+    bint settled
+    idx iterations
+    double work, unpolished_work
+    double best  # squared residual
+    idx best_iteration
+    idx next_look, smooth_count  # when to price polishing again, and what the last look saw
+
+
+cdef double residual_at(Rounds* self, const double* x, const double* gradient) noexcept nogil:
+    """On the working set, in ABF's metric. Infinite if g gives no subgradient."""
+    if not self.g.subgradient:
+        return INFINITY
+    self.g.subgradient(self.g, self.problem.scale, x, gradient, self.vectors.subgradient)
+    return sqrt(metric_square(&self.abf, self.vectors.subgradient))
+
+
+cdef bint start_model(Rounds* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Model* model = &self.model
+    cdef Abf* abf = &self.abf
+    choose_product(model)
+    configure_abf(p, abf, model_gradient, model, self.g)
+    if halted(&p.env) or not abf_resize(abf, &p.env, model.size):
+        return False
+    model_diagonal(model, abf.v.inverse_metric)
+    fit_metric(p, abf, self.g)
+    if not LEAST_KEPT_STEP < abf.step < MOST_KEPT_STEP:
+        abf.step = min(1.0, p.settings.step / abf.v.metric[0]) if p.settings.step else FIRST_STEP
+        abf.searching = p.settings.step > 0
+    copy(model.size, model.anchor, abf.v.x)
+    copy(model.size, model.slope, abf.v.gradient)
+    abf_resume(abf)
+    self.newton.start_residual = residual_at(self, model.anchor, model.slope)
+    return True
+
+
+cdef void observe_model_point(Rounds* self, double value) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    cdef double* x = scratch(&p.env, &self.observed_storage, p.size + abf.size)
+    if not x:
+        return
+    cdef double* gradient = x + p.size
+    cdef Evaluator uncounted = p.evaluator
+    if p.f.is_quadratic:
+        value += model_change(&self.model, abf.v.x, abf.v.gradient)
+        copy(abf.size, abf.v.gradient, gradient)
+    else:
+        value = evaluate_selected(&uncounted, abf.size, abf.v.x, gradient)
+    abf_subgradient(abf, gradient, gradient)
+    clear(p.size, x)
+    scatter_set(self, abf.v.x, x)
+    observe(self.certificate, x, value + penalty(self.g, p.scale, abf.v.x),
+            norm(abf.size, gradient), abf.restarted)
+
+
+cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogil:
+    """One ABF iteration, whose product has this cost. False if the solve must stop."""
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    cdef Outcome outcome = abf_advance(abf)
+    p.report.nit += 1
+    effort.iterations += 1
+    if outcome == STEPPED and not self.certificate.expects_gap:
+        extend_trail(self.certificate, &abf.measures)
+    cost += STEP_CALL + (SEPARABLE_PER_ENTRY if self.g.separable else PROX_PER_ENTRY) * abf.size
+    effort.work += cost
+    effort.unpolished_work += cost
+    if p.watcher.every_iteration and not p.f.is_remote:
+        observe_model_point(self, effort.value)
+    if abf.negative_curvature < 0 and saw_concavity(p, abf):
+        end_not_convex(p)
+    return not (must_stop(p, cost) or outcome == BROKEN
+                or abf.measures.x_squared > LARGEST_X_SQUARED)
+
+
+cdef bint step_on_few_features(Rounds* self, Effort* effort) noexcept nogil:
+    """Two steps, in which a metric of zero keeps ABF off all but the support and the worst
+    violators at the anchor."""
+    cdef Abf* abf = &self.abf
+    cdef double* subgradient = self.vectors.subgradient
+    cdef double* full_metric = self.vectors.full_metric
+    cdef double* metric = abf.v.metric
+    cdef const double* x = abf.v.x
+    cdef idx i, worst
+    copy(abf.size, metric, full_metric)
+    for i in range(abf.size):
+        metric[i] = metric[i] if x[i] else 0
+    for _ in range(FIRST_VIOLATORS):
+        worst = max(0, kernels.largest_square(abf.size, subgradient, full_metric, 0))
+        subgradient[worst] = 0
+        metric[worst] = full_metric[worst]
+    cdef bint going = step_on_model(self, effort, 0) and step_on_model(self, effort, 0)
+    copy(abf.size, full_metric, metric)
+    abf_resume(abf)  # z says nothing about the features that were held
+    return going
+
+
+cdef bint take_first_step(Rounds* self, Effort* effort) noexcept nogil:
+    """Without a subgradient of g, the first step that ABF accepts gives the residual."""
+    cdef Newton* newton = &self.newton
+    cdef bint going = True
+    while going and not (effort.iterations and isfinite(newton.start_residual)):
+        going = (step_on_model(self, effort, product_cost(&self.model))
+                 and effort.iterations < MODEL_PATIENCE)
+        if not isfinite(newton.start_residual):
+            newton.start_residual = sqrt(self.abf.measures.r_squared)
+    return going
+
+
+cdef void plan_effort(Rounds* self, Aim* aim, Effort* effort) noexcept nogil:
+    cdef Smooth* f = self.problem.f
+    cdef const Costs* costs = &self.model.costs
+    cdef double start = self.newton.start_residual
+    cdef double enough = UNSETTLED_GAIN if not aim.settled else 0 if f.is_quadratic else NEWTON_GAIN
+    if isnan(aim.goal):
+        aim.goal = GOAL_MARGIN * aim.factor * start
+    effort.noise = f.epsilon * f.last.reach / sqrt(f.last.curvature or 1)
+    effort.tight = max(min(aim.goal, LEAST_GAIN * start), effort.noise / 2)
+    effort.loose = max(effort.tight, enough * start)
+    effort.patience = f.cost if f.is_quadratic else costs.evaluation + costs.product
+
+
+cdef bint polishing_pays(Rounds* self, Effort* effort) noexcept nogil:
+    """Once ABF has spent as much; sooner if the set of smooth coordinates has steadied."""
+    if not self.g.separable or self.problem.settings.switched_off & NO_POLISH:
+        return False
+    if effort.iterations < effort.next_look and self.abf.measures.r_squared > square(effort.tight):
+        return False
+    cdef double price = polish_cost(&self.model, &self.abf)
+    cdef double allowance = max(
+        FREE_POLISH, effort.patience * (SETTLED_POLISH if effort.settled else UNSETTLED_POLISH))
+    cdef idx count = self.model.polish.smooth_count
+    cdef bint steady = fabs(<double> (count - effort.smooth_count)) <= STEADY * count
+    effort.smooth_count = count
+    effort.next_look = effort.iterations + LOOK_INTERVAL + effort.iterations // ITERATIONS_PER_LOOK
+    if price > allowance + effort.unpolished_work * (1 if steady else UNSTEADY_SHARE):
+        return False
+    effort.work += price
+    effort.unpolished_work = 0
+    effort.next_look = 2 * effort.iterations
+    return True
+
+
+cdef bint has_done_enough(Rounds* self, Effort* effort, double residual) noexcept nogil:
+    cdef idx iterations = effort.iterations, nit = self.problem.report.nit
+    if residual <= square(effort.loose if effort.work >= effort.patience else effort.tight):
+        return True
+    if residual < RESIDUAL_PROGRESS * effort.best:
+        effort.best, effort.best_iteration = residual, iterations
+    if iterations - effort.best_iteration > MODEL_PATIENCE + nit // 2:
+        return True
+    return not self.problem.f.is_quadratic and iterations > NEWTON_ITERATIONS + nit // 2
+
+
+cdef void solve_model(Rounds* self, double value, Aim* aim) noexcept nogil:
+    cdef Effort effort = Effort(value, 0, 0, 0, 0, aim.settled, 0, 0, 0, INFINITY, 0, LOOK_INTERVAL,
+                                -1)
+    cdef bint in_place = self.works_in_place and not self.problem.watcher.every_iteration
+    cdef bint going = (step_on_few_features if in_place else take_first_step)(self, &effort)
+    cdef double residual
+    plan_effort(self, aim, &effort)
+    while going:
+        residual = self.abf.measures.r_squared
+        if polishing_pays(self, &effort):
+            residual = polish(&self.model, &self.abf, max(2 * effort.work, LEAST_POLISH_BUDGET),
+                              effort.noise)
+            if residual <= square(POLISHED * effort.noise) * self.model.size:
+                break
+        going = (not has_done_enough(self, &effort, residual)
+                 and step_on_model(self, &effort, product_cost(&self.model)))
+
+
+cdef void solve_by_factor(Rounds* self, double value, Aim* aim) noexcept nogil:
+    """One linear solve, which takes no iteration."""
+    if isfinite(polish_cost(&self.model, &self.abf)):
+        polish(&self.model, &self.abf, 0, 0)

@@ -1,0 +1,77 @@
+# Keeps f, g and the model in step with the working set.
+
+cdef inline void gather_set(Rounds* self, const double* whole, double* out) noexcept nogil:
+    gather(self.set.features, self.set.count, self.set.width, whole, out)
+
+
+cdef inline void scatter_set(Rounds* self, const double* part, double* out) noexcept nogil:
+    scatter(self.set.features, self.set.count, self.set.width, part, out)
+
+
+cdef inline void move_point(Rounds* self, const double* part) noexcept nogil:
+    scatter_set(self, part, self.problem.point.x)
+    self.problem.point.is_evaluated = False
+
+
+cdef bint whole_gram_pays(Rounds* self) noexcept nogil:
+    """With a small Gram matrix of all features at hand, copying out a working set costs more
+    than it saves. ABF then starts on a few features in place, and polishing may add any."""
+    cdef Problem* p = self.problem
+    return (not self.takes_everything and p.f.whole_gram and p.g.separable and not p.f.ridge
+            and not p.f.has_idle and p.size <= MOST_IN_PLACE and not p.settings.switched_off)
+
+
+cdef void work_in_place(Rounds* self) noexcept nogil:
+    borrow_whole_gram(&self.model)
+    empty_set(&self.set)
+    self.takes_everything = self.works_in_place = True
+
+
+cdef bint choose_by_evidence(Rounds* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Smooth* f = p.f
+    cdef double cheap = f.cheap_features
+    if not f.is_remote:
+        cheap = min(cheap, sqrt(f.cost / PASS_PER_CHEAP_ENTRY))
+    p.g.excess(p.g, NEAR * p.scale, p.point.gradient, self.excess)
+    cdef Evidence evidence = Evidence(
+        p.point.x, self.certificate.subgradient, self.excess, f.norms, self.model.factor.members,
+        self.model.factor.count, <idx> cheap, f.is_quadratic or f.is_remote)
+    return choose_features(&self.set, &evidence)
+
+
+cdef bint resize_vectors(Vectors* self, Env* env, idx size) noexcept nogil:
+    self.trial = scratch(env, &self.storage, 5 * size)
+    if not self.trial:
+        return False
+    self.trial_slope = self.trial + size
+    self.unclipped = self.trial_slope + size
+    self.subgradient = self.unclipped + size
+    self.full_metric = self.subgradient + size
+    return True
+
+
+cdef bint select_features(Rounds* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    self.g = p.g if self.takes_everything else p.g.on_rows(p.g, self.set.features, self.set.count)
+    p.f.select(p.f, self.set.features, self.set.count)
+    self.is_stale = not (self.g and model_resize(&self.model, self.set.count)
+                         and resize_vectors(&self.vectors, &p.env, self.model.size))
+    return not self.is_stale
+
+
+cdef bint update_working_set(Rounds* self, bint* settled) noexcept nogil:
+    """At the point last examined. `settled` says that the set is likely to be the last.
+    False on an error."""
+    cdef idx before = self.set.count
+    settled[0] = True
+    if not self.takes_everything:
+        settled[0] = choose_by_evidence(self)
+    elif before < self.set.total or self.is_stale:
+        choose_all(&self.set)
+    else:
+        return True
+    self.is_stale |= adopt_choice(&self.set)
+    if self.set.kept_count < before:
+        model_keep(&self.model, self.set.kept, self.set.kept_count)
+    return not self.is_stale or select_features(self)

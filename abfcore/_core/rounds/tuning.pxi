@@ -1,0 +1,59 @@
+# The working set. A larger one takes fewer rounds, each of them dearer.
+cdef double NEAR = 0.9  # a feature is close if it would move under this fraction of the penalty
+cdef idx FEW_FEATURES = 16  # choosing among these costs more than it saves
+cdef double PASS_PER_CHEAP_ENTRY = 30  # a pass's work, per entry of a Gram matrix that is free
+cdef idx MOST_IN_PLACE = 400  # entries of x: beyond, products with the whole Gram matrix are dear
+cdef enum:
+    FIRST_VIOLATORS = 3  # that ABF starts on, in place. Polishing has to drop those that are wrong.
+
+# ABF on a model. Its diagonal is 1, so 1 / L lies in [1 / size, 1].
+cdef double FIRST_STEP = 0.5
+cdef double LEAST_KEPT_STEP = 1e-6, MOST_KEPT_STEP = 1e3  # from the last model
+cdef double STEP_CALL = 60, SEPARABLE_PER_ENTRY = 1.5, PROX_PER_ENTRY = 6  # nanoseconds
+cdef double LARGEST_X_SQUARED = 1e200  # beyond this the model has no minimiser
+
+# How far a model is solved, as shares of its first residual. Further saves rounds, and is wasted if
+# the set or the Hessian changes.
+cdef double GOAL_MARGIN = 0.3  # of the residual that is predicted to pass
+cdef double LEAST_GAIN = 0.1
+cdef double UNSETTLED_GAIN = 0.2, NEWTON_GAIN = 0.02  # enough, once the work equals a round's
+cdef double RESIDUAL_PROGRESS = 0.8  # of its least square
+cdef idx MODEL_PATIENCE = 200  # iterations without that, plus half of all so far
+cdef idx NEWTON_ITERATIONS = 500  # plus half of all so far: then a new model may be easier
+
+# Polishing sooner saves iterations, and is wasted while ABF has yet to find the face.
+cdef double FREE_POLISH = 3e3  # nanoseconds
+cdef double SETTLED_POLISH = 0.25, UNSETTLED_POLISH = 0.0625  # of a round's work
+cdef double UNSTEADY_SHARE = 0.25  # of ABF's work, while the count of smooth coordinates moves
+cdef double STEADY = 1.0 / 32  # relative change of that count
+cdef idx LOOK_INTERVAL = 2, ITERATIONS_PER_LOOK = 8  # pricing it costs about an iteration
+cdef double LEAST_POLISH_BUDGET = 2e5  # nanoseconds; otherwise twice the work so far
+cdef double POLISHED = 16  # roundings per coordinate, at which nothing is left
+
+# The line search.
+cdef double SUFFICIENT_DECREASE = 1e-4  # of what the slope promises
+cdef double BACKTRACK = 0.4  # a gentler one takes more evaluations, and ends nearer the best length
+cdef double FAR_BACKTRACK = 0.05, FAR_BELOW = 0.01  # out of the domain, or for a step so short
+cdef int MOST_TRIALS = 30, HURRIED_TRIALS = 4
+cdef double VALUE_ROUNDING = 8  # epsilons of g
+cdef double MOST_CANCELLATION = 1e-3  # of f: a rise beyond this is never put down to rounding
+cdef double LONGEST_MOVE = 300  # of each eta, besides twice its size: exp overflows at 709
+
+# Newton steps. More damping is safer far from the answer, and slower near it.
+cdef double DAMPING_FACTOR = 8
+cdef double LEAST_DAMPING = 1e-9
+cdef double FIRST_DAMPING = 1e-4  # after a shortened step, over its length
+cdef double MOST_UPDATED_DAMPING = 1e-3  # a Hessian with more is rebuilt, not updated
+cdef double UPDATED_CONTRACTION = 0.6  # of the residual: after a slower step it is rebuilt too
+cdef double SELECTED_SHARE = 0.5  # of a pass over A: steps stay on a set that costs less
+cdef int MOST_SELECTED_STEPS = 12
+cdef int FREE_FIT_STEPS = 8
+cdef double SOUND_PIVOT = 1e-9  # relative: below it, a fit of free coordinates proves nothing
+
+# Rounds. More patience turns some stalls into answers, and makes the others slower to report.
+cdef double ROUND_PROGRESS = 0.7  # of the least residual
+cdef idx QUADRATIC_STALLS = 4, NEWTON_STALLS = 8
+cdef double SLOW_ROUND = 0.1  # of the least residual. So many blame single precision:
+cdef idx QUADRATIC_SLOW_ROUNDS = 1, NEWTON_SLOW_ROUNDS = 12
+cdef idx MOST_REFINEMENTS = 30
+cdef idx FIRST_RAY_SEARCH = 12, RAY_SEARCH_INTERVAL = 4  # rounds: each costs several passes

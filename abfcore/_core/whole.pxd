@@ -1,0 +1,52 @@
+# The driver that runs ABF on the whole problem: the plain method, and the tuned path where f has no
+# columns to select or g no prox for a model.
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport Buffer
+from abfcore._core.recurrence cimport Abf
+from abfcore._core.problem cimport Problem
+from abfcore._core.certificate cimport Certificate
+
+
+# The theorem for strongly convex mode needs f itself to be strongly convex. So in the plain method
+# an elastic net lends f its quadratic part: ABF sees f + lent |x|**2 / 2 and g - lent |x|**2 / 2.
+cdef struct Loan:
+    Problem* problem
+    double lent
+    double* stretched  # scratch space of its prox,
+    double* own_gradient  # and of examining a point
+    Buffer storage
+
+# For noticing a stall or a divergence.
+cdef struct Watch:
+    double least_residual, least_objective
+    double restart_objective  # the least F at a restart
+    idx last_progress, last_failure
+    idx descents  # steps in a row that surely lowered F
+    bint step_is_too_long
+
+# The state at the last examination, which says when the next is due.
+cdef struct Check:
+    idx nit
+    double residual, factor
+
+# Others may read `abf`.
+cdef struct Whole:
+    Problem* problem
+    Certificate* certificate
+    Abf abf
+    Loan loan
+    Watch watch
+    Check check
+    double* earlier  # x at the last search for a missing minimiser
+    idx earlier_nit
+    bint metric_is_measured
+    double* peak  # for the caller's own f: the largest |gradient| so far, per entry
+    Buffer storage, probe_storage
+
+cdef void whole_init(Whole* self, Certificate* certificate) noexcept nogil
+# After certificate_begin. Leaves the best point, and its report but for a status at a limit.
+cdef void solve_whole(Whole* self) noexcept nogil
+# Readies `abf` for the paper's method. The point is y0 in convex mode, z0 in strongly convex mode,
+# or all of x0, y0 and z0 if `direct`. False on an error.
+cdef bint start_plain(Whole* self, bint direct) noexcept nogil

@@ -1,0 +1,152 @@
+"""See whole.pxd."""
+
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
+
+from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED
+from abfcore._core.kernels cimport abf_measures, abf_vectors, idx
+from abfcore._core.support cimport (
+    add_scaled, all_finite, clear, copy, count_nonzero, fill, interrupted, largest_magnitude,
+    ratio_of, reject, scratch, square, total,
+)
+from abfcore._core.smooth cimport ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate
+from abfcore._core.recurrence cimport (
+    Abf, BROKEN, Outcome, STEPPED, Terms, abf_advance, abf_resize, abf_resume, abf_start_convex,
+    abf_start_direct, abf_start_strongly_convex, abf_unit_metric,
+)
+from abfcore._core.prox cimport ErrorLimit, Prox, penalty, prox_error
+from abfcore._core.problem cimport (
+    NO_SCALING, Problem, configure_abf, end_not_convex, end_not_finite, end_solve, end_stalled,
+    end_unbounded, evaluate_point, find_start, fit_metric, has_ended, lipschitz_of, must_stop,
+    place_idle_features, saw_concavity,
+)
+from abfcore._core.certificate cimport (
+    Candidate, Certificate, Findings, IS_SCRUTINISED, IS_STUCK, SCRUTINISE, clear_trail, decide,
+    examine, extend_trail, has_dual, is_long_step, may_recede, observe, recedes, report_findings,
+)
+
+include "whole/tuning.pxi"
+include "whole/plain.pxi"
+include "whole/metric.pxi"
+include "whole/watch.pxi"
+include "whole/steering.pxi"
+
+
+cdef void whole_init(Whole* self, Certificate* certificate) noexcept nogil:
+    self.certificate = certificate
+    self.problem = self.loan.problem = certificate.problem
+
+
+cdef void solve_whole(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Outcome outcome = STEPPED
+    cdef double objective = INFINITY
+    if not start_whole(self):
+        return
+    while True:
+        if outcome == STEPPED:
+            objective = review_step(self)
+        elif p.watcher.every_iteration:
+            observe_iterate(self, True)
+        check_for_divergence(self, outcome)
+        if must_stop(p, p.f.cost + STEP_PER_ENTRY * p.size):
+            break
+        if not p.settings.plain:
+            steer(self, outcome, objective)
+        outcome = abf_advance(&self.abf)
+        p.report.nit += 1
+        if self.abf.failures:
+            self.watch.last_failure = p.report.nit
+    finish_whole(self)
+
+
+cdef bint start_whole(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    self.earlier = scratch(&p.env, &self.storage, 2 * p.size)
+    if not self.earlier:
+        return False
+    clear(2 * p.size, self.earlier)
+    self.earlier_nit = FIRST_RAY_SEARCH // 2
+    self.peak = NULL if p.f.norms or p.settings.plain else self.earlier + p.size
+    self.loan.lent = 0
+    self.metric_is_measured = False
+    self.watch = Watch(INFINITY, INFINITY, INFINITY, 0, 0, 0, False)
+    self.check.factor = 0
+    if not (start_plain(self, False) if p.settings.plain else start_tuned(self)):
+        return False
+    p.point.is_evaluated = False
+    if isfinite(self.abf.value) and all_finite(p.size, self.abf.v.gradient):
+        return True
+    p.report.objective = self.abf.value
+    end_not_finite(p)
+    return False
+
+
+cdef double first_step(Whole* self) noexcept nogil:
+    """With column scaling, 1 / L is at most 1."""
+    cdef Problem* p = self.problem
+    cdef double step = 1
+    if p.settings.step:
+        step = p.settings.step * largest_magnitude(p.size, self.abf.v.inverse_metric)
+    elif p.settings.switched_off or not p.f.norms:
+        step = 1 / lipschitz_of(p)
+    return step if 0 < step < INFINITY else 1
+
+
+cdef bint start_tuned(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    configure_abf(p, abf, evaluate, &p.evaluator, p.g)
+    if not abf_resize(abf, &p.env, p.size):
+        return False
+    if p.f.norms or not p.g.is_opaque:
+        if not find_start(p):
+            return False
+        p.f.gauge(p.f, p.point.x)
+    scale_columns(self)
+    abf.step = first_step(self)
+    abf.searching = True
+    if p.g.is_opaque:  # only its prox can reach its domain
+        abf_start_strongly_convex(abf, p.point.x)
+    else:
+        copy(p.size, p.point.x, abf.v.x)
+        copy(p.size, p.point.gradient, abf.v.gradient)
+        abf.value = p.point.value
+        abf_resume(abf)
+    return True
+
+
+cdef double review_step(Whole* self) noexcept nogil:
+    """Returns F at ABF's new point, except where the plain method has no need of it."""
+    cdef Problem* p = self.problem
+    cdef const Findings* found = &self.certificate.found
+    watch_step(self)
+    if p.report.nit == 0 or check_is_due(self):
+        examine_iterate(self)
+        keep_if_best(self, found.objective, iterate_residual(self))
+        observe_iterate(self, self.abf.restarted)
+        check_for_answer(self)
+        return found.objective
+    if p.settings.plain:
+        return NAN
+    cdef double objective = self.abf.value + penalty(p.g, p.scale, self.abf.v.x)
+    keep_if_best(self, objective, INFINITY)
+    return objective
+
+
+cdef void finish_whole(Whole* self) noexcept nogil:
+    """The best point need not be the last, so its intercept and residual may be unknown."""
+    cdef Problem* p = self.problem
+    if p.settings.plain and not has_ended(p) and p.report.nit >= p.settings.max_iter:
+        keep_point(self, self.certificate.found.objective, iterate_residual(self))
+    p.point.is_feasible = True
+    cdef double objective = p.report.objective, residual = p.report.residual
+    if not isfinite(objective) or p.env.error.code:
+        return
+    if p.f.has_intercept or (not isfinite(residual) and p.g.subgradient):
+        evaluate_point(p)
+        examine(self.certificate,
+                Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf, False))
+        report_findings(self.certificate)
+        p.report.residual = min(residual, p.report.residual)
+        if not isfinite(p.report.objective):
+            p.report.objective = objective

@@ -1,0 +1,116 @@
+# The scale of each coordinate. An operator or a callback does not tell it, so there it is measured.
+
+cdef void scale_columns(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Smooth* f = p.f
+    cdef abf_vectors* v = &self.abf.v
+    cdef idx i, j
+    if not f.norms or p.settings.switched_off & NO_SCALING:
+        abf_unit_metric(&self.abf)
+        self.abf.rules.mu = p.mu
+        return
+    for j in range(f.features):
+        fill(f.width, f.last.curvature * square(f.norms[j]) + f.ridge,
+             v.inverse_metric + j * f.width)
+    fit_metric(p, &self.abf, p.g)
+    for i in range(p.size if f.has_idle and p.g.separable and not f.ridge else 0):
+        if not f.norms[i // f.width]:  # it is in place, and its size must not count in that of x
+            v.metric[i] = v.inverse_metric[i] = 0
+
+
+cdef bint can_measure_metric(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    if self.metric_is_measured or p.settings.plain or p.settings.switched_off & NO_SCALING:
+        return False
+    return p.f.norms_are_rough if p.f.norms else p.g.separable and p.size <= SMALL
+
+
+cdef bint has_waited_to_measure(Problem* p) noexcept nogil:
+    if not p.f.norms:
+        return p.report.nit > OWN_FUNCTION_WAIT + WAIT_PER_ENTRY * p.size
+    if p.size <= SMALL:
+        return p.report.nit > SMALL_OPERATOR_WAIT
+    return p.report.nit > EVEN_OPERATOR_WAIT or not p.f.norms_look_even
+
+
+cdef bint some_entry_lags(Whole* self) noexcept nogil:
+    """A coordinate of far smaller scale hides in a norm, but its own gradient never shrinks."""
+    cdef Problem* p = self.problem
+    cdef double allowed = sqrt(max(p.settings.tol, p.f.epsilon))
+    cdef idx i
+    for i in range(p.size):
+        if fabs(self.certificate.subgradient[i]) > allowed * self.peak[i]:
+            return True
+    return False
+
+
+cdef void probe_operator(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    cdef double before = total(p.size, abf.v.inverse_metric)
+    p.f.refine_norms(p.f)
+    if p.f.has_idle:
+        place_idle_features(p, abf.v.x)
+        abf.value = evaluate(&p.evaluator, abf.v.x, abf.v.gradient)
+    scale_columns(self)
+    abf.step *= ratio_of(total(p.size, abf.v.inverse_metric), before) or 1
+
+
+cdef double secant_curvature(Whole* self, idx i, double* probe, double* gradient) noexcept nogil:
+    """Moves entry i of the probe from x, further each time, until its gradient answers."""
+    cdef Problem* p = self.problem
+    cdef abf_vectors* v = &self.abf.v
+    cdef double lower = p.g.separable.lower[i], upper = p.g.separable.upper[i], change
+    cdef double length = max(FIRST_SECANT * fabs(v.x[i]),
+                             self.abf.step * v.metric[i] * self.peak[i])
+    if v.x[i] == upper or (v.gradient[i] > 0 and v.x[i] > lower):
+        length = -length
+    for _ in range(SECANT_ATTEMPTS):
+        probe[i] = max(lower, min(upper, v.x[i] + length))
+        if probe[i] == v.x[i] or not isfinite(evaluate(&p.evaluator, probe, gradient)):
+            break
+        change = gradient[i] - v.gradient[i]
+        if fabs(change) > CLEAR_CHANGE * p.f.epsilon * self.peak[i]:
+            return change / (probe[i] - v.x[i])
+        length *= SECANT_GROWTH
+    return 0
+
+
+cdef void probe_own_function(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    cdef double* curvature = abf.v.inverse_metric
+    cdef double* probe = scratch(&p.env, &self.probe_storage, 2 * p.size)
+    cdef double least = 1 / abf.step
+    cdef idx i
+    if not probe:
+        return
+    copy(p.size, abf.v.x, probe)
+    for i in range(p.size):
+        curvature[i] = (0 if interrupted(&p.env, p.f.cost)
+                        else secant_curvature(self, i, probe, probe + p.size))
+        probe[i] = abf.v.x[i]
+        if curvature[i] > 0:
+            least = min(least, curvature[i])
+    for i in range(p.size):  # where it is unknown, the least hides no residual
+        if not curvature[i] > 0:
+            curvature[i] = least
+    fit_metric(p, abf, p.g)
+    abf.step = 1
+
+
+cdef void measure_metric(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    self.metric_is_measured = True
+    if p.f.norms:
+        probe_operator(self)
+    else:
+        probe_own_function(self)
+    abf_resume(&self.abf)
+    self.abf.searching = True
+    clear_trail(self.certificate)
+    self.watch.least_residual = INFINITY
+    self.watch.restart_objective = p.report.objective
+    self.watch.last_progress = p.report.nit
+    self.watch.descents = 0
+    self.check.factor = 0

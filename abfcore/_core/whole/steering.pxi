@@ -1,0 +1,52 @@
+# What the tuned path changes between two steps.
+
+cdef void curb_overshoot(Whole* self, double objective) noexcept nogil:
+    """A step across a narrow bend sees only its mean curvature, and the step rule lets it pass.
+    The sign is a whole run between restarts that lost ground. It goes back to the best point."""
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    if not abf.rules.adapts_step or p.f.is_quadratic or not p.g.value:
+        return
+    cdef double blur = p.f.last.value_noise + SUMMED_ROUNDING * fabs(objective)
+    if (objective > self.watch.restart_objective + blur + p.scale * prox_error(p.g).slack
+            and is_long_step(&abf.measures, p.f.epsilon)):
+        abf.step *= OVERSHOOT_CUT
+        abf.searching = False
+        abf_start_direct(abf, p.point.x)
+        clear_trail(self.certificate)
+    self.watch.restart_objective = min(self.watch.restart_objective, objective)
+
+
+cdef void limit_prox_error(Whole* self) noexcept nogil:
+    """An inner solve may err by a fraction of the decrease that a step can expect."""
+    cdef Problem* p = self.problem
+    cdef double expected = self.abf.step * self.watch.least_residual
+    cdef double final = (p.settings.tol * self.certificate.found.size
+                         / (FINAL_SLACK_DIVISOR + p.report.nit))
+    cdef ErrorLimit limit = ErrorLimit(
+        slack=max(SLACK_SHARE * expected if isfinite(expected) else 0, final) / p.scale,
+        relative=0 if isfinite(expected) else FIRST_SLACK,
+        sufficient=0,
+        iterations=INNER_ITERATIONS + INNER_ITERATIONS_PER_STEP * p.report.nit)
+    p.g.limit_error(p.g, &limit)
+
+
+cdef void continue_penalty(Whole* self) noexcept nogil:
+    """From x = 0, a large penalty that shrinks to its value keeps early iterates sparse."""
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    if (p.report.nit == 0 and p.size > SMALL and not p.settings.switched_off and has_dual(p)
+            and not p.g.loose and not count_nonzero(p.size, abf.v.x)):
+        abf.terms.scale = min(FIRST_PENALTY * p.g.polar(p.g, abf.v.gradient),
+                              MOST_PENALTY * p.scale)
+    abf.terms.scale = max(p.scale, PENALTY_DECAY * abf.terms.scale)
+
+
+cdef void steer(Whole* self, Outcome outcome, double objective) noexcept nogil:
+    cdef Problem* p = self.problem
+    if outcome == STEPPED and (self.abf.restarted or not p.report.nit):
+        curb_overshoot(self, objective)
+    if p.g.is_iterative and p.scale:
+        limit_prox_error(self)
+    continue_penalty(self)
+    self.abf.terms.epsilon = p.f.epsilon  # that of an own function is learnt as it goes

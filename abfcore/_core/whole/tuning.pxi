@@ -1,0 +1,43 @@
+cdef double STEP_PER_ENTRY = 4  # nanoseconds, besides f
+cdef idx SMALL = 1000  # entries of x: up to here, work of a few passes over x is cheap
+
+# Examining a point costs about an iteration. Doing it less often overshoots the answer by more.
+cdef idx LONGEST_CHECK_INTERVAL = 16  # iterations
+cdef idx FIRST_LARGE_CHECK_INTERVAL = 8
+cdef idx PLAIN_CHECK_INTERVAL = 64  # when it runs every iteration: only for its best point
+cdef double CHECK_AHEAD = 2  # times the residual that is predicted to pass
+
+# More patience turns some stalls into answers, and makes the others slower to report.
+cdef idx LEAST_PATIENCE = 300  # iterations without progress; later, half of all so far
+cdef double RESIDUAL_PROGRESS = 0.8  # of its least square
+cdef idx SURE_DESCENTS = 20  # in a row are progress, even if a constant in F hides it
+cdef idx FIRST_RAY_SEARCH = 32  # iterations; it is repeated each time they double
+
+cdef double OVERSHOOT_CUT = 0.25  # of the step: a deeper one takes longer to grow back
+cdef double TOO_LONG = 1.01  # times 1 / L, for a plain step
+cdef double BLOW_UP = 1e12  # of the squared residual, after such a step
+cdef double LARGEST_X_SQUARED = 1e280, LOWEST_VALUE = -1e200  # beyond these F is unbounded
+
+# Measuring the metric costs 8 products of an operator, or a few calls of an own f per entry, and
+# the momentum. So it waits for this many iterations.
+cdef idx SMALL_OPERATOR_WAIT = 40, EVEN_OPERATOR_WAIT = 300
+cdef idx OWN_FUNCTION_WAIT = 100, WAIT_PER_ENTRY = 2
+cdef double FIRST_SECANT = 1e-6  # relative to the entry: longer is less local
+cdef double SECANT_GROWTH = 1e4
+cdef int SECANT_ATTEMPTS = 8
+cdef double CLEAR_CHANGE = 1e4  # of the gradient, in roundings
+
+# A larger first penalty keeps iterates sparse for longer, and delays the real problem.
+cdef double FIRST_PENALTY = 0.5  # of the least that holds x at 0
+cdef double MOST_PENALTY = 1e4  # times the real one
+cdef double PENALTY_DECAY = 0.75  # per iteration
+
+# A looser inner solve is cheaper, and slows the outer one.
+cdef double SLACK_SHARE = 0.1  # of the decrease that a step can expect
+cdef double FIRST_SLACK = 1e-3  # relative, while that is unknown
+cdef double FINAL_SLACK_DIVISOR = 4  # plus the iterations: of the gap that the tolerance allows
+cdef idx INNER_ITERATIONS = 200, INNER_ITERATIONS_PER_STEP = 20
+
+cdef idx PLAIN_GRAM_LIMIT = 256  # features: a large Gram matrix is no part of the plain method
+cdef double LEAST_REMAINDER = 1e-8  # of 1 - t mu, in the prox of a g that has lent
+cdef double MU_ROUNDING = 1e-9  # by which mu may exceed 1 / step

@@ -1,0 +1,154 @@
+# Watches the iterates for an answer, a stall or a divergence, and keeps the best of them.
+
+cdef void watch_step(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    cdef Watch* watch = &self.watch
+    cdef const abf_measures* m = &abf.measures
+    cdef bint is_long = is_long_step(m, p.f.epsilon)
+    cdef idx i
+    if m.r_squared < RESIDUAL_PROGRESS * watch.least_residual and abf.terms.scale == p.scale:
+        watch.least_residual = m.r_squared
+        watch.last_progress = p.report.nit
+    watch.descents = watch.descents + 1 if is_long and m.r_dot_d < 0 else 0
+    if watch.descents >= SURE_DESCENTS:
+        watch.last_progress = p.report.nit
+    if p.report.nit and is_long:
+        watch.step_is_too_long |= abf.step * m.e_dot_d > TOO_LONG * m.d_squared
+    extend_trail(self.certificate, m)
+    for i in range(p.size if self.peak else 0):
+        self.peak[i] = max(self.peak[i], fabs(abf.v.gradient[i]))
+
+
+cdef bint check_is_due(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef const Check* last = &self.check
+    cdef idx nit = p.report.nit, first = 1 if p.size <= SMALL else FIRST_LARGE_CHECK_INTERVAL
+    if p.watcher.every_iteration or nit >= p.settings.max_iter:
+        return True
+    if self.abf.terms.scale != p.scale:
+        return False
+    if p.settings.runs_every_iteration:
+        return nit - last.nit >= PLAIN_CHECK_INTERVAL
+    if nit - last.nit >= min(LONGEST_CHECK_INTERVAL, first + nit // LONGEST_CHECK_INTERVAL):
+        return True
+    return last.factor > 0 and (
+        self.abf.measures.r_squared <= square(CHECK_AHEAD * last.factor) * last.residual)
+
+
+cdef void examine_iterate(Whole* self) noexcept nogil:
+    """ABF's latest point must be where f was last evaluated."""
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    cdef Loan* loan = &self.loan
+    cdef Candidate point = Candidate(
+        abf.v.x, abf.v.gradient, abf.value, abf,
+        isfinite(abf.measures.r_squared) and not loan.lent and abf.terms.scale == p.scale)
+    if loan.lent:
+        copy(p.size, abf.v.gradient, loan.own_gradient)
+        add_scaled(p.size, -loan.lent, abf.v.x, loan.own_gradient)
+        point.gradient = loan.own_gradient
+    examine(self.certificate, point)
+    self.check = Check(p.report.nit, abf.measures.r_squared, self.certificate.found.factor)
+
+
+cdef double iterate_residual(Whole* self) noexcept nogil:
+    """At the point last examined. Under a loan, ABF's own measure may be the only one."""
+    if self.loan.lent and not self.problem.g.subgradient:
+        return sqrt(self.check.residual)
+    return self.certificate.found.residual
+
+
+cdef void observe_iterate(Whole* self, bint restarted) noexcept nogil:
+    observe(self.certificate, self.abf.v.x, self.certificate.found.objective,
+            iterate_residual(self), restarted)
+
+
+cdef void keep_point(Whole* self, double objective, double residual) noexcept nogil:
+    cdef Problem* p = self.problem
+    copy(p.size, self.abf.v.x, p.point.x)
+    p.report.objective, p.report.residual = objective, residual
+
+
+cdef void keep_if_best(Whole* self, double objective, double residual) noexcept nogil:
+    cdef Problem* p = self.problem
+    if objective < self.watch.least_objective - p.f.last.value_noise:
+        self.watch.least_objective = objective
+        self.watch.last_progress = p.report.nit
+    if objective <= p.report.objective if p.g.value else residual <= p.report.residual:
+        keep_point(self, objective, residual)
+
+
+cdef bint plain_step_blew_up(Whole* self, Outcome outcome) noexcept nogil:
+    cdef double best = self.problem.report.objective
+    return self.problem.settings.plain and self.watch.step_is_too_long and (
+        outcome == BROKEN or (self.abf.measures.r_squared > BLOW_UP * self.watch.least_residual > 0
+                              and self.abf.value > best + fabs(best)))
+
+
+cdef void check_for_divergence(Whole* self, Outcome outcome) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    if p.f.last.not_convex or (abf.negative_curvature < 0 and saw_concavity(p, abf)):
+        end_not_convex(p)
+    elif plain_step_blew_up(self, outcome):
+        end_solve(p, ABF_DIVERGED, "The iterates diverged because the step is too large: the "
+                  "plain method needs step <= 1 / L.")
+    elif abf.measures.x_squared > LARGEST_X_SQUARED or abf.value < LOWEST_VALUE:
+        end_unbounded(p)
+    elif outcome == BROKEN:
+        end_not_finite(p)
+
+
+cdef bint has_stalled(Whole* self) noexcept nogil:
+    cdef idx nit = self.problem.report.nit
+    return (not self.problem.settings.plain
+            and nit - self.watch.last_progress > max(LEAST_PATIENCE, nit // 2))
+
+
+cdef bint metric_is_suspect(Whole* self, bint stalled, bint doubtful) noexcept nogil:
+    return can_measure_metric(self) and (
+        stalled or has_waited_to_measure(self.problem)
+        or (doubtful and (self.problem.f.norms != NULL or some_entry_lags(self))))
+
+
+cdef bint minimiser_is_missing(Whole* self, bint is_urgent) noexcept nogil:
+    cdef Problem* p = self.problem
+    if not may_recede(p) or not (is_urgent or p.report.nit >= 2 * self.earlier_nit):
+        return False
+    cdef bint is_missing = recedes(self.certificate, self.abf.v.x, self.earlier)
+    copy(p.size, self.abf.v.x, self.earlier)
+    self.earlier_nit = p.report.nit
+    return is_missing
+
+
+cdef void keep_answer(Whole* self) noexcept nogil:
+    """The point that passed, unless the error of its prox leaves an earlier one lower."""
+    cdef Problem* p = self.problem
+    cdef double objective = self.certificate.found.objective
+    if not (p.g.is_iterative and objective > p.report.objective + p.f.last.value_noise):
+        keep_point(self, objective, iterate_residual(self))
+
+
+cdef void check_for_answer(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    if p.settings.runs_every_iteration and p.report.nit < p.settings.max_iter:
+        return
+    if p.env.halt == ABF_CALLBACK or p.f.last.not_convex:
+        return
+    cdef bint stalled = has_stalled(self)
+    cdef bint doubtful = decide(self.certificate, IS_STUCK * stalled) == SCRUTINISE
+    if not has_ended(p):
+        if metric_is_suspect(self, stalled, doubtful):
+            measure_metric(self)
+            return
+        if minimiser_is_missing(self, doubtful or stalled):
+            return
+    if doubtful:
+        decide(self.certificate, IS_STUCK * stalled | IS_SCRUTINISED)
+    if p.report.status == ABF_CONVERGED:
+        keep_answer(self)
+    elif stalled and self.watch.last_failure > self.watch.last_progress:
+        end_not_finite(p)
+    elif stalled:
+        end_stalled(p)

@@ -1,0 +1,161 @@
+"""See working_set.pxd."""
+
+from libc.math cimport INFINITY
+from libc.string cimport memset
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport Env, copy, count_nonzero, integers, kth_largest
+
+# A larger set takes fewer rounds, each of them dearer.
+cdef idx LEAST_GROWTH = 10  # features beyond the support
+cdef idx DOUBLING_UP_TO = 100  # features: a larger support grows by half
+cdef double MOST_CROWDING = 1.25  # times the size aimed at, before idle members leave
+cdef double LEAST_BUSY = 2.0 / 3  # share of the members, where they are cheap to bring back
+cdef double LEAST_NORM = 1e-300
+
+
+cdef bint working_set_init(WorkingSet* self, Env* env, idx total, idx width, const idx* block_of,
+                           idx block_count) noexcept nogil:
+    self.total, self.width, self.block_of, self.block_count = total, width, block_of, block_count
+    self.count = 0
+    self.features = integers(env, 5 * total + (2 * total + block_count) // sizeof(idx) + 1)
+    if not self.features:
+        return False
+    self.kept = self.features + total
+    self.candidates = self.kept + total
+    self.scores = <double*> (self.candidates + total)
+    self.ranking = self.scores + total
+    self.is_member = <char*> (self.ranking + total)
+    self.is_wanted = self.is_member + total
+    self.block_is_wanted = self.is_wanted + total
+    return True
+
+
+cdef void empty_set(WorkingSet* self) noexcept nogil:
+    cdef idx q
+    for q in range(self.count):
+        self.is_member[self.features[q]] = False
+    self.count = 0
+
+
+cdef void choose_all(WorkingSet* self) noexcept nogil:
+    memset(self.is_wanted, 1, self.total)
+
+
+cdef inline bint row_is_nonzero(const double* v, idx j, idx width) noexcept nogil:
+    return v[j] != 0 if width == 1 else count_nonzero(width, v + j * width) > 0
+
+
+cdef inline double row_maximum(const double* v, idx j, idx width) noexcept nogil:
+    cdef double largest = v[j * width]
+    cdef idx k
+    for k in range(1, width):
+        largest = max(largest, v[j * width + k])
+    return largest
+
+
+cdef struct Census:
+    idx support, candidates, violators  # the last two are outside the set
+
+
+cdef Census want_support(WorkingSet* self, const Evidence* evidence) noexcept nogil:
+    """Also lists and scores the candidates: the close features outside the set."""
+    cdef idx width = self.width, j, q, support = 0, close = 0, violators = 0
+    cdef const double* x = evidence.x
+    cdef const double* excess = evidence.excess
+    cdef const char* is_member = self.is_member
+    cdef char* is_wanted = self.is_wanted
+    cdef idx* candidates = self.candidates
+    cdef bint is_nonzero
+    for j in range(self.total):
+        is_nonzero = row_is_nonzero(x, j, width)
+        is_wanted[j] = is_nonzero
+        support += is_nonzero
+        candidates[close] = j
+        close += (row_maximum(excess, j, width) > 0) & (is_member[j] | is_nonzero == 0)
+    for q in range(close):
+        j = candidates[q]
+        self.scores[q] = row_maximum(excess, j, width) / (evidence.norms[j] or LEAST_NORM)
+        if row_is_nonzero(evidence.subgradient, j, width):
+            violators += 1
+        else:  # behind every violator, in the same order
+            self.scores[q] = -1 / self.scores[q]
+    return Census(support, close, violators)
+
+
+cdef inline bint is_busy(WorkingSet* self, const Evidence* evidence, idx j) noexcept nogil:
+    return self.is_wanted[j] or row_maximum(evidence.excess, j, self.width) > 0
+
+
+cdef bint is_crowded(WorkingSet* self, const Evidence* evidence, Census census,
+                     idx size) noexcept nogil:
+    cdef idx q, busy = 0
+    if evidence.members_are_costly:
+        return self.count + min(census.candidates, size - census.support) > MOST_CROWDING * size
+    for q in range(self.count):
+        busy += is_busy(self, evidence, self.features[q])
+    return census.violators or busy <= LEAST_BUSY * self.count
+
+
+cdef idx want_members(WorkingSet* self, const Evidence* evidence, bint only_busy) noexcept nogil:
+    """Returns how many, besides those that are merely pinned."""
+    cdef idx q, j, wanted = 0
+    for q in range(self.count):
+        j = self.features[q]
+        self.is_wanted[j] = not only_busy or is_busy(self, evidence, j)
+        wanted += self.is_wanted[j]
+    for q in range(evidence.pinned_count):
+        self.is_wanted[self.features[evidence.pinned[q] // self.width]] = True
+    return wanted
+
+
+cdef void want_best_candidates(WorkingSet* self, idx candidates, idx room) noexcept nogil:
+    cdef double cutoff = -INFINITY
+    cdef idx q
+    if candidates > room:
+        copy(candidates, self.scores, self.ranking)
+        cutoff = kth_largest(candidates, self.ranking, room - 1)
+    for q in range(candidates):
+        if self.scores[q] >= cutoff and room > 0:
+            self.is_wanted[self.candidates[q]] = True
+            room -= 1
+
+
+cdef void want_whole_blocks(WorkingSet* self) noexcept nogil:
+    cdef idx j
+    memset(self.block_is_wanted, 0, self.block_count)
+    for j in range(self.total):
+        self.block_is_wanted[self.block_of[j]] |= self.is_wanted[j]
+    for j in range(self.total):
+        self.is_wanted[j] = self.block_is_wanted[self.block_of[j]]
+
+
+cdef bint choose_features(WorkingSet* self, const Evidence* evidence) noexcept nogil:
+    cdef Census census = want_support(self, evidence)
+    cdef idx growth = min(census.support, (DOUBLING_UP_TO + census.support) // 2)
+    cdef idx size = max(evidence.least_size, census.support + max(LEAST_GROWTH, growth))
+    cdef idx members = want_members(self, evidence, is_crowded(self, evidence, census, size))
+    want_best_candidates(self, census.candidates,
+                         max(size - members, (size - census.support) // 2))
+    if self.block_of:
+        want_whole_blocks(self)
+    return census.violators == 0
+
+
+cdef bint adopt_choice(WorkingSet* self) noexcept nogil:
+    cdef idx before = self.count, q, j
+    self.count = 0
+    for q in range(before):
+        j = self.features[q]
+        self.is_member[j] = self.is_wanted[j]
+        if self.is_wanted[j]:
+            self.kept[self.count] = q
+            self.features[self.count] = j
+            self.count += 1
+    self.kept_count = self.count
+    for j in range(self.total if self.count < self.total else 0):
+        if self.is_wanted[j] > self.is_member[j] or (j == self.total - 1 and not self.count):
+            self.is_member[j] = True
+            self.features[self.count] = j
+            self.count += 1
+    return not before == self.kept_count == self.count
