@@ -41,7 +41,7 @@ cdef struct Whole:
     double* earlier  # x at the last search for a missing minimiser
     idx earlier_nit
     bint metric_is_measured
-    double* peak  # for the caller's own f: the largest |gradient| so far, per entry
+    double* peak  # for the caller's own f: the largest |gradient| at a best point, per entry
     Buffer storage, probe_storage
 
 cdef void whole_init(Whole* self, Certificate* certificate) noexcept nogil

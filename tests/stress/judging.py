@@ -43,6 +43,12 @@ def best_intercept(case, x, intercept):
     return intercept
 
 
+def inside(case, answer):
+    """The answer's intercept, unless its rounding has carried it out of the domain of the loss."""
+    is_inside = np.isfinite(case.objective(answer.x, answer.intercept))
+    return answer.intercept + (0 if is_inside else 2 * answer.blur)
+
+
 def null_objective(case, intercept):
     """An intercept that is not the best for that point only makes this larger."""
     g, x = case.penalty.term(1.0, 1.0), np.zeros(case.shape)
@@ -125,7 +131,7 @@ def solve_and_judge(case, rng):
     answers = [solve_in_disguise(case, rng, **limit)]
     answers.append(solve_in_disguise(case, rng, **limit or {"max_iter": SECOND_ITERATIONS}))
     answers.append(solve_in_disguise(case, rng, max_iter=int(rng.integers(8))))
-    points = [(a.x, best_intercept(case, a.x, a.intercept)) for a in answers]
+    points = [(a.x, best_intercept(case, a.x, inside(case, a))) for a in answers]
     values = [case.objective(*point) for point in points]
     start = points[int(values[1] < values[0])]
     bounds = [*values, by_gradient_steps(case, *start)]

@@ -70,6 +70,8 @@ cdef double estimate_gap(Certificate* self, const Candidate* point) noexcept nog
         return residual * TRAVEL_MARGIN * recent_travel(&self.trail)
     if not p.f.norms:  # the error of the caller's own f already rests on the least curvature
         return 0
+    if point.is_from_step and not p.g.subgradient:  # ABF may have measured a model's residual
+        residual = sqrt(metric_square(point.abf, self.subgradient))
     return ESTIMATE_MARGIN * square(residual) / (2 * self.trail.least_curvature)
 
 

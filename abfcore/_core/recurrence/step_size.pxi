@@ -10,6 +10,7 @@ cdef double SEARCH_END = 0.05  # times 1 / L: no longer far too short
 cdef double WALL = 1e-3  # a cut this deep met a steep wall, which says little about the floor
 cdef double LONGEST_STEP = 1e300
 cdef double STANDSTILL = 1e-28  # |d|**2 / |x|**2 up to which d and e are rounding
+cdef double DROWNING = 1e8  # |z| / |x| from which it may be the rounding of z that holds x still
 cdef double CLEAR_MOVE = 1e-8  # |d|**2 / |x|**2 from which negative curvature is believed
 cdef double CLEAR_ANGLE = 0.1  # and the cosine between -e and d
 cdef int MOST_FAILURES = 40  # by then the step has shrunk by 2**-820
@@ -25,6 +26,9 @@ cdef inline bint adapt_step(Abf* self, const abf_measures* m) noexcept nogil:
     if m.d_squared <= STANDSTILL * (m.x_squared + reach):
         if reach <= m.x_squared + origin_square(self):  # or else the prox holds x still
             grow_step(self)
+        elif reach > square(DROWNING) * m.x_squared > 0 and not self.terms.separable:
+            self.step *= sqrt(DROWNING * m.x_squared / reach)
+            return False
         return True
     # Along a flat direction <e, d> is rounding. As it stands, it would cut the step to nothing.
     cdef double bend = m.e_dot_d + self.terms.epsilon * sqrt(m.d_squared) * (

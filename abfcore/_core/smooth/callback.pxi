@@ -3,6 +3,8 @@
 # A value may be this far off, relative to its terms, before it is held against the gradient.
 # That allows for single precision inside the function.
 cdef double VALUE_DOUBT = 1e-5
+# Of the first value. Like log(1 + exp(-x)), a value may round to 0 long before its gradient does.
+cdef double UNDERFLOW = 1e-8
 
 cdef struct CallbackSmooth:
     Smooth base
@@ -13,7 +15,7 @@ cdef struct CallbackSmooth:
     idx wide_entries  # how many of their entries needed most of its digits
     double* last_x  # of the last finite call in this solve
     double* last_gradient
-    double last_value  # NaN before the first
+    double first_value, last_value  # NaN before the first
 
 
 cdef void watch_precision(CallbackSmooth* self, const double* gradient) noexcept nogil:
@@ -46,9 +48,11 @@ cdef void compare_with_last(CallbackSmooth* self, const double* x,
     cdef double change = self.value - self.last_value
     cdef double excess = max(min(before, after) - change, change - max(before, after))
     if excess > 0:
-        terms += fabs(self.value) + fabs(self.last_value)
+        terms += fabs(self.value) + fabs(self.last_value) + UNDERFLOW * fabs(self.first_value)
         terms += fabs(after - before) / bent * dot(self.base.size, x, x)
         self.base.last.not_convex |= excess > VALUE_DOUBT * terms
+    if isnan(self.last_value):
+        self.first_value = self.value
     self.last_value = self.value
 
 

@@ -12,6 +12,8 @@ cdef void set_raw_norms(LinearModel* self) noexcept nogil:
     cdef double error_of_mean = 8 * base.epsilon + DBL_EPSILON * min(self.loss.rows, 100000)
     cdef idx j
     cdef double error_of_entries = 8 * base.epsilon * sqrt(self.total_weight)
+    if base.norms_are_rough:  # one probe may come out that small by chance
+        error_of_entries = 0
     if self.ignores_shifts:
         for j in range(base.features):
             base.raw_norms[j] = sqrt(square(base.norms[j])
@@ -76,8 +78,8 @@ cdef void linear_refine_norms(Smooth* base) noexcept nogil:
         for j in range(0, n, 16):
             pool_probes(min(16, n - j), base.norms + j, REFINING_PROBES, 2.5)
     take_roots(self)
-    set_raw_norms(self)
     base.norms_are_rough = False
+    set_raw_norms(self)
 
 
 cdef void measure_centre(LinearModel* self) noexcept nogil:
@@ -172,8 +174,8 @@ cdef int measure_columns(LinearModel* self, Params* params) noexcept nogil:
             measure_centre(self)  # the intercept relies on it, and A may have changed since
     elif survey_columns(self):
         return base.env.error.code
-    set_raw_norms(self)
     base.norms_are_rough = not self.matrix.survey
+    set_raw_norms(self)
     base.norms_look_even = base.norms_are_rough and self.guess[0] != 0
     self.has_guess = self.matrix.survey and base.width == 1
     return base.env.error.code

@@ -61,8 +61,7 @@ cdef double secant_curvature(Whole* self, idx i, double* probe, double* gradient
     cdef Problem* p = self.problem
     cdef abf_vectors* v = &self.abf.v
     cdef double lower = p.g.separable.lower[i], upper = p.g.separable.upper[i], change
-    cdef double length = max(FIRST_SECANT * fabs(v.x[i]),
-                             self.abf.step * v.metric[i] * self.peak[i])
+    cdef double length = FIRST_SECANT * max(fabs(v.x[i]), self.abf.step * self.peak[i])
     if v.x[i] == upper or (v.gradient[i] > 0 and v.x[i] > lower):
         length = -length
     for _ in range(SECANT_ATTEMPTS):
@@ -71,7 +70,7 @@ cdef double secant_curvature(Whole* self, idx i, double* probe, double* gradient
             break
         change = gradient[i] - v.gradient[i]
         if fabs(change) > CLEAR_CHANGE * p.f.epsilon * self.peak[i]:
-            return change / (probe[i] - v.x[i])
+            return min(change / (probe[i] - v.x[i]), STEEPEST_SECANT / self.abf.step)
         length *= SECANT_GROWTH
     return 0
 

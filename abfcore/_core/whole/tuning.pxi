@@ -22,7 +22,8 @@ cdef double LARGEST_X_SQUARED = 1e280, LOWEST_VALUE = -1e200  # beyond these F i
 # the momentum. So it waits for this many iterations.
 cdef idx SMALL_OPERATOR_WAIT = 40, EVEN_OPERATOR_WAIT = 300
 cdef idx OWN_FUNCTION_WAIT = 100, WAIT_PER_ENTRY = 2
-cdef double FIRST_SECANT = 1e-6  # relative to the entry: longer is less local
+cdef double FIRST_SECANT = 1e-6  # of the entry, or of its longest step: longer is less local
+cdef double STEEPEST_SECANT = 100  # times 1 / step: more comes from a wall, and hides a residual
 cdef double SECANT_GROWTH = 1e4
 cdef int SECANT_ATTEMPTS = 8
 cdef double CLEAR_CHANGE = 1e4  # of the gradient, in roundings

@@ -6,7 +6,6 @@ cdef void watch_step(Whole* self) noexcept nogil:
     cdef Watch* watch = &self.watch
     cdef const abf_measures* m = &abf.measures
     cdef bint is_long = is_long_step(m, p.f.epsilon)
-    cdef idx i
     if m.r_squared < RESIDUAL_PROGRESS * watch.least_residual and abf.terms.scale == p.scale:
         watch.least_residual = m.r_squared
         watch.last_progress = p.report.nit
@@ -16,8 +15,6 @@ cdef void watch_step(Whole* self) noexcept nogil:
     if p.report.nit and is_long:
         watch.step_is_too_long |= abf.step * m.e_dot_d > TOO_LONG * m.d_squared
     extend_trail(self.certificate, m)
-    for i in range(p.size if self.peak else 0):
-        self.peak[i] = max(self.peak[i], fabs(abf.v.gradient[i]))
 
 
 cdef bint check_is_due(Whole* self) noexcept nogil:
@@ -66,8 +63,11 @@ cdef void observe_iterate(Whole* self, bint restarted) noexcept nogil:
 
 cdef void keep_point(Whole* self, double objective, double residual) noexcept nogil:
     cdef Problem* p = self.problem
+    cdef idx i
     copy(p.size, self.abf.v.x, p.point.x)
     p.report.objective, p.report.residual = objective, residual
+    for i in range(p.size if self.peak else 0):
+        self.peak[i] = max(self.peak[i], fabs(self.abf.v.gradient[i]))
 
 
 cdef void keep_if_best(Whole* self, double objective, double residual) noexcept nogil:
