@@ -12,7 +12,8 @@ demo: $(VENV)/has-sklearn
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/has-test
-	ABFCORE_DATA="$(DATA)" $(BIN)/python -m pytest
+	ABFCORE_DATA="$(DATA)" OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto \
+		--maxprocesses=4 --dist=loadfile
 
 stress: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 50000

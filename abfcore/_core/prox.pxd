@@ -46,11 +46,13 @@ cdef struct Prox:
     double (*value)(Prox*, const double* x, double tolerance) noexcept nogil
     # Evens out a curvature per coordinate until `apply` can take its inverse as the metric.
     void (*fit_metric)(Prox*, double* diagonal) noexcept nogil
+    # These two give a gap.
     # The least t with g*(-v / t) finite.
     double (*polar)(Prox*, const double* v) noexcept nogil
     # h(x) + h*(-c v) + c <v, x> for h = scale g, given c polar(v) <= scale.
     double (*fenchel)(Prox*, double scale, const double* x, const double* v,
                       double c) noexcept nogil
+    # With these three, a driver can use working sets.
     # The least element of v + scale * subdifferential of g at x.
     void (*subgradient)(Prox*, double scale, const double* x, const double* v,
                         double* out) noexcept nogil

@@ -116,7 +116,11 @@ cdef void want_best_candidates(WorkingSet* self, idx candidates, idx room) noexc
         copy(candidates, self.scores, self.ranking)
         cutoff = kth_largest(candidates, self.ranking, room - 1)
     for q in range(candidates):
-        if self.scores[q] >= cutoff and room > 0:
+        if self.scores[q] > cutoff:
+            self.is_wanted[self.candidates[q]] = True
+            room -= 1
+    for q in range(candidates):  # ties share what is left
+        if self.scores[q] == cutoff and room > 0:
             self.is_wanted[self.candidates[q]] = True
             room -= 1
 

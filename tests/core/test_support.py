@@ -25,19 +25,6 @@ plain_linux = pytest.mark.skipif(
 )
 
 
-@pytest.mark.parametrize("n", range(1, 18))
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_every_short_length(n, dtype, rng, simd_path):
-    matrix = rng.normal(size=(19 - n, n)).astype(dtype)
-    x, b = rng.normal(size=n) * (rng.random(n) < 0.6), rng.normal(size=19 - n)
-    objectives = []
-    for stored in np.array, np.asfortranarray, scipy.sparse.csr_array, scipy.sparse.csc_array:
-        f = abf.LeastSquares(stored(matrix), b)
-        assert_allclose(f.gradient(x), matrix.T @ (matrix @ x - b), atol=1e-13)
-        objectives.append(abf.minimize(f, abf.L1(0.1)).fun)
-    assert_allclose(objectives, objectives[0], rtol=1e-8)
-
-
 def survives_every_failed_allocation(call):
     expected = call()
     for allowed in range(1000):
@@ -71,21 +58,6 @@ def test_failed_allocation_with_each_loss(loss, stored, rng):
     assert survives_every_failed_allocation(
         lambda: abf.minimize(loss.build(matrix, intercept=True), g).fun
     )
-
-
-def test_a_solver_works_again_after_a_failed_allocation(rng):
-    f = abf.Logistic(scipy.sparse.csr_array(rng.normal(size=(30, 90))), B > 0, intercept=True)
-    expected = abf.minimize(f, abf.L1(0.3)).fun
-    for allowed in range(40):
-        solver = abf.Solver(f, abf.L1(0.3))
-        support.limit_allocations(allowed)
-        try:
-            solver.solve()
-        except MemoryError:
-            pass
-        finally:
-            support.limit_allocations(-1)
-        assert solver.solve().fun == pytest.approx(expected, rel=1e-8)
 
 
 def test_callbacks_may_keep_change_raise_and_solve():
@@ -122,7 +94,13 @@ def solve_large():
     return abf.minimize(large_lasso(), abf.L1(50.0)).x
 
 
-def test_threads_share_terms_and_solvers(rng):
+@pytest.fixture
+def two_blas_threads():
+    with threadpool_limits(2):
+        yield
+
+
+def test_threads_share_terms_and_solvers(rng, two_blas_threads):
     f, pools = large_lasso(), threadpool_info()
     with threadpool_limits(1):
         expected = solve_large()
@@ -138,14 +116,22 @@ def test_threads_share_terms_and_solvers(rng):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_solve_fork_solve():
+def test_solve_fork_solve(two_blas_threads):
     expected = solve_large()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_allclose(pool.apply_async(solve_large).get(120), expected, atol=1e-7)
 
 
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A process that was started in the background inherits an ignored SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("workers", [0, 1, 2])
-def test_ctrl_c_ends_an_endless_solve(workers):
+def test_ctrl_c_ends_an_endless_solve(workers, ctrl_c_is_heard):
     endless = {"plain": True, "tol": 0, "max_iter": 10**15, "max_time": 30}
     f = abf.LeastSquares(A, np.column_stack([B, B]))
     threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
@@ -195,13 +181,3 @@ def test_a_cap_on_memory_gives_an_answer_or_memory_error(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # a threaded OpenBLAS exits if malloc fails
     outcomes = subprocess.check_output([sys.executable, "-c", CAPPED], text=True).split()
     assert set(outcomes) <= {"True", "MemoryError"} and outcomes[-1] == "True"
-
-
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.parametrize("threads", [1, 2])
-def test_streaming_gradient(dtype, threads, rng, simd_path):
-    matrix = rng.normal(size=(9001, 403)).astype(dtype)
-    x, b = rng.normal(size=403), rng.normal(size=9001)
-    with threadpool_limits(threads):
-        gradient = abf.LeastSquares(matrix, b).gradient(x)
-    assert_allclose(gradient, matrix.T @ (matrix @ x - b), atol=1e-8)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 matplotlib.use("Agg")
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 # What each script must achieve, from its variables.
 OUTCOMES = {

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
-from catalogue import LOSSES, ROWS, WEIGHTS, A, N
-from scipy.sparse.linalg import aslinearoperator
+from catalogue import LOSSES, ROWS, WEIGHTS, A, B, N
+from numpy.testing import assert_allclose
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import abfcore as abf
 
@@ -134,3 +135,34 @@ def test_logistic_kernel_is_accurate_over_the_whole_range(simd_path):
         assert f([margin]) == pytest.approx(2 * np.logaddexp(0, -margin), rel=2e-15, abs=0)
         slope = -2 * scipy.special.expit(-margin)
         assert f.gradient([margin])[0] == pytest.approx(slope, rel=2e-15, abs=0)
+
+
+WRONG_GRADIENTS = {
+    "halved": lambda x, gradient: gradient / 2,
+    "doubled": lambda x, gradient: 2 * gradient,
+    "without its ridge": lambda x, gradient: gradient - 20 * x,
+    "negated": lambda x, gradient: -gradient,
+}
+
+
+@pytest.mark.parametrize("spoil", WRONG_GRADIENTS.values(), ids=WRONG_GRADIENTS)
+def test_a_gradient_that_contradicts_its_value_is_reported(spoil):
+    f = abf.LeastSquares(A, B, ridge=20.0)
+    own = abf.Smooth(lambda x: (f(x), spoil(x, f.gradient(x))))
+    with pytest.warns(abf.ConvergenceWarning, match="gradient"):
+        assert not abf.minimize(own, abf.L1(3.0), np.zeros(6)).success
+
+
+def test_a_gradient_from_differences_is_no_contradiction():
+    f = abf.Logistic(A, B > 0, ridge=1.0)
+    own = abf.Smooth(lambda x: (f(x), scipy.optimize.approx_fprime(x, f)))
+    found = abf.minimize(own, abf.L1(0.5), np.zeros(6), tol=1e-5)
+    assert_allclose(found.x, abf.minimize(f, abf.L1(0.5)).x, atol=1e-4)
+
+
+@pytest.mark.parametrize("has_adjoint", [False, True])
+def test_an_unsymmetric_operator_is_refused(has_adjoint):
+    Q = np.triu(A.T @ A)
+    operator = aslinearoperator(Q) if has_adjoint else LinearOperator(Q.shape, Q.dot, dtype=float)
+    with pytest.raises(ValueError, match="Q is not symmetric"):
+        abf.Quadratic(operator)

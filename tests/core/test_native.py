@@ -29,7 +29,7 @@ def load(folder, name):
 
 def build_example(project, name, factory):
     folder = factory.mktemp(name)
-    shutil.copytree(HERE.parent / "examples" / project, folder / "source")
+    shutil.copytree(HERE.parents[1] / "examples" / project, folder / "source")
     options = ["--quiet", "--no-build-isolation", "--no-deps", "--no-index", f"--target={folder}"]
     subprocess.run(
         [sys.executable, "-m", "pip", "install", *options, folder / "source"], check=True

@@ -117,3 +117,24 @@ def test_every_length_on_every_path(n, rng, simd_path):
 def test_a_senseless_pair_names_both_terms(f, g):
     with pytest.raises(ValueError, match=f"{type(f).__name__}.*{type(g).__name__}"):
         abf.minimize(f, g)
+
+
+@pytest.mark.parametrize("isotropic", [False, True])
+def test_an_iterative_prox_meets_its_tolerance(isotropic, rng):
+    image = np.kron(rng.integers(3, size=(4, 4)), np.ones((6, 6))) + 0.2 * rng.normal(size=(24, 24))
+    g = abf.TotalVariation(0.3, isotropic=isotropic)
+
+    def objective(**options):
+        x = g.prox(image, **options)
+        return np.sum((x - image) ** 2) / 2 + g(x)
+
+    least = objective(tol=1e-9)
+    assert least * 1e-5 < objective(tol=1e-2) - least <= least * 1e-2
+    assert objective() - least <= least * 1e-6
+    with pytest.raises(ValueError, match="tol"):
+        g.prox(image, tol=-1)
+
+
+@pytest.mark.parametrize("distance", [1e20, 1e60])
+def test_a_distant_point_lands_on_the_boundary_of_a_halfspace(distance):
+    assert abf.Halfspace([0.3], 0.7).prox([distance])[0] == pytest.approx(7 / 3)

@@ -1,0 +1,51 @@
+"""The updated Cholesky factor, against NumPy's solver."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from abfcore._core.probes import FactorProbe
+
+
+def assert_solves(factor, hessian, members, rng):
+    v = rng.normal(size=len(members))
+    assert factor.state() == (members, 0)
+    assert_allclose(factor.solve(v), np.linalg.solve(hessian[np.ix_(members, members)], v), 1e-9)
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.parametrize("first", [0, 5, 40, 41, 70])  # either side of LAPACK and of growing
+def test_members_come_and_go(copies, first, rng, simd_path):
+    columns = rng.normal(size=(200, 90 // copies))
+    gram, extra = columns.T @ columns, 50 * rng.random(90)
+    hessian = np.kron(gram, np.eye(copies)) + np.diag(extra)
+    factor, members = FactorProbe(gram, copies, extra), rng.permutation(90)[:first].tolist()
+    assert not members or factor.afresh(members)
+    for _ in range(60):
+        if len(members) > 1 and (len(members) == 90 or rng.random() < 0.25):
+            factor.delete(position := rng.integers(len(members)))
+            del members[position]
+        else:
+            members.append(rng.choice(sorted(set(range(90)) - set(members))))
+            assert factor.append(members[-1])
+        assert_solves(factor, hessian, members, rng)
+
+
+@pytest.mark.parametrize("size", [4, 60])
+@pytest.mark.parametrize("appended", [False, True])
+def test_dependent_columns_get_a_small_shift(size, appended, rng):
+    columns = rng.normal(size=(100, size)) * 10.0 ** rng.integers(-8, 8, size)
+    columns[:, -1] = 3 * columns[:, 0]
+    gram = columns.T @ columns
+    factor = FactorProbe(gram, 1, np.zeros(size))
+    assert factor.afresh(range(size - appended))
+    assert not appended or factor.append(size - 1)
+    assert 0 < factor.state()[1] <= 1e-10
+    fitted = columns @ factor.solve(columns.T @ columns[:, 1])
+    assert_allclose(fitted, columns[:, 1], atol=1e-8 * np.linalg.norm(columns[:, 1]))
+
+
+def test_an_indefinite_matrix_leaves_it_empty():
+    factor = FactorProbe(np.array([[1.0, 5], [5, 1]]), 1, np.zeros(2))
+    assert factor.append(0) and not factor.append(1)
+    assert factor.state() == ([], 0)

@@ -1,0 +1,62 @@
+"""A solver's life across errors."""
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse
+import scipy.special
+from catalogue import LOSSES, A, B
+from numpy.testing import assert_allclose
+from scipy.sparse.linalg import LinearOperator
+
+import abfcore as abf
+from abfcore._core import support
+
+
+class Interruption(Exception):
+    pass
+
+
+@pytest.mark.parametrize("name", ["LeastSquares", "Logistic", "Multinomial", "Cox"])
+@pytest.mark.parametrize("g", [abf.L1(0.5), abf.NonNegative()], ids=repr)
+def test_a_solver_interrupted_at_any_product_solves_next_time(name, g):
+    matrix, left = A * [1, 1, 30, 1, 0.05, 1], [np.inf]
+
+    def times(M):
+        def product(v):
+            left[0] -= 1
+            if left[0] == 0:
+                raise Interruption
+            return M @ v
+
+        return product
+
+    operator = LinearOperator(A.shape, times(matrix), times(matrix.T), dtype=float)
+    f, stored = (LOSSES[name].build(M, intercept=True, ridge=1.0) for M in (operator, matrix))
+    expected = abf.minimize(stored, g)
+    for count in range(1, 150):
+        solver = abf.Solver(f, g)
+        left[0] = count
+        try:
+            solver.solve()
+            break
+        except Interruption:
+            result = solver.solve()
+        assert result.fun == pytest.approx(expected.fun, rel=1e-8)
+        assert_allclose(result.x, expected.x, atol=1e-4)
+    assert count > 20
+
+
+def test_a_solver_works_again_after_a_failed_allocation(rng):
+    f = abf.Logistic(scipy.sparse.csr_array(rng.normal(size=(30, 90))), B > 0, intercept=True)
+    expected = abf.minimize(f, abf.L1(0.3)).fun
+    for allowed in range(40):
+        solver = abf.Solver(f, abf.L1(0.3))
+        support.limit_allocations(allowed)
+        try:
+            solver.solve()
+        except MemoryError:
+            pass
+        finally:
+            support.limit_allocations(-1)
+        assert solver.solve().fun == pytest.approx(expected, rel=1e-8)

@@ -1,0 +1,85 @@
+"""The choice of features, from arrays alone."""
+
+import numpy as np
+import pytest
+
+from abfcore._core.probes import WorkingSetProbe
+
+N = 200
+
+
+def at(features, value=1.0, elsewhere=0.0):
+    array = np.full(N, elsewhere)
+    array[list(features)] = value
+    return array
+
+
+def update(chooser, support=(), violators=(), close=(), **given):
+    evidence = {
+        "x": at(support),
+        "subgradient": at(violators),
+        "excess": at([*violators, *close], elsewhere=-1.0),
+        "norms": np.ones(N),
+        "pinned": [],
+        "least_size": 0,
+        "costly": True,
+    }
+    return chooser.update(**evidence | given)
+
+
+@pytest.fixture
+def chooser():
+    return WorkingSetProbe(N, 1, [])
+
+
+def test_the_worst_violators_enter_relative_to_their_norms(chooser):
+    excess = np.arange(1.0, N + 1)
+    assert update(chooser, [3], range(N), excess=excess, norms=excess**2)[:2] == (
+        False,
+        [*range(12)],
+    )
+
+
+def test_a_violator_enters_before_any_feature_that_is_merely_close(chooser):
+    features = update(chooser, violators=[150], excess=at([150], 1e-9, elsewhere=5.0))[1]
+    assert 150 in features and len(features) == 10
+
+
+def test_idle_members_stay_only_while_they_are_costly_and_few(chooser):
+    update(chooser, violators=range(8))
+    assert update(chooser, [2], [20]) == (False, [*range(8), 20], [*range(8)])
+    assert update(chooser, [2], [30], close=[5], costly=False) == (False, [2, 5, 30], [2, 5])
+    update(chooser, range(40, 100))
+    assert update(chooser, [50], pinned=[0])[:2] == (True, [2, 50])
+
+
+def test_the_set_is_never_empty(chooser):
+    assert len(update(chooser)[1]) == 1
+
+
+@pytest.mark.parametrize("width", [1, 3])
+@pytest.mark.parametrize("block", [0, 4])
+def test_random_rounds_keep_the_promises(width, block, rng):
+    blocks = (rng.permutation(N) // block).tolist() if block else []
+    chooser, before = WorkingSetProbe(N, width, blocks), []
+    for _ in range(60):
+        x = rng.random((N, width)) < rng.choice([0, 0.02, 0.3])
+        excess = rng.normal(rng.choice([-4, -2, 0]), size=(N, width))
+        pinned = rng.permutation(len(before) * width)[:3].tolist()
+        settled, features, kept = chooser.update(
+            x.ravel(),
+            excess.ravel() > 0.5,
+            excess.ravel(),
+            rng.random(N),
+            pinned,
+            0,
+            rng.random() < 0.5,
+        )
+        support = set(np.flatnonzero(x.any(axis=1)))
+        violators = set(np.flatnonzero((excess > 0.5).any(axis=1))) - support - set(before)
+        assert len(set(features)) == len(features)
+        assert features[: len(kept)] == [before[k] for k in kept] and kept == sorted(kept)
+        assert support | {before[i // width] for i in pinned} <= set(features)
+        assert settled == (not violators) and (settled or violators & set(features))
+        assert not block or set(np.bincount([blocks[j] for j in features])) <= {0, 1, block}
+        before = features
