@@ -20,6 +20,7 @@ from abfcore._core.support cimport (
     reject, release, reserve, run_parts, scratch, square, streaming_cost, syrk, thread_limit, total,
 )
 
+include "matrix/tuning.pxi"
 include "matrix/matrix.pxi"
 include "matrix/gram.pxi"
 include "matrix/dense.pxi"

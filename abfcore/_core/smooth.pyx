@@ -22,8 +22,7 @@ from abfcore._core.loss cimport (
     ABSENT_INTERCEPT, Loss, init_loss, is_present, loss_set_target, weight_of,
 )
 
-SUMMED_ROUNDING = 1e-10
-
+include "smooth/tuning.pxi"
 include "smooth/smooth.pxi"
 include "smooth/lanczos.pxi"
 include "smooth/linear_model.pxi"

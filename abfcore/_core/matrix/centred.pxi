@@ -1,9 +1,6 @@
 # A matrix less a shift in some columns. A column whose mean dwarfs its spread loses its digits in
 # every product, so those few are held apart, centred, and the matrix itself serves the rest.
 
-cdef enum:
-    STACKED_COLUMNS = 64  # up to this many, threads can share the rows
-
 cdef struct Shifted:
     idx column
     double shift

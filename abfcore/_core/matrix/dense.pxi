@@ -23,9 +23,9 @@ cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
 cdef inline bint suits_blas(Dense* self, idx count) noexcept nogil:
     # A row block must also stay too small for the BLAS to thread it, as threads share the rows.
     cdef idx entries = count * self.base.columns
-    return (self.item == 8 and not self.chosen and entries >= 4096
+    return (self.item == 8 and not self.chosen and entries >= BLAS_FROM
             and max(self.lines.stride, self.base.columns, count) <= INT_MAX
-            and (entries < 400000 or not self.base.shares_rows))
+            and (entries < BLAS_THREADS_FROM or not self.base.shares_rows))
 
 
 cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
@@ -35,7 +35,7 @@ cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
     if not base.by_rows:
         self.support_count = count_nonzero(n * planes, x) // planes
         return
-    if not self.chosen and (n < 32 or 24 * count_nonzero(n, x) > n):
+    if not self.chosen and (n < GATHER_FROM or COLUMNS_PER_GATHERED * count_nonzero(n, x) > n):
         return
     self.support = <idx*> reserve(base.env, &self.support_buffer, n, sizeof(idx))
     if not self.support:
@@ -87,7 +87,8 @@ cdef void dense_adjoint(Matrix* base, const double* r, idx first, idx count,
 cdef bint dense_overlap(Matrix* base, const double* r, idx first, double* out, const double* x,
                         double* next_out) noexcept nogil:
     cdef Dense* self = <Dense*> base
-    if not base.by_rows or self.support_count >= 0 or base.columns < 128 or base.cost < 1e6:
+    if (not base.by_rows or self.support_count >= 0 or base.columns < OVERLAP_FROM
+            or base.cost < OVERLAP_WORK):
         return False
     self.ops.combine_and_dots(dense_from_row(self, first), base.block_rows, base.columns, r, out,
                               x, next_out)
@@ -138,11 +139,12 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
         touched = min(<double> self.full_columns, count * 64.0 / self.item)  # whole cache lines
     self.chosen = chosen
     base.columns = count
-    base.cost = 20 + streaming_cost(touched * base.rows * self.item)
-    base.cheap_columns = min(max(64.0, sqrt(50 * base.cost / base.rows)), base.rows / 2.0)
+    base.cost = PRODUCT_CALL + streaming_cost(touched * base.rows * self.item)
+    base.cheap_columns = min(base.rows / 2.0, max(
+        LEAST_CHEAP_COLUMNS, sqrt(CHEAP_GRAM_SPEED * base.cost / base.rows)))
     base.block_rows = base.rows
     if base.by_rows:
-        base.block_rows = max(4, <idx> (16384 / touched) // 4 * 4)
+        base.block_rows = max(4, <idx> (DENSE_BLOCK / touched) // 4 * 4)
     # The BLAS threads a whole column-major product by itself.
     base.shares_rows = base.by_rows or chosen or self.item == 4
 
@@ -150,9 +152,9 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
 cdef bint copy_columns(Dense* self, const idx* columns, idx count) noexcept nogil:
     """Picking entries out of long rows wastes most of each cache line, so it is done once."""
     cdef idx rows = self.base.rows, size = rows * count * self.item
-    if not self.base.by_rows or 6 * count > self.base.columns or size > 64e6:
+    if not self.base.by_rows or COLUMNS_PER_COPIED * count > self.base.columns:
         return False
-    if self.base.cost < 1e5:
+    if size > MOST_COPIED_BYTES or self.base.cost < COPY_FROM_WORK:
         return False
     cdef double* zeros = <double*> reserve(self.base.env, &self.copy_buffer,
                                            8 * (count + max(count, rows)) + size, 1)

@@ -1,8 +1,5 @@
 # A Gram matrix from blocks of rows, each packed densely with its weights and scaling.
 
-cdef enum:
-    NARROW = 256  # up to this many columns the tile kernels beat the BLAS
-
 cdef struct GramJob:
     Matrix* matrix
     const GramRequest* request
@@ -22,7 +19,8 @@ cdef inline idx round_up(idx value, idx multiple) noexcept nogil:
 
 cdef double packed_gram_cost(Matrix* a, idx first) noexcept nogil:
     """In double precision."""
-    return 200 + a.cost + a.rows * (0.3 * a.columns + (square(a.columns + 4) - square(first)) / 36)
+    return GRAM_CALL + a.cost + a.rows * (PACKING_PER_ENTRY * a.columns + (
+        square(a.columns + 4) - square(first)) / GRAM_FLOPS_PER_NANOSECOND)
 
 
 cdef void add_block(GramJob* job, char* packed, idx count, char* out) noexcept nogil:
@@ -105,7 +103,8 @@ cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noe
         job.tiles = NULL
     job.padded = round_up(k, 16)
     job.parts = threads_for(a, packed_gram_cost(a, request.first)) if job.tiles else 1
-    job.block = 256 if not job.tiles else 96 if a.by_rows else 2048 // job.item * (1 + (k < 100))
+    job.block = (BLAS_GRAM_BLOCK if not job.tiles else ROW_TILE_BLOCK if a.by_rows
+                 else COLUMN_TILE_BYTES // job.item * (1 + (k < FEW_TILE_COLUMNS)))
     job.block = min(job.block, a.rows)
     # An odd number of cache lines apart, so that lines do not compete for one cache set.
     job.lead = (job.padded if a.by_rows else round_up(job.block, 16)) * job.item | 64

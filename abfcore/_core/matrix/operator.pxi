@@ -63,7 +63,7 @@ cdef Matrix* make_operator(Env* env, const abf_matrix* spec, const char* name) n
     self.base.block_rows = spec.rows
     self.base.columns = spec.columns
     self.base.epsilon = FLT_EPSILON if spec.value_type == ABF_FLOAT32 else DBL_EPSILON
-    self.base.cost = 1e5  # unknown: enough to look at the clock after every product
+    self.base.cost = OPERATOR_COST
     self.base.multiply = operator_multiply
     self.base.adjoint = operator_adjoint
     return &self.base if self.result else NULL

@@ -47,7 +47,7 @@ cdef void sparse_survey(Matrix* base, const double* weights, const double* centr
     if centre:  # each entry not stored adds weight * centre**2
         all_mass = total(base.rows, weights) if weights else base.rows
         for j in range(n):
-            if all_mass - mass[j] > 1e-13 * all_mass:
+            if all_mass - mass[j] > MASS_ROUNDING * all_mass:
                 squares[j] += (all_mass - mass[j]) * square(centre[j])
 
 
@@ -67,8 +67,8 @@ cdef void sparse_pack(Matrix* base, idx first, idx count, const double* centre,
 
 cdef double paired_gram_cost(Matrix* base, idx first) noexcept nogil:
     cdef double stored = (<Sparse*> base).stored, k = base.columns
-    cdef double pairs = 2.5 * stored * stored / base.rows
-    return 200 + base.cost + (pairs + 2 * k * k) * (1 - first / k if first else 0.5)
+    cdef double pairs = SPARSE_PER_PAIR * stored * stored / base.rows
+    return GRAM_CALL + base.cost + (pairs + 2 * k * k) * (1 - first / k if first else 0.5)
 
 
 cdef void paired_gram(Sparse* self, const GramRequest* request) noexcept nogil:
@@ -77,7 +77,7 @@ cdef void paired_gram(Sparse* self, const GramRequest* request) noexcept nogil:
     cdef idx i, k = base.columns, first = request.first, top = 0, count
     cdef abf_subset rows = self.owned
     cdef double cost = paired_gram_cost(base, first)
-    cdef idx block = max(1, <idx> (base.rows / max(1.0, cost / 1e7)))
+    cdef idx block = max(1, <idx> (base.rows / max(1.0, cost / WORK_PER_BLOCK)))
     for i in range(first, k):
         clear(k, request.out + i * request.stride)
     while top < base.rows and not halted(base.env):
@@ -96,7 +96,8 @@ cdef bint sparse_gram(Matrix* base, const GramRequest* given) noexcept nogil:
     cdef idx i
     if request.centre and request.single:  # centring afterwards must not cancel its few digits
         for i in range(base.columns):
-            if request.total_weight * square(request.centre[i]) > 30 * square(request.norms[i]):
+            if (request.total_weight * square(request.centre[i])
+                    > MOST_SINGLE_CANCELLATION * square(request.norms[i])):
                 request.single = False
     if packed_gram_cost(base, request.first) < paired_gram_cost(base, request.first) * (
             1 + request.single):
@@ -118,12 +119,14 @@ cdef void sparse_set_size(Sparse* self, idx columns, idx stored) noexcept nogil:
     cdef Matrix* base = &self.base
     self.stored = stored
     base.columns = columns
-    base.cost = 20 + 1.3 * stored + 5.0 * (base.rows if base.by_rows else columns)
+    base.cost = (PRODUCT_CALL + SPARSE_PER_ENTRY * stored
+                 + SPARSE_PER_LINE * (base.rows if base.by_rows else columns))
     base.cheap_columns = base.rows / 2.0
-    base.shares_rows = base.by_rows and stored > 8 * columns
+    base.shares_rows = base.by_rows and stored > SHARED_ENTRIES_PER_COLUMN * columns
     base.block_rows = base.rows
     if base.by_rows:
-        base.block_rows = max(16, <idx> (8192.0 * base.rows / (stored + base.rows)))
+        base.block_rows = max(LEAST_SPARSE_BLOCK,
+                              <idx> (SPARSE_BLOCK * base.rows / (stored + base.rows)))
 
 
 cdef void note_positions(Sparse* self, const idx* columns, idx count) noexcept nogil:

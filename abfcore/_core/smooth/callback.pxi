@@ -1,11 +1,5 @@
 # The caller's own f.
 
-# A value may be this far off, relative to its terms, before it is held against the gradient.
-# That allows for single precision inside the function.
-cdef double VALUE_DOUBT = 1e-5
-# Of the first value. Like log(1 + exp(-x)), a value may round to 0 long before its gradient does.
-cdef double UNDERFLOW = 1e-8
-
 cdef struct CallbackSmooth:
     Smooth base
     abf_smooth_fn function
@@ -76,7 +70,7 @@ cdef void callback_forget(Smooth* base) noexcept nogil:
 
 
 cdef void callback_gauge(Smooth* base, const double* x) noexcept nogil:
-    base.last.value_noise = 8 * base.epsilon * fabs((<CallbackSmooth*> base).value)
+    base.last.value_noise = ROUNDING * base.epsilon * fabs((<CallbackSmooth*> base).value)
 
 
 cdef double callback_lipschitz(Smooth* base) noexcept nogil:
@@ -97,7 +91,7 @@ cdef Smooth* make_callback_smooth(Params* params, idx size) noexcept nogil:
     self.last_value = NAN
     self.lipschitz = scalar_param(params, "lipschitz", INFINITY, POSITIVE)
     self.base.mu = scalar_param(params, "mu", 0, NONNEGATIVE)
-    self.base.cost = 2e4  # unknown: look at the clock every few calls
+    self.base.cost = OWN_FUNCTION_COST
     self.base.evaluate = callback_evaluate
     self.base.gauge = callback_gauge
     self.base.forget = callback_forget

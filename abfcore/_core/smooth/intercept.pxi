@@ -15,16 +15,17 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     cdef idx m = self.loss.rows
     cdef double* intercept = self.base.last.intercept
     cdef double low = -INFINITY, high = INFINITY, last_move = INFINITY
-    cdef double radius = 4 + fabs(intercept[0]) / 8
+    cdef double radius = FIRST_RADIUS + fabs(intercept[0]) / RADIUS_GROWTH
     cdef double value, derivative, second, candidate
     cdef double spread = largest_magnitude(m, self.product)
     cdef int attempt
-    for attempt in range(300):
+    for attempt in range(MOST_INTERCEPT_STEPS):
         value = loss_at_intercept(self)
         derivative = total(m, self.slope)
         second = total(m, self.curvature)
         if (isnan(derivative) or not isfinite(spread)
-                or (attempt > 10 and interrupted(self.base.env, 20.0 * m))):
+                or (attempt > UNINTERRUPTED_STEPS
+                    and interrupted(self.base.env, INTERCEPT_PER_ROW * m))):
             break
         if isfinite(value) and fabs(derivative) <= 2 * DBL_EPSILON * (
                 absolute_sum(m, self.slope) + second * (fabs(intercept[0]) + spread)):
@@ -40,9 +41,10 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
                 candidate = low + (high - low) / 2
             else:
                 candidate = intercept[0] - copysign(radius, derivative)
-                radius *= 8
+                radius *= RADIUS_GROWTH
         if not low < candidate < high:  # the bracket has closed
-            self.base.last.exact = fabs(derivative) <= 1e-9 * (absolute_sum(m, self.slope) + second)
+            self.base.last.exact = fabs(derivative) <= BALANCED * (absolute_sum(m, self.slope)
+                                                                   + second)
             return value
         last_move = fabs(candidate - intercept[0])
         intercept[0] = candidate
@@ -68,8 +70,8 @@ cdef bint factor_intercept_hessian(LinearModel* self, const double* state,
         if diagonal:
             hessian[j * planes + j] += total(m, diagonal + j * m)
         trace += hessian[j * planes + j]
-    for j in range(planes):  # moving all intercepts together changes nothing
-        hessian[j * planes + j] += shift + 1e-11 * trace + 1e-300
+    for j in range(planes):
+        hessian[j * planes + j] += shift + JOINT_SHIFT * trace + 1e-300
     return cholesky(planes, hessian, planes)
 
 
@@ -85,18 +87,20 @@ cdef double fit_intercepts(LinearModel* self) noexcept nogil:
     cdef idx m = self.loss.rows, planes = self.loss.planes, k
     cdef double* intercept = self.base.last.intercept
     cdef double* move = self.intercept_hessian + planes * planes
-    if largest_magnitude(planes, intercept) > 100 + 2 * largest_magnitude(m * planes, self.product):
-        clear(planes, intercept)  # left by a distant trial point
+    if largest_magnitude(planes, intercept) > STRAY_INTERCEPT + 2 * largest_magnitude(
+            m * planes, self.product):
+        clear(planes, intercept)
     remove_mean(planes, intercept)
-    cdef double value = loss_at_intercept(self), trial, imbalance, radius = 4
+    cdef double value = loss_at_intercept(self), trial, imbalance, radius = FIRST_RADIUS
     cdef double noise = 4 * DBL_EPSILON * (1 + largest_magnitude(m * planes, self.eta))
-    for _ in range(200):
+    for _ in range(MOST_JOINT_STEPS):
         for k in range(planes):
             move[k] = -total(m, self.slope + k * m)
         imbalance = largest_magnitude(planes, move)
         if imbalance <= noise * absolute_sum(m * planes, self.slope):
             return value
-        if not isfinite(value) or interrupted(self.base.env, 20.0 * m * planes * planes):
+        if not isfinite(value) or interrupted(self.base.env,
+                                              INTERCEPT_PER_ROW * m * planes * planes):
             break
         if not factor_intercept_hessian(self, self.curvature, NULL, imbalance / radius):
             break
@@ -104,12 +108,12 @@ cdef double fit_intercepts(LinearModel* self) noexcept nogil:
         remove_mean(planes, move)
         add_scaled(planes, 1, move, intercept)
         trial = loss_at_intercept(self)
-        if trial <= value * (1 + 1e-13 + 4 * noise):
+        if trial <= value * (1 + JOINT_RISE + 4 * noise):
             value = trial
-            radius *= 4
+            radius *= TRUST_GROWTH
         else:
             add_scaled(planes, -1, move, intercept)
             value = loss_at_intercept(self)
-            radius = largest_magnitude(planes, move) / 4
+            radius = largest_magnitude(planes, move) / TRUST_GROWTH
     self.base.last.exact = False
     return value

@@ -1,17 +1,11 @@
 # The means and norms of a linear model's columns.
 
-LARGE_MEAN = 1e3
-cdef double MOST_COPIED_ENTRIES = 8e6
-cdef idx FEW_COLUMNS = 16
-cdef int CONFIRMING_PROBES = 3  # one alone may come out small by chance
-cdef int REFINING_PROBES = 8
-
-
 cdef void set_raw_norms(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
-    cdef double error_of_mean = 8 * base.epsilon + DBL_EPSILON * min(self.loss.rows, 100000)
+    cdef double error_of_mean = (ROUNDING * base.epsilon
+                                 + DBL_EPSILON * min(self.loss.rows, MOST_SUMMED_ROWS))
     cdef idx j
-    cdef double error_of_entries = 8 * base.epsilon * sqrt(self.total_weight)
+    cdef double error_of_entries = ROUNDING * base.epsilon * sqrt(self.total_weight)
     if base.norms_are_rough:  # one probe may come out that small by chance
         error_of_entries = 0
     if self.ignores_shifts:
@@ -32,7 +26,7 @@ cdef double pool_probes(idx n, double* squares, int probes, double limit) noexce
     for j in range(n):
         spread += square(squares[j] / mean - 1) * probes / (2 * n)
         least = min(least, squares[j])
-    if limit == INFINITY or (spread <= limit and least > 0.01 * mean):
+    if limit == INFINITY or (spread <= limit and least > LEAST_POOLED * mean):
         fill(n, mean, squares)
     return spread
 
@@ -74,9 +68,10 @@ cdef void linear_refine_norms(Smooth* base) noexcept nogil:
     if not squares:
         return
     copy(n, squares, base.norms)
-    if n > 1000:  # neighbours are often alike, as within a band of a wavelet transform
-        for j in range(0, n, 16):
-            pool_probes(min(16, n - j), base.norms + j, REFINING_PROBES, 2.5)
+    if n > POOLED_FROM:  # neighbours are often alike, as within a band of a wavelet transform
+        for j in range((n + POOL - 1) // POOL):
+            pool_probes(min(POOL, n - j * POOL), base.norms + j * POOL, REFINING_PROBES,
+                        POOLED_SPREAD)
     take_roots(self)
     base.norms_are_rough = False
     set_raw_norms(self)
@@ -110,7 +105,7 @@ cdef int measure_squares(LinearModel* self, int probes) noexcept nogil:
         return reject(base.env, "A", "contains NaN or inf, or entries so large that their "
                       "squares overflow")
     for j in range(n):
-        if base.norms[j] < 1e-290 and fabs(self.guess[j]) > 0 and not self.centre[j]:
+        if base.norms[j] < LEAST_SQUARE and fabs(self.guess[j]) > 0 and not self.centre[j]:
             return reject(base.env, "A", "has a column so small that its squares underflow. "
                           "Rescale it")
     return base.env.error.code
@@ -159,7 +154,7 @@ cdef int survey_columns(LinearModel* self) noexcept nogil:
         if apply_shifts(self) or measure_squares(self, 1):
             return base.env.error.code
     if is_operator:  # it has no guess, so this note travels in its place
-        self.guess[0] = pool_probes(base.features, base.norms, 1, INFINITY) < 1.2
+        self.guess[0] = pool_probes(base.features, base.norms, 1, INFINITY) < EVEN_SPREAD
     take_roots(self)
     return 0
 

@@ -30,7 +30,7 @@ cdef void linear_linearize(Smooth* base, double damping) noexcept nogil:
         for i in range(count):
             self.frozen[i] += damping * loss.caution(loss, i, self.eta[i])
     elif damping:
-        least = 0.01 * absolute_sum(count, self.slope) / self.total_weight
+        least = LEAST_CAUTION * absolute_sum(count, self.slope) / self.total_weight
         for i in range(count):
             self.frozen[i] += damping * (fabs(self.slope[i])
                                          + least * weight_of(loss, i % loss.rows))
@@ -194,11 +194,13 @@ cdef void linear_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
     cdef Matrix* a = NULL if self.base.whole_gram else selection_of(self)
     if not a:
         out.evaluation = base.cost
-        out.product = 100 + 2 * self.matrix.cost * base.width * min(1.0, 8 * k / base.features)
+        out.product = LINEAR_CALL + 2 * self.matrix.cost * base.width * min(
+            1.0, SCATTERED_COLUMNS * k / base.features)
         out.gram = (k - first) * k / 2
         return
-    out.evaluation = base.cost + (a.cost - self.matrix.cost) * 1.8 * base.width
-    out.product = 100 + 2 * a.cost * base.width + entries * (10 if self.loss.curve else 0.5)
+    out.evaluation = base.cost + (a.cost - self.matrix.cost) * PRODUCTS_PER_EVALUATION * base.width
+    out.product = LINEAR_CALL + 2 * a.cost * base.width + entries * (
+        COUPLED_CURVE_PER_ROW if self.loss.curve else CURVE_PER_ROW)
     if self.loss.curve:
         out.gram = (k * base.width - first) * out.product
     else:

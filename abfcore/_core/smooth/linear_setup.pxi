@@ -29,7 +29,7 @@ cdef bint pulls_both_ways(LinearModel* self) noexcept nogil:
     cdef int side
     cdef bint resisted
     for side in range(-1, 2, 2):
-        fill(m * self.loss.planes, 300 * side, self.eta)
+        fill(m * self.loss.planes, FAR_ETA * side, self.eta)
         self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, self.curvature)
         for plane in range(self.loss.planes):
             resisted = not is_present(&self.loss, plane)
@@ -106,8 +106,8 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Loss* loss = &self.loss
     set_epsilon(base, self.matrix.epsilon)
-    base.cost = 100 + base.width * (1.8 * self.matrix.cost
-                                    + loss.rows * (1 if loss.is_squares else 6))
+    base.cost = LINEAR_CALL + base.width * (PRODUCTS_PER_EVALUATION * self.matrix.cost
+                                            + loss.rows * (1 if loss.is_squares else LOSS_PER_ROW))
     base.root_weight = sqrt(self.total_weight)
     base.cheap_features = self.matrix.cheap_columns
     base.is_quadratic = base.is_squares = loss.is_squares

@@ -125,8 +125,9 @@ cdef void set_rounding(Smooth* self, const double* x, double value,
     last.reach = last.pull + last.curvature * magnitude
     if self.has_asymptote:
         last.reach += curvature_norm
-    last.cancellation = 8 * self.epsilon * magnitude * (last.pull + self.epsilon * last.reach)
-    last.value_noise = last.cancellation + 8 * self.epsilon * fabs(value)
+    last.cancellation = ROUNDING * self.epsilon * magnitude * (last.pull
+                                                               + self.epsilon * last.reach)
+    last.value_noise = last.cancellation + ROUNDING * self.epsilon * fabs(value)
 
 
 cdef void linear_gauge(Smooth* base, const double* x) noexcept nogil:
@@ -142,4 +143,5 @@ cdef void linear_gauge(Smooth* base, const double* x) noexcept nogil:
     # The rounding of the sum over rows.
     base.last.value_noise += DBL_EPSILON * sqrt(<double> self.loss.rows) * fabs(self.value)
     if base.whole_gram and not self.has_all_digits:
-        base.last.value_noise += min(4 * DBL_EPSILON * square(base.last.reach), 1e-10 * self.value)
+        base.last.value_noise += min(4 * DBL_EPSILON * square(base.last.reach),
+                                     GRAM_ROUNDING * self.value)

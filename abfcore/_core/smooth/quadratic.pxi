@@ -1,14 +1,5 @@
 # x' Q x / 2 + c' x
 
-# A covariance that was stored with few digits is slightly indefinite. Scaled to a unit diagonal,
-# it may have eigenvalues down to minus this much per row, and the most in all.
-cdef double CONCAVITY_PER_ROW = 4 * FLT_EPSILON
-cdef double MOST_CONCAVITY = 1e-4
-cdef double LEAST_CONCAVITY = 1e-12  # below this it is the rounding of double precision
-cdef double ASYMMETRY = 1e-6  # tolerated, relative to the entries
-cdef double UNEVEN_ROWS = 1e4  # a ratio at which an operator's diagonal is worth n products
-cdef idx MAX_FACTORED_ORDER = 1500
-
 cdef struct Quadratic:
     Smooth base
     Matrix* matrix  # stored by rows or by columns: it is symmetric
@@ -53,9 +44,9 @@ cdef void quadratic_gauge(Smooth* base, const double* x) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
     base.last.reach = magnitude_of(base, x)
     base.last.pull = sqrt(fabs(self.form))
-    base.last.cancellation = 8 * base.epsilon * square(base.last.reach)
-    base.last.value_noise = base.last.cancellation + 8 * base.epsilon * kernels.absolute_dot(
-        base.size, self.linear, x)
+    base.last.cancellation = ROUNDING * base.epsilon * square(base.last.reach)
+    base.last.value_noise = base.last.cancellation + ROUNDING * base.epsilon * (
+        kernels.absolute_dot(base.size, self.linear, x))
     if self.form < -max(sqrt(base.epsilon), base.tolerated_concavity) * square(base.last.reach):
         base.last.not_convex = True
 
@@ -85,7 +76,7 @@ cdef void quadratic_select(Smooth* base, const idx* features, idx count) noexcep
 cdef void quadratic_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
     cdef double k = (<Quadratic*> base).chosen_count
     out.evaluation = base.cost
-    out.product = 50 + base.cost * k / base.size + base.size
+    out.product = QUADRATIC_CALL + base.cost * k / base.size + base.size
     out.gram = (k - first) * (k + base.size / 2)
 
 
@@ -229,7 +220,7 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
     base.floor = 0
     base.tolerated_concavity = MOST_CONCAVITY if single else min(MOST_CONCAVITY,
                                                                  CONCAVITY_PER_ROW * size)
-    base.cost = 50 + matrix.cost
+    base.cost = QUADRATIC_CALL + matrix.cost
     base.cheap_features = size
     base.is_quadratic = base.may_be_unbounded = True
     base.evaluate = quadratic_evaluate

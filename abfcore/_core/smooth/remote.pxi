@@ -100,8 +100,8 @@ cdef Smooth* make_remote(Params* params, idx size) noexcept nogil:
         base.inner_point = remote_inner_point
     base.is_remote = True
     base.floor = 0
-    base.cost = 1e8
-    base.cheap_features = 256
+    base.cost = REMOTE_COST
+    base.cheap_features = REMOTE_CHEAP_FEATURES
     base.evaluate = remote_evaluate
     base.gauge = remote_gauge
     base.lipschitz = remote_lipschitz

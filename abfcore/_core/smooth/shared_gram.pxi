@@ -1,15 +1,12 @@
 # The Gram matrix of all columns, for least squares that is solved many times or is tall.
 
-cdef double PASSES_PER_SOLVE = 6  # products with A, as a rule
-
-
 cdef double shared_gram_cost(LinearModel* self) noexcept nogil:
     cdef double n = self.base.features, m = self.loss.rows, cost = self.matrix.cost
     if self.shared.refused or not self.loss.is_squares or not self.matrix.select:
         return INFINITY
-    if n > MAX_GRAM_ORDER or n * n > max(1e6, cost / 4):  # too large next to A
+    if n > MAX_GRAM_ORDER or n * n > max(SMALL_GRAM, GRAM_SHARE * cost):
         return INFINITY
-    return 2 * cost + n * n + min(m * n * n / 40, cost * cost / m)
+    return 2 * cost + n * n + min(m * n * n / GRAM_FLOPS_PER_NANOSECOND, cost * cost / m)
 
 
 cdef void build_shared_gram(LinearModel* self) noexcept nogil:
@@ -45,7 +42,7 @@ cdef bint shared_gram_pays(LinearModel* self, double about_to_spend) noexcept no
     """Buys the matrix when the rent paid without it is well past its price."""
     if not self.base.whole_gram and self.loss.is_squares:
         self.shared.spent += about_to_spend
-        if self.shared.spent >= 3 * shared_gram_cost(self):
+        if self.shared.spent >= RENT_BEFORE_BUYING * shared_gram_cost(self):
             build_shared_gram(self)
     return self.base.whole_gram != NULL
 
@@ -70,7 +67,7 @@ cdef bint evaluate_by_shared_gram(LinearModel* self, const double* x, double* gr
     cdef abf_lines gram
     if self.has_all_digits or not shared_gram_pays(self, self.matrix.cost):
         return False
-    if streaming_cost(8.0 * n * count_nonzero(n, x)) > 1.5 * self.matrix.cost:
+    if streaming_cost(8.0 * n * count_nonzero(n, x)) > GRAM_PRODUCT_LIMIT * self.matrix.cost:
         return False
     if not self.shared.linear_is_current:
         update_shared_linear(self)
@@ -81,7 +78,7 @@ cdef bint evaluate_by_shared_gram(LinearModel* self, const double* x, double* gr
         kernels.float64.combine(gram, NULL, n, n, x + plane * n, gradient + plane * n)
     self.value = self.shared.constant + (dot(size, x, self.shared.linear)
                                          + dot(size, x, gradient)) / 2
-    return self.value >= 1e-5 * (square(magnitude) + self.shared.constant)
+    return self.value >= LEAST_GRAM_VALUE * (square(magnitude) + self.shared.constant)
 
 
 cdef inline LinearModel* as_least_squares(Smooth* f) noexcept nogil:

@@ -1,0 +1,33 @@
+# Nanoseconds, fitted to timings. They steer choices, and never decide an answer.
+cdef double PRODUCT_CALL = 20, GRAM_CALL = 200
+cdef double SPARSE_PER_ENTRY = 1.3, SPARSE_PER_LINE = 5, SPARSE_PER_PAIR = 2.5
+cdef double PACKING_PER_ENTRY = 0.3, GRAM_FLOPS_PER_NANOSECOND = 36
+cdef double OPERATOR_COST = 1e5  # unknown: enough to look at the clock after every product
+cdef double WORK_PER_BLOCK = 1e7  # of a sparse Gram matrix, between two looks at the clock
+
+# Starting a thread costs about 5e4, and each adds a copy of the result to sum.
+cdef double WORK_PER_THREAD = 5e5, ROWS_PER_THREAD = 16
+cdef idx SHARED_ENTRIES_PER_COLUMN = 8  # of a sparse matrix
+cdef enum:
+    STACKED_COLUMNS = 64  # centred ones: up to this many, threads can share the rows
+
+# Where one route for a dense product overtakes another.
+cdef idx BLAS_FROM = 4096  # entries: below, its call costs more than it saves
+cdef idx BLAS_THREADS_FROM = 400000  # entries, with a margin
+cdef idx GATHER_FROM = 32, COLUMNS_PER_GATHERED = 24  # reading the support of x alone
+cdef idx OVERLAP_FROM = 128  # columns, and the work of a matrix that is not in the cache:
+cdef double OVERLAP_WORK = 1e6
+cdef idx NARROW = 256  # up to this many columns the tile kernels beat the BLAS
+
+# A copy of a working set's columns is faster to read, and takes memory.
+cdef idx COLUMNS_PER_COPIED = 6
+cdef double MOST_COPIED_BYTES = 64e6, COPY_FROM_WORK = 1e5
+cdef double LEAST_CHEAP_COLUMNS = 64, CHEAP_GRAM_SPEED = 50  # entries of it per nanosecond and row
+
+# A block of rows has to stay in the cache until it is read again. Smaller ones take more calls.
+cdef double DENSE_BLOCK = 16384, SPARSE_BLOCK = 8192  # entries
+cdef idx LEAST_SPARSE_BLOCK = 16, BLAS_GRAM_BLOCK = 256, ROW_TILE_BLOCK = 96  # rows
+cdef idx COLUMN_TILE_BYTES = 2048, FEW_TILE_COLUMNS = 100  # so few get twice as much
+
+cdef double MOST_SINGLE_CANCELLATION = 30  # squared mean over variance, for single precision
+cdef double MASS_ROUNDING = 1e-13  # of the total weight

@@ -1,0 +1,62 @@
+# Rounding. A larger allowance stalls less often, and gives a weaker gap.
+SUMMED_ROUNDING = 1e-10
+cdef double ROUNDING = 8  # epsilons of error in a value, a mean or an entry
+cdef idx MOST_SUMMED_ROWS = 100000  # whose roundings add up in a mean
+cdef double LEAST_SQUARE = 1e-290  # of a column: below it the squares of entries underflow
+
+# Nanoseconds, fitted to timings. They steer choices, and never decide an answer.
+cdef double LINEAR_CALL = 100, QUADRATIC_CALL = 50
+cdef double PRODUCTS_PER_EVALUATION = 1.8  # the two share their reading of A
+cdef double LOSS_PER_ROW = 6, COUPLED_CURVE_PER_ROW = 10, CURVE_PER_ROW = 0.5
+cdef double INTERCEPT_PER_ROW = 20
+cdef double SCATTERED_COLUMNS = 8  # times their share of a product
+cdef double OWN_FUNCTION_COST = 2e4  # unknown: enough to look at the clock every few calls
+cdef double REMOTE_COST = 1e8
+cdef double REMOTE_CHEAP_FEATURES = 256  # more saves rounds, and sends larger Gram matrices
+
+# Centring more columns in a copy keeps more digits, and takes more memory.
+LARGE_MEAN = 1e3
+cdef double MOST_COPIED_ENTRIES = 8e6  # of an operator,
+cdef idx FEW_COLUMNS = 16  # or this many columns
+
+# An operator's column norms. More probes cost products. Pooling removes their noise, and real
+# differences with it. A spread is relative to that of sampling.
+cdef int CONFIRMING_PROBES = 3  # one alone may come out small by chance
+cdef int REFINING_PROBES = 8
+cdef double EVEN_SPREAD = 1.2, POOLED_SPREAD = 2.5
+cdef double LEAST_POOLED = 0.01  # of the mean square
+cdef idx POOLED_FROM = 1000, POOL = 16  # columns
+
+# The Gram matrix of all columns. Building it sooner speeds many solves, and slows a single one.
+cdef double PASSES_PER_SOLVE = 6  # products with A, as a rule
+cdef double RENT_BEFORE_BUYING = 3  # times its price
+cdef double SMALL_GRAM = 1e6, GRAM_SHARE = 0.25  # entries, or that share of a product's work
+cdef double GRAM_FLOPS_PER_NANOSECOND = 40
+cdef double GRAM_PRODUCT_LIMIT = 1.5  # products with A: a dearer one goes through A
+cdef double LEAST_GRAM_VALUE = 1e-5  # of the terms that cancel in it: less loses too many digits,
+cdef double GRAM_ROUNDING = 1e-10  # and so it is rounded by at most this share
+
+# The search for an intercept. Bolder steps take fewer evaluations from afar, and overshoot more.
+cdef double FIRST_RADIUS = 4, RADIUS_GROWTH = 8, TRUST_GROWTH = 4
+cdef int MOST_INTERCEPT_STEPS = 300, MOST_JOINT_STEPS = 200, UNINTERRUPTED_STEPS = 10
+cdef double BALANCED = 1e-9  # sum of the slopes over their size, for a gradient to count as exact
+cdef double JOINT_SHIFT = 1e-11  # of the trace, as moving all intercepts together changes nothing
+cdef double JOINT_RISE = 1e-13  # of the value, put down to rounding
+cdef double STRAY_INTERCEPT = 100  # beyond twice the products: it was left by a distant trial
+cdef double FAR_ETA = 300  # where every loss is on its asymptote, and exp still finite
+cdef double LEAST_CAUTION = 0.01  # of the mean |slope|, as each row's curvature under full damping
+
+# A covariance that was stored with few digits is slightly indefinite. Scaled to a unit diagonal,
+# it may have eigenvalues down to minus this much per row, and the most in all.
+cdef double CONCAVITY_PER_ROW = 4 * FLT_EPSILON
+cdef double MOST_CONCAVITY = 1e-4
+cdef double LEAST_CONCAVITY = 1e-12  # below this it is the rounding of double precision
+cdef double ASYMMETRY = 1e-6  # tolerated, relative to the entries
+cdef double UNEVEN_ROWS = 1e4  # a ratio at which an operator's diagonal is worth n products
+cdef idx MAX_FACTORED_ORDER = 1500  # for the test of definiteness, whose cost is cubic
+
+# An own function's value may be this far off, relative to its terms, before it is held against the
+# gradient. That allows for single precision inside the function.
+cdef double VALUE_DOUBT = 1e-5
+# Of the first value. Like log(1 + exp(-x)), a value may round to 0 long before its gradient does.
+cdef double UNDERFLOW = 1e-8
