@@ -4,9 +4,7 @@ from importlib import import_module as _import_module
 
 try:
     _C_API = _import_module("abfcore._core.native").c_api
-except ModuleNotFoundError as _error:
-    if _error.name != "abfcore._core.native":
-        raise
+except AttributeError:  # until it is built, its folder of sources is imported in its place
     raise ImportError(
         "abfcore's compiled core is not built here. In a checkout, run `make demo` or "
         "`pip install -e .`; after `pip install .`, start Python outside the checkout."

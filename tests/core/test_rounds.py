@@ -6,6 +6,8 @@ import scipy.optimize
 import scipy.sparse
 import scipy.special
 from numpy.testing import assert_allclose
+from stress import draw_case
+from stress.disguises import Statement, as_loss
 
 import abfcore as abf
 
@@ -46,3 +48,30 @@ def test_the_units_of_a_column_do_not_change_the_route(rng):
     )
     assert even.njev == uneven.njev
     assert_allclose(uneven.x * units, even.x, atol=1e-12)
+
+
+def drawn_problem(seed):
+    rng = np.random.default_rng(seed)
+    case = draw_case(rng, "small")
+    f = as_loss(case, Statement(case.A, case.y, case.w, 0), case.A, case.y)
+    return f, case.penalty.term(1.0, 1.0), 100 * rng.normal(size=case.shape)
+
+
+# Each draw needs one safeguard of the Newton steps.
+FAR_STARTS = {
+    "fast backtracking": 85,
+    "a limit on one model's iterations": 473,
+    "a floor under the diagonal": 1092,
+    "the step of the last model": 1179,
+    "a longest move": 1432,
+}
+
+
+@pytest.mark.parametrize("seed", FAR_STARTS.values(), ids=FAR_STARTS)
+def test_a_far_start_is_left_behind_soon(seed):
+    assert abf.minimize(*drawn_problem(seed), max_iter=3000).success
+
+
+def test_x_itself_may_be_the_ray_to_infinity():
+    with pytest.warns(abf.ConvergenceWarning, match="no minimiser"):
+        abf.minimize(*drawn_problem(713)[:2], max_iter=3000)
