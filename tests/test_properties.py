@@ -11,7 +11,7 @@ from abfcore._core import support
 
 # Each of these once ended in a false answer, or in a stall at the optimum.
 KNOWN_TO_BE_HARD = [145, 699, 1120, 1471, 1569, 2102, 2128, 2290, 2602, 2960, 5204, 10046, 17919]
-KNOWN_TO_BE_HARD += [20590, 22400, 24349, 34045, 37873, 43306, 48326, 56727, 58025, 66262]
+KNOWN_TO_BE_HARD += [12519, 20590, 22400, 24349, 34045, 37873, 43306, 48326, 56727, 58025, 66262]
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ cdef void set_raw_norms(LinearModel* self) noexcept nogil:
                                  + DBL_EPSILON * min(self.loss.rows, MOST_SUMMED_ROWS))
     cdef idx j
     cdef double error_of_entries = ROUNDING * base.epsilon * sqrt(self.total_weight)
-    if base.norms_are_rough:  # one probe may come out that small by chance
-        error_of_entries = 0
+    if not self.matrix.survey:  # probes may come out that small by chance, and one alone often does
+        error_of_entries *= 0 if base.norms_are_rough else LEAST_PROBED
     if self.ignores_shifts:
         for j in range(base.features):
             base.raw_norms[j] = sqrt(square(base.norms[j])

@@ -24,6 +24,7 @@ cdef idx FEW_COLUMNS = 16  # or this many columns
 cdef int CONFIRMING_PROBES = 3  # one alone may come out small by chance
 cdef int REFINING_PROBES = 8
 cdef double EVEN_SPREAD = 1.2, POOLED_SPREAD = 2.5
+cdef double LEAST_PROBED = 0.1  # of the true norm: refined probes fall below it once in 1e7 times
 cdef double LEAST_POOLED = 0.01  # of the mean square
 cdef idx POOLED_FROM = 1000, POOL = 16  # columns
 
