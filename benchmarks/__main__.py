@@ -3,17 +3,34 @@
 import argparse
 from pathlib import Path
 
-from . import ablation, batch, limits, matrix_free, on_dask, portfolio, regression, report
+from . import (
+    ablation,
+    batch,
+    coupled,
+    glm,
+    imaging,
+    large,
+    limits,
+    on_dask,
+    portfolio,
+    regression,
+    report,
+)
 from .data import Data
 
 # The workloads of each suite, and its target ratio.
 RACES = {
-    "lasso": (regression.lasso, 3),
-    "logistic": (regression.logistic, 5),
-    "group": (regression.group, 3),
+    "lasso": (regression.lasso, 5),
+    "logistic": (regression.logistic, 10),
+    "group": (regression.group, 6),
     "path": (regression.path, 3),
-    "batch": (batch.batch, 2),
-    "matrix-free": (matrix_free.matrix_free, 3),
+    "batch": (batch.batch, 2.5),
+    "glmnet": (glm.paths, 4),
+    "glm": (glm.single_fits, 6),
+    "dense": (large.dense_supports, 4),
+    "sparse": (large.large_sparse, 2),
+    "coupled": (coupled.coupled, 3),
+    "imaging": (imaging.imaging, 2.5),
     "portfolio": (portfolio.portfolio, 3),
 }
 TABLES = {"limits": limits.table, "parts": ablation.table, "dask": on_dask.table}

@@ -13,9 +13,7 @@ import abfcore as abf
 from abfcore._core.support import threads as cores
 
 from .data import Data, photograph
-from .protocol import OURS, Contender, Workload
-
-EXACT = [None]  # for a method with no tolerance
+from .protocol import EXACT, OURS, Contender, Workload
 
 
 def patches() -> tuple[Any, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from sklearn.datasets import load_sample_image
+from sklearn.datasets import load_digits, load_sample_image
 
 Pair = tuple[Any, Any]
 
@@ -37,6 +37,48 @@ def one_hot(rows: int, columns: int, fields: int = 10) -> Pair:
     return _with_target(X, columns // 10, rng)
 
 
+def documents(rows: int, words: int, length: int = 60) -> Pair:
+    """Word counts, from a vocabulary that follows Zipf's law."""
+    rng = np.random.default_rng(0)
+    chances = 1 / np.arange(10, words + 10)
+    picks = rng.choice(words, rows * length, p=chances / chances.sum()).astype(np.int32)
+    indptr = np.arange(0, picks.size + 1, length, dtype=np.int32)
+    X = scipy.sparse.csr_matrix((np.ones(picks.size), picks, indptr), (rows, words))
+    X.sum_duplicates()
+    return _with_target(X, words // 10, rng)
+
+
+def spectra(rows: int, channels: int) -> Pair:
+    """Mixtures of broad peaks, so that all channels correlate above 0.9."""
+    rng = np.random.default_rng(0)
+    peaks = np.exp(-(((np.linspace(0, 1, channels) - rng.random((12, 1))) / 0.15) ** 2))
+    amounts = rng.normal(size=(rows, 12))
+    X = 10 * rng.normal(size=(rows, 1)) + amounts @ peaks + 1e-3 * rng.normal(size=(rows, channels))
+    y = amounts[:, 0] + 0.1 * rng.normal(size=rows)
+    return standardised(X), y - y.mean()
+
+
+def shared_support(rows: int, columns: int, tasks: int) -> Pair:
+    """The same one in 100 columns carries the signal of every task."""
+    X, rng = correlated(rows, columns)[0], np.random.default_rng(1)
+    signal = X[:, ::100] @ rng.normal(size=(columns // 100, tasks))
+    return X, signal + signal.std() / 3 * rng.normal(size=signal.shape)
+
+
+def ten_classes(rows: int, columns: int) -> Pair:
+    X, scores = shared_support(rows, columns, 10)
+    return X, scores.argmax(axis=1)
+
+
+def digit_products(count: int = 700) -> Pair:
+    """The pixels of scikit-learn's digits, and products of random pairs of them."""
+    X, y = load_digits(return_X_y=True)
+    pairs = np.column_stack(np.triu_indices(X.shape[1]))
+    left, right = np.random.default_rng(0).permutation(pairs)[:count].T
+    X = np.hstack([X, X[:, left] * X[:, right]])
+    return standardised(X[:, X.any(axis=0)]), y
+
+
 def _with_target(X: Any, support: int, rng: np.random.Generator) -> Pair:
     truth = np.zeros(X.shape[1])
     truth[rng.choice(X.shape[1], support, replace=False)] = rng.normal(size=support)
@@ -50,6 +92,7 @@ GENERATED: dict[str, Callable[[], Pair]] = {
     "20000x500": lambda: correlated(20000, 500),
     "5000x700": lambda: correlated(5000, 700),
     "one-hot": lambda: one_hot(100000, 10000),
+    "documents": lambda: documents(400000, 50000),
 }
 
 

@@ -10,6 +10,7 @@ import scipy.sparse
 
 import abfcore as abf
 
+from .conic import clarabel_settings
 from .data import Data
 from .protocol import OURS, Contender, Workload
 
@@ -39,11 +40,10 @@ def frontier_workload(name: str, covariance: Any, mean: Any) -> Workload:
         return np.array([solver.update(q=c) or solver.solve().x.copy() for c in linear])
 
     def with_clarabel(tol: float) -> Any:
-        options = clarabel.DefaultSettings()
-        options.verbose = options.presolve_enable = False
-        options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = tol
         cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(n)]
-        solver = clarabel.DefaultSolver(upper, linear[0], rows, limits, cones, options)
+        solver = clarabel.DefaultSolver(
+            upper, linear[0], rows, limits, cones, clarabel_settings(tol)
+        )
         return np.array([solver.update(q=c) or solver.solve().x for c in linear])
 
     contenders = [
@@ -55,10 +55,14 @@ def frontier_workload(name: str, covariance: Any, mean: Any) -> Workload:
     return Workload(name, objective, contenders)
 
 
+def market(data: Data) -> tuple[str, Any, Any]:
+    """A name, the covariance and the mean."""
+    if (port5 := data.raw("port5")) is not None:
+        return "port5", port5["cov"], port5["mean"]
+    rng = np.random.default_rng(0)
+    returns = 0.02 * (rng.normal(size=(300, 1)) + rng.normal(size=(300, 225)))
+    return "one factor", np.cov(returns.T), returns.mean(axis=0)
+
+
 def portfolio(data: Data) -> Iterator[Workload]:
-    if (market := data.raw("port5")) is not None:
-        yield frontier_workload("port5", market["cov"], market["mean"])
-    else:
-        rng = np.random.default_rng(0)
-        returns = 0.02 * (rng.normal(size=(300, 1)) + rng.normal(size=(300, 225)))
-        yield frontier_workload("one factor", np.cov(returns.T), returns.mean(axis=0))
+    yield frontier_workload(*market(data))

@@ -1,18 +1,22 @@
 """How a workload is timed: every solver gets its loosest tolerance that reaches the accuracy."""
 
+import multiprocessing
 import statistics
 import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 TOLERANCES = tuple(10.0**-k for k in range(1, 17))
+EXACT = [None]  # the tolerances of a method that has none
 OURS = "abfcore"
-LONGEST_RUN = 30.0  # seconds
+LONGEST_RUN, SHORTEST_LIMIT = 30.0, 0.5  # seconds
+COMPILED_WHEN_RUN = {"skglm"}
 
 
 @dataclass
@@ -36,7 +40,7 @@ class Workload:
 class Entry:
     contender: Contender
     runs: list[tuple[Any, float, Any]] = field(default_factory=list)  # tolerance, seconds, F
-    outpaced: bool = False  # too slow to win before it was accurate
+    stopped_at: float = 0  # seconds, if a run was too slow to win
 
 
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:
@@ -44,6 +48,27 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
         start = time.perf_counter()
         answer = call()
         return time.perf_counter() - start, answer
+
+
+def attempt(call: Callable[[], Any], objective: Callable[[Any], Any], limit: float) -> Any:
+    """The seconds and the objective, or None at the limit. Few solvers can be told to stop, so it
+    runs in a process of its own."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
+    def work() -> None:
+        seconds, answer = timed(call)
+        sender.send(seconds)
+        sender.send(objective(answer))
+
+    worker = context.Process(target=work)
+    worker.start()
+    sender.close()
+    try:
+        return (receiver.recv(), receiver.recv()) if receiver.poll(limit) else None
+    finally:
+        worker.kill()
+        worker.join()
 
 
 def median_times(calls: list[Callable[[], Any]], seconds: float = 0.4) -> list[float]:
@@ -80,38 +105,41 @@ class Race:
 
     def _tighten(self, entry: Entry) -> None:
         contender = entry.contender
-        if not entry.runs:
-            timed(lambda: contender.run(contender.tolerances[0]))  # compiles any JIT code
+        if contender.name in COMPILED_WHEN_RUN and not (entry.runs or entry.stopped_at):
+            timed(lambda: contender.run(contender.tolerances[0]))
         for tolerance in contender.tolerances[len(entry.runs) :]:
-            if self.reached(entry) or entry.outpaced:
+            if self.reached(entry) or entry.stopped_at:
                 return
-            seconds, answer = timed(lambda t=tolerance: contender.run(t))  # type: ignore[misc]
-            value = self.workload.objective(answer)
-            entry.runs.append((tolerance, seconds, value))
-            self.best = np.fmin(self.best, value)
-            peers = (e for e in self.entries if e.contender.name != OURS)
-            fastest = min((run[1] for e in peers if (run := self.reached(e))), default=np.inf)
-            slow = seconds > min(LONGEST_RUN, max(3 * fastest, 0.3))
-            entry.outpaced = slow and not self.reached(entry)
+            limit = LONGEST_RUN if contender.name == OURS else self._limit()
+            found = attempt(partial(contender.run, tolerance), self.workload.objective, limit)
+            if found:
+                entry.runs.append((tolerance, *found))
+                self.best = np.fmin(self.best, found[1])
+            else:
+                entry.stopped_at = limit
+
+    def _limit(self) -> float:
+        peers = (e for e in self.entries if e.contender.name != OURS)
+        fastest = min((run[1] for e in peers if (run := self.reached(e))), default=np.inf)
+        return min(LONGEST_RUN, max(3 * fastest, SHORTEST_LIMIT))
 
     def times(self, threads: int | None) -> dict[str, float | str]:
         """Seconds per solver, or why there is no figure."""
         finishers = [(e.contender, run[0]) for e in self.entries if (run := self.reached(e))]
         with threadpool_limits(threads):
-            seconds = median_times([lambda c=c, t=t: c.run(t) for c, t in finishers])  # type: ignore[misc]
+            seconds = median_times([partial(c.run, t) for c, t in finishers])
         found: dict[str, Any] = {}
         for (contender, _), time_taken in zip(finishers, seconds, strict=True):
             found[contender.name] = min(time_taken, found.get(contender.name, np.inf))
         for entry in self.entries:
-            last = entry.runs[-1][1]
-            found.setdefault(
-                entry.contender.name, f"> {1e3 * last:.0f}" if entry.outpaced else "miss"
-            )
+            reason = f"> {1e3 * entry.stopped_at:.0f}" if entry.stopped_at else "miss"
+            found.setdefault(entry.contender.name, reason)
         return found
 
     def curves(self) -> dict[str, list[tuple[float, float]]]:
         """Seconds and error at each tolerance tried, for the best variant of each solver."""
-        order = sorted(self.entries, key=lambda e: -(self.reached(e) or (0, np.inf))[1])
+        tried = (e for e in self.entries if e.runs)
+        order = sorted(tried, key=lambda e: -(self.reached(e) or (0, np.inf))[1])
         return {
             e.contender.name: [(s, error_of(v, self.best)) for _, s, v in e.runs] for e in order
         }

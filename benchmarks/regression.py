@@ -99,8 +99,8 @@ def lasso(data: Data) -> Iterator[Workload]:
         yield from (lasso_workload(name, X, y, fraction) for fraction in FRACTIONS)
 
 
-def logistic_workload(name: str, X: Any, y: Any, fraction: float) -> Workload:
-    alpha, F = fraction * abs(X.T @ y).max() / 2, by_columns(X)
+def logistic_workload(name: str, X: Any, y: Any, alpha: float) -> Workload:
+    F = by_columns(X)
     liblinear = {"l1_ratio": 1, "solver": "liblinear", "max_iter": 200, "random_state": 0}
 
     def ours(M: Any, tol: float) -> Any:
@@ -108,12 +108,12 @@ def logistic_workload(name: str, X: Any, y: Any, fraction: float) -> Workload:
 
     contenders = [
         *in_both_layouts(OURS, X, ours),
+        fitted("liblinear", X, y, linear_model.LogisticRegression, C=1 / alpha, **liblinear),
         fitted("skglm", F, y, skglm.SparseLogisticRegression, alpha=alpha / len(y), max_iter=200),
         fitted("celer", F, y, celer.LogisticRegression, C=1 / alpha, max_iter=200),
-        fitted("liblinear", X, y, linear_model.LogisticRegression, C=1 / alpha, **liblinear),
     ]
     return Workload(
-        f"{name} {fraction}",
+        name,
         lambda x: np.logaddexp(0, -y * (X @ x)).sum() + alpha * abs(x).sum(),
         contenders,
     )
@@ -122,7 +122,8 @@ def logistic_workload(name: str, X: Any, y: Any, fraction: float) -> Workload:
 def logistic(data: Data) -> Iterator[Workload]:
     for name, X, y in loaded(data, "leukemia spambase basehock a9a 1000x5000 20000x500 one-hot"):
         signs = np.where(y > 0, 1.0, -1.0)
-        yield from (logistic_workload(name, X, signs, fraction) for fraction in FRACTIONS)
+        top = abs(X.T @ signs).max() / 2
+        yield from (logistic_workload(f"{name} {f}", X, signs, f * top) for f in FRACTIONS)
 
 
 def group_workload(name: str, X: Any, y: Any, labels: Any, fraction: float) -> Workload:

@@ -14,7 +14,8 @@ from abfcore._core import support
 
 from .protocol import OURS, Race, Workload
 
-PACKAGES = "numpy scipy scikit-learn celer skglm adelie spams-bin pyproximal pylops osqp clarabel"
+PACKAGES = """numpy scipy scikit-learn celer skglm adelie glmstar glum sortedl1 spams-bin pyproximal
+pylops scikit-image osqp piqp clarabel dask dask-glm"""
 Curves = dict[str, dict[str, list[tuple[float, float]]]]
 
 
@@ -24,7 +25,7 @@ def machine() -> list[str]:
         [n for n in info.read_text().splitlines() if "model name" in n] if info.exists() else []
     )
     processor = models[0].split(": ")[1] if models else platform.processor()
-    versions = (f"{name} {version(name)}" for name in (*PACKAGES.split(), "dask", "dask-glm"))
+    versions = (f"{name} {version(name)}" for name in PACKAGES.split())
     return [
         f"{processor}, {os.cpu_count()} cores, {support.simd_path()}, {platform.system()}, "
         f"Python {platform.python_version()}; {', '.join(versions)}."

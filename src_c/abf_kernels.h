@@ -69,6 +69,13 @@ typedef struct {
                          abf_int count, void *out, abf_int stride);
     void (*gram_of_columns)(const void *block, abf_int rows, abf_int lead, abf_int first,
                             abf_int count, void *out, abf_int stride);
+    /* `dots` and `combine` for several vectors and outputs, a stride apart. May be null. */
+    void (*dots_of_planes)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                           abf_int planes, const double *v, abf_int v_stride, double *out,
+                           abf_int out_stride);
+    void (*combine_planes)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                           abf_int planes, const double *c, abf_int c_stride, double *out,
+                           abf_int out_stride);
 } abf_dense_kernels;
 
 /* One table per instruction set. */
@@ -87,9 +94,10 @@ typedef struct {
     /* out = the least element of v + scale * subdifferential of g at x */
     void (*separable_subgradient)(abf_int n, const abf_separable *g, double scale,
                                   const double *x, const double *v, double *out);
-    /* out > 0 where a coordinate at zero wants to move */
-    void (*separable_excess)(abf_int n, const abf_separable *g, double scale, const double *v,
-                             double *out);
+    /* out > 0 where a coordinate on a kink wants to move, and is infinite off the kinks. At zero,
+       l1 counts `near` times. */
+    void (*separable_excess)(abf_int n, const abf_separable *g, double scale, double near,
+                             const double *x, const double *v, double *out);
     /* The least t with g*(-v / t) finite. */
     double (*separable_polar)(abf_int n, const abf_separable *g, const double *v);
     /* h(x) + h*(-c v) + c <v, x> for h = scale * g, given that h* is finite there. */
@@ -101,9 +109,19 @@ typedef struct {
     /* The index of the largest v^2 w, or -1 if none exceeds `least`. */
     abf_int (*largest_square)(abf_int n, const double *v, const double *w, double least);
     void (*square_roots)(abf_int n, const double *v, double factor, double *out); /* of factor v */
+    double (*sum)(abf_int n, const double *v);
+    double (*absolute_sum)(abf_int n, const double *v);
+    double (*largest_magnitude)(abf_int n, const double *v); /* passes over NaN */
+    abf_int (*count_nonzero)(abf_int n, const double *v);
+
     /* Sum of w log(1 + exp(-y eta)) with both derivatives. w may be null. */
     double (*logistic)(abf_int n, const double *eta, const double *y, const double *w,
                        double *slope, double *curvature);
+    /* The same for loss/tweedie.pxi, given the arrays that it describes. */
+    double (*tweedie)(abf_int n, double power, const double *eta, const double *y,
+                      const double *log_y, const double *size, double *slope, double *curvature);
+    /* out = exp(v - top), for v <= top */
+    void (*exponentials)(abf_int n, const double *v, const double *top, double *out);
 
     /* r is upper triangular, stored by rows, with inverse[i] = 1 / r[i][i]. */
     void (*solve_transposed)(abf_int n, const double *r, abf_int stride, const double *inverse,
@@ -137,22 +155,24 @@ typedef struct {
     void (*dots)(abf_sparse a, abf_int first, abf_int count, const double *v, double *out);
     void (*combine)(abf_sparse a, abf_int first, abf_int count, const double *c, double *out);
     /* Over stored entries: squares += w (a - centre)^2, mass += w, products += a v.
-       centre and mass are both null or both given. */
-    void (*survey)(abf_sparse a, abf_int lines, int by_rows, const double *w,
+       mass is used only with a centre. */
+    void (*survey)(abf_sparse a, abf_int first, abf_int count, int by_rows, const double *w,
                    const double *centre, const double *v, double *squares, double *mass,
                    double *products);
     void (*diagonal)(abf_sparse a, abf_int lines, double *out);
-    /* From CSR: keep entries with position[column] >= 0. Writes one entry past the end.
-       out may be a itself. */
-    void (*subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *position, abf_subset out);
+    /* From some rows of CSR, whose last entry is before last_end: keeps those with
+       position[column] >= 0, and returns how many. Starts count from 0. out may be a itself. */
+    abf_int (*subset_of_rows)(abf_sparse a, abf_int first, abf_int count, abf_int last_end,
+                              const int32_t *position, abf_subset out);
     void (*subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick, abf_int count,
                               abf_subset out);
 } abf_sparse_kernels;
 
 const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, int wide_starts);
 
-/* Adds rows first.. of A' diag(w) A to gram; w may be null. With first = 0 each pair of entries
-   is visited once and lands on either side of the diagonal, so abf_fold_gram must follow. */
+/* Adds rows first.. of A' diag(w) A to gram, which starts at that row; w may be null. With
+   first = 0 each pair of entries is visited once and lands on either side of the diagonal, so
+   abf_fold_gram must follow. */
 void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
                      abf_int stride);
 void abf_fold_gram(abf_int count, double *gram, abf_int stride);

@@ -43,7 +43,7 @@ void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first,
         for (abf_int start = a.starts[i], end = a.starts[i + 1], t = start; t < end; t++) {
             if (a.indices[t] < first)
                 continue;
-            double *row = gram + a.indices[t] * stride, factor = weight * a.values[t];
+            double *row = gram + (a.indices[t] - first) * stride, factor = weight * a.values[t];
             for (abf_int u = start, stop = first ? end : t; u < stop; u++)
                 row[a.indices[u]] += factor * a.values[u];
             if (!first)

@@ -50,12 +50,12 @@ static void TYPED(combine)(abf_sparse a, abf_int first, abf_int count, const dou
     }
 }
 
-static void TYPED(survey)(abf_sparse a, abf_int lines, int by_rows, const double *w,
+static void TYPED(survey)(abf_sparse a, abf_int first, abf_int count, int by_rows, const double *w,
                           const double *centre, const double *v, double *squares, double *mass,
                           double *products)
 {
     UNPACK;
-    for (abf_int line = 0; line < lines; line++) {
+    for (abf_int line = first; line < first + count; line++) {
         abf_int t = starts[line], end = starts[line + 1];
         if (!w && !centre && !by_rows) { /* the usual case, with two chains of sums */
             double square[2] = {0, 0}, product[2] = {0, 0};
@@ -102,13 +102,13 @@ static void TYPED(diagonal)(abf_sparse a, abf_int lines, double *out)
     }
 }
 
-static void TYPED(subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *position,
-                                  abf_subset out)
+static abf_int TYPED(subset_of_rows)(abf_sparse a, abf_int first, abf_int count, abf_int last_end,
+                                     const int32_t *position, abf_subset out)
 {
     UNPACK;
     abf_int kept = 0;
-    for (abf_int i = 0; i < rows; i++) {
-        abf_int t = starts[i], end = starts[i + 1];
+    for (abf_int i = first; i < first + count; i++) {
+        abf_int t = starts[i], end = i + 1 < first + count ? starts[i + 1] : last_end;
         out.starts[i] = kept;
         for (; t < end; t++) {
             int32_t local = position[indices[t]];
@@ -117,7 +117,7 @@ static void TYPED(subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *pos
             kept += local >= 0;
         }
     }
-    out.starts[rows] = kept;
+    return kept;
 }
 
 /* A counting sort by row. starts[i + 1] is row i's cursor, and ends as the start of row i + 1. */

@@ -12,6 +12,7 @@ from abfcore._core import support
 # Each of these once ended in a false answer, or in a stall at the optimum.
 KNOWN_TO_BE_HARD = [145, 699, 1120, 1471, 1569, 2102, 2128, 2290, 2602, 2960, 5204, 10046, 17919]
 KNOWN_TO_BE_HARD += [12519, 20590, 22400, 24349, 34045, 37873, 43306, 48326, 56727, 58025, 66262]
+KNOWN_TO_BE_HARD += [7070]
 
 
 @pytest.mark.parametrize(
@@ -27,6 +28,11 @@ def test_success_and_gap_are_true(size, seeds):
 @pytest.mark.parametrize("seed", KNOWN_TO_BE_HARD)
 def test_hard_draws_converge(seed):
     assert stress.judge(seed).endswith("converged")
+
+
+@pytest.mark.parametrize("seed", [5426, 34714])
+def test_an_infimum_at_infinity_gives_no_false_answer(seed):
+    assert stress.judge(seed).startswith(judging.UNSURE)
 
 
 @pytest.mark.parametrize("fault", ["success", "gap", "objective", "feasibility"])

@@ -19,6 +19,7 @@ cdef struct Candidate:
     double value  # of f
     Abf* abf  # its metric and last step are the only scale that the caller's own f has
     bint is_from_step  # x is ABF's latest point, so z gives a subgradient
+    double residual  # in ABF's metric, if the driver has measured it there; or else 0
 
 cdef struct Findings:
     double objective
@@ -67,7 +68,7 @@ cdef struct NullPoint:
     double value, penalty  # of f, and of g at scale 1
     bint is_measured, is_zero
 
-# Others read `found`, `subgradient` and `expects_gap`, and write nothing.
+# Others read `found`, `subgradient`, `metric` and `expects_gap`, and write nothing.
 cdef struct Certificate:
     Problem* problem
     Findings found
@@ -77,6 +78,7 @@ cdef struct Certificate:
     idx first_pass  # the iteration at which the gap was first small enough, or -1
     NullPoint null
     Trail trail
+    double* metric  # 1 / the squared norm of each entry's column, for a g with a multiplier
     double* forgiven_gradient  # scratch space of dual_gap
     Buffer ray_storage
 

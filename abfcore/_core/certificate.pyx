@@ -7,12 +7,14 @@ from libc.string cimport memset
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_STALLED
 from abfcore._core.kernels cimport abf_measures, idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, clear, copy, count_nonzero, doubles, halted, kernels, largest_magnitude,
-    norm, ratio_of, scratch, square,
+    add_scaled, all_finite, clear, copy, count_nonzero, doubles, fill, halted, kernels,
+    largest_magnitude, norm, ratio_of, scratch, square,
 )
-from abfcore._core.smooth cimport Evaluation, Smooth, USUAL, evaluate, is_constant, magnitude_of
+from abfcore._core.smooth cimport (
+    Evaluation, Smooth, USUAL, evaluate, intercept_rounding, is_constant, magnitude_of,
+)
 from abfcore._core.recurrence cimport Abf, abf_subgradient, metric_square
-from abfcore._core.prox cimport Prox, penalty, prox_error
+from abfcore._core.prox cimport Prox, Site, penalty, prox_error
 from abfcore._core.problem cimport (
     Problem, apply_prox, end_solve, end_unbounded, has_ended, must_stop, proven_mu,
 )
@@ -83,11 +85,12 @@ cdef bint is_negligible(Certificate* self, double decrease, double objective) no
 
 cdef bint certificate_init(Certificate* self, Problem* p) noexcept nogil:
     self.problem = p
-    self.subgradient = doubles(&p.env, 3 * p.size)
+    self.subgradient = doubles(&p.env, (3 + p.g.has_multiplier) * p.size)
     if not self.subgradient:
         return False
     self.forgiven_gradient = self.subgradient + p.size
     self.null.x = self.forgiven_gradient + p.size
+    self.metric = self.null.x + p.size if p.g.has_multiplier else NULL
     return True
 
 

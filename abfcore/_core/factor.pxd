@@ -34,6 +34,8 @@ cdef bint factor_reserve(Factor* self, idx count) noexcept nogil
 cdef bint factor_afresh(Factor* self, const Hessian* hessian, const idx* members,
                         idx count) noexcept nogil
 cdef bint factor_append(Factor* self, const Hessian* hessian, idx coordinate) noexcept nogil
+# Of a matrix whose upper triangle the caller has put in the room reserved. It has no members.
+cdef bint factor_in_place(Factor* self, idx count) noexcept nogil
 cdef void factor_delete(Factor* self, idx position) noexcept nogil
 # In place, on a vector with an entry per member.
 cdef void factor_solve(Factor* self, double* v) noexcept nogil

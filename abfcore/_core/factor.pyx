@@ -123,6 +123,14 @@ cdef bint try_append(Factor* self, const Hessian* hessian) noexcept nogil:
     return True
 
 
+cdef bint factor_in_place(Factor* self, idx count) noexcept nogil:
+    cdef idx p
+    self.count = count if cholesky(count, self.r, self.stride) else 0
+    for p in range(self.count):
+        self.inverse[p] = 1 / self.r[p * self.stride + p]
+    return self.count == count
+
+
 cdef bint try_factor(Factor* self, const Hessian* hessian, idx count) noexcept nogil:
     cdef double* sizes = self.column
     cdef double* row
@@ -137,14 +145,12 @@ cdef bint try_factor(Factor* self, const Hessian* hessian, idx count) noexcept n
         gram_row(hessian, self.members[p], self.members + p, count - p, row)
         row[0] = shifted_diagonal(self, hessian, self.members[p], row[0])
         sizes[p] = max(row[0], hessian.unit[self.members[p]])
-    if not cholesky(count, self.r, self.stride):
+    if not factor_in_place(self, count):
         return False
     for p in range(count):
-        self.inverse[p] = 1 / self.r[p * self.stride + p]
         if not is_sound(self, square(self.r[p * self.stride + p]) / sizes[p]):
-            return False
-    self.count = count
-    return True
+            self.count = 0
+    return self.count == count
 
 
 cdef bint factor_with_more_shift(Factor* self, const Hessian* hessian, idx count) noexcept nogil:

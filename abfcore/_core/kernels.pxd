@@ -46,6 +46,10 @@ cdef extern from "abf_kernels.h" nogil:
                        int, void*, idx) nogil
         void (*gram_of_rows)(const void*, idx, idx, idx, idx, void*, idx) noexcept nogil
         void (*gram_of_columns)(const void*, idx, idx, idx, idx, void*, idx) noexcept nogil
+        void (*dots_of_planes)(abf_lines, const idx*, idx, idx, idx, const double*, idx, double*,
+                               idx) noexcept nogil
+        void (*combine_planes)(abf_lines, const idx*, idx, idx, idx, const double*, idx, double*,
+                               idx) noexcept nogil
 
     ctypedef struct abf_kernels:
         const char* name
@@ -58,7 +62,8 @@ cdef extern from "abf_kernels.h" nogil:
         double separable_value(idx, const abf_separable*, const double*) nogil
         void separable_subgradient(idx, const abf_separable*, double, const double*, const double*,
                                    double*) nogil
-        void separable_excess(idx, const abf_separable*, double, const double*, double*) nogil
+        void separable_excess(idx, const abf_separable*, double, double, const double*,
+                              const double*, double*) nogil
         double separable_polar(idx, const abf_separable*, const double*) nogil
         double separable_fenchel(idx, const abf_separable*, double, const double*, const double*,
                                  double) nogil
@@ -67,6 +72,13 @@ cdef extern from "abf_kernels.h" nogil:
         idx largest_square(idx, const double*, const double*, double) nogil
         void square_roots(idx, const double*, double, double*) nogil
         double logistic(idx, const double*, const double*, const double*, double*, double*) nogil
+        double tweedie(idx, double, const double*, const double*, const double*, const double*,
+                       double*, double*) nogil
+        void exponentials(idx, const double*, const double*, double*) nogil
+        double sum(idx, const double*) nogil
+        double absolute_sum(idx, const double*) nogil
+        double largest_magnitude(idx, const double*) nogil
+        idx count_nonzero(idx, const double*) nogil
         void solve_transposed(idx, const double*, idx, const double*, double*) nogil
         void solve_upper(idx, const double*, idx, const double*, double*) nogil
         void delete_column(idx, double*, idx, double*, idx) nogil
@@ -89,10 +101,10 @@ cdef extern from "abf_kernels.h" nogil:
         idx start(abf_sparse, idx) nogil
         void dots(abf_sparse, idx, idx, const double*, double*) nogil
         void combine(abf_sparse, idx, idx, const double*, double*) nogil
-        void survey(abf_sparse, idx, int, const double*, const double*, const double*, double*,
-                    double*, double*) nogil
+        void survey(abf_sparse, idx, idx, int, const double*, const double*, const double*,
+                    double*, double*, double*) nogil
         void diagonal(abf_sparse, idx, double*) nogil
-        void subset_of_rows(abf_sparse, idx, const int32_t*, abf_subset) nogil
+        idx subset_of_rows(abf_sparse, idx, idx, idx, const int32_t*, abf_subset) nogil
         void subset_of_columns(abf_sparse, idx, const idx*, idx, abf_subset) nogil
 
     const abf_sparse_kernels* abf_sparse_kernels_for(int, int, int)

@@ -33,6 +33,8 @@ cdef struct Loss:
     idx target_count
     # out = Hessian @ v, from what `evaluate` left in `curvature`. Null if that is the diagonal.
     void (*curve)(Loss*, const double* curvature, const double* v, double* out) noexcept nogil
+    # With `curve` and an intercept: that Hessian for a shift of each plane. `work` holds a plane.
+    void (*curve_planes)(Loss*, const double* curvature, double* work, double* out) noexcept nogil
     # A cautious curvature for one row, for use far from the answer. Null: about |slope|.
     double (*caution)(Loss*, idx row, double eta) noexcept nogil
 

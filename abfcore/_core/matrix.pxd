@@ -36,14 +36,19 @@ cdef struct Matrix:
     # Returns False if it did neither. May be null.
     bint (*overlap)(Matrix*, const double* r, idx first, double* out, const double* x,
                     double* next_out) noexcept nogil
+    # The two products with several planes at once. Both are null where that gains nothing.
+    void (*multiply_planes)(Matrix*, idx planes, const double* x, idx first, idx count,
+                            double* out) noexcept nogil
+    void (*adjoint_planes)(Matrix*, idx planes, const double* r, idx first, idx count,
+                           double* out) noexcept nogil
 
     # The rest is null for an operator.
     # squares = weights @ (A - centre)**2 and products = A.T @ v, in one pass
     void (*survey)(Matrix*, const double* weights, const double* centre, const double* v,
                    double* squares, double* products) noexcept nogil
-    # A[:, columns]. It borrows `columns`, and is valid until the next call. `reused` says that
-    # it will be read many times.
-    Matrix* (*select)(Matrix*, const idx* columns, idx count, bint reused) noexcept nogil
+    # A[:, columns]. It borrows `columns`, and is valid until the next call. `reused` is 0, or
+    # the number of planes with which it will be read many times.
+    Matrix* (*select)(Matrix*, const idx* columns, idx count, idx reused) noexcept nogil
     void (*diagonal)(Matrix*, double* out) noexcept nogil
     # These three are called on the result of `select`. `gram` says if it used single precision.
     bint (*gram)(Matrix*, const GramRequest*) noexcept nogil
@@ -51,6 +56,8 @@ cdef struct Matrix:
     # Rows of (A - centre) * row_scale * column_scale, in the matrix's own orientation.
     void (*pack)(Matrix*, idx first, idx count, const double* centre, const double* row_scale,
                  const double* column_scale, bint single, void* out, idx lead) noexcept nogil
+    # A' for `gram` alone. May be null, and is null on an error.
+    Matrix* (*transposed)(Matrix*) noexcept nogil
 
 ctypedef double (*RowFunction)(void* context, idx first, idx count) noexcept nogil
 
@@ -62,6 +69,12 @@ cdef Matrix* make_centred(Matrix* inner, const double* shifts) noexcept nogil
 cdef int check_adjoint(Matrix* self, const char* name) noexcept nogil
 # For a matrix that takes ranges of rows, as any result of `select` does.
 cdef void read_row(Matrix* self, idx row, double* out) noexcept nogil
+# For such a matrix: the lower triangle of A diag(weights) A'. `line` is scratch space for a row.
+cdef void row_gram(Matrix* self, const double* weights, double* line, double* out,
+                   idx stride) noexcept nogil
+cdef double row_gram_cost(Matrix* self) noexcept nogil
+# Of a product with so many vectors.
+cdef double planes_cost(Matrix* self, idx planes) noexcept nogil
 # One pass over a matrix: eta = A x, a function of those rows, then out = A' r, a block of rows
 # at a time so that A is read once. Large passes are shared between threads.
 # A matrix of vectors is held as planes: one contiguous vector per column.

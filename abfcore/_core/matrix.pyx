@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.limits cimport INT_MAX
 from libc.math cimport NAN, fabs, sqrt
 from libc.stdint cimport int32_t, uint64_t
-from libc.string cimport memset
+from libc.string cimport memmove, memset
 
 from abfcore.capi cimport (
     ABF_COLUMN_MAJOR, ABF_CSC, ABF_CSR, ABF_ERROR_CALLBACK, ABF_FLOAT32, ABF_FLOAT64, ABF_INT32,
@@ -17,7 +17,7 @@ from abfcore._core.kernels cimport (
 from abfcore._core.support cimport (
     Buffer, Env, MAX_PARTS, add_scaled, all_finite, allocate, clear, copy, count_nonzero, dot,
     doubles, fail, fill, fill_random, gemm, gemv, halted, integers, interrupted, kernels, norm,
-    reject, release, reserve, run_parts, scratch, square, streaming_cost, syrk, thread_limit, total,
+    reject, release, reserve, run_parts, scratch, square, streaming_cost, syrk, threads_for, total,
 )
 
 include "matrix/tuning.pxi"

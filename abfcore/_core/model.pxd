@@ -32,6 +32,7 @@ cdef struct Model:
     double* anchor
     double* slope
     Costs costs  # as of `choose_product`
+    idx edition  # changes whenever H does
     Factor factor
 
     idx order  # of the Gram matrix: size / f.gram_copies
@@ -66,6 +67,11 @@ cdef bint update_by_secant(Model* self, const double* x, const double* gradient)
 cdef void choose_product(Model* self) noexcept nogil
 cdef double product_cost(Model* self) noexcept nogil
 cdef void model_diagonal(Model* self, double* out) noexcept nogil
+# False if it cannot be held, or the solve must stop.
+cdef bint complete_gram(Model* self) noexcept nogil
+# With a complete Gram matrix: out += factor * row i of H.
+cdef void add_gram_row(Model* self, idx i, double factor, double* out) noexcept nogil
+cdef void model_curve(Model* self, const double* d, double* out) noexcept nogil  # H d
 # An Oracle, whose context is a Model. ABF steers by gradients alone, so it returns 0.
 cdef double model_gradient(void* context, const double* x, double* gradient) noexcept nogil
 # From the anchor to x, given the model's gradient there.

@@ -6,9 +6,9 @@ from libc.string cimport memset
 
 from abfcore._core.kernels cimport abf_lines, abf_separable, idx
 from abfcore._core.support cimport (
-    QR_WORK, add_scaled, clear, copy, dot, fill, gather, gemm, halted, interrupted, kernels,
-    mirror_rows, out_of_memory, qr, ratio_of, release, scatter, scratch, square, streaming_cost,
-    svd,
+    QR_WORK, add_scaled, clear, copy, count_nonzero, dot, fill, gather, gemm, halted, interrupted,
+    kernels, mirror_rows, out_of_memory, qr, ratio_of, release, run_parts, scatter, scratch, square,
+    streaming_cost, svd, threads_for,
 )
 from abfcore._core.smooth cimport Evaluation, MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf, abf_resume, metric_square
@@ -29,6 +29,7 @@ cdef void model_init(Model* self, Smooth* f, const idx* features, double tol) no
 
 
 cdef bint model_resize(Model* self, idx features) noexcept nogil:
+    self.edition += 1
     self.size = features * self.f.width
     self.order = self.size // self.f.gram_copies
     self.anchor = scratch(self.f.env, &self.storage, 5 * self.size)
@@ -68,9 +69,18 @@ cdef void model_diagonal(Model* self, double* out) noexcept nogil:
         floor_diagonal(self, out)
 
 
+cdef void model_curve(Model* self, const double* d, double* out) noexcept nogil:
+    if self.uses_gram:
+        clear(self.size, out)
+        add_gram_product(self, d, out)
+    else:
+        self.f.curve(self.f, d, out)
+        if self.f.ridge:
+            add_scaled(self.size, self.f.ridge, d, out)
+
+
 cdef double model_gradient(void* context, const double* x, double* gradient) noexcept nogil:
     cdef Model* self = <Model*> context
-    cdef Smooth* f = self.f
     cdef idx i, n = self.size
     cdef double* d = self.offset
     cdef const double* anchor = self.anchor
@@ -80,10 +90,8 @@ cdef double model_gradient(void* context, const double* x, double* gradient) noe
         copy(n, self.slope, gradient)
         add_gram_product(self, d, gradient)
     else:
-        f.curve(f, d, gradient)
+        model_curve(self, d, gradient)
         add_scaled(n, 1, self.slope, gradient)
-        if f.ridge:
-            add_scaled(n, f.ridge, d, gradient)
     return 0
 
 

@@ -106,7 +106,7 @@ cdef class WorkingSetProbe(Probe):
         """Whether it was settled, its features, and the old positions of those that stayed."""
         cdef Evidence evidence = Evidence(
             self.hold(x), self.hold(subgradient), self.hold(excess), self.hold(norms),
-            self.hold_indices(pinned), len(pinned), least_size, costly)
+            self.hold_indices(pinned), len(pinned), least_size, 0, costly)
         cdef bint settled = choose_features(&self.set, &evidence)
         adopt_choice(&self.set)
         return (settled, [self.set.features[i] for i in range(self.set.count)],

@@ -21,6 +21,34 @@ cdef struct ProxError:
 
 cdef ErrorLimit DEFAULT_ERROR_LIMIT
 
+cdef struct Lines:  # sparse vectors, each with a weight
+    idx count
+    idx* starts
+    idx* indices
+    double* values
+    double* weights
+
+# The face of g at an output of its prox. Nearby outputs are x + B u, and t g is smooth in u.
+cdef struct Face:
+    # The columns of B: entries of x that move together, and their signs. The weights are the
+    # diagonal of the Hessian of t g.
+    Lines variables
+    # Vectors w over the variables, each adding weight * w w' to that Hessian. An infinite weight
+    # holds <w, u> at zero.
+    Lines couplings
+
+cdef struct ProxCall:  # the arguments of `apply`, and its output
+    const double* z
+    double t
+    const double* metric
+    const double* x
+
+cdef struct Site:  # a point of F = f + scale * g
+    double scale
+    const double* x
+    const double* v  # the gradient of f
+    const double* metric  # for fitting a multiplier to v; needed only if g has one
+
 cdef struct Prox:
     Env* env
     idx size, width  # x is row-major with `width` columns
@@ -36,6 +64,11 @@ cdef struct Prox:
     const double* origin  # per entry, the size of what `apply` adds to x last; may be null
     const idx* block_of  # a label per row, where rows must enter a working set together
     idx block_count
+    bint has_bounds  # other than zero, on single entries
+    bint has_multiplier  # of one constraint on all entries
+    idx most_couplings  # of a face, on any one variable
+    idx bytes  # of the term's whole struct
+    Prox* part  # the result of `on_rows`
 
     # out = argmin of t g(x) + sum (x - z)**2 / (2 metric). out is not z. t = 0 projects.
     void (*apply)(Prox*, const double* z, double t, const double* metric,
@@ -52,14 +85,16 @@ cdef struct Prox:
     # h(x) + h*(-c v) + c <v, x> for h = scale g, given c polar(v) <= scale.
     double (*fenchel)(Prox*, double scale, const double* x, const double* v,
                       double c) noexcept nogil
+    # Appends the face, for second-order steps.
+    void (*face)(Prox*, const ProxCall*, Face* out) noexcept nogil
     # With these three, a driver can use working sets.
-    # The least element of v + scale * subdifferential of g at x.
-    void (*subgradient)(Prox*, double scale, const double* x, const double* v,
-                        double* out) noexcept nogil
-    # Positive where the gradient v would move a coordinate away from zero.
-    void (*excess)(Prox*, double scale, const double* v, double* out) noexcept nogil
-    # g on some rows, the rest being zero. Valid until the next call.
-    Prox* (*on_rows)(Prox*, const idx* rows, idx count) noexcept nogil
+    # An element of v + scale * subdifferential of g at x: the least, given any multiplier.
+    void (*subgradient)(Prox*, const Site*, double* out) noexcept nogil
+    # For an entry at zero: positive if v would move it against `near` times the penalty, and
+    # infinite if g has no kink there. With `has_bounds`, the same for an entry anywhere.
+    void (*excess)(Prox*, const Site*, double near, double* out) noexcept nogil
+    # g on some rows. The rest stay as in x: at zero, or on a bound. Valid until the next call.
+    Prox* (*on_rows)(Prox*, const idx* rows, idx count, const double* x) noexcept nogil
     # For an iterative term: the limit on the calls of `apply` to come, and the error of the last.
     void (*limit_error)(Prox*, const ErrorLimit* limit) noexcept nogil
     ProxError (*last_error)(Prox*) noexcept nogil

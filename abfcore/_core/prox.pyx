@@ -2,7 +2,7 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, sqrt
-from libc.string cimport memcmp, memset
+from libc.string cimport memcmp, memcpy, memset
 
 from abfcore.capi cimport ABF_ERROR_CALLBACK, abf_param, abf_prox_fn, abf_term, abf_value_fn
 from abfcore._core.kernels cimport (
@@ -22,6 +22,7 @@ from abfcore._core.recurrence cimport Abf, abf_advance, abf_resize, abf_resume, 
 DEFAULT_ERROR_LIMIT = ErrorLimit(slack=0, relative=1e-11, sufficient=0, iterations=100000)
 
 include "prox/prox.pxi"
+include "prox/face.pxi"
 include "prox/separable.pxi"
 include "prox/modulus.pxi"
 include "prox/group.pxi"

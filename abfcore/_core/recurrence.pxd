@@ -69,3 +69,9 @@ cdef Outcome abf_advance(Abf* self) noexcept nogil
 cdef void abf_subgradient(Abf* self, const double* gradient, double* out) noexcept nogil
 # The squared norm of a gradient, in the metric.
 cdef double metric_square(Abf* self, const double* v) noexcept nogil
+
+
+cdef inline void swap_points(abf_vectors* v) noexcept nogil:
+    v.x, v.x_previous = v.x_previous, v.x
+    v.gradient, v.gradient_previous = v.gradient_previous, v.gradient
+    v.z, v.z_previous = v.z_previous, v.z

@@ -158,9 +158,3 @@ cdef inline void drop_momentum(Abf* self) noexcept nogil:
     copy(self.size, self.v.x, self.v.x_previous)
     copy(self.size, self.v.gradient, self.v.gradient_previous)
     self.t = 1
-
-
-cdef inline void swap_points(abf_vectors* v) noexcept nogil:
-    v.x, v.x_previous = v.x_previous, v.x
-    v.gradient, v.gradient_previous = v.gradient_previous, v.gradient
-    v.z, v.z_previous = v.z_previous, v.z

@@ -8,6 +8,8 @@ from abfcore._core.prox cimport Prox
 from abfcore._core.problem cimport Problem
 from abfcore._core.certificate cimport Certificate
 from abfcore._core.model cimport Model
+from abfcore._core.face cimport FaceSteps
+from abfcore._core.secant cimport Secants
 from abfcore._core.working_set cimport WorkingSet
 
 
@@ -17,6 +19,7 @@ cdef struct Newton:
     bint is_updated  # the Gram matrix has had secant updates since
     double damping
     double last_length  # of the line search; 0 if it failed
+    double residual, contraction  # after the last step, and by it; 0 if unknown
     double start_residual  # at the anchor; after a round, at its first anchor
 
 # Vectors on the working set.
@@ -39,13 +42,16 @@ cdef struct Rounds:
     bint works_in_place  # on f's Gram matrix of all features
     bint is_stale  # f's selection, or g's, no longer matches the set
     Model model
+    FaceSteps face_steps
     double factored_scale
     Abf abf
+    Secants secants
+    bint uses_secants  # on a model whose products are dear
     bint abf_is_at_x
     Newton newton
     Vectors vectors
     double* earlier  # x before the last round, kept only if the minimiser may be missing
-    Buffer observed_storage, refinement_storage
+    Buffer start_storage, observed_storage, refinement_storage
 
 cdef bint suits_rounds(Problem* p) noexcept nogil
 # For an f that has `select`. False, with the error set, if memory is short.

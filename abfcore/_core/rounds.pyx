@@ -1,12 +1,13 @@
 """See rounds.pxd."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
 
 from abfcore.capi cimport ABF_CALLBACK
-from abfcore._core.kernels cimport abf_separable, idx
+from abfcore._core.kernels cimport abf_measures, abf_separable, idx
 from abfcore._core.support cimport (
-    Env, all_finite, clear, copy, doubles, gather, halted, kernels, norm, scatter, scratch, square,
+    Env, absolute_sum, add_scaled, all_finite, copy, count_nonzero, doubles, gather, halted,
+    kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square,
 )
 from abfcore._core.smooth cimport (
     ALL_DIGITS, Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, USUAL,
@@ -16,10 +17,11 @@ from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, abf_advance, abf_resize, abf_resume, abf_subgradient,
     metric_square,
 )
-from abfcore._core.prox cimport penalty
+from abfcore._core.prox cimport Site, penalty
 from abfcore._core.problem cimport (
-    NO_POLISH, NO_WORKING_SET, Problem, configure_abf, end_at_limit, end_not_convex, end_stalled,
-    evaluate_point, find_start, fit_metric, has_ended, must_stop, proven_mu, saw_concavity,
+    NO_POLISH, NO_WORKING_SET, Point, Problem, apply_prox, configure_abf, end_at_limit,
+    end_not_convex, end_stalled, evaluate_point, find_start, fit_metric, has_ended, must_stop,
+    proven_mu, saw_concavity,
 )
 from abfcore._core.certificate cimport (
     Candidate, Certificate, Findings, GO_ON, INEXACT, IS_SCRUTINISED, IS_STUCK, SCRUTINISE, Verdict,
@@ -32,6 +34,11 @@ from abfcore._core.model cimport (
     gram_is_complete, may_hide_error, model_change, model_diagonal, model_gradient, model_init,
     model_keep, model_resize, polish, polish_cost, product_cost, refine, update_by_secant,
 )
+from abfcore._core.face cimport (
+    FaceTask, Quote, face_steps_init, forget_face_steps, needs_all_digits, quote_face_step,
+    take_face_steps,
+)
+from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
 from abfcore._core.working_set cimport (
     Evidence, adopt_choice, choose_all, choose_features, empty_set, working_set_init,
 )
@@ -39,6 +46,7 @@ from abfcore._core.working_set cimport (
 include "rounds/tuning.pxi"
 include "rounds/selection.pxi"
 include "rounds/inner.pxi"
+include "rounds/shortcuts.pxi"
 include "rounds/line_search.pxi"
 include "rounds/newton.pxi"
 include "rounds/review.pxi"
@@ -71,6 +79,7 @@ cdef bint start_rounds(Rounds* self) noexcept nogil:
         work_in_place(self)
     self.abf_is_at_x = False
     self.newton.start_residual = INFINITY
+    self.newton.residual = self.newton.contraction = 0
     self.newton.damping = p.f.first_damping
     if self.factored_scale != p.scale and p.g.has_l2:
         clear_factor(&self.model.factor)
@@ -78,8 +87,10 @@ cdef bint start_rounds(Rounds* self) noexcept nogil:
     if may_recede(p) and not self.earlier:
         self.earlier = doubles(&p.env, p.size)
     p.evaluator.precision = GUESS_WILL_DO if p.settings.max_iter else USUAL
-    cdef bint is_found = find_start(p)
+    cdef bint is_cold = p.point.is_cold, is_found = find_start(p)
     p.evaluator.precision = USUAL
+    if is_found and is_cold and p.g.has_multiplier and p.settings.max_iter:
+        start_at_vertex(self)
     return is_found
 
 
@@ -100,6 +111,7 @@ cdef bint rounds_init(Rounds* self, Certificate* certificate) noexcept nogil:
         self.excess = doubles(&p.env, p.size)
     working_set_init(&self.set, &p.env, f.features, f.width, p.g.block_of, p.g.block_count)
     model_init(&self.model, f, self.set.features, p.settings.tol)
+    face_steps_init(&self.face_steps, &self.model)
     return not p.env.error.code
 
 
@@ -108,6 +120,7 @@ cdef void forget_rounds(Rounds* self) noexcept nogil:
     allow_single_precision(&self.model, True)
     self.newton.is_linearized = False
     self.abf.step = 0
+    forget_face_steps(&self.face_steps)
     if not self.takes_everything:
         empty_set(&self.set)
         drop_gram(&self.model)

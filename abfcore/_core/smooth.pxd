@@ -16,6 +16,7 @@ cdef struct Costs:
     double evaluation  # on the selected features
     double product  # by their Hessian, without a Gram matrix
     double gram  # of the rows not yet built
+    double root_gram
 
 # What the caller of an evaluation wants.
 cdef enum Precision:
@@ -103,9 +104,13 @@ cdef struct Smooth:
     bint (*gram)(Smooth*, idx first, bint single, double* out, idx stride) noexcept nogil
     void (*diagonal)(Smooth*, double* out) noexcept nogil
     void (*curve)(Smooth*, const double* d, double* out) noexcept nogil
-    # One row of a matrix B with B' B = gram, of which there are root_rows.
-    void (*root_row)(Smooth*, idx row, double* out) noexcept nogil
+    # A matrix R with R' R = gram, and root_rows rows: one row of it, R d and R' r on vectors with
+    # an entry per feature, and the lower triangle of R diag(weights) R'.
     idx root_rows
+    void (*root_row)(Smooth*, idx row, double* out) noexcept nogil
+    void (*root_multiply)(Smooth*, const double* d, double* out) noexcept nogil
+    void (*root_adjoint)(Smooth*, double* r, double* out) noexcept nogil  # destroys r
+    void (*root_gram)(Smooth*, const double* weights, double* out, idx stride) noexcept nogil
 
 # How one caller evaluates f.
 cdef struct Evaluator:
@@ -138,6 +143,8 @@ cdef double magnitude_of(Smooth* self, const double* x) noexcept nogil
 # The intercept for the caller's own data, given the one that f held at x.
 cdef void write_intercept(Smooth* self, const double* x, const double* held,
                           double* out) noexcept nogil
+# How much of that intercept is lost to rounding, which large means magnify.
+cdef double intercept_rounding(Smooth* self, const double* x) noexcept nogil
 # All of its features are idle.
 cdef bint is_constant(Smooth* self) noexcept nogil
 # Of an operator, whose columns have no storage to measure a copy against.

@@ -8,15 +8,17 @@ from libc.string cimport memset
 from abfcore.capi cimport ABF_ERROR_CALLBACK, ABF_FLOAT32, abf_param, abf_smooth_fn, abf_term
 from abfcore._core.kernels cimport abf_lines, idx
 from abfcore._core.support cimport (
-    Buffer, Env, FINITE, NONNEGATIVE, POSITIVE, Params, REQUIRED, WEIGHT, absolute_sum, add_scaled,
-    all_finite, allocate, array_param, check_values, cholesky, cholesky_solve, clear, close_params,
-    copy, count_nonzero, dot, doubles, fail, fill, fill_random, find_param, flag_param, gather,
-    halted, interrupted, is_named, kernels, largest_magnitude, mirror_rows, norm, open_params,
-    ratio_of, reject, reject_count, release, scalar_param, scatter, scratch, spread_param, square,
-    streaming_cost, total, transpose, tridiagonal_eigenvalues, try_allocate,
+    Buffer, Env, FINITE, MAX_PARTS, NONNEGATIVE, POSITIVE, Params, REQUIRED, WEIGHT, absolute_sum,
+    add_scaled, all_finite, allocate, array_param, check_values, cholesky, cholesky_solve, clear,
+    close_params, copy, count_nonzero, dot, doubles, fail, fill, fill_random, find_param,
+    flag_param, gather, halted, interrupted, is_named, kernels, largest_magnitude, mirror_rows,
+    norm, open_params, ratio_of, reject, reject_count, release, run_parts, scalar_param, scatter,
+    scratch, spread_param, square, streaming_cost, threads_for, total, transpose,
+    tridiagonal_eigenvalues, try_allocate,
 )
 from abfcore._core.matrix cimport (
-    GramRequest, Matrix, check_adjoint, make_centred, make_matrix, read_row, sweep,
+    GramRequest, Matrix, check_adjoint, make_centred, make_matrix, planes_cost, read_row, row_gram,
+    row_gram_cost, sweep,
 )
 from abfcore._core.loss cimport (
     ABSENT_INTERCEPT, Loss, init_loss, is_present, loss_set_target, weight_of,
@@ -30,6 +32,7 @@ include "smooth/intercept.pxi"
 include "smooth/shared_gram.pxi"
 include "smooth/linear_value.pxi"
 include "smooth/linear_curvature.pxi"
+include "smooth/linear_root.pxi"
 include "smooth/linear_columns.pxi"
 include "smooth/linear_setup.pxi"
 include "smooth/block.pxi"

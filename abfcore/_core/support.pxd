@@ -78,12 +78,12 @@ cdef inline double streaming_cost(double size_in_bytes) noexcept nogil:
     return size_in_bytes / (30 if size_in_bytes < 1e6 else 14 if size_in_bytes < 1e7 else 9)
 
 
-ctypedef void (*Part)(void* context, int part) noexcept nogil
+ctypedef void (*Part)(void* context, int part, idx first, idx end) noexcept nogil
 
-# How many threads the BLAS is allowed, or 1 if that is unknown.
-cdef int thread_limit() noexcept nogil
-# Runs parts 0 to count - 1, each on a thread of its own, and waits for them.
-cdef void run_parts(Part part, void* context, int count) noexcept nogil
+# How many threads this much work on so many items repays.
+cdef int threads_for(Env* env, double work, idx items) noexcept nogil
+# Cuts the items into `parts` ranges, runs each on a thread of its own, and waits for them.
+cdef void run_parts(Part run, void* context, idx items, int parts) noexcept nogil
 
 # BLAS and LAPACK by value, in their own column-major terms. Callers keep sizes below 2**31.
 
@@ -113,10 +113,7 @@ cdef void tridiagonal_eigenvalues(int n, double* diagonal, double* off_diagonal)
 # Small operations on vectors of doubles.
 
 cdef double total(idx n, const double* v) noexcept nogil
-cdef double absolute_sum(idx n, const double* v) noexcept nogil
-cdef double largest_magnitude(idx n, const double* v) noexcept nogil
 cdef bint all_finite(idx n, const double* v) noexcept nogil
-cdef idx count_nonzero(idx n, const double* v) noexcept nogil
 cdef void transpose(idx rows, idx columns, const double* source, double* out) noexcept nogil
 # Copies rows first.. of the lower triangle to the upper one, in tiles that fit the cache.
 cdef void mirror_rows(double* matrix, idx stride, idx first, idx count) noexcept nogil
@@ -150,6 +147,18 @@ cdef inline void add_scaled(idx n, double factor, const double* v, double* out) 
 
 cdef inline double dot(idx n, const double* a, const double* b) noexcept nogil:
     return kernels.dot(n, a, b)
+
+
+cdef inline double absolute_sum(idx n, const double* v) noexcept nogil:
+    return kernels.absolute_sum(n, v)
+
+
+cdef inline double largest_magnitude(idx n, const double* v) noexcept nogil:
+    return kernels.largest_magnitude(n, v)
+
+
+cdef inline idx count_nonzero(idx n, const double* v) noexcept nogil:
+    return kernels.count_nonzero(n, v)
 
 
 cdef inline double norm(idx n, const double* v) noexcept nogil:

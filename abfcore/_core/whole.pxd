@@ -4,6 +4,7 @@
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer
 from abfcore._core.recurrence cimport Abf
+from abfcore._core.secant cimport Secants
 from abfcore._core.problem cimport Problem
 from abfcore._core.certificate cimport Certificate
 
@@ -35,6 +36,8 @@ cdef struct Whole:
     Problem* problem
     Certificate* certificate
     Abf abf
+    Secants secants
+    bint uses_secants
     Loan loan
     Watch watch
     Check check

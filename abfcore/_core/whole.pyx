@@ -14,6 +14,7 @@ from abfcore._core.recurrence cimport (
     abf_start_direct, abf_start_strongly_convex, abf_unit_metric,
 )
 from abfcore._core.prox cimport ErrorLimit, Prox, penalty, prox_error
+from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
 from abfcore._core.problem cimport (
     NO_SCALING, Problem, configure_abf, end_not_convex, end_not_finite, end_solve, end_stalled,
     end_unbounded, evaluate_point, find_start, fit_metric, has_ended, lipschitz_of, must_stop,
@@ -46,13 +47,16 @@ cdef void solve_whole(Whole* self) noexcept nogil:
         if outcome == STEPPED:
             objective = review_step(self)
         elif p.watcher.every_iteration:
-            observe_iterate(self, True)
+            observe(self.certificate, self.abf.v.x,
+                    self.abf.value + penalty(p.g, p.scale, self.abf.v.x), iterate_residual(self),
+                    True)
         check_for_divergence(self, outcome)
-        if must_stop(p, p.f.cost + STEP_PER_ENTRY * p.size):
+        if must_stop(p, p.f.cost + STEP_PER_ENTRY * p.size
+                     + self.uses_secants * MODEL_ITERATIONS * secant_iteration_cost(p.size)):
             break
         if not p.settings.plain:
             steer(self, outcome, objective)
-        outcome = abf_advance(&self.abf)
+        outcome = secant_advance(&self.secants) if self.uses_secants else abf_advance(&self.abf)
         p.report.nit += 1
         if self.abf.failures:
             self.watch.last_failure = p.report.nit
@@ -68,7 +72,7 @@ cdef bint start_whole(Whole* self) noexcept nogil:
     self.earlier_nit = FIRST_RAY_SEARCH // 2
     self.peak = NULL if p.f.norms or p.settings.plain else self.earlier + p.size
     self.loan.lent = 0
-    self.metric_is_measured = False
+    self.metric_is_measured = self.uses_secants = False
     self.watch = Watch(INFINITY, INFINITY, INFINITY, 0, 0, 0, False)
     self.check.factor = 0
     if not (start_plain(self, False) if p.settings.plain else start_tuned(self)):
@@ -112,7 +116,8 @@ cdef bint start_tuned(Whole* self) noexcept nogil:
         copy(p.size, p.point.gradient, abf.v.gradient)
         abf.value = p.point.value
         abf_resume(abf)
-    return True
+    restart_secants(self)
+    return not p.env.error.code
 
 
 cdef double review_step(Whole* self) noexcept nogil:
@@ -123,7 +128,8 @@ cdef double review_step(Whole* self) noexcept nogil:
     if p.report.nit == 0 or check_is_due(self):
         examine_iterate(self)
         keep_if_best(self, found.objective, iterate_residual(self))
-        observe_iterate(self, self.abf.restarted)
+        observe(self.certificate, self.abf.v.x, found.objective, iterate_residual(self),
+                self.abf.restarted)
         check_for_answer(self)
         return found.objective
     if p.settings.plain:
@@ -145,7 +151,7 @@ cdef void finish_whole(Whole* self) noexcept nogil:
     if p.f.has_intercept or (not isfinite(residual) and p.g.subgradient):
         evaluate_point(p)
         examine(self.certificate,
-                Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf, False))
+                Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf, False, 0))
         report_findings(self.certificate)
         p.report.residual = min(residual, p.report.residual)
         if not isfinite(p.report.objective):

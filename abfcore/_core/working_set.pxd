@@ -23,13 +23,14 @@ cdef struct WorkingSet:
 
 cdef struct Evidence:
     # Per entry of x.
-    const double* x
+    const double* x  # its nonzeros must be in the set; may be null
     const double* subgradient  # not 0 for a violator, which wants to move
-    const double* excess  # positive if it is close to that, and larger the closer
+    const double* excess  # positive if it is close to that, and larger the closer; inf to join
     const double* norms  # per feature
     const idx* pinned  # coordinates of the present set that must stay
     idx pinned_count
     idx least_size  # a smaller set would be no faster
+    idx fast_growth_below  # a support; near the rank of f, new features displace old ones
     bint members_are_costly  # their Gram matrix lasts, so idle ones stay while there is room
 
 # False, with the error set, if memory is short.

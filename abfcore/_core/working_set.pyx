@@ -9,6 +9,8 @@ from abfcore._core.support cimport Env, copy, count_nonzero, integers, kth_large
 # A larger set takes fewer rounds, each of them dearer.
 cdef idx LEAST_GROWTH = 10  # features beyond the support
 cdef idx DOUBLING_UP_TO = 100  # features: a larger support grows by half
+cdef double FULL = 0.95  # of the set: a support that fills it so far is much larger yet,
+cdef idx FAST_GROWTH = 2  # and the set gets this many times as much room again
 cdef double MOST_CROWDING = 1.25  # times the size aimed at, before idle members leave
 cdef double LEAST_BUSY = 2.0 / 3  # share of the members, where they are cheap to bring back
 cdef double LEAST_NORM = 1e-300
@@ -66,13 +68,15 @@ cdef Census want_support(WorkingSet* self, const Evidence* evidence) noexcept no
     cdef const char* is_member = self.is_member
     cdef char* is_wanted = self.is_wanted
     cdef idx* candidates = self.candidates
-    cdef bint is_nonzero
+    cdef double largest
+    cdef bint is_needed
     for j in range(self.total):
-        is_nonzero = row_is_nonzero(x, j, width)
-        is_wanted[j] = is_nonzero
-        support += is_nonzero
+        largest = row_maximum(excess, j, width)
+        is_needed = (largest == INFINITY) | (x != NULL and row_is_nonzero(x, j, width))
+        is_wanted[j] = is_needed
+        support += is_needed
         candidates[close] = j
-        close += (row_maximum(excess, j, width) > 0) & (is_member[j] | is_nonzero == 0)
+        close += (largest > 0) & (is_member[j] | is_needed == 0)
     for q in range(close):
         j = candidates[q]
         self.scores[q] = row_maximum(excess, j, width) / (evidence.norms[j] or LEAST_NORM)
@@ -111,7 +115,7 @@ cdef idx want_members(WorkingSet* self, const Evidence* evidence, bint only_busy
 
 cdef void want_best_candidates(WorkingSet* self, idx candidates, idx room) noexcept nogil:
     cdef double cutoff = -INFINITY
-    cdef idx q
+    cdef idx q, ties = 0, credit = 0
     if candidates > room:
         copy(candidates, self.scores, self.ranking)
         cutoff = kth_largest(candidates, self.ranking, room - 1)
@@ -119,10 +123,12 @@ cdef void want_best_candidates(WorkingSet* self, idx candidates, idx room) noexc
         if self.scores[q] > cutoff:
             self.is_wanted[self.candidates[q]] = True
             room -= 1
-    for q in range(candidates):  # ties share what is left
-        if self.scores[q] == cutoff and room > 0:
-            self.is_wanted[self.candidates[q]] = True
-            room -= 1
+        ties += self.scores[q] == cutoff
+    for q in range(candidates):  # ties share what is left, evenly, as data is often sorted
+        if self.scores[q] == cutoff:
+            credit += room
+            self.is_wanted[self.candidates[q]] = credit >= ties
+            credit -= ties * (credit >= ties)
 
 
 cdef void want_whole_blocks(WorkingSet* self) noexcept nogil:
@@ -137,6 +143,8 @@ cdef void want_whole_blocks(WorkingSet* self) noexcept nogil:
 cdef bint choose_features(WorkingSet* self, const Evidence* evidence) noexcept nogil:
     cdef Census census = want_support(self, evidence)
     cdef idx growth = min(census.support, (DOUBLING_UP_TO + census.support) // 2)
+    if FULL * self.count <= census.support < evidence.fast_growth_below:
+        growth = FAST_GROWTH * census.support
     cdef idx size = max(evidence.least_size, census.support + max(LEAST_GROWTH, growth))
     cdef idx members = want_members(self, evidence, is_crowded(self, evidence, census, size))
     want_best_candidates(self, census.candidates,

@@ -16,14 +16,14 @@ INLINE double shrink_and_clip(double z, double threshold, double l1, double l2, 
     return clip(shrunk / (1 + threshold * l2), lower, upper);
 }
 
-/* exp(v) for v <= 0, as 2^k exp(r) with |r| <= ln 2 / 2 and a Taylor series. */
-INLINE double exp_nonpositive(double v)
+/* exp(v) = power * (1 + the result), from 2^k exp(r) with |r| <= ln 2 / 2 and a Taylor series.
+   v lies in [-708, 709]. */
+INLINE double split_exp(double v, double *power)
 {
     const double rounder = 6755399441055744.0; /* 1.5 * 2^52: adding it leaves k in the low bits */
-    double bounded = larger(-708.0, v);
-    double shifted = bounded * 1.4426950408889634 + rounder, k = shifted - rounder;
-    double r = (bounded - k * 6.93147180369123816490e-01) - k * 1.90821492927058770002e-10;
-    double r2 = r * r, power;
+    double shifted = v * 1.4426950408889634 + rounder, k = shifted - rounder;
+    double r = (v - k * 6.93147180369123816490e-01) - k * 1.90821492927058770002e-10;
+    double r2 = r * r;
     double even = 1 / 2. + r2 * (1 / 24. + r2 * (1 / 720. + r2 * (1 / 40320.
                   + r2 * (1 / 3628800. + r2 * (1 / 479001600.)))));
     double odd = 1 / 6. + r2 * (1 / 120. + r2 * (1 / 5040. + r2 * (1 / 362880.
@@ -31,8 +31,22 @@ INLINE double exp_nonpositive(double v)
     uint64_t bits;
     memcpy(&bits, &shifted, sizeof bits);
     bits = (bits + 1023) << 52;
-    memcpy(&power, &bits, sizeof power);
-    return v < -708.0 ? 0.0 : power * (1 + (r + r2 * (even + r * odd)));
+    memcpy(power, &bits, sizeof bits);
+    return r + r2 * (even + r * odd);
+}
+
+INLINE double exp_nonpositive(double v)
+{
+    double power, rest = split_exp(larger(-708.0, v), &power);
+    return v < -708.0 ? 0.0 : power * (1 + rest);
+}
+
+/* exp(v), and exp(v) - 1 without cancellation. */
+INLINE double exp_both(double v, double *minus_one)
+{
+    double power, rest = split_exp(clip(v, -708.0, 709.0), &power);
+    *minus_one = v > 709.0 ? HUGE_VAL : power * rest + (power - 1);
+    return v < -708.0 ? 0.0 : v > 709.0 ? HUGE_VAL : power * (1 + rest);
 }
 
 /* log(1 + e) for e in [0, 1], from log u = 2 atanh((u - 1) / (u + 1)), halving u above sqrt 2. */

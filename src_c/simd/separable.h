@@ -34,15 +34,19 @@ KERNEL void NAME(separable_subgradient)(abf_int n, const abf_separable *term, do
     }
 }
 
-KERNEL void NAME(separable_excess)(abf_int n, const abf_separable *term, double scale,
-                                   const double *v, double *out)
+KERNEL void NAME(separable_excess)(abf_int n, const abf_separable *term, double scale, double near,
+                                   const double *x, const double *v, double *out)
 {
     const abf_separable g = *term;
     SIMD
     for (abf_int i = 0; i < n; i++) {
-        double slope = v[i];
-        double up = g.upper[i] > 0 ? -slope : -HUGE_VAL, down = g.lower[i] < 0 ? slope : -HUGE_VAL;
-        out[i] = larger(up, down) - scale * g.l1[i];
+        double smooth = v[i] + scale * g.l2[i] * x[i], l1 = scale * g.l1[i];
+        double left = smooth + (x[i] > 0 ? l1 : x[i] < 0 ? -l1 : -near * l1);
+        double right = smooth + (x[i] > 0 ? l1 : x[i] < 0 ? -l1 : near * l1);
+        double down = x[i] > g.lower[i] ? left : -HUGE_VAL;
+        double up = x[i] < g.upper[i] ? -right : -HUGE_VAL;
+        double kink = x[i] == 0 ? l1 : 0, room = smaller(g.upper[i] - x[i], x[i] - g.lower[i]);
+        out[i] = (kink == 0) & (room > 0) ? HUGE_VAL : larger(up, down);
     }
 }
 

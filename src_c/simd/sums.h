@@ -48,3 +48,39 @@ KERNEL void NAME(square_roots)(abf_int n, const double *v, double factor, double
     for (abf_int i = 0; i < n; i++)
         out[i] = sqrt(factor * v[i]);
 }
+
+KERNEL double NAME(sum)(abf_int n, const double *v)
+{
+    double sum = 0;
+    SIMD_SUM(sum)
+    for (abf_int i = 0; i < n; i++)
+        sum += v[i];
+    return sum;
+}
+
+KERNEL double NAME(absolute_sum)(abf_int n, const double *v)
+{
+    double sum = 0;
+    SIMD_SUM(sum)
+    for (abf_int i = 0; i < n; i++)
+        sum += fabs(v[i]);
+    return sum;
+}
+
+KERNEL double NAME(largest_magnitude)(abf_int n, const double *v)
+{
+    double most = 0;
+    SIMD_MAX(most)
+    for (abf_int i = 0; i < n; i++)
+        most = larger(fabs(v[i]), most);
+    return most;
+}
+
+KERNEL abf_int NAME(count_nonzero)(abf_int n, const double *v)
+{
+    abf_int count = 0;
+    SIMD_SUM(count)
+    for (abf_int i = 0; i < n; i++)
+        count += v[i] != 0;
+    return count;
+}

@@ -1,5 +1,5 @@
 /* The kernels of the instruction set named by ISA. */
-#include "logistic.h"
+#include "losses.h"
 #include "separable.h"
 #include "step.h"
 #include "sums.h"
@@ -20,11 +20,24 @@
 #define GRAM_KERNELS(real) NULL, NULL
 #endif
 
+#ifdef GNU_EXTENSIONS
+#ifndef VECTOR_BYTES
+#define VECTOR_BYTES 16
+#endif
+#define REAL double
+#include "planes.h"
+#define REAL float
+#include "planes.h"
+#define PLANE_KERNELS(real) NAME(dots_of_planes_##real), NAME(combine_planes_##real)
+#else
+#define PLANE_KERNELS(real) NULL, NULL
+#endif
+
 #define DENSE_TABLE(real)                                                                     \
     {NAME(dots_##real),        NAME(combine_##real),        NAME(combine_and_dots_##real),    \
      NAME(gather_dots_##real), NAME(gather_combine_##real), NAME(survey_columns_##real),      \
      NAME(survey_rows_##real), NAME(pack_columns_##real),   NAME(pack_rows_##real),           \
-     GRAM_KERNELS(real)}
+     GRAM_KERNELS(real),       PLANE_KERNELS(real)}
 
 static const abf_kernels NAME(table) = {
     QUOTE(ISA),
@@ -41,7 +54,13 @@ static const abf_kernels NAME(table) = {
     NAME(absolute_dot),
     NAME(largest_square),
     NAME(square_roots),
+    NAME(sum),
+    NAME(absolute_sum),
+    NAME(largest_magnitude),
+    NAME(count_nonzero),
     NAME(logistic),
+    NAME(tweedie),
+    NAME(exponentials),
     NAME(solve_transposed),
     NAME(solve_upper),
     NAME(delete_column),
@@ -51,6 +70,7 @@ static const abf_kernels NAME(table) = {
 
 #undef DENSE_TABLE
 #undef GRAM_KERNELS
+#undef PLANE_KERNELS
 #undef VECTOR_BYTES
 #undef KERNEL
 #undef ISA

@@ -32,3 +32,16 @@ def test_streaming_gradient(dtype, threads, rng, simd_path):
     with threadpool_limits(threads):
         gradient = abf.LeastSquares(matrix, b).gradient(x)
     assert_allclose(gradient, matrix.T @ (matrix @ x - b), atol=1e-8)
+
+
+@pytest.mark.parametrize("stored", [np.array, np.asfortranarray])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize(
+    ("rows", "columns", "planes"), [(1, 1, 2), (5, 26, 3), (1003, 53, 10), (38, 1700, 5)]
+)
+def test_products_with_a_matrix_x(stored, dtype, rows, columns, planes, rng, simd_path):
+    matrix, b = rng.normal(size=(rows, columns)).astype(dtype), rng.normal(size=(rows, planes))
+    x = rng.normal(size=(columns, planes)) * (rng.random((columns, planes)) < 0.5)
+    exact = matrix.astype(float)
+    found = abf.LeastSquares(stored(matrix), b).gradient(x)
+    np.testing.assert_allclose(found, exact.T @ (exact @ x - b), atol=1e-10)

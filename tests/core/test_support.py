@@ -115,6 +115,26 @@ def test_threads_share_terms_and_solvers(rng, two_blas_threads):
     assert threadpool_info() == pools
 
 
+@pytest.mark.parametrize(
+    "stored", [np.array, np.asfortranarray, scipy.sparse.csr_array, scipy.sparse.csc_array]
+)
+@pytest.mark.parametrize("loss", [abf.LeastSquares, abf.Logistic, abf.Multinomial])
+def test_a_second_thread_changes_neither_the_answer_nor_the_route(stored, loss, rng):
+    matrix = rng.normal(size=(110_000, 60)) * (rng.random((110_000, 60)) < 0.15)
+    labels, weights = (
+        matrix @ np.geomspace(1, 1e-3, 60) > rng.logistic(size=110_000),
+        rng.random(110_000),
+    )
+    results = []
+    for threads in 1, 2:
+        with threadpool_limits(threads):
+            f = loss(stored(matrix), labels, weights, intercept=True)
+            results.append(abf.minimize(f, abf.ElasticNet(30.0, 1.0)))
+    assert 0 < np.count_nonzero(results[0].x) < results[0].x.size
+    assert_allclose(results[1].x, results[0].x, atol=1e-7)
+    assert abs(results[1].njev - results[0].njev) <= results[0].njev / 4
+
+
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_solve_fork_solve(two_blas_threads):
     expected = solve_large()

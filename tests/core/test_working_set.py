@@ -83,3 +83,14 @@ def test_random_rounds_keep_the_promises(width, block, rng):
         assert settled == (not violators) and (settled or violators & set(features))
         assert not block or set(np.bincount([blocks[j] for j in features])) <= {0, 1, block}
         before = features
+
+
+def test_features_without_a_kink_all_enter_at_once(chooser):
+    excess = at(range(150), np.inf, elsewhere=-1.0)
+    assert update(chooser, violators=range(150), excess=excess)[1] == [*range(150)]
+
+
+def test_ties_are_taken_from_all_over(chooser):
+    chosen = update(chooser, violators=range(N))[1]
+    assert len(chosen) == 10
+    assert sum(feature < N / 2 for feature in chosen) == 5

@@ -44,9 +44,15 @@ def best_intercept(case, x, intercept):
 
 
 def inside(case, answer):
-    """The answer's intercept, unless its rounding has carried it out of the domain of the loss."""
-    is_inside = np.isfinite(case.objective(answer.x, answer.intercept))
-    return answer.intercept + (0 if is_inside else 2 * answer.blur)
+    """The answer's intercept, unless its rounding has carried it out of the domain of the loss, or
+    too far for Newton steps to come back."""
+    low, high = answer.intercept - 2 * answer.blur, answer.intercept + 2 * answer.blur
+    if answer.blur > 1 and case.loss in ("Poisson", "Tweedie"):
+        for _ in range(80):
+            middle = (low + high) / 2
+            low, high = (middle, high) if case.smooth(answer.x, middle)[2] < 0 else (low, middle)
+        return high
+    return answer.intercept if np.isfinite(case.objective(answer.x, answer.intercept)) else high
 
 
 def null_objective(case, intercept):

@@ -24,11 +24,32 @@ cdef void measure_objective(Certificate* self, const Candidate* point, Tally* ta
         found.pull = min(last.pull, sqrt(2 * last.curvature * tally.decrease))
 
 
+cdef idx smallest_column(Smooth* f) noexcept nogil:
+    cdef idx j, smallest = 0
+    for j in range(f.features):
+        if 0 < f.norms[j] < (f.norms[smallest] or INFINITY):
+            smallest = j
+    return smallest
+
+
+cdef void measure_metric(Certificate* self) noexcept nogil:
+    """A multiplier fitted in it has no more rounding than the smallest column can bear."""
+    cdef Smooth* f = self.problem.f
+    cdef double least = f.norms[smallest_column(f)] if f.norms else 0
+    cdef idx j
+    for j in range(f.features):
+        fill(f.width, square(least / f.norms[j]) if least and f.norms[j] else 1,
+             self.metric + j * f.width)
+
+
 cdef bint find_subgradient(Certificate* self, const Candidate* point) noexcept nogil:
     cdef Problem* p = self.problem
     self.found.residual = INFINITY
+    cdef Site site = Site(p.scale, point.x, point.gradient, self.metric)
+    if self.metric:
+        measure_metric(self)
     if p.g.subgradient:
-        p.g.subgradient(p.g, p.scale, point.x, point.gradient, self.subgradient)
+        p.g.subgradient(p.g, &site, self.subgradient)
     elif point.is_from_step:
         abf_subgradient(point.abf, point.gradient, self.subgradient)
     else:
@@ -72,15 +93,8 @@ cdef double estimate_gap(Certificate* self, const Candidate* point) noexcept nog
         return 0
     if point.is_from_step and not p.g.subgradient:  # ABF may have measured a model's residual
         residual = sqrt(metric_square(point.abf, self.subgradient))
+    residual = max(residual, point.residual)
     return ESTIMATE_MARGIN * square(residual) / (2 * self.trail.least_curvature)
-
-
-cdef idx smallest_column(Smooth* f) noexcept nogil:
-    cdef idx j, smallest = 0
-    for j in range(f.features):
-        if 0 < f.norms[j] < (f.norms[smallest] or INFINITY):
-            smallest = j
-    return smallest
 
 
 cdef void weigh_by_columns(Certificate* self, const Candidate* point, double doubt) noexcept nogil:
@@ -137,7 +151,7 @@ cdef void weigh_objective(Certificate* self, const Tally* tally) noexcept nogil:
         self.found.stuck_roundings = 0
 
 
-cdef bint rounding_matters(Certificate* self, double decrease) noexcept nogil:
+cdef bint rounding_matters(Certificate* self, const double* x, double decrease) noexcept nogil:
     """Whether rounding takes more than two thirds of the digits that F has to offer."""
     cdef Smooth* f = self.problem.f
     cdef const Evaluation* last = &f.last
@@ -145,6 +159,8 @@ cdef bint rounding_matters(Certificate* self, double decrease) noexcept nogil:
     cdef double objective = self.found.objective
     if not f.norms or null_objective(self) == f.floor:  # at the floor nothing was to be gained
         return False
+    if f.has_asymptote and intercept_rounding(f, x) > 1:  # x ran far along one
+        return True
     if isfinite(f.floor) and f.epsilon * last.reach > coarse * last.pull:  # no gradient is left
         hidden = max(hidden, objective - max(f.floor, self.lower_bound, self.found.bound))
     if decrease == INFINITY:
@@ -187,5 +203,5 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
         else:
             weigh_by_curvature(self, point.abf)
     weigh_objective(self, &tally)
-    found.rounding_matters = rounding_matters(self, tally.decrease)
+    found.rounding_matters = rounding_matters(self, point.x, tally.decrease)
     found.factor = shrinkage_needed(self, &tally)

@@ -145,8 +145,10 @@ cdef void wrap(Centred* self, Matrix* inner) noexcept nogil:
     base.multiply = centred_multiply
     base.adjoint = centred_adjoint
     base.overlap = NULL
+    base.multiply_planes = base.adjoint_planes = NULL
     base.diagonal = NULL
     base.pack = NULL
+    base.transposed = NULL
     if inner.select:
         base.survey = centred_survey
         base.select = centred_select
@@ -163,7 +165,7 @@ cdef Centred* centred_new(Env* env, idx count) noexcept nogil:
 
 
 cdef Matrix* centred_select(Matrix* base, const idx* columns, idx count,
-                            bint reused) noexcept nogil:
+                            idx reused) noexcept nogil:
     cdef Centred* self = <Centred*> base
     cdef Matrix* inner = self.inner.select(self.inner, columns, count, reused)
     cdef idx j

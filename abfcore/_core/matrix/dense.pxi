@@ -10,7 +10,8 @@ cdef struct Dense:
     idx* support  # of the vectors announced by `focus`; in use if support_count >= 0
     idx support_count
     Dense* view
-    Buffer support_buffer, gram_buffer, copy_buffer
+    Dense* transpose  # its `chosen` lists rows
+    Buffer support_buffer, survey_buffer, gram_buffer, copy_buffer
 
 
 cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
@@ -73,7 +74,7 @@ cdef void dense_adjoint(Matrix* base, const double* r, idx first, idx count,
     cdef Dense* self = <Dense*> base
     cdef abf_lines a = dense_from_row(self, first)
     cdef idx n = base.columns
-    if suits_blas(self, count):
+    if suits_blas(self, count) and (not base.by_rows or 2 * count_nonzero(count, r) > count):
         gemv(not base.by_rows, n if base.by_rows else count, count if base.by_rows else n,
              <const double*> a.values, a.stride, r, out)
     elif not base.by_rows:
@@ -82,6 +83,31 @@ cdef void dense_adjoint(Matrix* base, const double* r, idx first, idx count,
         self.ops.gather_combine(a, count, self.chosen, n, r, out)
     else:
         self.ops.combine(a, NULL, count, n, r, out)
+
+
+cdef void dense_multiply_planes(Matrix* base, idx planes, const double* x, idx first, idx count,
+                                double* out) noexcept nogil:
+    cdef Dense* self = <Dense*> base
+    cdef abf_lines a = dense_from_row(self, first)
+    cdef idx n = base.columns, plane
+    if not base.by_rows:
+        self.ops.combine_planes(a, self.chosen, n, count, planes, x, n, out, base.rows)
+    elif self.support_count < 0:
+        self.ops.dots_of_planes(a, NULL, count, n, planes, x, n, out, base.rows)
+    else:
+        for plane in range(planes):
+            dense_multiply(base, x + plane * n, first, count, out + plane * base.rows)
+
+
+cdef void dense_adjoint_planes(Matrix* base, idx planes, const double* r, idx first, idx count,
+                               double* out) noexcept nogil:
+    cdef Dense* self = <Dense*> base
+    cdef abf_lines a = dense_from_row(self, first)
+    cdef idx n = base.columns
+    if base.by_rows:
+        self.ops.combine_planes(a, NULL, count, n, planes, r, base.rows, out, n)
+    else:
+        self.ops.dots_of_planes(a, self.chosen, n, count, planes, r, base.rows, out, n)
 
 
 cdef bint dense_overlap(Matrix* base, const double* r, idx first, double* out, const double* x,
@@ -95,17 +121,26 @@ cdef bint dense_overlap(Matrix* base, const double* r, idx first, double* out, c
     return True
 
 
+cdef void survey_dense_lines(void* context, idx first, idx count, double* out) noexcept nogil:
+    cdef Survey* job = <Survey*> context
+    cdef Dense* self = <Dense*> job.matrix
+    cdef abf_lines a = self.lines
+    cdef idx n = self.base.columns
+    if self.base.by_rows:
+        self.ops.survey_rows(dense_from_row(self, first), count, self.chosen, n,
+                             advanced(job.weights, first), job.centre, job.v + first, out, out + n)
+        return
+    if not self.chosen:
+        a.values = <const char*> a.values + first * a.stride * self.item
+    self.ops.survey_columns(a, self.chosen + first if self.chosen else self.chosen, count,
+                            self.base.rows, job.weights, advanced(job.centre, first), job.v,
+                            out + first, out + n + first)
+
+
 cdef void dense_survey(Matrix* base, const double* weights, const double* centre,
                        const double* v, double* squares, double* products) noexcept nogil:
-    cdef Dense* self = <Dense*> base
-    clear(base.columns, squares)
-    clear(base.columns, products)
-    if base.by_rows:
-        self.ops.survey_rows(self.lines, base.rows, self.chosen, base.columns, weights, centre,
-                             v, squares, products)
-    else:
-        self.ops.survey_columns(self.lines, self.chosen, base.columns, base.rows, weights,
-                                centre, v, squares, products)
+    survey_lines(Survey(base, weights, centre, v), survey_dense_lines, 2,
+                 &(<Dense*> base).survey_buffer, &(<Dense*> base).gram_buffer, squares, products)
 
 
 cdef void dense_pack(Matrix* base, idx first, idx count, const double* centre,
@@ -122,6 +157,35 @@ cdef void dense_pack(Matrix* base, idx first, idx count, const double* centre,
 
 cdef bint dense_gram(Matrix* base, const GramRequest* request) noexcept nogil:
     return packed_gram(base, request, &(<Dense*> base).gram_buffer)
+
+
+cdef void transpose_pack(Matrix* base, idx first, idx count, const double* centre,
+                         const double* row_scale, const double* column_scale, bint single,
+                         void* out, idx lead) noexcept nogil:
+    """Of a transpose with chosen rows, and no centre."""
+    cdef Dense* self = <Dense*> base
+    cdef const double* zeros = <double*> self.support_buffer.data
+    if base.by_rows:
+        self.ops.pack_columns(self.lines, self.chosen + first, count, base.columns, zeros,
+                              column_scale, row_scale, single, out, lead)
+    else:
+        self.ops.pack_rows(self.lines, base.columns, self.chosen + first, count, zeros,
+                           column_scale, row_scale, single, out, lead)
+
+
+cdef Matrix* dense_transposed(Matrix* base) noexcept nogil:
+    cdef Dense* self = <Dense*> base
+    if not self.transpose:
+        self.transpose = dense_new(base.env, self.lines, 1, base.rows, not base.by_rows,
+                                   self.item == 4)
+    cdef Dense* other = self.transpose
+    if not other or not scratch(base.env, &other.support_buffer, base.columns):
+        return NULL
+    clear(base.columns, <double*> other.support_buffer.data)
+    other.lines, other.chosen = self.lines, self.chosen
+    other.base.rows, other.base.cost = base.columns, base.cost
+    other.base.pack = transpose_pack if self.chosen else dense_pack
+    return &other.base
 
 
 cdef void dense_diagonal(Matrix* base, double* out) noexcept nogil:
@@ -145,14 +209,17 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
     base.block_rows = base.rows
     if base.by_rows:
         base.block_rows = max(4, <idx> (DENSE_BLOCK / touched) // 4 * 4)
+    base.multiply_planes = base.adjoint_planes = NULL
+    if self.ops.dots_of_planes and not (base.by_rows and chosen):
+        base.multiply_planes, base.adjoint_planes = dense_multiply_planes, dense_adjoint_planes
     # The BLAS threads a whole column-major product by itself.
     base.shares_rows = base.by_rows or chosen or self.item == 4
 
 
-cdef bint copy_columns(Dense* self, const idx* columns, idx count) noexcept nogil:
+cdef bint copy_columns(Dense* self, const idx* columns, idx count, idx planes) noexcept nogil:
     """Picking entries out of long rows wastes most of each cache line, so it is done once."""
     cdef idx rows = self.base.rows, size = rows * count * self.item
-    if not self.base.by_rows or COLUMNS_PER_COPIED * count > self.base.columns:
+    if not self.base.by_rows or COLUMNS_PER_COPIED * count > planes * self.base.columns:
         return False
     if size > MOST_COPIED_BYTES or self.base.cost < COPY_FROM_WORK:
         return False
@@ -169,7 +236,7 @@ cdef bint copy_columns(Dense* self, const idx* columns, idx count) noexcept nogi
     return True
 
 
-cdef Matrix* dense_select(Matrix* base, const idx* columns, idx count, bint reused) noexcept nogil:
+cdef Matrix* dense_select(Matrix* base, const idx* columns, idx count, idx reused) noexcept nogil:
     cdef Dense* self = <Dense*> base
     cdef idx j = 0
     if not self.view:
@@ -180,7 +247,7 @@ cdef Matrix* dense_select(Matrix* base, const idx* columns, idx count, bint reus
     while j < count and columns[j] == j:
         j += 1
     self.view.lines = self.lines
-    if j == base.columns or (reused and copy_columns(self, columns, count)):
+    if j == base.columns or (reused and copy_columns(self, columns, count, reused)):
         columns = NULL
     dense_set_columns(self.view, columns, count)
     return NULL if base.env.error.code else &self.view.base
@@ -210,6 +277,7 @@ cdef Dense* dense_new(Env* env, abf_lines lines, idx rows, idx columns, bint by_
     self.base.gram = dense_gram
     self.base.gram_cost = packed_gram_cost
     self.base.pack = dense_pack
+    self.base.transposed = dense_transposed
     dense_set_columns(self, NULL, columns)
     return self
 

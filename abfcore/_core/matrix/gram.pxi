@@ -17,10 +17,14 @@ cdef inline idx round_up(idx value, idx multiple) noexcept nogil:
     return (value + multiple - 1) // multiple * multiple
 
 
-cdef double packed_gram_cost(Matrix* a, idx first) noexcept nogil:
+cdef double dense_gram_cost(double reading, idx rows, idx columns, idx first) noexcept nogil:
     """In double precision."""
-    return GRAM_CALL + a.cost + a.rows * (PACKING_PER_ENTRY * a.columns + (
-        square(a.columns + 4) - square(first)) / GRAM_FLOPS_PER_NANOSECOND)
+    return GRAM_CALL + reading + rows * (PACKING_PER_ENTRY * columns + (
+        square(columns + 4) - square(first)) / GRAM_FLOPS_PER_NANOSECOND)
+
+
+cdef double packed_gram_cost(Matrix* a, idx first) noexcept nogil:
+    return dense_gram_cost(a.cost, a.rows, a.columns, first)
 
 
 cdef void add_block(GramJob* job, char* packed, idx count, char* out) noexcept nogil:
@@ -42,11 +46,11 @@ cdef void add_block(GramJob* job, char* packed, idx count, char* out) noexcept n
              out + old * job.item, stride)
 
 
-cdef void gram_part(void* context, int part) noexcept nogil:
+cdef void gram_part(void* context, int part, idx top, idx end) noexcept nogil:
     cdef GramJob* job = <GramJob*> context
     cdef Matrix* a = job.matrix
     cdef const GramRequest* request = job.request
-    cdef idx top = a.rows * part // job.parts, end = a.rows * (part + 1) // job.parts, count, i
+    cdef idx count, i
     cdef char* out = job.workspace + part * job.part_bytes
     cdef char* packed = out + job.sum_bytes
     cdef double* row_scale = <double*> (packed + job.packed_bytes)
@@ -102,7 +106,7 @@ cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noe
     if not job.tiles.gram_of_rows or k > NARROW:
         job.tiles = NULL
     job.padded = round_up(k, 16)
-    job.parts = threads_for(a, packed_gram_cost(a, request.first)) if job.tiles else 1
+    job.parts = threads_for(a.env, packed_gram_cost(a, request.first), a.rows) if job.tiles else 1
     job.block = (BLAS_GRAM_BLOCK if not job.tiles else ROW_TILE_BLOCK if a.by_rows
                  else COLUMN_TILE_BYTES // job.item * (1 + (k < FEW_TILE_COLUMNS)))
     job.block = min(job.block, a.rows)
@@ -123,7 +127,33 @@ cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noe
     for j in range(k):
         job.centre[j] = request.centre[j] if request.centre else 0
         job.column_scale[j] = 1 / request.norms[j] if single and request.norms[j] > 0 else 1
-    run_parts(gram_part, &job, job.parts)
+    run_parts(gram_part, &job, a.rows, job.parts)
     if job.sum_bytes and not halted(a.env):
         collect_gram(&job)
     return single
+
+
+cdef void row_gram(Matrix* self, const double* weights, double* line, double* out,
+                   idx stride) noexcept nogil:
+    cdef GramRequest request = GramRequest(weights, NULL, 0, NULL, 0, False, out, stride)
+    cdef Matrix* transposed = self.transposed(self) if self.transposed else NULL
+    cdef idx i, j
+    if transposed:
+        transposed.gram(transposed, &request)
+        return
+    for i in range(self.rows):
+        if interrupted(self.env, self.cost):
+            return
+        read_row(self, i, line)
+        for j in range(self.columns):
+            line[j] *= weights[j]
+        if self.focus:
+            self.focus(self, line, 1)
+        clear(i + 1, out + i * stride)
+        self.multiply(self, line, 0, i + 1, out + i * stride)
+
+
+cdef double row_gram_cost(Matrix* self) noexcept nogil:
+    if self.transposed:
+        return dense_gram_cost(self.cost, self.columns, self.rows, 0)
+    return self.rows * (self.cost / 2 + self.columns)

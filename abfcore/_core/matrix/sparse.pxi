@@ -11,40 +11,60 @@ cdef struct Sparse:
     Buffer value_buffer, index_buffer, mass_buffer, gram_buffer
 
 
+cdef struct Product:
+    Sparse* matrix
+    const double* v
+
+
+cdef void combine_columns(void* context, idx first, idx count, double* out) noexcept nogil:
+    cdef Product* job = <Product*> context
+    job.matrix.ops.combine(job.matrix.data, first, count, job.v + first, out)
+
+
+cdef void dot_columns(void* context, idx first, idx count, double* out) noexcept nogil:
+    cdef Product* job = <Product*> context
+    job.matrix.ops.dots(job.matrix.data, first, count, job.v, out + first)
+
+
 cdef void sparse_multiply(Matrix* base, const double* x, idx first, idx count,
                           double* out) noexcept nogil:
     cdef Sparse* self = <Sparse*> base
+    cdef Product job = Product(self, x)
     if base.by_rows:
         self.ops.dots(self.data, first, count, x, out)
     else:
-        self.ops.combine(self.data, 0, base.columns, x, out)
+        share_lines(base.env, &self.gram_buffer,
+                    base.cost * count_nonzero(base.columns, x) / base.columns, base.columns,
+                    combine_columns, &job, base.rows, out)
 
 
 cdef void sparse_adjoint(Matrix* base, const double* r, idx first, idx count,
                          double* out) noexcept nogil:
     cdef Sparse* self = <Sparse*> base
+    cdef Product job = Product(self, r)
     if base.by_rows:
         self.ops.combine(self.data, first, count, r, out)
     else:
-        self.ops.dots(self.data, 0, base.columns, r, out)
+        share_lines(base.env, NULL, base.cost, base.columns, dot_columns, &job, 0, out)
+
+
+cdef void survey_sparse_lines(void* context, idx first, idx count, double* out) noexcept nogil:
+    cdef Survey* job = <Survey*> context
+    cdef Sparse* self = <Sparse*> job.matrix
+    cdef idx n = self.base.columns
+    self.ops.survey(self.data, first, count, self.base.by_rows, job.weights, job.centre, job.v, out,
+                    out + 2 * n, out + n)
 
 
 cdef void sparse_survey(Matrix* base, const double* weights, const double* centre,
                         const double* v, double* squares, double* products) noexcept nogil:
     cdef Sparse* self = <Sparse*> base
     cdef idx j, n = base.columns
-    cdef double* mass = NULL
     cdef double all_mass
-    clear(n, squares)
-    clear(n, products)
-    if centre:
-        mass = scratch(base.env, &self.mass_buffer, n)
-        if not mass:
-            return
-        clear(n, mass)
-    self.ops.survey(self.data, base.rows if base.by_rows else n, base.by_rows, weights, centre,
-                    v, squares, mass, products)
-    if centre:  # each entry not stored adds weight * centre**2
+    cdef const double* mass = survey_lines(
+        Survey(base, weights, centre, v), survey_sparse_lines, 3 if centre else 2,
+        &self.mass_buffer, &self.gram_buffer, squares, products)
+    if centre and mass:  # each entry not stored adds weight * centre**2
         all_mass = total(base.rows, weights) if weights else base.rows
         for j in range(n):
             if all_mass - mass[j] > MASS_ROUNDING * all_mass:
@@ -71,21 +91,35 @@ cdef double paired_gram_cost(Matrix* base, idx first) noexcept nogil:
     return GRAM_CALL + base.cost + (pairs + 2 * k * k) * (1 - first / k if first else 0.5)
 
 
+cdef struct Pairing:
+    Sparse* matrix
+    const GramRequest* request
+    idx top  # the row that the lines count from
+
+
+cdef void pair_rows(void* context, idx first, idx count, double* out) noexcept nogil:
+    cdef Pairing* job = <Pairing*> context
+    cdef abf_subset rows = job.matrix.owned
+    rows.starts += job.top + first
+    abf_subset_gram(rows, count, advanced(job.request.weights, job.top + first), job.request.first,
+                    out, job.request.stride)
+
+
 cdef void paired_gram(Sparse* self, const GramRequest* request) noexcept nogil:
     """From the pairs of entries in each row."""
     cdef Matrix* base = &self.base
-    cdef idx i, k = base.columns, first = request.first, top = 0, count
-    cdef abf_subset rows = self.owned
+    cdef idx k = base.columns, first = request.first, count
+    cdef idx size = (k - first - 1) * request.stride + k
+    cdef double* out = request.out + first * request.stride
+    cdef Pairing job = Pairing(self, request, 0)
     cdef double cost = paired_gram_cost(base, first)
     cdef idx block = max(1, <idx> (base.rows / max(1.0, cost / WORK_PER_BLOCK)))
-    for i in range(first, k):
-        clear(k, request.out + i * request.stride)
-    while top < base.rows and not halted(base.env):
-        count = min(block, base.rows - top)
-        rows.starts = self.owned.starts + top
-        abf_subset_gram(rows, count, request.weights + top if request.weights else NULL, first,
-                        request.out, request.stride)
-        top += count
+    clear(size, out)
+    while job.top < base.rows and not halted(base.env):
+        count = min(block, base.rows - job.top)
+        share_lines(base.env, &self.gram_buffer, cost * count / base.rows, count, pair_rows, &job,
+                    size, out)
+        job.top += count
         interrupted(base.env, cost * count / base.rows)
     if first == 0:
         abf_fold_gram(k, request.out, request.stride)
@@ -136,6 +170,44 @@ cdef void note_positions(Sparse* self, const idx* columns, idx count) noexcept n
         self.position[columns[j]] = <int32_t> j
 
 
+cdef struct Filter:
+    Sparse* source
+    const int32_t* position
+    abf_subset out
+    idx firsts[MAX_PARTS + 1]  # per part: its first row,
+    idx offsets[MAX_PARTS + 1]  # where its entries start in the source, and so in `out`,
+    idx kept[MAX_PARTS]  # and how many stay
+
+
+cdef void filter_part(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef Filter* job = <Filter*> context
+    cdef abf_subset out = job.out
+    out.values += job.offsets[part]
+    out.indices += job.offsets[part]
+    job.kept[part] = job.source.ops.subset_of_rows(job.source.data, first, end - first,
+                                                   job.offsets[part + 1], job.position, out)
+
+
+cdef void filter_rows(Sparse* source, const int32_t* position, abf_subset out) noexcept nogil:
+    """Keeps the entries whose column has a position. `out` may be the source's own storage."""
+    cdef Filter job
+    cdef idx m = source.base.rows, stored = 0, i
+    cdef int parts = threads_for(source.base.env, source.base.cost, m), part
+    job.source, job.position, job.out = source, position, out
+    for part in range(parts + 1):
+        job.firsts[part] = m * part // parts
+        job.offsets[part] = source.ops.start(source.data, job.firsts[part])
+    run_parts(filter_part, &job, m, parts)
+    for part in range(parts):
+        if stored != job.offsets[part]:
+            copy(job.kept[part], out.values + job.offsets[part], out.values + stored)
+            memmove(out.indices + stored, out.indices + job.offsets[part], 4 * job.kept[part])
+        for i in range(job.firsts[part], job.firsts[part + 1] if stored else 0):
+            out.starts[i] += stored
+        stored += job.kept[part]
+    out.starts[m] = stored
+
+
 cdef bint shrink_subset(Sparse* self, const idx* columns, idx count) noexcept nogil:
     """Filters the present subset in place, if it holds all the columns."""
     cdef Sparse* subset = self.subset
@@ -149,7 +221,7 @@ cdef bint shrink_subset(Sparse* self, const idx* columns, idx count) noexcept no
     memset(moved_to, -1, held * sizeof(int32_t))
     for j in range(count):
         moved_to[self.position[columns[j]]] = <int32_t> j
-    subset.ops.subset_of_rows(subset.data, self.base.rows, moved_to, subset.owned)
+    filter_rows(subset, moved_to, subset.owned)
     note_positions(self, columns, count)
     return True
 
@@ -159,7 +231,7 @@ cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogi
     cdef Env* env = self.base.env
     cdef idx j, stored = 0
     if self.base.by_rows:
-        stored = self.stored  # an upper bound; pages that stay untouched cost nothing
+        stored = self.ops.start(self.data, self.base.rows)  # untouched pages cost nothing
     else:
         for j in range(count):
             stored += (self.ops.start(self.data, columns[j] + 1)
@@ -171,14 +243,14 @@ cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogi
         return False
     note_positions(self, columns, count)
     if self.base.by_rows:
-        self.ops.subset_of_rows(self.data, self.base.rows, self.position, subset.owned)
+        filter_rows(self, self.position, subset.owned)
     else:
         self.ops.subset_of_columns(self.data, self.base.rows, columns, count, subset.owned)
     return True
 
 
 cdef Matrix* sparse_select(Matrix* base, const idx* columns, idx count,
-                           bint reused) noexcept nogil:
+                           idx reused) noexcept nogil:
     cdef Sparse* self = <Sparse*> base
     cdef Env* env = base.env
     if count > INT_MAX:

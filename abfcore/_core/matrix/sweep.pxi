@@ -7,39 +7,67 @@ cdef struct Sweep:
     void* context
     const double* r
     double* out  # null: skip the adjoint
+    bint is_tiled
     int parts
     double* partial  # a copy of out for each part after the first
     double sums[MAX_PARTS]
 
 
-cdef void sweep_part(void* context, int part) noexcept nogil:
+cdef inline void multiply_block(Sweep* self, idx first, idx count) noexcept nogil:
+    cdef Matrix* a = self.matrix
+    cdef double* eta = self.eta + first
+    cdef idx plane
+    for plane in range(self.planes):
+        clear(count, eta + plane * a.rows)
+        if not self.is_tiled:
+            a.multiply(a, self.x + plane * a.columns, first, count, eta + plane * a.rows)
+    if self.is_tiled:
+        a.multiply_planes(a, self.planes, self.x, first, count, eta)
+
+
+cdef inline void adjoint_block(Sweep* self, idx first, idx count, double* out) noexcept nogil:
+    cdef Matrix* a = self.matrix
+    cdef idx plane
+    if self.is_tiled:
+        a.adjoint_planes(a, self.planes, self.r + first, first, count, out)
+        return
+    for plane in range(self.planes):
+        a.adjoint(a, self.r + plane * a.rows + first, first, count, out + plane * a.columns)
+
+
+cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil:
     cdef Sweep* self = <Sweep*> context
     cdef Matrix* a = self.matrix
-    cdef idx m = a.rows, n = a.columns, count, plane
-    cdef idx first = m * part // self.parts, end = m * (part + 1) // self.parts
+    cdef idx n = a.columns, count
     cdef double* out = self.out
     cdef double result = 0
     cdef bint overlaps = a.overlap != NULL and self.x and out and self.planes == 1
     cdef bint multiplied = False
+    cdef idx height = a.block_rows
+    if self.is_tiled:
+        height = round_up(height, TILE_ROWS) if a.by_rows else TILED_COLUMN
     if out:
         if part:
             out = self.partial + (part - 1) * n * self.planes
         clear(n * self.planes, out)
     while first < end:
-        count = min(a.block_rows, end - first)
+        count = min(height, end - first)
         if self.x and not multiplied:
-            for plane in range(self.planes):
-                clear(count, self.eta + plane * m + first)
-                a.multiply(a, self.x + plane * n, first, count, self.eta + plane * m + first)
+            multiply_block(self, first, count)
         if self.between:
             result += self.between(self.context, first, count)
         multiplied = overlaps and first + 2 * count <= end and a.overlap(
             a, self.r + first, first, out, self.x, self.eta + first + count)
         if out and not multiplied:
-            for plane in range(self.planes):
-                a.adjoint(a, self.r + plane * m + first, first, count, out + plane * n)
+            adjoint_block(self, first, count, out)
         first += count
     self.sums[part] = result
+
+
+cdef double planes_cost(Matrix* self, idx planes) noexcept nogil:
+    if planes == 1 or not self.multiply_planes:
+        return self.cost * planes
+    return max(self.cost, 2.0 * self.rows * self.columns * planes / GRAM_FLOPS_PER_NANOSECOND)
 
 
 cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, double* eta,
@@ -56,14 +84,17 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
     job.context = context
     job.r = r
     job.out = out
-    job.parts = threads_for(a, a.cost) if a.shares_rows else 1
+    job.is_tiled = planes > 1 and a.multiply_planes
+    job.parts = 1
+    if a.shares_rows or job.is_tiled:
+        job.parts = threads_for(a.env, planes_cost(a, planes), a.rows)
     if x and a.focus:
         a.focus(a, x, planes)
     if job.parts > 1:
         job.partial = scratch(a.env, workspace, (job.parts - 1) * size)
         if not job.partial:
             return NAN
-    run_parts(sweep_part, &job, job.parts)
+    run_parts(sweep_part, &job, a.rows, job.parts)
     if out:
         for part in range(1, job.parts):
             add_scaled(size, 1, job.partial + (part - 1) * size, out)

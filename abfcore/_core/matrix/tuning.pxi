@@ -3,10 +3,10 @@ cdef double PRODUCT_CALL = 20, GRAM_CALL = 200
 cdef double SPARSE_PER_ENTRY = 1.3, SPARSE_PER_LINE = 5, SPARSE_PER_PAIR = 2.5
 cdef double PACKING_PER_ENTRY = 0.3, GRAM_FLOPS_PER_NANOSECOND = 36
 cdef double OPERATOR_COST = 1e5  # unknown: enough to look at the clock after every product
-cdef double WORK_PER_BLOCK = 1e7  # of a sparse Gram matrix, between two looks at the clock
+cdef double WORK_PER_BLOCK = 4e7  # of a sparse Gram matrix, between two looks at the clock
 
-# Starting a thread costs about 5e4, and each adds a copy of the result to sum.
-cdef double WORK_PER_THREAD = 5e5, ROWS_PER_THREAD = 16
+# Threads.
+cdef double COPY_PER_ENTRY = 4  # nanoseconds, of a result that each sums on its own
 cdef idx SHARED_ENTRIES_PER_COLUMN = 8  # of a sparse matrix
 cdef enum:
     STACKED_COLUMNS = 64  # centred ones: up to this many, threads can share the rows
@@ -27,6 +27,7 @@ cdef double LEAST_CHEAP_COLUMNS = 64, CHEAP_GRAM_SPEED = 50  # entries of it per
 # A block of rows has to stay in the cache until it is read again. Smaller ones take more calls.
 cdef double DENSE_BLOCK = 16384, SPARSE_BLOCK = 8192  # entries
 cdef idx LEAST_SPARSE_BLOCK = 16, BLAS_GRAM_BLOCK = 256, ROW_TILE_BLOCK = 96  # rows
+cdef idx TILE_ROWS = 12, TILED_COLUMN = 480  # rows, with several planes
 cdef idx COLUMN_TILE_BYTES = 2048, FEW_TILE_COLUMNS = 100  # so few get twice as much
 
 cdef double MOST_SINGLE_CANCELLATION = 30  # squared mean over variance, for single precision

@@ -2,24 +2,51 @@
 
 cdef inline double gram_product_cost(Model* self) noexcept nogil:
     cdef double reading = streaming_cost(<double> sizeof(double) * self.order * self.order)
-    return GRAM_PRODUCT_CALL + GRAM_STREAMING * reading * sqrt(<double> self.f.gram_copies)
+    if self.f.gram_copies > 1:
+        return GRAM_PRODUCT_CALL + reading + <double> self.order * self.size / GEMM_SPEED
+    return GRAM_PRODUCT_CALL + GRAM_STREAMING * reading
 
 
 cdef double product_cost(Model* self) noexcept nogil:
     return gram_product_cost(self) if self.uses_gram else self.costs.product
 
 
+cdef struct GramProduct:
+    Model* model
+    const double* d
+    double* out
+
+
+cdef void gram_product_part(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef GramProduct* job = <GramProduct*> context
+    kernels.float64.combine(abf_lines(job.model.gram + first, job.model.stride), NULL,
+                            job.model.size, end - first, job.d, job.out + first)
+
+
 cdef void add_gram_product(Model* self, const double* d, double* out) noexcept nogil:
-    cdef idx copies = self.f.gram_copies
+    cdef idx copies = self.f.gram_copies, n = self.size
+    cdef GramProduct job = GramProduct(self, d, out)
     if copies > 1:  # as row-major matrices
         gemm(False, b"N", b"N", copies, self.order, self.order, d, copies, self.gram, self.stride,
              1, out, copies)
+    elif n < SHARED_GRAM_FROM:
+        gram_product_part(&job, 0, 0, n)
     else:
-        kernels.float64.combine(abf_lines(self.gram, self.stride), NULL, self.size, self.size, d,
-                                out)
+        run_parts(gram_product_part, &job, n,
+                  threads_for(self.f.env, gram_product_cost(self) * count_nonzero(n, d) / n, n))
+
+
+cdef void add_gram_row(Model* self, idx i, double factor, double* out) noexcept nogil:
+    cdef idx copies = self.f.gram_copies, j
+    cdef const double* row = self.gram + i // copies * self.stride
+    if copies == 1:
+        add_scaled(self.order, factor, row, out)
+    for j in range(self.order if copies > 1 else 0):
+        out[j * copies + i % copies] += factor * row[j]
 
 
 cdef void drop_gram(Model* self) noexcept nogil:
+    self.edition += 1
     if not self.gram or self.gram != self.f.whole_gram:  # a borrowed one never goes stale
         self.built = 0
     self.is_rough = False
@@ -151,5 +178,6 @@ cdef bint update_by_secant(Model* self, const double* x, const double* gradient)
         up = change[i] / observed
         for j in range(n):
             row[j] = factor * row[j] - down * curved[j] + up * change[j]
+    self.edition += 1
     clear_factor(&self.factor)
     return True

@@ -1,6 +1,8 @@
 # Nanoseconds, fitted to timings.
 cdef double GRAM_PRODUCT_CALL = 30
 cdef double GRAM_STREAMING = 0.7  # of the cost of reading it: a product skips the zeros of d
+cdef double GEMM_SPEED = 18  # multiplications per nanosecond
+cdef idx SHARED_GRAM_FROM = 1000  # its order, for threads
 cdef double CHEAP_GRAM = 2e4  # up to this it is not worth any shortcut
 
 cdef double REPAYING_ITERATIONS = 30  # more builds Gram matrices for models that end too soon

@@ -39,6 +39,17 @@ cdef double affine_value(Prox* base, const double* x, double tolerance) noexcept
     return indicator(norm(self.rank, self.misfit), norm(base.size, x), tolerance)
 
 
+cdef void affine_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    cdef Affine* self = <Affine*> base
+    cdef const double* basis = <const double*> self.basis.values
+    cdef idx first = out.variables.count, k, i
+    free_all(out, base.size)
+    for k in range(self.rank):
+        begin_line(&out.couplings, INFINITY)
+        for i in range(base.size):
+            extend_line(&out.couplings, first + i, basis[k * base.size + i])
+
+
 cdef Prox* make_affine(Params* params, idx size, idx width) noexcept nogil:
     cdef Env* env = params.env
     cdef Prox* base = new_prox(env, sizeof(Affine), size, width)
@@ -85,4 +96,6 @@ cdef Prox* make_affine(Params* params, idx size, idx width) noexcept nogil:
     base.apply = affine_apply
     base.value = affine_value
     base.fit_metric = uniform_metric
+    base.face = affine_face
+    base.most_couplings = max(1, self.rank)
     return base

@@ -25,6 +25,14 @@ cdef void take_point(Combined* self, Part* part, const double* x) noexcept nogil
         self.first[i] = x[part.entries[i]] - self.center[part.entries[i]]
 
 
+cdef void apply_part(Combined* self, Part* part, const double* z, double t,
+                     const double* metric) noexcept nogil:
+    """Leaves its z, metric and output in the three vectors."""
+    take_point(self, part, z)
+    take(part, metric, self.second)
+    part.term.apply(part.term, self.first, t, self.second, self.third)
+
+
 cdef void combined_apply(Prox* base, const double* z, double t, const double* metric,
                          double* out) noexcept nogil:
     cdef Combined* self = <Combined*> base
@@ -32,9 +40,7 @@ cdef void combined_apply(Prox* base, const double* z, double t, const double* me
     cdef idx k
     for k in range(self.part_count):
         part = &self.parts[k]
-        take_point(self, part, z)
-        take(part, metric, self.second)
-        part.term.apply(part.term, self.first, t, self.second, self.third)
+        apply_part(self, part, z, t, metric)
         scatter(part.entries, part.term.size, 1, self.third, out)
     add_scaled(base.size, 1, self.center, out)
 
@@ -96,6 +102,20 @@ cdef double combined_fenchel(Prox* base, double scale, const double* x, const do
     return result
 
 
+cdef void combined_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    """Adding the center has rounded x, so each part's own output is found again."""
+    cdef Combined* self = <Combined*> base
+    cdef ProxCall own = ProxCall(self.first, call.t, self.second, self.third)
+    cdef Lines* variables = &out.variables
+    cdef idx k, p, first
+    for k in range(self.part_count):
+        apply_part(self, &self.parts[k], call.z, call.t, call.metric)
+        first = variables.starts[variables.count]
+        self.parts[k].term.face(self.parts[k].term, &own, out)
+        for p in range(first, variables.starts[variables.count]):
+            variables.indices[p] = self.parts[k].entries[variables.indices[p]]
+
+
 cdef void combined_limit_error(Prox* base, const ErrorLimit* limit) noexcept nogil:
     cdef Combined* self = <Combined*> base
     cdef idx k
@@ -145,6 +165,7 @@ cdef Prox* combined_finish(Combined* self) noexcept nogil:
     base.fit_metric = combined_metric
     base.polar = combined_polar
     base.fenchel = combined_fenchel
+    base.face = combined_face
     base.limit_error = combined_limit_error
     base.last_error = combined_last_error
     for k in range(self.part_count):
@@ -158,6 +179,9 @@ cdef Prox* combined_finish(Combined* self) noexcept nogil:
             base.value = NULL
         if not term.polar:
             base.polar = NULL
+        if not term.face:
+            base.face = NULL
+        base.most_couplings = max(base.most_couplings, term.most_couplings)
         for i in range(term.size):
             entry = self.parts[k].entries[i]
             self.origin[entry] = fabs(self.center[entry]) + (term.origin[i] if term.origin else 0)

@@ -47,6 +47,10 @@ cdef double monotone_value(Prox* self, const double* x, double tolerance) noexce
     return 0
 
 
+cdef void monotone_face(Prox* self, const ProxCall* call, Face* out) noexcept nogil:
+    face_of_runs(self, call.x, NULL, False, out)
+
+
 cdef Prox* make_monotone(Params* params, idx size, idx width) noexcept nogil:
     cdef Prox* base = new_prox(params.env, sizeof(Monotone), size, width)
     if base:
@@ -54,4 +58,5 @@ cdef Prox* make_monotone(Params* params, idx size, idx width) noexcept nogil:
         (<Monotone*> base).ends = integers(params.env, size)
         base.apply = monotone_apply
         base.value = monotone_value
+        base.face = monotone_face
     return base

@@ -10,8 +10,7 @@ cdef struct Groups:
     idx span  # entries per label
     idx* order  # entries, group by group
     idx* starts
-    Groups* restricted
-    idx* local  # a group's number in `restricted`
+    idx* local  # a group's number in `part`
     Buffer storage
 
 
@@ -151,9 +150,32 @@ cdef double group_polar(Prox* base, const double* v) noexcept nogil:
     return t
 
 
-cdef void group_subgradient(Prox* base, double scale, const double* x, const double* v,
-                            double* out) noexcept nogil:
+cdef void group_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    """The Hessian of |x| is (I - u u') / |x|, with u = x / |x|."""
     cdef Groups* self = <Groups*> base
+    cdef const double* x = call.x
+    cdef idx group, p, i
+    cdef double size, tau, curvature
+    for group in range(self.count):
+        size, tau = group_norm(self, group, x), threshold_of(call.t, self.alpha[group])
+        if tau and not size:
+            continue
+        curvature = ratio_of(tau, size)
+        if tau:
+            begin_line(&out.couplings, -curvature)
+        for p in range(self.starts[group], self.starts[group + 1]):
+            i = self.order[p]
+            if x[i] or not threshold_of(call.t, self.l1[i]):
+                free_entry(out, i, curvature)
+                if tau:
+                    couple_last(out, x[i] / size)
+
+
+cdef void group_subgradient(Prox* base, const Site* at, double* out) noexcept nogil:
+    cdef Groups* self = <Groups*> base
+    cdef const double* x = at.x
+    cdef const double* v = at.v
+    cdef double scale = at.scale
     cdef idx group, p, i
     cdef double size, alpha, factor
     for group in range(self.count):
@@ -171,12 +193,12 @@ cdef void group_subgradient(Prox* base, double scale, const double* x, const dou
                 out[i] = factor * shrunk(self, v, i, scale)
 
 
-cdef void group_excess(Prox* base, double scale, const double* v, double* out) noexcept nogil:
+cdef void group_excess(Prox* base, const Site* at, double near, double* out) noexcept nogil:
     cdef Groups* self = <Groups*> base
     cdef idx group, p
-    cdef double excess
+    cdef double scale = near * at.scale, excess
     for group in range(self.count):
-        excess = shrunk_norm(self, group, v, scale) - threshold_of(scale, self.alpha[group])
+        excess = shrunk_norm(self, group, at.v, scale) - threshold_of(scale, self.alpha[group])
         for p in range(self.starts[group], self.starts[group + 1]):
             out[self.order[p]] = excess
 
@@ -208,13 +230,13 @@ cdef void sort_into_groups(Groups* self) noexcept nogil:
             cursor[self.label[i]] += 1
 
 
-cdef Prox* group_restrict(Prox* base, const idx* rows, idx count) noexcept nogil:
+cdef Prox* group_restrict(Prox* base, const idx* rows, idx count, const double* x) noexcept nogil:
     cdef Groups* self = <Groups*> base
     cdef idx i, group
-    if not self.restricted:
+    if not base.part:
         self.local = integers(base.env, self.count)
-        self.restricted = group_new(base.env, count * base.width, base.width)
-    cdef Groups* part = self.restricted
+        base.part = <Prox*> group_new(base.env, count * base.width, base.width)
+    cdef Groups* part = <Groups*> base.part
     if base.env.error.code or not group_resize(part, count * base.width):
         return NULL
     part.span = self.span
@@ -243,6 +265,7 @@ cdef Groups* group_new(Env* env, idx size, idx width) noexcept nogil:
     base.fit_metric = group_metric
     base.polar = group_polar
     base.fenchel = norm_fenchel
+    base.face = group_face
     base.subgradient = group_subgradient
     return <Groups*> base
 
@@ -282,6 +305,7 @@ cdef Prox* make_groups(Params* params, idx size, idx width, bint is_complex) noe
         if self.l1[i] + self.alpha[self.label[i // self.span]] == 0:
             mark_loose(&self.base, i)
     if is_complex:
+        self.base.face = NULL
         self.base.subgradient = NULL
     elif self.span == width:
         self.base.excess = group_excess

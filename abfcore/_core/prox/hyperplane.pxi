@@ -2,6 +2,7 @@
 # Projecting a distant z leaves an error of the size of z's rounding, so both project again.
 
 cdef int MOST_PROJECTIONS = 20  # each gains 16 digits
+cdef double ON_PLANE = 1e-14  # relative
 
 cdef struct Hyperplane:
     Prox base
@@ -11,6 +12,7 @@ cdef struct Hyperplane:
     double* upper
     idx* live
     abf_keyed* breakpoints
+    Buffer part_storage
 
 
 cdef void halfspace_apply(Prox* base, const double* z, double t, const double* metric,
@@ -44,12 +46,42 @@ cdef double hyperplane_value(Prox* base, const double* x, double tolerance) noex
     return indicator(excess, fabs(self.b) + kernels.absolute_dot(base.size, self.a, x), tolerance)
 
 
+cdef void halfspace_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    cdef Hyperplane* self = <Hyperplane*> base
+    cdef idx i
+    if dot(base.size, self.a, call.z) <= self.b:
+        free_all(out, base.size)
+        return
+    begin_line(&out.couplings, INFINITY)
+    for i in range(base.size):
+        free_entry(out, i, 0)
+        couple_last(out, self.a[i])
+
+
+cdef inline bint is_inside(Hyperplane* self, const double* x, idx i) noexcept nogil:
+    return self.lower[i] < x[i] < self.upper[i]
+
+
+cdef void restore_equality(Hyperplane* self, const double* metric, double* x) noexcept nogil:
+    """By the entries inside the box alone, so that those on a bound stay there exactly."""
+    cdef idx i, n = self.base.size
+    cdef double slope = 0, excess = dot(n, self.a, x) - self.b
+    for i in range(n):
+        slope += self.a[i] * metric[i] * self.a[i] if is_inside(self, x, i) else 0
+    for i in range(n if slope else 0):
+        if is_inside(self, x, i):
+            x[i] = max(self.lower[i],
+                       min(self.upper[i], x[i] - excess / slope * metric[i] * self.a[i]))
+
+
 cdef void box_hyperplane_apply(Prox* base, const double* z, double t, const double* metric,
                                double* out) noexcept nogil:
     cdef Hyperplane* self = <Hyperplane*> base
     abf_project_box_hyperplane(base.size, z, metric, self.lower, self.upper, self.a, self.b,
                                self.live, out)
-    if hyperplane_value(base, out, 1e-14):
+    if hyperplane_value(base, out, ON_PLANE):
+        restore_equality(self, metric, out)
+    if hyperplane_value(base, out, ON_PLANE):
         abf_project_box_hyperplane(base.size, out, metric, self.lower, self.upper, self.a, self.b,
                                    self.live, out)
 
@@ -80,6 +112,85 @@ cdef double box_hyperplane_fenchel(Prox* base, double scale, const double* x, co
     return c * result
 
 
+cdef void box_hyperplane_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    cdef Hyperplane* self = <Hyperplane*> base
+    cdef idx i
+    begin_line(&out.couplings, INFINITY)
+    for i in range(base.size):
+        if is_inside(self, call.x, i):
+            free_entry(out, i, 0)
+            couple_last(out, self.a[i])
+
+
+cdef double price_at_vertex(Hyperplane* self, const Site* at) noexcept nogil:
+    """Midway between the least and the largest price that the bounds would hold x against."""
+    cdef double least = -INFINITY, largest = INFINITY
+    cdef idx i
+    for i in range(self.base.size):
+        if self.a[i] and self.lower[i] < self.upper[i]:
+            if (at.x[i] <= self.lower[i]) == (self.a[i] > 0):
+                least = max(least, -at.v[i] / self.a[i])
+            else:
+                largest = min(largest, -at.v[i] / self.a[i])
+    if isfinite(largest - least):
+        return least + (largest - least) / 2
+    return least if isfinite(least) else largest if isfinite(largest) else 0
+
+
+cdef double hyperplane_price(Hyperplane* self, const Site* at) noexcept nogil:
+    """The multiplier that makes v + price * a least inside the box."""
+    cdef double price = 0, weight = 0, first = 0
+    cdef idx i
+    for i in range(self.base.size):
+        if self.a[i] and is_inside(self, at.x, i):
+            if not weight:  # measuring from it keeps the rounding of a long sum out
+                first = -at.v[i] / self.a[i]
+            price -= self.a[i] * at.metric[i] * (at.v[i] + first * self.a[i])
+            weight += self.a[i] * at.metric[i] * self.a[i]
+    return first + price / weight if weight else price_at_vertex(self, at)
+
+
+cdef void box_hyperplane_subgradient(Prox* base, const Site* at, double* out) noexcept nogil:
+    cdef Hyperplane* self = <Hyperplane*> base
+    cdef double price = hyperplane_price(self, at), reduced
+    cdef idx i
+    for i in range(base.size):
+        reduced = at.v[i] + price * self.a[i]
+        out[i] = 0 if (at.x[i] <= self.lower[i] if reduced > 0
+                       else at.x[i] >= self.upper[i]) else reduced
+
+
+cdef void box_hyperplane_excess(Prox* base, const Site* at, double near,
+                                double* out) noexcept nogil:
+    cdef Hyperplane* self = <Hyperplane*> base
+    cdef double price = hyperplane_price(self, at), reduced
+    cdef idx i
+    for i in range(base.size):
+        reduced = at.v[i] + price * self.a[i]
+        out[i] = (INFINITY if is_inside(self, at.x, i) else -reduced if at.x[i] < self.upper[i]
+                  else reduced if at.x[i] > self.lower[i] else -INFINITY)
+
+
+cdef Prox* box_hyperplane_restrict(Prox* base, const idx* rows, idx count,
+                                   const double* x) noexcept nogil:
+    cdef Hyperplane* self = <Hyperplane*> base
+    cdef idx size = count * base.width
+    cdef double* memory = scratch(base.env, &self.part_storage, 3 * size + base.size)
+    cdef Hyperplane* part = <Hyperplane*> shortened(base, rows, count, x)
+    if not (memory and part):
+        return NULL
+    part.a, part.lower, part.upper = memory, memory + size, memory + 2 * size
+    cdef double* rest = memory + 3 * size
+    copy(base.size, x, rest)
+    clear(size, memory)
+    scatter(rows, count, base.width, memory, rest)
+    part.b -= dot(base.size, self.a, rest)
+    gather(rows, count, base.width, self.a, part.a)
+    gather(rows, count, base.width, self.lower, part.lower)
+    gather(rows, count, base.width, self.upper, part.upper)
+    return &part.base
+
+
 cdef void read_box(Hyperplane* self, Params* params) noexcept nogil:
     cdef Prox* base = &self.base
     cdef Env* env = base.env
@@ -95,6 +206,7 @@ cdef void read_box(Hyperplane* self, Params* params) noexcept nogil:
     for i in range(base.size):
         if self.lower[i] > self.upper[i] or self.lower[i] == INFINITY or self.upper[i] == -INFINITY:
             reject(env, "lower", "must not exceed upper, and the box must not be empty")
+        base.has_bounds |= is_bound(self.lower[i]) | is_bound(self.upper[i])
         base.is_bounded &= isfinite(self.upper[i] - self.lower[i]) != 0
         if self.a[i]:
             least += min(self.a[i] * self.lower[i], self.a[i] * self.upper[i])
@@ -103,6 +215,11 @@ cdef void read_box(Hyperplane* self, Params* params) noexcept nogil:
             or least - 1e-12 * fabs(least) <= self.b <= most + 1e-12 * fabs(most)):
         reject(env, "b", "is out of reach of <a, x> in the box: the feasible set is empty")
     base.apply = box_hyperplane_apply
+    base.face = box_hyperplane_face
+    base.has_multiplier = True
+    base.subgradient = box_hyperplane_subgradient
+    base.excess = box_hyperplane_excess
+    base.on_rows = box_hyperplane_restrict
     if base.is_bounded:
         base.polar = bounded_polar
         base.fenchel = box_hyperplane_fenchel
@@ -119,6 +236,7 @@ cdef Prox* make_hyperplane(Params* params, idx size, idx width) noexcept nogil:
         return NULL
     base.value = hyperplane_value
     base.apply = halfspace_apply
+    base.face = halfspace_face
     if is_named(params, "BoxHyperplane"):
         read_box(self, params)
     elif self.b < 0 and not count_nonzero(size, self.a):

@@ -1,5 +1,7 @@
 # The ball {|x|_1 <= radius} and its support function, alpha |x|_inf. Both use the simplex.
 
+cdef double BOUNDARY_ROUNDING = 4  # epsilons per root of the size, by which |x|_1 may fall short
+
 cdef struct L1Ball:
     Prox base
     double weight  # the radius, or alpha
@@ -31,6 +33,34 @@ cdef double l1_ball_fenchel(Prox* base, double scale, const double* x, const dou
     return c * ((<L1Ball*> base).weight * largest_magnitude(base.size, v) + dot(base.size, v, x))
 
 
+cdef void l1_ball_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    if absolute_sum(base.size, call.z) <= (<L1Ball*> base).weight:
+        free_all(out, base.size)
+    else:
+        simplex_face(base, call, out)
+
+
+cdef double l1_ball_price(Prox* base, const Site* at) noexcept nogil:
+    cdef double rounding = BOUNDARY_ROUNDING * DBL_EPSILON * sqrt(<double> base.size)
+    if absolute_sum(base.size, at.x) < (1 - rounding) * (<L1Ball*> base).weight:
+        return 0
+    return max(0.0, support_price(base, at))
+
+
+cdef void l1_ball_subgradient(Prox* base, const Site* at, double* out) noexcept nogil:
+    cdef double price = l1_ball_price(base, at)
+    cdef idx i
+    for i in range(base.size):
+        out[i] = at.v[i] + copysign(price, at.x[i]) if at.x[i] else soft_threshold(at.v[i], price)
+
+
+cdef void l1_ball_excess(Prox* base, const Site* at, double near, double* out) noexcept nogil:
+    cdef double price = near * l1_ball_price(base, at)
+    cdef idx i
+    for i in range(base.size):
+        out[i] = fabs(at.v[i]) - price
+
+
 cdef void max_norm_apply(Prox* base, const double* z, double t, const double* metric,
                          double* out) noexcept nogil:
     """Clips z at the level that removes a mass, sum of (|z| - level) / metric, of t alpha."""
@@ -60,6 +90,20 @@ cdef double max_norm_polar(Prox* base, const double* v) noexcept nogil:
     return ratio_of(absolute_sum(base.size, v), (<L1Ball*> base).weight)
 
 
+cdef void max_norm_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    """The largest entries move together."""
+    cdef double level = largest_magnitude(base.size, call.x) if call.t else INFINITY
+    cdef idx i
+    for i in range(base.size):
+        if fabs(call.x[i]) < level:
+            free_entry(out, i, 0)
+    if 0 < level < INFINITY:
+        begin_line(&out.variables, 0)
+        for i in range(base.size):
+            if fabs(call.x[i]) == level:
+                extend_line(&out.variables, i, copysign(1, call.x[i]))
+
+
 cdef Prox* make_l1_ball(Params* params, idx size, idx width) noexcept nogil:
     cdef bint is_ball = is_named(params, "L1Ball")
     cdef double weight = scalar_param(params, "radius" if is_ball else "alpha", REQUIRED, WEIGHT)
@@ -72,9 +116,14 @@ cdef Prox* make_l1_ball(Params* params, idx size, idx width) noexcept nogil:
     self.weight = weight
     self.work = doubles(params.env, 2 * size)
     self.live = integers(params.env, size)
-    base.is_bounded = is_ball
+    base.is_bounded = base.has_multiplier = is_ball
     base.apply = l1_ball_apply if is_ball else max_norm_apply
     base.value = l1_ball_value if is_ball else max_norm_value
     base.polar = bounded_polar if is_ball else max_norm_polar
     base.fenchel = l1_ball_fenchel if is_ball else norm_fenchel
+    base.face = l1_ball_face if is_ball else max_norm_face
+    if is_ball:
+        base.subgradient = l1_ball_subgradient
+        base.excess = l1_ball_excess
+        base.on_rows = shortened
     return base

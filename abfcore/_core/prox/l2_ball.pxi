@@ -37,6 +37,22 @@ cdef double l2_ball_fenchel(Prox* base, double scale, const double* x, const dou
     return c * ((<L2Ball*> base).radius * norm(base.size, v) + dot(base.size, v, x))
 
 
+cdef void l2_ball_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    """On the sphere, the multiplier tau is the curvature."""
+    cdef double radius = (<L2Ball*> base).radius, tau = 0
+    cdef const double* x = call.x
+    cdef idx i
+    if norm(base.size, call.z) <= radius:
+        free_all(out, base.size)
+    elif radius:
+        for i in range(base.size):
+            tau += (call.z[i] - x[i]) / call.metric[i] * (x[i] / radius) / radius
+        begin_line(&out.couplings, INFINITY)
+        for i in range(base.size):
+            free_entry(out, i, tau)
+            couple_last(out, x[i] / radius)
+
+
 cdef Prox* make_l2_ball(Params* params, idx size, idx width) noexcept nogil:
     cdef double radius = scalar_param(params, "radius", REQUIRED, WEIGHT)
     if radius == INFINITY:
@@ -50,4 +66,5 @@ cdef Prox* make_l2_ball(Params* params, idx size, idx width) noexcept nogil:
     base.value = l2_ball_value
     base.polar = bounded_polar
     base.fenchel = l2_ball_fenchel
+    base.face = l2_ball_face
     return base

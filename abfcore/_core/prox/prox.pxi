@@ -4,7 +4,19 @@ cdef Prox* new_prox(Env* env, idx struct_size, idx size, idx width) noexcept nog
         self.env = env
         self.size = size
         self.width = width
+        self.most_couplings = 1
+        self.bytes = struct_size
     return self
+
+
+cdef Prox* shortened(Prox* self, const idx* rows, idx count, const double* x) noexcept nogil:
+    """`on_rows` for a term that treats all entries alike. It shares the term's scratch space."""
+    if not self.part:
+        self.part = <Prox*> allocate(self.env, 1, self.bytes)
+    if self.part:
+        memcpy(self.part, self, self.bytes)
+        self.part.size = count * self.width
+    return self.part
 
 
 cdef inline double weighted(double weight, double amount) noexcept nogil:
@@ -32,6 +44,10 @@ cdef double norm_fenchel(Prox* self, double scale, const double* x, const double
 
 cdef double bounded_polar(Prox* self, const double* v) noexcept nogil:
     return 0
+
+
+cdef inline bint is_bound(double value) noexcept nogil:
+    return 0 < fabs(value) < INFINITY
 
 
 cdef void mark_loose(Prox* self, idx i) noexcept nogil:

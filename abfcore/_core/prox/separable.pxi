@@ -4,7 +4,6 @@ cdef struct Separable:
     Prox base
     abf_separable terms
     Buffer storage
-    Separable* restricted
 
 
 cdef void separable_apply(Prox* self, const double* z, double t, const double* metric,
@@ -31,13 +30,21 @@ cdef double separable_fenchel(Prox* self, double scale, const double* x, const d
     return kernels.separable_fenchel(self.size, self.separable, scale, x, v, c)
 
 
-cdef void separable_subgradient(Prox* self, double scale, const double* x, const double* v,
-                                double* out) noexcept nogil:
-    kernels.separable_subgradient(self.size, self.separable, scale, x, v, out)
+cdef void separable_face(Prox* self, const ProxCall* call, Face* out) noexcept nogil:
+    cdef abf_separable g = self.separable[0]
+    cdef const double* x = call.x
+    cdef idx i
+    for i in range(self.size):
+        if g.lower[i] < x[i] < g.upper[i] and (x[i] or call.t * g.l1[i] == 0):
+            free_signed_entry(out, i, x[i] if call.t * g.l1[i] else 1, call.t * g.l2[i])
 
 
-cdef void separable_excess(Prox* self, double scale, const double* v, double* out) noexcept nogil:
-    kernels.separable_excess(self.size, self.separable, scale, v, out)
+cdef void separable_subgradient(Prox* self, const Site* at, double* out) noexcept nogil:
+    kernels.separable_subgradient(self.size, self.separable, at.scale, at.x, at.v, out)
+
+
+cdef void separable_excess(Prox* self, const Site* at, double near, double* out) noexcept nogil:
+    kernels.separable_excess(self.size, self.separable, at.scale, near, at.x, at.v, out)
 
 
 cdef bint separable_resize(Separable* self, idx size) noexcept nogil:
@@ -52,18 +59,19 @@ cdef bint separable_resize(Separable* self, idx size) noexcept nogil:
     return True
 
 
-cdef Prox* separable_restrict(Prox* base, const idx* rows, idx count) noexcept nogil:
+cdef Prox* separable_restrict(Prox* base, const idx* rows, idx count,
+                              const double* x) noexcept nogil:
     cdef Separable* self = <Separable*> base
-    if not self.restricted:
-        self.restricted = separable_new(base.env, count * base.width, base.width)
-    if not self.restricted or not separable_resize(self.restricted, count * base.width):
+    if not base.part:
+        base.part = <Prox*> separable_new(base.env, count * base.width, base.width)
+    if not base.part or not separable_resize(<Separable*> base.part, count * base.width):
         return NULL
-    cdef abf_separable* part = &self.restricted.terms
+    cdef const abf_separable* part = base.part.separable
     gather(rows, count, base.width, self.terms.l1, part.l1)
     gather(rows, count, base.width, self.terms.l2, part.l2)
     gather(rows, count, base.width, self.terms.lower, part.lower)
     gather(rows, count, base.width, self.terms.upper, part.upper)
-    return &self.restricted.base
+    return base.part
 
 
 cdef Separable* separable_new(Env* env, idx size, idx width) noexcept nogil:
@@ -75,6 +83,7 @@ cdef Separable* separable_new(Env* env, idx size, idx width) noexcept nogil:
     base.value = separable_value
     base.polar = separable_polar
     base.fenchel = separable_fenchel
+    base.face = separable_face
     base.subgradient = separable_subgradient
     base.excess = separable_excess
     base.on_rows = separable_restrict
@@ -98,6 +107,7 @@ cdef Prox* separable_finish(Separable* self) noexcept nogil:
         if g.lower[i] > g.upper[i] or g.lower[i] == INFINITY or g.upper[i] == -INFINITY:
             reject(base.env, "lower and upper", "leave an empty feasible set")
         mu = min(mu, g.l2[i])
+        base.has_bounds |= is_bound(g.lower[i]) | is_bound(g.upper[i])
         base.has_l2 |= g.l2[i] > 0
         if g.l2[i] == 0 and g.upper[i] - g.lower[i] == INFINITY:
             bounded = False

@@ -32,6 +32,45 @@ cdef double simplex_fenchel(Prox* base, double scale, const double* x, const dou
     return c * result
 
 
+cdef void simplex_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    """Also that of the L1 ball, on its boundary."""
+    cdef idx i
+    begin_line(&out.couplings, INFINITY)
+    for i in range(base.size):
+        if call.x[i]:
+            free_signed_entry(out, i, call.x[i], 0)
+            couple_last(out, 1)
+
+
+cdef double support_price(Prox* base, const Site* at) noexcept nogil:
+    """The mean of -v sign(x) over the support, which is the multiplier of sum |x|.
+    Infinite if there is no support."""
+    cdef double price = 0, weight = 0, first = 0, entry
+    cdef idx i
+    for i in range(base.size):
+        if at.x[i]:
+            entry = -at.v[i] if at.x[i] > 0 else at.v[i]
+            if not weight:  # measuring from it keeps the rounding of a long sum out
+                first = entry
+            price += at.metric[i] * (entry - first)
+            weight += at.metric[i]
+    return first + price / weight if weight else INFINITY
+
+
+cdef void simplex_subgradient(Prox* base, const Site* at, double* out) noexcept nogil:
+    cdef double price = support_price(base, at)
+    cdef idx i
+    for i in range(base.size):
+        out[i] = at.v[i] + price if at.x[i] else min(0.0, at.v[i] + price)
+
+
+cdef void simplex_excess(Prox* base, const Site* at, double near, double* out) noexcept nogil:
+    cdef double price = support_price(base, at)
+    cdef idx i
+    for i in range(base.size):
+        out[i] = -(at.v[i] + price)
+
+
 cdef Prox* make_simplex(Params* params, idx size, idx width) noexcept nogil:
     cdef Prox* base = new_prox(params.env, sizeof(Simplex), size, width)
     if not base:
@@ -41,9 +80,13 @@ cdef Prox* make_simplex(Params* params, idx size, idx width) noexcept nogil:
     if self.total < 0:
         reject(params.env, "total", "must not be negative: the feasible set would be empty")
     self.live = integers(params.env, size)
-    base.is_bounded = True
+    base.is_bounded = base.has_multiplier = True
     base.apply = simplex_apply
     base.value = simplex_value
     base.polar = bounded_polar
     base.fenchel = simplex_fenchel
+    base.face = simplex_face
+    base.subgradient = simplex_subgradient
+    base.excess = simplex_excess
+    base.on_rows = shortened
     return base

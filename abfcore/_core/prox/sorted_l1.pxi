@@ -48,13 +48,87 @@ cdef double sorted_l1_value(Prox* base, const double* x, double tolerance) noexc
 
 cdef double sorted_l1_polar(Prox* base, const double* v) noexcept nogil:
     cdef SortedL1* self = <SortedL1*> base
-    cdef idx k, count = rank_magnitudes(self, v, 0)
+    # The answer is at least the first ratio. An entry below that times its weight cannot raise it.
+    cdef double least = largest_magnitude(base.size, v) / self.weights[0]
+    cdef idx k, count = rank_magnitudes(self, v, weighted(self.weights[base.size - 1], least) / 2)
     cdef double pull = 0, weight = 0, most = 0
     for k in range(count):
         pull += self.ranked[count - 1 - k].key
         weight += self.weights[k]
         most = max(most, pull / weight)
     return most
+
+
+cdef void sorted_l1_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    """Entries of one size move together."""
+    cdef SortedL1* self = <SortedL1*> base
+    cdef idx count = rank_magnitudes(self, call.x, 0), p, i
+    for p in range(count):
+        if p == 0 or self.ranked[p].key != self.ranked[p - 1].key:
+            begin_line(&out.variables, 0)
+        i = self.ranked[p].index
+        extend_line(&out.variables, i, copysign(1, call.x[i]))
+
+
+cdef void balance_cluster(SortedL1* self, const Site* at, abf_keyed* cluster, idx count,
+                          idx rank, double* out) noexcept nogil:
+    """Entries of one size, from this rank down, share their weights in any order and mixture.
+    What the best mixture leaves of their pulls, which are the keys, is an isotonic regression."""
+    cdef double* left = self.work
+    cdef idx p, i
+    sort_keyed(count, cluster, self.ranked + self.base.size)
+    for p in range(count):
+        left[p] = cluster[p].key - threshold_of(at.scale, self.weights[rank + count - 1 - p])
+    abf_isotonic(count, left, NULL, left + count, self.ends)
+    for p in range(count):
+        i = cluster[p].index
+        if at.x[i]:
+            out[i] = -left[p] if at.x[i] > 0 else left[p]
+        elif left[p] > 0:
+            out[i] = copysign(left[p], at.v[i])
+
+
+cdef idx list_zeros(SortedL1* self, const Site* at, double scale) noexcept nogil:
+    """Those pulled harder than by the least weight, with that pull as their key."""
+    cdef double least = threshold_of(scale, self.weights[self.base.size - 1])
+    cdef idx i, count = 0
+    for i in range(self.base.size):
+        self.ranked[count] = abf_keyed(fabs(at.v[i]), i)
+        count += (at.x[i] == 0) & (fabs(at.v[i]) > least)
+    return count
+
+
+cdef void sorted_l1_subgradient(Prox* base, const Site* at, double* out) noexcept nogil:
+    cdef SortedL1* self = <SortedL1*> base
+    cdef abf_keyed* ranked = self.ranked
+    cdef idx support = rank_magnitudes(self, at.x, 0), first = 0, end, i
+    cdef double size
+    clear(base.size, out)
+    while first < support and self.weights[0] < INFINITY:
+        size, end = ranked[first].key, first
+        while end == first or (end < support and ranked[end].key == size):
+            i = ranked[end].index
+            ranked[end].key = -at.v[i] if at.x[i] > 0 else at.v[i]
+            end += 1
+        balance_cluster(self, at, ranked + first, end - first, support - end, out)
+        first = end
+    if self.weights[0] < INFINITY:
+        balance_cluster(self, at, ranked, list_zeros(self, at, at.scale), support, out)
+
+
+cdef void sorted_l1_excess(Prox* base, const Site* at, double near, double* out) noexcept nogil:
+    """Over the weight of the last zero that, in order of pull, is pulled harder than that."""
+    cdef SortedL1* self = <SortedL1*> base
+    cdef idx support = count_nonzero(base.size, at.x), p
+    cdef idx count = list_zeros(self, at, near * at.scale)
+    cdef double limit = INFINITY, weight
+    sort_keyed(count, self.ranked, self.ranked + base.size)
+    for p in range(count):
+        weight = threshold_of(near * at.scale, self.weights[support + p])
+        if self.ranked[count - 1 - p].key > weight:
+            limit = weight
+    for p in range(base.size):
+        out[p] = fabs(at.v[p]) - limit
 
 
 cdef Prox* make_sorted_l1(Params* params, idx size, idx width) noexcept nogil:
@@ -80,4 +154,8 @@ cdef Prox* make_sorted_l1(Params* params, idx size, idx width) noexcept nogil:
     base.fit_metric = uniform_metric
     base.polar = sorted_l1_polar
     base.fenchel = norm_fenchel
+    base.face = sorted_l1_face
+    base.subgradient = sorted_l1_subgradient
+    base.excess = sorted_l1_excess
+    base.on_rows = shortened
     return base

@@ -54,6 +54,14 @@ cdef double variation_polar(Prox* base, const double* v) noexcept nogil:
     return high
 
 
+cdef void variation_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
+    cdef Variation* self = <Variation*> base
+    if call.t:
+        face_of_runs(base, call.x, self.alpha, self.l1 > 0, out)
+    else:
+        free_all(out, base.size)
+
+
 cdef Prox* make_variation(Params* params, idx size, idx width) noexcept nogil:
     cdef Prox* base = new_prox(params.env, sizeof(Variation), size, width)
     if not base:
@@ -66,6 +74,7 @@ cdef Prox* make_variation(Params* params, idx size, idx width) noexcept nogil:
     base.apply = variation_apply
     base.value = variation_value
     base.fit_metric = uniform_metric
+    base.face = variation_face
     if self.l1 > 0:
         base.polar = variation_polar
         base.fenchel = norm_fenchel

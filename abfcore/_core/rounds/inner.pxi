@@ -1,4 +1,4 @@
-# Solves the quadratic model by ABF and polishing.
+# ABF on the quadratic model.
 
 cdef struct Aim:
     double goal  # the residual that the certificate is expected to need; NaN until it is known
@@ -8,23 +8,28 @@ cdef struct Aim:
 # Leaves its answer in ABF's x. `value` is f at the anchor.
 ctypedef void (*ModelSolver)(Rounds* self, double value, Aim* aim) noexcept nogil
 
+cdef struct Mark:
+    double residual, work  # squared, and so far
+
 cdef struct Effort:
     double value
     # In residuals of the model. Stop at `tight`, or at `loose` once `patience` work is done.
     double tight, loose, noise, patience
     bint settled
     idx iterations
-    double work, unpolished_work
+    double work, work_since_shortcut
     double best  # squared residual
     idx best_iteration
-    idx next_look, smooth_count  # when to price polishing again, and what the last look saw
+    idx next_look, face_size  # when to price the shortcuts again, and what the last look saw
+    Mark earlier, later  # for ABF's recent rate
 
 
 cdef double residual_at(Rounds* self, const double* x, const double* gradient) noexcept nogil:
     """On the working set, in ABF's metric. Infinite if g gives no subgradient."""
+    cdef Site site = Site(self.problem.scale, x, gradient, self.abf.v.metric)
     if not self.g.subgradient:
         return INFINITY
-    self.g.subgradient(self.g, self.problem.scale, x, gradient, self.vectors.subgradient)
+    self.g.subgradient(self.g, &site, self.vectors.subgradient)
     return sqrt(metric_square(&self.abf, self.vectors.subgradient))
 
 
@@ -45,7 +50,11 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     copy(model.size, model.slope, abf.v.gradient)
     abf_resume(abf)
     self.newton.start_residual = residual_at(self, model.anchor, model.slope)
-    return True
+    cdef double affordable = product_cost(model) / secant_iteration_cost(model.size)
+    self.uses_secants = (
+        affordable > SECANTS_FROM and self.g.face and not p.settings.switched_off
+        and start_secants(&self.secants, abf, self.g, True, <idx> (SECANT_SHARE * affordable)))
+    return not p.env.error.code
 
 
 cdef void observe_model_point(Rounds* self, double value) noexcept nogil:
@@ -62,7 +71,7 @@ cdef void observe_model_point(Rounds* self, double value) noexcept nogil:
     else:
         value = evaluate_selected(&uncounted, abf.size, abf.v.x, gradient)
     abf_subgradient(abf, gradient, gradient)
-    clear(p.size, x)
+    copy(p.size, p.point.x, x)
     scatter_set(self, abf.v.x, x)
     observe(self.certificate, x, value + penalty(self.g, p.scale, abf.v.x),
             norm(abf.size, gradient), abf.restarted)
@@ -72,14 +81,14 @@ cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogi
     """One ABF iteration, whose product has this cost. False if the solve must stop."""
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
-    cdef Outcome outcome = abf_advance(abf)
+    cdef Outcome outcome = secant_advance(&self.secants) if self.uses_secants else abf_advance(abf)
     p.report.nit += 1
     effort.iterations += 1
     if outcome == STEPPED and not self.certificate.expects_gap:
         extend_trail(self.certificate, &abf.measures)
     cost += STEP_CALL + (SEPARABLE_PER_ENTRY if self.g.separable else PROX_PER_ENTRY) * abf.size
     effort.work += cost
-    effort.unpolished_work += cost
+    effort.work_since_shortcut += cost
     if p.watcher.every_iteration and not p.f.is_remote:
         observe_model_point(self, effort.value)
     if abf.negative_curvature < 0 and saw_concavity(p, abf):
@@ -127,33 +136,14 @@ cdef void plan_effort(Rounds* self, Aim* aim, Effort* effort) noexcept nogil:
     cdef const Costs* costs = &self.model.costs
     cdef double start = self.newton.start_residual
     cdef double enough = UNSETTLED_GAIN if not aim.settled else 0 if f.is_quadratic else NEWTON_GAIN
+    if not f.is_quadratic:  # a model is worth no more digits than the last one gave
+        enough = max(enough, min(LOOSEST_GAIN, CONTRACTION_SHARE * self.newton.contraction))
     if isnan(aim.goal):
         aim.goal = GOAL_MARGIN * aim.factor * start
     effort.noise = f.epsilon * f.last.reach / sqrt(f.last.curvature or 1)
     effort.tight = max(min(aim.goal, LEAST_GAIN * start), effort.noise / 2)
     effort.loose = max(effort.tight, enough * start)
-    effort.patience = f.cost if f.is_quadratic else costs.evaluation + costs.product
-
-
-cdef bint polishing_pays(Rounds* self, Effort* effort) noexcept nogil:
-    """Once ABF has spent as much; sooner if the set of smooth coordinates has steadied."""
-    if not self.g.separable or self.problem.settings.switched_off & NO_POLISH:
-        return False
-    if effort.iterations < effort.next_look and self.abf.measures.r_squared > square(effort.tight):
-        return False
-    cdef double price = polish_cost(&self.model, &self.abf)
-    cdef double allowance = max(
-        FREE_POLISH, effort.patience * (SETTLED_POLISH if effort.settled else UNSETTLED_POLISH))
-    cdef idx count = self.model.polish.smooth_count
-    cdef bint steady = fabs(<double> (count - effort.smooth_count)) <= STEADY * count
-    effort.smooth_count = count
-    effort.next_look = effort.iterations + LOOK_INTERVAL + effort.iterations // ITERATIONS_PER_LOOK
-    if price > allowance + effort.unpolished_work * (1 if steady else UNSTEADY_SHARE):
-        return False
-    effort.work += price
-    effort.unpolished_work = 0
-    effort.next_look = 2 * effort.iterations
-    return True
+    effort.patience = ROUND_SHARE * f.cost if f.is_quadratic else costs.evaluation + costs.product
 
 
 cdef bint has_done_enough(Rounds* self, Effort* effort, double residual) noexcept nogil:
@@ -165,27 +155,3 @@ cdef bint has_done_enough(Rounds* self, Effort* effort, double residual) noexcep
     if iterations - effort.best_iteration > MODEL_PATIENCE + nit // 2:
         return True
     return not self.problem.f.is_quadratic and iterations > NEWTON_ITERATIONS + nit // 2
-
-
-cdef void solve_model(Rounds* self, double value, Aim* aim) noexcept nogil:
-    cdef Effort effort = Effort(value, 0, 0, 0, 0, aim.settled, 0, 0, 0, INFINITY, 0, LOOK_INTERVAL,
-                                -1)
-    cdef bint in_place = self.works_in_place and not self.problem.watcher.every_iteration
-    cdef bint going = (step_on_few_features if in_place else take_first_step)(self, &effort)
-    cdef double residual
-    plan_effort(self, aim, &effort)
-    while going:
-        residual = self.abf.measures.r_squared
-        if polishing_pays(self, &effort):
-            residual = polish(&self.model, &self.abf, max(2 * effort.work, LEAST_POLISH_BUDGET),
-                              effort.noise)
-            if residual <= square(POLISHED * effort.noise) * self.model.size:
-                break
-        going = (not has_done_enough(self, &effort, residual)
-                 and step_on_model(self, &effort, product_cost(&self.model)))
-
-
-cdef void solve_by_factor(Rounds* self, double value, Aim* aim) noexcept nogil:
-    """One linear solve, which takes no iteration."""
-    if isfinite(polish_cost(&self.model, &self.abf)):
-        polish(&self.model, &self.abf, 0, 0)

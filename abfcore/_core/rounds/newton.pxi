@@ -39,6 +39,8 @@ cdef double move_anchor(Rounds* self, double* value, bint selected) noexcept nog
     if not self.problem.f.is_quadratic:
         if newton.last_length:
             residual = residual_at(self, v.trial, v.trial_slope)
+        newton.residual = residual if isfinite(residual) else 0
+        newton.contraction = ratio_of(newton.residual, newton.start_residual)
         adjust_damping(newton)
         newton.is_linearized = update_hessian(self, residual)
     if newton.last_length:

@@ -16,8 +16,8 @@ cdef void examine_point(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
     evaluate_point(p)
     expect_exact_fit(self.certificate, self.set.count * p.f.width <= MAX_GRAM_ORDER)
-    examine(self.certificate,
-            Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf, self.abf_is_at_x))
+    examine(self.certificate, Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf,
+                                        self.abf_is_at_x, self.newton.residual))
     report_findings(self.certificate)
 
 
@@ -62,13 +62,15 @@ cdef bint refine_point(Rounds* self) noexcept nogil:
     cdef double objective = p.point.value + penalty(p.g, p.scale, p.point.x)
     gather_set(self, p.point.x, before)
     gather_set(self, p.point.gradient, gradient)
-    self.g.subgradient(self.g, p.scale, before, gradient, self.vectors.subgradient)
+    cdef Site site = Site(p.scale, before, gradient, NULL)
+    self.g.subgradient(self.g, &site, self.vectors.subgradient)
     copy(n, before, after)
     cdef double decrease = refine(&self.model, self.g.separable, p.scale, self.vectors.subgradient,
                                   after)
     if halted(&p.env):
         return False
     move_point(self, after)
+    self.newton.residual = 0
     evaluate_point(p)
     if not p.point.value + penalty(p.g, p.scale, p.point.x) <= objective + f.last.value_noise:
         move_point(self, before)
@@ -140,7 +142,7 @@ cdef bint hold_penalised(Rounds* self) noexcept nogil:
     """Makes the working set's g fix all but the free coordinates. False if none or all are."""
     cdef Problem* p = self.problem
     cdef idx i, free_count = 0, width = p.f.width
-    self.g = p.g.on_rows(p.g, self.set.features, self.set.count)
+    self.g = p.g.on_rows(p.g, self.set.features, self.set.count, p.point.x)
     self.is_stale = True
     if not self.g:
         return False

@@ -33,10 +33,14 @@ cdef bint choose_by_evidence(Rounds* self) noexcept nogil:
     cdef double cheap = f.cheap_features
     if not f.is_remote:
         cheap = min(cheap, sqrt(f.cost / PASS_PER_CHEAP_ENTRY))
-    p.g.excess(p.g, NEAR * p.scale, p.point.gradient, self.excess)
+    cdef Site site = Site(p.scale, p.point.x, p.point.gradient, self.certificate.metric)
+    p.g.excess(p.g, &site, NEAR, self.excess)
     cdef Evidence evidence = Evidence(
         p.point.x, self.certificate.subgradient, self.excess, f.norms, self.model.factor.members,
-        self.model.factor.count, <idx> cheap, f.is_quadratic or f.is_remote)
+        self.model.factor.count, <idx> cheap, f.root_rows // ROWS_PER_FAST_FEATURE,
+        f.is_quadratic or f.is_remote)
+    if p.g.has_bounds and f.is_quadratic:  # never evaluated on the set, so the rest may be nonzero
+        evidence.x = NULL
     return choose_features(&self.set, &evidence)
 
 
@@ -53,7 +57,9 @@ cdef bint resize_vectors(Vectors* self, Env* env, idx size) noexcept nogil:
 
 cdef bint select_features(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
-    self.g = p.g if self.takes_everything else p.g.on_rows(p.g, self.set.features, self.set.count)
+    self.g = p.g
+    if not self.takes_everything:
+        self.g = p.g.on_rows(p.g, self.set.features, self.set.count, p.point.x)
     p.f.select(p.f, self.set.features, self.set.count)
     self.is_stale = not (self.g and model_resize(&self.model, self.set.count)
                          and resize_vectors(&self.vectors, &p.env, self.model.size))
@@ -75,3 +81,30 @@ cdef bint update_working_set(Rounds* self, bint* settled) noexcept nogil:
     if self.set.kept_count < before:
         model_keep(&self.model, self.set.kept, self.set.kept_count)
     return not self.is_stale or select_features(self)
+
+
+cdef void start_at_vertex(Rounds* self) noexcept nogil:
+    """The null point of a set such as the simplex has no zero, which leaves no use for a working
+    set. A very long gradient step ends at a vertex."""
+    cdef Problem* p = self.problem
+    cdef Point* point = &p.point
+    cdef idx count = count_nonzero(p.size, point.x)
+    if self.takes_everything or count <= FEW_AT_START:
+        return
+    cdef double* null_point = scratch(&p.env, &self.start_storage, p.size)
+    cdef double steepest = largest_magnitude(p.size, point.gradient)
+    cdef double highest = INFINITY
+    if not null_point or not steepest:
+        return
+    if not p.f.is_quadratic:
+        highest = p.f.floor + VERTEX_RISE * (point.value - p.f.floor)
+    copy(p.size, point.x, null_point)
+    add_scaled(p.size, -VERTEX_STEP * absolute_sum(p.size, point.x) / steepest, point.gradient,
+               point.x)
+    apply_prox(p, 0, point.x)
+    point.is_evaluated = False
+    if 2 * count_nonzero(p.size, point.x) < count:
+        evaluate_point(p)
+    if not (point.is_evaluated and point.value < highest):
+        copy(p.size, null_point, point.x)
+        point.is_evaluated = False

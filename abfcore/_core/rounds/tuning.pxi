@@ -5,11 +5,17 @@ cdef double PASS_PER_CHEAP_ENTRY = 30  # a pass's work, per entry of a Gram matr
 cdef idx MOST_IN_PLACE = 400  # entries of x: beyond, products with the whole Gram matrix are dear
 cdef enum:
     FIRST_VIOLATORS = 3  # that ABF starts on, in place. Polishing has to drop those that are wrong.
+cdef idx ROWS_PER_FAST_FEATURE = 8  # with fewer, the set grows cautiously
+cdef idx FEW_AT_START = 64  # nonzeros of the null point: with more, a start at a vertex pays
+cdef double VERTEX_STEP = 1e3  # times |x|_1: longer leaves fewer nonzeros, and more rounding
+cdef double VERTEX_RISE = 100  # times the loss at the null point: from higher it is a long way down
 
 # ABF on a model. Its diagonal is 1, so 1 / L lies in [1 / size, 1].
 cdef double FIRST_STEP = 0.5
 cdef double LEAST_KEPT_STEP = 1e-6, MOST_KEPT_STEP = 1e3  # from the last model
 cdef double STEP_CALL = 60, SEPARABLE_PER_ENTRY = 1.5, PROX_PER_ENTRY = 6  # nanoseconds
+cdef double SECANTS_FROM = 50  # iterations on an L-BFGS model that one product has to be worth
+cdef double SECANT_SHARE = 0.3  # of a product's work, that they may then take
 cdef double LARGEST_X_SQUARED = 1e200  # beyond this the model has no minimiser
 
 # How far a model is solved, as shares of its first residual. Further saves rounds, and is wasted if
@@ -17,6 +23,8 @@ cdef double LARGEST_X_SQUARED = 1e200  # beyond this the model has no minimiser
 cdef double GOAL_MARGIN = 0.3  # of the residual that is predicted to pass
 cdef double LEAST_GAIN = 0.1
 cdef double UNSETTLED_GAIN = 0.2, NEWTON_GAIN = 0.02  # enough, once the work equals a round's
+cdef double ROUND_SHARE = 0.3  # of a dense evaluation: a round's work for a quadratic f
+cdef double CONTRACTION_SHARE = 0.6, LOOSEST_GAIN = 0.3  # enough too, after a slow Newton step
 cdef double RESIDUAL_PROGRESS = 0.8  # of its least square
 cdef idx MODEL_PATIENCE = 200  # iterations without that, plus half of all so far
 cdef idx NEWTON_ITERATIONS = 500  # plus half of all so far: then a new model may be easier
@@ -29,6 +37,12 @@ cdef double STEADY = 1.0 / 32  # relative change of that count
 cdef idx LOOK_INTERVAL = 2, ITERATIONS_PER_LOOK = 8  # pricing it costs about an iteration
 cdef double LEAST_POLISH_BUDGET = 2e5  # nanoseconds; otherwise twice the work so far
 cdef double POLISHED = 16  # roundings per coordinate, at which nothing is left
+
+# Steps on a face. Taking them sooner helps where ABF is slow, and is wasted where it is not.
+cdef double FACE_RENT = 0.2  # of their expected work, which ABF does first
+cdef double EXPECTED_FACE_STEPS = 6  # against the work that ABF's rate predicts
+cdef double FACTOR_PATIENCE = 4  # times its work so far: the dearest factor that they may build
+cdef double FACE_BUDGET = 4, LEAST_FACE_STEPS = 30  # times the work so far, or so many steps
 
 # The line search.
 cdef double SUFFICIENT_DECREASE = 1e-4  # of what the slope promises

@@ -1,13 +1,29 @@
 # The best intercept for the product A x. Each routine leaves the loss evaluated there.
 
-cdef double loss_at_intercept(LinearModel* self) noexcept nogil:
+cdef struct LossJob:
+    LinearModel* model
+    double values[MAX_PARTS]
+
+
+cdef void loss_part(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef LinearModel* self = (<LossJob*> context).model
     cdef idx plane, i, m = self.loss.rows
     cdef double intercept
     for plane in range(self.loss.planes):
         intercept = self.base.last.intercept[plane]
-        for i in range(plane * m, (plane + 1) * m):
+        for i in range(plane * m + first, plane * m + end):
             self.eta[i] = self.product[i] + intercept
-    return self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, self.curvature)
+    (<LossJob*> context).values[part] = self.loss.evaluate(&self.loss, first, end - first, self.eta,
+                                                           self.slope, self.curvature)
+
+
+cdef double loss_at_intercept(LinearModel* self) noexcept nogil:
+    cdef idx m = self.loss.rows
+    cdef int parts = threads_for(self.base.env, LOSS_PER_ROW * m * self.loss.planes, m)
+    cdef LossJob job
+    job.model = self
+    run_parts(loss_part, &job, m, parts)
+    return total(parts, job.values)
 
 
 cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
@@ -55,18 +71,14 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
 cdef bint factor_intercept_hessian(LinearModel* self, const double* state,
                                    const double* diagonal, double shift) noexcept nogil:
     """Factors 1' (Hessian + diagonal) 1 + shift, which has a row per plane."""
-    cdef idx m = self.loss.rows, planes = self.loss.planes, j, k
+    cdef idx m = self.loss.rows, planes = self.loss.planes, j
     cdef double* hessian = self.intercept_hessian
-    cdef double* v = scratch(self.base.env, &self.row_buffer, 2 * m * planes)
+    cdef double* v = scratch(self.base.env, &self.row_buffer, m)
     cdef double trace = 0
     if not v:
         return False
+    self.loss.curve_planes(&self.loss, state, v, hessian)
     for j in range(planes):
-        clear(m * planes, v)
-        fill(m, 1, v + j * m)
-        self.loss.curve(&self.loss, state, v, v + m * planes)
-        for k in range(planes):
-            hessian[j * planes + k] = total(m, v + (planes + k) * m)
         if diagonal:
             hessian[j * planes + j] += total(m, diagonal + j * m)
         trace += hessian[j * planes + j]

@@ -85,8 +85,9 @@ cdef void curve_rows(LinearModel* self, double* v, double* out) noexcept nogil:
         for plane in range(planes):
             shift[plane] = total(m, out + plane * m)
         cholesky_solve(planes, self.intercept_hessian, shift)
-        for i in range(m * planes):
-            v[i] -= shift[i // m]
+        for plane in range(planes):
+            for i in range(plane * m, (plane + 1) * m):
+                v[i] -= shift[plane]
         shift = NULL
 
 
@@ -192,27 +193,18 @@ cdef void linear_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
     cdef double k = self.chosen_count, entries = self.loss.rows * base.width
     cdef Matrix* a = NULL if self.base.whole_gram else selection_of(self)
+    out.root_gram = row_gram_cost(a) if a else INFINITY
     if not a:
         out.evaluation = base.cost
-        out.product = LINEAR_CALL + 2 * self.matrix.cost * base.width * min(
+        out.product = LINEAR_CALL + 2 * planes_cost(self.matrix, base.width) * min(
             1.0, SCATTERED_COLUMNS * k / base.features)
         out.gram = (k - first) * k / 2
         return
-    out.evaluation = base.cost + (a.cost - self.matrix.cost) * PRODUCTS_PER_EVALUATION * base.width
-    out.product = LINEAR_CALL + 2 * a.cost * base.width + entries * (
+    out.evaluation = base.cost + PRODUCTS_PER_EVALUATION * (planes_cost(a, base.width)
+                                                            - planes_cost(self.matrix, base.width))
+    out.product = LINEAR_CALL + 2 * planes_cost(a, base.width) + entries * (
         COUPLED_CURVE_PER_ROW if self.loss.curve else CURVE_PER_ROW)
     if self.loss.curve:
         out.gram = (k * base.width - first) * out.product
     else:
         out.gram = a.gram_cost(a, first) if first < k else 0
-
-
-cdef void linear_root_row(Smooth* base, idx row, double* out) noexcept nogil:
-    cdef LinearModel* self = <LinearModel*> base
-    cdef const double* centre = frozen_centre_of(self)
-    cdef double root = sqrt(self.frozen[row]) if self.frozen else 1
-    cdef idx j
-    if selection_of(self):
-        read_row(self.selection, row, out)
-        for j in range(self.chosen_count):
-            out[j] = root * (out[j] - (centre[j] if centre else 0))

@@ -49,7 +49,8 @@ cdef struct LinearModel:
 cdef Matrix* selection_of(LinearModel* self) noexcept nogil:
     if not self.selection:
         self.selection = self.matrix.select(self.matrix, self.chosen, self.chosen_count,
-                                            not self.loss.is_squares)
+                                            self.base.width if self.base.width > 1
+                                            else not self.loss.is_squares)
     return self.selection
 
 

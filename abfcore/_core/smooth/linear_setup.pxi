@@ -106,8 +106,8 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Loss* loss = &self.loss
     set_epsilon(base, self.matrix.epsilon)
-    base.cost = LINEAR_CALL + base.width * (PRODUCTS_PER_EVALUATION * self.matrix.cost
-                                            + loss.rows * (1 if loss.is_squares else LOSS_PER_ROW))
+    base.cost = LINEAR_CALL + PRODUCTS_PER_EVALUATION * planes_cost(self.matrix, base.width) + (
+        base.width * loss.rows * (1 if loss.is_squares else LOSS_PER_ROW))
     base.root_weight = sqrt(self.total_weight)
     base.cheap_features = self.matrix.cheap_columns
     base.is_quadratic = base.is_squares = loss.is_squares
@@ -134,6 +134,9 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     if not loss.curve:
         base.gram_copies = base.width
         base.root_row = linear_root_row
+        base.root_multiply = linear_root_multiply
+        base.root_adjoint = linear_root_adjoint
+        base.root_gram = linear_root_gram
         base.root_rows = loss.rows
 
 

@@ -71,6 +71,16 @@ cdef void write_intercept(Smooth* self, const double* x, const double* held,
         out[k] += self.intercept_offset[k] - ratio_of(common, counted)
 
 
+cdef double intercept_rounding(Smooth* self, const double* x) noexcept nogil:
+    cdef double size = 0
+    cdef idx j
+    if not self.shifts or not self.has_intercept or not count_nonzero(self.features, self.shifts):
+        return 0
+    for j in range(self.features):
+        size += fabs(self.shifts[j]) * largest_magnitude(self.width, x + j * self.width)
+    return DBL_EPSILON * size
+
+
 cdef bint is_constant(Smooth* self) noexcept nogil:
     return self.has_idle and not self.ridge and not count_nonzero(self.features, self.norms)
 

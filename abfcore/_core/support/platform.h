@@ -3,15 +3,23 @@
 #ifndef ABF_PLATFORM_H
 #define ABF_PLATFORM_H
 
+#include <stdint.h>
+
 enum { ABF_MAX_PARTS = 16 }; /* MAX_PARTS in support.pxd */
 
-typedef void (*abf_part_fn)(void *context, int part);
+typedef void (*abf_part_fn)(void *context, int part, int64_t first, int64_t end);
 
 typedef struct {
     abf_part_fn run;
     void *context;
     int part;
+    int64_t first, end;
 } abf_task;
+
+static inline void abf_run_task(const abf_task *task)
+{
+    task->run(task->context, task->part, task->first, task->end);
+}
 
 #ifdef _WIN32
 #define WIN32_LEAN_AND_MEAN
@@ -37,8 +45,7 @@ static inline double abf_seconds(void)
 
 static unsigned __stdcall abf_thread_main(void *argument)
 {
-    abf_task *task = (abf_task *)argument;
-    task->run(task->context, task->part);
+    abf_run_task((abf_task *)argument);
     return 0;
 }
 
@@ -76,8 +83,7 @@ static inline double abf_seconds(void)
 
 static void *abf_thread_main(void *argument)
 {
-    abf_task *task = (abf_task *)argument;
-    task->run(task->context, task->part);
+    abf_run_task((abf_task *)argument);
     return NULL;
 }
 
@@ -90,21 +96,24 @@ static inline void abf_join(abf_thread thread) { pthread_join(thread, NULL); }
 #endif
 
 /* Runs parts 0..parts-1 at once. A part whose thread cannot start runs on the caller's. */
-static inline void abf_run_parts(abf_part_fn run, void *context, int parts)
+static inline void abf_run_parts(abf_part_fn run, void *context, int64_t items, int parts)
 {
     abf_thread threads[ABF_MAX_PARTS];
     abf_task tasks[ABF_MAX_PARTS];
     int started[ABF_MAX_PARTS];
-    for (int part = 1; part < parts; part++) {
-        tasks[part].run = run, tasks[part].context = context, tasks[part].part = part;
-        started[part] = abf_start(&threads[part], &tasks[part]);
+    for (int part = parts - 1; part >= 0; part--) {
+        abf_task task = {run, context, part, items * part / parts, items * (part + 1) / parts};
+        tasks[part] = task;
+        if (part)
+            started[part] = abf_start(&threads[part], &tasks[part]);
+        else
+            abf_run_task(&task);
     }
-    run(context, 0);
     for (int part = 1; part < parts; part++) {
         if (started[part])
             abf_join(threads[part]);
         else
-            run(context, part);
+            abf_run_task(&tasks[part]);
     }
 }
 

@@ -5,7 +5,10 @@ cdef extern from "support/platform.h" nogil:
     void abf_lock_blas()
     void abf_unlock_blas()
     double abf_seconds()
-    void abf_run_parts(Part, void*, int)
+    void abf_run_parts(Part, void*, idx, int)
+
+# Starting a thread costs about 5e4 nanoseconds, and each may add a copy of the result to sum.
+cdef double WORK_PER_THREAD = 3e5, ITEMS_PER_THREAD = 16
 
 abf_platform_init()
 kernels = abf_available_kernels(0)
@@ -21,11 +24,19 @@ cdef double seconds() noexcept nogil:
 
 
 cdef int thread_limit() noexcept nogil:
+    """As many as the BLAS is allowed, or 1 if that is unknown."""
     return blas_thread_count() if blas_thread_count else 1
 
 
-cdef void run_parts(Part part, void* context, int count) noexcept nogil:
-    abf_run_parts(part, context, count)
+cdef int threads_for(Env* env, double work, idx items) noexcept nogil:
+    if work < 2 * WORK_PER_THREAD:
+        return 1
+    return <int> max(1.0, min(<double> min(thread_limit(), env.max_threads),
+                              work / WORK_PER_THREAD, items / ITEMS_PER_THREAD))
+
+
+cdef void run_parts(Part run, void* context, idx items, int parts) noexcept nogil:
+    abf_run_parts(run, context, items, parts)
 
 
 cdef void sort_keyed(idx n, abf_keyed* items, abf_keyed* work) noexcept nogil:

@@ -1,29 +1,6 @@
 cdef double total(idx n, const double* v) noexcept nogil:
     # Pairwise, so that rounding does not grow with n.
-    cdef idx i
-    cdef double even = 0, odd = 0
-    if n > 128:
-        return total(n // 2, v) + total(n - n // 2, v + n // 2)
-    for i in range(0, n - 1, 2):
-        even += v[i]
-        odd += v[i + 1]
-    return even + odd + (v[n - 1] if n % 2 else 0)
-
-
-cdef double absolute_sum(idx n, const double* v) noexcept nogil:
-    cdef idx i
-    cdef double result = 0
-    for i in range(n):
-        result += fabs(v[i])
-    return result
-
-
-cdef double largest_magnitude(idx n, const double* v) noexcept nogil:
-    cdef idx i
-    cdef double result = 0
-    for i in range(n):
-        result = max(result, fabs(v[i]))
-    return result
+    return total(n // 2, v) + total(n - n // 2, v + n // 2) if n > 512 else kernels.sum(n, v)
 
 
 cdef bint all_finite(idx n, const double* v) noexcept nogil:
@@ -34,13 +11,6 @@ cdef bint all_finite(idx n, const double* v) noexcept nogil:
         if not isfinite(v[i]):
             return False
     return True
-
-
-cdef idx count_nonzero(idx n, const double* v) noexcept nogil:
-    cdef idx i, count = 0
-    for i in range(n):
-        count += v[i] != 0
-    return count
 
 
 cdef void transpose(idx rows, idx columns, const double* source, double* out) noexcept nogil:

@@ -18,6 +18,15 @@ cdef void scale_columns(Whole* self) noexcept nogil:
             v.metric[i] = v.inverse_metric[i] = 0
 
 
+cdef void restart_secants(Whole* self) noexcept nogil:
+    """They need a cheap prox, as those with a face are, and give up the paper's schedules."""
+    cdef Problem* p = self.problem
+    self.uses_secants = (
+        p.g.face and p.size <= MOST_WITH_SECANTS
+        and not (p.settings.has_schedule or p.settings.switched_off)
+        and start_secants(&self.secants, &self.abf, p.g, False, MODEL_ITERATIONS))
+
+
 cdef bint can_measure_metric(Whole* self) noexcept nogil:
     cdef Problem* p = self.problem
     if self.metric_is_measured or p.settings.plain or p.settings.switched_off & NO_SCALING:
@@ -107,6 +116,7 @@ cdef void measure_metric(Whole* self) noexcept nogil:
         probe_own_function(self)
     abf_resume(&self.abf)
     self.abf.searching = True
+    restart_secants(self)
     clear_trail(self.certificate)
     self.watch.least_residual = INFINITY
     self.watch.restart_objective = p.report.objective

@@ -40,7 +40,7 @@ cdef void examine_iterate(Whole* self) noexcept nogil:
     cdef Loan* loan = &self.loan
     cdef Candidate point = Candidate(
         abf.v.x, abf.v.gradient, abf.value, abf,
-        isfinite(abf.measures.r_squared) and not loan.lent and abf.terms.scale == p.scale)
+        isfinite(abf.measures.r_squared) and not loan.lent and abf.terms.scale == p.scale, 0)
     if loan.lent:
         copy(p.size, abf.v.gradient, loan.own_gradient)
         add_scaled(p.size, -loan.lent, abf.v.x, loan.own_gradient)
@@ -54,11 +54,6 @@ cdef double iterate_residual(Whole* self) noexcept nogil:
     if self.loan.lent and not self.problem.g.subgradient:
         return sqrt(self.check.residual)
     return self.certificate.found.residual
-
-
-cdef void observe_iterate(Whole* self, bint restarted) noexcept nogil:
-    observe(self.certificate, self.abf.v.x, self.certificate.found.objective,
-            iterate_residual(self), restarted)
 
 
 cdef void keep_point(Whole* self, double objective, double residual) noexcept nogil:

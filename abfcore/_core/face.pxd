@@ -1,0 +1,68 @@
+# Second-order steps on the face of any g that describes one. They minimise the model plus g by the
+# proximal point method, each of whose subproblems is solved by a semismooth Newton method.
+
+from libc.stdint cimport uint64_t
+
+from abfcore._core.kernels cimport abf_measures, idx
+from abfcore._core.support cimport Buffer
+from abfcore._core.recurrence cimport Abf
+from abfcore._core.prox cimport Face, Prox
+from abfcore._core.factor cimport Factor
+from abfcore._core.model cimport Model
+
+
+cdef enum Route:  # to the inverse of the system's matrix, or to something near it
+    BY_DIAGONAL
+    BY_FACTOR  # of the matrix itself
+    BY_ROWS  # a factor with a row per row of A, by Woodbury's identity
+
+# B' (H + (1 / metric + the Hessian of t g) / sigma) B on the variables of a face, under its
+# equalities. H is the model's.
+cdef struct System:
+    Model* model
+    const double* metric
+    double sigma
+    Face face
+    double* mass  # per variable: the sum of 1 / metric
+    double* stiffness  # per variable: what its diagonal gets besides H
+    Route route
+    double work  # so far
+    Factor factor
+    uint64_t signature  # of what the factor belongs to
+    double* row_weights  # per feature, for BY_ROWS
+    idx equality_count
+    double* normals  # one row of variables per equality,
+    double* solved_normals  # the same through the route,
+    double* schur  # and the Cholesky factor of their products
+    double* multipliers  # scratch space
+    Buffer face_storage, equality_storage, vector_storage, row_storage
+
+# Others read the first field.
+cdef struct FaceSteps:
+    bint is_on_target  # after the last steps
+    System system
+    double sigma  # the proximal step, in ABF's metric; 0 before the first
+    Buffer storage
+
+cdef struct FaceTask:
+    Prox* g
+    Abf* abf  # on the model, after a step
+    double target  # a residual at which to stop
+    double budget  # of work
+    double patience  # work that ABF has shown to be too little: a dearer factor is not built
+
+cdef struct Quote:  # for one step from ABF's point
+    double price
+    idx count  # of the variables of its face
+    bint has_factor  # without one, the steps end at the first change of face
+
+cdef void face_steps_init(FaceSteps* self, Model* model) noexcept nogil
+# Makes the next steps independent of earlier ones.
+cdef void forget_face_steps(FaceSteps* self) noexcept nogil
+cdef Quote quote_face_step(FaceSteps* self, const FaceTask* task) noexcept nogil
+# Whether the last steps met curvatures that single precision cannot resolve.
+cdef bint needs_all_digits(FaceSteps* self) noexcept nogil
+# After a quote: improves ABF's point, and resumes ABF there. `move` is measured from the old
+# point to the new. Returns the work done.
+cdef double take_face_steps(FaceSteps* self, const FaceTask* task,
+                            abf_measures* move) noexcept nogil

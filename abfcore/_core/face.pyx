@@ -1,0 +1,311 @@
+"""See face.pxd. With q the model's gradient and M the metric, the subproblem about a centre c is
+
+    minimise model(x) + g(x) + |x - c|**2 / (2 sigma M).
+
+Its answer is x(w) = prox of sigma g at c - sigma M q(w), for any w that minimises a smooth convex
+function whose gradient is H (w - x(w)). Any w proves x(w) to be within (x - w)' H (x - w) / 2.
+"""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+from abfcore._core.kernels cimport abf_measures, abf_random, idx
+from abfcore._core.support cimport (
+    add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, gather,
+    halted, interrupted, kernels, mirror_rows, scratch, square,
+)
+from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
+from abfcore._core.recurrence cimport Abf, abf_resume
+from abfcore._core.prox cimport Lines, Prox, ProxCall, penalty
+from abfcore._core.factor cimport (
+    Factor, clear_factor, factor_in_place, factor_init, factor_reserve, factor_solve, refactor_cost,
+    update_cost,
+)
+from abfcore._core.model cimport (
+    Model, add_gram_row, complete_gram, gram_fits, model_curve, model_gradient, product_cost,
+)
+
+include "face/tuning.pxi"
+include "face/system.pxi"
+include "face/routes.pxi"
+include "face/solve.pxi"
+
+
+cdef struct Run:  # one call of take_face_steps
+    System* system
+    const FaceTask* task
+    idx size
+    double* centre
+    double* w
+    double* gradient  # at w
+    double* z  # the input of the prox, and its output
+    double* x
+    double* d  # a direction from w, and H d
+    double* curved_d
+    double* nearby  # a proximal gradient step from w
+    double* marks  # its sign, on the first entry of each variable of the last face
+    idx marked
+
+cdef enum Ending:  # of a subproblem
+    IS_SOLVED
+    IS_TOO_HARD
+    IS_ON_TARGET  # w is as good as the task asks
+    CANNOT_GO_ON
+
+
+cdef void face_steps_init(FaceSteps* self, Model* model) noexcept nogil:
+    self.system.model = model
+    factor_init(&self.system.factor, model.f.env, model.f.size)
+
+
+cdef void forget_face_steps(FaceSteps* self) noexcept nogil:
+    self.sigma = 0
+
+
+cdef bint needs_all_digits(FaceSteps* self) noexcept nogil:
+    return self.system.model.is_rough and self.sigma >= MOST_ROUGH_SIGMA and (
+        self.system.route == BY_FACTOR)
+
+
+cdef Quote quote_face_step(FaceSteps* self, const FaceTask* task) noexcept nogil:
+    cdef Abf* abf = task.abf
+    cdef System* system = &self.system
+    cdef ProxCall call = ProxCall(abf.v.z, abf.gamma * abf.terms.scale, abf.v.metric, abf.v.x)
+    if not find_face(system, task.g, &call):
+        return Quote(INFINITY, 0, False)
+    cdef double price = choose_route(system, task.patience) + STEP_CALL + (
+        STEP_PER_ENTRY * abf.size + PRODUCTS_PER_STEP * product_cost(system.model))
+    return Quote(price, system.face.variables.count, system.route != BY_DIAGONAL)
+
+
+cdef void place_x(Run* self, double length) noexcept nogil:
+    """x(w + length * d)"""
+    cdef const double* metric = self.system.metric
+    cdef double sigma = self.system.sigma
+    cdef idx i
+    for i in range(self.size):
+        self.z[i] = self.centre[i] - sigma * metric[i] * (self.gradient[i]
+                                                          + length * self.curved_d[i])
+    self.task.g.apply(self.task.g, self.z, sigma * self.task.abf.terms.scale, metric, self.x)
+
+
+cdef idx size_of_face(Run* self) noexcept nogil:
+    """Finds the face of x. Returns -1 on an error."""
+    cdef System* system = self.system
+    cdef ProxCall call = ProxCall(self.z, system.sigma * self.task.abf.terms.scale, system.metric,
+                                  self.x)
+    return system.face.variables.count if find_face(system, self.task.g, &call) else -1
+
+
+cdef double slope_at(Run* self, double length) noexcept nogil:
+    cdef double result = 0
+    cdef idx i
+    for i in range(self.size):
+        result += self.curved_d[i] * (self.w[i] + length * self.d[i] - self.x[i])
+    return result
+
+
+cdef double search_line(Run* self) noexcept nogil:
+    """Moves w along d to where its slope, which rises, is near 0. Returns the length."""
+    cdef double first = slope_at(self, 0), low = 0, high = 1, below = first, above = 0
+    cdef double length = 1, slope, share
+    if not first < 0:
+        return 0
+    for _ in range(MOST_TRIALS):
+        place_x(self, length)
+        slope = slope_at(self, length)
+        if fabs(slope) <= -FLAT_ENOUGH * first or (slope < 0 and length == 1):
+            break
+        if slope < 0:
+            low, below, above = length, slope, above / 2
+        else:
+            high, above, below = length, slope, below / (2 if low else 1)
+        share = below / (below - above)
+        length = low + (high - low) * max(LEAST_CUT, min(1 - LEAST_CUT, share))
+    else:
+        length = low
+        place_x(self, length)
+    add_scaled(self.size, length, self.d, self.w)
+    add_scaled(self.size, length, self.curved_d, self.gradient)
+    return length
+
+
+cdef double distance_square(Run* self, const double* a, const double* b) noexcept nogil:
+    cdef const double* inverse_metric = self.task.abf.v.inverse_metric
+    cdef double result = 0
+    cdef idx i
+    for i in range(self.size):
+        result += square(a[i] - b[i]) * inverse_metric[i]
+    return result
+
+
+cdef double residual_of_w(Run* self) noexcept nogil:
+    """By the length of the step to `nearby`. That is free of the rounding that sigma gives x."""
+    cdef Abf* abf = self.task.abf
+    cdef double step = min(abf.step, 1.0)
+    cdef idx i
+    for i in range(self.size):
+        self.d[i] = self.w[i] - step * abf.v.metric[i] * self.gradient[i]
+    self.task.g.apply(self.task.g, self.d, step * abf.terms.scale, abf.v.metric, self.nearby)
+    return sqrt(distance_square(self, self.nearby, self.w)) / step
+
+
+cdef inline void aim_at_x(Run* self) noexcept nogil:
+    cdef idx i
+    for i in range(self.size):
+        self.d[i] = self.x[i] - self.w[i]
+
+
+cdef bint x_is_close(Run* self) noexcept nogil:
+    aim_at_x(self)
+    curve(self.system, self.d, self.curved_d)
+    return dot(self.size, self.d, self.curved_d) <= (
+        SOLVED * distance_square(self, self.x, self.centre) / self.system.sigma)
+
+
+cdef bint move_if_no_higher(Run* self, const double* x) noexcept nogil:
+    """Moves ABF's point there."""
+    cdef Abf* abf = self.task.abf
+    cdef double before = penalty(self.task.g, abf.terms.scale, abf.v.x)
+    cdef double change = penalty(self.task.g, abf.terms.scale, x) - before, rounding = before
+    cdef idx i
+    model_gradient(self.system.model, x, self.curved_d)
+    for i in range(self.size):
+        change += (x[i] - abf.v.x[i]) * (self.curved_d[i] + abf.v.gradient[i]) / 2
+        rounding += fabs(x[i] * self.curved_d[i])
+    if not change <= VALUE_ROUNDING * DBL_EPSILON * rounding:
+        return False
+    copy(self.size, x, abf.v.x)
+    copy(self.size, self.curved_d, abf.v.gradient)
+    return True
+
+
+cdef void mark_face(Run* self) noexcept nogil:
+    cdef const Lines* variables = &self.system.face.variables
+    cdef idx k
+    clear(self.size, self.marks)
+    for k in range(variables.count):
+        self.marks[variables.indices[variables.starts[k]]] = variables.values[variables.starts[k]]
+    self.marked = variables.count
+
+
+cdef idx changes_of_face(Run* self) noexcept nogil:
+    """Finds the face of x, and counts the variables that came or went since mark_face."""
+    cdef const Lines* variables = &self.system.face.variables
+    cdef idx count = size_of_face(self), kept = 0, k, p
+    for k in range(count):
+        p = variables.starts[k]
+        kept += self.marks[variables.indices[p]] == variables.values[p]
+    return count + self.marked - 2 * kept
+
+
+cdef double most_sigma(System* self) noexcept nogil:
+    if self.route == BY_FACTOR and self.model.is_rough:
+        return MOST_ROUGH_SIGMA
+    return MOST_ROW_SIGMA if self.route == BY_ROWS else MOST_SIGMA
+
+
+cdef void fit_sigma(Run* self, double least) noexcept nogil:
+    """Shortens it while x lies on a much different face, and lengthens it while on the same."""
+    cdef System* system = self.system
+    cdef idx allowed = LEAST_CHANGES + <idx> (CHANGED_SHARE * self.marked)
+    system.sigma = min(system.sigma, most_sigma(system))
+    place_x(self, 0)
+    cdef idx changes = changes_of_face(self)
+    while changes > allowed and system.sigma > least:
+        system.sigma = max(least, system.sigma / GROWTH)
+        place_x(self, 0)
+        changes = changes_of_face(self)
+    while not changes and system.sigma < most_sigma(system) and not is_curved(system):
+        least = system.sigma
+        system.sigma = min(LEAP * least, most_sigma(system))
+        place_x(self, 0)
+        if changes_of_face(self):
+            system.sigma = least
+            place_x(self, 0)
+            break
+
+
+cdef Ending solve_subproblem(Run* self, double least_sigma, idx* steps) noexcept nogil:
+    cdef System* system = self.system
+    cdef const FaceTask* task = self.task
+    cdef idx changes
+    cdef double length
+    fit_sigma(self, least_sigma)
+    while steps[0] < MOST_STEPS:
+        changes = changes_of_face(self)
+        mark_face(self)
+        if halted(task.g.env) or system.work > task.budget or spend(
+                system, STEP_CALL + STEP_PER_ENTRY * self.size):
+            return CANNOT_GO_ON
+        choose_route(system, task.patience + system.work)
+        if system.route == BY_DIAGONAL and changes:  # ABF is better at finding another face
+            return CANNOT_GO_ON
+        aim_at_x(self)
+        if not newton_direction(system, TARGET_MARGIN * task.target, task.budget, self.d,
+                                self.curved_d):
+            return CANNOT_GO_ON
+        steps[0] += 1
+        length = search_line(self)
+        if residual_of_w(self) <= task.target and move_if_no_higher(self, self.nearby):
+            return IS_ON_TARGET
+        if x_is_close(self):
+            return IS_SOLVED
+        if not length:
+            break
+    return IS_TOO_HARD
+
+
+cdef Ending descend(Run* self) noexcept nogil:
+    """Each centre is lower than the last."""
+    cdef System* system = self.system
+    cdef Ending ending = CANNOT_GO_ON
+    cdef idx steps
+    cdef double least = LEAST_SIGMA
+    for _ in range(MOST_SUBPROBLEMS):
+        steps = 0
+        ending = solve_subproblem(self, least, &steps)
+        if ending == IS_SOLVED:
+            copy(self.size, self.x, self.centre)
+            least = system.sigma * (LEAST_GROWTH if steps <= HARD else 1)
+            system.sigma *= EASY_GROWTH if steps <= EASY else GROWTH if steps <= HARD else 1
+            if system.route == BY_FACTOR and system.model.is_rough and least > MOST_ROUGH_SIGMA:
+                break
+        elif ending == IS_TOO_HARD and system.sigma > LEAST_SIGMA:
+            least = system.sigma = max(LEAST_SIGMA, system.sigma / square(GROWTH))
+        else:
+            break
+    return ending
+
+
+cdef double take_face_steps(FaceSteps* self, const FaceTask* task,
+                            abf_measures* move) noexcept nogil:
+    cdef System* system = &self.system
+    cdef Abf* abf = task.abf
+    cdef idx n = abf.size
+    cdef double* v = scratch(task.g.env, &self.storage, 9 * n)
+    self.is_on_target = False
+    if not v:
+        return 0
+    cdef Run run = Run(system, task, n, v, v + n, v + 2 * n, v + 3 * n, v + 4 * n, v + 5 * n,
+                       v + 6 * n, v + 7 * n, v + 8 * n, 0)
+    system.metric, system.work = abf.v.metric, 0
+    system.sigma = self.sigma or FIRST_SIGMA
+    copy(n, abf.v.x, run.centre)
+    copy(n, abf.v.x, run.w)
+    copy(n, abf.v.x, run.nearby)
+    copy(n, abf.v.gradient, run.gradient)
+    clear(n, run.curved_d)
+    mark_face(&run)
+    copy(n, abf.v.x, abf.v.x_previous)
+    copy(n, abf.v.gradient, abf.v.gradient_previous)
+    self.is_on_target = descend(&run) == IS_ON_TARGET
+    self.sigma = max(FIRST_SIGMA, system.sigma)
+    if not self.is_on_target and system.work:
+        move_if_no_higher(&run, run.centre)
+        move_if_no_higher(&run, run.nearby)
+    kernels.measure(n, &abf.v, abf.gamma, move)
+    abf_resume(abf)
+    return system.work

@@ -1,0 +1,117 @@
+# The matrix of a Newton step, as products.
+
+cdef double* carve_lines(Lines* self, double* memory, idx count, idx entries) noexcept nogil:
+    """Returns the memory that is left."""
+    self.count = 0
+    self.starts = <idx*> memory
+    self.starts[0] = 0
+    self.weights = memory + count + 1
+    self.values = self.weights + count
+    self.indices = <idx*> (self.values + entries)
+    return self.values + 2 * entries
+
+
+cdef bint find_face(System* self, Prox* g, const ProxCall* call) noexcept nogil:
+    cdef idx n = g.size, entries = n * g.most_couplings
+    cdef double* memory = scratch(g.env, &self.face_storage, 8 * n + 2 * (entries + 1))
+    if not memory:
+        return False
+    memory = carve_lines(&self.face.variables, memory, n, n)
+    self.mass = carve_lines(&self.face.couplings, memory, n, entries)
+    self.stiffness = self.mass + n
+    g.face(g, call, &self.face)
+    return True
+
+
+cdef inline double line_dot(const Lines* self, idx line, const double* v) noexcept nogil:
+    cdef double result = 0
+    cdef idx p
+    for p in range(self.starts[line], self.starts[line + 1]):
+        result += self.values[p] * v[self.indices[p]]
+    return result
+
+
+cdef inline void add_line(const Lines* self, idx line, double factor, double* out) noexcept nogil:
+    cdef idx p
+    for p in range(self.starts[line], self.starts[line + 1]):
+        out[self.indices[p]] += factor * self.values[p]
+
+
+cdef void add_on_face(const System* self, double factor, const double* u,
+                      double* out) noexcept nogil:
+    """out += factor * B u"""
+    cdef idx k
+    for k in range(self.face.variables.count):
+        add_line(&self.face.variables, k, factor * u[k], out)
+
+
+cdef void add_from_entries(const System* self, double factor, const double* v,
+                           double* out) noexcept nogil:
+    """out += factor * B' v"""
+    cdef idx k
+    for k in range(self.face.variables.count):
+        out[k] += factor * line_dot(&self.face.variables, k, v)
+
+
+cdef void stiffen(const System* self, const double* u, double* out) noexcept nogil:
+    """The product with all of the matrix but H."""
+    cdef const Lines* couplings = &self.face.couplings
+    cdef idx k
+    for k in range(self.face.variables.count):
+        out[k] = self.stiffness[k] * u[k]
+    for k in range(couplings.count):
+        if couplings.weights[k] < INFINITY:
+            add_line(couplings, k, couplings.weights[k] / self.sigma * line_dot(couplings, k, u),
+                     out)
+
+
+cdef void curve(System* self, const double* d, double* out) noexcept nogil:
+    model_curve(self.model, d, out)
+    spend(self, product_cost(self.model))
+
+
+cdef inline bint spend(System* self, double work) noexcept nogil:
+    """True if the solve must stop."""
+    self.work += work
+    return interrupted(self.model.f.env, work)
+
+
+cdef bint is_curved(const System* self) noexcept nogil:
+    cdef idx k
+    for k in range(self.face.couplings.count):
+        if self.face.couplings.weights[k] < INFINITY:
+            return True
+    return False
+
+
+cdef void weigh_variables(System* self) noexcept nogil:
+    cdef const Lines* variables = &self.face.variables
+    cdef idx k, p
+    for k in range(variables.count):
+        self.mass[k] = 0
+        for p in range(variables.starts[k], variables.starts[k + 1]):
+            self.mass[k] += 1 / self.metric[variables.indices[p]]
+        self.stiffness[k] = (self.mass[k] + variables.weights[k]) / self.sigma
+
+
+cdef inline uint64_t digest(uint64_t state, const void* words, idx count) noexcept nogil:
+    """A collision would only make a step less exact."""
+    cdef uint64_t word = 0
+    cdef idx i
+    for i in range(count):
+        memcpy(&word, <const char*> words + 8 * i, 8)
+        state = (state << 5 | state >> 59) ^ word
+        abf_random(&state)
+    return state
+
+
+cdef uint64_t digest_lines(uint64_t state, const Lines* self) noexcept nogil:
+    state = digest(state, self.starts, self.count + 1)
+    state = digest(state, self.indices, self.starts[self.count])
+    return digest(state, self.values, self.starts[self.count])
+
+
+cdef uint64_t signature_of(const System* self) noexcept nogil:
+    cdef uint64_t state = 4 * self.model.edition + self.route
+    state = digest_lines(digest_lines(state, &self.face.variables), &self.face.couplings)
+    return digest(state, self.stiffness, self.face.variables.count)

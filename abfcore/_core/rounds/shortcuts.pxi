@@ -1,0 +1,99 @@
+# Solves the quadratic model: ABF finds the face of g, and a linear solve there finishes. Each
+# shortcut is taken once ABF has spent a share of its price.
+
+cdef double work_to_come(Effort* effort) noexcept nogil:
+    """If ABF keeps the rate of the latter half or so of its work."""
+    cdef Mark earlier = effort.earlier
+    if not effort.best < earlier.residual:
+        return INFINITY
+    return ((effort.work - earlier.work) * log(effort.best / square(effort.loose))
+            / log(earlier.residual / effort.best))
+
+
+cdef bint look_is_due(Rounds* self, Effort* effort) noexcept nogil:
+    if not self.g.face or self.problem.settings.switched_off & NO_POLISH:
+        return False
+    if effort.iterations < effort.next_look and self.abf.measures.r_squared > square(effort.tight):
+        return False
+    effort.next_look = effort.iterations + LOOK_INTERVAL + effort.iterations // ITERATIONS_PER_LOOK
+    if effort.work >= 2 * effort.later.work:
+        effort.earlier, effort.later = effort.later, Mark(effort.best, effort.work)
+    return True
+
+
+cdef inline void note_shortcut(Effort* effort, double work) noexcept nogil:
+    effort.work += work
+    effort.work_since_shortcut = 0
+    effort.next_look = 2 * effort.iterations
+
+
+cdef bint polishing_pays(Rounds* self, Effort* effort, double price) noexcept nogil:
+    """Sooner if the face has steadied."""
+    cdef idx count = self.model.polish.smooth_count
+    cdef bint steady = fabs(<double> (count - effort.face_size)) <= STEADY * count
+    cdef double allowance = max(
+        FREE_POLISH, effort.patience * (SETTLED_POLISH if effort.settled else UNSETTLED_POLISH))
+    return price <= allowance + effort.work_since_shortcut * (1 if steady else UNSTEADY_SHARE)
+
+
+cdef bint try_face_steps(Rounds* self, Effort* effort) noexcept nogil:
+    """Returns whether it took any. Without a gap they go all the way, as nothing else would show
+    what a flat direction hides."""
+    cdef double target = effort.loose if self.certificate.expects_gap or not effort.settled else 0
+    cdef FaceTask task = FaceTask(self.g, &self.abf, max(target, effort.noise), 0,
+                                  FACTOR_PATIENCE * effort.work)
+    cdef Quote quote = quote_face_step(&self.face_steps, &task)
+    cdef bint holds = quote.count == (self.model.size if effort.face_size < 0 else effort.face_size)
+    cdef double price = quote.price * (1 if holds else EXPECTED_FACE_STEPS)
+    cdef abf_measures move = abf_measures(0, 0, 0, 0, 0, 0, 0)
+    effort.face_size = quote.count
+    if not ((holds or quote.has_factor) and effort.work_since_shortcut >= FACE_RENT * price
+            and work_to_come(effort) > price):
+        return False
+    task.budget = max(FACE_BUDGET * effort.work, LEAST_FACE_STEPS * quote.price)
+    note_shortcut(effort, take_face_steps(&self.face_steps, &task, &move))
+    if not self.certificate.expects_gap:
+        extend_trail(self.certificate, &move)
+    return True
+
+
+cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept nogil:
+    """Updates the squared residual. Returns whether the model is solved."""
+    cdef Model* model = &self.model
+    cdef double price = polish_cost(model, &self.abf)
+    if isfinite(price) and polishing_pays(self, effort, price):
+        effort.face_size = model.polish.smooth_count
+        note_shortcut(effort, price)
+        residual[0] = polish(model, &self.abf, max(2 * effort.work, LEAST_POLISH_BUDGET),
+                             effort.noise)
+        return residual[0] <= square(POLISHED * effort.noise) * model.size
+    if isfinite(price) and not 0 < self.problem.f.root_rows < model.polish.smooth_count:
+        effort.face_size = model.polish.smooth_count  # no other factor would be cheaper
+    elif isfinite(residual[0]) and try_face_steps(self, effort):
+        residual[0] = INFINITY  # until ABF has taken a step there
+        return self.face_steps.is_on_target and self.g.subgradient
+    return False
+
+
+cdef void solve_model(Rounds* self, double value, Aim* aim) noexcept nogil:
+    cdef Effort effort = Effort(value, 0, 0, 0, 0, aim.settled, 0, 0, 0, INFINITY, 0, LOOK_INTERVAL,
+                                -1, Mark(INFINITY, 0), Mark(INFINITY, 0))
+    cdef bint in_place = self.works_in_place and not self.problem.watcher.every_iteration
+    self.uses_secants &= not in_place
+    cdef bint going = (step_on_few_features if in_place else take_first_step)(self, &effort)
+    cdef double residual
+    plan_effort(self, aim, &effort)
+    while going and not needs_all_digits(&self.face_steps):
+        residual = self.abf.measures.r_squared
+        if look_is_due(self, &effort) and try_shortcut(self, &effort, &residual):
+            break
+        going = (not has_done_enough(self, &effort, residual)
+                 and step_on_model(self, &effort, product_cost(&self.model)))
+    if needs_all_digits(&self.face_steps):
+        allow_single_precision(&self.model, False)
+
+
+cdef void solve_by_factor(Rounds* self, double value, Aim* aim) noexcept nogil:
+    """One linear solve, which takes no iteration."""
+    if isfinite(polish_cost(&self.model, &self.abf)):
+        polish(&self.model, &self.abf, 0, 0)

@@ -1,0 +1,46 @@
+# Quasi-Newton steps, for an f whose gradient costs far more than a few passes over x. ABF minimises
+# g plus an L-BFGS model of f, and f is called once, at the answer.
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport Buffer, Env
+from abfcore._core.recurrence cimport Abf, Outcome
+from abfcore._core.prox cimport Prox
+from abfcore._core.factor cimport Factor
+
+
+# The last moves s and changes of gradient y, in a ring. With M the metric, the model's Hessian is
+# theta / M - W' K**-1 W, where W = (Y, theta S / M) (Byrd, Nocedal and Schnabel, 1994).
+cdef struct Pairs:
+    idx size, count, next
+    double theta
+    double* vectors  # y and s / M of each pair in turn
+    double* move_products  # <s_i, s_j / M>
+    double* later_products  # <s_i, y_j> if pair i is the later one, or else 0
+    double* curvatures  # <s_i, y_i>
+    Factor factor  # of the Schur complement in K
+
+# Nothing here is for others.
+cdef struct Secants:
+    Env* env
+    Abf* outer
+    Prox* g
+    Abf inner
+    Pairs pairs
+    bint is_quadratic
+    idx most_iterations  # on one model
+    int rejections  # in a row
+    double least_residual  # squared,
+    idx slow_steps  # and the steps since
+    idx rest, rests  # ABF's own steps still to take, and how many the next failure will ask for
+    bint has_jumped  # ABF's momentum is out of date
+    double* offset  # scratch space, with three more vectors behind it
+    Buffer storage
+
+# The work of an iteration on the model, for x of this size.
+cdef double secant_iteration_cost(idx size) noexcept nogil
+# For steps of `outer`, whose terms and metric must then stay. Of a quadratic f only the gradient is
+# read. False, with the error set, if memory is short.
+cdef bint start_secants(Secants* self, Abf* outer, Prox* g, bint is_quadratic,
+                        idx most_iterations) noexcept nogil
+# In place of abf_advance, which it falls back on. It leaves `outer` as that would.
+cdef Outcome secant_advance(Secants* self) noexcept nogil

@@ -1,0 +1,137 @@
+"""See secant.pxd."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
+
+from abfcore._core.kernels cimport abf_lines, abf_measures, abf_separable, abf_vectors, idx
+from abfcore._core.support cimport add_scaled, clear, copy, dot, kernels, scratch, square
+from abfcore._core.smooth cimport SUMMED_ROUNDING
+from abfcore._core.recurrence cimport (
+    Abf, BROKEN, Outcome, REJECTED, STEPPED, abf_advance, abf_resize, abf_resume, swap_points,
+)
+from abfcore._core.prox cimport Prox, penalty
+from abfcore._core.factor cimport factor_in_place, factor_init, factor_reserve, factor_solve
+
+cdef enum:
+    MEMORY = 20  # pairs: more saves calls of f, and makes the model dearer
+cdef double MODEL_GAIN = 0.1  # of its first residual: less finds its face more surely
+cdef double MODEL_ERROR = 0.3  # of the move, that the flattest direction seen may hide
+cdef double PROGRESS = 0.25  # of the least squared residual,
+cdef idx PATIENCE = 50  # within so many steps; or else ABF takes over for a while
+cdef double NOISY_MOVE = 1e4  # roundings of x: a shorter move measures no curvature
+cdef double LEAST_ANGLE = 1e-8  # the cosine between s and y, for a pair to be kept
+cdef int MOST_REJECTIONS = 3  # in a row, before ABF takes over for a while
+cdef idx FIRST_REST = 4  # its steps; each failure makes them REST_GROWTH times as many
+cdef idx REST_GROWTH = 4
+cdef double VALUE_ROUNDING = 8  # epsilons of g
+cdef double STEP_GROWTH = 1.1  # of ABF's own step, which goes on following 1 / L
+cdef double MODEL_CALL = 500, MODEL_PER_ENTRY = 8  # nanoseconds
+
+include "secant/pairs.pxi"
+include "secant/model.pxi"
+
+
+cdef double secant_iteration_cost(idx size) noexcept nogil:
+    return MODEL_CALL + MODEL_PER_ENTRY * size
+
+
+cdef bint start_secants(Secants* self, Abf* outer, Prox* g, bint is_quadratic,
+                        idx most_iterations) noexcept nogil:
+    cdef Pairs* pairs = &self.pairs
+    cdef idx n = outer.size
+    if not self.env:
+        factor_init(&pairs.factor, g.env, MEMORY)
+    self.env, self.outer, self.g = g.env, outer, g
+    self.is_quadratic, self.most_iterations = is_quadratic, most_iterations
+    self.rejections, self.rest, self.rests, self.has_jumped = 0, 0, FIRST_REST, False
+    self.least_residual, self.slow_steps = INFINITY, 0
+    self.offset = scratch(g.env, &self.storage, 4 * n + MEMORY * (2 * n + 2 * MEMORY + 1))
+    if not self.offset or not abf_resize(&self.inner, g.env, n):
+        return False
+    pairs.size, pairs.count, pairs.next = n, 0, 0
+    pairs.vectors = self.offset + 4 * n
+    pairs.move_products = pairs.vectors + 2 * MEMORY * n
+    pairs.later_products = pairs.move_products + MEMORY * MEMORY
+    pairs.curvatures = pairs.later_products + MEMORY * MEMORY
+    self.inner.v.metric, self.inner.v.inverse_metric = outer.v.metric, outer.v.inverse_metric
+    return True
+
+
+cdef bint is_lower(Secants* self, double value) noexcept nogil:
+    """Than the previous point. Where values cannot tell, the trapezoid rule does."""
+    cdef Abf* outer = self.outer
+    cdef const abf_vectors* v = &outer.v
+    cdef double before = penalty(self.g, outer.terms.scale, v.x_previous)
+    cdef double g_change = penalty(self.g, outer.terms.scale, v.x) - before, trapezoid = 0
+    cdef double change = value - outer.value + g_change
+    cdef double blur = max(SUMMED_ROUNDING, VALUE_ROUNDING * outer.terms.epsilon) * fabs(value)
+    cdef idx i
+    if not self.is_quadratic and fabs(change) > blur:
+        return change < 0
+    for i in range(outer.size):
+        trapezoid += (v.x[i] - v.x_previous[i]) * (v.gradient[i] + v.gradient_previous[i]) / 2
+    return trapezoid + g_change <= VALUE_ROUNDING * DBL_EPSILON * before
+
+
+cdef bint learn(Secants* self, const abf_measures* m) noexcept nogil:
+    """From the move that ABF's vectors hold, unless it is too short. False if f is flat there."""
+    if not m.d_squared > square(NOISY_MOVE * self.outer.terms.epsilon) * m.x_squared:
+        return True
+    if not m.e_dot_d > LEAST_ANGLE * sqrt(m.e_squared) * sqrt(m.d_squared):
+        return False
+    if self.has_jumped:
+        self.outer.step = min(STEP_GROWTH * self.outer.step, m.e_dot_d / m.e_squared)
+    self.pairs.theta = sqrt(m.e_squared / m.d_squared)
+    add_pair(&self.pairs, &self.outer.v, self.offset)
+    return True
+
+
+cdef void give_way(Secants* self) noexcept nogil:
+    self.pairs.count = self.pairs.next = self.rejections = 0
+    self.rest = self.rests
+    self.rests *= REST_GROWTH
+    self.least_residual, self.slow_steps = INFINITY, 0
+
+
+cdef Outcome jump(Secants* self) noexcept nogil:
+    """To the answer of the model, if F is lower there."""
+    cdef Abf* outer = self.outer
+    cdef Abf* inner = &self.inner
+    cdef abf_measures m
+    self.has_jumped = True
+    swap_points(&outer.v)
+    copy(outer.size, inner.v.x, outer.v.x)
+    copy(outer.size, inner.v.z, outer.v.z)
+    cdef double value = outer.terms.f(outer.terms.f_context, outer.v.x, outer.v.gradient)
+    kernels.measure(outer.size, &outer.v, inner.gamma, &m)
+    cdef bint is_finite = isfinite(value + m.r_squared + m.x_squared)
+    cdef bint is_kept = is_finite and (m.r_dot_d <= 0 or is_lower(self, value))
+    self.rejections = 0 if is_kept else self.rejections + 1
+    self.slow_steps += 1
+    if is_kept and m.r_squared < PROGRESS * self.least_residual:
+        self.least_residual, self.slow_steps = m.r_squared, 0
+    if (not (is_finite and m.d_squared and learn(self, &m)) or self.rejections >= MOST_REJECTIONS
+            or self.slow_steps > PATIENCE):
+        give_way(self)
+    outer.restarted = False
+    if not is_kept:
+        swap_points(&outer.v)
+        return REJECTED
+    outer.value, outer.gamma, outer.measures = value, inner.gamma, m
+    return STEPPED
+
+
+cdef Outcome secant_advance(Secants* self) noexcept nogil:
+    cdef Abf* outer = self.outer
+    if self.pairs.count and not outer.searching:
+        if factor_pairs(&self.pairs) and solve_model(self):
+            return jump(self)
+        give_way(self)
+    if self.has_jumped:
+        abf_resume(outer)
+        self.has_jumped = False
+    cdef Outcome outcome = abf_advance(outer)
+    self.rest -= self.rest > 0
+    if outcome == STEPPED and not (self.rest or outer.searching):
+        learn(self, &outer.measures)
+    return outcome

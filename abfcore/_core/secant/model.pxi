@@ -1,0 +1,119 @@
+# Minimises g plus the model, about the outer point.
+
+cdef void curve(Secants* self, const double* d, double* out) noexcept nogil:
+    cdef const double* inverse_metric = self.outer.v.inverse_metric
+    cdef double theta = self.pairs.theta
+    cdef idx i
+    for i in range(self.pairs.size):
+        out[i] = theta * inverse_metric[i] * d[i]
+    add_correction(&self.pairs, d, out)
+
+
+cdef double model_gradient(void* context, const double* x, double* gradient) noexcept nogil:
+    cdef Secants* self = <Secants*> context
+    cdef idx n = self.pairs.size
+    copy(n, x, self.offset)
+    add_scaled(n, -1, self.outer.v.x, self.offset)
+    curve(self, self.offset, gradient)
+    add_scaled(n, 1, self.outer.v.gradient, gradient)
+    return 0
+
+
+cdef double least_curvature(const Pairs* self) noexcept nogil:
+    cdef double least = self.theta
+    cdef idx k
+    for k in range(self.count):
+        least = min(least, self.curvatures[k] / self.move_products[k * MEMORY + k])
+    return least
+
+
+cdef double room_along(const abf_separable* g, double scale, idx n, const double* x,
+                       const double* d) noexcept nogil:
+    """The longest step before a kink."""
+    cdef double room = INFINITY, end
+    cdef idx i
+    for i in range(n):
+        if d[i]:
+            end = g.upper[i] if d[i] > 0 else g.lower[i]
+            if scale * g.l1[i] and x[i] * d[i] < 0 and x[i] * end <= 0:
+                end = 0
+            room = min(room, (end - x[i]) / d[i])
+    return room
+
+
+cdef void follow_flat_directions(Secants* self, double distance) noexcept nogil:
+    """Conjugate gradients from ABF's point, up to the first kink of a separable g. They need two
+    steps per pair at most, where ABF would need the root of the condition number."""
+    cdef Abf* inner = &self.inner
+    cdef const abf_separable* g = inner.terms.separable
+    cdef idx n = inner.size, i
+    cdef double* x = inner.v.x
+    cdef double* metric = self.offset  # 0 on a kink
+    cdef double* slope = metric + n
+    cdef double* d = slope + n
+    cdef double* curved = d + n
+    cdef double scale = inner.terms.scale, product, earlier = INFINITY, length, room
+    cdef double enough = square(MODEL_ERROR * least_curvature(&self.pairs)) * distance
+    for i in range(n):
+        metric[i] = inner.v.metric[i] * (g.lower[i] < x[i] < g.upper[i]
+                                         and (x[i] != 0 or scale * g.l1[i] == 0))
+        slope[i] = inner.v.gradient[i] + scale * (g.l2[i] * x[i] + copysign(g.l1[i], x[i]))
+    clear(n, d)
+    for _ in range(min(2 * self.pairs.count + 1, self.most_iterations)):
+        product = 0
+        for i in range(n):
+            product += slope[i] * metric[i] * slope[i]
+        if not product > enough:
+            break
+        for i in range(n):
+            d[i] = product / earlier * d[i] - metric[i] * slope[i]
+        earlier = product
+        curve(self, d, curved)
+        for i in range(n):
+            curved[i] += scale * g.l2[i] * d[i]
+        length, room = product / dot(n, d, curved), room_along(g, scale, n, x, d)
+        if not 0 < length < INFINITY:
+            break
+        add_scaled(n, min(length, room), d, x)
+        add_scaled(n, length, curved, slope)
+        if room < length:
+            break
+    model_gradient(self, x, inner.v.gradient)
+    abf_resume(inner)
+
+
+cdef bint iterate_on_model(Secants* self, double gain) noexcept nogil:
+    """Until the residual has shrunk by this factor. False if ABF took no step."""
+    cdef Abf* inner = &self.inner
+    cdef const abf_measures* m = &inner.measures
+    cdef double goal = -1
+    for _ in range(self.most_iterations):
+        if abf_advance(inner) == BROKEN:
+            return False
+        if goal < 0 and isfinite(m.r_squared):
+            goal = square(gain) * max(m.r_squared, m.d_squared / square(inner.gamma))
+        if m.r_squared <= goal:
+            break
+    return goal >= 0
+
+
+cdef bint solve_model(Secants* self) noexcept nogil:
+    """Ends on a step of ABF, whose z gives a subgradient of g."""
+    cdef Abf* inner = &self.inner
+    cdef Abf* outer = self.outer
+    cdef double distance = 0
+    cdef idx i
+    inner.terms, inner.rules = outer.terms, outer.rules
+    inner.terms.f, inner.terms.f_context = model_gradient, self
+    inner.step, inner.searching = outer.step, False
+    copy(inner.size, outer.v.x, inner.v.x)
+    copy(inner.size, outer.v.gradient, inner.v.gradient)
+    abf_resume(inner)
+    if not iterate_on_model(self, MODEL_GAIN):
+        return False
+    if not inner.terms.separable:
+        return True
+    for i in range(inner.size):
+        distance += square(inner.v.x[i] - outer.v.x[i]) * inner.v.inverse_metric[i]
+    follow_flat_directions(self, distance)
+    return iterate_on_model(self, 1)

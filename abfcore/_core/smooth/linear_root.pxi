@@ -1,0 +1,64 @@
+# The root of a linear model's Hessian on a working set: R = sqrt(frozen) (A - frozen_centre).
+
+cdef inline double root_weight_of(LinearModel* self, idx row) noexcept nogil:
+    return sqrt(self.frozen[row]) if self.frozen else 1
+
+
+cdef void linear_root_row(Smooth* base, idx row, double* out) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef const double* centre = frozen_centre_of(self)
+    cdef double root = root_weight_of(self, row)
+    cdef idx j
+    if selection_of(self):
+        read_row(self.selection, row, out)
+        for j in range(self.chosen_count):
+            out[j] = root * (out[j] - (centre[j] if centre else 0))
+
+
+cdef void linear_root_multiply(Smooth* base, const double* d, double* out) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef const double* centre = frozen_centre_of(self)
+    cdef double mean = dot(self.chosen_count, centre, d) if centre else 0
+    cdef idx i
+    if selection_of(self):
+        multiply_planes(self, self.selection, 1, d, out)
+        for i in range(self.loss.rows):
+            out[i] = root_weight_of(self, i) * (out[i] - mean)
+
+
+cdef void linear_root_adjoint(Smooth* base, double* r, double* out) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef const double* centre = frozen_centre_of(self)
+    cdef idx i
+    for i in range(self.loss.rows):
+        r[i] *= root_weight_of(self, i)
+    if selection_of(self):
+        adjoint_planes(self, self.selection, 1, r, out)
+    if centre:
+        add_scaled(self.chosen_count, -total(self.loss.rows, r), centre, out)
+
+
+cdef void linear_root_gram(Smooth* base, const double* weights, double* out,
+                           idx stride) noexcept nogil:
+    """With D the weights and c the centre, centring takes A D c from each row and column."""
+    cdef LinearModel* self = <LinearModel*> base
+    cdef idx m = self.loss.rows, k = self.chosen_count, i, j
+    cdef const double* centre = frozen_centre_of(self)
+    cdef double* line = scratch(base.env, &self.feature_buffer, k + 2 * m)
+    if not line or not selection_of(self):
+        return
+    cdef double* cross = line + k
+    cdef double* roots = cross + m
+    cdef double common = 0
+    row_gram(self.selection, weights, line, out, stride)
+    clear(m, cross)
+    if centre:
+        for j in range(k):
+            line[j] = weights[j] * centre[j]
+        multiply_planes(self, self.selection, 1, line, cross)
+        common = dot(k, line, centre)
+    for i in range(m if not halted(base.env) else 0):
+        roots[i] = root_weight_of(self, i)
+        for j in range(i + 1):
+            out[i * stride + j] = roots[i] * roots[j] * (
+                out[i * stride + j] - cross[i] - cross[j] + common)
