@@ -38,7 +38,7 @@ def streaming() -> Iterator[Row]:
     f = abf.LeastSquares(A, rng.normal(size=40000))
     # max_iter = 10 takes 12 gradients, two of them for the theorem's start.
     found = ratio(plain_steps(f, 1e-5, 10), lambda: [A @ x for _ in range(12)])
-    yield "a plain iteration, 320 MB row-major", "one `gemv`", found, "≤ 1.25"
+    yield "a plain iteration, 320 MB row-major", "one `gemv`", found, "≤ 1.15"
 
 
 def small_iteration() -> Iterator[Row]:
@@ -79,9 +79,9 @@ def call_overhead() -> Iterator[Row]:
         return [abf.minimize(abf.LeastSquares(A, b), abf.L1(alpha)) for b in rows]
 
     for what, call, target in (
-        ("`minimize` on a 30x10 lasso, from arrays", from_arrays, "≤ 2"),
+        ("`minimize` on a 30x10 lasso, from arrays", from_arrays, "≤ 1"),
         ("`Solver.solve` with a new b", lambda: [solver.solve(b) for b in rows], "≤ 0.5"),
-        ("the C API with a new b (x ≥ 0)", lambda: unmix(A, targets, alpha, out), "≤ 0.25"),
+        ("the C API with a new b (x ≥ 0)", lambda: unmix(A, targets, alpha, out), "≤ 0.1"),
     ):
         yield what, "`scipy.optimize.nnls`", ratio(call, nnls), target
 

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 TOLERANCES = tuple(10.0**-k for k in range(1, 17))
 EXACT = [None]  # the tolerances of a method that has none
 OURS = "abfcore"
-LONGEST_RUN, SHORTEST_LIMIT = 30.0, 0.5  # seconds
+LONGEST_RUN, SHORTEST_LIMIT = 20.0, 0.5  # seconds
 COMPILED_WHEN_RUN = {"skglm"}
 
 

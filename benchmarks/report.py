@@ -16,6 +16,7 @@ from .protocol import OURS, Race, Workload
 
 PACKAGES = """numpy scipy scikit-learn celer skglm adelie glmstar glum sortedl1 spams-bin pyproximal
 pylops scikit-image osqp piqp clarabel dask dask-glm"""
+LARGEST_RATIO = 30
 Curves = dict[str, dict[str, list[tuple[float, float]]]]
 
 
@@ -33,8 +34,11 @@ def machine() -> list[str]:
 
 
 def _ratio(times: dict[str, Any]) -> float | None:
-    peers = [t for name, t in times.items() if name != OURS and isinstance(t, float)]
-    return min(peers) / times[OURS] if peers and isinstance(times[OURS], float) else None
+    """A peer that was stopped counts with the time at which it was."""
+    peers = [t for name, t in times.items() if name != OURS]
+    finished = [t for t in peers if isinstance(t, float)]
+    seconds = finished or [float(t[2:]) / 1e3 for t in peers if t.startswith(">")]
+    return min(seconds) / times[OURS] if seconds and isinstance(times[OURS], float) else None
 
 
 def _cell(value: Any) -> str:
@@ -61,7 +65,8 @@ def suite_table(workloads: Iterable[Workload], target: float, curves: Curves) ->
     for workload_name, times, *ratios in rows:
         cells = [_cell(times.get(name, "")) for name in names] + list(map(_ratio_cell, ratios))
         lines.append(f"| {workload_name} | {' | '.join(cells)} |")
-    means = [geometric_mean([row[i] for row in rows if row[i]] or [float("nan")]) for i in (2, 3)]
+    capped = ([min(row[i], LARGEST_RATIO) for row in rows if row[i]] for i in (2, 3))
+    means = [geometric_mean(ratios or [float("nan")]) for ratios in capped]
     total = f"| **geometric mean** (target {target}) " + "| " * len(names)
     return [*lines, total + "".join(f"| **{mean:.1f}** " for mean in means) + "|"]
 
