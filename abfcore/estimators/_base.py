@@ -25,6 +25,8 @@ from .._results import Result
 
 # `max_iter` counts passes of coordinate descent, which do far more than one ABF iteration.
 ITERATIONS_PER_PASS = 100
+# Of tol**2. At the default tol, weights and repeated rows then agree to scikit-learn's 7 digits.
+AIM_MARGIN = 0.01
 
 _ARRAYS = {"accept_sparse": ("csr", "csc"), "dtype": (np.float64, np.float32)}
 
@@ -72,10 +74,10 @@ def elastic_net(l1_ratio: Any, weights: Any, positive: bool) -> Any:
 
 def make_problem(f: Any, g: Any, x0: Array | None, tol: Any, max_iter: Any) -> Problem:
     """A gap of tol may leave sqrt(tol) in the coefficients, and scikit-learn's solvers leave about
-    tol. So this aims at tol**2, and settles for tol only where it cannot go on."""
+    tol. So this aims below tol**2, and settles for tol only where it cannot go on."""
     tol = check_number(tol, "tol")
     limit = ITERATIONS_PER_PASS * _inputs.count(max_iter, "max_iter", 1)
-    problem = Problem(f, g, x0, settings(tol=min(tol, 1) ** 2, max_iter=limit))
+    problem = Problem(f, g, x0, settings(tol=AIM_MARGIN * min(tol, 1) ** 2, max_iter=limit))
     problem.engine.settle_for(tol)
     return problem
 

@@ -46,7 +46,7 @@ KERNEL void NAME(separable_excess)(abf_int n, const abf_separable *term, double 
         double down = x[i] > g.lower[i] ? left : -HUGE_VAL;
         double up = x[i] < g.upper[i] ? -right : -HUGE_VAL;
         double kink = x[i] == 0 ? l1 : 0, room = smaller(g.upper[i] - x[i], x[i] - g.lower[i]);
-        out[i] = (kink == 0) & (room > 0) ? HUGE_VAL : larger(up, down);
+        out[i] = ((kink == 0) & (room > 0)) ? HUGE_VAL : larger(up, down);
     }
 }
 
