@@ -123,6 +123,10 @@ typedef struct {
     /* out = exp(v - top), for v <= top */
     void (*exponentials)(abf_int n, const double *v, const double *top, double *out);
 
+    /* Of the pairs (v[i], v[n + i]): each clipped to the unit disc, and the sum of their norms. */
+    void (*clip_pairs)(abf_int n, const double *v, double *out);
+    double (*pair_norms)(abf_int n, const double *v);
+
     /* r is upper triangular, stored by rows, with inverse[i] = 1 / r[i][i]. */
     void (*solve_transposed)(abf_int n, const double *r, abf_int stride, const double *inverse,
                              double *v);

@@ -75,6 +75,8 @@ cdef extern from "abf_kernels.h" nogil:
         double tweedie(idx, double, const double*, const double*, const double*, const double*,
                        double*, double*) nogil
         void exponentials(idx, const double*, const double*, double*) nogil
+        void clip_pairs(idx, const double*, double*) nogil
+        double pair_norms(idx, const double*) nogil
         double sum(idx, const double*) nogil
         double absolute_sum(idx, const double*) nogil
         double largest_magnitude(idx, const double*) nogil

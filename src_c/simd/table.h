@@ -1,4 +1,5 @@
 /* The kernels of the instruction set named by ISA. */
+#include "image.h"
 #include "losses.h"
 #include "separable.h"
 #include "step.h"
@@ -61,6 +62,8 @@ static const abf_kernels NAME(table) = {
     NAME(logistic),
     NAME(tweedie),
     NAME(exponentials),
+    NAME(clip_pairs),
+    NAME(pair_norms),
     NAME(solve_transposed),
     NAME(solve_upper),
     NAME(delete_column),

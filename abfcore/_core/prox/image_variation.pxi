@@ -33,13 +33,8 @@ cdef void image_differences(ImageVariation* self, const double* x, double factor
 
 
 cdef double differences_norm(ImageVariation* self, const double* d) noexcept nogil:
-    cdef idx n = self.base.size, i
-    cdef double result = 0
-    if not self.isotropic:
-        return absolute_sum(2 * n, d)
-    for i in range(n):
-        result += sqrt(square(d[i]) + square(d[n + i]))
-    return result
+    cdef idx n = self.base.size
+    return kernels.pair_norms(n, d) if self.isotropic else absolute_sum(2 * n, d)
 
 
 cdef double image_dual_gradient(void* context, const double* q, double* gradient) noexcept nogil:
@@ -69,12 +64,7 @@ cdef void clip_to_square(void* context, const double* q, double t, const double*
 
 cdef void clip_to_disc(void* context, const double* q, double t, const double* metric,
                        double* out) noexcept nogil:
-    cdef idx i, n = (<Prox*> context).size
-    cdef double factor
-    for i in range(n):
-        factor = 1 / sqrt(max(1.0, square(q[i]) + square(q[n + i])))
-        out[i] = factor * q[i]
-        out[n + i] = factor * q[n + i]
+    kernels.clip_pairs((<Prox*> context).size, q, out)
 
 
 cdef void image_apply(Prox* base, const double* z, double t, const double* metric,
