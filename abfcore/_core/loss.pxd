@@ -15,6 +15,7 @@ cdef struct Loss:
     double* weights  # null: ones
     double parameter
     double max_curvature  # per unit of weight; infinite if there is no bound
+    double curvature_rate  # a bound on |third derivative| / curvature; infinite if there is none
     double floor  # a lower bound on the value
     double first_damping  # see `linearize` in smooth.pxd
     double inside  # if positive: eta = 0 may lie outside the domain, and this does not

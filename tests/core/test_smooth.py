@@ -166,3 +166,11 @@ def test_an_unsymmetric_operator_is_refused(has_adjoint):
     operator = aslinearoperator(Q) if has_adjoint else LinearOperator(Q.shape, Q.dot, dtype=float)
     with pytest.raises(ValueError, match="Q is not symmetric"):
         abf.Quadratic(operator)
+
+
+@pytest.mark.parametrize("rows", [15, 16, 1008, 1009, 5000])
+@pytest.mark.parametrize("margins", [(0, 0), (-30, 30), (40, 600)])
+def test_the_logistic_sum_keeps_its_digits_over_many_rows(rows, margins, rng, simd_path):
+    margin, signs = rng.uniform(*margins, rows), (-1.0) ** np.arange(rows)
+    f = abf.Logistic((signs * margin)[:, None], signs)
+    assert f(np.ones(1)) == pytest.approx(np.logaddexp(0, -margin).sum(), rel=1e-13, abs=0)

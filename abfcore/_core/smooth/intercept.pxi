@@ -26,6 +26,25 @@ cdef double loss_at_intercept(LinearModel* self) noexcept nogil:
     return total(parts, job.values)
 
 
+cdef void predict_intercept(LinearModel* self) noexcept nogil:
+    """Where the slopes would sum to zero, by their tangents at the last point."""
+    cdef idx m = self.loss.rows
+    add_scaled(m, -1, self.product, self.eta)
+    cdef double predicted = dot(m, self.curvature, self.eta) / self.fitted_curvature
+    if fabs(predicted - self.base.last.intercept[0]) <= PREDICTED_SHIFT:
+        self.base.last.intercept[0] = predicted
+
+
+cdef void shift_intercept(LinearModel* self, double move) noexcept nogil:
+    """By a move so short that the slopes follow their tangents to within rounding."""
+    cdef idx i
+    cdef double* eta = self.eta
+    self.base.last.intercept[0] += move
+    for i in range(self.loss.rows):
+        eta[i] += move
+    add_scaled(self.loss.rows, move, self.curvature, self.slope)
+
+
 cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     """Newton's method on the derivative, kept inside a bracket of its root."""
     cdef idx m = self.loss.rows
@@ -35,6 +54,9 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     cdef double value, derivative, second, candidate
     cdef double spread = largest_magnitude(m, self.product)
     cdef int attempt
+    if self.fitted_curvature:
+        predict_intercept(self)
+    self.fitted_curvature = 0
     for attempt in range(MOST_INTERCEPT_STEPS):
         value = loss_at_intercept(self)
         derivative = total(m, self.slope)
@@ -45,7 +67,12 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
             break
         if isfinite(value) and fabs(derivative) <= 2 * DBL_EPSILON * (
                 absolute_sum(m, self.slope) + second * (fabs(intercept[0]) + spread)):
+            self.fitted_curvature = second
             return value
+        if isfinite(value) and square(self.loss.curvature_rate * derivative / second) < DBL_EPSILON:
+            self.fitted_curvature = second
+            shift_intercept(self, -derivative / second)
+            return max(self.loss.floor, value - derivative / second * derivative / 2)
         if derivative > 0:
             high = intercept[0]
         else:

@@ -31,6 +31,7 @@ cdef struct LinearModel:
     double* slope
     double* curvature
     double* product  # eta without the intercept
+    double fitted_curvature  # its sum, if one intercept was fitted there; otherwise 0
 
     const idx* chosen
     idx chosen_count

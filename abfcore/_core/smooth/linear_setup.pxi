@@ -75,6 +75,7 @@ cdef void note_target(LinearModel* self) noexcept nogil:
                                    and not pulls_both_ways(self))
     self.has_guess = False
     self.shared.linear_is_current = False
+    self.fitted_curvature = 0
     clear(loss.planes, self.level)
     for plane in range(loss.planes if self.fits_intercept else 0):
         self.base.intercept_offset[plane] = 0 if is_present(loss, plane) else ABSENT_INTERCEPT
