@@ -22,7 +22,7 @@ STAGES = {
     "+ adaptive step": 28,
     "+ column scaling": 24,
     "+ working sets and Newton models": 16,
-    "+ polishing (the default)": 0,
+    "+ second-order steps (the default)": 0,
 }
 
 

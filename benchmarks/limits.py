@@ -1,6 +1,7 @@
 """abfcore against the limits of the machine. Each row is a ratio to a baseline in the same run."""
 
 import importlib
+import pickle
 import statistics
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import scipy.optimize
+import scipy.sparse
 from threadpoolctl import threadpool_limits
 
 import abfcore as abf
@@ -107,27 +109,56 @@ def import_time() -> Iterator[Row]:
 
 
 PEAK = """
-import numpy as np, abfcore as abf
+import pickle, numpy as np, abfcore as abf
 def kilobytes(field):
     return next(int(line.split()[1]) for line in open("/proc/self/status") if field in line)
+{setup}
+before = kilobytes("VmRSS")
+abf.minimize({terms})
+print(1024 * (kilobytes("VmHWM") - before))
+"""
+RANDOM_LASSO = """
 rng = np.random.default_rng(0)
 A = rng.standard_normal({shape}, np.{dtype})
 b = A[:, :100].sum(axis=1) + rng.normal(size=len(A))
-alpha, before = 0.1 * abs(b.astype(A.dtype) @ A).max(), kilobytes("VmRSS")
-abf.minimize(abf.LeastSquares(A, b, intercept=True), abf.L1(alpha))
-print(1024 * (kilobytes("VmHWM") - before))
+alpha = 0.1 * abs(b.astype(A.dtype) @ A).max()
 """
+# Per data set, a solve whose answer has many nonzeros.
+MANY_NONZEROS = {
+    "5000x700": ("lasso", "abf.LeastSquares(A, b), abf.L1(1e-4 * abs(b @ A).max())"),
+    "one-hot": ("ridge", "abf.LeastSquares(A, b, ridge=1.0)"),
+    "documents": ("L1 logistic C = 1", "abf.Logistic(A, b > 0), abf.L1(1.0)"),
+}
+
+
+def lasso_peak(shape: tuple[int, int], dtype: str = "float64") -> float:
+    terms = "abf.LeastSquares(A, b, intercept=True), abf.L1(alpha)"
+    return run_python(PEAK.format(setup=RANDOM_LASSO.format(shape=shape, dtype=dtype), terms=terms))
+
+
+def memory_with_many_nonzeros() -> Iterator[Row]:
+    for name, (problem, terms) in MANY_NONZEROS.items():
+        A, b = data.GENERATED[name]()
+        with tempfile.NamedTemporaryFile() as file:  # generating it would leave a higher peak
+            pickle.dump((A, b), file, protocol=5)
+            file.flush()
+            setup = f"A, b = pickle.load(open({file.name!r}, 'rb'))"
+            extra = run_python(PEAK.format(setup=setup, terms=terms))
+        stored = [A.data, A.indices, A.indptr] if scipy.sparse.issparse(A) else [A]
+        size = sum(array.nbytes for array in stored)
+        yield f"peak extra memory, {name}, {problem}", "A", extra / size, "≤ 1.5, plus factors"
 
 
 def memory() -> Iterator[Row]:
     if sys.platform != "linux":
         return
     for dtype, shape in ("float64", (125000, 1000)), ("float32", (250000, 1000)):
-        extra = run_python(PEAK.format(shape=shape, dtype=dtype))
+        extra = lasso_peak(shape, dtype)
         yield f"peak extra memory, 1 GB of {dtype}", "A", extra / 1e9, "≤ 0.25"
-    usual = run_python(PEAK.format(shape=(20000, 500), dtype="float64"))
+    yield from memory_with_many_nonzeros()
+    usual = lasso_peak((20000, 500))
     for what, shape in ("rows", (200000, 500)), ("columns", (20000, 5000)):
-        found = run_python(PEAK.format(shape=shape, dtype="float64")) / usual
+        found = lasso_peak(shape) / usual
         yield f"extra memory at ten times the {what}", "20000x500", found, "≤ 12"
 
 

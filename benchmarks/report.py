@@ -41,6 +41,11 @@ def _ratio(times: dict[str, Any]) -> float | None:
     return min(seconds) / times[OURS] if seconds and isinstance(times[OURS], float) else None
 
 
+def _gain(one_thread: dict[str, Any], all_cores: dict[str, Any]) -> str:
+    finished = isinstance(one_thread[OURS], float)
+    return f"{one_thread[OURS] / all_cores[OURS]:.1f}" if finished else ""
+
+
 def _cell(value: Any) -> str:
     return value if isinstance(value, str) else f"{1e3 * value:.{1 if value < 0.1 else 0}f}"
 
@@ -55,20 +60,20 @@ def suite_table(workloads: Iterable[Workload], target: float, curves: Curves) ->
     rows = []
     for workload in workloads:
         race = Race(workload)
-        times = race.times(1)
-        rows.append((workload.name, times, _ratio(times), _ratio(race.times(None))))
+        times, shared = race.times(1), race.times(None)
+        rows.append((workload.name, times, _ratio(times), _ratio(shared), _gain(times, shared)))
         curves[workload.name] = race.curves()
         print(*rows[-1], flush=True)
     names = list(dict.fromkeys(name for row in rows for name in (OURS, *sorted(row[1]))))
-    lines = [f"| workload | {' | '.join(names)} | ratio | ratio, all cores |"]
-    lines.append("|---" + "|--:" * (len(names) + 2) + "|")
-    for workload_name, times, *ratios in rows:
+    lines = [f"| workload | {' | '.join(names)} | ratio | ratio, all cores | gain |"]
+    lines.append("|---" + "|--:" * (len(names) + 3) + "|")
+    for workload_name, times, *ratios, gain in rows:
         cells = [_cell(times.get(name, "")) for name in names] + list(map(_ratio_cell, ratios))
-        lines.append(f"| {workload_name} | {' | '.join(cells)} |")
+        lines.append(f"| {workload_name} | {' | '.join(cells)} | {gain} |")
     capped = ([min(row[i], LARGEST_RATIO) for row in rows if row[i]] for i in (2, 3))
     means = [geometric_mean(ratios or [float("nan")]) for ratios in capped]
     total = f"| **geometric mean** (target {target}) " + "| " * len(names)
-    return [*lines, total + "".join(f"| **{mean:.1f}** " for mean in means) + "|"]
+    return [*lines, total + "".join(f"| **{mean:.1f}** " for mean in means) + "| |"]
 
 
 def plot(curves: Curves, file: Path) -> None:
