@@ -1,6 +1,7 @@
 """How a workload is timed: every solver gets its loosest tolerance that reaches the accuracy."""
 
 import multiprocessing
+import os
 import statistics
 import time
 import warnings
@@ -16,6 +17,7 @@ TOLERANCES = tuple(10.0**-k for k in range(1, 17))
 EXACT = [None]  # the tolerances of a method that has none
 OURS = "abfcore"
 LONGEST_RUN, SHORTEST_LIMIT = 20.0, 0.5  # seconds
+IDLE_SHARE = 0.1  # of the limit: a stopped solver that computed for less has hung
 COMPILED_WHEN_RUN = {"skglm"}
 
 
@@ -50,6 +52,11 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
         return time.perf_counter() - start, answer
 
 
+def seconds_of_children() -> float:
+    used = os.times()
+    return used.children_user + used.children_system
+
+
 def attempt(call: Callable[[], Any], objective: Callable[[Any], Any], limit: float) -> Any:
     """The seconds and the objective, or None at the limit. Few solvers can be told to stop, so it
     runs in a process of its own."""
@@ -61,14 +68,19 @@ def attempt(call: Callable[[], Any], objective: Callable[[Any], Any], limit: flo
         sender.send(seconds)
         sender.send(objective(answer))
 
+    before = seconds_of_children()
     worker = context.Process(target=work)
     worker.start()
     sender.close()
     try:
-        return (receiver.recv(), receiver.recv()) if receiver.poll(limit) else None
+        if receiver.poll(limit):
+            return receiver.recv(), receiver.recv()
     finally:
         worker.kill()
         worker.join()
+    if seconds_of_children() - before < IDLE_SHARE * limit:
+        raise RuntimeError("a solver hung in its forked process, so its time is unknown")
+    return None
 
 
 def median_times(calls: list[Callable[[], Any]], seconds: float = 0.4) -> list[float]:
