@@ -5,18 +5,17 @@ from typing import Any
 import clarabel
 import cvxpy
 import piqp
-from threadpoolctl import ThreadpoolController
+
+from abfcore._core.support import threads as cores
 
 from .protocol import Contender
-
-BLAS = ThreadpoolController().select(user_api="blas")
 
 
 def clarabel_settings(tol: float) -> Any:
     options = clarabel.DefaultSettings()
     options.verbose = options.presolve_enable = False
     # threadpoolctl does not reach its pool, which hangs after a fork unless it has one thread.
-    options.max_threads = max(pool["num_threads"] for pool in BLAS.info())
+    options.max_threads = cores()
     options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = tol
     return options
 
