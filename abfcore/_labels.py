@@ -30,8 +30,9 @@ def encode(value: Any, name: str) -> tuple[Array, Array]:
     array = _inputs.any_array(value, name)
     try:
         labels, codes = np.unique(array, return_inverse=True)
+        suspects = labels if labels.dtype == object else (*labels[:1], *labels[-1:])  # sorted
         missing = any(
-            label is None or label != label or label in (np.inf, -np.inf) for label in labels
+            label is None or label != label or label in (np.inf, -np.inf) for label in suspects
         )
     except TypeError:
         raise TypeError(f"{name} has missing labels, or labels of mixed types") from None

@@ -2,7 +2,8 @@
 
 import threading
 import weakref
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from ._inputs import (
 )
 
 
-class Matrix(NamedTuple):
+@dataclass(slots=True)
+class Matrix:
     data: Any  # the caller's own object wherever the core can read that
     spec: "native.MatrixSpec | None"  # None if complex
     shape: Shape

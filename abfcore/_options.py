@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from . import _inputs
@@ -80,3 +81,7 @@ def settings(
         step or 0.0,
         *schedule_fields,
     )
+
+
+# Checking the options takes as long as a small solve.
+remembered_settings = lru_cache(maxsize=32, typed=True)(settings)

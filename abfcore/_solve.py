@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 from . import _inputs, _labels
-from ._options import Schedule, settings
+from ._options import Schedule, remembered_settings, settings
 from ._problem import Problem, check_terms
 from ._proximal.base import ProximalTerm
 from ._results import ConvergenceWarning, Result
@@ -68,7 +68,12 @@ def minimize(
     Result
         Short of convergence it holds the best point found, and `ConvergenceWarning` is issued.
     """
-    problem = Problem(f, g, x0, settings(mode, mu, step, schedule, plain, tol, max_iter, max_time))
+    options = mode, mu, step, schedule, plain, tol, max_iter, max_time
+    try:
+        chosen = remembered_settings(*options)
+    except TypeError:  # one of them cannot be hashed, or is wrong
+        chosen = None
+    problem = Problem(f, g, x0, chosen or settings(*options))
     result = problem.solve(1.0, problem.watcher(callback, history, progress))
     if not result.success:
         _warn(result)
@@ -132,7 +137,9 @@ class Solver:
             problem.engine.set_target(self._f._target)
             self._has_other_target = False
         watcher = problem.watcher(*self._watch) if self._is_watched else None
-        return problem.solve(_inputs.number(scale, "scale"), watcher, b)
+        if type(scale) is not float:
+            scale = _inputs.number(scale, "scale")
+        return problem.solve(scale, watcher, b)
 
     def __getstate__(self) -> dict[str, Any]:
         watch = dict(zip(("callback", "history", "progress"), self._watch, strict=True))

@@ -48,9 +48,11 @@ class LeastSquares(LinearTerm):
         return design.real_operator()
 
     def _encode_target(self, value: Any) -> Array:
-        if self._design is None:
-            return LinearTerm._encode_target(self, value)
-        return self._design.real_target(_inputs.numeric_array(value, "b"))
+        if self._design is not None:
+            return self._design.real_target(_inputs.numeric_array(value, "b"))
+        if native.is_ready(value) and value.shape == getattr(self._target, "shape", None):
+            return value
+        return LinearTerm._encode_target(self, value)
 
     def _intercept(self, x: Array, found: Any, target: Any) -> Any:
         if self._design is not None:

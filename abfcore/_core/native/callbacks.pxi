@@ -7,17 +7,22 @@ import numpy as np
 
 cnp.import_array()
 
-cdef object pending = threading.local()
+
+class Pending(threading.local):
+    exception = None
+
+
+cdef object pending = Pending()
 
 
 cdef int hold(exception) noexcept:
-    if getattr(pending, "exception", None) is None:
+    if pending.exception is None:
         pending.exception = exception
     return 1
 
 
 cdef int raise_held() except -1:
-    exception = getattr(pending, "exception", None)
+    exception = pending.exception
     if exception is not None:
         pending.exception = None
         raise exception
