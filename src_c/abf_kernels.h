@@ -22,7 +22,14 @@ typedef struct {
 /* g(x) = sum of l1 |x| + l2 x^2 / 2 on [lower, upper]. */
 typedef struct {
     double *l1, *l2, *lower, *upper;
+    int is_uniform; /* all entries are alike */
 } abf_separable;
+
+/* A quadratic's point, gradient and diagonal, in a box cut by <a, x> = b. Where a is 0, so is its
+   inverse. */
+typedef struct {
+    const double *x, *gradient, *lower, *upper, *inverse_normal, *diagonal;
+} abf_edges;
 
 /* A dense matrix as contiguous lines: its rows or its columns. */
 typedef struct {
@@ -78,6 +85,8 @@ typedef struct {
                            abf_int out_stride);
 } abf_dense_kernels;
 
+enum { ABF_ROUGH_OVERRUN = 48 };
+
 /* One table per instruction set. */
 typedef struct {
     const char *name;
@@ -103,6 +112,11 @@ typedef struct {
     /* h(x) + h*(-c v) + c <v, x> for h = scale * g, given that h* is finite there. */
     double (*separable_fenchel)(abf_int n, const abf_separable *g, double scale, const double *x,
                                 const double *v, double c);
+
+    /* Entry i moves downhill by 1, which changes <a, x> by `lift`, and entry j makes up for it.
+       Writes how steeply the quadratic then falls, and 1 / its curvature. `row` is Hessian row i. */
+    void (*edge_slopes)(abf_int n, const abf_edges *e, abf_int i, double lift, const double *row,
+                        double *slopes, double *weights);
 
     double (*dot)(abf_int n, const double *a, const double *b);
     double (*absolute_dot)(abf_int n, const double *a, const double *b); /* sum of |a b| */
@@ -133,6 +147,13 @@ typedef struct {
     void (*solve_upper)(abf_int n, const double *r, abf_int stride, const double *inverse,
                         double *v);
     void (*delete_column)(abf_int n, double *r, abf_int stride, double *inverse, abf_int column);
+
+    /* dots_of_planes and combine_planes on floats, to single precision. See simd/rough.h. May be
+       null. */
+    void (*rough_dots)(abf_lines a, abf_int count, abf_int length, abf_int planes, const double *v,
+                       abf_int v_stride, double *out, abf_int out_stride);
+    void (*rough_combine)(abf_lines a, abf_int count, abf_int length, abf_int planes,
+                          const double *c, abf_int c_stride, double *out, abf_int out_stride);
 
     abf_dense_kernels float64, float32;
 } abf_kernels;
@@ -169,7 +190,7 @@ typedef struct {
     abf_int (*subset_of_rows)(abf_sparse a, abf_int first, abf_int count, abf_int last_end,
                               const int32_t *position, abf_subset out);
     void (*subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick, abf_int count,
-                              abf_subset out);
+                              abf_int *heads, abf_subset out); /* heads: `count` of scratch */
 } abf_sparse_kernels;
 
 const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, int wide_starts);

@@ -1,4 +1,5 @@
 /* Compiles the kernels in simd/ once per instruction set, and asks the CPU which can run. */
+#include <float.h>
 #include <math.h>
 #include <stddef.h>
 #include <string.h>

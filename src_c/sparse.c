@@ -7,6 +7,26 @@
 #define PASTE(function, real, index, start) PASTE_(function, real, index, start)
 #define TYPED(function) PASTE(function, REAL, INDEX, START)
 
+/* Runs the statement for each entry t of a range, with its `index` and `value`. Four are read before
+   any is used: a CPU that may not guess past a store would otherwise wait for each in turn. */
+#define EACH_STORED(indices, values, from, to, statement)                                     \
+    do {                                                                                      \
+        abf_int t = (from), last = (to), index;                                               \
+        double value;                                                                         \
+        for (; t + 4 <= last; t += 4) {                                                       \
+            const abf_int i0 = indices[t], i1 = indices[t + 1];                               \
+            const abf_int i2 = indices[t + 2], i3 = indices[t + 3];                           \
+            const double v0 = values[t], v1 = values[t + 1];                                  \
+            const double v2 = values[t + 2], v3 = values[t + 3];                              \
+            index = i0, value = v0, statement;                                                \
+            index = i1, value = v1, statement;                                                \
+            index = i2, value = v2, statement;                                                \
+            index = i3, value = v3, statement;                                                \
+        }                                                                                     \
+        for (; t < last; t++)                                                                 \
+            index = indices[t], value = values[t], statement;                                 \
+    } while (0)
+
 #define INDEX int32_t
 #define START int32_t
 #define REAL double
@@ -43,9 +63,9 @@ void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first,
         for (abf_int start = a.starts[i], end = a.starts[i + 1], t = start; t < end; t++) {
             if (a.indices[t] < first)
                 continue;
+            abf_int stop = first ? end : t;
             double *row = gram + (a.indices[t] - first) * stride, factor = weight * a.values[t];
-            for (abf_int u = start, stop = first ? end : t; u < stop; u++)
-                row[a.indices[u]] += factor * a.values[u];
+            EACH_STORED(a.indices, a.values, start, stop, row[index] += factor * value);
             if (!first)
                 row[a.indices[t]] += 0.5 * factor * a.values[t];
         }
@@ -59,15 +79,17 @@ void abf_fold_gram(abf_int count, double *gram, abf_int stride)
             gram[j * stride + k] += gram[k * stride + j];
 }
 
+#define PACK_ROW(type)                                                                        \
+    EACH_STORED(a.indices, a.values, a.starts[i], a.starts[i + 1],                            \
+                ((type *)out)[i * lead + index] += (type)(value * column_scale[index]         \
+                                                          * row_scale[i]))
+
 void abf_subset_pack(abf_subset a, abf_int rows, const double *row_scale,
                      const double *column_scale, int single, void *out, abf_int lead)
 {
     for (abf_int i = 0; i < rows; i++)
-        for (abf_int t = a.starts[i], end = a.starts[i + 1]; t < end; t++) {
-            double entry = a.values[t] * column_scale[a.indices[t]] * row_scale[i];
-            if (single)
-                ((float *)out)[i * lead + a.indices[t]] += (float)entry;
-            else
-                ((double *)out)[i * lead + a.indices[t]] += entry;
-        }
+        if (single)
+            PACK_ROW(float);
+        else
+            PACK_ROW(double);
 }

@@ -45,8 +45,8 @@ static void TYPED(combine)(abf_sparse a, abf_int first, abf_int count, const dou
     for (abf_int i = 0; i < count; i++) {
         double factor = c[i];
         if (factor != 0)
-            for (abf_int t = starts[first + i], end = starts[first + i + 1]; t < end; t++)
-                out[indices[t]] += factor * values[t];
+            EACH_STORED(indices, values, starts[first + i], starts[first + i + 1],
+                        out[index] += factor * value);
     }
 }
 
@@ -67,15 +67,19 @@ static void TYPED(survey)(abf_sparse a, abf_int first, abf_int count, int by_row
             double last = t < end ? values[t] : 0;
             squares[line] += square[0] + square[1] + last * last;
             products[line] += product[0] + product[1] + (t < end ? last * v[indices[t]] : 0);
+        } else if (!centre && by_rows) {
+            double weight = w ? w[line] : 1, factor = v[line];
+            EACH_STORED(indices, values, starts[line], end,
+                        (squares[index] += weight * value * value,
+                         products[index] += factor * value));
         } else if (by_rows) {
             double weight = w ? w[line] : 1, factor = v[line];
             for (; t < end; t++) {
                 abf_int j = indices[t];
-                double centred = centre ? values[t] - centre[j] : values[t];
+                double centred = values[t] - centre[j];
                 squares[j] += weight * centred * centred;
                 products[j] += factor * values[t];
-                if (centre)
-                    mass[j] += weight;
+                mass[j] += weight;
             }
         } else {
             double square = 0, product = 0, total = 0, mean = centre ? centre[line] : 0;
@@ -110,6 +114,17 @@ static abf_int TYPED(subset_of_rows)(abf_sparse a, abf_int first, abf_int count,
     for (abf_int i = first; i < first + count; i++) {
         abf_int t = starts[i], end = i + 1 < first + count ? starts[i + 1] : last_end;
         out.starts[i] = kept;
+        for (; t + 4 <= end; t += 4) { /* reading ahead of the stores, as EACH_STORED does */
+            int32_t local[4];
+            double value[4];
+            for (int k = 0; k < 4; k++)
+                local[k] = position[indices[t + k]], value[k] = values[t + k];
+            for (int k = 0; k < 4; k++) {
+                out.values[kept] = value[k];
+                out.indices[kept] = local[k];
+                kept += local[k] >= 0;
+            }
+        }
         for (; t < end; t++) {
             int32_t local = position[indices[t]];
             out.values[kept] = values[t];
@@ -120,26 +135,35 @@ static abf_int TYPED(subset_of_rows)(abf_sparse a, abf_int first, abf_int count,
     return kept;
 }
 
-/* A counting sort by row. starts[i + 1] is row i's cursor, and ends as the start of row i + 1. */
+/* A counting sort by row. starts[i + 1] is row i's cursor, and ends as the start of row i + 1.
+   Rows are filled a band at a time, which stays in the cache if the indices are sorted. */
 static void TYPED(subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick,
-                                     abf_int count, abf_subset out)
+                                     abf_int count, abf_int *heads, abf_subset out)
 {
     UNPACK;
+    enum { BAND = 8192 }; /* entries */
     abf_int total = 0, *cursor = out.starts + 1;
     memset(out.starts, 0, (size_t)(rows + 1) * sizeof *out.starts);
     for (abf_int j = 0; j < count; j++)
-        for (abf_int t = starts[pick[j]], end = starts[pick[j] + 1]; t < end; t++)
-            cursor[indices[t]]++;
+        EACH_STORED(indices, values, starts[pick[j]], starts[pick[j] + 1],
+                    ((void)value, cursor[index]++));
     for (abf_int i = 0; i < rows; i++) {
         abf_int length = cursor[i];
         cursor[i] = total;
         total += length;
     }
+    abf_int bands = 1 + total / (BAND + 8 * count);
     for (abf_int j = 0; j < count; j++)
-        for (abf_int t = starts[pick[j]], end = starts[pick[j] + 1]; t < end; t++) {
-            abf_int slot = cursor[indices[t]]++;
-            out.values[slot] = values[t];
-            out.indices[slot] = (int32_t)j;
+        heads[j] = starts[pick[j]];
+    for (abf_int band = 1; band <= bands; band++)
+        for (abf_int j = 0, limit = band < bands ? rows / bands * band : rows; j < count; j++) {
+            abf_int t = heads[j], end = starts[pick[j] + 1];
+            for (; t < end && indices[t] < limit; t++) {
+                abf_int slot = cursor[indices[t]]++;
+                out.values[slot] = values[t];
+                out.indices[slot] = (int32_t)j;
+            }
+            heads[j] = t;
         }
 }
 

@@ -24,6 +24,15 @@ cdef extern from "abf_kernels.h" nogil:
         double* l2
         double* lower
         double* upper
+        bint is_uniform
+
+    ctypedef struct abf_edges:
+        const double* x
+        const double* gradient
+        const double* lower
+        const double* upper
+        const double* inverse_normal
+        const double* diagonal
 
     ctypedef struct abf_lines:
         const void* values
@@ -51,6 +60,8 @@ cdef extern from "abf_kernels.h" nogil:
         void (*combine_planes)(abf_lines, const idx*, idx, idx, idx, const double*, idx, double*,
                                idx) noexcept nogil
 
+    enum: ABF_ROUGH_OVERRUN
+
     ctypedef struct abf_kernels:
         const char* name
         void step(idx, const abf_vectors*, double, double, double) nogil
@@ -67,6 +78,7 @@ cdef extern from "abf_kernels.h" nogil:
         double separable_polar(idx, const abf_separable*, const double*) nogil
         double separable_fenchel(idx, const abf_separable*, double, const double*, const double*,
                                  double) nogil
+        void edge_slopes(idx, const abf_edges*, idx, double, const double*, double*, double*) nogil
         double dot(idx, const double*, const double*) nogil
         double absolute_dot(idx, const double*, const double*) nogil
         idx largest_square(idx, const double*, const double*, double) nogil
@@ -84,6 +96,10 @@ cdef extern from "abf_kernels.h" nogil:
         void solve_transposed(idx, const double*, idx, const double*, double*) nogil
         void solve_upper(idx, const double*, idx, const double*, double*) nogil
         void delete_column(idx, double*, idx, double*, idx) nogil
+        void (*rough_dots)(abf_lines, idx, idx, idx, const double*, idx, double*,
+                           idx) noexcept nogil
+        void (*rough_combine)(abf_lines, idx, idx, idx, const double*, idx, double*,
+                              idx) noexcept nogil
         abf_dense_kernels float64, float32
 
     const abf_kernels* abf_available_kernels(int)
@@ -107,7 +123,7 @@ cdef extern from "abf_kernels.h" nogil:
                     double*, double*, double*) nogil
         void diagonal(abf_sparse, idx, double*) nogil
         idx subset_of_rows(abf_sparse, idx, idx, idx, const int32_t*, abf_subset) nogil
-        void subset_of_columns(abf_sparse, idx, const idx*, idx, abf_subset) nogil
+        void subset_of_columns(abf_sparse, idx, const idx*, idx, idx*, abf_subset) nogil
 
     const abf_sparse_kernels* abf_sparse_kernels_for(int, int, int)
     void abf_subset_gram(abf_subset, idx, const double*, idx, double*, idx)

@@ -1,6 +1,6 @@
 """See loss.pxd."""
 
-from libc.math cimport INFINITY, exp, fabs, floor, isfinite, log, log1p, pow
+from libc.math cimport INFINITY, atanh, exp, fabs, floor, isfinite, log, log1p, pow
 from libc.string cimport memset
 
 from abfcore.capi cimport abf_param

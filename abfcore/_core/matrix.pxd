@@ -65,6 +65,11 @@ ctypedef double (*RowFunction)(void* context, idx first, idx count) noexcept nog
 cdef Matrix* make_matrix(Env* env, const abf_matrix* spec, const char* name) noexcept nogil
 # The matrix less a shift per column. Columns whose shift is not zero are copied.
 cdef Matrix* make_centred(Matrix* inner, const double* shifts) noexcept nogil
+# Of a product with a result of `select`, through the next. Infinite if that cannot be made.
+cdef double rough_cost(Matrix* self, idx planes) noexcept nogil
+# The matrix less a centre, for `sweep` alone, whose products then have single precision. It takes
+# the place of `earlier`, which may be null. Null on an error.
+cdef Matrix* make_rough(Matrix* source, const double* centre, Matrix* earlier) noexcept nogil
 # <A x, r> = <x, A' r> for random x and r.
 cdef int check_adjoint(Matrix* self, const char* name) noexcept nogil
 # For a matrix that takes ranges of rows, as any result of `select` does.

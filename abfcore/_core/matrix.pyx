@@ -2,7 +2,7 @@
 
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.limits cimport INT_MAX
-from libc.math cimport NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memmove, memset
 
@@ -11,7 +11,7 @@ from abfcore.capi cimport (
     ABF_INT64, ABF_OPERATOR, ABF_ROW_MAJOR, abf_matrix, abf_product_fn,
 )
 from abfcore._core.kernels cimport (
-    abf_dense_kernels, abf_fold_gram, abf_lines, abf_sparse, abf_sparse_kernels,
+    ABF_ROUGH_OVERRUN, abf_dense_kernels, abf_fold_gram, abf_lines, abf_sparse, abf_sparse_kernels,
     abf_sparse_kernels_for, abf_subset, abf_subset_gram, abf_subset_pack, idx,
 )
 from abfcore._core.support cimport (
@@ -24,6 +24,7 @@ include "matrix/tuning.pxi"
 include "matrix/matrix.pxi"
 include "matrix/gram.pxi"
 include "matrix/dense.pxi"
+include "matrix/rough.pxi"
 include "matrix/sparse.pxi"
 include "matrix/operator.pxi"
 include "matrix/factory.pxi"

@@ -6,6 +6,7 @@ from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport Buffer
 from abfcore._core.smooth cimport Costs, MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf
+from abfcore._core.prox cimport Prox
 from abfcore._core.factor cimport Factor
 
 
@@ -32,6 +33,7 @@ cdef struct Model:
     double* anchor
     double* slope
     Costs costs  # as of `choose_product`
+    bint has_rough_product  # one through f has single precision
     idx edition  # changes whenever H does
     Factor factor
 
@@ -40,12 +42,13 @@ cdef struct Model:
     idx stride, built
     bint is_rough  # some of it was formed in single precision
     bint needs_double, gram_refused, uses_gram
+    idx products, usual_products  # through f: on this model, and on the last that took any
     double tol
     double rebuild_cost  # of the whole Gram matrix
     double* offset  # scratch space: d,
     double* slope_change  # and the two vectors of a secant update
     double* curved_offset
-    Buffer storage, refinement_storage, svd_storage
+    Buffer storage, exchange_storage, refinement_storage, svd_storage
     Polish polish
 
 # `features` is borrowed. tol only says how much precision a Gram matrix is worth.
@@ -64,7 +67,7 @@ cdef void allow_single_precision(Model* self, bint allowed) noexcept nogil
 cdef bint update_by_secant(Model* self, const double* x, const double* gradient) noexcept nogil
 
 # Builds the Gram matrix now if iterating would soon repay it. Call it before the rest.
-cdef void choose_product(Model* self) noexcept nogil
+cdef void choose_product(Model* self, bint may_be_rough) noexcept nogil
 cdef double product_cost(Model* self) noexcept nogil
 cdef void model_diagonal(Model* self, double* out) noexcept nogil
 # False if it cannot be held, or the solve must stop.
@@ -83,12 +86,23 @@ cdef double polish_cost(Model* self, Abf* abf) noexcept nogil
 # coordinate joins for a residual below `noise`. Returns the squared residual.
 cdef double polish(Model* self, Abf* abf, double budget, double noise) noexcept nogil
 
+# Of one exchange between two coordinates; inf without a Gram matrix.
+cdef double exchange_cost(Model* self) noexcept nogil
+# For a g that has `as_cut_box`: improves ABF's point, and resumes ABF there. Returns how many
+# exchanges reached this residual, or else `most`.
+cdef idx exchange(Model* self, Abf* abf, Prox* g, idx most, double target) noexcept nogil
+
 # Whether the factor, or without one the size of x, hints that a small gradient hides an error.
 cdef bint may_hide_error(Model* self) noexcept nogil
 # Moves x by a Newton step from a QR factorisation, up to the first kink. f must be linearised at x.
 # Returns the decrease that the full step predicts.
 cdef double refine(Model* self, const abf_separable* g, double scale, const double* subgradient,
                    double* x) noexcept nogil
+
+
+cdef inline void forget_products(Model* self) noexcept nogil:
+    """Makes the next choice of product independent of earlier ones."""
+    self.products = self.usual_products = 0
 
 
 cdef inline bint gram_fits(Model* self) noexcept nogil:

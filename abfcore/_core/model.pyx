@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, isfinite, sqrt
 from libc.string cimport memset
 
-from abfcore._core.kernels cimport abf_lines, abf_separable, idx
+from abfcore._core.kernels cimport abf_edges, abf_lines, abf_separable, idx
 from abfcore._core.support cimport (
     QR_WORK, add_scaled, clear, copy, count_nonzero, dot, fill, gather, gemm, halted, interrupted,
     kernels, mirror_rows, out_of_memory, qr, ratio_of, release, run_parts, scatter, scratch, square,
@@ -12,6 +12,7 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.smooth cimport Evaluation, MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf, abf_resume, metric_square
+from abfcore._core.prox cimport CutBox, Prox
 from abfcore._core.factor cimport (
     Factor, Hessian, clear_factor, factor_afresh, factor_append, factor_delete, factor_init,
     factor_reserve, factor_solve, grown_square, refactor_cost, roomy_stride, update_cost,
@@ -20,6 +21,7 @@ from abfcore._core.factor cimport (
 include "model/tuning.pxi"
 include "model/gram.pxi"
 include "model/polish.pxi"
+include "model/exchange.pxi"
 include "model/refine.pxi"
 
 
@@ -62,7 +64,7 @@ cdef void model_diagonal(Model* self, double* out) noexcept nogil:
         for i in range(self.order):
             fill(copies, self.gram[i * self.stride + i], out + i * copies)
     else:
-        self.f.diagonal(self.f, out)
+        self.f.diagonal(self.f, self.has_rough_product, out)
         for i in range(self.size):
             out[i] += self.f.ridge
     if not self.f.is_quadratic:
@@ -74,7 +76,8 @@ cdef void model_curve(Model* self, const double* d, double* out) noexcept nogil:
         clear(self.size, out)
         add_gram_product(self, d, out)
     else:
-        self.f.curve(self.f, d, out)
+        self.products += 1
+        self.f.curve(self.f, d, self.has_rough_product, out)
         if self.f.ridge:
             add_scaled(self.size, self.f.ridge, d, out)
 

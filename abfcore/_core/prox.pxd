@@ -37,6 +37,11 @@ cdef struct Face:
     # holds <w, u> at zero.
     Lines couplings
 
+cdef struct CutBox:  # {lower <= x <= upper, <normal, x> is fixed}
+    double* lower
+    double* upper
+    double* normal
+
 cdef struct ProxCall:  # the arguments of `apply`, and its output
     const double* z
     double t
@@ -87,6 +92,8 @@ cdef struct Prox:
                       double c) noexcept nogil
     # Appends the face, for second-order steps.
     void (*face)(Prox*, const ProxCall*, Face* out) noexcept nogil
+    # Fills the arrays, if g is the indicator of such a set.
+    void (*as_cut_box)(Prox*, CutBox* out) noexcept nogil
     # With these three, a driver can use working sets.
     # An element of v + scale * subdifferential of g at x: the least, given any multiplier.
     void (*subgradient)(Prox*, const Site*, double* out) noexcept nogil

@@ -30,7 +30,8 @@ from abfcore._core.certificate cimport (
 )
 from abfcore._core.factor cimport clear_factor
 from abfcore._core.model cimport (
-    Model, allow_single_precision, borrow_whole_gram, choose_product, drop_gram, gram_fits,
+    Model, allow_single_precision, borrow_whole_gram, choose_product, drop_gram, exchange,
+    exchange_cost, forget_products, gram_fits,
     gram_is_complete, may_hide_error, model_change, model_diagonal, model_gradient, model_init,
     model_keep, model_resize, polish, polish_cost, product_cost, refine, update_by_secant,
 )
@@ -120,6 +121,7 @@ cdef void forget_rounds(Rounds* self) noexcept nogil:
     allow_single_precision(&self.model, True)
     self.newton.is_linearized = False
     self.abf.step = 0
+    forget_products(&self.model)
     forget_face_steps(&self.face_steps)
     if not self.takes_everything:
         empty_set(&self.set)

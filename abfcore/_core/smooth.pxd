@@ -15,6 +15,7 @@ cdef double LARGE_MEAN  # over the spread: it is then taken from the data, not o
 cdef struct Costs:
     double evaluation  # on the selected features
     double product  # by their Hessian, without a Gram matrix
+    double rough_product  # the same in single precision; 0 if f has none
     double gram  # of the rows not yet built
     double root_gram
 
@@ -102,8 +103,8 @@ cdef struct Smooth:
     const double* whole_gram  # of all features, once f has found it worth keeping
     # Rows first.., up to the diagonal. Returns whether it took up the offer of single precision.
     bint (*gram)(Smooth*, idx first, bint single, double* out, idx stride) noexcept nogil
-    void (*diagonal)(Smooth*, double* out) noexcept nogil
-    void (*curve)(Smooth*, const double* d, double* out) noexcept nogil
+    void (*diagonal)(Smooth*, bint rough, double* out) noexcept nogil
+    void (*curve)(Smooth*, const double* d, bint rough, double* out) noexcept nogil
     # A matrix R with R' R = gram, and root_rows rows: one row of it, R d and R' r on vectors with
     # an entry per feature, and the lower triangle of R diag(weights) R'.
     idx root_rows

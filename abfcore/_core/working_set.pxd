@@ -38,7 +38,8 @@ cdef bint working_set_init(WorkingSet* self, Env* env, idx total, idx width, con
                            idx block_count) noexcept nogil
 cdef void empty_set(WorkingSet* self) noexcept nogil
 cdef void choose_all(WorkingSet* self) noexcept nogil
-# Returns whether the present set has no violator outside it. If it has, at least one is chosen.
+# Returns whether the choice is likely to be the last. If there are violators outside the present
+# set, it takes at least one.
 cdef bint choose_features(WorkingSet* self, const Evidence* evidence) noexcept nogil
 # Makes the choice the set, which is then never empty. Returns whether that changed it.
 cdef bint adopt_choice(WorkingSet* self) noexcept nogil

@@ -13,6 +13,9 @@ cdef double FULL = 0.95  # of the set: a support that fills it so far is much la
 cdef idx FAST_GROWTH = 2  # and the set gets this many times as much room again
 cdef double MOST_CROWDING = 1.25  # times the size aimed at, before idle members leave
 cdef double LEAST_BUSY = 2.0 / 3  # share of the members, where they are cheap to bring back
+cdef double STRETCH = 1.5  # of the room, to leave no violator for another round
+cdef double MOSTLY_CLOSE = 0.6  # of all features: a first set with room for all then takes them
+cdef double FEW_VIOLATORS = 0.125  # of the support: once they join, the set is likely to be the last
 cdef double LEAST_NORM = 1e-300
 
 
@@ -147,11 +150,16 @@ cdef bint choose_features(WorkingSet* self, const Evidence* evidence) noexcept n
         growth = FAST_GROWTH * census.support
     cdef idx size = max(evidence.least_size, census.support + max(LEAST_GROWTH, growth))
     cdef idx members = want_members(self, evidence, is_crowded(self, evidence, census, size))
-    want_best_candidates(self, census.candidates,
-                         max(size - members, (size - census.support) // 2))
+    cdef idx room = max(size - members, (size - census.support) // 2)
+    if room < census.violators <= STRETCH * room:
+        room = census.violators
+    if not self.count and self.total <= size and census.candidates >= MOSTLY_CLOSE * self.total:
+        choose_all(self)
+    elif census.violators or not self.count:
+        want_best_candidates(self, census.candidates, room)
     if self.block_of:
         want_whole_blocks(self)
-    return census.violators == 0
+    return census.violators <= min(room, FEW_VIOLATORS * census.support)
 
 
 cdef bint adopt_choice(WorkingSet* self) noexcept nogil:

@@ -1,8 +1,10 @@
 /* `dots` and `combine` for several vectors at once, in register tiles of up to 4 vectors. A BLAS
-   spends much of so narrow a product copying the matrix. Needs vector types. */
-#define TYPED(function) NAME(PASTE(function, REAL))
-#define LANES ((abf_int)(VECTOR_BYTES / sizeof(double)))
-#define WIDE TYPED(doubles)
+   spends much of so narrow a product copying the matrix. Lines hold REAL, and all else is SUM.
+   Needs vector types. */
+#define TYPED(function) NAME(PASTE(function, SUFFIX))
+#define LANES ((abf_int)(VECTOR_BYTES / sizeof(SUM)))
+#define WIDE TYPED(sums)
+#define QUARTER TYPED(quarter)
 #define STORED TYPED(stored)
 #define AT(pointer) (*(WIDE *)(pointer))
 #define WIDENED(pointer) __builtin_convertvector(*(const STORED *)(pointer), WIDE)
@@ -11,13 +13,14 @@
 #define UNROLLED PRAGMA(GCC unroll 4)
 #define EACH_IN_TILE UNROLLED for (int p = 0; p < planes; p++) UNROLLED for (int q = 0; q < 3; q++)
 
-typedef double WIDE __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
-typedef REAL STORED
-    __attribute__((vector_size(VECTOR_BYTES / 8 * sizeof(REAL)), aligned(sizeof(REAL)), may_alias));
+typedef SUM WIDE __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(SUM)), may_alias));
+typedef SUM QUARTER __attribute__((vector_size(16)));
+typedef REAL STORED __attribute__((vector_size(VECTOR_BYTES / sizeof(SUM) * sizeof(REAL)),
+                                   aligned(sizeof(REAL)), may_alias));
 
 /* Three lines, of which only `count` are wanted. */
 TILE void TYPED(dots_tile)(const REAL *const *line, abf_int count, abf_int length, const int planes,
-                           const double *v, abf_int v_stride, double *out, abf_int out_stride)
+                           const SUM *v, abf_int v_stride, SUM *out, abf_int out_stride)
 {
     WIDE sum[4][3];
     abf_int j = 0;
@@ -27,9 +30,12 @@ TILE void TYPED(dots_tile)(const REAL *const *line, abf_int count, abf_int lengt
         EACH_IN_TILE sum[p][q] += entries[q] * AT(v + p * v_stride + j);
     }
     EACH_IN_TILE {
-        double total = 0;
-        for (int lane = 0; lane < LANES; lane++)
-            total += sum[p][q][lane];
+        union { WIDE whole; QUARTER parts[VECTOR_BYTES / 16]; } split = {sum[p][q]};
+        UNROLLED for (int part = 1; part < VECTOR_BYTES / 16; part++)
+            split.parts[0] += split.parts[part];
+        SUM total = split.parts[0][0];
+        UNROLLED for (unsigned lane = 1; lane < 16 / sizeof(SUM); lane++)
+            total += split.parts[0][lane];
         for (abf_int t = j; t < length; t++)
             total += line[q][t] * v[p * v_stride + t];
         if (q < count)
@@ -39,7 +45,7 @@ TILE void TYPED(dots_tile)(const REAL *const *line, abf_int count, abf_int lengt
 
 /* c holds 4 factors per line. */
 TILE void TYPED(combine_tile)(const REAL *const *line, abf_int count, abf_int length,
-                              const int planes, const double *c, double *out, abf_int out_stride)
+                              const int planes, const SUM *c, SUM *out, abf_int out_stride)
 {
     abf_int j = 0;
     for (; j + 3 * LANES <= length; j += 3 * LANES) {
@@ -53,7 +59,7 @@ TILE void TYPED(combine_tile)(const REAL *const *line, abf_int count, abf_int le
         EACH_IN_TILE AT(out + p * out_stride + j + q * LANES) = sum[p][q];
     }
     for (; j < length; j++) {
-        double sum[4] = {0};
+        SUM sum[4] = {0};
         for (abf_int i = 0; i < count; i++)
             UNROLLED for (int p = 0; p < planes; p++)
                 sum[p] += line[i][j] * c[4 * i + p];
@@ -68,7 +74,7 @@ TILE void TYPED(combine_tile)(const REAL *const *line, abf_int count, abf_int le
     (width == 4 ? call(4) : width == 3 ? call(3) : width == 2 ? call(2) : call(1))
 
 KERNEL void TYPED(dots_of_planes)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
-                                  abf_int planes, const double *v, abf_int v_stride, double *out,
+                                  abf_int planes, const SUM *v, abf_int v_stride, SUM *out,
                                   abf_int out_stride)
 {
     for (abf_int i = 0; i < count; i += 3) {
@@ -85,12 +91,12 @@ KERNEL void TYPED(dots_of_planes)(abf_lines a, const abf_int *pick, abf_int coun
 }
 
 KERNEL void TYPED(combine_planes)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
-                                  abf_int planes, const double *c, abf_int c_stride, double *out,
+                                  abf_int planes, const SUM *c, abf_int c_stride, SUM *out,
                                   abf_int out_stride)
 {
     enum { BUNCH = 12 }; /* lines read side by side: more outrun the prefetcher */
     const REAL *line[BUNCH];
-    double factors[4 * BUNCH];
+    SUM factors[4 * BUNCH];
     for (abf_int first = 0; first < count; first += BUNCH)
         for (abf_int p = 0, width; p < planes; p += width) {
             abf_int held = 0;
@@ -119,7 +125,10 @@ KERNEL void TYPED(combine_planes)(abf_lines a, const abf_int *pick, abf_int coun
 #undef WIDENED
 #undef AT
 #undef STORED
+#undef QUARTER
 #undef WIDE
 #undef LANES
 #undef TYPED
 #undef REAL
+#undef SUM
+#undef SUFFIX

@@ -1,79 +1,93 @@
 /* Small operations on whole vectors. */
 
-KERNEL double NAME(dot)(abf_int n, const double *a, const double *b)
+/* Returns `fold` over all term(i), from 0. One chain of additions would wait on its own latency, so
+   a long vector is taken in four parts at once. A short one does not repay a vector reduction. */
+#define REDUCE(directive, fold, term)                                                         \
+    double first = 0, second = 0, third = 0, fourth = 0;                                      \
+    abf_int part = n < 128 ? 0 : n / 32 * 8;                                                  \
+    if (n < 16) {                                                                             \
+        for (abf_int i = 0; i < n; i++)                                                       \
+            first = fold(term(i), first);                                                     \
+        return first;                                                                         \
+    }                                                                                         \
+    if (part) {                                                                               \
+        directive(first, second, third, fourth)                                               \
+        for (abf_int i = 0; i < part; i++) {                                                  \
+            first = fold(term(i), first);                                                     \
+            second = fold(term(part + i), second);                                            \
+            third = fold(term(2 * part + i), third);                                          \
+            fourth = fold(term(3 * part + i), fourth);                                        \
+        }                                                                                     \
+        first = fold(fold(first, second), fold(third, fourth));                               \
+    }                                                                                         \
+    directive(first)                                                                          \
+    for (abf_int i = 4 * part; i < n; i++)                                                    \
+        first = fold(term(i), first);                                                         \
+    return first
+#define PLUS(a, b) ((a) + (b))
+#define ENTRY(i) v[i]
+#define SIZE(i) fabs(v[i])
+#define PRODUCT(i) (v[i] * w[i])
+#define PRODUCT_SIZE(i) fabs(v[i] * w[i])
+#define WEIGHTED_SQUARE(i) (v[i] * v[i] * w[i])
+
+KERNEL double NAME(sum)(abf_int n, const double *v) { REDUCE(SIMD_SUM, PLUS, ENTRY); }
+
+KERNEL double NAME(absolute_sum)(abf_int n, const double *v) { REDUCE(SIMD_SUM, PLUS, SIZE); }
+
+KERNEL double NAME(dot)(abf_int n, const double *v, const double *w)
 {
-    double sum = 0;
-    if (n < 16) { /* too short to repay a vector reduction */
-        for (abf_int i = 0; i < n; i++)
-            sum += a[i] * b[i];
-        return sum;
-    }
-    SIMD_SUM(sum)
-    for (abf_int i = 0; i < n; i++)
-        sum += a[i] * b[i];
-    return sum;
+    REDUCE(SIMD_SUM, PLUS, PRODUCT);
 }
 
-KERNEL double NAME(absolute_dot)(abf_int n, const double *a, const double *b)
+KERNEL double NAME(absolute_dot)(abf_int n, const double *v, const double *w)
 {
-    double sum = 0;
-    SIMD_SUM(sum)
-    for (abf_int i = 0; i < n; i++)
-        sum += fabs(a[i] * b[i]);
-    return sum;
+    REDUCE(SIMD_SUM, PLUS, PRODUCT_SIZE);
+}
+
+KERNEL double NAME(largest_magnitude)(abf_int n, const double *v)
+{
+    REDUCE(SIMD_MAX, larger, SIZE);
+}
+
+KERNEL double NAME(largest_weighted_square)(abf_int n, const double *v, const double *w)
+{
+    REDUCE(SIMD_MAX, larger, WEIGHTED_SQUARE);
 }
 
 KERNEL abf_int NAME(largest_square)(abf_int n, const double *v, const double *w, double least)
 {
-    double most = least;
-    SIMD_MAX(most)
-    for (abf_int i = 0; i < n; i++) {
-        double size = v[i] * v[i] * w[i];
-        most = size > most ? size : most;
-    }
+    enum { RUN = 32 };
+    double most = NAME(largest_weighted_square)(n, v, w);
+    abf_int end = n;
     if (!(most > least))
         return -1;
-    abf_int found = -1;
-    SIMD_MAX(found)
-    for (abf_int i = 0; i < n; i++) {
-        abf_int index = v[i] * v[i] * w[i] == most ? i : -1;
-        found = index > found ? index : found;
+    for (; end > RUN; end -= RUN) {
+        abf_int matches = 0;
+        SIMD_SUM(matches)
+        for (abf_int i = end - RUN; i < end; i++)
+            matches += WEIGHTED_SQUARE(i) == most;
+        if (matches)
+            break;
     }
-    return found;
+    while (end > 0 && WEIGHTED_SQUARE(end - 1) != most)
+        end--;
+    return end - 1;
 }
+
+#undef WEIGHTED_SQUARE
+#undef PRODUCT_SIZE
+#undef PRODUCT
+#undef SIZE
+#undef ENTRY
+#undef PLUS
+#undef REDUCE
 
 KERNEL void NAME(square_roots)(abf_int n, const double *v, double factor, double *out)
 {
     SIMD
     for (abf_int i = 0; i < n; i++)
         out[i] = sqrt(factor * v[i]);
-}
-
-KERNEL double NAME(sum)(abf_int n, const double *v)
-{
-    double sum = 0;
-    SIMD_SUM(sum)
-    for (abf_int i = 0; i < n; i++)
-        sum += v[i];
-    return sum;
-}
-
-KERNEL double NAME(absolute_sum)(abf_int n, const double *v)
-{
-    double sum = 0;
-    SIMD_SUM(sum)
-    for (abf_int i = 0; i < n; i++)
-        sum += fabs(v[i]);
-    return sum;
-}
-
-KERNEL double NAME(largest_magnitude)(abf_int n, const double *v)
-{
-    double most = 0;
-    SIMD_MAX(most)
-    for (abf_int i = 0; i < n; i++)
-        most = larger(fabs(v[i]), most);
-    return most;
 }
 
 KERNEL abf_int NAME(count_nonzero)(abf_int n, const double *v)

@@ -1,4 +1,5 @@
 /* The kernels of the instruction set named by ISA. */
+#include "edges.h"
 #include "image.h"
 #include "losses.h"
 #include "separable.h"
@@ -25,12 +26,23 @@
 #ifndef VECTOR_BYTES
 #define VECTOR_BYTES 16
 #endif
+#define SUFFIX double
 #define REAL double
+#define SUM double
 #include "planes.h"
+#define SUFFIX float
 #define REAL float
+#define SUM double
 #include "planes.h"
+#define SUFFIX rough
+#define REAL float
+#define SUM float
+#include "planes.h"
+#include "rough.h"
+#define ROUGH_KERNELS NAME(rough_dots), NAME(rough_combine)
 #define PLANE_KERNELS(real) NAME(dots_of_planes_##real), NAME(combine_planes_##real)
 #else
+#define ROUGH_KERNELS NULL, NULL
 #define PLANE_KERNELS(real) NULL, NULL
 #endif
 
@@ -51,6 +63,7 @@ static const abf_kernels NAME(table) = {
     NAME(separable_excess),
     NAME(separable_polar),
     NAME(separable_fenchel),
+    NAME(edge_slopes),
     NAME(dot),
     NAME(absolute_dot),
     NAME(largest_square),
@@ -67,6 +80,7 @@ static const abf_kernels NAME(table) = {
     NAME(solve_transposed),
     NAME(solve_upper),
     NAME(delete_column),
+    ROUGH_KERNELS,
     DENSE_TABLE(double),
     DENSE_TABLE(float),
 };
@@ -74,6 +88,7 @@ static const abf_kernels NAME(table) = {
 #undef DENSE_TABLE
 #undef GRAM_KERNELS
 #undef PLANE_KERNELS
+#undef ROUGH_KERNELS
 #undef VECTOR_BYTES
 #undef KERNEL
 #undef ISA

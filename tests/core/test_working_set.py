@@ -53,6 +53,25 @@ def test_idle_members_stay_only_while_they_are_costly_and_few(chooser):
     assert update(chooser, [50], pinned=[0])[:2] == (True, [2, 50])
 
 
+def test_a_set_without_violators_does_not_grow(chooser):
+    update(chooser, violators=range(8))
+    assert update(chooser, [2], close=range(20, 30))[:2] == (True, [*range(8)])
+
+
+def test_the_last_few_violators_settle_the_set(chooser):
+    assert update(chooser, range(40), [50, 51]) == (True, [*range(40), 50, 51], [])
+    assert not update(chooser, range(40), range(60, 80))[0]
+
+
+def test_the_set_stretches_rather_than_leave_a_few_violators_out(chooser):
+    assert len(update(chooser, violators=range(14))[1]) == 14
+
+
+@pytest.mark.parametrize(("close", "chosen"), [(150, N), (50, 50)])
+def test_a_first_set_takes_everything_if_most_is_close(chooser, close, chosen):
+    assert len(update(chooser, violators=range(close), least_size=N)[1]) == chosen
+
+
 def test_the_set_is_never_empty(chooser):
     assert len(update(chooser)[1]) == 1
 
@@ -80,7 +99,7 @@ def test_random_rounds_keep_the_promises(width, block, rng):
         assert len(set(features)) == len(features)
         assert features[: len(kept)] == [before[k] for k in kept] and kept == sorted(kept)
         assert support | {before[i // width] for i in pinned} <= set(features)
-        assert settled == (not violators) and (settled or violators & set(features))
+        assert violators <= set(features) if settled else violators & set(features)
         assert not block or set(np.bincount([blocks[j] for j in features])) <= {0, 1, block}
         before = features
 

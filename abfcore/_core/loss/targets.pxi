@@ -7,6 +7,12 @@ cdef int set_real_target(Loss* self, const double* values) noexcept nogil:
     return 0
 
 
+cdef double mean_target(Loss* self) noexcept nogil:
+    if self.weights:
+        return dot(self.rows, self.weights, self.target) / total(self.rows, self.weights)
+    return total(self.rows, self.target) / self.rows
+
+
 cdef int set_count_target(Loss* self, const double* values) noexcept nogil:
     return (check_values(self.env, self.target_name, self.rows, values, NONNEGATIVE)
             or set_real_target(self, values))

@@ -20,7 +20,9 @@ cdef int tweedie_set_target(Loss* self, const double* values) noexcept nogil:
         return self.env.error.code
     for i in range(self.rows):
         log_y[i] = log(values[i] or 1)
-        log_y[self.rows + i] = weight_of(self, i) * pow(values[i] or 1, 2 - self.parameter)
+        log_y[self.rows + i] = weight_of(self, i) * (
+            (values[i] or 1) if self.parameter == 1 else pow(values[i] or 1, 2 - self.parameter))
+    self.null_intercept = log(mean_target(self))
     return 0
 
 

@@ -239,13 +239,14 @@ cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogi
     subset.base.columns = 0
     subset.owned.values = scratch(env, &subset.value_buffer, stored + 1)
     subset.owned.indices = <int32_t*> reserve(env, &subset.index_buffer, stored + 1, 4)
+    cdef idx* heads = <idx*> reserve(env, &self.mass_buffer, count, sizeof(idx))
     if env.error.code:
         return False
     note_positions(self, columns, count)
     if self.base.by_rows:
         filter_rows(self, self.position, subset.owned)
     else:
-        self.ops.subset_of_columns(self.data, self.base.rows, columns, count, subset.owned)
+        self.ops.subset_of_columns(self.data, self.base.rows, columns, count, heads, subset.owned)
     return True
 
 

@@ -46,6 +46,8 @@ cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil
     cdef idx height = a.block_rows
     if self.is_tiled:
         height = round_up(height, TILE_ROWS) if a.by_rows else TILED_COLUMN
+    elif not (self.x and out) and self.planes == 1:  # nothing is read twice
+        height = a.rows
     if out:
         if part:
             out = self.partial + (part - 1) * n * self.planes

@@ -22,10 +22,12 @@ cdef idx NARROW = 256  # up to this many columns the tile kernels beat the BLAS
 # A copy of a working set's columns is faster to read, and takes memory.
 cdef idx COLUMNS_PER_COPIED = 6
 cdef double MOST_COPIED_BYTES = 64e6, COPY_FROM_WORK = 1e5
+cdef double ROUGH_FROM = 1e5  # multiplications per product, for a copy in single precision
 cdef double LEAST_CHEAP_COLUMNS = 64, CHEAP_GRAM_SPEED = 50  # entries of it per nanosecond and row
 
 # A block of rows has to stay in the cache until it is read again. Smaller ones take more calls.
 cdef double DENSE_BLOCK = 16384, SPARSE_BLOCK = 8192  # entries
+cdef idx ROUGH_BLOCK = 49152
 cdef idx LEAST_SPARSE_BLOCK = 16, BLAS_GRAM_BLOCK = 256, ROW_TILE_BLOCK = 96  # rows
 cdef idx TILE_ROWS = 12, TILED_COLUMN = 480  # rows, with several planes
 cdef idx COLUMN_TILE_BYTES = 2048, FEW_TILE_COLUMNS = 100  # so few get twice as much

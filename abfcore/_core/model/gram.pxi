@@ -118,14 +118,22 @@ cdef bint complete_gram(Model* self) noexcept nogil:
     return True
 
 
-cdef void choose_product(Model* self) noexcept nogil:
+cdef void choose_product(Model* self, bint may_be_rough) noexcept nogil:
     cdef Smooth* f = self.f
     f.costs(f, self.built, &self.costs)
+    self.has_rough_product = (may_be_rough and self.costs.rough_product and not self.needs_double
+                              and self.costs.root_gram > CHEAP_ROW_GRAM * self.costs.product)
+    if self.has_rough_product:
+        self.costs.product = self.costs.rough_product
     if not self.built:
         self.rebuild_cost = self.costs.gram
     if gram_is_complete(self):
         self.costs.gram = 0
-    cdef double saving = REPAYING_ITERATIONS * (self.costs.product - gram_product_cost(self))
+    self.usual_products, self.products = self.products or self.usual_products, 0
+    cdef double saving = (self.costs.product - gram_product_cost(self)) * max(
+        self.usual_products, QUADRATIC_REPAYMENT if f.is_quadratic else NEWTON_REPAYMENT)
+    if self.has_rough_product and saving > 0:
+        saving += self.costs.evaluation  # the price of the copy that such products read
     self.uses_gram = self.gram == f.whole_gram != NULL or (
         gram_fits(self) and self.costs.gram <= saving and complete_gram(self))
 

@@ -5,7 +5,9 @@ cdef double GEMM_SPEED = 18  # multiplications per nanosecond
 cdef idx SHARED_GRAM_FROM = 1000  # its order, for threads
 cdef double CHEAP_GRAM = 2e4  # up to this it is not worth any shortcut
 
-cdef double REPAYING_ITERATIONS = 30  # more builds Gram matrices for models that end too soon
+# More builds Gram matrices for models that end too soon. A quadratic f keeps its own for longer.
+cdef double QUADRATIC_REPAYMENT = 15, NEWTON_REPAYMENT = 7  # iterations
+cdef double CHEAP_ROW_GRAM = 4  # products: steps through the rows then need exact ones
 # Single precision halves the cost of a Gram matrix, and may cost a quadratic f one more round.
 cdef double LOOSE_TOL = 1e-5  # from here on it does not
 cdef double ROUND_COST = 3  # in evaluations of f
@@ -17,6 +19,10 @@ cdef double LEAST_DIAGONAL = 1e-6  # of the steepest: less allows wild steps whe
 # Admitting more coordinates at once takes fewer solves, and admits more in vain.
 cdef idx MEMBERS_PER_ADMISSION = 8
 cdef double ADMITTED_SHARE = 0.25  # of the largest squared residual
+
+cdef double EXCHANGE_CALL = 100, EXCHANGE_PER_ENTRY = 2.5  # nanoseconds
+cdef idx EXCHANGES_PER_LOOK = 8  # at the residual
+cdef double FLAT_EDGE = 1e12  # times less curved than a coordinate: rounding would set the step
 
 # Refinement is slow, so it waits for a sign.
 cdef double DOUBTFUL_PIVOT = 1e-5, COSTLY_DOUBTFUL_PIVOT = 1e-9

@@ -122,6 +122,13 @@ cdef void box_hyperplane_face(Prox* base, const ProxCall* call, Face* out) noexc
             couple_last(out, self.a[i])
 
 
+cdef void box_hyperplane_as_cut_box(Prox* base, CutBox* out) noexcept nogil:
+    cdef Hyperplane* self = <Hyperplane*> base
+    copy(base.size, self.lower, out.lower)
+    copy(base.size, self.upper, out.upper)
+    copy(base.size, self.a, out.normal)
+
+
 cdef double price_at_vertex(Hyperplane* self, const Site* at) noexcept nogil:
     """Midway between the least and the largest price that the bounds would hold x against."""
     cdef double least = -INFINITY, largest = INFINITY
@@ -216,6 +223,7 @@ cdef void read_box(Hyperplane* self, Params* params) noexcept nogil:
         reject(env, "b", "is out of reach of <a, x> in the box: the feasible set is empty")
     base.apply = box_hyperplane_apply
     base.face = box_hyperplane_face
+    base.as_cut_box = box_hyperplane_as_cut_box
     base.has_multiplier = True
     base.subgradient = box_hyperplane_subgradient
     base.excess = box_hyperplane_excess

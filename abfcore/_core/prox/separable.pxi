@@ -96,8 +96,8 @@ cdef Prox* separable_finish(Separable* self) noexcept nogil:
     cdef abf_separable g = self.terms
     cdef double mu = INFINITY
     cdef bint bounded = True
-    cdef idx i
-    for i in range(base.size):
+    cdef idx i, n = base.size
+    for i in range(1 if g.is_uniform else n):
         if g.lower[i] > g.upper[i]:
             reject(base.env, "lower", "must not exceed upper")
         if g.l1[i] + g.l2[i] == INFINITY:
@@ -113,6 +113,8 @@ cdef Prox* separable_finish(Separable* self) noexcept nogil:
             bounded = False
             if g.l1[i] == 0:
                 mark_loose(base, i)
+    if g.is_uniform and base.loose:
+        memset(base.loose, True, n)
     base.mu = mu
     base.is_bounded = bounded
     return base
@@ -129,7 +131,17 @@ cdef Separable* separable_zero(Env* env, idx size, idx width) noexcept nogil:
 
 cdef Prox* make_zero(Env* env, idx size, idx width) noexcept nogil:
     cdef Separable* self = separable_zero(env, size, width)
+    if self:
+        self.terms.is_uniform = True
     return separable_finish(self) if self else NULL
+
+
+cdef bint has_scalars_alone(const abf_term* term) noexcept nogil:
+    cdef idx k
+    for k in range(term.param_count):
+        if term.params[k].count > 1:
+            return False
+    return True
 
 
 cdef Prox* make_separable(Params* params, idx size, idx width) noexcept nogil:
@@ -148,4 +160,5 @@ cdef Prox* make_separable(Params* params, idx size, idx width) noexcept nogil:
     elif is_named(params, "ElasticNet"):
         spread_param(params, "l1", REQUIRED, WEIGHT, size, width, g.l1)
         spread_param(params, "l2", REQUIRED, WEIGHT, size, width, g.l2)
+    self.terms.is_uniform = has_scalars_alone(params.term) and g.l1[0] + g.l2[0] < INFINITY
     return NULL if params.env.error.code else separable_finish(self)

@@ -42,6 +42,12 @@ cdef void simplex_face(Prox* base, const ProxCall* call, Face* out) noexcept nog
             couple_last(out, 1)
 
 
+cdef void simplex_as_cut_box(Prox* base, CutBox* out) noexcept nogil:
+    clear(base.size, out.lower)
+    fill(base.size, INFINITY, out.upper)
+    fill(base.size, 1, out.normal)
+
+
 cdef double support_price(Prox* base, const Site* at) noexcept nogil:
     """The mean of -v sign(x) over the support, which is the multiplier of sum |x|.
     Infinite if there is no support."""
@@ -86,6 +92,7 @@ cdef Prox* make_simplex(Params* params, idx size, idx width) noexcept nogil:
     base.polar = bounded_polar
     base.fenchel = simplex_fenchel
     base.face = simplex_face
+    base.as_cut_box = simplex_as_cut_box
     base.subgradient = simplex_subgradient
     base.excess = simplex_excess
     base.on_rows = shortened

@@ -22,6 +22,7 @@ cdef struct Effort:
     idx best_iteration
     idx next_look, face_size  # when to price the shortcuts again, and what the last look saw
     Mark earlier, later  # for ABF's recent rate
+    bint has_exchanged
 
 
 cdef double residual_at(Rounds* self, const double* x, const double* gradient) noexcept nogil:
@@ -37,7 +38,7 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Model* model = &self.model
     cdef Abf* abf = &self.abf
-    choose_product(model)
+    choose_product(model, self.certificate.expects_gap)
     configure_abf(p, abf, model_gradient, model, self.g)
     if halted(&p.env) or not abf_resize(abf, &p.env, model.size):
         return False
@@ -141,6 +142,8 @@ cdef void plan_effort(Rounds* self, Aim* aim, Effort* effort) noexcept nogil:
     if isnan(aim.goal):
         aim.goal = GOAL_MARGIN * aim.factor * start
     effort.noise = f.epsilon * f.last.reach / sqrt(f.last.curvature or 1)
+    if self.model.has_rough_product and not self.model.uses_gram:
+        effort.noise = max(effort.noise, ROUGH_GAIN * start)
     effort.tight = max(min(aim.goal, LEAST_GAIN * start), effort.noise / 2)
     effort.loose = max(effort.tight, enough * start)
     effort.patience = ROUND_SHARE * f.cost if f.is_quadratic else costs.evaluation + costs.product

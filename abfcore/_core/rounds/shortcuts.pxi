@@ -36,13 +36,33 @@ cdef bint polishing_pays(Rounds* self, Effort* effort, double price) noexcept no
     return price <= allowance + effort.work_since_shortcut * (1 if steady else UNSTEADY_SHARE)
 
 
-cdef bint try_face_steps(Rounds* self, Effort* effort) noexcept nogil:
-    """Returns whether it took any. Without a gap they go all the way, as nothing else would show
-    what a flat direction hides."""
+cdef bint try_exchanges(Rounds* self, Effort* effort, Quote quote) noexcept nogil:
+    """Once per model, where a face is dear to factor. Returns whether they solved it."""
+    cdef double cost = exchange_cost(&self.model)
+    cdef double affordable = quote.price / cost
+    if not (self.g.as_cut_box and self.certificate.expects_gap and affordable > LEAST_EXCHANGES
+            and not effort.has_exchanged):
+        return False
+    cdef idx most = <idx> (EXCHANGE_BUDGET * affordable)
+    cdef idx count = exchange(&self.model, &self.abf, self.g, most, effort.loose)
+    note_shortcut(effort, count * cost)
+    effort.has_exchanged = True
+    return count < most
+
+
+cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcept nogil:
+    """Returns whether the model is solved. Without a gap they go all the way, as nothing else would
+    show what a flat direction hides."""
     cdef double target = effort.loose if self.certificate.expects_gap or not effort.settled else 0
     cdef FaceTask task = FaceTask(self.g, &self.abf, max(target, effort.noise), 0,
                                   FACTOR_PATIENCE * effort.work)
     cdef Quote quote = quote_face_step(&self.face_steps, &task)
+    if try_exchanges(self, effort, quote):
+        step_on_model(self, effort, product_cost(&self.model))  # which restores the equality
+        return True
+    if not isfinite(self.abf.measures.r_squared):
+        residual[0] = INFINITY
+        return False
     cdef bint holds = quote.count == (self.model.size if effort.face_size < 0 else effort.face_size)
     cdef double price = quote.price * (1 if holds else EXPECTED_FACE_STEPS)
     cdef abf_measures move = abf_measures(0, 0, 0, 0, 0, 0, 0)
@@ -54,7 +74,8 @@ cdef bint try_face_steps(Rounds* self, Effort* effort) noexcept nogil:
     note_shortcut(effort, take_face_steps(&self.face_steps, &task, &move))
     if not self.certificate.expects_gap:
         extend_trail(self.certificate, &move)
-    return True
+    residual[0] = INFINITY  # until ABF has taken a step there
+    return self.face_steps.is_on_target and self.g.subgradient
 
 
 cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept nogil:
@@ -69,15 +90,14 @@ cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept 
         return residual[0] <= square(POLISHED * effort.noise) * model.size
     if isfinite(price) and not 0 < self.problem.f.root_rows < model.polish.smooth_count:
         effort.face_size = model.polish.smooth_count  # no other factor would be cheaper
-    elif isfinite(residual[0]) and try_face_steps(self, effort):
-        residual[0] = INFINITY  # until ABF has taken a step there
-        return self.face_steps.is_on_target and self.g.subgradient
+    elif isfinite(residual[0]):
+        return try_face_steps(self, effort, residual)
     return False
 
 
 cdef void solve_model(Rounds* self, double value, Aim* aim) noexcept nogil:
     cdef Effort effort = Effort(value, 0, 0, 0, 0, aim.settled, 0, 0, 0, INFINITY, 0, LOOK_INTERVAL,
-                                -1, Mark(INFINITY, 0), Mark(INFINITY, 0))
+                                -1, Mark(INFINITY, 0), Mark(INFINITY, 0), False)
     cdef bint in_place = self.works_in_place and not self.problem.watcher.every_iteration
     self.uses_secants &= not in_place
     cdef bint going = (step_on_few_features if in_place else take_first_step)(self, &effort)

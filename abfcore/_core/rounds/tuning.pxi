@@ -22,6 +22,7 @@ cdef double LARGEST_X_SQUARED = 1e200  # beyond this the model has no minimiser
 # the set or the Hessian changes.
 cdef double GOAL_MARGIN = 0.3  # of the residual that is predicted to pass
 cdef double LEAST_GAIN = 0.1
+cdef double ROUGH_GAIN = 1e-5  # products in single precision allow no more
 cdef double UNSETTLED_GAIN = 0.2, NEWTON_GAIN = 0.02  # enough, once the work equals a round's
 cdef double ROUND_SHARE = 0.3  # of a dense evaluation: a round's work for a quadratic f
 cdef double CONTRACTION_SHARE = 0.6, LOOSEST_GAIN = 0.3  # enough too, after a slow Newton step
@@ -43,6 +44,10 @@ cdef double FACE_RENT = 0.2  # of their expected work, which ABF does first
 cdef double EXPECTED_FACE_STEPS = 6  # against the work that ABF's rate predicts
 cdef double FACTOR_PATIENCE = 4  # times its work so far: the dearest factor that they may build
 cdef double FACE_BUDGET = 4, LEAST_FACE_STEPS = 30  # times the work so far, or so many steps
+
+# Exchanges. More of them spare factors, and are wasted on an ill-conditioned face.
+cdef double LEAST_EXCHANGES = 150  # for the price of a step on the face
+cdef double EXCHANGE_BUDGET = 8  # such steps
 
 # The line search.
 cdef double SUFFICIENT_DECREASE = 1e-4  # of what the slope promises

@@ -6,7 +6,7 @@ cdef void linear_select(Smooth* base, const idx* features, idx count) noexcept n
     self.chosen = features
     self.chosen_count = count
     self.selection = NULL
-    self.has_frozen_centre = False
+    self.has_frozen_centre = self.rough_is_current = False
 
 
 cdef void linear_linearize(Smooth* base, double damping) noexcept nogil:
@@ -61,14 +61,15 @@ cdef const double* frozen_centre_of(LinearModel* self) noexcept nogil:
 
 cdef double weigh_rows(void* context, idx first, idx count) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> context
-    cdef double* v = <double*> self.row_buffer.data + first
+    cdef const double* weights = self.frozen + first if self.frozen else NULL
+    cdef double* v
+    cdef double mean
     cdef idx plane, i
-    if not self.frozen:
-        return 0
-    cdef const double* weights = self.frozen + first
-    for plane in range(self.loss.planes):
+    for plane in range(self.loss.planes if weights or self.fits_intercept else 0):
+        v = <double*> self.row_buffer.data + plane * self.loss.rows + first
+        mean = self.frozen_means[plane]
         for i in range(count):
-            v[plane * self.loss.rows + i] *= weights[i]
+            v[i] = (v[i] - mean) * (weights[i] if weights else 1)
     return 0
 
 
@@ -91,14 +92,22 @@ cdef void curve_rows(LinearModel* self, double* v, double* out) noexcept nogil:
         shift = NULL
 
 
-cdef void linear_curve(Smooth* base, const double* d, double* out) noexcept nogil:
+cdef Matrix* rough_selection_of(LinearModel* self) noexcept nogil:
+    cdef double* centre = scratch(self.base.env, &self.plane_buffer, self.chosen_count)
+    if not self.rough_is_current and centre and selection_of(self):
+        gather(self.chosen, self.chosen_count, 1, self.centre, centre)
+        self.rough = make_rough(self.selection, centre, self.rough)
+        self.rough_is_current = self.rough != NULL
+    return self.rough
+
+
+cdef void linear_curve(Smooth* base, const double* d, bint rough, double* out) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
-    cdef idx m = self.loss.rows, planes = base.width, k = self.chosen_count, plane, i
-    cdef Matrix* a = selection_of(self)
+    cdef idx m = self.loss.rows, planes = base.width, k = self.chosen_count, plane
+    cdef Matrix* a = rough_selection_of(self) if rough else selection_of(self)
     cdef const double* centre = frozen_centre_of(self) if not self.loss.curve else NULL
     cdef double* v = scratch(base.env, &self.row_buffer, m * planes * (2 if self.loss.curve else 1))
     cdef double* result = out
-    cdef double mean
     if planes > 1:
         result = scratch(base.env, &self.plane_buffer, 2 * k * planes)
     if base.env.error.code:
@@ -112,24 +121,35 @@ cdef void linear_curve(Smooth* base, const double* d, double* out) noexcept nogi
         multiply_planes(self, a, planes, d, v)
         curve_rows(self, v, v + m * planes)
         adjoint_planes(self, a, planes, v + m * planes, result)
-    elif centre:
-        multiply_planes(self, a, planes, d, v)
-        for plane in range(planes):
-            mean = dot(k, centre, d + plane * k)
-            for i in range(plane * m, (plane + 1) * m):
-                v[i] -= mean
-        weigh_rows(self, 0, m)
-        adjoint_planes(self, a, planes, v, result)
-        for plane in range(planes):
-            add_scaled(k, -total(m, v + plane * m), centre, result + plane * k)
     else:
+        for plane in range(planes if centre else 0):
+            self.frozen_means[plane] = dot(k, centre, d + plane * k) - (
+                centre_dot(self, self.chosen, k, d + plane * k) if rough else 0)
         sweep(a, &self.sweep_buffer, planes, d, v, weigh_rows, self, v, result)
+        for plane in range(planes if centre and not rough else 0):
+            add_scaled(k, -total(m, v + plane * m), centre, result + plane * k)
     if planes > 1:
         transpose(planes, k, result, out)
     clear_idle(base, self.chosen, k, out)
 
 
-cdef void linear_diagonal(Smooth* base, double* out) noexcept nogil:
+cdef void rough_diagonal(LinearModel* self, double* out) noexcept nogil:
+    """The copy is nearly centred, so the same pass can find the frozen centre."""
+    cdef idx j, k = self.chosen_count
+    cdef Matrix* a = rough_selection_of(self)
+    cdef double* centre = scratch(self.base.env, &self.centre_buffer, k)
+    cdef double offset
+    if not (a and centre):
+        return
+    a.survey(a, self.frozen, NULL, self.frozen, out, centre)
+    self.frozen_centre, self.has_frozen_centre = centre, self.fits_intercept
+    for j in range(k if self.fits_intercept else 0):
+        offset = centre[j] / self.frozen_total if self.frozen_total > 0 else 0
+        out[j] = max(0.0, out[j] - offset * centre[j])
+        centre[j] = self.centre[self.chosen[j]] + offset
+
+
+cdef void linear_diagonal(Smooth* base, bint rough, double* out) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
     cdef idx j, k = self.chosen_count
     cdef const double* centre
@@ -138,6 +158,9 @@ cdef void linear_diagonal(Smooth* base, double* out) noexcept nogil:
         for j in range(k):
             fill(base.width, base.last.curvature * square(base.norms[self.chosen[j]]),
                  out + j * base.width)
+        return
+    if rough:
+        rough_diagonal(self, out)
         return
     centre = frozen_centre_of(self)
     unused = scratch(base.env, &self.feature_buffer, k)
@@ -153,7 +176,7 @@ cdef void gram_by_products(LinearModel* self, idx first, double* out, idx stride
     clear(size, unit)
     for i in range(first, size):
         unit[i] = 1
-        linear_curve(&self.base, unit, out + i * stride)
+        linear_curve(&self.base, unit, False, out + i * stride)
         unit[i] = 0
         if interrupted(self.base.env, self.selection.cost * self.base.width):
             return
@@ -189,11 +212,22 @@ cdef bint linear_gram(Smooth* base, idx first, bint single, double* out,
     return self.selection.gram(self.selection, &request)
 
 
+cdef bint suits_single_precision(LinearModel* self) noexcept nogil:
+    cdef double size
+    cdef idx j
+    for j in range(self.chosen_count):
+        size = self.base.norms[self.chosen[j]]
+        if size and not 1 / ROUGH_RANGE < size < ROUGH_RANGE:
+            return False
+    return True
+
+
 cdef void linear_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
     cdef double k = self.chosen_count, entries = self.loss.rows * base.width
     cdef Matrix* a = NULL if self.base.whole_gram else selection_of(self)
     out.root_gram = row_gram_cost(a) if a else INFINITY
+    out.rough_product = 0
     if not a:
         out.evaluation = base.cost
         out.product = LINEAR_CALL + 2 * planes_cost(self.matrix, base.width) * min(
@@ -202,8 +236,11 @@ cdef void linear_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
         return
     out.evaluation = base.cost + PRODUCTS_PER_EVALUATION * (planes_cost(a, base.width)
                                                             - planes_cost(self.matrix, base.width))
-    out.product = LINEAR_CALL + 2 * planes_cost(a, base.width) + entries * (
+    cdef double rough = rough_cost(a, base.width), besides = LINEAR_CALL + entries * (
         COUPLED_CURVE_PER_ROW if self.loss.curve else CURVE_PER_ROW)
+    out.product = besides + 2 * planes_cost(a, base.width)
+    if isfinite(rough) and suits_single_precision(self):
+        out.rough_product = besides + ROUGH_PASSES * rough
     if self.loss.curve:
         out.gram = (k * base.width - first) * out.product
     else:

@@ -21,6 +21,7 @@ cdef struct LinearModel:
     double* centre  # weighted column means; zeros unless it ignores shifts
     double* guess  # the gradient at 0 when the data were surveyed
     bint has_guess
+    bint is_at_zero  # the last point
     double* level  # intercept + centre @ x, which changes little with x
     double value
     bint has_all_digits  # at the last point
@@ -36,6 +37,8 @@ cdef struct LinearModel:
     const idx* chosen
     idx chosen_count
     Matrix* selection  # null until needed
+    Matrix* rough  # its copy in single precision, less `centre`
+    bint rough_is_current
 
     # The Hessian fixed by `linearize`.
     double* frozen  # its diagonal part per row; null for ones
@@ -44,6 +47,7 @@ cdef struct LinearModel:
     double* intercept_hessian  # a Cholesky factor, for several planes
     double* frozen_centre  # of the selection, under the weights `frozen`
     bint has_frozen_centre
+    double* frozen_means  # of the product in hand, per plane, under those weights
     Buffer sweep_buffer, plane_buffer, centre_buffer, row_buffer, feature_buffer
 
 

@@ -73,12 +73,13 @@ cdef void note_target(LinearModel* self) noexcept nogil:
     self.base.floor = loss.floor
     self.base.intercept_recedes = (self.fits_intercept and loss.has_asymptote
                                    and not pulls_both_ways(self))
-    self.has_guess = False
+    self.has_guess = self.is_at_zero = False
     self.shared.linear_is_current = False
     self.fitted_curvature = 0
     clear(loss.planes, self.level)
     for plane in range(loss.planes if self.fits_intercept else 0):
         self.base.intercept_offset[plane] = 0 if is_present(loss, plane) else ABSENT_INTERCEPT
+        self.level[plane] = loss.null_intercept if isfinite(loss.null_intercept) else 0
         if loss.is_of_residuals:
             centre_target(self, plane)
 
@@ -162,7 +163,7 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
         reject(env, "sample_weight", "must have a finite sum, and must not be all zero")
 
     # The first four are the "_survey" parameter, in order.
-    self.centre = doubles(env, 5 * n + planes * (n + 1))
+    self.centre = doubles(env, 5 * n + planes * (n + 2))
     self.eta = doubles(env, m * planes * (2 if self.loss.is_squares else 3))
     if self.fits_intercept and not self.loss.is_squares:
         self.product = doubles(env, m * planes)
@@ -176,6 +177,7 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
     self.base.raw_norms = self.centre + 4 * n if self.ignores_shifts else self.base.norms
     self.shared.linear = self.centre + 5 * n
     self.level = self.shared.linear + n * planes
+    self.frozen_means = self.level + planes
     self.slope = self.eta + m * planes
     if self.loss.is_squares:
         self.frozen = self.loss.weights

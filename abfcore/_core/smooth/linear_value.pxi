@@ -18,6 +18,7 @@ cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, c
     cdef idx planes = self.loss.planes, m = a.rows, n = a.columns, plane, j
     cdef double value, imbalance
     cdef double* product = self.product if self.product else self.eta
+    self.is_at_zero = not x
     if not x:
         clear(m * planes, product)
     if not self.product and not self.loss.couples_rows:
@@ -45,6 +46,19 @@ cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, c
     return value
 
 
+cdef bint take_guess(LinearModel* self, const double* x, double* gradient) noexcept nogil:
+    """Right after `value_at_zero`, the rows are as they should be, and the survey has the rest."""
+    cdef Smooth* base = &self.base
+    cdef bint has_guess = self.has_guess
+    self.has_guess = False
+    if not (has_guess and self.is_at_zero) or base.whole_gram or count_nonzero(base.size, x):
+        return False
+    copy(base.size, self.guess, gradient)
+    clear_idle(base, NULL, base.features, gradient)
+    base.last.exact = self.has_all_digits = False
+    return True
+
+
 cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features, const double* x,
                               double* gradient, Precision precision) noexcept nogil:
     cdef Smooth* base = &self.base
@@ -52,6 +66,8 @@ cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features,
     cdef bint may_share = a.select and self.loss.is_squares and not features
     cdef double magnitude = magnitude_of(base, x) if may_share else 0
     cdef double* out = gradient
+    if precision == GUESS_WILL_DO and take_guess(self, x, gradient):
+        return self.value
     if planes > 1:
         out = scratch(base.env, &self.plane_buffer, 2 * n * planes)
         if not out:
@@ -65,12 +81,8 @@ cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features,
 
     base.last.exact = True
     self.has_all_digits = precision == ALL_DIGITS
-    if a.select and dot(n * planes, x, x) == 0 and not count_nonzero(n * planes, x):
-        if precision == GUESS_WILL_DO and self.has_guess and not (features or base.whole_gram):
-            self.value = evaluate_planes(self, a, NULL, NULL, NULL)
-            copy(base.size, self.guess, out)
-            base.last.exact = self.has_guess = False
-        elif features or not evaluate_by_shared_gram(self, x, out, 0):
+    if a.select and not magnitude and not count_nonzero(n * planes, x):
+        if features or not evaluate_by_shared_gram(self, x, out, 0):
             self.value = evaluate_planes(self, a, features, NULL, out)
     elif features or not evaluate_by_shared_gram(self, x, out, magnitude):
         self.value = evaluate_planes(self, a, features, x, out)
@@ -91,7 +103,8 @@ cdef double linear_at_zero(Smooth* base) noexcept nogil:
     if self.fits_intercept:
         copy(base.width, self.level, base.last.intercept)
     base.last.exact = False  # which keeps `level` as it is
-    return evaluate_planes(self, self.matrix, NULL, NULL, NULL)
+    self.value = evaluate_planes(self, self.matrix, NULL, NULL, NULL)
+    return self.value
 
 
 cdef double linear_evaluate_selected(Smooth* base, const double* x, double* gradient,

@@ -90,14 +90,14 @@ cdef bint quadratic_gram(Smooth* base, idx first, bint single, double* out,
     return False
 
 
-cdef void quadratic_diagonal(Smooth* base, double* out) noexcept nogil:
+cdef void quadratic_diagonal(Smooth* base, bint rough, double* out) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
     cdef idx j
     for j in range(self.chosen_count):
         out[j] = square(base.norms[self.chosen[j]])
 
 
-cdef void quadratic_curve(Smooth* base, const double* d, double* out) noexcept nogil:
+cdef void quadratic_curve(Smooth* base, const double* d, bint rough, double* out) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
     clear(base.size, self.work)
     scatter(self.chosen, self.chosen_count, 1, d, self.work)

@@ -2,11 +2,13 @@
 SUMMED_ROUNDING = 1e-10
 cdef double ROUNDING = 8  # epsilons of error in a value, a mean or an entry
 cdef idx MOST_SUMMED_ROWS = 100000  # whose roundings add up in a mean
+cdef double ROUGH_RANGE = 1e8  # of column norms, either way from 1, for products in single precision
 cdef double LEAST_SQUARE = 1e-290  # of a column: below it the squares of entries underflow
 
 # Nanoseconds, fitted to timings. They steer choices, and never decide an answer.
 cdef double LINEAR_CALL = 100, QUADRATIC_CALL = 50
 cdef double PRODUCTS_PER_EVALUATION = 1.8  # the two share their reading of A
+cdef double ROUGH_PASSES = 1.5
 cdef double LOSS_PER_ROW = 6, COUPLED_CURVE_PER_ROW = 10, CURVE_PER_ROW = 0.5
 cdef double INTERCEPT_PER_ROW = 20
 cdef double SCATTERED_COLUMNS = 8  # times their share of a product

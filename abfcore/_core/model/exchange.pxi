@@ -1,0 +1,89 @@
+# Exchanges, for a box cut by one equality <a, x> = b. Two coordinates move along an edge of it, to
+# the model's least value there: the one with the largest residual, and the partner that gains most
+# (Fan, Chen and Lin, 2005). That takes two rows of the Gram matrix, and no factor.
+
+cdef struct Exchanges:
+    Model* model
+    abf_edges edges
+    abf_separable box
+    const double* normal
+    double* x
+    double* reduced  # the gradient, less a multiple of the normal
+    double* residual
+    double* weights  # scratch space
+
+
+cdef double exchange_cost(Model* self) noexcept nogil:
+    if not self.uses_gram or self.f.gram_copies > 1:
+        return INFINITY
+    return EXCHANGE_CALL + EXCHANGE_PER_ENTRY * self.size
+
+
+cdef inline double room_along(Exchanges* self, idx i, double rate) noexcept nogil:
+    return ((self.box.upper[i] if rate > 0 else self.box.lower[i]) - self.x[i]) / rate
+
+
+cdef void move_along(Exchanges* self, idx i, double rate, double length) noexcept nogil:
+    cdef double before = self.x[i]
+    if length < room_along(self, i, rate):
+        self.x[i] = max(self.box.lower[i], min(self.box.upper[i], before + rate * length))
+    else:
+        self.x[i] = self.box.upper[i] if rate > 0 else self.box.lower[i]
+    add_gram_row(self.model, i, self.x[i] - before, self.reduced)
+
+
+cdef bint exchange_with_partner(Exchanges* self, idx i) noexcept nogil:
+    """Then the multiplier is fitted to one of the two that can still move both ways. False if the
+    edge has no end, or there is none."""
+    cdef idx n = self.model.size
+    cdef const double* row = self.model.gram + i * self.model.stride
+    cdef double rate = copysign(1, -self.reduced[i]), ratio, slope, length
+    kernels.edge_slopes(n, &self.edges, i, rate * self.normal[i], row, self.residual, self.weights)
+    cdef idx j = kernels.largest_square(n, self.residual, self.weights, 0)
+    if j >= 0:
+        ratio, slope = self.normal[i] / self.normal[j], self.residual[j]
+        length = min(slope * self.weights[j], room_along(self, i, rate),
+                     room_along(self, j, -rate * ratio))
+        if not length < slope * self.weights[j] and self.weights[j] * row[i] > FLAT_EDGE:
+            return False
+        move_along(self, i, rate, length)
+        move_along(self, j, -rate * ratio, length)
+        i = i if room_along(self, i, rate) else j
+    if self.normal[i]:
+        add_scaled(n, -self.reduced[i] / self.normal[i], self.normal, self.reduced)
+    return self.normal[i] != 0
+
+
+cdef idx exchange(Model* self, Abf* abf, Prox* g, idx most, double target) noexcept nogil:
+    cdef idx n = self.size, count = 0, i
+    cdef double* v = scratch(self.f.env, &self.exchange_storage, 9 * n)
+    if not v:
+        return most
+    cdef double* zeros = v + 3 * n
+    cdef double* diagonal = v + 4 * n
+    cdef double* inverse_normal = v + 5 * n
+    cdef double cost = exchange_cost(self)
+    cdef CutBox box = CutBox(v + 6 * n, v + 7 * n, v + 8 * n)
+    g.as_cut_box(g, &box)
+    clear(n, zeros)
+    for i in range(n):
+        diagonal[i] = self.gram[i * self.stride + i]
+        inverse_normal[i] = 1 / box.normal[i] if box.normal[i] else 0
+    cdef Exchanges run = Exchanges(
+        self, abf_edges(abf.v.x, v, box.lower, box.upper, inverse_normal, diagonal),
+        abf_separable(zeros, zeros, box.lower, box.upper, False), box.normal, abf.v.x, v, v + n,
+        v + 2 * n)
+    copy(n, abf.v.gradient, run.reduced)
+    while count < most:
+        kernels.separable_subgradient(n, &run.box, 0, run.x, run.reduced, run.residual)
+        if count % EXCHANGES_PER_LOOK == 0 and metric_square(abf, run.residual) <= square(target):
+            break
+        i = kernels.largest_square(n, run.residual, abf.v.metric, 0)
+        if i < 0:
+            break
+        count += 1
+        if not exchange_with_partner(&run, i) or interrupted(self.f.env, cost):
+            count = most
+    model_gradient(self, abf.v.x, abf.v.gradient)
+    abf_resume(abf)
+    return count
