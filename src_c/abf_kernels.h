@@ -3,8 +3,19 @@
 #define ABF_KERNELS_H
 
 #include <stdint.h>
+#include <string.h>
 
 typedef int64_t abf_int;
+
+static inline int abf_are_eight_zeros(const double *v)
+{
+    uint64_t any = 0, bits;
+    for (int i = 0; i < 8; i++) {
+        memcpy(&bits, v + i, sizeof bits);
+        any |= bits;
+    }
+    return any << 1 == 0;
+}
 
 /* The vectors of one ABF step. x_previous is overwritten by the new x. */
 typedef struct {
@@ -127,6 +138,7 @@ typedef struct {
     double (*absolute_sum)(abf_int n, const double *v);
     double (*largest_magnitude)(abf_int n, const double *v); /* passes over NaN */
     abf_int (*count_nonzero)(abf_int n, const double *v);
+    abf_int (*list_positive)(abf_int n, const double *v, abf_int *out); /* returns how many */
 
     /* Sum of w log(1 + exp(-y eta)) with both derivatives. w may be null. */
     double (*logistic)(abf_int n, const double *eta, const double *y, const double *w,

@@ -8,7 +8,7 @@ from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_STALLED
 from abfcore._core.kernels cimport abf_measures, idx
 from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, doubles, fill, halted, kernels,
-    largest_magnitude, norm, ratio_of, scratch, square,
+    largest_magnitude, next_nonzero, norm, ratio_of, scratch, square,
 )
 from abfcore._core.smooth cimport (
     Evaluation, Smooth, USUAL, evaluate, intercept_rounding, is_constant, magnitude_of,

@@ -6,6 +6,8 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 cdef extern from "abf_kernels.h" nogil:
     ctypedef int64_t idx "abf_int"
 
+    bint abf_are_eight_zeros(const double*)
+
     ctypedef struct abf_vectors:
         double* x
         double* x_previous
@@ -93,6 +95,7 @@ cdef extern from "abf_kernels.h" nogil:
         double absolute_sum(idx, const double*) nogil
         double largest_magnitude(idx, const double*) nogil
         idx count_nonzero(idx, const double*) nogil
+        idx list_positive(idx, const double*, idx*) nogil
         void solve_transposed(idx, const double*, idx, const double*, double*) nogil
         void solve_upper(idx, const double*, idx, const double*, double*) nogil
         void delete_column(idx, double*, idx, double*, idx) nogil

@@ -16,8 +16,9 @@ from abfcore._core.kernels cimport (
 )
 from abfcore._core.support cimport (
     Buffer, Env, MAX_PARTS, add_scaled, all_finite, allocate, clear, copy, count_nonzero, dot,
-    doubles, fail, fill, fill_random, gemm, gemv, halted, integers, interrupted, kernels, norm,
-    reject, release, reserve, run_parts, scratch, square, streaming_cost, syrk, threads_for, total,
+    doubles, fail, fill, fill_random, gemm, gemv, halted, integers, interrupted, kernels,
+    next_nonzero, norm, reject, release, reserve, run_parts, scratch, square, streaming_cost, syrk,
+    threads_for, total,
 )
 
 include "matrix/tuning.pxi"

@@ -64,6 +64,8 @@ cdef void abf_start_direct(Abf* self, const double* x0) noexcept nogil
 cdef void abf_resume(Abf* self) noexcept nogil
 # One iteration. Every solve in the package runs this.
 cdef Outcome abf_advance(Abf* self) noexcept nogil
+# The step alone, which is cheaper: nothing is measured, checked or restarted.
+cdef void abf_coast(Abf* self) noexcept nogil
 
 # A subgradient of F at x, given that of f. Each entry is enlarged by its rounding.
 cdef void abf_subgradient(Abf* self, const double* gradient, double* out) noexcept nogil

@@ -90,6 +90,12 @@ cdef inline double take_step(Abf* self) noexcept nogil:
     return gamma
 
 
+cdef void abf_coast(Abf* self) noexcept nogil:
+    self.gamma = take_step(self)
+    swap_points(&self.v)
+    self.value = self.terms.f(self.terms.f_context, self.v.x, self.v.gradient)
+
+
 cdef Outcome abf_advance(Abf* self) noexcept nogil:
     cdef abf_measures measures
     cdef double gamma = take_step(self)

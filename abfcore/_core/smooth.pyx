@@ -12,9 +12,9 @@ from abfcore._core.support cimport (
     add_scaled, all_finite, allocate, array_param, check_values, cholesky, cholesky_solve, clear,
     close_params, copy, count_nonzero, dot, doubles, fail, fill, fill_random, find_param,
     flag_param, gather, halted, interrupted, is_named, kernels, largest_magnitude, mirror_rows,
-    norm, open_params, ratio_of, reject, reject_count, release, run_parts, scalar_param, scatter,
-    scratch, spread_param, square, streaming_cost, threads_for, total, transpose,
-    tridiagonal_eigenvalues, try_allocate,
+    next_nonzero, norm, open_params, ratio_of, reject, reject_count, release, run_parts,
+    scalar_param, scatter, scratch, spread_param, square, streaming_cost, threads_for, total,
+    transpose, tridiagonal_eigenvalues, try_allocate,
 )
 from abfcore._core.matrix cimport (
     GramRequest, Matrix, check_adjoint, make_centred, make_matrix, make_rough, planes_cost, read_row,

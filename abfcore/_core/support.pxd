@@ -5,7 +5,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memmove, memset
 
 from abfcore.capi cimport abf_error, abf_param, abf_term
-from abfcore._core.kernels cimport abf_kernels, abf_keyed, idx
+from abfcore._core.kernels cimport abf_are_eight_zeros, abf_kernels, abf_keyed, idx
 
 cdef const abf_kernels* kernels  # for this CPU
 
@@ -167,6 +167,16 @@ cdef inline double norm(idx n, const double* v) noexcept nogil:
 
 cdef inline double square(double v) noexcept nogil:
     return v * v
+
+
+cdef inline idx next_nonzero(idx n, const double* v, idx i) noexcept nogil:
+    """The first from i on, or else n."""
+    if i < n and v[i] == 0:
+        while i + 8 <= n and abf_are_eight_zeros(v + i):
+            i += 8
+        while i < n and v[i] == 0:
+            i += 1
+    return i
 
 
 cdef inline double ratio_of(double amount, double unit) noexcept nogil:

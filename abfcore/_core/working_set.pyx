@@ -1,10 +1,12 @@
 """See working_set.pxd."""
 
 from libc.math cimport INFINITY
-from libc.string cimport memset
+from libc.string cimport memchr, memset
 
 from abfcore._core.kernels cimport idx
-from abfcore._core.support cimport Env, copy, count_nonzero, integers, kth_largest
+from abfcore._core.support cimport (
+    Env, copy, count_nonzero, integers, kernels, kth_largest, next_nonzero,
+)
 
 # A larger set takes fewer rounds, each of them dearer.
 cdef idx LEAST_GROWTH = 10  # features beyond the support
@@ -63,6 +65,17 @@ cdef struct Census:
     idx support, candidates, violators  # the last two are outside the set
 
 
+cdef idx list_close_features(WorkingSet* self, const double* excess) noexcept nogil:
+    cdef idx* listed = self.candidates
+    cdef idx j, count = 0, width = self.width
+    if width == 1:
+        return kernels.list_positive(self.total, excess, listed)
+    for j in range(self.total):
+        listed[count] = j
+        count += row_maximum(excess, j, width) > 0
+    return count
+
+
 cdef Census want_support(WorkingSet* self, const Evidence* evidence) noexcept nogil:
     """Also lists and scores the candidates: the close features outside the set."""
     cdef idx width = self.width, j, q, support = 0, close = 0, violators = 0
@@ -72,21 +85,27 @@ cdef Census want_support(WorkingSet* self, const Evidence* evidence) noexcept no
     cdef char* is_wanted = self.is_wanted
     cdef idx* candidates = self.candidates
     cdef double largest
-    cdef bint is_needed
-    for j in range(self.total):
-        largest = row_maximum(excess, j, width)
-        is_needed = (largest == INFINITY) | (x != NULL and row_is_nonzero(x, j, width))
-        is_wanted[j] = is_needed
-        support += is_needed
-        candidates[close] = j
-        close += (largest > 0) & (is_member[j] | is_needed == 0)
-    for q in range(close):
+    cdef idx size = self.total * width, i = next_nonzero(size, x, 0) if x else size
+    memset(is_wanted, 0, self.total)
+    while i < size:
+        j = i if width == 1 else i // width
+        is_wanted[j] = True
+        support += 1
+        i = next_nonzero(size, x, (j + 1) * width)
+    for q in range(list_close_features(self, excess)):
         j = candidates[q]
-        self.scores[q] = row_maximum(excess, j, width) / (evidence.norms[j] or LEAST_NORM)
-        if row_is_nonzero(evidence.subgradient, j, width):
-            violators += 1
-        else:  # behind every violator, in the same order
-            self.scores[q] = -1 / self.scores[q]
+        largest = row_maximum(excess, j, width)
+        if largest == INFINITY:
+            support += not is_wanted[j]
+            is_wanted[j] = True
+        elif not (is_member[j] | is_wanted[j]):
+            candidates[close] = j
+            self.scores[close] = largest / (evidence.norms[j] or LEAST_NORM)
+            if row_is_nonzero(evidence.subgradient, j, width):
+                violators += 1
+            else:  # behind every violator, in the same order
+                self.scores[close] = -1 / self.scores[close]
+            close += 1
     return Census(support, close, violators)
 
 
@@ -173,9 +192,13 @@ cdef bint adopt_choice(WorkingSet* self) noexcept nogil:
             self.features[self.count] = j
             self.count += 1
     self.kept_count = self.count
-    for j in range(self.total if self.count < self.total else 0):
-        if self.is_wanted[j] > self.is_member[j] or (j == self.total - 1 and not self.count):
+    cdef const char* end = self.is_wanted + self.total
+    cdef const char* wanted = <const char*> memchr(self.is_wanted, True, self.total) or end - 1
+    while wanted:
+        j = wanted - self.is_wanted
+        if not self.is_member[j]:
             self.is_member[j] = True
             self.features[self.count] = j
             self.count += 1
+        wanted = <const char*> memchr(wanted + 1, True, end - wanted - 1)
     return not before == self.kept_count == self.count

@@ -1,4 +1,4 @@
-/* Products with lines of REAL. Sums are in double, and four lines share each load of a vector. */
+/* Products with lines of REAL. Sums are in double, and several lines share each load of a vector. */
 #define TYPED(function) NAME(PASTE(function, REAL))
 #define LINE(i) ((const REAL *)a.values + (i) * a.stride)
 
@@ -32,28 +32,40 @@ KERNEL void TYPED(dots)(abf_lines a, const abf_int *pick, abf_int count, abf_int
 KERNEL void TYPED(combine)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
                            const double *c, double *out)
 {
-    abf_int held[4];
+    abf_int held[6];
     int waiting = 0;
+#define TERM(k) factor[k] * line[k][j]
+#define ADD_HELD(lines, sum)                                                                  \
+    {                                                                                         \
+        const REAL *line[lines];                                                              \
+        double factor[lines];                                                                 \
+        for (int k = 0; k < lines; k++) {                                                     \
+            abf_int at = held[waiting - lines + k];                                           \
+            line[k] = LINE(picked(pick, at)), factor[k] = c[at];                              \
+        }                                                                                     \
+        SIMD                                                                                  \
+        for (abf_int j = 0; j < length; j++)                                                  \
+            out[j] = out[j] + sum;                                                            \
+        waiting -= lines;                                                                     \
+    }
     for (abf_int i = 0; i < count; i++) {
+        while (i % 8 == 0 && i + 8 < count && abf_are_eight_zeros(c + i))
+            i += 8;
         held[waiting] = i;
         waiting += c[i] != 0;
-        if (waiting < 4)
-            continue;
-        const REAL *p = LINE(picked(pick, held[0])), *q = LINE(picked(pick, held[1]));
-        const REAL *r = LINE(picked(pick, held[2])), *s = LINE(picked(pick, held[3]));
-        double cp = c[held[0]], cq = c[held[1]], cr = c[held[2]], cs = c[held[3]];
-        SIMD
-        for (abf_int j = 0; j < length; j++)
-            out[j] += (cp * p[j] + cq * q[j]) + (cr * r[j] + cs * s[j]);
-        waiting = 0;
+        if (waiting == 6)
+            ADD_HELD(6, TERM(0) + TERM(1) + TERM(2) + TERM(3) + TERM(4) + TERM(5))
     }
-    for (int i = 0; i < waiting; i++) {
-        const REAL *p = LINE(picked(pick, held[i]));
-        double cp = c[held[i]];
-        SIMD
-        for (abf_int j = 0; j < length; j++)
-            out[j] += cp * p[j];
-    }
+    if (waiting >= 4)
+        ADD_HELD(4, TERM(0) + TERM(1) + TERM(2) + TERM(3))
+    if (waiting == 3)
+        ADD_HELD(3, TERM(0) + TERM(1) + TERM(2))
+    if (waiting == 2)
+        ADD_HELD(2, TERM(0) + TERM(1))
+    if (waiting == 1)
+        ADD_HELD(1, TERM(0))
+#undef ADD_HELD
+#undef TERM
 }
 
 KERNEL void TYPED(combine_and_dots)(abf_lines a, abf_int count, abf_int length, const double *c,

@@ -98,3 +98,20 @@ KERNEL abf_int NAME(count_nonzero)(abf_int n, const double *v)
         count += v[i] != 0;
     return count;
 }
+
+KERNEL abf_int NAME(list_positive)(abf_int n, const double *v, abf_int *out)
+{
+    enum { RUN = 32 };
+    abf_int count = 0;
+    for (abf_int first = 0; first < n; first += RUN) {
+        abf_int end = first + RUN < n ? first + RUN : n, found = 0;
+        SIMD_SUM(found)
+        for (abf_int i = first; i < end; i++)
+            found += v[i] > 0;
+        for (abf_int i = first; found && i < end; i++) {
+            out[count] = i;
+            count += v[i] > 0;
+        }
+    }
+    return count;
+}

@@ -72,6 +72,7 @@ static const abf_kernels NAME(table) = {
     NAME(absolute_sum),
     NAME(largest_magnitude),
     NAME(count_nonzero),
+    NAME(list_positive),
     NAME(logistic),
     NAME(tweedie),
     NAME(exponentials),

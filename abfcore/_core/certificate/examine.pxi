@@ -101,20 +101,20 @@ cdef void weigh_by_columns(Certificate* self, const Candidate* point, double dou
     """Entry by entry, so that a small column is held to its own scale. Where g ties an idle one
     to others, it is held to the smallest of theirs."""
     cdef Smooth* f = self.problem.f
-    cdef idx i, j, smallest = -1
+    cdef idx i = next_nonzero(f.size, self.subgradient, 0), j, smallest = -1
     cdef double entry, noise, excess, error = 0, roundings = 0
-    for i in range(f.size):
+    while i < f.size:
         entry = fabs(self.subgradient[i])
-        if entry:
-            j = i if f.width == 1 else i // f.width
-            if not f.norms[j]:
-                j = smallest = smallest if smallest >= 0 else smallest_column(f)
-            noise = gradient_noise(f, j, point.x[i], point.gradient[i])
-            excess = entry - ROUNDING * noise - doubt * f.norms[j]
-            if not entry <= roundings * noise:
-                roundings = entry / noise
-            if not excess <= error * f.norms[j]:
-                error = excess / f.norms[j]
+        j = i if f.width == 1 else i // f.width
+        if not f.norms[j]:
+            j = smallest = smallest if smallest >= 0 else smallest_column(f)
+        noise = gradient_noise(f, j, point.x[i], point.gradient[i])
+        excess = entry - ROUNDING * noise - doubt * f.norms[j]
+        if not entry <= roundings * noise:
+            roundings = entry / noise
+        if not excess <= error * f.norms[j]:
+            error = excess / f.norms[j]
+        i = next_nonzero(f.size, self.subgradient, i + 1)
     self.found.error = ratio_of(error, self.found.pull)
     self.found.roundings = self.found.stuck_roundings = roundings
 

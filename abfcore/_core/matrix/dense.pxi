@@ -22,11 +22,10 @@ cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
 
 
 cdef inline bint suits_blas(Dense* self, idx count) noexcept nogil:
-    # A row block must also stay too small for the BLAS to thread it, as threads share the rows.
+    # Too small for the BLAS to thread it: its workers would go on spinning beside the core's own.
     cdef idx entries = count * self.base.columns
-    return (self.item == 8 and not self.chosen and entries >= BLAS_FROM
-            and max(self.lines.stride, self.base.columns, count) <= INT_MAX
-            and (entries < BLAS_THREADS_FROM or not self.base.shares_rows))
+    return (self.item == 8 and not self.chosen and BLAS_FROM <= entries < BLAS_THREADS_FROM
+            and self.lines.stride <= INT_MAX)
 
 
 cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
@@ -42,12 +41,14 @@ cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
     if not self.support:
         self.support_count = 0
         return
-    for j in range(n):
+    j = next_nonzero(n, x, 0) if planes == 1 else 0
+    while j < n:
         for plane in range(planes):
             if x[plane * n + j] != 0:
                 self.support[count] = j
                 count += 1
                 break
+        j = next_nonzero(n, x, j + 1) if planes == 1 else j + 1
     self.support_count = count
 
 
@@ -212,8 +213,7 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
     base.multiply_planes = base.adjoint_planes = NULL
     if self.ops.dots_of_planes and not (base.by_rows and chosen):
         base.multiply_planes, base.adjoint_planes = dense_multiply_planes, dense_adjoint_planes
-    # The BLAS threads a whole column-major product by itself.
-    base.shares_rows = base.by_rows or chosen or self.item == 4
+    base.shares_rows = True
 
 
 cdef bint copy_columns(Dense* self, const idx* columns, idx count, idx planes) noexcept nogil:

@@ -121,8 +121,8 @@ cdef bint complete_gram(Model* self) noexcept nogil:
 cdef void choose_product(Model* self, bint may_be_rough) noexcept nogil:
     cdef Smooth* f = self.f
     f.costs(f, self.built, &self.costs)
-    self.has_rough_product = (may_be_rough and self.costs.rough_product and not self.needs_double
-                              and self.costs.root_gram > CHEAP_ROW_GRAM * self.costs.product)
+    self.has_rough_product = (may_be_rough and not self.needs_double and 0 < (
+        CHEAP_ROW_GRAM * self.costs.rough_product) < self.costs.root_gram)
     if self.has_rough_product:
         self.costs.product = self.costs.rough_product
     if not self.built:

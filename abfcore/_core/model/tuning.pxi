@@ -7,7 +7,7 @@ cdef double CHEAP_GRAM = 2e4  # up to this it is not worth any shortcut
 
 # More builds Gram matrices for models that end too soon. A quadratic f keeps its own for longer.
 cdef double QUADRATIC_REPAYMENT = 15, NEWTON_REPAYMENT = 7  # iterations
-cdef double CHEAP_ROW_GRAM = 4  # products: steps through the rows then need exact ones
+cdef double CHEAP_ROW_GRAM = 12  # rough products: steps through the rows then need exact ones
 # Single precision halves the cost of a Gram matrix, and may cost a quadratic f one more round.
 cdef double LOOSE_TOL = 1e-5  # from here on it does not
 cdef double ROUND_COST = 3  # in evaluations of f

@@ -12,15 +12,20 @@ cdef inline void extend_line(Lines* self, idx index, double value) noexcept nogi
     self.starts[self.count] = at + 1
 
 
+cdef inline void add_lone_entry(Lines* self, idx index, double value, double weight) noexcept nogil:
+    cdef idx line = self.count, at = self.starts[line]
+    self.weights[line], self.indices[at], self.values[at] = weight, index, value
+    self.starts[line + 1] = at + 1
+    self.count = line + 1
+
+
 cdef inline void free_entry(Face* self, idx i, double curvature) noexcept nogil:
-    begin_line(&self.variables, curvature)
-    extend_line(&self.variables, i, 1)
+    add_lone_entry(&self.variables, i, 1, curvature)
 
 
 cdef inline void free_signed_entry(Face* self, idx i, double x, double curvature) noexcept nogil:
     """Where the other side of zero is another face."""
-    begin_line(&self.variables, curvature)
-    extend_line(&self.variables, i, copysign(1, x))
+    add_lone_entry(&self.variables, i, copysign(1, x), curvature)
 
 
 cdef inline void couple_last(Face* self, double value) noexcept nogil:

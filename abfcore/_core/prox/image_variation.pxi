@@ -6,6 +6,7 @@
 
 # Progress is slow when the slack has not halved in this many iterations.
 cdef idx SLOW_HALVING = 100
+cdef int STEPS_PER_LOOK = 5  # at the slack, and for a restart: a look costs about a step
 
 cdef struct ImageVariation:
     Prox base
@@ -108,9 +109,10 @@ cdef void image_apply(Prox* base, const double* z, double t, const double* metri
         if iteration >= self.limit.iterations or interrupted(env, 100.0 * n):
             self.error.fell_short = True
             break
-        for _ in range(5):
-            abf_advance(dual)
-        iteration += 5
+        for _ in range(STEPS_PER_LOOK - 1):
+            abf_coast(dual)
+        abf_advance(dual)
+        iteration += STEPS_PER_LOOK
     self.error.slack = slack
 
 

@@ -33,10 +33,13 @@ cdef double separable_fenchel(Prox* self, double scale, const double* x, const d
 cdef void separable_face(Prox* self, const ProxCall* call, Face* out) noexcept nogil:
     cdef abf_separable g = self.separable[0]
     cdef const double* x = call.x
+    cdef double t = call.t
+    cdef Lines variables = out.variables
     cdef idx i
     for i in range(self.size):
-        if g.lower[i] < x[i] < g.upper[i] and (x[i] or call.t * g.l1[i] == 0):
-            free_signed_entry(out, i, x[i] if call.t * g.l1[i] else 1, call.t * g.l2[i])
+        if g.lower[i] < x[i] < g.upper[i] and (x[i] or t * g.l1[i] == 0):
+            add_lone_entry(&variables, i, copysign(1, x[i]) if t * g.l1[i] else 1, t * g.l2[i])
+    out.variables = variables
 
 
 cdef void separable_subgradient(Prox* self, const Site* at, double* out) noexcept nogil:

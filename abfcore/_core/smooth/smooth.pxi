@@ -58,11 +58,13 @@ cdef double magnitude_of(Smooth* self, const double* x) noexcept nogil:
 cdef void write_intercept(Smooth* self, const double* x, const double* held,
                           double* out) noexcept nogil:
     cdef idx j, k, width = self.width, counted = 0
+    cdef idx n = self.features if self.shifts and self.has_intercept else 0
     cdef double common = 0
     copy(width, held, out)
-    for j in range(self.features if self.shifts and self.has_intercept else 0):
-        if self.shifts[j]:
-            add_scaled(width, -self.shifts[j], x + j * width, out)
+    j = next_nonzero(n, self.shifts, 0)
+    while j < n:
+        add_scaled(width, -self.shifts[j], x + j * width, out)
+        j = next_nonzero(n, self.shifts, j + 1)
     for k in range(width if self.intercepts_are_relative else 0):
         if not self.intercept_offset[k]:
             common += out[k]

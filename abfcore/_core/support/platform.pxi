@@ -1,14 +1,15 @@
 # The CPU, the clock and threads. The C behind these is linked into this module alone.
 
-cdef extern from "support/platform.h" nogil:
+cdef extern from "support/helpers.h" nogil:
     void abf_platform_init()
     void abf_lock_blas()
     void abf_unlock_blas()
     double abf_seconds()
     void abf_run_parts(Part, void*, idx, int)
 
-# Starting a thread costs about 5e4 nanoseconds, and each may add a copy of the result to sum.
-cdef double WORK_PER_THREAD = 3e5, ITEMS_PER_THREAD = 16
+# Starting a thread costs its caller about 5e4 nanoseconds, and each may add a copy of the result
+# to sum.
+cdef double WORK_PER_THREAD = 1e5, ITEMS_PER_THREAD = 16
 
 abf_platform_init()
 kernels = abf_available_kernels(0)

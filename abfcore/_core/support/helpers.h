@@ -1,0 +1,103 @@
+/* Helper threads. Starting one takes as long as a mid-sized product, so each waits a moment for
+   another task before it ends. None sleeps, and none is left when a program is idle. */
+#ifndef ABF_HELPERS_H
+#define ABF_HELPERS_H
+
+#include <stdint.h>
+
+#include "platform.h"
+
+enum { ABF_MAX_PARTS = 16 }; /* MAX_PARTS in support.pxd */
+enum { ABF_MAX_HELPERS = 64 };
+#define ABF_LINGER 2e-3 /* seconds: longer bridges more gaps between tasks, and burns more time */
+
+typedef void (*abf_part_fn)(void *context, int part, int64_t first, int64_t end);
+
+typedef struct {
+    abf_part_fn run;
+    void *context;
+    int part;
+    int64_t first, end;
+} abf_task;
+
+/* A caller moves a helper from ABSENT or IDLE to CLAIMED, then POSTED, and from there or from DONE
+   back to IDLE. The helper moves from POSTED to BUSY and DONE, and from IDLE to ABSENT. */
+enum { ABF_ABSENT, ABF_IDLE, ABF_CLAIMED, ABF_POSTED, ABF_BUSY, ABF_DONE };
+
+typedef struct {
+    _Alignas(64) abf_flag state;
+    abf_task task;
+} abf_helper;
+
+static abf_helper abf_helpers[ABF_MAX_HELPERS];
+
+static inline void abf_run_task(abf_task task)
+{
+    task.run(task.context, task.part, task.first, task.end);
+}
+
+static ABF_THREAD_MAIN(abf_help)
+{
+    abf_helper *self = (abf_helper *)argument;
+    double last_task = abf_seconds();
+    do {
+        if (abf_change(&self->state, ABF_POSTED, ABF_BUSY)) {
+            abf_run_task(self->task);
+            abf_set(&self->state, ABF_DONE);
+            last_task = abf_seconds();
+        }
+        abf_yield();
+    } while (abf_seconds() < last_task + ABF_LINGER
+             || !abf_change(&self->state, ABF_IDLE, ABF_ABSENT));
+    return 0;
+}
+
+/* Null if none is free, and none can start. */
+static inline abf_helper *abf_claim_helper(void)
+{
+    for (abf_helper *helper = abf_helpers; helper < abf_helpers + ABF_MAX_HELPERS; helper++) {
+        if (abf_change(&helper->state, ABF_IDLE, ABF_CLAIMED))
+            return helper;
+        if (abf_change(&helper->state, ABF_ABSENT, ABF_CLAIMED)) {
+            if (abf_start_detached(abf_help, helper))
+                return helper;
+            abf_set(&helper->state, ABF_ABSENT);
+            break;
+        }
+    }
+    return NULL;
+}
+
+/* Runs parts 0..parts-1 at once. The caller runs any that no helper has begun in time. */
+static inline void abf_run_parts(abf_part_fn run, void *context, int64_t items, int parts)
+{
+    abf_helper *helpers[ABF_MAX_PARTS];
+    abf_task tasks[ABF_MAX_PARTS];
+    for (int part = 0; part < parts; part++) {
+        abf_task task = {run, context, part, items * part / parts, items * (part + 1) / parts};
+        tasks[part] = task;
+        helpers[part] = part ? abf_claim_helper() : NULL;
+        if (helpers[part]) {
+            helpers[part]->task = task;
+            abf_set(&helpers[part]->state, ABF_POSTED);
+        }
+    }
+    for (int part = 0; part < parts; part++)
+        if (!helpers[part] || abf_change(&helpers[part]->state, ABF_POSTED, ABF_IDLE))
+            abf_run_task(tasks[part]);
+        else
+            while (!abf_change(&helpers[part]->state, ABF_DONE, ABF_IDLE))
+                abf_yield();
+}
+
+/* A forked child has no helper, nor the thread that held the lock. */
+static void abf_forget_threads(void)
+{
+    for (int k = 0; k < ABF_MAX_HELPERS; k++)
+        abf_set(&abf_helpers[k].state, ABF_ABSENT);
+    abf_reset_lock();
+}
+
+static inline void abf_platform_init(void) { abf_after_fork(abf_forget_threads); }
+
+#endif
