@@ -17,7 +17,9 @@ from abfcore._core.support cimport (
     ratio_of, reject, reject_count, release, scalar_param, scatter, scratch, soft_threshold,
     sort_keyed, spread_param, square, svd, syrk, total,
 )
-from abfcore._core.recurrence cimport Abf, abf_advance, abf_coast, abf_resize, abf_resume, abf_unit_metric
+from abfcore._core.recurrence cimport (
+    Abf, abf_advance, abf_coast, abf_resize, abf_resume, abf_unit_metric,
+)
 
 DEFAULT_ERROR_LIMIT = ErrorLimit(slack=0, relative=1e-11, sufficient=0, iterations=100000)
 

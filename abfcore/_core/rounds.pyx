@@ -31,9 +31,9 @@ from abfcore._core.certificate cimport (
 from abfcore._core.factor cimport clear_factor
 from abfcore._core.model cimport (
     Model, allow_single_precision, borrow_whole_gram, choose_product, drop_gram, exchange,
-    exchange_cost, forget_products, gram_fits,
-    gram_is_complete, may_hide_error, model_change, model_diagonal, model_gradient, model_init,
-    model_keep, model_resize, polish, polish_cost, product_cost, refine, update_by_secant,
+    exchange_cost, forget_products, gram_fits, gram_is_complete, may_hide_error, model_change,
+    model_diagonal, model_gradient, model_init, model_keep, model_resize, polish, polish_cost,
+    product_cost, refine, update_by_secant,
 )
 from abfcore._core.face cimport (
     FaceTask, Quote, face_steps_init, forget_face_steps, needs_all_digits, quote_face_step,

@@ -116,8 +116,9 @@ cdef inline bint is_busy(WorkingSet* self, const Evidence* evidence, idx j) noex
 cdef bint is_crowded(WorkingSet* self, const Evidence* evidence, Census census,
                      idx size) noexcept nogil:
     cdef idx q, busy = 0
+    cdef idx newcomers = min(census.candidates, size - census.support) if census.violators else 0
     if evidence.members_are_costly:
-        return self.count + min(census.candidates, size - census.support) > MOST_CROWDING * size
+        return self.count + newcomers > MOST_CROWDING * size
     for q in range(self.count):
         busy += is_busy(self, evidence, self.features[q])
     return census.violators or busy <= LEAST_BUSY * self.count

@@ -1,10 +1,12 @@
-"""Gram matrices, by each route that builds them."""
+"""The model: its Gram matrix by each route, its products in single precision, and exchanges."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
-import scipy.optimize
 import scipy.sparse
 import scipy.special
+from numpy.testing import assert_allclose
+from sklearn.metrics.pairwise import rbf_kernel
 
 import abfcore as abf
 
@@ -22,3 +24,62 @@ def test_large_gram_routes_give_newton_speed(shape, stored, dtype, rng, simd_pat
         result = abf.minimize(f, abf.L1(alpha))
         assert abs(f.gradient(result.x)).max() <= alpha * 1.0001
         assert result.njev - result.nit <= 30
+
+
+@pytest.mark.parametrize("stored", [np.array, np.asfortranarray])
+@pytest.mark.parametrize("classes", [2, 3, 7, 14])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_single_precision_products_leave_a_full_answer(stored, classes, intercept, rng, simd_path):
+    """A wrong product would only slow a solve, so the iterations are limited."""
+    matrix, weights = rng.normal(size=(333, 611)), rng.integers(3, size=333)
+    scores = matrix[:, :40] @ rng.normal(size=(40, classes))
+    labels = (scores + 3 * rng.gumbel(size=scores.shape)).argmax(axis=1)
+    matrix += 2 * intercept
+    f = abf.Multinomial(stored(matrix), labels, weights, intercept=intercept, ridge=30.0)
+    result = abf.minimize(f, tol=1e-11, max_iter=600)
+    chances = scipy.special.softmax(matrix @ result.x + (result.intercept if intercept else 0), 1)
+    pull = matrix.T @ (weights[:, None] * (np.eye(classes)[labels] - chances))
+    assert_allclose(30 * result.x, pull, atol=1e-7)
+
+
+@pytest.mark.parametrize("stored", [np.array, np.asfortranarray])
+@pytest.mark.parametrize("trap", ["none", "ignored row", "huge units", "tiny units", "collinear"])
+def test_data_that_single_precision_cannot_hold(stored, trap, rng):
+    matrix, weights = rng.normal(size=(1400, 900)), np.ones(1400)
+    if trap == "collinear":
+        matrix[:, 450:] = matrix[:, :450] + 1e-4 * matrix[:, 450:]
+    b = matrix @ rng.normal(size=900) + rng.normal(size=1400)
+    if trap == "ignored row":
+        matrix[5], weights[5] = 1e60, 0
+    unit = {"huge units": 1e45, "tiny units": 1e-45}.get(trap, 1)
+    kept, ridge = weights > 0, 1e-6 if trap == "collinear" else 1.0
+    stacked = np.vstack([matrix[kept], np.sqrt(ridge) * np.eye(900)])
+    least = np.linalg.lstsq(stacked, np.r_[b[kept], np.zeros(900)])[1][0] / 2
+    f = abf.LeastSquares(stored(matrix * unit), b, weights, ridge=ridge * unit**2)
+    assert abf.minimize(f, max_iter=2000).fun == pytest.approx(least, rel=1e-7)
+
+
+@pytest.mark.parametrize("upper", [0.3, np.inf])
+@pytest.mark.parametrize("zeros_in_normal", [0, 25])
+def test_exchanges_in_a_cut_box_match_an_interior_point_method(upper, zeros_in_normal, rng):
+    n = 500
+    hessian = rbf_kernel(rng.normal(size=(n, 12))) + 0.01 * np.eye(n)
+    linear, normal = -rng.random(n), rng.normal(size=n) * (np.arange(n) >= zeros_in_normal)
+    x = cp.Variable(n)
+    least = cp.Problem(
+        cp.Minimize(cp.quad_form(x, cp.psd_wrap(hessian)) / 2 + linear @ x),
+        [x >= -0.1, x <= min(upper, 1e3), normal @ x == 1],
+    ).solve("CLARABEL")
+    g = abf.BoxHyperplane(-0.1, upper, normal, 1)
+    result = abf.minimize(abf.Quadratic(hessian, linear), g, max_iter=1000)
+    assert result.fun == pytest.approx(least, rel=1e-7)
+    assert normal @ result.x == pytest.approx(1, abs=1e-10)
+    assert -0.1 <= result.x.min() and result.x.max() <= upper
+
+
+def test_exchanges_on_a_simplex_meet_the_optimality_conditions(rng, simd_path):
+    hessian = rbf_kernel(rng.normal(size=(700, 12)), gamma=0.3)
+    x = abf.minimize(abf.Quadratic(hessian), abf.Simplex(), tol=1e-10, max_iter=1000).x
+    slope = hessian @ x
+    assert x.min() >= 0 and x.sum() == pytest.approx(1) and np.count_nonzero(x) > 300
+    assert slope @ x - slope.min() <= 1e-9 * (slope @ x)

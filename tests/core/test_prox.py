@@ -138,3 +138,13 @@ def test_an_iterative_prox_meets_its_tolerance(isotropic, rng):
 @pytest.mark.parametrize("distance", [1e20, 1e60])
 def test_a_distant_point_lands_on_the_boundary_of_a_halfspace(distance):
     assert abf.Halfspace([0.3], 0.7).prox([distance])[0] == pytest.approx(7 / 3)
+
+
+@pytest.mark.parametrize("n", [1, 7, 64, 1001])
+def test_one_weight_for_all_entries_equals_one_for_each(n, rng, simd_path):
+    f, ones = abf.LeastSquares(rng.normal(size=(40, n)), rng.normal(size=40)), np.ones(n)
+    for term, values in (abf.L1, [0.4]), (abf.ElasticNet, [0.4, 2]), (abf.Box, [-0.01, 0.02]):
+        shared, each = term(*values), term(*(value * ones for value in values))
+        v = rng.normal(size=n)
+        np.testing.assert_allclose(shared.prox(v, 0.7), each.prox(v, 0.7), rtol=1e-14)
+        assert abf.minimize(f, shared).fun == pytest.approx(abf.minimize(f, each).fun, rel=1e-8)

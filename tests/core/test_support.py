@@ -142,6 +142,46 @@ def test_solve_fork_solve(two_blas_threads):
         assert_allclose(pool.apply_async(solve_large).get(120), expected, atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_while_helper_threads_are_busy(two_blas_threads):
+    f, x, done = large_lasso(), np.ones(400), threading.Event()
+    expected = f.gradient(x)
+
+    def keep_busy():
+        while not done.is_set():
+            f.gradient(x)
+
+    def check():
+        sys.exit(not np.allclose(large_lasso().gradient(x), expected))
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(keep_busy)
+        children = [multiprocessing.get_context("fork").Process(target=check) for _ in range(4)]
+        try:
+            for child in children:
+                child.start()
+        finally:
+            done.set()
+    for child in children:
+        child.join(60)
+        child.kill()
+    assert [child.exitcode for child in children] == [0] * 4
+
+
+@plain_linux
+def test_no_helper_thread_outlives_its_work(two_blas_threads):
+    f, x = large_lasso(), np.ones(400)
+
+    def threads_when_idle():
+        time.sleep(0.2)
+        return len(os.listdir("/proc/self/task"))
+
+    before = threads_when_idle()
+    for _ in range(20):
+        f.gradient(x)
+    assert threads_when_idle() <= before
+
+
 @pytest.fixture
 def ctrl_c_is_heard():
     """A process that was started in the background inherits an ignored SIGINT."""

@@ -22,10 +22,19 @@ cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
 
 
 cdef inline bint suits_blas(Dense* self, idx count) noexcept nogil:
-    # Too small for the BLAS to thread it: its workers would go on spinning beside the core's own.
-    cdef idx entries = count * self.base.columns
-    return (self.item == 8 and not self.chosen and BLAS_FROM <= entries < BLAS_THREADS_FROM
-            and self.lines.stride <= INT_MAX)
+    cdef idx length = self.base.columns if self.base.by_rows else count
+    return (self.item == 8 and not self.chosen and count * self.base.columns >= BLAS_FROM
+            and LEAST_BLAS_LINES * length <= BLAS_THREADS_FROM and self.lines.stride <= INT_MAX)
+
+
+cdef void gemv_on_lines(bint dots, abf_lines a, idx count, idx length, const double* v,
+                        double* out) noexcept nogil:
+    """In calls too small for the BLAS to thread: its workers would spin beside the core's own."""
+    cdef idx first = 0, most = BLAS_THREADS_FROM // length // LEAST_BLAS_LINES * LEAST_BLAS_LINES
+    while first < count:
+        gemv(dots, length, min(most, count - first), <const double*> a.values + first * a.stride,
+             a.stride, v if dots else v + first, out + first if dots else out)
+        first += most
 
 
 cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
@@ -59,13 +68,13 @@ cdef void dense_multiply(Matrix* base, const double* x, idx first, idx count,
     cdef idx n = base.columns
     if not base.by_rows:
         if 2 * self.support_count > n and suits_blas(self, count):
-            gemv(False, count, n, <const double*> a.values, a.stride, x, out)
+            gemv_on_lines(False, a, n, count, x, out)
         else:
             self.ops.combine(a, self.chosen, n, count, x, out)
     elif self.support_count >= 0:
         self.ops.gather_dots(a, count, self.chosen, self.support, self.support_count, x, out)
     elif suits_blas(self, count):
-        gemv(True, n, count, <const double*> a.values, a.stride, x, out)
+        gemv_on_lines(True, a, count, n, x, out)
     else:
         self.ops.dots(a, NULL, count, n, x, out)
 
@@ -75,11 +84,12 @@ cdef void dense_adjoint(Matrix* base, const double* r, idx first, idx count,
     cdef Dense* self = <Dense*> base
     cdef abf_lines a = dense_from_row(self, first)
     cdef idx n = base.columns
-    if suits_blas(self, count) and (not base.by_rows or 2 * count_nonzero(count, r) > count):
-        gemv(not base.by_rows, n if base.by_rows else count, count if base.by_rows else n,
-             <const double*> a.values, a.stride, r, out)
+    if not base.by_rows and suits_blas(self, count):
+        gemv_on_lines(True, a, n, count, r, out)
     elif not base.by_rows:
         self.ops.dots(a, self.chosen, n, count, r, out)
+    elif suits_blas(self, count) and count_nonzero(count, r) == count:
+        gemv_on_lines(False, a, count, n, r, out)
     elif self.chosen:
         self.ops.gather_combine(a, count, self.chosen, n, r, out)
     else:

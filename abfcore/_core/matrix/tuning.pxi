@@ -1,6 +1,6 @@
 # Nanoseconds, fitted to timings. They steer choices, and never decide an answer.
 cdef double PRODUCT_CALL = 20, GRAM_CALL = 200
-cdef double SPARSE_PER_ENTRY = 1.3, SPARSE_PER_LINE = 5, SPARSE_PER_PAIR = 2.5
+cdef double SPARSE_PER_ENTRY = 1.3, SPARSE_PER_LINE = 5, SPARSE_PER_PAIR = 1.5
 cdef double PACKING_PER_ENTRY = 0.3, GRAM_FLOPS_PER_NANOSECOND = 36
 cdef double OPERATOR_COST = 1e5  # unknown: enough to look at the clock after every product
 cdef double WORK_PER_BLOCK = 4e7  # of a sparse Gram matrix, between two looks at the clock
@@ -14,6 +14,7 @@ cdef enum:
 # Where one route for a dense product overtakes another.
 cdef idx BLAS_FROM = 4096  # entries: below, its call costs more than it saves
 cdef idx BLAS_THREADS_FROM = 400000  # entries, with a margin
+cdef idx LEAST_BLAS_LINES = 8  # per call
 cdef idx GATHER_FROM = 32, COLUMNS_PER_GATHERED = 24  # reading the support of x alone
 cdef idx OVERLAP_FROM = 128  # columns, and the work of a matrix that is not in the cache:
 cdef double OVERLAP_WORK = 1e6
@@ -22,8 +23,8 @@ cdef idx NARROW = 256  # up to this many columns the tile kernels beat the BLAS
 # A copy of a working set's columns is faster to read, and takes memory.
 cdef idx COLUMNS_PER_COPIED = 6
 cdef double MOST_COPIED_BYTES = 64e6, COPY_FROM_WORK = 1e5
-cdef double ROUGH_FROM = 1e5  # multiplications per product, for a copy in single precision
-cdef double LEAST_CHEAP_COLUMNS = 64, CHEAP_GRAM_SPEED = 50  # entries of it per nanosecond and row
+cdef double ROUGH_FROM = 2e4  # multiplications per product, for a copy in single precision
+cdef double LEAST_CHEAP_COLUMNS = 64, CHEAP_GRAM_SPEED = 25  # entries of it per nanosecond and row
 
 # A block of rows has to stay in the cache until it is read again. Smaller ones take more calls.
 cdef double DENSE_BLOCK = 16384, SPARSE_BLOCK = 8192  # entries

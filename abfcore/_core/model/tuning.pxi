@@ -6,18 +6,18 @@ cdef idx SHARED_GRAM_FROM = 1000  # its order, for threads
 cdef double CHEAP_GRAM = 2e4  # up to this it is not worth any shortcut
 
 # More builds Gram matrices for models that end too soon. A quadratic f keeps its own for longer.
-cdef double QUADRATIC_REPAYMENT = 15, NEWTON_REPAYMENT = 7  # iterations
+cdef double QUADRATIC_REPAYMENT = 10, NEWTON_REPAYMENT = 5  # iterations
 cdef double CHEAP_ROW_GRAM = 12  # rough products: steps through the rows then need exact ones
 # Single precision halves the cost of a Gram matrix, and may cost a quadratic f one more round.
 cdef double LOOSE_TOL = 1e-5  # from here on it does not
 cdef double ROUND_COST = 3  # in evaluations of f
 cdef double SINGLE_ROUNDING = 1e-6  # added to its diagonal, to keep it definite
-cdef double UPDATE_FROM = 1.8  # evaluations: a cheaper one is rebuilt, which converges faster
+cdef double UPDATE_FROM = 1  # evaluations: a cheaper one is rebuilt, which converges faster
 cdef double LEAST_AGREEMENT = 0.05  # of observed and modelled curvature, either way, for an update
 cdef double LEAST_DIAGONAL = 1e-6  # of the steepest: less allows wild steps where the loss is flat
 
 # Admitting more coordinates at once takes fewer solves, and admits more in vain.
-cdef idx MEMBERS_PER_ADMISSION = 8
+cdef idx MEMBERS_PER_ADMISSION = 4
 cdef double ADMITTED_SHARE = 0.25  # of the largest squared residual
 
 cdef double EXCHANGE_CALL = 100, EXCHANGE_PER_ENTRY = 2.5  # nanoseconds

@@ -1,7 +1,7 @@
 # The working set. A larger one takes fewer rounds, each of them dearer.
 cdef double NEAR = 0.9  # a feature is close if it would move under this fraction of the penalty
 cdef idx FEW_FEATURES = 16  # choosing among these costs more than it saves
-cdef double PASS_PER_CHEAP_ENTRY = 30  # a pass's work, per entry of a Gram matrix that is free
+cdef double PASS_PER_CHEAP_ENTRY = 45  # a pass's work, per entry of a Gram matrix that is free
 cdef idx MOST_IN_PLACE = 400  # entries of x: beyond, products with the whole Gram matrix are dear
 cdef enum:
     FIRST_VIOLATORS = 3  # that ABF starts on, in place. Polishing has to drop those that are wrong.
@@ -40,7 +40,7 @@ cdef double LEAST_POLISH_BUDGET = 2e5  # nanoseconds; otherwise twice the work s
 cdef double POLISHED = 16  # roundings per coordinate, at which nothing is left
 
 # Steps on a face. Taking them sooner helps where ABF is slow, and is wasted where it is not.
-cdef double FACE_RENT = 0.2  # of their expected work, which ABF does first
+cdef double FACE_RENT = 0.5  # of their expected work, which ABF does first
 cdef double EXPECTED_FACE_STEPS = 6  # against the work that ABF's rate predicts
 cdef double FACTOR_PATIENCE = 4  # times its work so far: the dearest factor that they may build
 cdef double FACE_BUDGET = 4, LEAST_FACE_STEPS = 30  # times the work so far, or so many steps
