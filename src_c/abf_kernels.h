@@ -133,6 +133,9 @@ typedef struct {
     double (*absolute_dot)(abf_int n, const double *a, const double *b); /* sum of |a b| */
     /* The index of the largest v^2 w, or -1 if none exceeds `least`. */
     abf_int (*largest_square)(abf_int n, const double *v, const double *w, double least);
+    /* Lists those that exceed it, and returns how many. */
+    abf_int (*list_squares_above)(abf_int n, const double *v, const double *w, double least,
+                                  abf_int *out);
     void (*square_roots)(abf_int n, const double *v, double factor, double *out); /* of factor v */
     double (*sum)(abf_int n, const double *v);
     double (*absolute_sum)(abf_int n, const double *v);
@@ -149,9 +152,16 @@ typedef struct {
     /* out = exp(v - top), for v <= top */
     void (*exponentials)(abf_int n, const double *v, const double *top, double *out);
 
-    /* Of the pairs (v[i], v[n + i]): each clipped to the unit disc, and the sum of their norms. */
-    void (*clip_pairs)(abf_int n, const double *v, double *out);
-    double (*pair_norms)(abf_int n, const double *v);
+    /* `step` in a unit metric on a range of the pairs (i, n + i), then x_previous = each pair
+       clipped to the unit disc or square. */
+    void (*step_pairs)(abf_int n, abf_int first, abf_int end, const abf_vectors *v, double step,
+                       double momentum, double carry, int in_disc);
+    /* A row of shrink(z - weight * D' q). It reads q[n - 1] as the pair left of the first. */
+    void (*image_row)(abf_int n, abf_int count, const double *q, const double *above,
+                      const double *z, double weight, double threshold, double *x);
+    /* out[i] = factor * (v[i + lag] - v[i]) */
+    void (*differences)(abf_int n, const double *v, abf_int lag, double factor, double *out);
+    double (*pair_norms)(abf_int n, const double *v); /* their sum */
 
     /* r is upper triangular, stored by rows, with inverse[i] = 1 / r[i][i]. */
     void (*solve_transposed)(abf_int n, const double *r, abf_int stride, const double *inverse,

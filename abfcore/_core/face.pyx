@@ -244,8 +244,8 @@ cdef Ending solve_subproblem(Run* self, double least_sigma, idx* steps) noexcept
         if system.route == BY_DIAGONAL and changes:  # ABF is better at finding another face
             return CANNOT_GO_ON
         aim_at_x(self)
-        if not newton_direction(system, TARGET_MARGIN * task.target, task.budget, self.d,
-                                self.curved_d):
+        if not newton_direction(system, TARGET_MARGIN * task.target,
+                                route_budget(system, task.budget), self.d, self.curved_d):
             return CANNOT_GO_ON
         steps[0] += 1
         length = search_line(self)

@@ -84,12 +84,16 @@ cdef extern from "abf_kernels.h" nogil:
         double dot(idx, const double*, const double*) nogil
         double absolute_dot(idx, const double*, const double*) nogil
         idx largest_square(idx, const double*, const double*, double) nogil
+        idx list_squares_above(idx, const double*, const double*, double, idx*) nogil
         void square_roots(idx, const double*, double, double*) nogil
         double logistic(idx, const double*, const double*, const double*, double*, double*) nogil
         double tweedie(idx, double, const double*, const double*, const double*, const double*,
                        double*, double*) nogil
         void exponentials(idx, const double*, const double*, double*) nogil
-        void clip_pairs(idx, const double*, double*) nogil
+        void step_pairs(idx, idx, idx, const abf_vectors*, double, double, double, int) nogil
+        void image_row(idx, idx, const double*, const double*, const double*, double, double,
+                       double*) nogil
+        void differences(idx, const double*, idx, double, double*) nogil
         double pair_norms(idx, const double*) nogil
         double sum(idx, const double*) nogil
         double absolute_sum(idx, const double*) nogil

@@ -177,7 +177,7 @@ cdef bint find_start(Problem* p) noexcept nogil:
 
 cdef void configure_abf(Problem* p, Abf* abf, Oracle f, void* context, Prox* g) noexcept nogil:
     cdef const Settings* settings = &p.settings
-    abf.terms = Terms(f, context, prox_apply, g, g.separable, g.origin, p.scale, p.f.epsilon)
+    abf.terms = Terms(f, context, prox_apply, g, g.separable, g.origin, p.scale, p.f.epsilon, NULL)
     abf.rules.linear_schedule = settings.linear_schedule
     abf.rules.schedule_parameter = settings.schedule_parameter
     abf.rules.restarts = not settings.plain and not settings.switched_off & NO_RESTART

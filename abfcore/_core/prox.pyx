@@ -14,8 +14,8 @@ from abfcore._core.support cimport (
     add_scaled, all_finite, allocate, array_param, clear, close_params, copy, count_nonzero, dot,
     doubles, eigh, exact_param, fail, fill, find_param, flag_param, gather, gemm, integers,
     interrupted, is_index, is_named, kernels, largest_magnitude, mirror_rows, norm, open_params,
-    ratio_of, reject, reject_count, release, scalar_param, scatter, scratch, soft_threshold,
-    sort_keyed, spread_param, square, svd, syrk, total,
+    ratio_of, reject, reject_count, release, run_parts, scalar_param, scatter, scratch,
+    soft_threshold, sort_keyed, spread_param, square, svd, syrk, threads_for, total,
 )
 from abfcore._core.recurrence cimport (
     Abf, abf_advance, abf_coast, abf_resize, abf_resume, abf_unit_metric,

@@ -8,6 +8,9 @@ ctypedef double (*Oracle)(void* context, const double* x, double* gradient) noex
 # out = argmin of t g(x) + sum (x - z)**2 / (2 metric)
 ctypedef void (*ProxMap)(void* context, const double* z, double t, const double* metric,
                          double* out) noexcept nogil
+# Writes z+ and x+ over the previous ones in one loop, which calls next_z.
+ctypedef void (*FusedStep)(void* context, double step, double momentum,
+                           double carry) noexcept nogil
 
 cdef struct Terms:
     Oracle f
@@ -18,6 +21,7 @@ cdef struct Terms:
     const double* origin  # per entry, the size of what the prox adds to x last; may be null
     double scale
     double epsilon  # relative rounding of the gradient
+    FusedStep fused_step  # if not null, it stands in for `prox` in a step
 
 cdef struct Rules:
     bint linear_schedule
@@ -62,7 +66,7 @@ cdef void abf_start_strongly_convex(Abf* self, const double* z0) noexcept nogil
 cdef void abf_start_direct(Abf* self, const double* x0) noexcept nogil
 # The direct start, from the x and gradient that the caller has put in `v`.
 cdef void abf_resume(Abf* self) noexcept nogil
-# One iteration. Every solve in the package runs this.
+# One iteration. Every solve in the package runs on it.
 cdef Outcome abf_advance(Abf* self) noexcept nogil
 # The step alone, which is cheaper: nothing is measured, checked or restarted.
 cdef void abf_coast(Abf* self) noexcept nogil

@@ -84,6 +84,8 @@ cdef inline double take_step(Abf* self) noexcept nogil:
     if terms.separable:  # the same, in one loop
         kernels.step_separable(self.size, v, s, momentum, carry, terms.separable,
                                gamma * terms.scale)
+    elif terms.fused_step:
+        terms.fused_step(terms.g_context, s, momentum, carry)
     else:
         kernels.step(self.size, v, s, momentum, carry)
         terms.prox(terms.g_context, v.z_previous, gamma * terms.scale, v.metric, v.x_previous)

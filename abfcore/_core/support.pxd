@@ -82,7 +82,7 @@ ctypedef void (*Part)(void* context, int part, idx first, idx end) noexcept nogi
 
 # How many threads this much work on so many items repays.
 cdef int threads_for(Env* env, double work, idx items) noexcept nogil
-# Cuts the items into `parts` ranges, runs each on a thread of its own, and waits for them.
+# Cuts the items at items * part // parts, runs the ranges on a thread each, and waits for them.
 cdef void run_parts(Part run, void* context, idx items, int parts) noexcept nogil
 
 # BLAS and LAPACK by value, in their own column-major terms. Callers keep sizes below 2**31.

@@ -75,6 +75,34 @@ KERNEL abf_int NAME(largest_square)(abf_int n, const double *v, const double *w,
     return end - 1;
 }
 
+/* Writes each i whose term exceeds the bound to `out`, and returns how many. Most runs have none. */
+#define LIST_ABOVE(term, bound)                                                               \
+    enum { RUN = 32 };                                                                        \
+    abf_int count = 0;                                                                        \
+    for (abf_int first = 0; first < n; first += RUN) {                                        \
+        abf_int end = first + RUN < n ? first + RUN : n, found = 0;                           \
+        SIMD_SUM(found)                                                                       \
+        for (abf_int i = first; i < end; i++)                                                 \
+            found += term(i) > (bound);                                                       \
+        for (abf_int i = first; found && i < end; i++) {                                      \
+            out[count] = i;                                                                   \
+            count += term(i) > (bound);                                                       \
+        }                                                                                     \
+    }                                                                                         \
+    return count
+
+KERNEL abf_int NAME(list_positive)(abf_int n, const double *v, abf_int *out)
+{
+    LIST_ABOVE(ENTRY, 0);
+}
+
+KERNEL abf_int NAME(list_squares_above)(abf_int n, const double *v, const double *w, double least,
+                                        abf_int *out)
+{
+    LIST_ABOVE(WEIGHTED_SQUARE, least);
+}
+
+#undef LIST_ABOVE
 #undef WEIGHTED_SQUARE
 #undef PRODUCT_SIZE
 #undef PRODUCT
@@ -96,22 +124,5 @@ KERNEL abf_int NAME(count_nonzero)(abf_int n, const double *v)
     SIMD_SUM(count)
     for (abf_int i = 0; i < n; i++)
         count += v[i] != 0;
-    return count;
-}
-
-KERNEL abf_int NAME(list_positive)(abf_int n, const double *v, abf_int *out)
-{
-    enum { RUN = 32 };
-    abf_int count = 0;
-    for (abf_int first = 0; first < n; first += RUN) {
-        abf_int end = first + RUN < n ? first + RUN : n, found = 0;
-        SIMD_SUM(found)
-        for (abf_int i = first; i < end; i++)
-            found += v[i] > 0;
-        for (abf_int i = first; found && i < end; i++) {
-            out[count] = i;
-            count += v[i] > 0;
-        }
-    }
     return count;
 }

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from catalogue import B2, PENALTIES, SIGNS, A, B, cvxpy_minimum
+from threadpoolctl import threadpool_limits
 
 import abfcore as abf
 
@@ -133,6 +134,16 @@ def test_an_iterative_prox_meets_its_tolerance(isotropic, rng):
     assert objective() - least <= least * 1e-6
     with pytest.raises(ValueError, match="tol"):
         g.prox(image, tol=-1)
+
+
+@pytest.mark.parametrize("isotropic", [False, True])
+@pytest.mark.parametrize("shape", [(257, 301), (40, 2001), (40001, 2)])
+def test_threads_and_transposing_leave_an_image_prox_alone(isotropic, shape, rng, simd_path):
+    image, g = rng.normal(size=shape), abf.TotalVariation(0.1, l1=0.05, isotropic=isotropic)
+    with threadpool_limits(1):
+        expected = g.prox(image.T, tol=1e-12).T
+    with threadpool_limits(2):
+        np.testing.assert_allclose(g.prox(image, tol=1e-12), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("distance", [1e20, 1e60])

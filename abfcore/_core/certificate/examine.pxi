@@ -97,10 +97,16 @@ cdef double estimate_gap(Certificate* self, const Candidate* point) noexcept nog
     return ESTIMATE_MARGIN * square(residual) / (2 * self.trail.least_curvature)
 
 
-cdef void weigh_by_columns(Certificate* self, const Candidate* point, double doubt) noexcept nogil:
+cdef void weigh_by_columns(Certificate* self, const Candidate* point,
+                           bint has_gap) noexcept nogil:
     """Entry by entry, so that a small column is held to its own scale. Where g ties an idle one
-    to others, it is held to the smallest of theirs."""
-    cdef Smooth* f = self.problem.f
+    to others, it is held to the smallest of theirs. If the gap and the rounding both reject the
+    point, nothing needs the figures, and they stay infinite."""
+    cdef Problem* p = self.problem
+    cdef Smooth* f = p.f
+    cdef double doubt = 0 if has_gap else f.concavity * f.last.reach
+    cdef bint gap_rejects = has_gap and not proven_mu(p) and (
+        target_of(&self.found, p.settings.tol) < self.found.presumed_gap < INFINITY)
     cdef idx i = next_nonzero(f.size, self.subgradient, 0), j, smallest = -1
     cdef double entry, noise, excess, error = 0, roundings = 0
     while i < f.size:
@@ -112,6 +118,8 @@ cdef void weigh_by_columns(Certificate* self, const Candidate* point, double dou
         excess = entry - ROUNDING * noise - doubt * f.norms[j]
         if not entry <= roundings * noise:
             roundings = entry / noise
+            if gap_rejects and roundings > STUCK_ROUNDING:
+                return
         if not excess <= error * f.norms[j]:
             error = excess / f.norms[j]
         i = next_nonzero(f.size, self.subgradient, i + 1)
@@ -198,8 +206,7 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
     found.error = found.roundings = found.stuck_roundings = INFINITY
     if has_subgradient and tally.slack <= max(p.settings.tol * found.size, tally.noise):
         if f.norms:
-            weigh_by_columns(self, &point,
-                             0 if isfinite(tally.dual_gap) else f.concavity * f.last.reach)
+            weigh_by_columns(self, &point, isfinite(tally.dual_gap))
         else:
             weigh_by_curvature(self, point.abf)
     weigh_objective(self, &tally)

@@ -30,6 +30,13 @@ cdef double choose_route(System* self, double patience) noexcept nogil:
     return min(by_factor, by_rows)
 
 
+cdef double route_budget(const System* self, double budget) noexcept nogil:
+    """Conjugate gradients give way to a factor once they have spent its price."""
+    if self.route != BY_DIAGONAL:
+        return budget
+    return min(budget, self.work + min(factor_price(self), row_price(self)))
+
+
 cdef void fill_matrix(System* self, double* line) noexcept nogil:
     """Its upper triangle, in the factor's storage. Each equality adds a multiple of its square,
     which changes no answer and keeps the matrix definite along its normal."""

@@ -130,6 +130,17 @@ cdef double descend(Model* model, Abf* abf, double budget) noexcept nogil:
     return work
 
 
+cdef inline idx worst_listed(const idx* listed, idx count, const double* subgradient,
+                             const double* metric) noexcept nogil:
+    cdef idx q, worst = -1
+    cdef double largest = 0, size
+    for q in range(count):
+        size = square(subgradient[listed[q]]) * metric[listed[q]]
+        worst = listed[q] if size > largest else worst
+        largest = max(largest, size)
+    return worst
+
+
 cdef idx admit_violators(Model* model, Abf* abf, const Hessian* hessian,
                          double least) noexcept nogil:
     """Adds the coordinates outside the factor whose squared residual is largest, if above least.
@@ -137,22 +148,24 @@ cdef idx admit_violators(Model* model, Abf* abf, const Hessian* hessian,
     cdef Polish* self = &model.polish
     cdef Factor* factor = &model.factor
     cdef double* subgradient = self.subgradient
-    cdef idx p, worst, added = 0, most = 1 + factor.count // MEMBERS_PER_ADMISSION
+    cdef const double* metric = abf.v.metric
+    cdef idx p, added = 0, listed = 0, most = 1 + factor.count // MEMBERS_PER_ADMISSION
     for p in range(factor.count):  # set aside, so that the search skips them
         self.residual[p] = subgradient[factor.members[p]]
         subgradient[factor.members[p]] = 0
-    while added < most:
-        worst = kernels.largest_square(model.size, subgradient, abf.v.metric, least)
-        if worst < 0 or not factor_reserve(factor, factor.count + 1):
-            break
+    cdef idx worst = kernels.largest_square(model.size, subgradient, metric, least)
+    if worst >= 0 and most > 1:
+        least = max(least, square(subgradient[worst]) * metric[worst] * ADMITTED_SHARE)
+        listed = kernels.list_squares_above(model.size, subgradient, metric, least, self.smooth)
+    while worst >= 0 and factor_reserve(factor, factor.count + 1):
         self.pieces[worst] = piece_of(abf.terms.separable, abf.terms.scale, worst,
                                       abf.v.x[worst] or -subgradient[worst])
         self.residual[factor.count] = subgradient[worst]
         if not factor_append(factor, hessian, worst):
             return -1
-        least = max(least, square(subgradient[worst]) * abf.v.metric[worst] * ADMITTED_SHARE)
         subgradient[worst] = 0
         added += 1
+        worst = worst_listed(self.smooth, listed, subgradient, metric) if added < most else -1
     scatter(factor.members, factor.count, 1, self.residual, subgradient)
     return added
 

@@ -6,7 +6,8 @@
 
 # Progress is slow when the slack has not halved in this many iterations.
 cdef idx SLOW_HALVING = 100
-cdef int STEPS_PER_LOOK = 5  # at the slack, and for a restart: a look costs about a step
+cdef int STEPS_PER_LOOK = 10  # at the slack, and for a restart: a look costs about a step
+cdef double PIXEL_WORK = 4  # nanoseconds in a step
 
 cdef struct ImageVariation:
     Prox base
@@ -21,16 +22,16 @@ cdef struct ImageVariation:
     double weight, threshold
 
 
-cdef void image_differences(ImageVariation* self, const double* x, double factor,
-                            double* out) noexcept nogil:
-    cdef idx n = self.base.size, columns = self.columns, i
-    for i in range(n - columns):
-        out[i] = factor * (x[i + columns] - x[i])
-    clear(columns, out + n - columns)
-    for i in range(n - 1):
-        out[n + i] = factor * (x[i + 1] - x[i])
-    for i in range(self.rows):
-        out[n + (i + 1) * columns - 1] = 0
+cdef void row_differences(ImageVariation* self, const double* x, idx row, double factor,
+                          double* out) noexcept nogil:
+    """The row below must be ready."""
+    cdef idx n = self.base.size, columns = self.columns, first = row * columns
+    if row + 1 < self.rows:
+        kernels.differences(columns, x + first, columns, factor, out + first)
+    else:
+        clear(columns, out + first)
+    kernels.differences(columns - 1, x + first, 1, factor, out + n + first)
+    out[n + first + columns - 1] = 0
 
 
 cdef double differences_norm(ImageVariation* self, const double* d) noexcept nogil:
@@ -38,34 +39,57 @@ cdef double differences_norm(ImageVariation* self, const double* d) noexcept nog
     return kernels.pair_norms(n, d) if self.isotropic else absolute_sum(2 * n, d)
 
 
+cdef inline int image_threads(ImageVariation* self) noexcept nogil:
+    return threads_for(self.base.env, PIXEL_WORK * self.base.size, self.rows)
+
+
+cdef struct DualGradient:
+    ImageVariation* term
+    const double* q
+    double* out
+
+
+cdef void gradient_of_band(void* context, int part, idx first, idx end) noexcept nogil:
+    """But for its last row. q stays zero across the border, so its last row and column stand in
+    for those before the first."""
+    cdef DualGradient* job = <DualGradient*> context
+    cdef ImageVariation* self = job.term
+    cdef idx columns = self.columns, row
+    for row in range(first, end):
+        kernels.image_row(self.base.size, columns, job.q + row * columns,
+                          job.q + ((row or self.rows) - 1) * columns, self.z + row * columns,
+                          self.weight, self.threshold, self.x + row * columns)
+        if row > first:
+            row_differences(self, self.x, row - 1, -1 / self.weight, job.out)
+
+
 cdef double image_dual_gradient(void* context, const double* q, double* gradient) noexcept nogil:
-    # q stays zero across the border, where the differences are.
     cdef ImageVariation* self = <ImageVariation*> context
-    cdef idx n = self.base.size, columns = self.columns, i
-    cdef double* x = self.x
-    cdef const double* z = self.z
-    cdef double weight = self.weight
-    for i in range(n):
-        x[i] = z[i] + weight * (q[i] + q[n + i])
-    add_scaled(n - columns, -weight, q, x + columns)
-    add_scaled(n - 1, -weight, q + n, x + 1)
-    if self.threshold:
-        for i in range(n):
-            x[i] = soft_threshold(x[i], self.threshold)
-    image_differences(self, x, -1 / weight, gradient)
+    cdef DualGradient job = DualGradient(self, q, gradient)
+    cdef int parts = image_threads(self), part
+    run_parts(gradient_of_band, &job, self.rows, parts)
+    for part in range(parts):
+        row_differences(self, self.x, self.rows * (part + 1) // parts - 1, -1 / self.weight,
+                        gradient)
     return 0
 
 
-cdef void clip_to_square(void* context, const double* q, double t, const double* metric,
-                         double* out) noexcept nogil:
-    cdef idx i
-    for i in range(2 * (<Prox*> context).size):
-        out[i] = max(-1.0, min(1.0, q[i]))
+cdef struct DualStep:
+    ImageVariation* term
+    double step, momentum, carry
 
 
-cdef void clip_to_disc(void* context, const double* q, double t, const double* metric,
-                       double* out) noexcept nogil:
-    kernels.clip_pairs((<Prox*> context).size, q, out)
+cdef void step_on_band(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef DualStep* job = <DualStep*> context
+    cdef ImageVariation* self = job.term
+    kernels.step_pairs(self.base.size, first * self.columns, end * self.columns, &self.dual.v,
+                       job.step, job.momentum, job.carry, self.isotropic)
+
+
+cdef void image_dual_step(void* context, double step, double momentum,
+                          double carry) noexcept nogil:
+    cdef DualStep job = DualStep(<ImageVariation*> context, step, momentum, carry)
+    run_parts(step_on_band, &job, job.term.rows, image_threads(job.term))
 
 
 cdef void image_apply(Prox* base, const double* z, double t, const double* metric,
@@ -119,7 +143,9 @@ cdef void image_apply(Prox* base, const double* z, double t, const double* metri
 cdef double image_value(Prox* base, const double* x, double tolerance) noexcept nogil:
     cdef ImageVariation* self = <ImageVariation*> base
     cdef double* differences = self.dual.v.z_previous  # free between steps
-    image_differences(self, x, 1, differences)
+    cdef idx row
+    for row in range(self.rows):
+        row_differences(self, x, row, 1, differences)
     return (self.alpha * differences_norm(self, differences)
             + weighted(self.l1, absolute_sum(base.size, x)))
 
@@ -144,7 +170,7 @@ cdef Prox* make_image_variation(Params* params, idx size, idx width,
     self.columns = columns
     self.rows = size // columns
     self.dual.terms.f = image_dual_gradient
-    self.dual.terms.prox = clip_to_disc if self.isotropic else clip_to_square
+    self.dual.terms.fused_step = image_dual_step
     self.dual.terms.f_context = self.dual.terms.g_context = self
     self.dual.step = 1 / 8.0  # |D|**2 < 8
     self.dual.rules.schedule_parameter = 1

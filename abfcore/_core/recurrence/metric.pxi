@@ -4,7 +4,8 @@ cdef double LEAST_CURVATURE = 1e-300  # its inverse is finite
 
 
 cdef bint abf_resize(Abf* self, Env* env, idx size) noexcept nogil:
-    cdef idx stride = (size + 7) // 8 * 8
+    # An odd number of cache lines, so that the vectors do not compete for one cache set.
+    cdef idx stride = ((size + 7) // 8 | 1) * 8
     cdef double* memory = scratch(env, &self.storage, 8 * stride + 8)
     if not memory:
         return False

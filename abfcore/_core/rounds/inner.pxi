@@ -22,7 +22,7 @@ cdef struct Effort:
     idx best_iteration
     idx next_look, face_size  # when to price the shortcuts again, and what the last look saw
     Mark earlier, later  # for ABF's recent rate
-    bint has_exchanged
+    bint has_exchanged, has_solved_face
 
 
 cdef double residual_at(Rounds* self, const double* x, const double* gradient) noexcept nogil:

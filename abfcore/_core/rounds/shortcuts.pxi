@@ -2,9 +2,9 @@
 # shortcut is taken once ABF has spent a share of its price.
 
 cdef double work_to_come(Effort* effort) noexcept nogil:
-    """If ABF keeps the rate of the latter half or so of its work."""
+    """If ABF keeps the rate of the latter half or so of its work. Infinite without one."""
     cdef Mark earlier = effort.earlier
-    if not effort.best < earlier.residual:
+    if not effort.best < earlier.residual < INFINITY:
         return INFINITY
     return ((effort.work - earlier.work) * log(effort.best / square(effort.loose))
             / log(earlier.residual / effort.best))
@@ -13,7 +13,8 @@ cdef double work_to_come(Effort* effort) noexcept nogil:
 cdef bint look_is_due(Rounds* self, Effort* effort) noexcept nogil:
     if not self.g.face or self.problem.settings.switched_off & NO_POLISH:
         return False
-    if effort.iterations < effort.next_look and self.abf.measures.r_squared > square(effort.tight):
+    cdef bint is_last = self.abf.measures.r_squared <= square(effort.tight)
+    if effort.iterations < effort.next_look and (effort.has_solved_face or not is_last):
         return False
     effort.next_look = effort.iterations + LOOK_INTERVAL + effort.iterations // ITERATIONS_PER_LOOK
     if effort.work >= 2 * effort.later.work:
@@ -66,8 +67,9 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     cdef bint holds = quote.count == (self.model.size if effort.face_size < 0 else effort.face_size)
     cdef double price = quote.price * (1 if holds else EXPECTED_FACE_STEPS)
     cdef abf_measures move = abf_measures(0, 0, 0, 0, 0, 0, 0)
+    cdef double rent = FACE_RENT if quote.count < self.model.size else WHOLE_FACE_RENT
     effort.face_size = quote.count
-    if not ((holds or quote.has_factor) and effort.work_since_shortcut >= FACE_RENT * price
+    if not ((holds or quote.has_factor) and effort.work_since_shortcut >= rent * price
             and work_to_come(effort) > price):
         return False
     task.budget = max(FACE_BUDGET * effort.work, LEAST_FACE_STEPS * quote.price)
@@ -75,7 +77,8 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     if not self.certificate.expects_gap:
         extend_trail(self.certificate, &move)
     residual[0] = INFINITY  # until ABF has taken a step there
-    return self.face_steps.is_on_target and self.g.subgradient
+    effort.has_solved_face = self.face_steps.is_on_target
+    return effort.has_solved_face and self.g.subgradient
 
 
 cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept nogil:
@@ -97,7 +100,7 @@ cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept 
 
 cdef void solve_model(Rounds* self, double value, Aim* aim) noexcept nogil:
     cdef Effort effort = Effort(value, 0, 0, 0, 0, aim.settled, 0, 0, 0, INFINITY, 0, LOOK_INTERVAL,
-                                -1, Mark(INFINITY, 0), Mark(INFINITY, 0), False)
+                                -1, Mark(INFINITY, 0), Mark(INFINITY, 0), False, False)
     cdef bint in_place = self.works_in_place and not self.problem.watcher.every_iteration
     self.uses_secants &= not in_place
     cdef bint going = (step_on_few_features if in_place else take_first_step)(self, &effort)

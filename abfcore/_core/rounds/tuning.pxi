@@ -41,6 +41,7 @@ cdef double POLISHED = 16  # roundings per coordinate, at which nothing is left
 
 # Steps on a face. Taking them sooner helps where ABF is slow, and is wasted where it is not.
 cdef double FACE_RENT = 0.5  # of their expected work, which ABF does first
+cdef double WHOLE_FACE_RENT = 0.05  # if g fixes no entry: ABF then has no face to find
 cdef double EXPECTED_FACE_STEPS = 6  # against the work that ABF's rate predicts
 cdef double FACTOR_PATIENCE = 4  # times its work so far: the dearest factor that they may build
 cdef double FACE_BUDGET = 4, LEAST_FACE_STEPS = 30  # times the work so far, or so many steps

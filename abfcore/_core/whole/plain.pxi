@@ -24,7 +24,8 @@ cdef void arrange_loan(Loan* self, Abf* abf) noexcept nogil:
     if self.lent:
         self.stretched = scratch(&p.env, &self.storage, 2 * p.size)
         self.own_gradient = self.stretched + p.size if self.stretched else NULL
-        abf.terms = Terms(borrowing_evaluate, self, lending_prox, self, NULL, NULL, p.scale, 0)
+        abf.terms = Terms(borrowing_evaluate, self, lending_prox, self, NULL, NULL, p.scale, 0,
+                          NULL)
 
 
 cdef double plain_step(Whole* self) noexcept nogil:

@@ -38,7 +38,7 @@ cdef double MOST_PENALTY = 1e4  # times the real one
 cdef double PENALTY_DECAY = 0.75  # per iteration
 
 # A looser inner solve is cheaper, and slows the outer one.
-cdef double SLACK_SHARE = 0.1  # of the decrease that a step can expect
+cdef double SLACK_SHARE = 0.5  # of the decrease that a step can expect
 cdef double FIRST_SLACK = 1e-3  # relative, while that is unknown
 cdef double FINAL_SLACK_DIVISOR = 4  # plus the iterations: of the gap that the tolerance allows
 cdef idx INNER_ITERATIONS = 200, INNER_ITERATIONS_PER_STEP = 20
