@@ -9,7 +9,7 @@ cdef struct Aim:
 ctypedef void (*ModelSolver)(Rounds* self, double value, Aim* aim) noexcept nogil
 
 cdef struct Mark:
-    double residual, work  # squared, and so far
+    double residual, work  # squared, and that of ABF's steps so far
 
 cdef struct Effort:
     double value
@@ -17,7 +17,7 @@ cdef struct Effort:
     double tight, loose, noise, patience
     bint settled
     idx iterations
-    double work, work_since_shortcut
+    double work, work_of_steps, work_since_shortcut
     double best  # squared residual
     idx best_iteration
     idx next_look, face_size  # when to price the shortcuts again, and what the last look saw
@@ -89,6 +89,7 @@ cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogi
         extend_trail(self.certificate, &abf.measures)
     cost += STEP_CALL + (SEPARABLE_PER_ENTRY if self.g.separable else PROX_PER_ENTRY) * abf.size
     effort.work += cost
+    effort.work_of_steps += cost
     effort.work_since_shortcut += cost
     if p.watcher.every_iteration and not p.f.is_remote:
         observe_model_point(self, effort.value)

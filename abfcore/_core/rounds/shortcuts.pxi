@@ -2,11 +2,11 @@
 # shortcut is taken once ABF has spent a share of its price.
 
 cdef double work_to_come(Effort* effort) noexcept nogil:
-    """If ABF keeps the rate of the latter half or so of its work. Infinite without one."""
+    """If ABF keeps the rate of the latter half or so of its steps. 0 until it has one."""
     cdef Mark earlier = effort.earlier
-    if not effort.best < earlier.residual < INFINITY:
+    if not effort.best < earlier.residual:
         return INFINITY
-    return ((effort.work - earlier.work) * log(effort.best / square(effort.loose))
+    return ((effort.work_of_steps - earlier.work) * log(effort.best / square(effort.loose))
             / log(earlier.residual / effort.best))
 
 
@@ -17,8 +17,8 @@ cdef bint look_is_due(Rounds* self, Effort* effort) noexcept nogil:
     if effort.iterations < effort.next_look and (effort.has_solved_face or not is_last):
         return False
     effort.next_look = effort.iterations + LOOK_INTERVAL + effort.iterations // ITERATIONS_PER_LOOK
-    if effort.work >= 2 * effort.later.work:
-        effort.earlier, effort.later = effort.later, Mark(effort.best, effort.work)
+    if effort.work_of_steps >= 2 * effort.later.work:
+        effort.earlier, effort.later = effort.later, Mark(effort.best, effort.work_of_steps)
     return True
 
 
@@ -99,8 +99,9 @@ cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept 
 
 
 cdef void solve_model(Rounds* self, double value, Aim* aim) noexcept nogil:
-    cdef Effort effort = Effort(value, 0, 0, 0, 0, aim.settled, 0, 0, 0, INFINITY, 0, LOOK_INTERVAL,
-                                -1, Mark(INFINITY, 0), Mark(INFINITY, 0), False, False)
+    cdef Effort effort = Effort(value, 0, 0, 0, 0, aim.settled, 0, 0, 0, 0, INFINITY, 0,
+                                LOOK_INTERVAL, -1, Mark(INFINITY, 0), Mark(INFINITY, 0), False,
+                                False)
     cdef bint in_place = self.works_in_place and not self.problem.watcher.every_iteration
     self.uses_secants &= not in_place
     cdef bint going = (step_on_few_features if in_place else take_first_step)(self, &effort)
