@@ -17,8 +17,8 @@ from abfcore._core.support cimport (
     transpose, tridiagonal_eigenvalues, try_allocate,
 )
 from abfcore._core.matrix cimport (
-    GramRequest, Matrix, check_adjoint, make_centred, make_matrix, make_rough, planes_cost, read_row,
-    rough_cost, row_gram, row_gram_cost, sweep,
+    GramRequest, Matrix, check_adjoint, make_centred, make_matrix, make_rough, planes_cost,
+    read_row, rough_cost, row_gram, row_gram_cost, sweep,
 )
 from abfcore._core.loss cimport (
     ABSENT_INTERCEPT, Loss, init_loss, is_present, loss_set_target, weight_of,

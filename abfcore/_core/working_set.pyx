@@ -17,7 +17,7 @@ cdef double MOST_CROWDING = 1.25  # times the size aimed at, before idle members
 cdef double LEAST_BUSY = 2.0 / 3  # share of the members, where they are cheap to bring back
 cdef double STRETCH = 1.5  # of the room, to leave no violator for another round
 cdef double MOSTLY_CLOSE = 0.6  # of all features: a first set with room for all then takes them
-cdef double FEW_VIOLATORS = 0.125  # of the support: once they join, the set is likely to be the last
+cdef double FEW_VIOLATORS = 0.125  # of the support: once they join, the set is likely the last
 cdef double LEAST_NORM = 1e-300
 
 

@@ -74,7 +74,7 @@ def test_exchanges_in_a_cut_box_match_an_interior_point_method(upper, zeros_in_n
     result = abf.minimize(abf.Quadratic(hessian, linear), g, max_iter=1000)
     assert result.fun == pytest.approx(least, rel=1e-7)
     assert normal @ result.x == pytest.approx(1, abs=1e-10)
-    assert -0.1 <= result.x.min() and result.x.max() <= upper
+    assert result.x.min() >= -0.1 and result.x.max() <= upper
 
 
 def test_exchanges_on_a_simplex_meet_the_optimality_conditions(rng, simd_path):
