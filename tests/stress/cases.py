@@ -34,6 +34,8 @@ class Case:
 
     def smooth(self, x, intercept):
         """The value, and the gradients in x and in the intercept."""
+        if self.loss == "Cox":  # an intercept cancels, and a search would fit its rounding
+            intercept = 0
         value, slopes = LOSSES[self.loss](self.A @ x + intercept, self)
         value += self.ridge / 2 * np.sum(x**2)
         return value, self.A.T @ slopes + self.ridge * x, slopes.sum(axis=0) * self.intercept
