@@ -2,7 +2,8 @@
 # shortcut is taken once ABF has spent a share of its price.
 
 cdef double work_to_come(Effort* effort) noexcept nogil:
-    """If ABF keeps the rate of the latter half or so of its steps. 0 until it has one."""
+    """If ABF keeps the rate of the latter half or so of its steps. 0 until it has one, and
+    infinite if those steps gained nothing."""
     cdef Mark earlier = effort.earlier
     if not effort.best < earlier.residual:
         return INFINITY
@@ -99,9 +100,11 @@ cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept 
 
 
 cdef void solve_model(Rounds* self, double value, Aim* aim) noexcept nogil:
-    cdef Effort effort = Effort(value, 0, 0, 0, 0, aim.settled, 0, 0, 0, 0, INFINITY, 0,
-                                LOOK_INTERVAL, -1, Mark(INFINITY, 0), Mark(INFINITY, 0), False,
-                                False)
+    cdef Effort effort = Effort(
+        value=value, tight=0, loose=0, noise=0, patience=0, settled=aim.settled, iterations=0,
+        work=0, work_of_steps=0, work_since_shortcut=0, best=INFINITY, best_iteration=0,
+        next_look=LOOK_INTERVAL, face_size=-1, earlier=Mark(INFINITY, 0), later=Mark(INFINITY, 0),
+        has_exchanged=False, has_solved_face=False)
     cdef bint in_place = self.works_in_place and not self.problem.watcher.every_iteration
     self.uses_secants &= not in_place
     cdef bint going = (step_on_few_features if in_place else take_first_step)(self, &effort)
