@@ -56,9 +56,10 @@ typedef struct {
     /* out += sum of c[i] * line i, skipping zero c[i] */
     void (*combine)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
                     const double *c, double *out);
-    /* `combine` on count lines, a multiple of 4, while the next count stream in for `dots`. */
-    void (*combine_and_dots)(abf_lines a, abf_int count, abf_int length, const double *c,
-                             double *out, const double *v, double *dots);
+    /* `combine` on count lines, while the next count stream in for `dots`. It does so in four
+       places, `lane` lines apart. */
+    void (*combine_and_dots)(abf_lines a, abf_int count, abf_int lane, abf_int length,
+                             const double *c, double *out, const double *v, double *dots);
     /* out[i] += sum over t in `support` of line i[gather[t]] * v[t] */
     void (*gather_dots)(abf_lines a, abf_int count, const abf_int *gather,
                         const abf_int *support, abf_int length, const double *v, double *out);

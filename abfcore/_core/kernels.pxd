@@ -43,7 +43,7 @@ cdef extern from "abf_kernels.h" nogil:
     ctypedef struct abf_dense_kernels:
         void dots(abf_lines, const idx*, idx, idx, const double*, double*) nogil
         void combine(abf_lines, const idx*, idx, idx, const double*, double*) nogil
-        void combine_and_dots(abf_lines, idx, idx, const double*, double*, const double*,
+        void combine_and_dots(abf_lines, idx, idx, idx, const double*, double*, const double*,
                               double*) nogil
         void gather_dots(abf_lines, idx, const idx*, const idx*, idx, const double*, double*) nogil
         void gather_combine(abf_lines, idx, const idx*, idx, const double*, double*) nogil

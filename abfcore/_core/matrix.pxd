@@ -32,10 +32,10 @@ cdef struct Matrix:
     # out += A[first:first + count] @ x, and out += A[first:first + count].T @ r
     void (*multiply)(Matrix*, const double* x, idx first, idx count, double* out) noexcept nogil
     void (*adjoint)(Matrix*, const double* r, idx first, idx count, double* out) noexcept nogil
-    # The adjoint of one block and the product of the next at once, so that memory never waits.
-    # Returns False if it did neither. May be null.
-    bint (*overlap)(Matrix*, const double* r, idx first, double* out, const double* x,
-                    double* next_out) noexcept nogil
+    # The adjoint of `count` rows and the product of the next `count` at once, so that memory never
+    # waits, in four lanes that start `lane` rows apart. `focus` makes it null unless it pays.
+    void (*overlap)(Matrix*, const double* r, idx first, idx count, idx lane, double* out,
+                    const double* x, double* next_out) noexcept nogil
     # The two products with several planes at once. Both are null where that gains nothing.
     void (*multiply_planes)(Matrix*, idx planes, const double* x, idx first, idx count,
                             double* out) noexcept nogil

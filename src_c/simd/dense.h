@@ -68,13 +68,14 @@ KERNEL void TYPED(combine)(abf_lines a, const abf_int *pick, abf_int count, abf_
 #undef TERM
 }
 
-KERNEL void TYPED(combine_and_dots)(abf_lines a, abf_int count, abf_int length, const double *c,
-                                    double *out, const double *v, double *dots)
+KERNEL void TYPED(combine_and_dots)(abf_lines a, abf_int count, abf_int lane, abf_int length,
+                                    const double *c, double *out, const double *v, double *dots)
 {
-    for (abf_int i = 0; i < count; i += 4) {
-        const REAL *p = LINE(i), *q = LINE(i + 1), *r = LINE(i + 2), *s = LINE(i + 3);
+    for (abf_int i = 0; i < count; i++) {
+        const REAL *p = LINE(i), *q = LINE(i + lane), *r = LINE(i + 2 * lane);
+        const REAL *s = LINE(i + 3 * lane);
         const abf_int ahead = count * a.stride;
-        double cp = c[i], cq = c[i + 1], cr = c[i + 2], cs = c[i + 3];
+        double cp = c[i], cq = c[i + lane], cr = c[i + 2 * lane], cs = c[i + 3 * lane];
         double sp = 0, sq = 0, sr = 0, ss = 0;
         SIMD_SUM(sp, sq, sr, ss)
         for (abf_int j = 0; j < length; j++) {
@@ -84,7 +85,7 @@ KERNEL void TYPED(combine_and_dots)(abf_lines a, abf_int count, abf_int length, 
             ss += s[ahead + j] * v[j];
             out[j] += (cp * p[j] + cq * q[j]) + (cr * r[j] + cs * s[j]);
         }
-        dots[i] = sp, dots[i + 1] = sq, dots[i + 2] = sr, dots[i + 3] = ss;
+        dots[i] = sp, dots[i + lane] = sq, dots[i + 2 * lane] = sr, dots[i + 3 * lane] = ss;
     }
 }
 
@@ -131,23 +132,33 @@ KERNEL void TYPED(survey_columns)(abf_lines a, const abf_int *pick, abf_int coun
                                   const double *w, const double *centre, const double *v,
                                   double *squares, double *products)
 {
-    for (abf_int j = 0; j < count; j++) {
-        const REAL *p = LINE(picked(pick, j));
-        double square = 0, product = 0, mean = centre ? centre[j] : 0;
-        if (w) {
-            SIMD_SUM(square, product)
-            for (abf_int i = 0; i < length; i++) {
-                square += w[i] * (p[i] - mean) * (p[i] - mean);
-                product += p[i] * v[i];
-            }
-        } else {
-            SIMD_SUM(square, product)
-            for (abf_int i = 0; i < length; i++) {
-                square += (p[i] - mean) * (p[i] - mean);
-                product += p[i] * v[i];
-            }
+    /* Four columns, far apart, are four long streams from memory. The last may be repeated. */
+    const abf_int lane = (count + 3) / 4;
+    for (abf_int j = 0; j < lane; j++) {
+        const REAL *line[4];
+        double mean[4], s0 = 0, s1 = 0, s2 = 0, s3 = 0, p0 = 0, p1 = 0, p2 = 0, p3 = 0;
+        for (int t = 0; t < 4; t++) {
+            abf_int at = j + t * lane < count ? j + t * lane : j;
+            line[t] = LINE(picked(pick, at)), mean[t] = centre ? centre[at] : 0;
         }
-        squares[j] += square, products[j] += product;
+#define SURVEY_ENTRY(t, weight)                                                               \
+    s##t += (weight) * (line[t][i] - mean[t]) * (line[t][i] - mean[t]), p##t += line[t][i] * v[i]
+#define SURVEY_LOOP(weight)                                                                   \
+    SIMD_SUM(s0, s1, s2, s3, p0, p1, p2, p3)                                                  \
+    for (abf_int i = 0; i < length; i++) {                                                    \
+        SURVEY_ENTRY(0, weight), SURVEY_ENTRY(1, weight);                                     \
+        SURVEY_ENTRY(2, weight), SURVEY_ENTRY(3, weight);                                     \
+    }
+        if (w) {
+            SURVEY_LOOP(w[i])
+        } else {
+            SURVEY_LOOP(1.0)
+        }
+#undef SURVEY_LOOP
+#undef SURVEY_ENTRY
+        const double square[4] = {s0, s1, s2, s3}, product[4] = {p0, p1, p2, p3};
+        for (int t = 0; t < 4 && j + t * lane < count; t++)
+            squares[j + t * lane] += square[t], products[j + t * lane] += product[t];
     }
 }
 

@@ -41,10 +41,13 @@ cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
     cdef Dense* self = <Dense*> base
     cdef idx j, plane, count = 0, n = base.columns
     self.support_count = -1
+    base.overlap = NULL
     if not base.by_rows:
         self.support_count = count_nonzero(n * planes, x) // planes
         return
     if not self.chosen and (n < GATHER_FROM or COLUMNS_PER_GATHERED * count_nonzero(n, x) > n):
+        if n >= OVERLAP_FROM and base.cost >= OVERLAP_WORK:
+            base.overlap = dense_overlap
         return
     self.support = <idx*> reserve(base.env, &self.support_buffer, n, sizeof(idx))
     if not self.support:
@@ -121,15 +124,11 @@ cdef void dense_adjoint_planes(Matrix* base, idx planes, const double* r, idx fi
         self.ops.dots_of_planes(a, self.chosen, n, count, planes, r, base.rows, out, n)
 
 
-cdef bint dense_overlap(Matrix* base, const double* r, idx first, double* out, const double* x,
-                        double* next_out) noexcept nogil:
+cdef void dense_overlap(Matrix* base, const double* r, idx first, idx count, idx lane, double* out,
+                        const double* x, double* next_out) noexcept nogil:
     cdef Dense* self = <Dense*> base
-    if (not base.by_rows or self.support_count >= 0 or base.columns < OVERLAP_FROM
-            or base.cost < OVERLAP_WORK):
-        return False
-    self.ops.combine_and_dots(dense_from_row(self, first), base.block_rows, base.columns, r, out,
-                              x, next_out)
-    return True
+    self.ops.combine_and_dots(dense_from_row(self, first), count, lane, base.columns, r, out, x,
+                              next_out)
 
 
 cdef void survey_dense_lines(void* context, idx first, idx count, double* out) noexcept nogil:
@@ -280,7 +279,6 @@ cdef Dense* dense_new(Env* env, abf_lines lines, idx rows, idx columns, bint by_
     self.base.focus = dense_focus
     self.base.multiply = dense_multiply
     self.base.adjoint = dense_adjoint
-    self.base.overlap = dense_overlap
     self.base.survey = dense_survey
     self.base.select = dense_select
     self.base.diagonal = dense_diagonal

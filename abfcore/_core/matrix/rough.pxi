@@ -58,7 +58,7 @@ cdef void bind_rough(Dense* self, idx columns) noexcept nogil:
         base.block_rows = round_up(ROUGH_BLOCK // columns + 1, TILE_ROWS)
     base.multiply, base.multiply_planes = rough_multiply, rough_multiply_planes
     base.adjoint, base.adjoint_planes = rough_adjoint, rough_adjoint_planes
-    base.focus, base.overlap = NULL, NULL
+    base.focus = NULL
 
 
 cdef Matrix* make_rough(Matrix* source, const double* centre, Matrix* earlier) noexcept nogil:

@@ -1,3 +1,6 @@
+cdef enum:
+    LANES = 4  # of `overlap`
+
 cdef struct Sweep:
     Matrix* matrix
     idx planes
@@ -35,14 +38,32 @@ cdef inline void adjoint_block(Sweep* self, idx first, idx count, double* out) n
         a.adjoint(a, self.r + plane * a.rows + first, first, count, out + plane * a.columns)
 
 
+cdef idx sweep_lanes(Sweep* self, idx first, idx end, double* out, double* result) noexcept nogil:
+    """Rows that lie far apart are long streams, which the CPU fetches ahead. Neighbouring rows
+    would each start a short one. Returns the first row left."""
+    cdef Matrix* a = self.matrix
+    cdef idx count = a.block_rows // LANES, lane = (end - first) // a.block_rows * count
+    cdef idx top = first, k
+    for k in range(LANES):
+        multiply_block(self, first + k * lane, count)
+    while True:
+        for k in range(LANES if self.between else 0):
+            result[0] += self.between(self.context, top + k * lane, count)
+        if top + count == first + lane:
+            break
+        a.overlap(a, self.r + top, top, count, lane, out, self.x, self.eta + top + count)
+        top += count
+    for k in range(LANES):
+        adjoint_block(self, top + k * lane, count, out)
+    return first + LANES * lane
+
+
 cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil:
     cdef Sweep* self = <Sweep*> context
     cdef Matrix* a = self.matrix
     cdef idx n = a.columns, count
     cdef double* out = self.out
     cdef double result = 0
-    cdef bint overlaps = a.overlap != NULL and self.x and out and self.planes == 1
-    cdef bint multiplied = False
     cdef idx height = a.block_rows
     if self.is_tiled:
         height = round_up(height, TILE_ROWS) if a.by_rows else TILED_COLUMN
@@ -52,15 +73,15 @@ cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil
         if part:
             out = self.partial + (part - 1) * n * self.planes
         clear(n * self.planes, out)
+    if a.overlap != NULL and self.x and out and self.planes == 1 and end - first >= height:
+        first = sweep_lanes(self, first, end, out, &result)
     while first < end:
         count = min(height, end - first)
-        if self.x and not multiplied:
+        if self.x:
             multiply_block(self, first, count)
         if self.between:
             result += self.between(self.context, first, count)
-        multiplied = overlaps and first + 2 * count <= end and a.overlap(
-            a, self.r + first, first, out, self.x, self.eta + first + count)
-        if out and not multiplied:
+        if out:
             adjoint_block(self, first, count, out)
         first += count
     self.sums[part] = result
