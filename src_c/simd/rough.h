@@ -1,7 +1,7 @@
 /* The kernels of planes.h in single precision, which is twice as fast, on vectors of doubles.
    Those are scaled to at most 1 and rounded, a piece at a time. Lines are read up to
    ABF_ROUGH_OVERRUN entries past their end, where they must be finite. */
-#define PIECE (16 * ABF_ROUGH_OVERRUN) /* entries of a line */
+#define PIECE (16 * ABF_ROUGH_OVERRUN) /* entries of a line; a multiple with fewer planes */
 #define LINES 96
 #define PLANES 12
 #define AT_MOST(most, left) ((left) < (most) ? (left) : (most))
@@ -42,9 +42,10 @@ KERNEL void NAME(rough_dots)(abf_lines a, abf_int count, abf_int length, abf_int
                              const double *v, abf_int v_stride, double *out, abf_int out_stride)
 {
     _Alignas(64) float piece[PLANES * PIECE], sums[PLANES * LINES];
+    const abf_int most = PLANES / AT_MOST(PLANES, planes) * PIECE;
     for (abf_int p = 0; p < planes; p += PLANES)
-        for (abf_int j = 0; j < length; j += PIECE) {
-            abf_int width = AT_MOST(PLANES, planes - p), part = AT_MOST(PIECE, length - j);
+        for (abf_int j = 0; j < length; j += most) {
+            abf_int width = AT_MOST(PLANES, planes - p), part = AT_MOST(most, length - j);
             abf_int padded = PADDED(part);
             const double *from = v + p * v_stride + j;
             double scale = NAME(scale_of_planes)(width, part, from, v_stride);
@@ -67,11 +68,12 @@ KERNEL void NAME(rough_combine)(abf_lines a, abf_int count, abf_int length, abf_
                                 const double *c, abf_int c_stride, double *out, abf_int out_stride)
 {
     _Alignas(64) float sums[PLANES * PIECE], factors[PLANES * LINES];
+    const abf_int most = PLANES / AT_MOST(PLANES, planes) * PIECE;
     for (abf_int p = 0; p < planes; p += PLANES) {
         abf_int width = AT_MOST(PLANES, planes - p);
         double scale = NAME(scale_of_planes)(width, count, c + p * c_stride, c_stride);
-        for (abf_int j = 0; j < length; j += PIECE) {
-            abf_int part = AT_MOST(PIECE, length - j), padded = PADDED(part);
+        for (abf_int j = 0; j < length; j += most) {
+            abf_int part = AT_MOST(most, length - j), padded = PADDED(part);
             memset(sums, 0, (size_t)(width * padded) * sizeof *sums);
             for (abf_int i = 0; i < count; i += LINES) {
                 abf_lines block = {(const float *)a.values + i * a.stride + j, a.stride};

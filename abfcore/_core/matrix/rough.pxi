@@ -53,7 +53,6 @@ cdef void round_rows(void* context, int part, idx first, idx end) noexcept nogil
 cdef void bind_rough(Dense* self, idx columns) noexcept nogil:
     cdef Matrix* base = &self.base
     dense_set_columns(self, NULL, columns)
-    base.block_rows = TILED_COLUMN
     if base.by_rows:
         base.block_rows = round_up(ROUGH_BLOCK // columns + 1, TILE_ROWS)
     base.multiply, base.multiply_planes = rough_multiply, rough_multiply_planes

@@ -33,6 +33,7 @@ cdef bint choose_by_evidence(Rounds* self) noexcept nogil:
     cdef double cheap = f.cheap_features
     if not f.is_remote:
         cheap = min(cheap, sqrt(f.cost / PASS_PER_CHEAP_ENTRY))
+        cheap *= 1 if f.is_quadratic else REBUILT_SHARE
     cdef Site site = Site(p.scale, p.point.x, p.point.gradient, self.certificate.metric)
     p.g.excess(p.g, &site, NEAR, self.excess)
     cdef Evidence evidence = Evidence(

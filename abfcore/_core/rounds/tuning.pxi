@@ -2,6 +2,7 @@
 cdef double NEAR = 0.9  # a feature is close if it would move under this fraction of the penalty
 cdef idx FEW_FEATURES = 16  # choosing among these costs more than it saves
 cdef double PASS_PER_CHEAP_ENTRY = 45  # a pass's work, per entry of a Gram matrix that is free
+cdef double REBUILT_SHARE = 0.3  # of that order, where each Newton step builds its own
 cdef idx MOST_IN_PLACE = 400  # entries of x: beyond, products with the whole Gram matrix are dear
 cdef enum:
     FIRST_VIOLATORS = 3  # that ABF starts on, in place. Polishing has to drop those that are wrong.
