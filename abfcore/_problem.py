@@ -24,6 +24,15 @@ def mismatch(f: SmoothTerm, g: ProximalTerm, cause: Exception) -> ValueError:
     return ValueError(f"{f._name} cannot be combined with {g._name}: {cause}")
 
 
+def solve_once(f: SmoothTerm, g: ProximalTerm | None, x0: Any, settings: Settings) -> Result:
+    """Terms that are ready for the core need no `Problem`, which costs half of a small solve."""
+    if x0 is None and isinstance(f, SmoothTerm) and isinstance(g, ProximalTerm):
+        f_spec, g_spec, shape = f._vector_spec, g._vector_spec, f._shape
+        if f_spec is not None and g_spec is not None and shape:
+            return Result(*native.Engine(f_spec, g_spec, shape[0], f._single, settings).solve(1.0))
+    return Problem(f, g, x0, settings).solve(1.0)
+
+
 class Problem:
     __slots__ = "engine", "f", "is_complex", "shape"
 

@@ -35,10 +35,13 @@ class LInfNorm(NormTerm):
 class Nuclear(NormTerm):
     """``alpha`` times the sum of the singular values of a matrix x."""
 
-    def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
+    def _check(self, shape: Shape) -> None:
+        super()._check((1, 1))
+
+    def _params(self, shape: Shape) -> dict[str, Any]:
         if len(shape) != 2:
             raise Unsuitable(f"Nuclear needs x to be a 2-D matrix, but x has shape {shape}")
-        return super()._spec(shape, is_complex)
+        return super()._params(shape)
 
 
 class SortedL1(ProximalTerm):

@@ -12,6 +12,7 @@ from .._term import Term
 
 class SmoothTerm(Term):
     _shape: Shape | None = None  # of x; None if the start decides
+    _vector_spec: native.Spec | None = None  # only for a real vector x, with no labels
     _single = False
     _is_complex = False
     _target: Array | None = None  # as the core takes it; a column per problem in a batch

@@ -9,7 +9,7 @@ from .._core import native
 from .._inputs import Array, Shape
 from .._matrices import Matrix
 from .complex import ComplexDesign
-from .linear import COMMON, LinearTerm
+from .linear import COMMON, SURVEYED_ENTRIES, LinearTerm
 
 
 class LeastSquares(LinearTerm):
@@ -28,7 +28,25 @@ class LeastSquares(LinearTerm):
         intercept: bool = False,
         ridge: float = 0.0,
     ) -> None:
-        self._build(A, b, sample_weight, intercept, ridge, {})
+        matrix = native.dense_matrix(A)
+        if not (
+            matrix is not None
+            and sample_weight is None
+            and type(intercept) is bool
+            and type(ridge) is float
+            and 0 < A.size <= SURVEYED_ENTRIES
+            and native.is_ready(b)
+            and b.shape == A.shape[:1]
+        ):
+            self._build(A, b, sample_weight, intercept, ridge, {})
+            return
+        # Nothing needs converting, and finding that out step by step takes as long as the solve.
+        params = {"b": b, "sample_weight": None, "intercept": intercept, "ridge": ridge}
+        spec, shape = native.Spec("LeastSquares", params, matrix), A.shape[1:]
+        native.SmoothHandle(spec, shape[0])
+        self.__dict__.update(
+            params, A=A, _target=b, _shape=shape, _single=A.itemsize == 4, _vector_spec=spec
+        )
 
     def _shape_of_x(self, features: int, target_columns: Shape) -> Shape:
         return (features, *target_columns)

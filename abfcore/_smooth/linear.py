@@ -12,7 +12,7 @@ from .base import SmoothTerm
 COMMON = ("sample_weight", "intercept", "ridge")
 
 # Measuring a smaller matrix again costs less than carrying the measurements.
-_SURVEYED_ENTRIES = 2000
+SURVEYED_ENTRIES = 2000
 
 
 class LinearTerm(SmoothTerm):
@@ -77,10 +77,10 @@ class LinearTerm(SmoothTerm):
         spec = native.Spec(self._name, params, self._matrix)
         columns = matrix.shape[1] if self._matrix is matrix.spec else state["_matrix"].shape[1]
         handle = native.SmoothHandle(spec, columns * self._classes)
-        if matrix.shape[0] * columns > _SURVEYED_ENTRIES or type(A) is not np.ndarray:
+        if matrix.shape[0] * columns > SURVEYED_ENTRIES or type(A) is not np.ndarray:
             self._params["_survey"] = handle.survey()
-        elif encoded.ndim == 1:
-            state["_cached_spec"] = spec
+        elif encoded.ndim == self._classes == 1 and self._design is None:
+            state["_vector_spec"] = spec
 
     def _read_labels(self, A: Any, row_arguments: dict[str, Any]) -> None:
         rows, features = _labels.along(0, A=A, **row_arguments), _labels.along(1, A=A)
@@ -93,7 +93,6 @@ class LinearTerm(SmoothTerm):
         return len(self._target) if self.sample_weight is None else self.sample_weight.sum()
 
     _classes = 1
-    _cached_spec: native.Spec | None = None
 
     def _bind(self, matrix: _matrices.Matrix, target: Any) -> native.MatrixSpec:
         """Stores the target and the shape of x, and returns the matrix for the core."""
@@ -116,8 +115,8 @@ class LinearTerm(SmoothTerm):
         return (features,)
 
     def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
-        if self._cached_spec is not None:
-            return self._cached_spec
+        if self._vector_spec is not None:
+            return self._vector_spec
         if self._blocks is not None:
             return self._blocks.spec()
         if self._target.shape[1:] > (1,) and len(shape) == 1:
