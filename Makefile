@@ -17,6 +17,8 @@ test: $(VENV)/has-test
 
 stress: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 50000
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind sums
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind padded
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	BIN=$(BIN) bash .ci/lint

@@ -18,7 +18,7 @@ from ._path import max_scale, path
 from ._proximal.combining import Blocks, Shifted
 from ._proximal.custom import Prox
 from ._proximal.norms import GroupL2, L2Norm, LInfNorm, Nuclear, SortedL1, TotalVariation
-from ._proximal.separable import L1, Box, ElasticNet, NonNegative
+from ._proximal.separable import L1, Box, ElasticNet, NonNegative, Pinball
 from ._proximal.sets import (
     Affine,
     BoxHyperplane,
@@ -30,6 +30,7 @@ from ._proximal.sets import (
     SecondOrderCone,
     Simplex,
 )
+from ._proximal.sums import Composed
 from ._results import BatchResult, ConvergenceWarning, History, PathResult, Result, State
 from ._smooth.custom import Smooth
 from ._smooth.least_squares import LeastSquares
@@ -55,6 +56,7 @@ __all__ = [
     "Blocks",
     "Box",
     "BoxHyperplane",
+    "Composed",
     "ConvergenceWarning",
     "Cox",
     "ElasticNet",
@@ -77,6 +79,7 @@ __all__ = [
     "Nuclear",
     "PSDCone",
     "PathResult",
+    "Pinball",
     "Poisson",
     "Prox",
     "Quadratic",

@@ -36,6 +36,8 @@ def minimize_batch(
     `minimize`, apart from ``callback`` and ``history``, and apply to each problem.
     """
     check_terms(f, g)
+    if f is None:
+        raise TypeError("f must have a 2-D target, a column per problem, but is None")
     workers = _usable_cores() if workers == -1 else _inputs.count(workers, "workers", 1)
     first, targets = f._first_problem()
     count = len(targets)

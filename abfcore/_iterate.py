@@ -12,7 +12,7 @@ from ._smooth.base import SmoothTerm
 
 
 def iterate(
-    f: SmoothTerm,
+    f: SmoothTerm | None,
     g: ProximalTerm | None,
     x0: Any,
     *,

@@ -8,7 +8,7 @@ import numpy as np
 from . import _inputs
 from ._inputs import Array
 from ._options import settings
-from ._problem import Problem, check_terms, mismatch
+from ._problem import Problem, mismatch, smooth_part
 from ._proximal.base import ProximalTerm, Unsuitable
 from ._results import ConvergenceWarning, PathResult, Result
 from ._smooth.base import SmoothTerm
@@ -21,11 +21,9 @@ def max_scale(f: SmoothTerm, g: ProximalTerm, *, x0: Any = None) -> float:
     Unpenalised coefficients and the intercept are fitted first. `Smooth` needs ``x0`` for the
     shape of x.
     """
-    check_terms(f, g)
+    f = smooth_part(f, g, x0)
     if g is None:
         raise TypeError("g must be a penalty such as L1, not None")
-    if f._shape is None and x0 is None:
-        raise ValueError("x0 is required with Smooth, to give the shape of x")
     zero = np.zeros(f._shape) if f._shape else np.zeros_like(_inputs.numeric_array(x0, "x0"))
     try:
         penalised = g._penalised(zero.shape)
@@ -74,7 +72,7 @@ def _default_scales(f: SmoothTerm, g: ProximalTerm, x0: Any, count: int, eps: fl
 
 
 def path(
-    f: SmoothTerm,
+    f: SmoothTerm | None,
     g: ProximalTerm,
     scales: Any = None,
     *,
@@ -93,7 +91,7 @@ def path(
     """
     problem = Problem(f, g, x0, settings(**options))
     if scales is None:
-        scales = _default_scales(f, g, x0, n_scales, eps)
+        scales = _default_scales(problem.f, g, x0, n_scales, eps)
     scales = _inputs.real_array(scales, "scales").copy()
     if scales.ndim != 1 or not scales.size or not np.all((scales >= 0) & (scales < np.inf)):
         raise ValueError("scales must be a non-empty 1-D array, finite and not negative")

@@ -8,23 +8,37 @@ from ._core import native
 from ._inputs import Array
 from ._options import Settings
 from ._proximal.base import ProximalTerm, Unsuitable
+from ._proximal.sums import Sum
 from ._results import Result
 from ._smooth.base import SmoothTerm
+from ._smooth.sums import nothing
 from ._watch import Callback, Watcher
 
 
 def check_terms(f: object, g: object) -> None:
-    if not isinstance(f, SmoothTerm):
-        raise TypeError(f"f must be a smooth term such as LeastSquares or Smooth, not {f!r}")
+    if f is None and g is None:
+        raise TypeError("f and g cannot both be None")
+    if f is not None and not isinstance(f, SmoothTerm):
+        raise TypeError(f"f must be a smooth term such as LeastSquares, or None, not {f!r}")
     if g is not None and not isinstance(g, ProximalTerm):
         raise TypeError(f"g must be a proximal term such as L1 or Prox, or None, not {g!r}")
 
 
+def smooth_part(f: SmoothTerm | None, g: ProximalTerm | None, x0: Any) -> SmoothTerm:
+    """Checks the terms, and that something gives the shape of x."""
+    check_terms(f, g)
+    if f is None:
+        f = nothing(None if x0 is not None or g is None else g._shape_hint() or None)
+    if f._shape is None and x0 is None:
+        raise ValueError(f"x0 is required with {f._title}, to give the shape of x")
+    return f
+
+
 def mismatch(f: SmoothTerm, g: ProximalTerm, cause: Exception) -> ValueError:
-    return ValueError(f"{f._name} cannot be combined with {g._name}: {cause}")
+    return ValueError(f"{f._title} cannot be combined with {g._title}: {cause}")
 
 
-def solve_once(f: SmoothTerm, g: ProximalTerm | None, x0: Any, settings: Settings) -> Result:
+def solve_once(f: SmoothTerm | None, g: ProximalTerm | None, x0: Any, settings: Settings) -> Result:
     """Terms that are ready for the core need no `Problem`, which costs half of a small solve."""
     if x0 is None and isinstance(f, SmoothTerm) and isinstance(g, ProximalTerm):
         f_spec, g_spec, shape = f._vector_spec, g._vector_spec, f._shape
@@ -34,23 +48,23 @@ def solve_once(f: SmoothTerm, g: ProximalTerm | None, x0: Any, settings: Setting
 
 
 class Problem:
-    __slots__ = "engine", "f", "is_complex", "shape"
+    __slots__ = "engine", "f", "g", "is_complex", "shape"
 
-    def __init__(self, f: SmoothTerm, g: ProximalTerm | None, x0: Any, settings: Settings) -> None:
-        check_terms(f, g)
+    def __init__(
+        self, f: SmoothTerm | None, g: ProximalTerm | None, x0: Any, settings: Settings
+    ) -> None:
+        f = smooth_part(f, g, x0)
         if x0 is not None:
             start, shape, is_complex, single = f._point(x0, "x0")
-        elif f._shape is not None:
-            start, shape, is_complex, single = None, f._shape, f._is_complex, f._single
         else:
-            raise ValueError("x0 is required with Smooth, to give the shape of x")
+            start, shape, is_complex, single = None, f._shape or (), f._is_complex, f._single
         try:
             g_spec = None if g is None else g._spec(shape or (1,), is_complex)
         except Unsuitable as cause:
             raise mismatch(f, g, cause) from None  # type: ignore[arg-type]
         if g is not None and (f._features or g._features or x0 is not None):
             g._check_labels(f._features or _labels.along(0, x0=x0))
-        self.f, self.shape, self.is_complex = f, shape, is_complex
+        self.f, self.g, self.shape, self.is_complex = f, g, shape, is_complex
         size = math.prod(shape) * (1 + is_complex)
         self.engine = native.Engine(f._spec(shape, is_complex), g_spec, size, single, settings)
         if start is not None:
@@ -77,6 +91,9 @@ class Problem:
         if self.is_complex or len(self.shape) != 1 or self.f._design is not None:
             result.x = self.to_point(result.x)
             result.intercept = self.f._intercept(result.x, result.intercept, target)
+        if type(self.g) is Sum:
+            found, shape = self.engine.multipliers(), self.shape or (1,)
+            result.multipliers = self.g._split_multipliers(found, shape, self.is_complex)
         return result
 
     def watcher(self, callback: Callback | None, history: bool, progress: bool) -> Watcher | None:

@@ -25,6 +25,8 @@ class _Readable:
 def _show(value: Any) -> str:
     if isinstance(value, History):
         return f"{len(value['k'])} entries"
+    if isinstance(value, list):
+        return "\n".join(map(str, value))
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
@@ -40,7 +42,11 @@ class History(dict[str, Array]):
 
 @dataclass(repr=False, eq=False)
 class Result(_Readable):
-    """The outcome of one solve. ``gap`` is an upper bound on ``fun - F*``, or None."""
+    """The outcome of one solve. ``gap`` is an upper bound on ``fun - F*``, or None.
+
+    ``violation`` is the largest relative violation of a constraint by x. For a sum, ``multipliers``
+    holds a subgradient of each part.
+    """
 
     x: Array
     intercept: Any
@@ -54,6 +60,8 @@ class Result(_Readable):
     njev: int
     mode: str
     history: History | None = None
+    violation: float = 0.0
+    multipliers: list[Array] | None = None
 
 
 @dataclass(repr=False, eq=False)

@@ -19,7 +19,7 @@ def _warn(result: Result) -> None:
 
 
 def minimize(
-    f: SmoothTerm,
+    f: SmoothTerm | None,
     g: ProximalTerm | None = None,
     x0: Any = None,
     *,
@@ -40,9 +40,9 @@ def minimize(
     Parameters
     ----------
     f, g : terms
-        A smooth term, and a proximal term or None.
+        A smooth term and a proximal term, or sums of such. Either may be None.
     x0 : array, optional
-        The start. `Smooth` needs it for the shape of x.
+        The start. It is needed if no term gives the shape of x, as with `Smooth`.
     mode : {"auto", "convex", "strongly_convex"}
         "auto" is strongly convex when ``mu`` > 0 is given, or known from a ridge or elastic net.
     mu : float, optional
@@ -57,7 +57,7 @@ def minimize(
         Relative: the duality gap is held to ``tol`` times the smaller of ``|fun|`` and the
         decrease from x = 0, and the subgradient to ``tol`` times its natural size.
     max_iter, max_time : optional
-        Limits on ABF iterations (default 100,000; a million for small problems), and on seconds.
+        Limits on iterations (default 100,000; a million for small problems), and on seconds.
     callback : callable, optional
         Gets a `State` after each iteration. Returning True, or raising StopIteration, stops.
     history, progress : bool
@@ -91,7 +91,7 @@ class Solver:
 
     def __init__(
         self,
-        f: SmoothTerm,
+        f: SmoothTerm | None,
         g: ProximalTerm | None = None,
         *,
         callback: Callback | None = None,
@@ -104,7 +104,8 @@ class Solver:
         self._settings = settings(**options)
         self._watch = callback, history, progress
         self._is_watched = callback is not None or history or progress
-        self._problem = None if f._shape is None else Problem(f, g, None, self._settings)
+        has_shape = f is not None and f._shape is not None
+        self._problem = Problem(f, g, None, self._settings) if has_shape else None
         self._lock = threading.RLock()
         self._is_solving = self._has_other_target = False
 
@@ -131,13 +132,14 @@ class Solver:
             problem = self._problem = Problem(self._f, self._g, x0, self._settings)
         elif x0 is not None:
             problem.set_start(x0)
+        f = problem.f
         if b is not None:
-            if self._f._rows:
-                _labels.check_order("row", self._f._rows, _labels.along(0, **{"the new b": b}))
-            problem.engine.set_target(self._f._encode_target(b))
+            if f._rows:
+                _labels.check_order("row", f._rows, _labels.along(0, **{"the new b": b}))
+            problem.engine.set_target(f._encode_target(b))
             self._has_other_target = True
         elif self._has_other_target:
-            problem.engine.set_target(self._f._target)
+            problem.engine.set_target(f._target)
             self._has_other_target = False
         watcher = problem.watcher(*self._watch) if self._is_watched else None
         if type(scale) is not float:

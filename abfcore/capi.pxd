@@ -7,6 +7,7 @@ cdef extern from "abfcore.h" nogil:
         ABF_API_VERSION
         ABF_OK, ABF_ERROR_ARGUMENT, ABF_ERROR_MEMORY, ABF_ERROR_CALLBACK
         ABF_CONVERGED, ABF_MAX_ITER, ABF_MAX_TIME, ABF_CALLBACK, ABF_STALLED, ABF_DIVERGED
+        ABF_INFEASIBLE
         ABF_MODE_AUTO, ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX
         ABF_SCHEDULE_NESTEROV, ABF_SCHEDULE_LINEAR
         ABF_ROW_MAJOR, ABF_COLUMN_MAJOR, ABF_CSR, ABF_CSC, ABF_OPERATOR
@@ -71,6 +72,7 @@ cdef extern from "abfcore.h" nogil:
         double fun, gap, residual
         int64_t nit, njev
         const char* message
+        double violation
 
     ctypedef struct abf_solver
     ctypedef struct abf_prox
@@ -92,6 +94,7 @@ cdef extern from "abfcore.h" nogil:
         int (*prox_apply)(abf_prox*, const double*, double, double*, abf_error*) noexcept nogil
         int (*prox_value)(abf_prox*, const double*, double*, abf_error*) noexcept nogil
         void (*prox_destroy)(abf_prox*) noexcept nogil
+        int (*multipliers)(abf_solver*, double*, int64_t, abf_error*) noexcept nogil
 
     void abf_init(void* sized_struct, size_t size)
 

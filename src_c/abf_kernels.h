@@ -157,9 +157,10 @@ typedef struct {
        clipped to the unit disc or square. */
     void (*step_pairs)(abf_int n, abf_int first, abf_int end, const abf_vectors *v, double step,
                        double momentum, double carry, int in_disc);
-    /* A row of shrink(z - weight * D' q). It reads q[n - 1] as the pair left of the first. */
+    /* A row of clip(shrink(z - weight * D' q)). q[n - 1] is read as the pair left of the first. */
     void (*image_row)(abf_int n, abf_int count, const double *q, const double *above,
-                      const double *z, double weight, double threshold, double *x);
+                      const double *z, double weight, double threshold, double lower, double upper,
+                      double *x);
     /* out[i] = factor * (v[i + lag] - v[i]) */
     void (*differences)(abf_int n, const double *v, abf_int lag, double factor, double *out);
     double (*pair_norms)(abf_int n, const double *v); /* their sum */

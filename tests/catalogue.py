@@ -189,6 +189,34 @@ PENALTIES = {
     "Shifted set": constraint(
         abf.Shifted(abf.Box(0, 0.1), NORMAL), lambda x: [x >= NORMAL, x <= NORMAL + 0.1]
     ),
+    "Pinball": penalty(abf.Pinball(0.2, W), lambda x: W @ cp.maximum(0.2 * x, -0.8 * x)),
+    "TV channels": penalty(
+        abf.TotalVariation(0.4, isotropic=True, channel_axis=1),
+        lambda x: 0.4 * cp.sum(cp.norm(cp.diff(x, axis=0), 2, axis=1)),
+        (N, 3),
+    ),
+    "TV in a box": constraint(
+        abf.TotalVariation(0.8) + abf.Box(-0.1, 0.5),
+        lambda x: [x >= -0.1, x <= 0.5],
+        extra=lambda x: 0.8 * cp.tv(x),
+    ),
+    "TV image in a box": constraint(
+        abf.TotalVariation(0.4, isotropic=True) + abf.Box(0, 0.2),
+        lambda x: [x >= 0, x <= 0.2],
+        (N, 3),
+        lambda x: 0.4 * image_variation(x, True),
+    ),
+    "Composed": penalty(abf.Composed(abf.L1(0.7), A[:4]), lambda x: 0.7 * cp.norm1(A[:4] @ x)),
+    "Sum": constraint(
+        abf.Simplex() + 2 * abf.Shifted(abf.L1(0.5), W / 9) + abf.Composed(abf.L2Norm(1), A[:3]),
+        lambda x: [x >= 0, cp.sum(x) == 1],
+        extra=lambda x: cp.norm1(x - W / 9) + cp.norm(A[:3] @ x),
+    ),
+    "Sum without rows": penalty(
+        abf.Nuclear(1.0) + abf.Composed(abf.GroupL2(0.5), A[:2]),
+        lambda x: cp.normNuc(x) + 0.5 * cp.sum(cp.norm(A[:2] @ x, 2, axis=1)),
+        (N, 3),
+    ),
 }
 
 

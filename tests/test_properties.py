@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from stress import judging
 
+import abfcore as abf
 from abfcore._core import support
 
 # Each of these once ended in a false answer, or in a stall at the optimum.
@@ -22,6 +23,32 @@ def test_success_and_gap_are_true(size, seeds):
     outcomes = {seed: stress.judge(seed, size) for seed in seeds}
     failures = {s: o for s, o in outcomes.items() if o != "converged" and judging.UNSURE not in o}
     assert not failures
+
+
+def test_sums_agree_with_cvxpy():
+    outcomes = {seed: stress.judge_sum(seed) for seed in range(120)}
+    failures = {s: o for s, o in outcomes.items() if o != "converged" and judging.UNSURE not in o}
+    assert not failures
+
+
+@pytest.mark.parametrize("seed", [530, 601, 1183, 1238, 1440, 2435, 2839, 3024])
+def test_hard_draws_converge_with_a_term_of_no_weight(seed):
+    """A first step that overflows, a flat valley, or a large constant in f."""
+    assert stress.judge(seed, is_summed=True).endswith("converged")
+
+
+@pytest.mark.parametrize("fault", ["success", "gap", "objective", "infeasible"])
+def test_the_judge_of_sums_sees_a_false_answer(fault, monkeypatch):
+    def spoilt(f, g, x0, **options):
+        result = minimize(f, g, x0, max_iter=2)
+        result.success, result.gap = fault != "gap", 0.0 if fault == "gap" else None
+        result.fun *= 2 if fault == "objective" else 1
+        result.status = fault
+        return result
+
+    minimize = abf.minimize
+    monkeypatch.setattr(abf, "minimize", spoilt)
+    assert any(stress.judge_sum(seed) == f"FALSE {fault}" for seed in range(30))
 
 
 @pytest.mark.parametrize("seed", KNOWN_TO_BE_HARD)

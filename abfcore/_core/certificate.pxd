@@ -1,7 +1,8 @@
 # Whether a point is an answer, and its gap. `examine` measures it, and `decide` applies one rule:
 #
-#   A point passes if its gap is at most tol * min(|F|, F(null point) - F) and its subgradient at
-#   most tol times its natural size, or if only rounding is left and it hides no error that matters.
+#   A point passes if the constraints hold, its gap is at most tol * min(|F|, F(null point) - F) and
+#   its subgradient at most tol times its natural size, or if only rounding is left and it hides no
+#   error that matters.
 #
 # Where no gap can be proved it is estimated. Where one is proved, the subgradient, which gives x
 # its digits, is pursued for at most as many iterations again.
@@ -9,6 +10,7 @@
 from abfcore._core.kernels cimport abf_measures, idx
 from abfcore._core.support cimport Buffer
 from abfcore._core.recurrence cimport Abf
+from abfcore._core.program cimport Program
 from abfcore._core.problem cimport Problem
 
 
@@ -23,6 +25,7 @@ cdef struct Candidate:
 
 cdef struct Findings:
     double objective
+    double violation  # relative, of the constraints that no prox projects on
     double residual  # the norm of the subgradient; inf if there is none
     double size  # min(|F|, the decrease from the null point)
     double allowance  # what a Q that rounding made indefinite adds to the gap
@@ -66,7 +69,8 @@ cdef struct Trail:
 cdef struct NullPoint:
     double* x
     double value, penalty  # of f, and of g at scale 1
-    bint is_measured, is_zero
+    double origin  # |F(0)| without the constraints
+    bint is_measured, is_zero, has_origin
 
 # Others read `found`, `subgradient`, `metric` and `expects_gap`, and write nothing.
 cdef struct Certificate:
@@ -83,8 +87,9 @@ cdef struct Certificate:
     Buffer ray_storage
 
 cdef bint certificate_init(Certificate* self, Problem* p) noexcept nogil
-# Before each solve. A solve that starts at the null point keeps its evaluation.
-cdef void certificate_begin(Certificate* self) noexcept nogil
+# Before each solve. A solve that starts at the null point keeps its evaluation. One that will
+# use `examine_program` leaves that point for later.
+cdef void certificate_begin(Certificate* self, bint has_program) noexcept nogil
 # After f has changed.
 cdef void forget_null_point(Certificate* self) noexcept nogil
 # For a driver that can drive the gradient of unpenalised coordinates to rounding level, which
@@ -92,6 +97,9 @@ cdef void forget_null_point(Certificate* self) noexcept nogil
 cdef void expect_exact_fit(Certificate* self, bint expected) noexcept nogil
 
 cdef void examine(Certificate* self, Candidate point) noexcept nogil
+# In its place, for the problem's point and a program that is anchored and assessed there. False
+# asks for the point to be evaluated and examined again.
+cdef bint examine_program(Certificate* self, Program* program) noexcept nogil
 # Right after `examine`: makes that point's objective, residual and intercept the report's.
 cdef void report_findings(Certificate* self) noexcept nogil
 # On the point last examined. Sets the status if the verdict ends the solve.

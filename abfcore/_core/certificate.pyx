@@ -4,17 +4,19 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.string cimport memset
 
-from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_STALLED
+from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_INFEASIBLE, ABF_STALLED
 from abfcore._core.kernels cimport abf_measures, idx
 from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, doubles, fill, halted, kernels,
     largest_magnitude, next_nonzero, norm, ratio_of, scratch, square,
 )
 from abfcore._core.smooth cimport (
-    Evaluation, Smooth, USUAL, evaluate, intercept_rounding, is_constant, magnitude_of,
+    Evaluation, Smooth, USUAL, evaluate, intercept_rounding, is_constant, is_linear, magnitude_of,
 )
 from abfcore._core.recurrence cimport Abf, abf_subgradient, metric_square
+from abfcore._core.program cimport HOLDS, Program, Standing, read_bounds
 from abfcore._core.prox cimport Prox, Site, penalty, prox_error
+from abfcore._core.sums cimport sum_is_solved_directly
 from abfcore._core.problem cimport (
     Problem, apply_prox, end_solve, end_unbounded, has_ended, must_stop, proven_mu,
 )
@@ -24,6 +26,7 @@ include "certificate/trail.pxi"
 include "certificate/gap.pxi"
 include "certificate/null_point.pxi"
 include "certificate/examine.pxi"
+include "certificate/program.pxi"
 include "certificate/recession.pxi"
 
 
@@ -36,9 +39,13 @@ cdef Verdict apply_rule(const Findings* found, double tol, int state) noexcept n
     cdef bint has_digits = found.error <= tol or found.has_iterative_prox
     cdef bint lacks_gap = not found.expects_gap or (state & IS_STUCK and not isfinite(found.bound))
     cdef bint by_gap = found.presumed_gap <= target
-    cdef bint by_estimate = lacks_gap and found.estimated_gap <= target and has_digits
+    # A step that is far too short also makes a short trail, so the subgradient must agree.
+    cdef bint by_estimate = lacks_gap and found.estimated_gap <= target and (
+        found.error <= (sqrt(tol) if found.has_iterative_prox else tol))
     cdef bint by_rounding = (found.stuck_roundings <= STUCK_ROUNDING if state & IS_STUCK
                              else found.roundings <= ROUNDING)
+    if found.violation > HOLDS:
+        return GO_ON
     if not (isfinite(found.objective) and (by_gap or by_estimate or by_rounding)):
         return GO_ON
     if by_gap and not (has_digits or found.residual == INFINITY or state & HAS_TRIED_DIGITS):
@@ -94,14 +101,17 @@ cdef bint certificate_init(Certificate* self, Problem* p) noexcept nogil:
     return True
 
 
-cdef void certificate_begin(Certificate* self) noexcept nogil:
+cdef void certificate_begin(Certificate* self, bint has_program) noexcept nogil:
     cdef Problem* p = self.problem
     self.first_pass = -1
     self.found.allowance = 0
     self.lower_bound = -INFINITY if p.g.is_opaque else p.f.floor  # no built-in g is negative
     expect_exact_fit(self, False)
     clear_trail(self)
-    measure_null_point(self)
+    if not has_program:
+        measure_null_point(self)
+    elif not self.null.is_measured:
+        self.null.value = INFINITY
 
 
 cdef void expect_exact_fit(Certificate* self, bint expected) noexcept nogil:
@@ -112,6 +122,7 @@ cdef void expect_exact_fit(Certificate* self, bint expected) noexcept nogil:
 cdef void report_findings(Certificate* self) noexcept nogil:
     cdef Problem* p = self.problem
     p.report.objective, p.report.residual = self.found.objective, self.found.residual
+    p.report.violation = self.found.violation
     copy(p.f.width, p.f.last.intercept, p.report.intercept)
 
 
@@ -120,6 +131,8 @@ cdef void trust_bound(Certificate* self) noexcept nogil:
 
 
 cdef double gap_at(Certificate* self, double objective) noexcept nogil:
+    if self.problem.report.status == ABF_INFEASIBLE:
+        return NAN
     if self.expects_gap and isfinite(self.lower_bound) and isfinite(objective):
         return max(0.0, objective - self.lower_bound) + 2 * self.found.allowance
     return NAN

@@ -92,7 +92,7 @@ cdef extern from "abf_kernels.h" nogil:
         void exponentials(idx, const double*, const double*, double*) nogil
         void step_pairs(idx, idx, idx, const abf_vectors*, double, double, double, int) nogil
         void image_row(idx, idx, const double*, const double*, const double*, double, double,
-                       double*) nogil
+                       double, double, double*) nogil
         void differences(idx, const double*, idx, double, double*) nogil
         double pair_norms(idx, const double*) nogil
         double sum(idx, const double*) nogil

@@ -1,5 +1,7 @@
 # A matrix knows products, column sums and column subsets. It knows no loss.
 
+from libc.stdint cimport int32_t
+
 from abfcore.capi cimport abf_matrix
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer, Env
@@ -59,10 +61,16 @@ cdef struct Matrix:
     # A' for `gram` alone. May be null, and is null on an error.
     Matrix* (*transposed)(Matrix*) noexcept nogil
 
+cdef struct Entries:  # of a row. An index may occur twice.
+    idx count
+    const int32_t* indices  # null: they count from 0
+    const double* values
+
 ctypedef double (*RowFunction)(void* context, idx first, idx count) noexcept nogil
 
 # Null on an error, which calls it `name`.
 cdef Matrix* make_matrix(Env* env, const abf_matrix* spec, const char* name) noexcept nogil
+cdef Matrix* make_identity(Env* env, idx order) noexcept nogil
 # The matrix less a shift per column. Columns whose shift is not zero are copied.
 cdef Matrix* make_centred(Matrix* inner, const double* shifts) noexcept nogil
 # Of a product with a result of `select`, through the next. Infinite if that cannot be made.
@@ -74,6 +82,8 @@ cdef Matrix* make_rough(Matrix* source, const double* centre, Matrix* earlier) n
 cdef int check_adjoint(Matrix* self, const char* name) noexcept nogil
 # For a matrix that takes ranges of rows, as any result of `select` does.
 cdef void read_row(Matrix* self, idx row, double* out) noexcept nogil
+# For a result of `select`: those that are stored. `line` is scratch space for a row.
+cdef Entries row_entries(Matrix* self, idx row, double* line) noexcept nogil
 # For such a matrix: the lower triangle of A diag(weights) A'. `line` is scratch space for a row.
 cdef void row_gram(Matrix* self, const double* weights, double* line, double* out,
                    idx stride) noexcept nogil

@@ -21,7 +21,7 @@ from abfcore._core.support cimport (
     Env, FINITE, NONNEGATIVE, RUNNING, add_scaled, allocations_left, check_values, copy, doubles,
     env_free, env_init, fill, mirror_rows, out_of_memory, reject,
 )
-from abfcore._core.matrix cimport make_matrix
+from abfcore._core.matrix cimport Matrix, check_adjoint, make_matrix
 from abfcore._core.loss cimport ABSENT_INTERCEPT
 from abfcore._core.smooth cimport (
     Evaluator, LARGE_MEAN, RemoteCalls, Smooth, USUAL, block_evaluate, block_intercept_row,
@@ -29,14 +29,14 @@ from abfcore._core.smooth cimport (
     smooth_expect_solves,
 )
 from abfcore._core.recurrence cimport Abf, Outcome, STEPPED, abf_advance
-from abfcore._core.prox cimport (
-    DEFAULT_ERROR_LIMIT, ErrorLimit, Prox, make_prox, penalty, prox_error,
-)
+from abfcore._core.prox cimport DEFAULT_ERROR_LIMIT, ErrorLimit, Prox, penalty, prox_error
+from abfcore._core.sums cimport build_prox, multiplier_count
 from abfcore._core.problem cimport Problem, Watcher, begin_solve, check_option
 from abfcore._core.whole cimport start_plain
 from abfcore._core.solver cimport (
-    Solver, fill_result, round_to_single, solver_free, solver_init, solver_intercept, solver_new,
-    solver_set_scale, solver_set_start, solver_set_target, solver_solve,
+    Solver, fill_result, round_to_single, solver_free, solver_init, solver_intercept,
+    solver_multipliers, solver_new, solver_set_scale, solver_set_start, solver_set_target,
+    solver_solve,
 )
 
 include "native/capi.pxi"

@@ -6,6 +6,7 @@ from abfcore._core.support cimport Env, RUNNING, Rule, interrupted
 from abfcore._core.smooth cimport Evaluator, Smooth
 from abfcore._core.recurrence cimport Abf, Oracle
 from abfcore._core.prox cimport Prox
+from abfcore._core.sums cimport Sum
 
 
 # Parts of the tuned path that the benchmark switches off, to measure what each gives.
@@ -51,13 +52,14 @@ cdef struct Report:
     int status
     const char* message
     idx nit
-    double objective, residual  # at the point
+    double objective, residual, violation  # at the point
     double* intercept  # there, as f holds it: see write_intercept
 
 cdef struct Problem:
     Env env
     Smooth* f
     Prox* g
+    Sum* sum  # if g was given as one, or has a K
     idx size
     double scale  # F = f + scale * g
     double mu  # for the momentum; positive in strongly convex mode
@@ -99,6 +101,7 @@ cdef void end_stalled(Problem* p) noexcept nogil
 cdef void end_not_convex(Problem* p) noexcept nogil
 cdef void end_not_finite(Problem* p) noexcept nogil
 cdef void end_unbounded(Problem* p) noexcept nogil
+cdef void end_infeasible(Problem* p) noexcept nogil
 # By the callback, the clock or max_iter.
 cdef void end_at_limit(Problem* p) noexcept nogil
 

@@ -3,9 +3,9 @@
 from libc.math cimport INFINITY, isfinite, sqrt
 
 from abfcore.capi cimport (
-    ABF_CALLBACK, ABF_DIVERGED, ABF_MAX_ITER, ABF_MAX_TIME, ABF_MODE_AUTO, ABF_MODE_CONVEX,
-    ABF_MODE_STRONGLY_CONVEX, ABF_SCHEDULE_LINEAR, ABF_SCHEDULE_NESTEROV, ABF_STALLED, abf_init,
-    abf_options, abf_term,
+    ABF_CALLBACK, ABF_DIVERGED, ABF_INFEASIBLE, ABF_MAX_ITER, ABF_MAX_TIME, ABF_MODE_AUTO,
+    ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, ABF_SCHEDULE_LINEAR, ABF_SCHEDULE_NESTEROV,
+    ABF_STALLED, abf_init, abf_options, abf_term,
 )
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
@@ -16,7 +16,8 @@ from abfcore._core.smooth cimport (
     Evaluator, USUAL, evaluate, is_constant, make_smooth, smooth_lipschitz,
 )
 from abfcore._core.recurrence cimport Abf, Oracle, Terms, abf_invert_curvatures, abf_mend_curvatures
-from abfcore._core.prox cimport Prox, make_prox, make_zero, prox_apply
+from abfcore._core.prox cimport Prox, make_zero, prox_apply
+from abfcore._core.sums cimport Built, build_prox
 
 cdef double DEFAULT_TOL = 1e-8
 cdef idx DEFAULT_MAX_ITER = 100000
@@ -89,7 +90,9 @@ cdef int build_terms(Problem* p, const abf_term* f, const abf_term* g, idx size)
     p.f = p.evaluator.f = make_smooth(env, f, size)
     if not p.f:
         return env.error.code
-    p.g = make_prox(env, g, size, p.f.width, 0) if g else make_zero(env, size, p.f.width)
+    cdef Built built = build_prox(env, g, size, p.f.width) if g else Built(
+        make_zero(env, size, p.f.width), NULL)
+    p.g, p.sum = built.g, built.sum
     p.point.x = doubles(env, 4 * size + p.f.width)
     if env.error.code:
         return env.error.code
@@ -109,7 +112,7 @@ cdef int build_terms(Problem* p, const abf_term* f, const abf_term* g, idx size)
 
 cdef int begin_solve(Problem* p) noexcept nogil:
     start_clock(&p.env, p.settings.max_time or INFINITY)
-    p.report = Report(RUNNING, NULL, 0, INFINITY, INFINITY, p.report.intercept)
+    p.report = Report(RUNNING, NULL, 0, INFINITY, INFINITY, 0, p.report.intercept)
     p.evaluator = Evaluator(p.f, USUAL, 0)
     if p.f.forget:
         p.f.forget(p.f)
@@ -137,7 +140,7 @@ cdef void place_idle_features(Problem* p, double* x) noexcept nogil:
         for i in range(p.size):
             if p.f.norms[i // p.f.width] == 0:
                 x[i] = max(g.lower[i], min(g.upper[i], 0.0))
-    elif is_constant(p.f) and not p.g.is_opaque:
+    elif is_constant(p.f) and not (p.g.is_opaque or p.g.is_iterative):
         clear(p.size, x)
         apply_prox(p, ENDLESS_STEP, x)
 
@@ -225,6 +228,10 @@ cdef void end_not_finite(Problem* p) noexcept nogil:
 
 cdef void end_unbounded(Problem* p) noexcept nogil:
     end_solve(p, ABF_DIVERGED, "There is no minimiser: the objective is unbounded below.")
+
+
+cdef void end_infeasible(Problem* p) noexcept nogil:
+    end_solve(p, ABF_INFEASIBLE, "The problem is infeasible: the constraints cannot all hold.")
 
 
 cdef void end_at_limit(Problem* p) noexcept nogil:

@@ -4,7 +4,8 @@ from libc.math cimport INFINITY
 
 from abfcore.capi cimport abf_term
 from abfcore._core.kernels cimport abf_separable, idx
-from abfcore._core.support cimport Env
+from abfcore._core.support cimport Env, Params
+from abfcore._core.rows cimport Rows
 
 
 # Where `apply` is an inner solve, its slack is the amount by which the subgradient inequality at
@@ -13,11 +14,15 @@ cdef struct ErrorLimit:
     double slack  # it stops at this,
     double relative  # or at this share of its objective,
     double sufficient  # or at this share once progress is slow,
+    double violation  # once its constraints hold to this,
     idx iterations  # or else falls short after so many
 
 cdef struct ProxError:
     double slack
+    double violation  # of the constraints that it does not project on
+    double natural_step  # for which its multipliers move x by its own size; inf if any will do
     bint fell_short
+    bint is_infeasible  # its constraints cannot all hold
 
 cdef ErrorLimit DEFAULT_ERROR_LIMIT
 
@@ -61,6 +66,7 @@ cdef struct Prox:
     bint has_l2  # a separable term is curved somewhere
     bint is_bounded  # g* is finite everywhere
     bint is_iterative  # `apply` is an inner solve
+    bint may_violate  # and its result meets some constraints only to a tolerance
     bint is_opaque  # the caller's own: a step of 0 may not project
     const abf_separable* separable  # set if the fused kernels apply
     # Marks coordinates with an unpenalised, unbounded direction. No scaling of a dual point
@@ -94,6 +100,12 @@ cdef struct Prox:
     void (*face)(Prox*, const ProxCall*, Face* out) noexcept nogil
     # Fills the arrays, if g is the indicator of such a set.
     void (*as_cut_box)(Prox*, CutBox* out) noexcept nogil
+    # Appends g as rows, for second-order steps on a sum. Added variables follow all others.
+    void (*as_rows)(Prox*, Rows* out) noexcept nogil
+    # The sum of g and a separable term, which may be g itself; null unless its prox is exact.
+    Prox* (*absorb)(Prox*, const abf_separable* other) noexcept nogil
+    # Of such a sum: takes from its subgradient s at x what no separable term could give.
+    void (*keep_separable)(Prox*, const double* x, double* s) noexcept nogil
     # With these three, a driver can use working sets.
     # An element of v + scale * subdifferential of g at x: the least, given any multiplier.
     void (*subgradient)(Prox*, const Site*, double* out) noexcept nogil
@@ -106,10 +118,24 @@ cdef struct Prox:
     void (*limit_error)(Prox*, const ErrorLimit* limit) noexcept nogil
     ProxError (*last_error)(Prox*) noexcept nogil
 
-# Null on an error. `depth` counts the terms around it.
-cdef Prox* make_prox(Env* env, const abf_term* term, idx size, idx width,
-                     int depth) noexcept nogil
+cdef struct Nest:
+    int depth  # counts the terms around this one
+    # Builds the total variation of a grid, which has no exact prox.
+    Prox* (*make_grid)(Params*, idx size, idx width) noexcept nogil
+
+# Null on an error.
+cdef Prox* make_prox(Env* env, const abf_term* term, idx size, idx width, Nest nest) noexcept nogil
+# The columns of x: the parameter "width", or else those given. 0 on an error.
+cdef idx read_width(Params* params, idx size, idx width) noexcept nogil
+# For a TotalVariation: whether it is more than one sequence.
+cdef bint is_on_grid(Params* params, idx size, idx width) noexcept nogil
+# For Blocks: the entries of each part in turn, then the others. Null on an error.
+cdef idx* read_blocks(Params* params, idx size, idx width, const double** sizes) noexcept nogil
+# A new separable term. Null, with no error, if their bounds leave no point.
+cdef Prox* add_separable(Prox* first, Prox* second) noexcept nogil
 cdef Prox* make_zero(Env* env, idx size, idx width) noexcept nogil
+# Appends |entries| <= a new variable, whose value has this weight.
+cdef void add_norm_rows(Rows* out, double weight, idx count, const idx* entries) noexcept nogil
 # A ProxMap, whose context is a Prox.
 cdef void prox_apply(void* g, const double* z, double t, const double* metric,
                      double* out) noexcept nogil
@@ -121,4 +147,4 @@ cdef inline double penalty(Prox* g, double scale, const double* x) noexcept nogi
 
 
 cdef inline ProxError prox_error(Prox* g) noexcept nogil:
-    return g.last_error(g) if g.is_iterative else ProxError(0, False)
+    return g.last_error(g) if g.is_iterative else ProxError(0, 0, INFINITY, False, False)

@@ -2,7 +2,7 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, sqrt
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memchr, memcmp, memcpy, memset
 
 from abfcore.capi cimport ABF_ERROR_CALLBACK, abf_param, abf_prox_fn, abf_term, abf_value_fn
 from abfcore._core.kernels cimport (
@@ -10,22 +10,23 @@ from abfcore._core.kernels cimport (
     abf_separable, abf_total_variation, idx,
 )
 from abfcore._core.support cimport (
-    BOUND, Buffer, Env, FINITE, NONNEGATIVE, POSITIVE, Params, REQUIRED, WEIGHT, absolute_sum,
-    add_scaled, all_finite, allocate, array_param, clear, close_params, copy, count_nonzero, dot,
-    doubles, eigh, exact_param, fail, fill, find_param, flag_param, gather, gemm, integers,
-    interrupted, is_index, is_named, kernels, largest_magnitude, mirror_rows, norm, open_params,
-    ratio_of, reject, reject_count, release, run_parts, scalar_param, scatter, scratch,
-    soft_threshold, sort_keyed, spread_param, square, svd, syrk, threads_for, total,
+    BOUND, Buffer, Env, FINITE, POSITIVE, Params, REQUIRED, WEIGHT, absolute_sum, add_scaled,
+    all_finite, allocate, array_param, clear, close_params, copy, count_nonzero, dot, doubles, eigh,
+    exact_param, fail, fill, find_param, flag_param, gather, gemm, integers, interrupted, is_index,
+    is_named, kernels, largest_magnitude, mirror_rows, norm, open_nested_params, ratio_of, reject,
+    reject_count, release, scalar_param, scatter, scratch, soft_threshold, sort_keyed, spread_param,
+    square, svd, syrk, total,
 )
-from abfcore._core.recurrence cimport (
-    Abf, abf_advance, abf_coast, abf_resize, abf_resume, abf_unit_metric,
-)
+from abfcore._core.rows cimport IN_CONE, Row, Rows, add_entries, add_entry, add_row, scalar_row
 
-DEFAULT_ERROR_LIMIT = ErrorLimit(slack=0, relative=1e-11, sufficient=0, iterations=100000)
+DEFAULT_ERROR_LIMIT = ErrorLimit(slack=0, relative=1e-11, sufficient=0, violation=1e-10,
+                                 iterations=100000)
 
 include "prox/prox.pxi"
 include "prox/face.pxi"
+include "prox/rows.pxi"
 include "prox/separable.pxi"
+include "prox/pinball.pxi"
 include "prox/modulus.pxi"
 include "prox/group.pxi"
 include "prox/simplex.pxi"
@@ -38,7 +39,6 @@ include "prox/sorted_l1.pxi"
 include "prox/nuclear.pxi"
 include "prox/psd_cone.pxi"
 include "prox/total_variation.pxi"
-include "prox/image_variation.pxi"
 include "prox/callback.pxi"
 include "prox/combining.pxi"
 include "prox/factory.pxi"

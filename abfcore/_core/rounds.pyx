@@ -98,7 +98,7 @@ cdef bint start_rounds(Rounds* self) noexcept nogil:
 cdef bint suits_rounds(Problem* p) noexcept nogil:
     if p.settings.plain or not p.f.select or p.settings.switched_off & NO_WORKING_SET:
         return False
-    if p.g.is_iterative or p.g.is_opaque:
+    if p.g.is_iterative or p.g.is_opaque or (p.f.is_distance and p.size > MOST_IN_PLACE):
         return False
     return p.g.on_rows or p.size // p.f.gram_copies <= MAX_GRAM_ORDER
 

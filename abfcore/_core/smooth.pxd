@@ -4,6 +4,7 @@
 from abfcore.capi cimport abf_term
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Env
+from abfcore._core.matrix cimport Entries
 
 
 cdef enum:
@@ -47,6 +48,7 @@ cdef struct Smooth:
     double mu  # strong convexity that the term declares, besides the ridge
     double floor  # a lower bound on the value, or -inf
     bint is_quadratic
+    bint is_distance  # to a point, squared, with a positive weight per entry: a prox solves it
     bint is_squares  # half a sum of squares
     bint has_asymptote  # the infimum may lie at infinity
     bint may_be_unbounded
@@ -112,6 +114,9 @@ cdef struct Smooth:
     void (*root_multiply)(Smooth*, const double* d, double* out) noexcept nogil
     void (*root_adjoint)(Smooth*, double* r, double* out) noexcept nogil  # destroys r
     void (*root_gram)(Smooth*, const double* weights, double* out, idx stride) noexcept nogil
+    # The Gram matrix as it is stored. If there are root rows, these are those before any centring
+    # or weighting, and the weight of each. Otherwise they are its own rows.
+    Entries (*stored_row)(Smooth*, idx row, double* line, double* weight) noexcept nogil
 
 # How one caller evaluates f.
 cdef struct Evaluator:
@@ -146,6 +151,7 @@ cdef void write_intercept(Smooth* self, const double* x, const double* held,
                           double* out) noexcept nogil
 # How much of that intercept is lost to rounding, which large means magnify.
 cdef double intercept_rounding(Smooth* self, const double* x) noexcept nogil
+cdef bint is_linear(Smooth* self) noexcept nogil
 # All of its features are idle.
 cdef bint is_constant(Smooth* self) noexcept nogil
 # Of an operator, whose columns have no storage to measure a copy against.

@@ -12,13 +12,13 @@ from abfcore._core.support cimport (
     add_scaled, all_finite, allocate, array_param, check_values, cholesky, cholesky_solve, clear,
     close_params, copy, count_nonzero, dot, doubles, fail, fill, fill_random, find_param,
     flag_param, gather, halted, interrupted, is_named, kernels, largest_magnitude, mirror_rows,
-    next_nonzero, norm, open_params, ratio_of, reject, reject_count, release, run_parts,
+    next_nonzero, norm, open_nested_params, ratio_of, reject, reject_count, release, run_parts,
     scalar_param, scatter, scratch, spread_param, square, streaming_cost, threads_for, total,
     transpose, tridiagonal_eigenvalues, try_allocate,
 )
 from abfcore._core.matrix cimport (
-    GramRequest, Matrix, check_adjoint, make_centred, make_matrix, make_rough, planes_cost,
-    read_row, rough_cost, row_gram, row_gram_cost, sweep,
+    Entries, GramRequest, Matrix, check_adjoint, make_centred, make_identity, make_matrix,
+    make_rough, planes_cost, read_row, rough_cost, row_entries, row_gram, row_gram_cost, sweep,
 )
 from abfcore._core.loss cimport (
     ABSENT_INTERCEPT, Loss, init_loss, is_present, loss_set_target, weight_of,
@@ -39,4 +39,6 @@ include "smooth/block.pxi"
 include "smooth/quadratic.pxi"
 include "smooth/callback.pxi"
 include "smooth/remote.pxi"
+include "smooth/sum.pxi"
+include "smooth/sum_curvature.pxi"
 include "smooth/factory.pxi"

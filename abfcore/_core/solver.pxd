@@ -7,6 +7,7 @@ from abfcore._core.problem cimport Problem
 from abfcore._core.certificate cimport Certificate
 from abfcore._core.whole cimport Whole
 from abfcore._core.rounds cimport Rounds
+from abfcore._core.barrier cimport Barrier
 
 
 cdef struct Solver:
@@ -14,6 +15,7 @@ cdef struct Solver:
     Certificate certificate
     Whole whole
     Rounds rounds  # only for an f that has `select`
+    Barrier barrier  # only for a sum
 
 # Null if memory is short.
 cdef Solver* solver_new() noexcept nogil
@@ -35,3 +37,5 @@ cdef bint round_to_single(Solver* self, double* x) noexcept nogil
 # That of the answer x, with an entry per column of x.
 cdef void solver_intercept(Solver* self, const double* x, double* out) noexcept nogil
 cdef void fill_result(Solver* self, abf_result* result) noexcept nogil
+# Those of a sum, at the last answer: see sums.pxd.
+cdef int solver_multipliers(Solver* self, double* out, idx count) noexcept nogil

@@ -14,13 +14,16 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.smooth cimport evaluate, write_intercept
 from abfcore._core.prox cimport penalty
+from abfcore._core.sums cimport forget_multipliers, multiplier_count, write_multipliers
 from abfcore._core.problem cimport (
-    Problem, begin_solve, build_terms, check_option, end_at_limit, end_solve, read_options,
+    Problem, begin_solve, build_terms, check_option, end_at_limit, end_solve, evaluate_point,
+    read_options,
 )
 from abfcore._core.certificate cimport (
     certificate_begin, certificate_init, forget_null_point, gap_at,
 )
-from abfcore._core.whole cimport solve_whole, whole_init
+from abfcore._core.whole cimport prime_metric, solve_whole, whole_init
+from abfcore._core.barrier cimport barrier_init, forget_barrier, solve_with_barrier
 from abfcore._core.rounds cimport (
     abandon_rounds, forget_hessian, forget_rounds, rounds_init, solve_in_rounds, suits_rounds,
 )
@@ -48,6 +51,10 @@ cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx siz
     whole_init(&self.whole, &self.certificate)
     if p.f.select:
         rounds_init(&self.rounds, &self.certificate)
+    if p.sum and p.g.is_iterative and not p.env.error.code:
+        barrier_init(&self.barrier, &self.certificate)
+        if not self.barrier.is_suited:
+            prime_metric(&self.whole)
     return p.env.error.code
 
 
@@ -90,6 +97,9 @@ cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept no
     p.point.is_feasible = p.point.is_evaluated = False
     if p.f.select:
         forget_rounds(&self.rounds)
+    if p.sum:
+        forget_multipliers(p.sum)
+        forget_barrier(&self.barrier)
     return 0
 
 
@@ -100,8 +110,10 @@ cdef int solver_solve(Solver* self) noexcept nogil:
     if p.f.intercept_recedes:
         end_solve(p, ABF_DIVERGED, "There is no minimiser: the intercept can grow without end, "
                   "because only one class has weight or all counts are zero.")
-    certificate_begin(&self.certificate)
-    if suits_rounds(p):
+    certificate_begin(&self.certificate, self.barrier.is_suited)
+    if self.barrier.is_suited:
+        solve_with_barrier(&self.barrier)
+    elif suits_rounds(p):
         solve_in_rounds(&self.rounds)
     else:
         solve_whole(&self.whole)
@@ -111,6 +123,7 @@ cdef int solver_solve(Solver* self) noexcept nogil:
         p.point.is_evaluated = p.point.is_feasible = False
         if p.f.select:
             abandon_rounds(&self.rounds)
+        forget_barrier(&self.barrier)
     return p.env.error.code
 
 
@@ -139,6 +152,17 @@ cdef void solver_intercept(Solver* self, const double* x, double* out) noexcept 
     write_intercept(self.problem.f, x, self.problem.report.intercept, out)
 
 
+cdef int solver_multipliers(Solver* self, double* out, idx count) noexcept nogil:
+    cdef Problem* p = &self.problem
+    if not p.sum:
+        return reject(&p.env, "g", "has no multipliers: it is not a sum")
+    if count != multiplier_count(p.sum):
+        return reject_count(&p.env, "multipliers", count, multiplier_count(p.sum))
+    evaluate_point(p)
+    write_multipliers(p.sum, p.scale, p.point.x, p.point.gradient, out)
+    return p.env.error.code
+
+
 cdef void fill_result(Solver* self, abf_result* result) noexcept nogil:
     cdef Problem* p = &self.problem
     result.status = p.report.status
@@ -149,3 +173,5 @@ cdef void fill_result(Solver* self, abf_result* result) noexcept nogil:
     result.residual = p.report.residual
     result.nit = p.report.nit
     result.njev = p.evaluator.count + (p.report.nit if suits_rounds(p) else 0)
+    if result.size >= sizeof(abf_result):  # that of version 1 ends before it
+        result.violation = p.report.violation

@@ -15,6 +15,7 @@ cdef idx allocations_left
 cdef enum:
     RUNNING = -1  # in place of a status
     MAX_PARTS = 16  # threads on one product
+    MAX_DEPTH = 32  # of terms within terms
     QR_WORK = 65  # doubles of workspace per column
 
 cdef struct Block:  # the header of an allocation
@@ -230,6 +231,8 @@ cdef struct Params:
 cdef double REQUIRED
 
 cdef int open_params(Params* self, Env* env, const abf_term* term) noexcept nogil
+# For a term with `depth` others around it. Also fails on an earlier error, and checks its parts.
+cdef int open_nested_params(Params* self, Env* env, const abf_term* term, int depth) noexcept nogil
 # Rejects any parameter that nobody asked for.
 cdef int close_params(Params* self) noexcept nogil
 cdef bint is_named(Params* self, const char* name) noexcept nogil

@@ -44,10 +44,13 @@ cdef struct Whole:
     double* earlier  # x at the last search for a missing minimiser
     idx earlier_nit
     bint metric_is_measured
+    bint holds_constraints  # an inner solve must now meet them, as the rest is nearly there
     double* peak  # for the caller's own f: the largest |gradient| at a best point, per entry
     Buffer storage, probe_storage
 
 cdef void whole_init(Whole* self, Certificate* certificate) noexcept nogil
+# Before the first projection of a sum, which is an inner solve in that metric.
+cdef void prime_metric(Whole* self) noexcept nogil
 # After certificate_begin. Leaves the best point, and its report but for a status at a limit.
 cdef void solve_whole(Whole* self) noexcept nogil
 # Readies `abf` for the paper's method. The point is y0 in convex mode, z0 in strongly convex mode,

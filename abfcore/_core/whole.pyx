@@ -5,20 +5,21 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED
 from abfcore._core.kernels cimport abf_measures, abf_vectors, idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, clear, copy, count_nonzero, fill, interrupted, largest_magnitude,
+    add_scaled, all_finite, clear, copy, count_nonzero, fill, interrupted, largest_magnitude, norm,
     ratio_of, reject, scratch, square, total,
 )
-from abfcore._core.smooth cimport ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate
+from abfcore._core.smooth cimport ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate, is_linear
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, Terms, abf_advance, abf_resize, abf_resume, abf_start_convex,
     abf_start_direct, abf_start_strongly_convex, abf_unit_metric,
 )
+from abfcore._core.program cimport HOLDS
 from abfcore._core.prox cimport ErrorLimit, Prox, penalty, prox_error
 from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
 from abfcore._core.problem cimport (
-    NO_SCALING, Problem, configure_abf, end_not_convex, end_not_finite, end_solve, end_stalled,
-    end_unbounded, evaluate_point, find_start, fit_metric, has_ended, lipschitz_of, must_stop,
-    place_idle_features, saw_concavity,
+    NO_SCALING, Problem, configure_abf, end_infeasible, end_not_convex, end_not_finite, end_solve,
+    end_stalled, end_unbounded, evaluate_point, find_start, fit_metric, has_ended, lipschitz_of,
+    must_stop, place_idle_features, saw_concavity,
 )
 from abfcore._core.certificate cimport (
     Candidate, Certificate, Findings, IS_SCRUTINISED, IS_STUCK, SCRUTINISE, clear_trail, decide,
@@ -35,6 +36,12 @@ include "whole/steering.pxi"
 cdef void whole_init(Whole* self, Certificate* certificate) noexcept nogil:
     self.certificate = certificate
     self.problem = self.loan.problem = certificate.problem
+
+
+cdef void prime_metric(Whole* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    if p.g.may_violate and not p.settings.plain and abf_resize(&self.abf, &p.env, p.size):
+        scale_columns(self)
 
 
 cdef void solve_whole(Whole* self) noexcept nogil:
@@ -75,6 +82,8 @@ cdef bint start_whole(Whole* self) noexcept nogil:
     self.metric_is_measured = self.uses_secants = False
     self.watch = Watch(INFINITY, INFINITY, INFINITY, 0, 0, 0, False)
     self.check.factor = 0
+    self.holds_constraints = False
+    p.report.violation = INFINITY if p.g.may_violate else 0
     if not (start_plain(self, False) if p.settings.plain else start_tuned(self)):
         return False
     p.point.is_evaluated = False
@@ -85,12 +94,21 @@ cdef bint start_whole(Whole* self) noexcept nogil:
     return False
 
 
+cdef double guess_step(Problem* p) noexcept nogil:
+    """One that moves x by its own size, or f by its value. An inner solve from much further away
+    would have no digits left for x."""
+    cdef double slope = norm(p.size, p.point.gradient)
+    return (norm(p.size, p.point.x) or fabs(p.point.value) / slope) / slope
+
+
 cdef double first_step(Whole* self) noexcept nogil:
     """With column scaling, 1 / L is at most 1."""
     cdef Problem* p = self.problem
     cdef double step = 1
     if p.settings.step:
         step = p.settings.step * largest_magnitude(p.size, self.abf.v.inverse_metric)
+    elif p.sum and p.g.is_iterative and not p.g.is_opaque and (not p.f.norms or is_linear(p.f)):
+        step = guess_step(p)
     elif p.settings.switched_off or not p.f.norms:
         step = 1 / lipschitz_of(p)
     return step if 0 < step < INFINITY else 1
@@ -108,7 +126,7 @@ cdef bint start_tuned(Whole* self) noexcept nogil:
         p.f.gauge(p.f, p.point.x)
     scale_columns(self)
     abf.step = first_step(self)
-    abf.searching = True
+    abf.searching = not p.f.is_distance
     if p.g.is_opaque:  # only its prox can reach its domain
         abf_start_strongly_convex(abf, p.point.x)
     else:
@@ -146,6 +164,7 @@ cdef void finish_whole(Whole* self) noexcept nogil:
         keep_point(self, self.certificate.found.objective, iterate_residual(self))
     p.point.is_feasible = True
     cdef double objective = p.report.objective, residual = p.report.residual
+    cdef double violation = p.report.violation
     if not isfinite(objective) or p.env.error.code:
         return
     if p.f.has_intercept or (not isfinite(residual) and p.g.subgradient):
@@ -153,6 +172,6 @@ cdef void finish_whole(Whole* self) noexcept nogil:
         examine(self.certificate,
                 Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf, False, 0))
         report_findings(self.certificate)
-        p.report.residual = min(residual, p.report.residual)
+        p.report.residual, p.report.violation = min(residual, p.report.residual), violation
         if not isfinite(p.report.objective):
             p.report.objective = objective

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +18,18 @@ class Unsuitable(ValueError):
     """The term makes no sense for this x. A solve adds which f that x came from."""
 
 
+def check_term(term: object, name: str) -> None:
+    if not isinstance(term, ProximalTerm):
+        raise TypeError(f"{name} must be a proximal term such as L1, not {term!r}")
+
+
+def largest_shape(shapes: Iterable[Shape]) -> Shape:
+    return max(shapes, key=lambda shape: (len(shape), math.prod(shape)), default=())
+
+
+_WEIGHTS = ("alpha", "l1", "l2", "weights")  # the arguments in which a term is linear
+
+
 class ProximalTerm(Term):
     _takes_complex: bool = False
     _entrywise: ClassVar[tuple[str, ...]] = ()  # arguments that are a scalar or shaped like x
@@ -30,9 +43,37 @@ class ProximalTerm(Term):
             if not isinstance(arguments[name], float):
                 self._note_labels(_labels.along(0, **{name: arguments[name]}))
                 arguments[name] = value = _inputs.weights(arguments[name], name)
-                shape = max(shape, np.shape(value), key=lambda s: (len(s), math.prod(s)))
+                shape = largest_shape((shape, np.shape(value)))
         self.__dict__.update(arguments)
         self._check(shape)
+
+    def _plus(self, other: Term) -> "ProximalTerm":
+        from .sums import Sum
+
+        if not isinstance(other, ProximalTerm):
+            raise TypeError(
+                f"{self._title} is a proximal term and {other._title} a smooth one, so they cannot "
+                "be added: pass them as minimize(f, g)"
+            )
+        return Sum(self, other)
+
+    def _replaced(self, **changes: Any) -> "ProximalTerm":
+        term = type(self)(**self.__getstate__() | changes)
+        term.__dict__["_features"] = self._features
+        return term
+
+    def _scaled(self, factor: float) -> "ProximalTerm":
+        state = self.__getstate__()
+        changes = {name: factor * state[name] for name in _WEIGHTS if name in state}
+        return self._replaced(**changes) if changes else self
+
+    def _shape_hint(self) -> Shape:
+        """The shape of x that its arguments suggest; () if they fit any."""
+        return largest_shape(np.shape(getattr(self, name)) for name in self._entrywise)
+
+    def _argument(self, shape: Shape, is_complex: bool) -> tuple[Shape, bool]:
+        """The same of its multiplier, given those of x."""
+        return shape, is_complex
 
     def _note_labels(self, features: _labels.Axis) -> None:
         if features:
@@ -74,11 +115,8 @@ class ProximalTerm(Term):
             raise ValueError(f"{name} is empty")
         is_complex = array.dtype.kind == "c"
         flat = _inputs.flat_reals(array, is_complex)
-        return (
-            native.ProxHandle(self._spec(array.shape or (1,), is_complex), flat.size),
-            flat,
-            array,
-        )
+        spec = self._spec(array.shape or (1,), is_complex)
+        return native.ProxHandle(spec, flat.size), flat, array
 
     def _penalised(self, shape: Shape) -> Array:
         """Marks the entries that a large enough multiple of g sets to zero."""
@@ -100,13 +138,14 @@ class ProximalTerm(Term):
 
         A prox that is itself a solve holds its relative duality gap to ``tol``. By default that
         is 1e-6, and as little as 1e-11 while progress is fast. Any other prox is exact.
+        Constraints that cannot all hold raise ValueError.
         """
         if tol is not None and not 0 <= (tol := _inputs.number(tol, "tol")) < math.inf:
             raise ValueError(f"tol must be finite and not negative, but is {tol}")
         handle, flat, array = self._handle(v, "v")
         result, fell_short = handle.apply(flat, _inputs.number(step, "step"), tol)
         if fell_short:
-            message = f"The inner solve of {self._name} reached its iteration limit."
+            message = f"The inner solve of {self._title} reached its iteration limit."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         result = _inputs.from_flat(result, array.shape, array.dtype.kind == "c")
         return result.astype(array.dtype, copy=False)

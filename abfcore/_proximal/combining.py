@@ -8,12 +8,7 @@ import numpy as np
 from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array, Shape
-from .base import ProximalTerm, Unsuitable
-
-
-def _check_term(term: object, name: str) -> None:
-    if not isinstance(term, ProximalTerm):
-        raise TypeError(f"{name} must be a proximal term such as L1, not {term!r}")
+from .base import ProximalTerm, Unsuitable, check_term, largest_shape
 
 
 def _read_indices(indices: Any) -> slice | Array:
@@ -40,13 +35,20 @@ class Blocks(ProximalTerm):
         except (TypeError, ValueError):
             raise TypeError("blocks must be a list of pairs (indices, g)") from None
         for indices, term in pairs:
-            _check_term(term, "the g of each of blocks")
+            check_term(term, "the g of each of blocks")
             if getattr(indices, "dtype", None) == bool:  # noqa: E721
                 self._note_labels(_labels.along(0, **{f"the mask of {term._name}": indices}))
         self.__dict__["blocks"] = tuple((_read_indices(i), term) for i, term in pairs)
         listed = [i for i, _ in self.blocks if not isinstance(i, slice) and i.dtype != bool]
         if listed and len(np.unique(np.concatenate(listed))) < sum(map(len, listed)):
             raise ValueError("the indices of blocks must not overlap")
+
+    def _scaled(self, factor: float) -> ProximalTerm:
+        return self._replaced(blocks=[(i, term._scaled(factor)) for i, term in self.blocks])
+
+    def _shape_hint(self) -> Shape:
+        indices = (i for i, _ in self.blocks if not isinstance(i, slice))
+        return largest_shape(mask.shape for mask in indices if mask.dtype == bool)
 
     def _parts(self, shape: Shape) -> Iterator[tuple[Array, ProximalTerm, Shape]]:
         for indices, term in self.blocks:
@@ -101,11 +103,17 @@ class Shifted(ProximalTerm):
     _takes_complex = True  # if g does
 
     def __init__(self, g: ProximalTerm, center: Any) -> None:
-        _check_term(g, "g")
+        check_term(g, "g")
         self._note_labels(g._features | _labels.along(0, center=center))
         center = _inputs.numeric_array(center, "center").copy()
         native.check_finite("center", _inputs.flat_reals(center, center.dtype.kind == "c"))
         self.__dict__.update(g=g, center=center)
+
+    def _scaled(self, factor: float) -> ProximalTerm:
+        return self._replaced(g=self.g._scaled(factor))
+
+    def _shape_hint(self) -> Shape:
+        return largest_shape((self.center.shape, self.g._shape_hint()))
 
     def _check_labels(self, features: _labels.Axis) -> None:
         super()._check_labels(features)

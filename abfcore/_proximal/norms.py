@@ -8,7 +8,9 @@ import numpy as np
 from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array, Shape
-from .base import ProximalTerm, Unsuitable
+from .base import ProximalTerm, Unsuitable, largest_shape
+
+_MOST_AXES = 64  # of a NumPy array
 
 
 class NormTerm(ProximalTerm):
@@ -54,6 +56,9 @@ class SortedL1(ProximalTerm):
         self.__dict__["weights"] = _inputs.weights(weights, "weights")
         self._check(np.shape(self.weights))
 
+    def _shape_hint(self) -> Shape:
+        return np.shape(self.weights)
+
     def _penalised(self, shape: Shape) -> Array:
         return np.full(shape, np.max(self.weights) > 0)
 
@@ -88,6 +93,9 @@ class GroupL2(ProximalTerm):
         state["groups"] = groups
         native.ProxHandle(self._spec((*shape, 1), False), math.prod(shape))
 
+    def _shape_hint(self) -> Shape:
+        return largest_shape((np.shape(self.l1), np.shape(self._codes)))  # type: ignore[arg-type]
+
     def _params(self, shape: Shape) -> dict[str, Any]:
         if self._codes is None and len(shape) < 2:
             raise Unsuitable(f"GroupL2 needs groups, or a matrix x, but x has shape {shape}")
@@ -109,34 +117,53 @@ class GroupL2(ProximalTerm):
 class TotalVariation(ProximalTerm):
     """``alpha`` times the sum of absolute differences of neighbours, plus ``l1 * ||x||_1``.
 
-    A 2-D x is an image, and so is a flat x with ``shape=(rows, columns)``. ``isotropic`` takes
-    the 2-norm of the two differences at each pixel. In 1-D, ``alpha`` may have an entry per pair.
+    x may have any rank, and a flat x is read in ``shape``. ``isotropic`` takes the 2-norm of all
+    differences at each pixel. ``channel_axis`` is not differenced, and belongs to the pixel. In
+    1-D, ``alpha`` may have an entry per pair.
     """
 
     alpha: Any
     l1: float
     shape: Shape | None
     isotropic: bool
-    _arguments = ("alpha", "l1", "shape", "isotropic")
+    channel_axis: int | None
+    _arguments = ("alpha", "l1", "shape", "isotropic", "channel_axis")
 
     def __init__(
-        self, alpha: Any, *, l1: float = 0.0, shape: Any = None, isotropic: bool = False
+        self,
+        alpha: Any,
+        *,
+        l1: float = 0.0,
+        shape: Any = None,
+        isotropic: bool = False,
+        channel_axis: int | None = None,
     ) -> None:
         if shape is not None:
             shape = tuple(_inputs.count(side, "shape", 1) for side in np.atleast_1d(shape))
-        self.__dict__.update(alpha=_inputs.weights(alpha, "alpha"), l1=_inputs.number(l1, "l1"))
-        self.__dict__.update(shape=shape, isotropic=_inputs.flag(isotropic, "isotropic"))
+        if channel_axis is not None:
+            channel_axis = _inputs.count(channel_axis, "channel_axis", -_MOST_AXES)
+        state = self.__dict__
+        state.update(alpha=_inputs.weights(alpha, "alpha"), l1=_inputs.number(l1, "l1"))
+        state.update(shape=shape, isotropic=_inputs.flag(isotropic, "isotropic"))
+        state["channel_axis"] = channel_axis if shape else None  # x may yet have that axis
         self._check(shape or (np.size(self.alpha) + 1,))
+        state["channel_axis"] = channel_axis
+
+    def _shape_hint(self) -> Shape:
+        return self.shape or ((self.alpha.size + 1,) if np.ndim(self.alpha) else ())
 
     def _params(self, shape: Shape) -> dict[str, Any]:
-        grid = self.shape or shape
-        if len(grid) > 2:
-            raise Unsuitable(f"TotalVariation is defined in 1-D and 2-D, but the shape is {grid}")
-        is_image = len(shape) == len(grid) == 2 and min(shape) > 1
-        if math.prod(grid) != math.prod(shape) or (is_image and grid != shape):
+        grid, axis = self.shape or shape, self.channel_axis
+        is_reshaped = len(shape) == len(grid) and min(shape) > 1 and grid != shape
+        if math.prod(grid) != math.prod(shape) or is_reshaped:
             raise Unsuitable(f"TotalVariation has shape={grid}, but x has shape {shape}")
-        columns = float(math.prod(grid[1:]))
-        return {"alpha": self.alpha, "l1": self.l1, "isotropic": self.isotropic, "columns": columns}
+        if axis is not None and not -len(grid) <= axis < len(grid):
+            raise Unsuitable(f"channel_axis is {axis}, but x has shape {grid}")
+        params = {"alpha": self.alpha, "l1": self.l1, "isotropic": self.isotropic, "columns": 1.0}
+        if max(grid) < math.prod(grid) or (axis is not None and grid[axis] > 1):
+            params["shape"] = np.array(grid, float)
+            params["channel_axis"] = None if axis is None else float(axis % len(grid))
+        return params
 
     def _penalised(self, shape: Shape) -> Array:
         if not self.l1:

@@ -58,6 +58,23 @@ class ElasticNet(SparseTerm):
         self._set(l1=l1, l2=l2, positive=_inputs.flag(positive, "positive"))
 
 
+class Pinball(ProximalTerm):
+    """``sum(weights * max(quantile * x, (quantile - 1) * x))``, for a quantile in [0, 1]."""
+
+    quantile: float
+    weights: Any
+    _arguments = ("quantile", "weights")
+    _entrywise = ("weights",)
+
+    def __init__(self, quantile: float, weights: Any = 1.0) -> None:
+        self._set(quantile=_inputs.number(quantile, "quantile"), weights=weights)
+
+    def _penalised(self, shape: Shape) -> Array:
+        if not 0 < self.quantile < 1:
+            raise Unsuitable("Pinball cannot set coefficients to zero: one side of 0 is free")
+        return _inputs.entrywise(self.weights, "weights", shape) > 0
+
+
 class NonNegative(ProximalTerm):
     """The constraint ``x >= 0``."""
 

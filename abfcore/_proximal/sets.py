@@ -89,6 +89,9 @@ class Affine(ProximalTerm):
         self.__dict__.update(A=A, b=b)
         self._check(A.shape[1:])
 
+    def _shape_hint(self) -> Shape:
+        return self.A.shape[1:]
+
     def _params(self, shape: Shape) -> dict[str, Any]:
         if math.prod(shape) != self.A.shape[1]:
             raise Unsuitable(f"Affine's A has shape {self.A.shape}, but x has shape {shape}")

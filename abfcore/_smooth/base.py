@@ -15,21 +15,34 @@ class SmoothTerm(Term):
     _vector_spec: native.Spec | None = None  # only for a real vector x, with no labels
     _single = False
     _is_complex = False
+    _has_target = False
     _target: Array | None = None  # as the core takes it; a column per problem in a batch
     _design: Any = None  # for complex data, whose intercept the core does not see
     _features: _labels.Axis = {}  # noqa: RUF012
     _rows: _labels.Axis = {}  # noqa: RUF012
+
+    def _plus(self, other: Term) -> "SmoothTerm":
+        from .sums import SmoothSum
+
+        if not isinstance(other, SmoothTerm):
+            return other._plus(self)  # which says why not
+        return SmoothSum([(1.0, self), (1.0, other)])
+
+    def _scaled(self, factor: float) -> "SmoothTerm":
+        from .sums import SmoothSum
+
+        return SmoothSum([(factor, self)])
 
     def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
         raise NotImplementedError
 
     def _encode_target(self, value: Any) -> Array:
         """A replacement target as the core takes it."""
-        raise TypeError(f"b cannot be given: {self._name} has no target to replace")
+        raise TypeError(f"b cannot be given: {self._title} has no target to replace")
 
     def _first_problem(self) -> "tuple[SmoothTerm, Array]":
         """For a batch: the term for the first column of the target, and a row per column."""
-        raise ValueError(f"f must have a 2-D target, a column per problem; {self._name} has none")
+        raise ValueError(f"f must have a 2-D target, a column per problem; {self._title} has none")
 
     def _intercept(self, x: Array, found: Any, target: Any) -> Any:
         """The intercept that goes with x, given the core's and any replacement target."""

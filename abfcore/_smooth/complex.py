@@ -82,7 +82,7 @@ class ComplexDesign:
         if self.shifted.size:
             apart = self.columns.conj().T @ rows
             x[self.shifted] = apart if self.x_is_complex else apart.real
-        return _inputs.flat_reals(x, self.x_is_complex)
+        return _inputs.flat_reals(x if self.x_is_complex else x.real, self.x_is_complex)
 
     def real_operator(self) -> native.MatrixSpec:
         rows = 2 * int(np.prod(self.target_shape))

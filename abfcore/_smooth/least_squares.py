@@ -13,7 +13,10 @@ from .linear import COMMON, SURVEYED_ENTRIES, LinearTerm
 
 
 class LeastSquares(LinearTerm):
-    """``||A x + intercept - b||**2 / 2``. A 2-D ``b`` makes x a matrix."""
+    """``||A x + intercept - b||**2 / 2``. A 2-D ``b`` makes x a matrix.
+
+    ``A=None`` is the identity: x then has the shape of ``b``, and each entry may have a weight.
+    """
 
     b: Any
     _arguments = ("A", "b", *COMMON)
@@ -51,6 +54,13 @@ class LeastSquares(LinearTerm):
     def _shape_of_x(self, features: int, target_columns: Shape) -> Shape:
         return (features, *target_columns)
 
+    def _read_entries(self, value: Any) -> tuple[Array, Array]:
+        b = _inputs.numeric_array(value, "b")
+        is_complex = self.__dict__["_is_complex"] = b.dtype.kind == "c"
+        if is_complex and self.intercept:
+            raise ValueError("intercept cannot be fitted to a complex b when A is None")
+        return b, _inputs.flat_reals(b, is_complex)
+
     def _bind(self, matrix: Matrix, target: Any) -> native.MatrixSpec:
         if not native.is_ready(target):
             target = _inputs.numeric_array(target, "b")
@@ -66,6 +76,8 @@ class LeastSquares(LinearTerm):
         return design.real_operator()
 
     def _encode_target(self, value: Any) -> Array:
+        if self.A is None:
+            return self._point(value, "b")[0]
         if self._design is not None:
             return self._design.real_target(_inputs.numeric_array(value, "b"))
         if native.is_ready(value) and value.shape == getattr(self._target, "shape", None):
@@ -75,4 +87,4 @@ class LeastSquares(LinearTerm):
     def _intercept(self, x: Array, found: Any, target: Any) -> Any:
         if self._design is not None:
             return self._design.intercept(x, np.asarray(self.b if target is None else target))
-        return np.atleast_1d(found) if x.ndim == 2 else found
+        return np.atleast_1d(found) if x.ndim == 2 and self.A is not None else found

@@ -1,5 +1,6 @@
 """A loss of A x + intercept."""
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,6 +24,7 @@ class LinearTerm(SmoothTerm):
 
     _target_name: ClassVar[str] = "y"
     _row_params: ClassVar[dict[str, Any]] = {}  # other arguments per row, and how each is read
+    _has_target = True
     _target: Array
     _shape: Shape
     _params: dict[str, Any]
@@ -48,12 +50,16 @@ class LinearTerm(SmoothTerm):
         state["intercept"] = params["intercept"] = _inputs.flag(intercept, "intercept")
         state["ridge"] = params["ridge"] = _inputs.number(ridge, "ridge")
         state["_params"] = params
+        if A is None:
+            self._build_on_x(target, weights)
+            return
         if type(A) is not np.ndarray and _inputs.is_dask(A):
             from .._dask.blocks import RowBlocks
 
             state.update({"A": A, self._target_name: target, "sample_weight": weights})
             state["_blocks"] = blocks = RowBlocks(self, A, target, weights)
             state.update(_shape=blocks.shape, _single=blocks.single, _features=blocks.features)
+            state["_has_target"] = False
             return
 
         if not (type(A) is type(target) is np.ndarray and weights is None and len(params) == 2):
@@ -81,6 +87,34 @@ class LinearTerm(SmoothTerm):
             self._params["_survey"] = handle.survey()
         elif encoded.ndim == self._classes == 1 and self._design is None:
             state["_vector_spec"] = spec
+
+    def _build_on_x(self, target: Any, weights: Any) -> None:
+        """A is the identity, so each argument per row has an entry per entry of x."""
+        state, params, name = self.__dict__, self._params, self._target_name
+        labels = _labels.along(0, **{name: target, "sample_weight": weights, **params})
+        _labels.check_order("row", labels)
+        state["_rows"] = state["_features"] = dict(list(labels.items())[:1])
+        single = getattr(target, "dtype", None) in (np.float32, np.complex64)
+        shown, encoded = self._read_entries(target)
+        shape = np.shape(shown)
+        if not shape or not encoded.size:
+            raise ValueError(f"{name} gives the shape of x when A is None, but has shape {shape}")
+        if weights is not None:
+            weights = _inputs.real_array(weights, "sample_weight")
+        state.update({name: shown}, A=None, sample_weight=weights, _matrix=None, _shape=shape)
+        state.update(_target=encoded.reshape(-1), _single=single)
+        for key, read in self._row_params.items():
+            state[key] = read(params[key], key)
+        for key in ("sample_weight", *self._row_params):
+            if state[key] is not None:
+                entries = _inputs.entrywise(state[key], key, shape)
+                params[key] = np.repeat(entries, encoded.size // math.prod(shape))
+        params.update({name: self._target}, identity=True)
+        native.SmoothHandle(native.Spec(self._name, params), encoded.size)
+
+    def _read_entries(self, value: Any) -> tuple[Array, Array]:
+        """The target, when A is None."""
+        return self._read_target(value)
 
     def _read_labels(self, A: Any, row_arguments: dict[str, Any]) -> None:
         rows, features = _labels.along(0, A=A, **row_arguments), _labels.along(1, A=A)
@@ -129,6 +163,8 @@ class LinearTerm(SmoothTerm):
     def _encode_target(self, value: Any) -> Array:
         if self._blocks is not None:
             raise TypeError("b cannot be replaced for a Dask array: build a new term")
+        if self.A is None:
+            return self._point(self._read_target(value)[1], "b")[0]
         encoded = self._read_target(value)[1]
         if encoded.shape != self._target.shape:
             raise ValueError(f"b has shape {encoded.shape}, but must have {self._target.shape}")
@@ -140,11 +176,12 @@ class LinearTerm(SmoothTerm):
         target = self.__dict__[self._target_name]
         if target.ndim != 2 or self._classes > 1:
             return super()._first_problem()
+        columns = np.asarray(target).T
         column = getattr(target, "iloc", target)[:, 0]
         first = type(self)(**{**self.__getstate__(), self._target_name: column})
         first.__dict__["_features"] = self._features
-        if self._design is not None:
-            return first, np.array([first._encode_target(column) for column in target.T])
+        if self._design is not None or self.A is None:
+            return first, np.array([first._encode_target(column) for column in columns])
         return first, np.ascontiguousarray(self._target.T)
 
 

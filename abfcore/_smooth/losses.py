@@ -48,6 +48,9 @@ class Multinomial(LinearTerm):
             raise ValueError(f"y must hold one label per row, but has shape {codes.shape}")
         return _labels.keeping_order(value, "y"), codes
 
+    def _read_entries(self, value: Any) -> tuple[Array, Array]:
+        raise TypeError("A cannot be None for Multinomial, whose rows have an eta per class")
+
     def _shape_of_x(self, features: int, target_columns: Shape) -> Shape:
         return features, self._classes
 

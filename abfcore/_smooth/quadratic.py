@@ -16,6 +16,7 @@ class Quadratic(SmoothTerm):
     Q: Any
     c: Array | None
     _arguments = ("Q", "c")
+    _has_target = True
     _shape: Shape
     _target: Array
     _matrix: native.MatrixSpec

@@ -25,7 +25,7 @@
 extern "C" {
 #endif
 
-#define ABF_API_VERSION 1
+#define ABF_API_VERSION 2
 #define ABF_CAPSULE_NAME "abfcore._C_API"
 
 enum { ABF_OK = 0, ABF_ERROR_ARGUMENT = 1, ABF_ERROR_MEMORY = 2, ABF_ERROR_CALLBACK = 3 };
@@ -36,7 +36,8 @@ enum {
     ABF_MAX_TIME = 2,
     ABF_CALLBACK = 3,
     ABF_STALLED = 4,
-    ABF_DIVERGED = 5
+    ABF_DIVERGED = 5,
+    ABF_INFEASIBLE = 6
 };
 
 enum { ABF_MODE_AUTO = 0, ABF_MODE_CONVEX = 1, ABF_MODE_STRONGLY_CONVEX = 2 };
@@ -86,7 +87,7 @@ typedef struct abf_term {
     const abf_matrix *matrix;
     const abf_param *params;
     int64_t param_count;
-    const struct abf_term *const *parts; /* of "Blocks" and "Shifted" */
+    const struct abf_term *const *parts; /* of "Sum", "Composed", "Blocks" and "Shifted" */
     int64_t part_count;
     abf_smooth_fn smooth; /* of "Smooth" */
     abf_prox_fn prox;     /* of "Prox" */
@@ -115,6 +116,7 @@ typedef struct abf_result {
     double residual;
     int64_t nit, njev;
     const char *message; /* static text */
+    double violation;    /* the largest relative one, of a constraint by x */
 } abf_result;
 
 typedef struct abf_solver abf_solver;
@@ -147,6 +149,10 @@ typedef struct abf_api {
                       abf_error *error);
     int (*prox_value)(abf_prox *prox, const double *x, double *value, abf_error *error);
     void (*prox_destroy)(abf_prox *prox);
+
+    /* After a solve whose g is a "Sum": a subgradient of each part in turn. A "Composed" part has
+       one value per entry of K x, and any other one per entry of x. `count` is their total. */
+    int (*multipliers)(abf_solver *solver, double *out, int64_t count, abf_error *error);
 } abf_api;
 
 /* ABF_INIT(abf_options, options); declares a zeroed struct with its size filled in. */

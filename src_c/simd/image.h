@@ -29,13 +29,14 @@ KERNEL void NAME(step_pairs)(abf_int n, abf_int first, abf_int end, const abf_ve
 #undef NEXT_Z
 
 KERNEL void NAME(image_row)(abf_int n, abf_int count, const double *q, const double *above,
-                            const double *z, double weight, double threshold, double *x)
+                            const double *z, double weight, double threshold, double lower,
+                            double upper, double *x)
 {
     const double *left = q + n - 1;
     SIMD
     for (abf_int j = 0; j < count; j++) {
         double moved = z[j] + weight * ((q[j] - above[j]) + (q[n + j] - left[j]));
-        x[j] = moved - clip(moved, -threshold, threshold);
+        x[j] = clip(moved - clip(moved, -threshold, threshold), lower, upper);
     }
 }
 

@@ -157,13 +157,55 @@ static int prox_alone(void)
     return 0;
 }
 
+/* With x[0] + x[1] <= 0 the answer is (0.6, -0.6), at a price of 0.9. */
+static int sums(void)
+{
+    const double ones[] = {1, 1}, zero = 0, one = 1, none = -INFINITY;
+    const abf_param limits[] = {{"lower", &none, 1}, {"upper", &zero, 1}};
+    const abf_param above[] = {{"lower", &one, 1}, {"upper", &alpha, 1}};
+    double x[2], y[3];
+    abf_solver *solver;
+    ABF_INIT(abf_matrix, A);
+    ABF_INIT(abf_matrix, K);
+    ABF_INIT(abf_result, result);
+    A.rows = 3, A.columns = 2, A.values = by_rows;
+    K.rows = 1, K.columns = 2, K.values = ones;
+    abf_term f = term("LeastSquares", &A, &target), nothing = term("Sum", NULL, NULL);
+    abf_term l1 = term("L1", NULL, &weight), box = term("Box", NULL, limits);
+    abf_term composed = term("Composed", &K, NULL), g = term("Sum", NULL, NULL);
+    const abf_term *inner[] = {&box}, *parts[] = {&composed, &l1};
+    box.param_count = 2;
+    composed.parts = inner, composed.part_count = 1;
+    g.parts = parts, g.part_count = 2;
+    CHECK(!abf->create(&f, &g, 2, NULL, &solver, NULL));
+    CHECK(!abf->solve(solver, x, NULL, &result, NULL) && result.status == ABF_CONVERGED);
+    CHECK(NEAR(x, 0.6, -0.6) && result.violation < 1e-14 && result.gap < 1e-12);
+    CHECK(!abf->multipliers(solver, y, 3, NULL) && NEAR(y, 0.9, 1.5) && fabs(y[2] + 1.5) < 1e-9);
+    CHECK(abf->multipliers(solver, y, 2, NULL) && abf->multipliers(solver, NULL, 3, NULL));
+    result.size = offsetof(abf_result, violation), result.violation = -1; /* as in version 1 */
+    CHECK(!abf->solve(solver, x, NULL, &result, NULL) && result.violation == -1);
+    abf->destroy(solver);
+
+    l1.name = "Box", l1.params = above, l1.param_count = 2;
+    CHECK(!abf->minimize(&nothing, &g, 2, NULL, x, NULL, &result, NULL));
+    CHECK(result.status == ABF_INFEASIBLE);
+    composed.matrix = NULL;
+    CHECK(abf->create(&f, &g, 2, NULL, &solver, NULL) == ABF_ERROR_ARGUMENT);
+    parts[0] = NULL;
+    CHECK(abf->create(&f, &g, 2, NULL, &solver, NULL) == ABF_ERROR_ARGUMENT);
+    parts[0] = &g, g.part_count = 1;
+    CHECK(abf->create(&f, &g, 2, NULL, &solver, NULL) == ABF_ERROR_ARGUMENT);
+    return 0;
+}
+
 static PyObject *run(PyObject *module, PyObject *unused)
 {
     int line;
     (void)module, (void)unused;
     Py_BEGIN_ALLOW_THREADS
     (void)((line = formats_and_modes()) || (line = updates_and_errors())
-           || (line = own_functions()) || (line = prox_alone()) || (line = shifted_column()));
+           || (line = own_functions()) || (line = prox_alone()) || (line = shifted_column())
+           || (line = sums()));
     Py_END_ALLOW_THREADS
     return PyLong_FromLong(line);
 }

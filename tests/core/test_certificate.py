@@ -19,7 +19,7 @@ FAR = {
     **dict.fromkeys(["residual", "pull", "factor", "error"], 1.0),
     **dict.fromkeys(["gap", "presumed_gap", "estimated_gap", "roundings", "stuck_roundings"], 1e9),
     **dict.fromkeys(["has_iterative_prox", "rounding_matters"], False),
-    **{"objective": 10, "size": 2, "allowance": 0, "bound": 0},
+    **{"objective": 10, "size": 2, "allowance": 0, "bound": 0, "violation": 0},
     **{"expects_gap": True, "is_exact": True},
 }
 GAP = {"gap": 2e-8, "presumed_gap": 2e-8}
@@ -34,6 +34,7 @@ ESTIMATE = {"expects_gap": False, "estimated_gap": 2e-8, "error": 1e-8}
         (GAP | {"error": 1e-8, "size": 1.9}, "tried", "go on"),
         (GAP | {"error": 1e-8, "size": 0, "allowance": 2e-8}, "", "by gap"),
         (GAP, "", "go on"),
+        (GAP | {"violation": 2e-9}, "stuck scrutinised tried", "go on"),
         (GAP, "tried", "by gap"),
         (GAP | {"residual": np.inf}, "", "by gap"),
         (GAP | {"objective": np.nan}, "tried", "go on"),

@@ -95,7 +95,7 @@ def test_an_older_table_is_a_clear_import_error(checks_folder, monkeypatch):
     )
     other = checks_folder / "other"
     shutil.copytree(checks_folder, other)
-    with pytest.raises(ImportError, match=r"needs version 1 .* has version 0"):
+    with pytest.raises(ImportError, match=r"needs version 2 .* has version 0"):
         load(other, "capi_checks")
 
 

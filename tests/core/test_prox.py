@@ -47,7 +47,7 @@ def test_pickle(entry, rng):
     v = rng.normal(size=entry.shape)
     clone = pickle.loads(pickle.dumps(entry.term))
     np.testing.assert_array_equal(clone.prox(v), entry.term.prox(v))
-    assert repr(clone).startswith(type(entry.term).__name__)
+    assert type(clone) is type(entry.term) and repr(clone) == repr(entry.term)
 
 
 def problems(entry):
@@ -159,3 +159,20 @@ def test_one_weight_for_all_entries_equals_one_for_each(n, rng, simd_path):
         v = rng.normal(size=n)
         np.testing.assert_allclose(shared.prox(v, 0.7), each.prox(v, 0.7), rtol=1e-14)
         assert abf.minimize(f, shared).fun == pytest.approx(abf.minimize(f, each).fun, rel=1e-8)
+
+
+@pytest.mark.parametrize("isotropic", [False, True])
+@pytest.mark.parametrize("axis", [None, 0, 1, -1])
+def test_total_variation_of_any_rank(isotropic, axis, rng):
+    v, x = rng.normal(size=(3, 4, 5)), cp.Variable(60)
+    units, planes = np.eye(60).reshape(3, 4, 5, 60), []
+    for along in {0, 1, 2} - {axis and axis % 3}:
+        steps = np.diff(units, axis=along, append=units.take([-1], along))
+        planes += [steps] if axis is None else list(np.moveaxis(steps, axis % 3, 0))
+    stacked = cp.vstack([plane.reshape(-1, 60) @ x for plane in planes])
+    variation = cp.sum(cp.norm(stacked, 2, axis=0) if isotropic else cp.abs(stacked))
+    cp.Problem(cp.Minimize(cp.sum_squares(x - v.ravel()) / 2 + 0.3 * variation)).solve(cp.CLARABEL)
+    g = abf.TotalVariation(0.3, isotropic=isotropic, channel_axis=axis)
+    assert g(x.value.reshape(v.shape)) == pytest.approx(0.3 * variation.value)
+    for found in g.prox(v), abf.minimize(abf.LeastSquares(None, v), g + abf.Box(-9, 9)).x:
+        np.testing.assert_allclose(found.ravel(), x.value, atol=1e-3)

@@ -174,3 +174,30 @@ def test_the_logistic_sum_keeps_its_digits_over_many_rows(rows, margins, rng, si
     margin, signs = rng.uniform(*margins, rows), (-1.0) ** np.arange(rows)
     f = abf.Logistic((signs * margin)[:, None], signs)
     assert f(np.ones(1)) == pytest.approx(np.logaddexp(0, -margin).sum(), rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("name", sorted(set(LOSSES) - {"Multinomial", "MultiTarget"}))
+def test_none_is_the_identity(name):
+    f, twin = (LOSSES[name].build(M, sample_weight=WEIGHTS) for M in (None, np.eye(len(A))))
+    g = abf.TotalVariation(0.3) + abf.Box(0.1, 2)
+    assert abf.minimize(f, g).fun == pytest.approx(abf.minimize(twin, g).fun, rel=1e-8)
+
+
+def test_matrix_completion_with_a_weight_per_entry(rng):
+    truth, known = np.outer(*rng.normal(size=(2, 12))), rng.random((12, 12)) < 0.7
+    result = abf.minimize(abf.LeastSquares(None, truth * known, known), abf.Nuclear(1e-3))
+    np.testing.assert_allclose(result.x, truth, atol=0.01)
+
+
+@pytest.mark.parametrize("name", LOSSES)
+@pytest.mark.parametrize("g", [abf.L1(0.5, positive=True), abf.L2Norm(1) + abf.Box(0, 0.3)])
+def test_a_sum_of_losses_is_the_loss_of_all_their_weight(name, g):
+    loss = LOSSES[name]
+    matrix = abs(A) if loss.positive else A
+    f = loss.build(matrix, intercept=True, ridge=0.2)
+    expected = abf.minimize(f, (1 / 3) * g)
+    assert abf.minimize(3 * f, g).fun == pytest.approx(3 * expected.fun, rel=1e-8)
+    f = loss.build(matrix, ridge=0.2)
+    pull = abf.LeastSquares(None, np.zeros_like(expected.x))
+    found = abf.minimize(0.5 * loss.build(matrix) + loss.build(matrix) * 2.5 + 0.6 * pull, g)
+    assert found.fun == pytest.approx(3 * abf.minimize(f, (1 / 3) * g).fun, rel=1e-8)

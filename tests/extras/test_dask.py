@@ -9,6 +9,7 @@ import scipy.sparse
 from catalogue import COUNTS, LOSSES, SIGNS, WEIGHTS, A, B
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import aslinearoperator
 
 import abfcore as abf
 from abfcore import estimators
@@ -158,3 +159,13 @@ def test_a_numpy_target_travels_once(client, recwarn):
     recwarn.clear()
     assert abf.minimize(f).x[0] == pytest.approx((rows - 1) / 2)
     assert not [warning for warning in recwarn if "large graph" in str(warning.message)]
+
+
+@pytest.mark.parametrize("K", [A[:2], aslinearoperator(A[:2])])
+def test_a_sum_of_terms(K):
+    g = abf.L1(0.5) + abf.Composed(abf.Box(0.1, 0.2), K)
+    found, expected = (
+        abf.minimize(abf.Logistic(M, SIGNS, intercept=True) + abf.Quadratic(np.eye(6)), g)
+        for M in (da.from_array(A, UNEVEN), A)
+    )
+    assert found.fun == pytest.approx(expected.fun, rel=1e-7) and found.violation <= 1e-9

@@ -6,5 +6,6 @@
 from .cases import draw_case
 from .disguises import solve_in_disguise
 from .judging import judge
+from .sums import judge_sum
 
-__all__ = ["draw_case", "judge", "solve_in_disguise"]
+__all__ = ["draw_case", "judge", "judge_sum", "solve_in_disguise"]

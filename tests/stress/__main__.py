@@ -1,21 +1,31 @@
 import argparse
 import sys
 from collections import Counter, defaultdict
+from functools import partial
 from multiprocessing import Pool
 
 from .judging import UNSURE, judge
+from .sums import judge_sum
 
-MOST_UNSOLVED = 0.002
+# Each kind has its judge, and the share of problems that may end unsolved.
+KINDS = {
+    "plain": (judge, 0.002),
+    "sums": (judge_sum, 0.002),
+    "padded": (partial(judge, is_summed=True), 0.01),
+}
 
 parser = argparse.ArgumentParser()
 parser.add_argument("count", type=int, nargs="?", default=50_000)
 parser.add_argument("--first", type=int, default=0, help="the first seed")
+parser.add_argument("--kind", choices=KINDS, default="plain")
 arguments = parser.parse_args()
 
 if __name__ == "__main__":
     seeds, by_outcome = range(arguments.first, arguments.first + arguments.count), defaultdict(list)
+    judge_seed, most_unsolved = KINDS[arguments.kind]
     with Pool() as pool:
-        for seed, outcome in zip(seeds, pool.imap(judge, seeds, chunksize=20), strict=True):
+        outcomes = pool.imap(judge_seed, seeds, chunksize=20)
+        for seed, outcome in zip(seeds, outcomes, strict=True):
             by_outcome[outcome].append(seed)
     tally = Counter({outcome: len(found) for outcome, found in by_outcome.items()})
     for outcome, count in tally.most_common():
@@ -24,4 +34,4 @@ if __name__ == "__main__":
     solvable = len(seeds) - sum(count for outcome, count in tally.items() if UNSURE in outcome)
     unsolved = (solvable - false - tally["converged"]) / solvable
     print(f"false: {false}; unsolved among those with a minimiser: {unsolved:.3%}")
-    sys.exit(bool(false) or unsolved >= MOST_UNSOLVED)
+    sys.exit(bool(false) or unsolved >= most_unsolved)

@@ -31,6 +31,7 @@ class Case:
     kind: str
     penalty: Penalty
     shape: tuple
+    is_summed: bool = False  # g gets a term of no weight, and so takes the way of sums
 
     def smooth(self, x, intercept):
         """The value, and the gradients in x and in the intercept."""

@@ -19,6 +19,7 @@ LAYOUTS = [np.ascontiguousarray, np.asfortranarray, scipy.sparse.csr_array, scip
 LAYOUTS += [*LAYOUTS, aslinearoperator]
 LARGE_MEANS = [2024, 20240000, 1.7e9, 1.7e12]
 OWN_PARAMETER = {"Huber": "delta", "Tweedie": "power", "KullbackLeibler": "background"}
+NO_ROWS = ("Prox", "Nuclear", "PSDCone", "SortedL1")
 DASK_SHARE = 0.003  # it is slow
 LONGEST_SOLVE = 30  # seconds
 
@@ -210,6 +211,8 @@ def ask(case, told, rng, options):
     else:
         f = as_loss(case, told, matrix, told.y)
     g = case.penalty.term(told.unit, told.size)
+    if case.is_summed and g is not None and g._name not in NO_ROWS:
+        g = g + abf.Composed(abf.L1(0.0), np.ones(case.shape[0]))
     x0 = np.zeros(case.shape) if isinstance(f, abf.Smooth) else None
     if rng.random() < 0.2:
         x0 = rng.normal(size=case.shape) * told.unit / np.sqrt(len(told.shifts))

@@ -16,6 +16,7 @@ from .disguises import solve_in_disguise
 TOL = 1e-8
 UNSURE = "perhaps no minimiser"
 UNSURE_ITERATIONS = 3000  # they could go on for ever
+LARGEST_SUMMED = 500  # entries of x
 SECOND_ITERATIONS = 10_000  # a second opinion is judged, but not counted if it is unsolved
 
 
@@ -148,10 +149,11 @@ def solve_and_judge(case, rng):
     return answers, values, lowest, faults
 
 
-def judge(seed, size=None):
+def judge(seed, size=None, is_summed=False):
     """The status of the first answer, marked if UNSURE, or a phrase that starts with "FALSE"."""
     rng = np.random.default_rng(seed)
     case = draw_case(rng, size)
+    case.is_summed = is_summed and np.prod(case.shape) < LARGEST_SUMMED
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         answers, _, _, faults = solve_and_judge(case, rng)
     rays = ["no minimiser" in answer.message for answer in answers]

@@ -88,7 +88,8 @@ cdef double estimate_gap(Certificate* self, const Candidate* point) noexcept nog
     if p.g.is_iterative:
         if not point.is_from_step or p.report.nit < SHORTEST_TRAIL:
             return INFINITY
-        return residual * TRAVEL_MARGIN * recent_travel(&self.trail)
+        return residual * TRAVEL_MARGIN * max(recent_travel(&self.trail),
+                                              residual / self.trail.least_curvature)
     if not p.f.norms:  # the error of the caller's own f already rests on the least curvature
         return 0
     if point.is_from_step and not p.g.subgradient:  # ABF may have measured a model's residual
@@ -196,8 +197,10 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
     cdef Tally tally
     f.gauge(f, point.x)
     found.is_exact = f.last.exact
-    found.expects_gap, found.has_iterative_prox = self.expects_gap, p.g.is_iterative
+    found.expects_gap = self.expects_gap
+    found.has_iterative_prox = p.g.is_iterative and not sum_is_solved_directly(p.sum)
     tally.slack = p.scale * prox_error(p.g).slack if point.is_from_step else 0
+    found.violation = prox_error(p.g).violation
     measure_objective(self, &point, &tally)
     cdef bint has_subgradient = find_subgradient(self, &point)
     measure_gap(self, &point, &tally)
@@ -209,6 +212,8 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
             weigh_by_columns(self, &point, isfinite(tally.dual_gap))
         else:
             weigh_by_curvature(self, point.abf)
+        if p.g.is_iterative and is_linear(f):  # it has no scale, and g alone sets the step
+            found.error = 0
     weigh_objective(self, &tally)
     found.rounding_matters = rounding_matters(self, point.x, tally.decrease)
     found.factor = shrinkage_needed(self, &tally)

@@ -35,8 +35,17 @@ cdef void measure_null_point(Certificate* self) noexcept nogil:
     null.is_measured = f.norms and not halted(&p.env)  # the caller's f may change between solves
 
 
+cdef void measure_null_value(Certificate* self) noexcept nogil:
+    """The same in mid-solve, where the point must stay."""
+    cdef Problem* p = self.problem
+    locate_null_point(p, self.null.x)
+    self.null.penalty = penalty(p.g, 1, self.null.x)
+    self.null.value = evaluate(&p.evaluator, self.null.x, self.subgradient)
+    self.null.is_measured = not halted(&p.env)
+
+
 cdef void forget_null_point(Certificate* self) noexcept nogil:
-    self.null.is_measured = False
+    self.null.is_measured = self.null.has_origin = False
 
 
 cdef inline double null_objective(Certificate* self) noexcept nogil:

@@ -10,7 +10,7 @@ cdef struct Ray:
 
 
 cdef bint may_recede(Problem* p) noexcept nogil:
-    if proven_mu(p) > 0 or p.g.is_opaque or (p.g.is_bounded and p.scale > 0):
+    if proven_mu(p) > 0 or p.g.is_opaque or p.g.may_violate or (p.g.is_bounded and p.scale > 0):
         return False
     return p.f.may_be_unbounded or (
         p.f.has_asymptote and (p.g.loose or not p.g.polar or p.scale == 0))

@@ -1,6 +1,7 @@
 # Larger allowances stall less often, and accept less accurate points.
 cdef double ROUNDING = 8  # epsilons of error allowed in a gradient or a value
 cdef double STUCK_ROUNDING = 2048  # rounding levels are estimates: allowed once nothing improves
+cdef double RESIDUAL_ROUNDING = 128  # epsilons left by a solve with the rows of a sum
 cdef double VALUE_REACH = 1e3  # times |x|: how far a value is believed to show cancellation
 cdef double CURVATURE_SPREAD = 1e4  # over the last step's: any more belongs to a place left behind
 cdef double NEGLIGIBLE = 1e-3  # times the tolerance: a decrease that refinement may leave

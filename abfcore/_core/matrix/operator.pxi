@@ -36,6 +36,8 @@ cdef int check_adjoint(Matrix* self, const char* name) noexcept nogil:
     cdef double* ax = r + m
     cdef double* atr = ax + m
     fill_random(m + n, &seed, x)
+    if self.focus:
+        self.focus(self, x, 1)
     self.multiply(self, x, 0, m, ax)
     self.adjoint(self, r, 0, m, atr)
     cdef double mismatch = fabs(dot(m, ax, r) - dot(n, x, atr))

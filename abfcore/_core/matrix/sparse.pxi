@@ -324,3 +324,27 @@ cdef Matrix* make_sparse(Env* env, const abf_matrix* spec, const char* name) noe
     sparse_set_size(self, spec.columns,
                     self.ops.start(self.data, lines) - self.ops.start(self.data, 0))
     return &self.base
+
+
+cdef Matrix* make_identity(Env* env, idx order) noexcept nogil:
+    cdef Sparse* self = sparse_new(env, abf_sparse_kernels_for(False, True, True), order, True)
+    cdef double* ones = doubles(env, order)
+    cdef idx* counting = integers(env, order + 1)
+    cdef idx i
+    if env.error.code:
+        return NULL
+    fill(order, 1, ones)
+    for i in range(order + 1):
+        counting[i] = i
+    self.data = abf_sparse(ones, counting, counting)
+    sparse_set_size(self, order, order)
+    return &self.base
+
+
+cdef Entries row_entries(Matrix* self, idx row, double* line) noexcept nogil:
+    if self.pack != sparse_pack:
+        read_row(self, row, line)
+        return Entries(self.columns, NULL, line)
+    cdef abf_subset rows = (<Sparse*> self).owned
+    return Entries(rows.starts[row + 1] - rows.starts[row], rows.indices + rows.starts[row],
+                   rows.values + rows.starts[row])

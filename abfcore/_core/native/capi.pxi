@@ -1,6 +1,7 @@
 # The function table of abfcore.h.
 
 cdef double LONE_PROX_SLACK = 1e-6
+cdef size_t FIRST_RESULT_SIZE = sizeof(abf_result) - sizeof(double)  # in version 1
 
 cdef struct LoneProx:
     Env env
@@ -73,7 +74,7 @@ cdef int api_set_start(abf_solver* solver, const double* x0, idx n,
 
 cdef int api_solve(abf_solver* solver, double* x, double* intercept, abf_result* result,
                    abf_error* error) noexcept nogil:
-    if not solver or not x or (result and result.size < sizeof(abf_result)):
+    if not solver or not x or (result and result.size < FIRST_RESULT_SIZE):
         return report_alone(ABF_ERROR_ARGUMENT, error)
     cdef Problem* p = &(<Solver*> solver).problem
     if not solver_solve(<Solver*> solver):
@@ -83,6 +84,14 @@ cdef int api_solve(abf_solver* solver, double* x, double* intercept, abf_result*
         if result:
             fill_result(<Solver*> solver, result)
     return report(&p.env, error)
+
+
+cdef int api_multipliers(abf_solver* solver, double* out, idx count,
+                         abf_error* error) noexcept nogil:
+    if not solver or not out:
+        return report_alone(ABF_ERROR_ARGUMENT, error)
+    solver_multipliers(<Solver*> solver, out, count)
+    return report(&(<Solver*> solver).problem.env, error)
 
 
 cdef void api_destroy(abf_solver* solver) noexcept nogil:
@@ -107,7 +116,8 @@ cdef void api_prox_destroy(abf_prox* prox) noexcept nogil:
 
 
 cdef void limit_lone_error(LoneProx* self, double relative, double sufficient) noexcept nogil:
-    cdef ErrorLimit limit = ErrorLimit(0, relative, sufficient, DEFAULT_ERROR_LIMIT.iterations)
+    cdef ErrorLimit limit = DEFAULT_ERROR_LIMIT
+    limit.relative, limit.sufficient = relative, sufficient
     if self.term.is_iterative:
         self.term.limit_error(self.term, &limit)
 
@@ -121,7 +131,7 @@ cdef int api_prox_create(const abf_term* g, idx rows, idx columns, abf_prox** ou
     if not self:
         return report_alone(ABF_ERROR_MEMORY, error)
     env_init(&self.env)
-    self.term = make_prox(&self.env, g, rows * columns, columns, 0)
+    self.term = build_prox(&self.env, g, rows * columns, columns).g
     self.ones = doubles(&self.env, 2 * rows * columns)
     cdef int code = report(&self.env, error)
     if code:
@@ -143,6 +153,8 @@ cdef int api_prox_apply(abf_prox* prox, const double* v, double step, double* ou
             or check_values(&self.env, "v", self.term.size, v, FINITE)):
         copy(self.term.size, v, self.input)
         self.term.apply(self.term, self.input, step, self.ones, out)
+        if prox_error(self.term).is_infeasible:
+            reject(&self.env, "g", "is infeasible: its constraints cannot all hold")
     return report(&self.env, error)
 
 
@@ -176,5 +188,6 @@ api_table.prox_create = api_prox_create
 api_table.prox_apply = api_prox_apply
 api_table.prox_value = api_prox_value
 api_table.prox_destroy = api_prox_destroy
+api_table.multipliers = api_multipliers
 
 c_api = PyCapsule_New(&api_table, ABF_CAPSULE_NAME, NULL)

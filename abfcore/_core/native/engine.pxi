@@ -1,6 +1,8 @@
 # A solver held by Python. One thread at a time may use it.
 
-STATUS_NAMES = ("converged", "max_iter", "max_time", "callback", "stalled", "diverged")
+STATUS_NAMES = (
+    "converged", "max_iter", "max_time", "callback", "stalled", "diverged", "infeasible",
+)
 cdef tuple statuses = STATUS_NAMES
 cdef dict messages = {}
 
@@ -61,6 +63,7 @@ cdef class Engine:
     cdef bint solve_into(self, double* x, abf_result* result) noexcept nogil:
         """Returns whether x was rounded to single precision."""
         cdef bint rounded = False
+        result.size = sizeof(abf_result)
         if not solver_solve(self.solver):
             copy(self.problem.size, self.problem.point.x, x)
             rounded = self.single and round_to_single(self.solver, x)
@@ -110,8 +113,19 @@ cdef class Engine:
             result.fun, result.status == ABF_CONVERGED, statuses[result.status],
             message_text(result.message), None if isnan(result.gap) else result.gap,
             result.residual, result.nit, result.njev,
-            "convex" if result.mode == ABF_MODE_CONVEX else "strongly_convex",
+            "convex" if result.mode == ABF_MODE_CONVEX else "strongly_convex", None,
+            result.violation,
         )
+
+    def multipliers(self):
+        """Those of all parts of a sum, in one vector."""
+        cdef idx count = multiplier_count(self.problem.sum) if self.problem.sum else 0
+        found = new_vector(count, NULL)
+        cdef double* out = data_of(found)
+        with nogil:
+            solver_multipliers(self.solver, out, count)
+        self.check()
+        return found
 
     def solve_each(self, targets, starts, answers, reports):
         """Independent solves, one per row of each array. starts may be None.

@@ -97,9 +97,11 @@ cdef class ProxHandle:
         return g.polar(g, ready_data(v, g.size)) if g.polar else INFINITY
 
 
-def check_matrix(MatrixSpec spec not None, str name):
+def check_matrix(MatrixSpec spec not None, str name, bint with_products=False):
     cdef Env env
     env_init(&env)
-    make_matrix(&env, &spec.matrix, PyUnicode_AsUTF8(name))
+    cdef Matrix* matrix = make_matrix(&env, &spec.matrix, PyUnicode_AsUTF8(name))
+    if matrix and with_products:
+        check_adjoint(matrix, PyUnicode_AsUTF8(name))
     env_free(&env)
     raise_error(&env)

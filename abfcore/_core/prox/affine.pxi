@@ -50,6 +50,14 @@ cdef void affine_face(Prox* base, const ProxCall* call, Face* out) noexcept nogi
             extend_line(&out.couplings, first + i, basis[k * base.size + i])
 
 
+cdef void affine_as_rows(Prox* base, Rows* out) noexcept nogil:
+    cdef Affine* self = <Affine*> base
+    cdef idx k
+    for k in range(self.rank):
+        add_row(out, equal_to(self.coordinates[k]))
+        add_entries(out, base.size, NULL, <const double*> self.basis.values + k * base.size)
+
+
 cdef Prox* make_affine(Params* params, idx size, idx width) noexcept nogil:
     cdef Env* env = params.env
     cdef Prox* base = new_prox(env, sizeof(Affine), size, width)
@@ -97,5 +105,6 @@ cdef Prox* make_affine(Params* params, idx size, idx width) noexcept nogil:
     base.value = affine_value
     base.fit_metric = uniform_metric
     base.face = affine_face
+    base.as_rows = affine_as_rows
     base.most_couplings = max(1, self.rank)
     return base

@@ -5,6 +5,7 @@ cdef struct CallbackProx:
     abf_prox_fn prox
     abf_value_fn value
     void* context
+    double factor
 
 
 cdef void callback_apply(Prox* base, const double* z, double t, const double* metric,
@@ -12,7 +13,8 @@ cdef void callback_apply(Prox* base, const double* z, double t, const double* me
     cdef CallbackProx* self = <CallbackProx*> base
     if not all_finite(base.size, z):
         fill(base.size, NAN, out)
-    elif base.env.error.code or self.prox(base.size, z, t * metric[0], out, self.context):
+    elif base.env.error.code or self.prox(base.size, z, self.factor * t * metric[0], out,
+                                          self.context):
         fail(base.env, ABF_ERROR_CALLBACK, "the prox function", "reported an error")
         fill(base.size, NAN, out)
     interrupted(base.env, 2e4)
@@ -25,7 +27,7 @@ cdef double callback_value(Prox* base, const double* x, double tolerance) noexce
         fail(base.env, ABF_ERROR_CALLBACK, "the value function", "reported an error")
         return NAN
     # The output of a prox is feasible, even if rounding makes the caller's own test fail.
-    return 0 if result == INFINITY and tolerance == INFINITY else result
+    return 0 if result == INFINITY and tolerance == INFINITY else self.factor * result
 
 
 cdef Prox* make_callback_prox(Params* params, idx size, idx width) noexcept nogil:
@@ -36,6 +38,7 @@ cdef Prox* make_callback_prox(Params* params, idx size, idx width) noexcept nogi
     self.prox = params.term.prox
     self.value = params.term.value
     self.context = params.term.context
+    self.factor = scalar_param(params, "factor", 1, POSITIVE)
     if not self.prox:
         reject(params.env, "Prox", "needs a function in `prox`")
     base.is_opaque = True

@@ -116,6 +116,21 @@ cdef void combined_face(Prox* base, const ProxCall* call, Face* out) noexcept no
             variables.indices[p] = self.parts[k].entries[variables.indices[p]]
 
 
+cdef void combined_as_rows(Prox* base, Rows* out) noexcept nogil:
+    cdef Combined* self = <Combined*> base
+    cdef Part* part
+    cdef idx k, first, i, p
+    for k in range(self.part_count):
+        part, first = &self.parts[k], out.count
+        part.term.as_rows(part.term, out)
+        for i in range(first, out.count):
+            out.row[i].is_run = False
+            for p in range(out.starts[i], out.starts[i + 1]):
+                if out.indices[p] < part.term.size:
+                    out.indices[p] = part.entries[out.indices[p]]
+                    out.row[i].center += out.values[p] * self.center[out.indices[p]]
+
+
 cdef void combined_limit_error(Prox* base, const ErrorLimit* limit) noexcept nogil:
     cdef Combined* self = <Combined*> base
     cdef idx k
@@ -126,11 +141,12 @@ cdef void combined_limit_error(Prox* base, const ErrorLimit* limit) noexcept nog
 
 cdef ProxError combined_last_error(Prox* base) noexcept nogil:
     cdef Combined* self = <Combined*> base
-    cdef ProxError error = ProxError(0, False), part
+    cdef ProxError error = ProxError(0, 0, INFINITY, False, False), part
     cdef idx k
     for k in range(self.part_count):
         part = prox_error(self.parts[k].term)
-        error = ProxError(error.slack + part.slack, error.fell_short or part.fell_short)
+        error.slack += part.slack
+        error.fell_short |= part.fell_short
     return error
 
 
@@ -166,6 +182,7 @@ cdef Prox* combined_finish(Combined* self) noexcept nogil:
     base.polar = combined_polar
     base.fenchel = combined_fenchel
     base.face = combined_face
+    base.as_rows = combined_as_rows
     base.limit_error = combined_limit_error
     base.last_error = combined_last_error
     for k in range(self.part_count):
@@ -181,6 +198,8 @@ cdef Prox* combined_finish(Combined* self) noexcept nogil:
             base.polar = NULL
         if not term.face:
             base.face = NULL
+        if not term.as_rows:
+            base.as_rows = NULL
         base.most_couplings = max(base.most_couplings, term.most_couplings)
         for i in range(term.size):
             entry = self.parts[k].entries[i]
@@ -193,8 +212,8 @@ cdef Prox* combined_finish(Combined* self) noexcept nogil:
 cdef Combined* combined_new(Params* params, idx size, idx width) noexcept nogil:
     cdef Env* env = params.env
     cdef const abf_term* term = params.term
-    if not 0 <= term.part_count <= size or (term.part_count and not term.parts):
-        reject(env, term.name, "has null parts, or more parts than x has entries")
+    if term.part_count > size:
+        reject(env, term.name, "has more parts than x has entries")
         return NULL
     cdef Combined* self = <Combined*> new_prox(env, sizeof(Combined), size, width)
     if not self:
@@ -210,7 +229,7 @@ cdef Combined* combined_new(Params* params, idx size, idx width) noexcept nogil:
     return self
 
 
-cdef Prox* make_shifted(Params* params, idx size, idx width, int depth) noexcept nogil:
+cdef Prox* make_shifted(Params* params, idx size, idx width, Nest nest) noexcept nogil:
     cdef Combined* self = combined_new(params, size, width)
     cdef idx i
     if self and params.term.part_count != 1:
@@ -221,47 +240,56 @@ cdef Prox* make_shifted(Params* params, idx size, idx width, int depth) noexcept
     spread_param(params, "center", REQUIRED, FINITE, size, width, self.center)
     for i in range(size):
         entries[i] = i
-    self.parts[0] = Part(make_prox(params.env, params.term.parts[0], size, width, depth + 1),
-                         entries)
+    self.parts[0] = Part(make_prox(params.env, params.term.parts[0], size, width, nest), entries)
     self.part_count = 1
     return combined_finish(self)
 
 
-cdef Prox* make_blocks(Params* params, idx size, idx width, int depth) noexcept nogil:
+cdef idx* read_blocks(Params* params, idx size, idx width, const double** sizes) noexcept nogil:
     """`indices` lists the rows of each part in turn, and `sizes` how many each has."""
     cdef Env* env = params.env
-    cdef Combined* self = combined_new(params, size, width)
-    cdef idx rows = size // width, count = params.term.part_count, listed = 0, k, p, j
-    cdef const double* sizes = exact_param(params, "sizes", count, POSITIVE, count > 0)
+    cdef idx rows = size // width, count = params.term.part_count, listed = 0, k, j
     cdef const abf_param* indices = find_param(params, "indices")
-    cdef idx* entries = integers(env, size)
+    sizes[0] = exact_param(params, "sizes", count, POSITIVE, count > 0)
+    cdef idx* entries = integers(env, size + rows)
     if env.error.code:
         return NULL
-    cdef double* taken = self.first
-    if count and (not indices or total(count, sizes) != indices.count):
-        reject(env, "indices", "must be as long as the sum of sizes")
-        return NULL
-    for p in range(indices.count if count else 0):
-        if not is_index(indices.values[p], rows) or taken[<idx> indices.values[p]]:
-            reject(env, "indices", "of the blocks must lie within x, and must not overlap")
-            return NULL
-        taken[<idx> indices.values[p]] = 1
-        for j in range(width):
-            entries[p * width + j] = <idx> indices.values[p] * width + j
+    cdef idx* taken = entries + size
     for k in range(count):
-        if not is_index(sizes[k], rows + 1):
+        if not is_index(sizes[0][k], rows + 1):
             reject(env, "sizes", "must hold whole numbers")
-            return NULL
+    if count and (not indices or total(count, sizes[0]) != indices.count):
+        reject(env, "indices", "must be as long as the sum of sizes")
+    for k in range(indices.count if count and not env.error.code else 0):
+        if not is_index(indices.values[k], rows) or taken[<idx> indices.values[k]]:
+            reject(env, "indices", "of the blocks must lie within x, and must not overlap")
+            break
+        taken[<idx> indices.values[k]] = True
+        for j in range(width):
+            entries[listed] = <idx> indices.values[k] * width + j
+            listed += 1
+    for k in range(size):
+        if not taken[k // width]:
+            entries[listed] = k
+            listed += 1
+    return NULL if env.error.code else entries
+
+
+cdef Prox* make_blocks(Params* params, idx size, idx width, Nest nest) noexcept nogil:
+    cdef Env* env = params.env
+    cdef Combined* self = combined_new(params, size, width)
+    cdef const double* sizes = NULL
+    cdef idx* entries = read_blocks(params, size, width, &sizes) if self else NULL
+    cdef idx count = params.term.part_count, listed = 0, k
+    if not entries:
+        return NULL
+    for k in range(count):
         self.parts[k] = Part(
-            make_prox(env, params.term.parts[k], <idx> sizes[k] * width, width, depth + 1),
+            make_prox(env, params.term.parts[k], <idx> sizes[k] * width, width, nest),
             entries + listed)
         listed += <idx> sizes[k] * width
     self.part_count = count
     if listed < size:  # the rest is free
         self.parts[count] = Part(make_zero(env, size - listed, width), entries + listed)
         self.part_count += 1
-        for p in range(size):
-            if not taken[p // width]:
-                entries[listed] = p
-                listed += 1
     return combined_finish(self)

@@ -18,12 +18,19 @@ cdef double second_order_value(Prox* self, const double* x, double tolerance) no
     return indicator(norm(self.size - 1, x + 1) - x[0], fabs(x[0]), tolerance)
 
 
+cdef void second_order_as_rows(Prox* self, Rows* out) noexcept nogil:
+    cdef idx i
+    for i in range(self.size):
+        add_lone_row(out, in_cone(IN_CONE if i else self.size, 0), i)
+
+
 cdef Prox* make_second_order_cone(Params* params, idx size, idx width) noexcept nogil:
     cdef Prox* self = new_prox(params.env, sizeof(Prox), size, width)
     if self:
         self.apply = second_order_apply
         self.value = second_order_value
         self.fit_metric = uniform_metric
+        self.as_rows = second_order_as_rows
     return self
 
 
@@ -48,7 +55,13 @@ cdef double monotone_value(Prox* self, const double* x, double tolerance) noexce
 
 
 cdef void monotone_face(Prox* self, const ProxCall* call, Face* out) noexcept nogil:
-    face_of_runs(self, call.x, NULL, False, out)
+    face_of_runs(self, call.x, NULL, False, -INFINITY, INFINITY, out)
+
+
+cdef void monotone_as_rows(Prox* self, Rows* out) noexcept nogil:
+    cdef idx i
+    for i in range(1, self.size):
+        add_pair_row(out, at_most(0), i - 1, i)
 
 
 cdef Prox* make_monotone(Params* params, idx size, idx width) noexcept nogil:
@@ -59,4 +72,5 @@ cdef Prox* make_monotone(Params* params, idx size, idx width) noexcept nogil:
         base.apply = monotone_apply
         base.value = monotone_value
         base.face = monotone_face
+        base.as_rows = monotone_as_rows
     return base

@@ -40,11 +40,11 @@ cdef void free_all(Face* self, idx size) noexcept nogil:
 
 
 cdef void face_of_runs(Prox* self, const double* x, const double* ties, bint holds_zero,
-                       Face* out) noexcept nogil:
+                       double lower, double upper, Face* out) noexcept nogil:
     """Equal neighbours move together, unless their entry of `ties`, which may be null, is 0."""
     cdef idx i
     for i in range(self.size):
-        if holds_zero and x[i] == 0:
+        if (holds_zero and x[i] == 0) or not lower < x[i] < upper:
             continue
         if i == 0 or x[i] != x[i - 1] or (ties and ties[i - 1] == 0):
             begin_line(&out.variables, 0)

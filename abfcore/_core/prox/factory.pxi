@@ -1,14 +1,11 @@
-cdef Prox* make_total_variation(Params* params, idx size, idx width) noexcept nogil:
+cdef bint is_on_grid(Params* params, idx size, idx width) noexcept nogil:
     cdef double columns = scalar_param(params, "columns", width, POSITIVE)
     if not is_index(columns, size + 1) or size % <idx> columns:
         reject(params.env, "shape", "does not match the size of x")
-        return NULL
-    if 1 < columns < size:
-        return make_image_variation(params, size, width, <idx> columns)
-    return make_variation(params, size, width)
+    return not params.env.error.code and (1 < columns < size or find_param(params, "shape") != NULL)
 
 
-cdef Prox* make_named_prox(Params* params, idx size, idx width, int depth) noexcept nogil:
+cdef Prox* make_named_prox(Params* params, idx size, idx width, Nest nest) noexcept nogil:
     cdef bint is_complex = flag_param(params, "_complex")
     if is_complex and width % 2:
         reject(params.env, "_complex", "needs an even width")
@@ -18,6 +15,8 @@ cdef Prox* make_named_prox(Params* params, idx size, idx width, int depth) noexc
         return make_separable(params, size, width)
     elif is_named(params, "GroupL2") or is_named(params, "L2Norm"):
         return make_groups(params, size, width, is_complex)
+    elif is_named(params, "Pinball"):
+        return make_pinball(params, size, width)
     elif is_named(params, "Simplex"):
         return make_simplex(params, size, width)
     elif is_named(params, "L1Ball") or is_named(params, "LInfNorm"):
@@ -39,30 +38,31 @@ cdef Prox* make_named_prox(Params* params, idx size, idx width, int depth) noexc
     elif is_named(params, "PSDCone"):
         return make_psd_cone(params, size, width)
     elif is_named(params, "TotalVariation"):
-        return make_total_variation(params, size, width)
+        return (nest.make_grid if is_on_grid(params, size, width)
+                else make_variation)(params, size, width)
     elif is_named(params, "Prox"):
         return make_callback_prox(params, size, width)
     elif is_named(params, "Blocks"):
-        return make_blocks(params, size, width, depth)
+        return make_blocks(params, size, width, nest)
     elif is_named(params, "Shifted"):
-        return make_shifted(params, size, width, depth)
+        return make_shifted(params, size, width, nest)
     else:
         reject(params.env, params.term.name, "is not the name of a proximal term")
     return NULL
 
 
-cdef Prox* make_prox(Env* env, const abf_term* term, idx size, idx width,
-                     int depth) noexcept nogil:
-    """The term's parameter "width" says that x is a matrix, where f does not."""
-    cdef Params params
-    if depth > 32:
-        reject(env, "a term", "is nested more than 32 deep")
-    if env.error.code or open_params(&params, env, term):
-        return NULL
-    cdef double given = scalar_param(&params, "width", width, POSITIVE)
+cdef idx read_width(Params* params, idx size, idx width) noexcept nogil:
+    cdef double given = scalar_param(params, "width", width, POSITIVE)
     if not is_index(given, size + 1) or size % <idx> given:
-        reject(env, "width", "must divide the size of x")
-    if env.error.code:
+        reject(params.env, "width", "must divide the size of x")
+    return 0 if params.env.error.code else <idx> given
+
+
+cdef Prox* make_prox(Env* env, const abf_term* term, idx size, idx width, Nest nest) noexcept nogil:
+    cdef Params params
+    if open_nested_params(&params, env, term, nest.depth):
         return NULL
-    cdef Prox* made = make_named_prox(&params, size, <idx> given, depth)
+    width = read_width(&params, size, width)
+    nest.depth += 1
+    cdef Prox* made = make_named_prox(&params, size, width, nest) if width else NULL
     return NULL if env.error.code or close_params(&params) else made

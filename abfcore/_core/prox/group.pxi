@@ -203,6 +203,32 @@ cdef void group_excess(Prox* base, const Site* at, double near, double* out) noe
             out[self.order[p]] = excess
 
 
+cdef void group_as_rows(Prox* base, Rows* out) noexcept nogil:
+    cdef Groups* self = <Groups*> base
+    cdef idx k
+    for k in range(self.count):
+        if self.starts[k + 1] > self.starts[k]:
+            add_norm_rows(out, self.alpha[k], self.starts[k + 1] - self.starts[k],
+                          self.order + self.starts[k])
+    for k in range(base.size):
+        add_kink(out, k, self.l1[k])
+
+
+cdef Prox* group_absorb(Prox* base, const abf_separable* other) noexcept nogil:
+    cdef Groups* self = <Groups*> base
+    cdef idx i
+    if count_nonzero(base.size, other.l2) or not has_no_bounds(other, base.size):
+        return NULL
+    for i in range(base.size):
+        self.l1[i] += other.l1[i]
+        self.has_l1 |= self.l1[i] > 0
+        if base.loose and self.l1[i]:
+            base.loose[i] = False
+    if base.loose and not memchr(base.loose, True, base.size):
+        base.loose = NULL
+    return base
+
+
 cdef bint group_resize(Groups* self, idx size) noexcept nogil:
     cdef double* memory = scratch(self.base.env, &self.storage, 5 * size + 2)
     if not memory:
@@ -307,7 +333,10 @@ cdef Prox* make_groups(Params* params, idx size, idx width, bint is_complex) noe
     if is_complex:
         self.base.face = NULL
         self.base.subgradient = NULL
-    elif self.span == width:
+        return &self.base
+    self.base.as_rows = group_as_rows
+    self.base.absorb = group_absorb
+    if self.span == width:
         self.base.excess = group_excess
         self.base.on_rows = group_restrict
         self.base.block_of = self.label

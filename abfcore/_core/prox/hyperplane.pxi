@@ -198,39 +198,100 @@ cdef Prox* box_hyperplane_restrict(Prox* base, const idx* rows, idx count,
     return &part.base
 
 
-cdef void read_box(Hyperplane* self, Params* params) noexcept nogil:
-    cdef Prox* base = &self.base
-    cdef Env* env = base.env
+cdef void hyperplane_as_rows(Prox* base, Rows* out) noexcept nogil:
+    cdef Hyperplane* self = <Hyperplane*> base
     cdef idx i
+    for i in range(base.size if self.lower else 0):
+        add_interval(out, i, self.lower[i], self.upper[i], 0)
+    add_row(out, equal_to(self.b) if self.lower else at_most(self.b))
+    add_entries(out, base.size, NULL, self.a)
+
+
+cdef void box_hyperplane_keep_separable(Prox* base, const double* x, double* s) noexcept nogil:
+    cdef Hyperplane* self = <Hyperplane*> base
+    cdef double* ones = <double*> self.breakpoints
+    cdef Site site = Site(1, x, ones + base.size, ones)
+    fill(base.size, 1, ones)
+    clear(base.size, ones + base.size)
+    add_scaled(base.size, -1, s, ones + base.size)
+    add_scaled(base.size, -hyperplane_price(self, &site), self.a, s)
+
+
+cdef bint is_within_reach(Hyperplane* self) noexcept nogil:
+    """Whether the box holds a point of the plane."""
     cdef double least = 0, most = 0
-    self.lower = array_param(params, "lower", REQUIRED, BOUND, base.size, base.width)
-    self.upper = array_param(params, "upper", REQUIRED, BOUND, base.size, base.width)
-    self.live = integers(env, base.size)
-    self.breakpoints = <abf_keyed*> allocate(env, 2 * base.size, sizeof(abf_keyed))
-    if env.error.code:
-        return
-    base.is_bounded = True
-    for i in range(base.size):
-        if self.lower[i] > self.upper[i] or self.lower[i] == INFINITY or self.upper[i] == -INFINITY:
-            reject(env, "lower", "must not exceed upper, and the box must not be empty")
-        base.has_bounds |= is_bound(self.lower[i]) | is_bound(self.upper[i])
-        base.is_bounded &= isfinite(self.upper[i] - self.lower[i]) != 0
+    cdef idx i
+    for i in range(self.base.size):
+        if self.lower[i] > self.upper[i]:
+            return False
         if self.a[i]:
             least += min(self.a[i] * self.lower[i], self.a[i] * self.upper[i])
             most += max(self.a[i] * self.lower[i], self.a[i] * self.upper[i])
-    if not (flag_param(params, "_any_size")
-            or least - 1e-12 * fabs(least) <= self.b <= most + 1e-12 * fabs(most)):
-        reject(env, "b", "is out of reach of <a, x> in the box: the feasible set is empty")
+    return least - 1e-12 * fabs(least) <= self.b <= most + 1e-12 * fabs(most)
+
+
+cdef Prox* bind_box(Hyperplane* self) noexcept nogil:
+    cdef Prox* base = &self.base
+    cdef idx i
+    self.live = integers(base.env, base.size)
+    self.breakpoints = <abf_keyed*> allocate(base.env, 2 * base.size, sizeof(abf_keyed))
+    base.is_bounded = base.has_multiplier = True
+    for i in range(base.size):
+        base.has_bounds |= is_bound(self.lower[i]) | is_bound(self.upper[i])
+        base.is_bounded &= isfinite(self.upper[i] - self.lower[i]) != 0
     base.apply = box_hyperplane_apply
+    base.value = hyperplane_value
     base.face = box_hyperplane_face
     base.as_cut_box = box_hyperplane_as_cut_box
-    base.has_multiplier = True
+    base.as_rows = hyperplane_as_rows
+    base.absorb = box_hyperplane_absorb
+    base.keep_separable = box_hyperplane_keep_separable
     base.subgradient = box_hyperplane_subgradient
     base.excess = box_hyperplane_excess
     base.on_rows = box_hyperplane_restrict
     if base.is_bounded:
         base.polar = bounded_polar
         base.fenchel = box_hyperplane_fenchel
+    return base
+
+
+cdef Prox* cut_box_within(Prox* term, double b, double most,
+                          const abf_separable* other) noexcept nogil:
+    """`absorb` for a term that has `as_cut_box`, and whose entries never exceed `most`."""
+    cdef idx n = term.size, i
+    if count_nonzero(n, other.l1) or count_nonzero(n, other.l2):
+        return NULL
+    cdef Hyperplane* self = <Hyperplane*> new_prox(term.env, sizeof(Hyperplane), n, term.width)
+    cdef double* memory = doubles(term.env, 3 * n)
+    if term.env.error.code:
+        return NULL
+    self.lower, self.upper, self.a, self.b = memory, memory + n, memory + 2 * n, b
+    cdef CutBox box = CutBox(self.lower, self.upper, self.a)
+    term.as_cut_box(term, &box)
+    for i in range(n):
+        self.lower[i] = max(self.lower[i], other.lower[i])
+        self.upper[i] = min(self.upper[i], other.upper[i], most)
+    return bind_box(self) if is_within_reach(self) else NULL
+
+
+cdef Prox* box_hyperplane_absorb(Prox* base, const abf_separable* other) noexcept nogil:
+    return cut_box_within(base, (<Hyperplane*> base).b, INFINITY, other)
+
+
+cdef void read_box(Hyperplane* self, Params* params) noexcept nogil:
+    cdef Prox* base = &self.base
+    cdef Env* env = base.env
+    cdef idx i
+    self.lower = array_param(params, "lower", REQUIRED, BOUND, base.size, base.width)
+    self.upper = array_param(params, "upper", REQUIRED, BOUND, base.size, base.width)
+    if env.error.code:
+        return
+    for i in range(base.size):
+        if self.lower[i] > self.upper[i] or self.lower[i] == INFINITY or self.upper[i] == -INFINITY:
+            reject(env, "lower", "must not exceed upper, and the box must not be empty")
+    if not (flag_param(params, "_any_size") or is_within_reach(self)):
+        reject(env, "b", "is out of reach of <a, x> in the box: the feasible set is empty")
+    bind_box(self)
 
 
 cdef Prox* make_hyperplane(Params* params, idx size, idx width) noexcept nogil:
@@ -245,6 +306,7 @@ cdef Prox* make_hyperplane(Params* params, idx size, idx width) noexcept nogil:
     base.value = hyperplane_value
     base.apply = halfspace_apply
     base.face = halfspace_face
+    base.as_rows = hyperplane_as_rows
     if is_named(params, "BoxHyperplane"):
         read_box(self, params)
     elif self.b < 0 and not count_nonzero(size, self.a):

@@ -104,6 +104,25 @@ cdef void max_norm_face(Prox* base, const ProxCall* call, Face* out) noexcept no
                 extend_line(&out.variables, i, copysign(1, call.x[i]))
 
 
+cdef void l1_ball_as_rows(Prox* base, Rows* out) noexcept nogil:
+    cdef idx first = out.columns, i
+    for i in range(base.size):
+        add_envelope(out, i, add_variable(out, 0), False)
+    add_row(out, at_most((<L1Ball*> base).weight))
+    for i in range(base.size):
+        add_entry(out, first + i, 1)
+
+
+cdef void max_norm_as_rows(Prox* base, Rows* out) noexcept nogil:
+    cdef double alpha = (<L1Ball*> base).weight
+    cdef idx level = add_variable(out, alpha) if isfinite(alpha) else 0, i
+    for i in range(base.size):
+        if isfinite(alpha):
+            add_envelope(out, i, level, True)
+        else:
+            add_kink(out, i, alpha)
+
+
 cdef Prox* make_l1_ball(Params* params, idx size, idx width) noexcept nogil:
     cdef bint is_ball = is_named(params, "L1Ball")
     cdef double weight = scalar_param(params, "radius" if is_ball else "alpha", REQUIRED, WEIGHT)
@@ -122,6 +141,7 @@ cdef Prox* make_l1_ball(Params* params, idx size, idx width) noexcept nogil:
     base.polar = bounded_polar if is_ball else max_norm_polar
     base.fenchel = l1_ball_fenchel if is_ball else norm_fenchel
     base.face = l1_ball_face if is_ball else max_norm_face
+    base.as_rows = l1_ball_as_rows if is_ball else max_norm_as_rows
     if is_ball:
         base.subgradient = l1_ball_subgradient
         base.excess = l1_ball_excess

@@ -53,6 +53,15 @@ cdef void l2_ball_face(Prox* base, const ProxCall* call, Face* out) noexcept nog
             couple_last(out, x[i] / radius)
 
 
+cdef void l2_ball_as_rows(Prox* base, Rows* out) noexcept nogil:
+    cdef double radius = (<L2Ball*> base).radius
+    cdef idx i
+    if radius:
+        add_row(out, in_cone(base.size + 1, -radius))
+    for i in range(base.size):
+        add_lone_row(out, in_cone(IN_CONE, 0) if radius else equal_to(0), i)
+
+
 cdef Prox* make_l2_ball(Params* params, idx size, idx width) noexcept nogil:
     cdef double radius = scalar_param(params, "radius", REQUIRED, WEIGHT)
     if radius == INFINITY:
@@ -67,4 +76,5 @@ cdef Prox* make_l2_ball(Params* params, idx size, idx width) noexcept nogil:
     base.polar = bounded_polar
     base.fenchel = l2_ball_fenchel
     base.face = l2_ball_face
+    base.as_rows = l2_ball_as_rows
     return base

@@ -50,6 +50,15 @@ cdef void separable_excess(Prox* self, const Site* at, double near, double* out)
     kernels.separable_excess(self.size, self.separable, at.scale, near, at.x, at.v, out)
 
 
+cdef void separable_as_rows(Prox* self, Rows* out) noexcept nogil:
+    cdef const abf_separable* g = self.separable
+    cdef idx i
+    for i in range(self.size):
+        add_interval(out, i, g.lower[i], g.upper[i], g.l1[i])
+        if g.l2[i]:
+            add_lone_row(out, Row(-INFINITY, INFINITY, 0, 1 / g.l2[i], 0, True, False), i)
+
+
 cdef bint separable_resize(Separable* self, idx size) noexcept nogil:
     cdef double* memory = scratch(self.base.env, &self.storage, 4 * size)
     if not memory:
@@ -90,6 +99,7 @@ cdef Separable* separable_new(Env* env, idx size, idx width) noexcept nogil:
     base.subgradient = separable_subgradient
     base.excess = separable_excess
     base.on_rows = separable_restrict
+    base.as_rows = separable_as_rows
     return <Separable*> base
 
 
@@ -137,6 +147,31 @@ cdef Prox* make_zero(Env* env, idx size, idx width) noexcept nogil:
     if self:
         self.terms.is_uniform = True
     return separable_finish(self) if self else NULL
+
+
+cdef Prox* add_separable(Prox* first, Prox* second) noexcept nogil:
+    cdef const abf_separable* a = first.separable
+    cdef const abf_separable* b = second.separable
+    cdef Separable* self = separable_new(first.env, first.size, first.width)
+    cdef idx i
+    if not self:
+        return NULL
+    for i in range(first.size):
+        self.terms.l1[i], self.terms.l2[i] = a.l1[i] + b.l1[i], a.l2[i] + b.l2[i]
+        self.terms.lower[i] = max(a.lower[i], b.lower[i])
+        self.terms.upper[i] = min(a.upper[i], b.upper[i])
+        if self.terms.lower[i] > self.terms.upper[i]:
+            return NULL
+    self.terms.is_uniform = a.is_uniform and b.is_uniform
+    return separable_finish(self)
+
+
+cdef bint has_no_bounds(const abf_separable* g, idx size) noexcept nogil:
+    cdef idx i
+    for i in range(size):
+        if isfinite(g.lower[i]) or isfinite(g.upper[i]):
+            return False
+    return True
 
 
 cdef bint has_scalars_alone(const abf_term* term) noexcept nogil:

@@ -48,6 +48,19 @@ cdef void simplex_as_cut_box(Prox* base, CutBox* out) noexcept nogil:
     fill(base.size, 1, out.normal)
 
 
+cdef void simplex_as_rows(Prox* base, Rows* out) noexcept nogil:
+    cdef idx i
+    for i in range(base.size):
+        add_interval(out, i, 0, INFINITY, 0)
+    add_row(out, equal_to((<Simplex*> base).total))
+    for i in range(base.size):
+        add_entry(out, i, 1)
+
+
+cdef Prox* simplex_absorb(Prox* base, const abf_separable* other) noexcept nogil:
+    return cut_box_within(base, (<Simplex*> base).total, (<Simplex*> base).total, other)
+
+
 cdef double support_price(Prox* base, const Site* at) noexcept nogil:
     """The mean of -v sign(x) over the support, which is the multiplier of sum |x|.
     Infinite if there is no support."""
@@ -96,4 +109,6 @@ cdef Prox* make_simplex(Params* params, idx size, idx width) noexcept nogil:
     base.subgradient = simplex_subgradient
     base.excess = simplex_excess
     base.on_rows = shortened
+    base.as_rows = simplex_as_rows
+    base.absorb = simplex_absorb
     return base

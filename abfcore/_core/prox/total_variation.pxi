@@ -1,10 +1,15 @@
-# sum of alpha |x[i + 1] - x[i]| + l1 |x|_1. The prox of the sum is one prox after the other.
+# sum of alpha |x[i + 1] - x[i]| + l1 |x|_1 on [lower, upper]. The prox of that sum is one prox
+# after the other.
 
 cdef struct Variation:
     Prox base
     double* alpha
-    double l1
+    double l1, lower, upper
     double* work
+
+
+cdef inline bint has_limits(Variation* self) noexcept nogil:
+    return isfinite(self.lower) or isfinite(self.upper)
 
 
 cdef void variation_apply(Prox* base, const double* z, double t, const double* metric,
@@ -13,9 +18,9 @@ cdef void variation_apply(Prox* base, const double* z, double t, const double* m
     cdef double threshold = threshold_of(t * metric[0], self.l1)
     cdef idx i
     abf_total_variation(base.size, z, t * metric[0], self.alpha, self.work, out)
-    if threshold:
+    if threshold or has_limits(self):
         for i in range(base.size):
-            out[i] = soft_threshold(out[i], threshold)
+            out[i] = max(self.lower, min(self.upper, soft_threshold(out[i], threshold)))
 
 
 cdef double variation_value(Prox* base, const double* x, double tolerance) noexcept nogil:
@@ -24,6 +29,8 @@ cdef double variation_value(Prox* base, const double* x, double tolerance) noexc
     cdef idx i
     for i in range(base.size - 1):
         result += weighted(self.alpha[i], fabs(x[i + 1] - x[i]))
+    for i in range(base.size if has_limits(self) else 0):
+        result += indicator(max(self.lower - x[i], x[i] - self.upper), fabs(x[i]), tolerance)
     return result
 
 
@@ -56,10 +63,52 @@ cdef double variation_polar(Prox* base, const double* v) noexcept nogil:
 
 cdef void variation_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
     cdef Variation* self = <Variation*> base
+    cdef idx i
     if call.t:
-        face_of_runs(base, call.x, self.alpha, self.l1 > 0, out)
-    else:
-        free_all(out, base.size)
+        face_of_runs(base, call.x, self.alpha, self.l1 > 0, self.lower, self.upper, out)
+    for i in range(0 if call.t else base.size):
+        if self.lower < call.x[i] < self.upper:
+            free_entry(out, i, 0)
+
+
+cdef void variation_as_rows(Prox* base, Rows* out) noexcept nogil:
+    cdef Variation* self = <Variation*> base
+    cdef idx i
+    for i in range(base.size):
+        add_interval(out, i, self.lower, self.upper, self.l1)
+        if i and self.alpha[i - 1]:
+            add_pair_row(out, scalar_row(-self.alpha[i - 1], self.alpha[i - 1], 0), i, i - 1)
+
+
+cdef void variation_keep_separable(Prox* base, const double* x, double* s) noexcept nogil:
+    """x is the prox at x + t s, and the differences have had their part of s after the first."""
+    cdef Variation* self = <Variation*> base
+    cdef idx n = base.size, i
+    cdef double t = largest_magnitude(n, x) / largest_magnitude(n, s)
+    cdef double* z = self.work + 7 * n
+    t = t if 0 < t < INFINITY else 1
+    for i in range(n):
+        z[i] = x[i] + t * s[i]
+    abf_total_variation(n, z, t, self.alpha, self.work, s)
+    for i in range(n):
+        s[i] = (s[i] - x[i]) / t
+
+
+cdef void bind_variation_gap(Variation* self) noexcept nogil:
+    self.base.polar = NULL
+    if self.l1 > 0 and not has_limits(self):
+        self.base.polar = variation_polar
+        self.base.fenchel = norm_fenchel
+
+
+cdef Prox* variation_absorb(Prox* base, const abf_separable* other) noexcept nogil:
+    cdef Variation* self = <Variation*> base
+    if not other.is_uniform or other.l2[0] or self.l1 == INFINITY:
+        return NULL
+    self.l1 += other.l1[0]
+    self.lower, self.upper = other.lower[0], other.upper[0]
+    bind_variation_gap(self)
+    return base
 
 
 cdef Prox* make_variation(Params* params, idx size, idx width) noexcept nogil:
@@ -69,13 +118,15 @@ cdef Prox* make_variation(Params* params, idx size, idx width) noexcept nogil:
     cdef Variation* self = <Variation*> base
     self.alpha = array_param(params, "alpha", REQUIRED, WEIGHT, max(size - 1, 1), 1)
     self.l1 = scalar_param(params, "l1", 0, WEIGHT)
-    self.work = doubles(params.env, 7 * size)
+    self.work = doubles(params.env, 8 * size)
+    self.lower, self.upper = -INFINITY, INFINITY
     flag_param(params, "isotropic")  # the same thing in one dimension
     base.apply = variation_apply
     base.value = variation_value
     base.fit_metric = uniform_metric
     base.face = variation_face
-    if self.l1 > 0:
-        base.polar = variation_polar
-        base.fenchel = norm_fenchel
+    base.as_rows = variation_as_rows
+    base.absorb = variation_absorb
+    base.keep_separable = variation_keep_separable
+    bind_variation_gap(self)
     return base

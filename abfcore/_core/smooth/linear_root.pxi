@@ -15,6 +15,12 @@ cdef void linear_root_row(Smooth* base, idx row, double* out) noexcept nogil:
             out[j] = root * (out[j] - (centre[j] if centre else 0))
 
 
+cdef Entries linear_stored_row(Smooth* base, idx row, double* line, double* weight) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    weight[0] = self.frozen[row] if self.frozen else 1
+    return row_entries(self.selection, row, line) if selection_of(self) else Entries(0, NULL, line)
+
+
 cdef void linear_root_multiply(Smooth* base, const double* d, double* out) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
     cdef const double* centre = frozen_centre_of(self)

@@ -104,6 +104,14 @@ cdef bint linear_inner_point(Smooth* base, double* x) noexcept nogil:
     return True
 
 
+cdef double least_weight(Loss* loss) noexcept nogil:
+    cdef double least = INFINITY
+    cdef idx i
+    for i in range(loss.rows):
+        least = min(least, weight_of(loss, i))
+    return least
+
+
 cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Loss* loss = &self.loss
@@ -139,13 +147,15 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
         base.root_multiply = linear_root_multiply
         base.root_adjoint = linear_root_adjoint
         base.root_gram = linear_root_gram
+        base.stored_row = linear_stored_row
         base.root_rows = loss.rows
 
 
 cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
     cdef Env* env = params.env
     cdef LinearModel* self = <LinearModel*> allocate(env, 1, sizeof(LinearModel))
-    cdef Matrix* matrix = make_matrix(env, params.term.matrix, "A")
+    cdef Matrix* matrix = (make_identity(env, size) if flag_param(params, "identity")
+                           else make_matrix(env, params.term.matrix, "A"))
     if env.error.code:
         return NULL
     cdef idx m = matrix.rows, n = matrix.columns, planes = size // n
@@ -185,5 +195,8 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
     else:
         self.curvature = self.slope + m * planes
     bind_linear_model(self)
+    if flag_param(params, "identity") and self.loss.is_squares and not self.fits_intercept:
+        self.base.mu = least_weight(&self.loss)
+        self.base.is_distance = self.base.mu > 0
     note_target(self)
     return NULL if measure_columns(self, params) else &self.base

@@ -8,6 +8,7 @@ cdef struct Quadratic:
     double value, form  # form = x' Q x
     const idx* chosen
     idx chosen_count
+    Matrix* selection  # null until needed
     Buffer sweep_buffer
 
 
@@ -71,6 +72,7 @@ cdef int quadratic_set_target(Smooth* base, const double* values, idx count) noe
 cdef void quadratic_select(Smooth* base, const idx* features, idx count) noexcept nogil:
     (<Quadratic*> base).chosen = features
     (<Quadratic*> base).chosen_count = count
+    (<Quadratic*> base).selection = NULL
 
 
 cdef void quadratic_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
@@ -88,6 +90,17 @@ cdef bint quadratic_gram(Smooth* base, idx first, bint single, double* out,
         quadratic_line(self, self.chosen[i], self.work)
         gather(self.chosen, i + 1, 1, self.work, out + i * stride)
     return False
+
+
+cdef Entries quadratic_stored_row(Smooth* base, idx row, double* line,
+                                  double* weight) noexcept nogil:
+    cdef Quadratic* self = <Quadratic*> base
+    if not self.selection:
+        self.selection = self.matrix.select(self.matrix, self.chosen, self.chosen_count, 0)
+    weight[0] = 1
+    if not self.selection:
+        return Entries(0, NULL, line)
+    return row_entries(self.selection, self.chosen[row], line)
 
 
 cdef void quadratic_diagonal(Smooth* base, bint rough, double* out) noexcept nogil:
@@ -234,6 +247,7 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
         base.gram = quadratic_gram
         base.diagonal = quadratic_diagonal
         base.curve = quadratic_curve
+        base.stored_row = quadratic_stored_row
 
     # "_survey" is the norms, whether Q was found indefinite, and its concavity.
     cdef const abf_param* known = find_param(params, "_survey")

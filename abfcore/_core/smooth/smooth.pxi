@@ -83,8 +83,12 @@ cdef double intercept_rounding(Smooth* self, const double* x) noexcept nogil:
     return DBL_EPSILON * size
 
 
+cdef bint is_linear(Smooth* self) noexcept nogil:
+    return self.norms and not self.ridge and not count_nonzero(self.features, self.norms)
+
+
 cdef bint is_constant(Smooth* self) noexcept nogil:
-    return self.has_idle and not self.ridge and not count_nonzero(self.features, self.norms)
+    return self.has_idle and is_linear(self)
 
 
 cdef void clear_idle(Smooth* self, const idx* features, idx count, double* v) noexcept nogil:

@@ -16,6 +16,16 @@ cdef int open_params(Params* self, Env* env, const abf_term* term) noexcept nogi
     return 0
 
 
+cdef int open_nested_params(Params* self, Env* env, const abf_term* term, int depth) noexcept nogil:
+    if depth > MAX_DEPTH:
+        reject(env, "a term", "is nested more than 32 deep")
+    if env.error.code or open_params(self, env, term):
+        return env.error.code
+    if term.part_count < 0 or (term.part_count and not term.parts):
+        reject(env, term.name, "has null parts, or a negative part_count")
+    return env.error.code
+
+
 cdef int close_params(Params* self) noexcept nogil:
     cdef idx i
     for i in range(self.term.param_count):

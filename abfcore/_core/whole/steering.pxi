@@ -27,8 +27,17 @@ cdef void limit_prox_error(Whole* self) noexcept nogil:
         slack=max(SLACK_SHARE * expected if isfinite(expected) else 0, final) / p.scale,
         relative=0 if isfinite(expected) else FIRST_SLACK,
         sufficient=0,
+        violation=HOLDS / 2 if self.holds_constraints or p.settings.plain else INFINITY,
         iterations=INNER_ITERATIONS + INNER_ITERATIONS_PER_STEP * p.report.nit)
     p.g.limit_error(p.g, &limit)
+
+
+cdef void limit_step(Whole* self) noexcept nogil:
+    """Where f has no curvature, a long step would leave the whole problem to one inner solve."""
+    cdef Problem* p = self.problem
+    cdef double longest = NATURAL_STEPS * prox_error(p.g).natural_step / p.scale
+    if self.abf.step > longest and is_linear(p.f):
+        self.abf.step, self.abf.searching = longest, False
 
 
 cdef void continue_penalty(Whole* self) noexcept nogil:
@@ -36,7 +45,7 @@ cdef void continue_penalty(Whole* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
     if (p.report.nit == 0 and p.size > SMALL and not p.settings.switched_off and has_dual(p)
-            and not p.g.loose and not count_nonzero(p.size, abf.v.x)):
+            and not (p.g.loose or p.f.is_distance) and not count_nonzero(p.size, abf.v.x)):
         abf.terms.scale = min(FIRST_PENALTY * p.g.polar(p.g, abf.v.gradient),
                               MOST_PENALTY * p.scale)
     abf.terms.scale = max(p.scale, PENALTY_DECAY * abf.terms.scale)
@@ -47,6 +56,7 @@ cdef void steer(Whole* self, Outcome outcome, double objective) noexcept nogil:
     if outcome == STEPPED and (self.abf.restarted or not p.report.nit):
         curb_overshoot(self, objective)
     if p.g.is_iterative and p.scale:
+        limit_step(self)
         limit_prox_error(self)
     continue_penalty(self)
     self.abf.terms.epsilon = p.f.epsilon  # that of an own function is learnt as it goes

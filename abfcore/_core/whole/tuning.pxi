@@ -41,6 +41,7 @@ cdef double PENALTY_DECAY = 0.75  # per iteration
 cdef double SLACK_SHARE = 0.5  # of the decrease that a step can expect
 cdef double FIRST_SLACK = 1e-3  # relative, while that is unknown
 cdef double FINAL_SLACK_DIVISOR = 4  # plus the iterations: of the gap that the tolerance allows
+cdef double NATURAL_STEPS = 1  # the longest step, if f is linear
 cdef idx INNER_ITERATIONS = 200, INNER_ITERATIONS_PER_STEP = 20
 
 cdef idx PLAIN_GRAM_LIMIT = 256  # features: a large Gram matrix is no part of the plain method

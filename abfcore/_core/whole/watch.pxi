@@ -20,7 +20,8 @@ cdef void watch_step(Whole* self) noexcept nogil:
 cdef bint check_is_due(Whole* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef const Check* last = &self.check
-    cdef idx nit = p.report.nit, first = 1 if p.size <= SMALL else FIRST_LARGE_CHECK_INTERVAL
+    cdef idx nit = p.report.nit
+    cdef idx first = 1 if p.size <= SMALL or p.f.is_distance else FIRST_LARGE_CHECK_INTERVAL
     if p.watcher.every_iteration or nit >= p.settings.max_iter:
         return True
     if self.abf.terms.scale != p.scale:
@@ -61,6 +62,7 @@ cdef void keep_point(Whole* self, double objective, double residual) noexcept no
     cdef idx i
     copy(p.size, self.abf.v.x, p.point.x)
     p.report.objective, p.report.residual = objective, residual
+    p.report.violation = prox_error(p.g).violation
     for i in range(p.size if self.peak else 0):
         self.peak[i] = max(self.peak[i], fabs(self.abf.v.gradient[i]))
 
@@ -70,7 +72,11 @@ cdef void keep_if_best(Whole* self, double objective, double residual) noexcept 
     if objective < self.watch.least_objective - p.f.last.value_noise:
         self.watch.least_objective = objective
         self.watch.last_progress = p.report.nit
-    if objective <= p.report.objective if p.g.value else residual <= p.report.residual:
+    cdef double violation = max(HOLDS, prox_error(p.g).violation)
+    if violation > max(HOLDS, p.report.violation) and self.holds_constraints:
+        return
+    if max(violation, p.report.violation) > HOLDS or (
+            objective <= p.report.objective if p.g.value else residual <= p.report.residual):
         keep_point(self, objective, residual)
 
 
@@ -84,7 +90,9 @@ cdef bint plain_step_blew_up(Whole* self, Outcome outcome) noexcept nogil:
 cdef void check_for_divergence(Whole* self, Outcome outcome) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
-    if p.f.last.not_convex or (abf.negative_curvature < 0 and saw_concavity(p, abf)):
+    if prox_error(p.g).is_infeasible:
+        end_infeasible(p)
+    elif p.f.last.not_convex or (abf.negative_curvature < 0 and saw_concavity(p, abf)):
         end_not_convex(p)
     elif plain_step_blew_up(self, outcome):
         end_solve(p, ABF_DIVERGED, "The iterates diverged because the step is too large: the "
@@ -121,7 +129,8 @@ cdef void keep_answer(Whole* self) noexcept nogil:
     """The point that passed, unless the error of its prox leaves an earlier one lower."""
     cdef Problem* p = self.problem
     cdef double objective = self.certificate.found.objective
-    if not (p.g.is_iterative and objective > p.report.objective + p.f.last.value_noise):
+    if p.g.may_violate or not (p.g.is_iterative
+                               and objective > p.report.objective + p.f.last.value_noise):
         keep_point(self, objective, iterate_residual(self))
 
 
@@ -131,6 +140,10 @@ cdef void check_for_answer(Whole* self) noexcept nogil:
         return
     if p.env.halt == ABF_CALLBACK or p.f.last.not_convex:
         return
+    cdef const Findings* found = &self.certificate.found
+    if p.g.may_violate and not self.holds_constraints and (has_stalled(self) or min(
+            found.estimated_gap, found.presumed_gap) <= p.settings.tol * found.size):
+        self.holds_constraints, self.watch.last_progress = True, p.report.nit
     cdef bint stalled = has_stalled(self)
     cdef bint doubtful = decide(self.certificate, IS_STUCK * stalled) == SCRUTINISE
     if not has_ended(p):

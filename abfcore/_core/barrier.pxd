@@ -1,0 +1,42 @@
+# The driver for a sum that has rows, and an f that has a Hessian. Each round has x and its
+# multipliers examined, and solves the program of the quadratic model of f there. A quadratic f
+# takes one, unless rounding leaves something to refine.
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.rows cimport Rows, Scatter
+from abfcore._core.program cimport Program
+from abfcore._core.problem cimport Problem
+from abfcore._core.certificate cimport Certificate
+
+
+cdef enum HessianForm:
+    NO_HESSIAN  # but the ridge
+    DIAGONAL
+    GRAM
+    PAIRS  # its own sparse rows
+    ROOT  # the rows of the data, as squares among those of the program
+
+# Others may read `is_suited`.
+cdef struct Barrier:
+    Problem* problem
+    Certificate* certificate
+    bint is_suited
+    Program program
+    idx own_rows, own_columns  # those of g come first
+    HessianForm form
+    Rows pairs
+    bint is_linearized
+    double damping
+    idx* features  # all of them
+    double* line  # scratch space for a row of the data,
+    Scatter entries
+    double* step  # and per column of the program
+    double* earlier  # x before the last round,
+    double* best  # and at its best in this solve
+
+# Sets `is_suited`, for a problem that has a sum. The struct starts zeroed.
+cdef void barrier_init(Barrier* self, Certificate* certificate) noexcept nogil
+# After certificate_begin. Leaves the best point, and its report but for a status at a limit.
+cdef void solve_with_barrier(Barrier* self) noexcept nogil
+# Makes the next solve independent of earlier ones.
+cdef void forget_barrier(Barrier* self) noexcept nogil

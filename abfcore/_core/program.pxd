@@ -1,0 +1,136 @@
+# Minimises slope' d + d' H d / 2 + the function of some rows, with d = x - anchor.
+#
+# Newton steps follow the central path of a barrier on the multipliers y, as Mehrotra's do. Where
+# that has shown which rows are active, a linear solve on those alone polishes the answer to
+# rounding. The next program is first tried on the same active rows. It knows no f or g, and
+# certifies nothing.
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport Env
+from abfcore._core.rows cimport Rows
+from abfcore._core.envelope cimport Curvature, Envelope, Weights
+
+
+cdef enum Ending:
+    UNFINISHED
+    SOLVED  # as well as it can be
+    INFEASIBLE
+    UNBOUNDED
+
+# How near a pair (x, y) is to an answer. The errors are relative to the sizes of their terms.
+cdef struct Standing:
+    double value  # of the rows, without their constraints
+    double pairing  # sum of y u - compliance y**2 / 2, which bounds their function from below
+    double price  # of the violated constraints, at y
+    double noise  # the rounding of those three
+    double violation, any_violation  # of the caller's constraints, and of all
+    double row_error  # of the condition on any row's u that its y implies
+    double column_error  # of the residual
+
+# What y is at a row's answer.
+cdef enum Activity:
+    INSIDE  # its interval, so u = compliance * y
+    AT_LOWER
+    AT_UPPER
+
+cdef struct Pair:
+    double* x
+    double* y
+    char* activity
+
+# The barrier's variables: the room of y above its lower and below its upper limit, and their
+# multipliers. On a cone, `push_up` holds u, and the rooms two eigenvalues of its scaling.
+cdef struct Interior:
+    double* room_below
+    double* room_above
+    double* push_up
+    double* push_down
+
+# The units in which tolerances, shifts and starts are set. The Newton steps need none.
+cdef struct Units:
+    double* diagonal  # of H, with the squares among the rows
+    bint is_curved  # somewhere
+    double* column  # of x
+    double* row  # the norm of a row in those
+    double primal, dual  # typical x, and y times that norm
+    double stiffness  # y per u, for a row of norm 1
+
+cdef enum Stage:
+    ON_LAST_FACE
+    ON_PATH
+    POLISHING
+
+cdef struct Progress:
+    Stage stage
+    idx guesses, changes  # of the active rows, and in the last of them
+    idx steps, last_gain  # on the path, and the last that lowered the gap or the merit
+    idx widenings
+    double primal_spread, dual_spread  # the room of the last centring, in units
+    double merit, first_gap, least_gap
+    double leftover  # of the residuals, since that step
+    bint is_warm
+
+# The owner writes `curvature`, `anchor`, `slope` and `may_be_unbounded`, and reads from `point` to
+# `compliance`. Rows may be added between `program_init` and `program_plan`.
+cdef struct Program:
+    Env* env
+    idx size  # of x, without added variables
+    Rows rows
+    Curvature curvature
+    double* anchor
+    double* slope
+    bint may_be_unbounded
+    Pair point
+    Standing standing
+    double* residual  # per column: the model's gradient + K' y,
+    double* residual_size  # and the size of its terms
+    double* lower  # per row, as scaled
+    double* upper
+    double* compliance
+
+    double scale
+    double goal, relative_goal, constant  # see `program_begin`
+    bint has_answer, has_constraints
+    Progress progress
+    Units units
+    Interior interior
+    Pair best
+    Envelope envelope
+    Weights weights
+    double* shift
+    double caution  # multiplies all shifts
+    double* u
+    double* u_size
+    double model_value
+    # A Newton step, its right-hand sides, and the barrier's targets for it.
+    double* dx
+    double* dy
+    double* moved
+    double* a
+    double* b
+    double* target_below
+    double* target_above
+    double* correction  # scratch space of 2 per column and 3 per row
+
+cdef double HOLDS  # the violation up to which a constraint counts as met
+
+cdef void program_init(Program* self, Env* env, idx size) noexcept nogil
+# Once the rows and the kind of curvature are there. False on an error, or if a factor costs more
+# than `patience` times the usual limit, which is set by a pass over the rows and the other data.
+cdef bint program_plan(Program* self, double pass_cost, double patience) noexcept nogil
+# Multiplies the function of the first rows, and their y. The owner sets the compliance of the rest.
+cdef void program_set_scale(Program* self, idx rows, double scale) noexcept nogil
+cdef void program_forget(Program* self) noexcept nogil
+# The path ends at a gap of `goal`, or that share of |objective + constant| if that is less.
+cdef void program_begin(Program* self, double goal, double relative_goal,
+                        double constant) noexcept nogil
+# One factorisation. An ending other than UNFINISHED leaves the best point.
+cdef Ending program_step(Program* self) noexcept nogil
+# Sets `standing`, `residual` and `residual_size` for `point`.
+cdef void program_assess(Program* self) noexcept nogil
+# Clips x to the bounds that rows of one entry put on it.
+cdef void clip_to_bounds(Program* self, double* x) noexcept nogil
+# Writes those bounds, per column.
+cdef void read_bounds(Program* self, double* lower, double* upper) noexcept nogil
+# For a row after those. An infinite one takes the row out.
+cdef void set_compliance(Program* self, idx i, double compliance) noexcept nogil

@@ -1,0 +1,162 @@
+"""See program.pxd."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
+from libc.string cimport memcpy, memset
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport (
+    Env, add_scaled, all_finite, allocate, clear, copy, count_nonzero, dot, doubles, fill, halted,
+    norm, ratio_of, square,
+)
+from abfcore._core.rows cimport (
+    Row, Rows, row_length, rows_adjoint, rows_adjoint_sizes, rows_init, rows_multiply,
+    rows_multiply_sizes, rows_spanned,
+)
+from abfcore._core.envelope cimport (
+    Curvature, Weights, add_curved, apply_spectrum, envelope_factor, envelope_plan, envelope_solve,
+)
+
+include "program/tuning.pxi"
+include "program/cone.pxi"
+include "program/units.pxi"
+include "program/standing.pxi"
+include "program/newton.pxi"
+include "program/start.pxi"
+include "program/path.pxi"
+include "program/rays.pxi"
+include "program/polish.pxi"
+
+
+cdef void program_init(Program* self, Env* env, idx size) noexcept nogil:
+    memset(self, 0, sizeof(Program))
+    self.env, self.size, self.caution = env, size, 1
+    rows_init(&self.rows, env, size)
+
+
+cdef inline double* cut(double** memory, idx count) noexcept nogil:
+    memory[0] += count
+    return memory[0] - count
+
+
+cdef bint allocate_vectors(Program* self) noexcept nogil:
+    cdef idx n = self.rows.columns, m = self.rows.count
+    cdef double* memory = doubles(self.env, 11 * n + 21 * m)
+    self.point.activity = <char*> allocate(self.env, 2 * m, 1)
+    if self.env.error.code:
+        return False
+    self.best.activity = self.point.activity + m
+    self.anchor, self.slope, self.shift = cut(&memory, n), cut(&memory, n), cut(&memory, n)
+    self.point.x, self.point.y = cut(&memory, n), cut(&memory, m)
+    self.best.x, self.best.y = cut(&memory, n), cut(&memory, m)
+    self.residual, self.residual_size = cut(&memory, n), cut(&memory, n)
+    self.lower, self.upper, self.compliance = cut(&memory, m), cut(&memory, m), cut(&memory, m)
+    self.units.column, self.units.row = cut(&memory, n), cut(&memory, m)
+    self.units.diagonal = cut(&memory, n)
+    self.interior = Interior(cut(&memory, m), cut(&memory, m), cut(&memory, m), cut(&memory, m))
+    self.weights.value, self.weights.axis = cut(&memory, m), cut(&memory, m)
+    self.u, self.u_size = cut(&memory, m), cut(&memory, m)
+    self.dx, self.dy, self.moved = cut(&memory, n), cut(&memory, m), cut(&memory, m)
+    self.a, self.b = cut(&memory, n), cut(&memory, m)
+    self.target_below, self.target_above = cut(&memory, m), cut(&memory, m)
+    self.weights.plus, self.weights.minus = cut(&memory, m), cut(&memory, m)
+    self.correction = doubles(self.env, 2 * n + 3 * m)
+    return self.correction != NULL
+
+
+cdef bint program_plan(Program* self, double pass_cost, double patience) noexcept nogil:
+    cdef const Rows* rows = &self.rows
+    cdef idx i
+    if self.env.error.code:
+        return False
+    pass_cost += PASS_PER_LINE * (rows.count + rows.columns)
+    pass_cost += rows.starts[rows.count] if rows.count else 0
+    cdef double most_cost = patience * max(CHEAP_FACTOR, MOST_PASSES * pass_cost)
+    if not (envelope_plan(&self.envelope, rows, &self.curvature, MOST_FACTOR_ENTRIES, most_cost)
+            and allocate_vectors(self)):
+        return False
+    for i in range(rows.count):
+        self.has_constraints |= is_constraint(&rows.row[i]) and not rows.row[i].is_auxiliary
+    program_set_scale(self, rows.count, 1)
+    return True
+
+
+cdef void program_set_scale(Program* self, idx rows, double scale) noexcept nogil:
+    cdef const Row* row = self.rows.row
+    cdef double* y = self.point.y
+    cdef idx i
+    for i in range(rows if scale != self.scale else 0):
+        self.lower[i] = scale * row[i].lower if isfinite(row[i].lower) else row[i].lower
+        self.upper[i] = scale * row[i].upper if isfinite(row[i].upper) else row[i].upper
+        set_compliance(self, i, ratio_of(row[i].compliance, scale))
+        if not is_constraint(&row[i]):
+            y[i] = y[i] * (scale / self.scale) if self.scale else 0
+        y[i] = clipped(self, i, y[i])
+    self.scale = scale
+
+
+cdef void set_compliance(Program* self, idx i, double compliance) noexcept nogil:
+    self.compliance[i] = compliance
+    if compliance == INFINITY:
+        self.lower[i] = self.upper[i] = self.compliance[i] = 0
+    elif compliance:
+        self.lower[i], self.upper[i] = -INFINITY, INFINITY
+
+
+cdef void program_forget(Program* self) noexcept nogil:
+    cdef idx i
+    self.has_answer = False
+    clear(self.rows.columns, self.point.x)
+    for i in range(self.rows.count):
+        self.point.y[i] = clipped(self, i, 0)
+    self.units.primal = self.units.dual = 0
+    self.caution = 1
+
+
+cdef void copy_pair(Program* self, const Pair* source, Pair* out) noexcept nogil:
+    copy(self.rows.columns, source.x, out.x)
+    copy(self.rows.count, source.y, out.y)
+    memcpy(out.activity, source.activity, self.rows.count)
+
+
+cdef inline Progress new_progress(bint is_warm) noexcept nogil:
+    return Progress(ON_LAST_FACE if is_warm else ON_PATH, 0, 0, 0, 0, 0, 1, 1, INFINITY, 0, 0, 1,
+                    is_warm)
+
+
+cdef void program_begin(Program* self, double goal, double relative_goal,
+                        double constant) noexcept nogil:
+    self.goal, self.relative_goal, self.constant = goal, relative_goal, constant
+    self.progress = new_progress(self.has_answer)
+    self.has_answer = False
+    measure_units(self)
+    copy_pair(self, &self.point, &self.best)
+
+
+cdef Ending finish(Program* self, bint is_sound) noexcept nogil:
+    clip_to_bounds(self, self.point.x)
+    self.has_answer = is_sound and all_finite(self.rows.columns, self.point.x)
+    return SOLVED
+
+
+cdef Ending program_step(Program* self) noexcept nogil:
+    cdef Progress* progress = &self.progress
+    cdef Ending ending
+    if progress.stage == ON_PATH:
+        ending = follow_path(self)
+        if ending != SOLVED:
+            return ending
+        copy_pair(self, &self.best, &self.point)
+        if progress.is_warm and progress.merit > LOST_MERIT:
+            self.progress = new_progress(False)
+            return UNFINISHED
+        progress.stage, progress.guesses = POLISHING, 0
+    if polish(self):
+        return finish(self, True)
+    if progress.guesses < MOST_GUESSES:
+        return UNFINISHED
+    copy_pair(self, &self.best, &self.point)
+    if progress.stage == POLISHING:
+        return finish(self, progress.merit < INFINITY)
+    progress.stage = ON_PATH
+    return UNFINISHED

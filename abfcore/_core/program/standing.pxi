@@ -1,0 +1,131 @@
+# Measures the point.
+
+cdef void find_residuals(Program* self) noexcept nogil:
+    """Sets u, `residual` and `model_value`."""
+    cdef const Rows* rows = &self.rows
+    cdef idx n = rows.columns, i
+    cdef double* d = self.a
+    for i in range(n):
+        d[i] = self.point.x[i] - self.anchor[i]
+    copy(n, self.slope, self.residual)
+    add_curved(&self.curvature, n, d, self.residual)
+    self.model_value = (dot(n, d, self.slope) + dot(n, d, self.residual)) / 2
+    rows_adjoint(rows, self.point.y, self.residual)
+    rows_multiply(rows, self.point.x, self.u)
+    for i in range(rows.count):
+        self.u[i] -= rows.row[i].center
+
+
+cdef void find_sizes(Program* self) noexcept nogil:
+    """Sets `u_size` and `residual_size`."""
+    cdef const Rows* rows = &self.rows
+    cdef const Units* units = &self.units
+    cdef idx n = rows.columns, i
+    cdef double* size = self.residual_size
+    cdef double least = LEAST_SIZE * primal_size(self), reach = 0
+    rows_multiply_sizes(rows, self.point.x, self.u_size)
+    for i in range(rows.count):
+        self.u_size[i] += fabs(rows.row[i].center) + least * units.row[i]
+    for i in range(self.curvature.order):
+        reach += sqrt(fabs(units.diagonal[i])) * fabs(self.point.x[i] - self.anchor[i])
+    for i in range(n):
+        size[i] = fabs(self.slope[i]) + fabs(units.diagonal[i]) * (fabs(self.point.x[i])
+                                                                   + fabs(self.anchor[i]))
+        size[i] += sqrt(fabs(units.diagonal[i])) * reach
+    rows_adjoint_sizes(rows, self.point.y, size)
+    least = LEAST_SIZE * max(largest_force(n, size, units.column), dual_size(self))
+    for i in range(n):
+        size[i] += least / units.column[i]
+
+
+cdef inline double row_value(Program* self, idx i, double u) noexcept nogil:
+    """Without its constraint."""
+    cdef double y = self.upper[i] if u > 0 else self.lower[i]
+    if self.compliance[i]:
+        return u * u / (2 * self.compliance[i])
+    return y * u if isfinite(y) else 0
+
+
+cdef inline double row_violation(Program* self, idx i) noexcept nogil:
+    """Of a cone on its first row."""
+    cdef const Row* row = &self.rows.row[i]
+    cdef double u = self.u[i]
+    if row.cone:
+        return max(0.0, tail_norm(row.cone, self.u + i) - u) if row.cone > 0 else 0
+    return 0 if row.compliance or isfinite(row.upper if u > 0 else row.lower) else fabs(u)
+
+
+cdef double row_mismatch(Program* self, idx i) noexcept nogil:
+    """By how much u must move for y to be a subgradient there."""
+    cdef idx size = self.rows.row[i].cone
+    cdef double y = self.point.y[i], u = self.u[i] - self.compliance[i] * y
+    if size:
+        return 0 if size < 0 else max(
+            row_violation(self, i), ratio_of(fabs(dot(size, self.point.y + i, self.u + i)), -y))
+    return 0 if (y == self.upper[i] if u > 0 else y == self.lower[i]) else fabs(u)
+
+
+cdef void sum_up_rows(Program* self) noexcept nogil:
+    cdef const Rows* rows = &self.rows
+    cdef Standing* standing = &self.standing
+    cdef const double* y = self.point.y
+    cdef double violation, size, pull
+    cdef idx i
+    memset(standing, 0, sizeof(Standing))
+    for i in range(rows.count):
+        size = self.u_size[i] + (tail_norm(rows.row[i].cone, self.u_size + i)
+                                 if rows.row[i].cone > 0 else 0)
+        violation = row_violation(self, i)
+        pull = max(fabs(y[i]), bounded_pull(self, i))
+        standing.value += row_value(self, i, self.u[i])
+        standing.pairing += y[i] * (self.u[i] - self.compliance[i] * y[i] / 2)
+        standing.price += fabs(y[i]) * violation
+        standing.noise += DBL_EPSILON * pull * self.u_size[i]
+        standing.row_error = max(standing.row_error, row_mismatch(self, i) / size)
+        standing.any_violation = max(standing.any_violation, violation / size)
+        if not rows.row[i].is_auxiliary:
+            standing.violation = max(standing.violation, violation / size)
+
+
+cdef void measure_standing(Program* self) noexcept nogil:
+    """After find_residuals."""
+    cdef idx j
+    find_sizes(self)
+    sum_up_rows(self)
+    for j in range(self.rows.columns):
+        self.standing.column_error = max(self.standing.column_error,
+                                         ratio_of(fabs(self.residual[j]), self.residual_size[j]))
+    if not (all_finite(self.rows.columns, self.residual) and isfinite(self.standing.pairing)):
+        self.standing.column_error = self.standing.violation = INFINITY
+
+
+cdef void program_assess(Program* self) noexcept nogil:
+    if not self.units.primal:
+        measure_units(self)
+    find_residuals(self)
+    measure_standing(self)
+
+
+cdef void read_bounds(Program* self, double* lower, double* upper) noexcept nogil:
+    cdef const Rows* rows = &self.rows
+    cdef const Row* row
+    cdef idx i, j
+    cdef double entry
+    fill(rows.columns, -INFINITY, lower)
+    fill(rows.columns, INFINITY, upper)
+    for i in range(rows.count):
+        row = &rows.row[i]
+        if row_length(rows, i) == 1 and not row.cone and is_constraint(row):
+            j, entry = rows.indices[rows.starts[i]], rows.values[rows.starts[i]]
+            if not isfinite(row.upper if entry > 0 else row.lower):
+                upper[j] = min(upper[j], row.center / entry)
+            if not isfinite(row.lower if entry > 0 else row.upper):
+                lower[j] = max(lower[j], row.center / entry)
+
+
+cdef void clip_to_bounds(Program* self, double* x) noexcept nogil:
+    cdef idx n = self.rows.columns, j
+    cdef double* lower = self.correction
+    read_bounds(self, lower, lower + n)
+    for j in range(n):
+        x[j] = max(lower[j], min(lower[n + j], x[j]))

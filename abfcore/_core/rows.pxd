@@ -1,0 +1,86 @@
+# A convex function as sparse rows k of x, which is how second-order steps see a sum of terms.
+# With u = <k, x> - center, a row adds the largest y u - compliance y**2 / 2 over lower <= y <=
+# upper. So [-a, a] gives a |u|, [0, inf] gives u <= 0, and [-inf, inf] an equality or a square. The
+# rows of a cone hold |u[1:]| <= u[0], and have their -y in that same cone.
+
+from libc.stdint cimport int32_t
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport Env
+
+
+cdef enum:
+    IN_CONE = -1  # in place of a cone's size, on its rows after the first
+
+cdef struct Row:
+    double lower, upper, center, compliance
+    int32_t cone  # its number of rows, on the first of them; 0 outside a cone
+    char is_run  # its indices count up by one
+    char is_auxiliary  # it only defines an added variable, and is no constraint of the caller's
+
+cdef struct Rows:
+    Env* env
+    idx count
+    idx columns  # the entries of x, then any variables that terms have added
+    Row* row
+    idx* starts
+    int32_t* indices  # distinct within a row
+    double* values
+    idx row_room, entry_room
+
+# If memory is short these set the error, and add nothing.
+cdef void rows_init(Rows* self, Env* env, idx columns) noexcept nogil
+cdef void rows_free(Rows* self) noexcept nogil
+cdef void add_row(Rows* self, Row row) noexcept nogil
+# To the last row. A null `indices` counts from 0. Zeros are left out.
+cdef void add_entries(Rows* self, idx count, const int32_t* indices,
+                      const double* values) noexcept nogil
+
+# out = K x, without the centers, and out += K' y.
+cdef void rows_multiply(const Rows* self, const double* x, double* out) noexcept nogil
+cdef void rows_adjoint(const Rows* self, const double* y, double* out) noexcept nogil
+# The same with the absolute values of all, for the size of their rounding.
+cdef void rows_multiply_sizes(const Rows* self, const double* x, double* out) noexcept nogil
+cdef void rows_adjoint_sizes(const Rows* self, const double* y, double* out) noexcept nogil
+
+
+cdef inline void add_entry(Rows* self, idx column, double value) noexcept nogil:
+    cdef int32_t index = <int32_t> column
+    add_entries(self, 1, &index, &value)
+
+
+cdef inline Row scalar_row(double lower, double upper, double center) noexcept nogil:
+    return Row(lower, upper, center, 0, 0, True, False)
+
+
+cdef inline idx row_length(const Rows* self, idx i) noexcept nogil:
+    return self.starts[i + 1] - self.starts[i]
+
+
+cdef inline idx rows_spanned(const Row* row) noexcept nogil:
+    return row.cone if row.cone > 0 else 1
+
+
+# A sparse vector that is summed entry by entry.
+cdef struct Scatter:
+    idx count
+    int32_t* indices
+    double* values
+    int32_t* slot  # per column, 1 + its position; 0 if it has none
+
+cdef bint scatter_init(Scatter* self, Env* env, idx columns) noexcept nogil
+
+
+cdef inline void add_to_scatter(Scatter* self, idx column, double value) noexcept nogil:
+    if not self.slot[column]:
+        self.indices[self.count], self.values[self.count] = <int32_t> column, 0
+        self.count += 1
+        self.slot[column] = <int32_t> self.count
+    self.values[self.slot[column] - 1] += value
+
+
+cdef inline void empty_scatter(Scatter* self) noexcept nogil:
+    cdef idx p
+    for p in range(self.count):
+        self.slot[self.indices[p]] = 0
+    self.count = 0

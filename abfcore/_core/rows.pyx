@@ -1,0 +1,135 @@
+"""See rows.pxd."""
+
+from libc.math cimport fabs
+from libc.stdint cimport int32_t
+from libc.string cimport memcpy, memset
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport (
+    Env, add_scaled, dot, doubles, out_of_memory, release, try_allocate,
+)
+
+cdef idx FIRST_ROOM = 64
+cdef idx LONG_RUN = 16  # entries: from here on a vector kernel repays its call
+
+
+cdef void rows_init(Rows* self, Env* env, idx columns) noexcept nogil:
+    memset(self, 0, sizeof(Rows))
+    self.env, self.columns = env, columns
+
+
+cdef void rows_free(Rows* self) noexcept nogil:
+    release(self.env, self.row)
+    release(self.env, self.starts)
+    release(self.env, self.indices)
+    release(self.env, self.values)
+    rows_init(self, self.env, self.columns)
+
+
+cdef void* regrown(Env* env, void* old, idx kept, idx room, idx item) noexcept nogil:
+    """The old array, with the error set, if memory is short."""
+    cdef void* grown = try_allocate(env, room, item, False)
+    if not grown:
+        out_of_memory(env)
+        return old
+    if old:
+        memcpy(grown, old, kept * item)
+    release(env, old)
+    return grown
+
+
+cdef void add_row(Rows* self, Row row) noexcept nogil:
+    cdef Env* env = self.env
+    cdef idx room = 2 * self.count + FIRST_ROOM
+    if self.count == self.row_room and not env.error.code:
+        self.row = <Row*> regrown(env, self.row, self.count, room, sizeof(Row))
+        self.starts = <idx*> regrown(env, self.starts, self.count + 1, room + 1, sizeof(idx))
+        self.row_room = self.count if env.error.code else room
+    if env.error.code:
+        return
+    if not self.count:
+        self.starts[0] = 0
+    row.is_run = True
+    self.row[self.count] = row
+    self.count += 1
+    self.starts[self.count] = self.starts[self.count - 1]
+
+
+cdef void add_entries(Rows* self, idx count, const int32_t* indices,
+                      const double* values) noexcept nogil:
+    cdef Env* env = self.env
+    if env.error.code:
+        return
+    cdef idx start = self.starts[self.count - 1], end = self.starts[self.count], p
+    cdef idx room = 2 * end + count + FIRST_ROOM
+    if end + count > self.entry_room:
+        self.indices = <int32_t*> regrown(env, self.indices, end, room, sizeof(int32_t))
+        self.values = <double*> regrown(env, self.values, end, room, sizeof(double))
+        if env.error.code:
+            return
+        self.entry_room = room
+    cdef bint is_run = self.row[self.count - 1].is_run
+    for p in range(count):
+        if values[p]:
+            self.indices[end] = indices[p] if indices else <int32_t> p
+            self.values[end] = values[p]
+            is_run &= self.indices[end] == self.indices[start] + end - start
+            end += 1
+    self.row[self.count - 1].is_run = is_run
+    self.starts[self.count] = end
+
+
+cdef void rows_multiply(const Rows* self, const double* x, double* out) noexcept nogil:
+    cdef const int32_t* indices = self.indices
+    cdef const double* values = self.values
+    cdef idx i, p, start, end
+    cdef double result
+    for i in range(self.count):
+        start, end = self.starts[i], self.starts[i + 1]
+        if end - start >= LONG_RUN and self.row[i].is_run:
+            out[i] = dot(end - start, values + start, x + indices[start])
+            continue
+        result = 0
+        for p in range(start, end):
+            result += values[p] * x[indices[p]]
+        out[i] = result
+
+
+cdef void rows_adjoint(const Rows* self, const double* y, double* out) noexcept nogil:
+    cdef const int32_t* indices = self.indices
+    cdef const double* values = self.values
+    cdef idx i, p, start, end
+    cdef double factor
+    for i in range(self.count):
+        start, end, factor = self.starts[i], self.starts[i + 1], y[i]
+        if end - start >= LONG_RUN and self.row[i].is_run:
+            add_scaled(end - start, factor, values + start, out + indices[start])
+            continue
+        for p in range(start, end):
+            out[indices[p]] += factor * values[p]
+
+
+cdef void rows_multiply_sizes(const Rows* self, const double* x, double* out) noexcept nogil:
+    cdef idx i, p
+    cdef double result
+    for i in range(self.count):
+        result = 0
+        for p in range(self.starts[i], self.starts[i + 1]):
+            result += fabs(self.values[p] * x[self.indices[p]])
+        out[i] = result
+
+
+cdef void rows_adjoint_sizes(const Rows* self, const double* y, double* out) noexcept nogil:
+    cdef idx i, p
+    for i in range(self.count):
+        for p in range(self.starts[i], self.starts[i + 1] if y[i] else 0):
+            out[self.indices[p]] += fabs(y[i] * self.values[p])
+
+
+cdef bint scatter_init(Scatter* self, Env* env, idx columns) noexcept nogil:
+    self.count = 0
+    self.values = doubles(env, 2 * columns)
+    if self.values:
+        self.indices = <int32_t*> (self.values + columns)
+        self.slot = self.indices + columns
+    return self.values != NULL

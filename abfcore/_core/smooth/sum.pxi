@@ -1,0 +1,199 @@
+# The sum of parts[k] times factors[k], which is 0 if there are none. To the solver it looks like
+# one loss on the rows of all of them.
+
+cdef struct SmoothSum:
+    Smooth base
+    Smooth** parts
+    double* factors
+    idx count
+    Smooth* targeted  # the first part that has a target, and the one with an intercept
+    Smooth* centred
+    const idx* chosen
+    idx chosen_count
+    double* work  # 2 size
+    Buffer gram_buffer
+
+
+cdef void gather_findings(SmoothSum* self) noexcept nogil:
+    cdef Evaluation* last = &self.base.last
+    cdef idx k
+    last.exact, last.not_convex, self.base.floor = True, False, 0
+    for k in range(self.count):
+        last.exact &= self.parts[k].last.exact
+        last.not_convex |= self.parts[k].last.not_convex
+        self.base.floor += self.factors[k] * self.parts[k].floor
+        set_epsilon(&self.base, max(self.base.epsilon, self.parts[k].epsilon))
+    if self.centred:
+        copy(self.base.width, self.centred.last.intercept, last.intercept)
+        self.base.intercept_recedes = self.centred.intercept_recedes
+
+
+cdef double sum_evaluate(Smooth* base, const double* x, double* gradient,
+                         Precision precision) noexcept nogil:
+    cdef SmoothSum* self = <SmoothSum*> base
+    cdef double value = 0
+    cdef idx k
+    clear(base.size, gradient)
+    for k in range(self.count):
+        value += self.factors[k] * self.parts[k].evaluate(self.parts[k], x, self.work,
+                                                          max(precision, USUAL))
+        add_scaled(base.size, self.factors[k], self.work, gradient)
+    gather_findings(self)
+    return value
+
+
+cdef void sum_gauge(Smooth* base, const double* x) noexcept nogil:
+    cdef SmoothSum* self = <SmoothSum*> base
+    cdef Evaluation* last = &base.last
+    cdef Smooth* part
+    cdef double factor, mass, all_mass = 0
+    cdef idx k
+    last.pull = last.reach = last.curvature = last.cancellation = last.value_noise = 0
+    for k in range(self.count):
+        part, factor = self.parts[k], self.factors[k]
+        part.gauge(part, x)
+        mass = factor * (dot(part.features, part.norms, part.norms) if base.norms else 1)
+        last.pull += factor * square(part.last.pull)
+        last.reach += factor * square(part.last.reach)
+        last.curvature += mass * part.last.curvature
+        last.cancellation += factor * part.last.cancellation
+        last.value_noise += factor * part.last.value_noise
+        all_mass += mass
+    last.pull, last.reach = sqrt(last.pull), sqrt(last.reach)
+    last.curvature = last.curvature / all_mass if all_mass else 1
+    gather_findings(self)
+
+
+cdef void sum_forget(Smooth* base) noexcept nogil:
+    cdef SmoothSum* self = <SmoothSum*> base
+    cdef idx k
+    for k in range(self.count):
+        if self.parts[k].forget:
+            self.parts[k].forget(self.parts[k])
+    gather_findings(self)
+
+
+cdef double sum_lipschitz(Smooth* base) noexcept nogil:
+    cdef SmoothSum* self = <SmoothSum*> base
+    cdef double result = 0
+    cdef idx k
+    for k in range(self.count):
+        result += self.factors[k] * (self.parts[k].lipschitz(self.parts[k])
+                                     if self.parts[k].lipschitz else INFINITY)
+    return result
+
+
+cdef int sum_set_target(Smooth* base, const double* values, idx count) noexcept nogil:
+    cdef SmoothSum* self = <SmoothSum*> base
+    self.targeted.set_target(self.targeted, values, count)
+    gather_findings(self)
+    return base.env.error.code
+
+
+cdef bint sum_inner_point(Smooth* base, double* x) noexcept nogil:
+    cdef SmoothSum* self = <SmoothSum*> base
+    cdef idx k
+    for k in range(self.count):
+        if self.parts[k].inner_point and self.parts[k].inner_point(self.parts[k], x):
+            return True
+    return False
+
+
+cdef void combine_norms(SmoothSum* self) noexcept nogil:
+    cdef Smooth* base = &self.base
+    cdef Smooth* part
+    cdef idx n = base.features, k, j, at, span
+    clear(2 * n, base.norms)
+    base.norms_are_rough = False
+    for k in range(self.count):
+        part = self.parts[k]
+        base.norms_are_rough |= part.norms_are_rough
+        for j in range(n):
+            at = j * base.width // part.width
+            span = ((j + 1) * base.width - 1) // part.width + 1 - at
+            base.norms[j] += self.factors[k] * square(largest_magnitude(span, part.norms + at))
+            base.raw_norms[j] += self.factors[k] * square(largest_magnitude(span,
+                                                                            part.raw_norms + at))
+    for j in range(2 * n):
+        base.norms[j] = sqrt(base.norms[j])
+    base.has_idle = count_nonzero(n, base.norms) < n and not base.may_be_unbounded
+
+
+cdef void sum_refine_norms(Smooth* base) noexcept nogil:
+    cdef SmoothSum* self = <SmoothSum*> base
+    cdef idx k
+    for k in range(self.count):
+        if self.parts[k].norms_are_rough:
+            self.parts[k].refine_norms(self.parts[k])
+    combine_norms(self)
+
+
+cdef Smooth* make_smooth_sum(Params* params, idx size, int depth) noexcept nogil:
+    cdef Env* env = params.env
+    cdef SmoothSum* self = <SmoothSum*> allocate(env, 1, sizeof(SmoothSum))
+    cdef idx count = params.term.part_count, width = 1, k
+    if not self:
+        return NULL
+    self.parts = <Smooth**> allocate(env, count, sizeof(Smooth*))
+    self.factors = array_param(params, "factors", 1, POSITIVE, max(count, 1), 1)
+    self.work = doubles(env, 4 * size)
+    for k in range(0 if env.error.code else count):
+        self.parts[k] = make_part(env, params.term.parts[k], size, depth + 1)
+        if not self.parts[k]:
+            return NULL
+        if self.parts[k].has_intercept and self.centred:
+            reject(env, "intercept", "may be set in only one part of a sum")
+        self.centred = self.parts[k] if self.parts[k].has_intercept else self.centred
+        self.targeted = self.targeted or (self.parts[k] if self.parts[k].set_target else NULL)
+        width = max(width, self.parts[k].width)
+    self.count = count
+    smooth_init(&self.base, env, size // width, self.centred.width if self.centred else width)
+    if env.error.code:
+        return NULL
+    bind_sum(self, size)
+    return &self.base
+
+
+cdef void bind_sum(SmoothSum* self, idx size) noexcept nogil:
+    """It can do what all of its parts can."""
+    cdef Smooth* base = &self.base
+    cdef Smooth* part
+    cdef bint has_norms = True, has_hessian = self.count > 0
+    cdef idx k
+    base.size, base.features = size, size // base.width
+    base.is_quadratic, base.cheap_features, base.cost = True, size, size
+    for k in range(self.count):
+        part = self.parts[k]
+        base.ridge += self.factors[k] * part.ridge
+        base.mu += self.factors[k] * part.mu
+        base.cost += part.cost
+        base.root_weight = sqrt(square(base.root_weight)
+                                + self.factors[k] * square(part.root_weight))
+        base.is_quadratic &= part.is_quadratic
+        base.has_asymptote |= part.has_asymptote
+        base.may_be_unbounded |= part.may_be_unbounded
+        base.is_remote |= part.is_remote
+        base.first_damping = max(base.first_damping, part.first_damping)
+        base.concavity = max(base.concavity, part.concavity)
+        base.tolerated_concavity = max(base.tolerated_concavity, part.tolerated_concavity)
+        base.cheap_features = min(base.cheap_features, part.cheap_features)
+        has_norms &= part.norms != NULL
+        has_hessian &= part.select != NULL and part.width == base.width
+    if self.centred:
+        base.has_intercept, base.shifts = True, self.centred.shifts
+        base.intercepts_are_relative = self.centred.intercepts_are_relative
+        base.intercept_offset = self.centred.intercept_offset
+    base.evaluate, base.gauge, base.forget = sum_evaluate, sum_gauge, sum_forget
+    base.lipschitz, base.inner_point = sum_lipschitz, sum_inner_point
+    if self.targeted:
+        base.set_target = sum_set_target
+    if has_norms:
+        base.norms = self.work + 2 * size
+        base.raw_norms = base.norms + base.features
+        base.refine_norms = sum_refine_norms
+        combine_norms(self)
+    else:
+        base.has_asymptote = base.may_be_unbounded = False  # its rays would need norms
+    if has_hessian:
+        bind_sum_hessian(self)
+    gather_findings(self)

@@ -1,0 +1,38 @@
+# g as a sum of terms, each of which may act on a linear map of x. It knows no f.
+#
+# Whatever has an exact prox together is merged into one term, the base. The other pieces have
+# multipliers y. The prox of the whole is found by Newton steps on its rows if those can be stored
+# and factored, and otherwise by ABF on y, which needs only products.
+
+from abfcore.capi cimport abf_term
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport Env
+from abfcore._core.rows cimport Rows
+from abfcore._core.prox cimport Prox
+
+
+cdef struct Sum  # only this module looks inside
+
+cdef struct Built:
+    Prox* g  # null on an error
+    Sum* sum  # null unless the term holds a "Sum" or a "Composed"
+
+# Builds any proximal term.
+cdef Built build_prox(Env* env, const abf_term* term, idx size, idx width) noexcept nogil
+# Appends the sum to rows that have none yet. False if some part has no rows, or they are too many.
+cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil
+# Takes the multipliers of those rows as its own. They are those of `scale` times g.
+cdef void adopt_multipliers(Sum* self, const double* y, double scale) noexcept nogil
+# Moves x into the domain of the base, if it is outside by more than rounding.
+cdef void enter_base(Sum* self, double* x) noexcept nogil
+# Makes the next prox independent of earlier ones.
+cdef void forget_multipliers(Sum* self) noexcept nogil
+
+# Of all parts together. A part that is "Composed" has one per entry of K x, and any other per entry
+# of x.
+cdef idx multiplier_count(Sum* self) noexcept nogil
+# A subgradient of scale times each part, at an answer x where f has this gradient.
+cdef void write_multipliers(Sum* self, double scale, const double* x, const double* gradient,
+                            double* out) noexcept nogil
+# Its prox is found to rounding, by a program.
+cdef bint sum_is_solved_directly(Sum* self) noexcept nogil

@@ -1,0 +1,221 @@
+"""See sums.pxd."""
+
+from libc.float cimport DBL_EPSILON
+from libc.limits cimport INT_MAX
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport uint64_t
+from libc.string cimport memset, strcmp
+
+from abfcore.capi cimport abf_init, abf_param, abf_term
+from abfcore._core.kernels cimport abf_separable, idx
+from abfcore._core.support cimport (
+    Buffer, Env, FINITE, MAX_DEPTH, NONNEGATIVE, Params, REQUIRED, WEIGHT, absolute_sum, add_scaled,
+    all_finite, allocate, array_param, clear, close_params, copy, count_nonzero, dot, doubles, fill,
+    fill_random, find_param, flag_param, gather, halted, integers, interrupted, is_index, is_named,
+    kernels, largest_magnitude, norm, open_nested_params, ratio_of, reject, reject_count, release,
+    run_parts, scalar_param, scratch, square, threads_for, total, transpose,
+)
+from abfcore._core.matrix cimport Entries, Matrix, check_adjoint, make_matrix, row_entries, sweep
+from abfcore._core.recurrence cimport (
+    Abf, Terms, abf_advance, abf_coast, abf_resize, abf_resume, abf_start_direct, abf_unit_metric,
+)
+from abfcore._core.rows cimport (
+    Row, Rows, Scatter, add_entries, add_entry, add_row, add_to_scatter, empty_scatter,
+    rows_adjoint, rows_free, rows_init, scatter_init,
+)
+from abfcore._core.program cimport (
+    Ending, HOLDS, INFEASIBLE, Program, Standing, UNFINISHED, program_assess, program_begin,
+    program_forget, program_init, program_plan, program_set_scale, program_step,
+)
+from abfcore._core.prox cimport (
+    DEFAULT_ERROR_LIMIT, ErrorLimit, Nest, Prox, ProxError, add_norm_rows, add_separable,
+    is_on_grid, make_prox, make_zero, read_blocks, read_width,
+)
+
+include "sums/tuning.pxi"
+include "sums/grid.pxi"
+include "sums/link.pxi"
+include "sums/sum.pxi"
+include "sums/reading.pxi"
+include "sums/merging.pxi"
+include "sums/lowering.pxi"
+include "sums/image.pxi"
+include "sums/dual.pxi"
+include "sums/reach.pxi"
+include "sums/multipliers.pxi"
+
+
+cdef bint run_program(Sum* self, const double* z, double t, const double* metric,
+                      double* out) noexcept nogil:
+    """Whether the answer holds up without the allowance for rounding, which rests on its units."""
+    cdef Program* program = self.program
+    cdef idx n = self.prox.size, i
+    cdef Ending ending = UNFINISHED
+    for i in range(n):
+        program.curvature.diagonal[i] = 1 / metric[i]
+    copy(n, z, program.anchor)
+    program_set_scale(program, program.rows.count, t)
+    program_begin(program, INFINITY, PROGRAM_GAP, 0)
+    while ending == UNFINISHED and not halted(self.prox.env):
+        ending = program_step(program)
+    program_assess(program)
+    copy(n, program.point.x, out)
+    enter_base(self, out)
+    if t:
+        adopt_multipliers(self, program.point.y, t)
+    cdef const Standing* standing = &program.standing
+    cdef double slack = max(0.0, standing.value - standing.pairing + standing.price
+                            - standing.noise)
+    cdef double gap = slack, objective = standing.value
+    for i in range(n):
+        gap += square(program.residual[i]) * metric[i] / 2
+        objective += (square(out[i] - z[i]) + DBL_EPSILON * square(z[i])) / (2 * metric[i])
+    self.error.violation = standing.violation
+    self.error.is_infeasible = ending == INFEASIBLE
+    self.error.fell_short = standing.violation > HOLDS or not gap <= max(
+        self.limit.relative, self.limit.sufficient, PROGRAM_GAP) * (objective + standing.noise)
+    self.error.slack = (gap if self.error.fell_short else slack) / (t or 1)
+    return ending == INFEASIBLE or (standing.violation <= HOLDS and gap <= SOUND_GAP * objective)
+
+
+cdef bint apply_by_program(Sum* self, const double* z, double t, const double* metric,
+                           double* out) noexcept nogil:
+    """False if there is no such way, or it has failed where ABF may do better."""
+    cdef idx i
+    if not program_of(self):
+        return False
+    cdef bint is_warm = self.program.units.primal != 0
+    if not run_program(self, z, t, metric, out) and is_warm and not halted(self.prox.env):
+        program_forget(self.program)  # the last answer may have had another size altogether
+        run_program(self, z, t, metric, out)
+    for i in range(self.prox.size):  # ABF has only the even metric here
+        if metric[i] != metric[0]:
+            return True
+    return self.error.is_infeasible or not self.error.fell_short or halted(self.prox.env)
+
+
+cdef void sum_apply(Prox* prox, const double* z, double t, const double* metric,
+                    double* out) noexcept nogil:
+    cdef Sum* self = <Sum*> prox
+    self.error = ProxError(0, 0, INFINITY, False, False)
+    if not all_finite(prox.size, z) or not (t or prox.may_violate) or prox.env.error.code:
+        self.base.apply(self.base, z, t, metric, out)
+    elif not apply_by_program(self, z, t, metric, out):
+        apply_by_dual(self, z, t, metric, out)
+
+
+cdef double sum_value(Prox* prox, const double* x, double tolerance) noexcept nogil:
+    cdef Sum* self = <Sum*> prox
+    cdef double result = self.base.value(self.base, x, tolerance)
+    cdef Piece* piece = self.pieces
+    cdef double* u
+    while piece:
+        u = self.u + piece.offset
+        map_forward(piece.link, x, True, u)
+        result += piece.term.value(piece.term, u, INFINITY)
+        if piece.is_constraint and tolerance < INFINITY and measure_pieces(self):
+            if (violation_of(self, piece, u, size_in_units(self, x) * sqrt(<double> prox.size))
+                    > max(tolerance, 2 * HOLDS)):
+                return INFINITY
+        piece = piece.next
+    return result
+
+
+cdef void sum_metric(Prox* prox, double* diagonal) noexcept nogil:
+    """Neighbouring pixels share one, which keeps the dual's step known."""
+    cdef Sum* self = <Sum*> prox
+    cdef Piece* piece = self.pieces
+    cdef double unit
+    cdef idx i
+    if program_of(self):
+        return
+    while piece and not piece.grid:
+        piece = piece.next
+    if piece:
+        fill(prox.size, total(prox.size, diagonal) / prox.size, diagonal)
+    elif self.base.fit_metric:
+        self.base.fit_metric(self.base, diagonal)
+    for i in range(prox.size):
+        unit = sqrt(diagonal[0] / diagonal[i])
+        if not fabs(unit - self.unit[i]) <= BASE_ROUNDING * unit:
+            self.unit[i], self.is_measured, self.dual.look = unit, False, NULL
+
+
+cdef bint sum_is_solved_directly(Sum* self) noexcept nogil:
+    return self and self.program
+
+
+cdef void sum_limit_error(Prox* prox, const ErrorLimit* limit) noexcept nogil:
+    (<Sum*> prox).limit = limit[0]
+
+
+cdef ProxError sum_last_error(Prox* prox) noexcept nogil:
+    return (<Sum*> prox).error
+
+
+cdef Prox* finish_sum(Sum* self) noexcept nogil:
+    """The base itself if that is all."""
+    cdef Prox* prox = &self.prox
+    if prox.env.error.code or not merge_leaves(self):
+        return NULL
+    if not self.pieces:
+        return self.base
+    cdef Piece* piece = self.pieces
+    cdef bint has_value = self.base.value != NULL
+    prox.is_opaque, prox.mu, prox.origin = self.base.is_opaque, self.base.mu, self.base.origin
+    while piece:
+        piece.offset = self.dual_size
+        self.dual_size += piece.term.size
+        piece.is_constraint = not piece.grid and restricts(self, piece.term)
+        prox.is_opaque |= piece.term.is_opaque
+        prox.may_violate |= piece.is_constraint or piece.term.is_opaque
+        has_value &= piece.term.value != NULL
+        piece = piece.next
+    self.u = doubles(prox.env, self.dual_size + prox.size)
+    if not self.u:
+        return NULL
+    self.unit = self.u + self.dual_size
+    fill(prox.size, 1, self.unit)
+    self.limit = DEFAULT_ERROR_LIMIT
+    self.error.natural_step = INFINITY
+    prox.is_iterative = True
+    prox.apply, prox.fit_metric = sum_apply, sum_metric
+    prox.limit_error, prox.last_error = sum_limit_error, sum_last_error
+    if has_value:
+        prox.value = sum_value
+    return NULL if prox.env.error.code else prox
+
+
+cdef Prox* make_grid(Params* params, idx size, idx width) noexcept nogil:
+    cdef Sum* self = new_sum(params.env, size, width)
+    if not self:
+        return NULL
+    read_grid(self, params, NULL, size, width)
+    self.is_lone_grid = True
+    return finish_sum(self)
+
+
+cdef Built build_prox(Env* env, const abf_term* term, idx size, idx width) noexcept nogil:
+    if not holds_term(term, False, 0):
+        return Built(make_prox(env, term, size, width, Nest(0, make_grid)), NULL)
+    cdef Sum* self = new_sum(env, size, width)
+    if not self:
+        return Built(NULL, NULL)
+    read_parts(self, term)
+    return Built(finish_sum(self), self)
+
+
+cdef void enter_base(Sum* self, double* x) noexcept nogil:
+    cdef idx n = self.prox.size
+    cdef double* work = scratch(self.prox.env, &self.work, 2 * n)
+    if work and self.base.value(self.base, x, BASE_ROUNDING) == INFINITY:
+        copy(n, x, work)
+        fill(n, 1, work + n)
+        self.base.apply(self.base, work, 0, work + n, x)
+
+
+cdef void forget_multipliers(Sum* self) noexcept nogil:
+    if self.program:
+        program_forget(self.program)
+    if self.dual.abf.size:
+        clear(self.dual_size, self.dual.abf.v.x)

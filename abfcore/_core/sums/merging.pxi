@@ -1,0 +1,90 @@
+# Chooses the base among the terms of x itself.
+
+cdef bint restricts(Sum* self, Prox* term) noexcept nogil:
+    """Whether it has a constraint, by projecting two distant points."""
+    cdef idx n = term.size, i
+    cdef double* z = scratch(self.prox.env, &self.work, 3 * n)
+    cdef uint64_t seed = 13
+    cdef int side
+    if not z or term.is_opaque:
+        return False
+    fill_random(n, &seed, z)
+    fill(n, 1, z + n)
+    for side in range(2):
+        for i in range(n):
+            z[i] = -z[i] if side else FAR * (z[i] + (1 if z[i] > 0 else -1))
+        term.apply(term, z, 0, z + n, z + 2 * n)
+        add_scaled(n, -1, z, z + 2 * n)
+        if not largest_magnitude(n, z + 2 * n) < BASE_ROUNDING * n * FAR:
+            return True
+    return False
+
+
+cdef Prox* merge_separable_leaves(Sum* self, Piece** merged, Piece** others) noexcept nogil:
+    """Sorts the leaves into two lists. Returns the sum of the first, or null if that is empty."""
+    cdef Piece* leaf = self.leaves
+    cdef Piece* following
+    cdef Prox* separable = NULL
+    cdef Prox* joint
+    while leaf:
+        following, joint = leaf.next, NULL
+        if leaf.term.separable and not leaf.link:
+            joint = add_separable(separable, leaf.term) if separable else leaf.term
+        append_piece(merged if joint else others, leaf)
+        separable, leaf = joint or separable, following
+    return separable
+
+
+cdef int claim_to_base(Sum* self, Prox* term) noexcept nogil:
+    """The base is met exactly. That matters most for the caller's own term, which tells nothing of
+    its constraints, and then for bounds, outside which f may be undefined."""
+    if term.is_opaque:
+        return 4
+    return 1 + restricts(self, term) * (2 if term.separable else 1)
+
+
+cdef void choose_core(Sum* self, Piece* leaf, Prox* separable) noexcept nogil:
+    """Sets `core` and `base`, the latter to the core's own term if it absorbs nothing."""
+    cdef int best = 0, claim
+    cdef Piece* first = leaf
+    cdef Prox* joint
+    while leaf and separable:
+        joint = NULL if leaf.link or not leaf.term.absorb else leaf.term.absorb(
+            leaf.term, separable.separable)
+        if joint:
+            self.core, self.base, self.core_absorbs = leaf, joint, True
+            return
+        leaf = leaf.next
+    leaf, self.base = first, separable
+    while leaf:
+        if not leaf.link:
+            best = best or (claim_to_base(self, separable) if separable else 0)
+            claim = claim_to_base(self, leaf.term)
+            if claim > best:
+                best, self.core, self.base = claim, leaf, leaf.term
+        leaf = leaf.next
+
+
+cdef void make_pieces(Sum* self, Piece* leaf) noexcept nogil:
+    cdef Piece* following
+    while leaf:
+        following = leaf.next
+        if leaf != self.core:
+            leaf.link = leaf.link or new_link(self.prox.env, NULL, leaf.term.size, leaf.term.size)
+            append_piece(&self.pieces, leaf)
+        leaf = following
+
+
+cdef bint merge_leaves(Sum* self) noexcept nogil:
+    """Leaves the separable terms of the base in `leaves`. False on an error."""
+    cdef Piece* merged = NULL
+    cdef Piece* others = NULL
+    cdef Prox* separable = merge_separable_leaves(self, &merged, &others)
+    choose_core(self, others, separable)
+    make_pieces(self, others)
+    self.leaves = merged
+    if self.core and not self.core_absorbs:
+        make_pieces(self, merged)
+        self.leaves = NULL
+    self.base = self.base or make_zero(self.prox.env, self.prox.size, self.prox.width)
+    return not self.prox.env.error.code

@@ -1,0 +1,25 @@
+# Newton steps on rows.
+cdef double MOST_ROW_ENTRIES = 5e7  # 600 MB
+cdef idx MOST_PIXELS = 1100  # of a grid of two or more axes: beyond, its factors lose to ABF
+cdef idx LIFTING_FROM = 200, COLUMNS_PER_LIFTED = 4  # entries of x, in all and per row of K
+cdef double PROGRAM_GAP = 1e-10  # relative, of a prox
+cdef double SOUND_GAP = 1e-8  # with more than this, a warm program is solved again from cold
+cdef double BASE_ROUNDING = 1e-12  # relative
+cdef double FAR = 1e140  # a term that leaves so distant a point alone has no constraint
+
+# ABF on the multipliers.
+cdef idx SLOW_HALVING = 100  # iterations: if the slack takes longer to halve, progress is slow
+cdef int STEPS_PER_LOOK = 10  # at the slack, and for a restart: a look costs about a step
+cdef double PIXEL_WORK = 4, STEP_PER_ENTRY = 10  # nanoseconds
+cdef double SLACK_ROUNDING = 16  # epsilons
+cdef double LEAST_STEP = 1e-290  # its inverse is finite
+cdef int ROW_PROBES = 8  # random products, for the norms of rows
+cdef double LIKE_ROWS = 30  # squared norms within this factor of their mean differ by chance
+cdef int POWER_STEPS = 15  # for the step, which may be a third too long
+cdef double POWER_MARGIN = 1.05
+cdef double LEAST_POINT = 1e-11  # of z: a smaller x is its rounding
+cdef ErrorLimit PROJECTION_LIMIT = ErrorLimit(0, 1e-8, 1e-4, 1e-10, 10000)
+
+# The search for a point that meets the constraints.
+cdef idx MOST_REACH_STEPS = 20000
+cdef double PROOF_REACH = 1e4  # times x: how far a proof that there is none must hold
