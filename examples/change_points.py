@@ -2,7 +2,6 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
-import scipy.sparse
 
 import abfcore as abf
 
@@ -10,7 +9,7 @@ levels = np.repeat([0.0, 2, -1, 1], [120, 80, 150, 100])
 series = levels + 0.5 * np.random.default_rng(0).standard_t(3, len(levels))
 
 # The Huber loss keeps the heavy-tailed noise from being read as changes.
-f = abf.Huber(scipy.sparse.eye_array(len(series)), series, delta=0.5)
+f = abf.Huber(None, series, delta=0.5)
 result = abf.minimize(f, abf.TotalVariation(5))
 
 figure, ax = plt.subplots(figsize=(9, 4), layout="constrained")

@@ -22,6 +22,10 @@ OUTCOMES = {
     "matrix_completion": lambda v: abs(v["result"].x - v["truth"]).max() < 0.1,
     "efficient_frontier": lambda v: np.all(np.diff(v["risk"]) > -1e-9),
     "change_points": lambda v: np.mean(abs(v["result"].x - v["levels"])) < 0.2,
+    "rebalancing": lambda v: v["prices"].min() < 0 < v["prices"].max(),
+    "trend_filtering": lambda v: 3 < len(v["kinks"]) < 30,
+    "inpainting": lambda v: np.sqrt(np.mean((v["result"].x - v["image"]) ** 2)) < 0.07,
+    "quantile_bands": lambda v: all(abs(q - s) < 0.02 for q, s in v["share_below"].items()),
     "abf_and_fista": lambda v: all(
         s.fun - v["best"].fun <= v["bound"][s.k] + 1e-13 for s in v["states"]
     ),
