@@ -15,6 +15,7 @@ from . import (
     portfolio,
     regression,
     report,
+    sums,
 )
 from .data import Data
 
@@ -31,6 +32,7 @@ RACES = {
     "sparse": (large.large_sparse, 2),
     "coupled": (coupled.coupled, 3),
     "imaging": (imaging.imaging, 2.5),
+    "sums": (sums.sums, 3),
     "portfolio": (portfolio.portfolio, 3),
 }
 TABLES = {"limits": limits.table, "parts": ablation.table, "dask": on_dask.table}

@@ -91,6 +91,7 @@ GENERATED: dict[str, Callable[[], Pair]] = {
     "1000x5000": lambda: correlated(1000, 5000),
     "20000x500": lambda: correlated(20000, 500),
     "5000x700": lambda: correlated(5000, 700),
+    "2000x200": lambda: correlated(2000, 200),
     "one-hot": lambda: one_hot(100000, 10000),
     "documents": lambda: documents(400000, 50000),
 }

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from hashlib import sha1
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import abfcore as abf
 
-from . import batch, data
+from . import batch, data, sums
 from .protocol import median_times
 
 Row = tuple[str, str, float, str]  # what, baseline, ratio, target
@@ -170,9 +171,31 @@ def growth() -> Iterator[Row]:
         yield f"a pass at ten times the {what}", "20000x500", found, "≤ 12"
 
 
+TREND = """
+from benchmarks.sums import trend_data, trend_terms
+y, differences = trend_data({length})
+open("/proc/self/clear_refs", "w").write("5")  # forgets the peak so far
+"""
+
+
+def trend_growth() -> Iterator[Row]:
+    what, lengths = "trend filtering at ten times the points", (100000, 10000)
+    long, short = (
+        partial(abf.minimize, *sums.trend_terms(*sums.trend_data(length))) for length in lengths
+    )
+    yield f"{what}, time", "10,000 points", ratio(long, short), "≤ 15"
+    if sys.platform == "linux":
+        terms = "*trend_terms(y, differences)"
+        peaks = [
+            run_python(PEAK.format(setup=TREND.format(length=n), terms=terms)) for n in lengths
+        ]
+        yield f"{what}, memory", "10,000 points", np.divide(*peaks), "≤ 15"
+
+
 def table() -> list[str]:
     lines = ["| what | divided by | ratio | target |", "|---|---|--:|---|"]
     with threadpool_limits(1):
-        for rows in streaming, small_iteration, call_overhead, workers, import_time, memory, growth:
+        calls = streaming, small_iteration, call_overhead, workers, import_time
+        for rows in *calls, memory, growth, trend_growth:
             lines += [f"| {a} | {b} | {found:.3g} | {target} |" for a, b, found, target in rows()]
     return lines

@@ -106,7 +106,8 @@ class Race:
         self.workload = workload
         self.entries = [Entry(contender) for contender in workload.contenders]
         with threadpool_limits(1):
-            self.best = workload.objective(timed(lambda: workload.contenders[0].run(1e-12))[1])
+            reference = partial(workload.contenders[0].run, workload.accuracy**1.5)
+            self.best = workload.objective(timed(reference)[1])
             for _ in range(2):  # a later solver may lower F*
                 for entry in self.entries:
                     self._tighten(entry)
