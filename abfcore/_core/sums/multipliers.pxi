@@ -74,7 +74,8 @@ cdef void write_multipliers(Sum* self, double scale, const double* x, const doub
     if not s:
         return
     clear(multiplier_count(self), out)
-    clear(self.dual_size, self.u)
+    if self.pieces:
+        clear(self.dual_size, self.u)
     if self.y_is_adopted:
         add_scaled(self.dual_size, scale / self.y_scale if self.y_scale else 1, self.y, self.u)
     elif self.dual.look:
