@@ -16,6 +16,7 @@ from .judging import UNSURE
 
 JUDGE_ERROR = 2e-7  # of Clarabel at its tightest, relative
 FIRST_ORDER_ITERATIONS = 3000
+FIRST_ORDER_SECONDS = 1
 
 
 @dataclass
@@ -274,7 +275,10 @@ def judge_sum(seed):
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         case = draw_sum(rng)
         start = np.zeros(case.x.size)
-        result = abf.minimize(case.f, case.g, start, max_iter=FIRST_ORDER_ITERATIONS, max_time=1)
+        limit = FIRST_ORDER_SECONDS if case.is_first_order else None
+        result = abf.minimize(
+            case.f, case.g, start, max_iter=FIRST_ORDER_ITERATIONS, max_time=limit
+        )
         early = abf.minimize(case.f, case.g, start, max_iter=int(rng.integers(12)))
         kind = f"{UNSURE} or first order: " if case.is_first_order else ""
         if case.is_infeasible:
