@@ -17,6 +17,7 @@ test: $(VENV)/has-test
 
 stress: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 50000
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 10000 --kind models
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind sums
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind padded
 

@@ -35,16 +35,17 @@ from ._results import BatchResult, ConvergenceWarning, History, PathResult, Resu
 from ._smooth.custom import Smooth
 from ._smooth.least_squares import LeastSquares
 from ._smooth.losses import (
-    Cox,
     Huber,
     KullbackLeibler,
     Logistic,
     Multinomial,
+    NegativeBinomial,
     Poisson,
     SquaredHinge,
     Tweedie,
 )
 from ._smooth.quadratic import Quadratic
+from ._smooth.survival import Cox
 from ._solve import Solver, minimize
 
 __version__ = "0.1.0"
@@ -74,6 +75,7 @@ __all__ = [
     "Logistic",
     "Monotone",
     "Multinomial",
+    "NegativeBinomial",
     "NesterovSchedule",
     "NonNegative",
     "Nuclear",

@@ -168,11 +168,18 @@ def entrywise(value: float | Array, name: str, shape: Shape) -> Array:
     return np.broadcast_to(array.reshape((-1,) + (1,) * (len(shape) - 1)), shape)
 
 
-def durations(value: Any, name: str) -> Array:
-    """Real numbers. Timedeltas become counts of their unit."""
+def as_times(value: Any, name: str) -> Array:
+    """An array of numbers, or of timedeltas."""
     array = any_array(value, name)
     if array.dtype == object and array.size and isinstance(array.flat[0], datetime.timedelta):
-        array = array.astype("m8[us]")
-    if array.dtype.kind == "m":
-        array = np.where(np.isnat(array), np.nan, array.astype(np.float64))
-    return real_array(array, name)
+        return array.astype("m8[us]")
+    return array
+
+
+def durations(value: Any, name: str, like: Any = None) -> Array:
+    """Real numbers. Timedeltas become counts of their unit, or of the unit of the times `like`."""
+    array = as_times(value, name)
+    unit = array.dtype if like is None else as_times(like, "time").dtype
+    if (array.dtype.kind == "m") != (unit.kind == "m"):
+        raise TypeError(f"{name} and time must both be numbers, or both be timedeltas")
+    return real_array(array / np.ones((), unit) if unit.kind == "m" else array, name)

@@ -70,6 +70,11 @@ def along(axis: int, **arguments: Any) -> Axis:
     return found
 
 
+def names(features: Axis) -> list[Any] | None:
+    """The first argument's labels."""
+    return next((index.tolist() for index in features.values()), None)
+
+
 def fingerprint(index: Any) -> int:
     """The same for any order of the labels. Those of several parts add up, modulo 2**64."""
     from pandas.util import hash_pandas_object

@@ -118,4 +118,5 @@ def path(
         return np.array([getattr(result, name) for result in results], dtype)
 
     fields = {name: column(name) for name in ("x", "intercept", "fun", "success", "status", "nit")}
-    return PathResult(scales, gap=column("gap", float), **fields)
+    names = results[0].feature_names
+    return PathResult(scales, gap=column("gap", float), feature_names=names, **fields)

@@ -91,6 +91,8 @@ class Problem:
         if self.is_complex or len(self.shape) != 1 or self.f._design is not None:
             result.x = self.to_point(result.x)
             result.intercept = self.f._intercept(result.x, result.intercept, target)
+        if self.f._feature_names is not None:
+            result.feature_names = self.f._feature_names.copy()
         if type(self.g) is Sum:
             found, shape = self.engine.multipliers(), self.shape or (1,)
             result.multipliers = self.g._split_multipliers(found, shape, self.is_complex)

@@ -17,7 +17,7 @@ class _Readable:
         with np.printoptions(threshold=12, edgeitems=3, precision=6, linewidth=80):
             shown = {name: _show(value) for name, value in vars(self).items()}
         lines = (
-            f"{name:>11}: {text}".replace("\n", "\n" + " " * 13) for name, text in shown.items()
+            f"{name:>13}: {text}".replace("\n", "\n" + " " * 15) for name, text in shown.items()
         )
         return "\n".join([type(self).__name__, *lines])
 
@@ -25,6 +25,8 @@ class _Readable:
 def _show(value: Any) -> str:
     if isinstance(value, History):
         return f"{len(value['k'])} entries"
+    if isinstance(value, list) and value and not isinstance(value[0], np.ndarray):
+        return str(np.fromiter(value, object))
     if isinstance(value, list):
         return "\n".join(map(str, value))
     return f"{value:.10g}" if isinstance(value, float) else str(value)
@@ -45,7 +47,7 @@ class Result(_Readable):
     """The outcome of one solve. ``gap`` is an upper bound on ``fun - F*``, or None.
 
     ``violation`` is the largest relative violation of a constraint by x. For a sum, ``multipliers``
-    holds a subgradient of each part.
+    holds a subgradient of each part. ``feature_names`` are the column labels of a DataFrame A or Q.
     """
 
     x: Array
@@ -62,6 +64,7 @@ class Result(_Readable):
     history: History | None = None
     violation: float = 0.0
     multipliers: list[Array] | None = None
+    feature_names: list[Any] | None = None
 
 
 @dataclass(repr=False, eq=False)
@@ -91,6 +94,7 @@ class PathResult(_Readable):
     status: Array
     gap: Array
     nit: Array
+    feature_names: list[Any] | None = None
 
 
 @dataclass(repr=False, eq=False)

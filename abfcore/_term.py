@@ -51,7 +51,7 @@ class Term:
         raise AttributeError(f"{type(self).__name__} is immutable: build a new one to set {name}")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in self._arguments}
+        return {name: getattr(self, name) for name in self._arguments}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         type(self).__init__(self, **state)

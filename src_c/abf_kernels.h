@@ -150,7 +150,11 @@ typedef struct {
     /* The same for loss/tweedie.pxi, given the arrays that it describes. */
     double (*tweedie)(abf_int n, double power, const double *eta, const double *y,
                       const double *log_y, const double *size, double *slope, double *curvature);
-    /* out = exp(v - top), for v <= top */
+    /* And for loss/negative_binomial.pxi. */
+    double (*negative_binomial)(abf_int n, double dispersion, const double *eta, const double *y,
+                                const double *log_y, const double *size, double *slope,
+                                double *curvature);
+    /* out = exp(v - top), for v - top <= 709. out may be top. */
     void (*exponentials)(abf_int n, const double *v, const double *top, double *out);
 
     /* `step` in a unit metric on a range of the pairs (i, n + i), then x_previous = each pair

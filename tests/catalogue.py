@@ -18,6 +18,8 @@ CLASSES = np.arange(ROWS) % 3
 COUNTS = _rng.poisson(3, ROWS).astype(float)
 TIME, EVENT = _rng.integers(1, 9, ROWS), _rng.random(ROWS) < 0.7
 WEIGHTS = _rng.integers(0, 4, ROWS).astype(float)
+_late = np.random.default_rng(1)
+START, STRATA = TIME - _late.integers(1, 9, ROWS), _late.choice(["north", "south"], ROWS)
 
 
 def tweedie(eta, y, p):
@@ -33,13 +35,21 @@ def huber(r, delta):
     return np.where(abs(r) <= delta, r**2 / 2, delta * (abs(r) - delta / 2))
 
 
-def cox(eta, w):
-    eta, time, event = (np.repeat(v, w.astype(int)) for v in (eta, TIME, EVENT))
-    value = -eta[event].sum()
-    for t in np.unique(time[event]):
-        tied = np.exp(eta[event & (time == t)])
-        at_risk = np.exp(eta[time >= t]).sum()
-        value += sum(np.log(at_risk - k / len(tied) * tied.sum()) for k in range(len(tied)))
+def negative_binomial(eta, y, dispersion):
+    mean, size = np.exp(eta), 1 / dispersion
+    return xlogy(y, y / mean) - (y + size) * np.log((y + size) / (mean + size))
+
+
+def cox(eta, w, time=TIME, event=EVENT, start=-np.inf, strata=0, ties="efron"):
+    rows = np.broadcast_arrays(eta, time, event, start, strata)
+    eta, time, event, start, strata = (np.repeat(v, w.astype(int)) for v in rows)
+    value = 0
+    for t, stratum in set(zip(time[event], strata[event], strict=True)):
+        at_risk = (start < t) & (t <= time) & (strata == stratum)
+        tied = at_risk & event & (time == t)
+        for k in range(tied.sum()):
+            shares = 1 - tied * (k / tied.sum()) * (ties == "efron")
+            value += logsumexp(eta[at_risk] - eta[tied][k], b=shares[at_risk])
     return value
 
 
@@ -79,12 +89,24 @@ LOSSES = {
         lambda A, **k: abf.Tweedie(A, COUNTS + 1, 2, **k),
         lambda e, w: w @ (e - np.log(COUNTS + 1) + (COUNTS + 1) / np.exp(e) - 1),
     ),
+    "NegativeBinomial": Loss(
+        lambda A, **k: abf.NegativeBinomial(A, COUNTS, 0.4, **k),
+        lambda e, w: w @ negative_binomial(e, COUNTS, 0.4),
+    ),
     "KullbackLeibler": Loss(
         lambda A, **k: abf.KullbackLeibler(A, COUNTS + 1, 0.5, **k),
         lambda e, w: w @ (e - COUNTS - 0.5 + xlogy(COUNTS + 1, (COUNTS + 1) / (e + 0.5))),
         True,
     ),
     "Cox": Loss(lambda A, **k: abf.Cox(A, TIME, EVENT, **k), cox),
+    "CoxLateEntry": Loss(
+        lambda A, **k: abf.Cox(A, TIME, EVENT, start=START, strata=STRATA, **k),
+        lambda e, w: cox(e, w, start=START, strata=STRATA),
+    ),
+    "CoxBreslow": Loss(
+        lambda A, **k: abf.Cox(A, TIME, EVENT, strata=STRATA, ties="breslow", **k),
+        lambda e, w: cox(e, w, strata=STRATA, ties="breslow"),
+    ),
 }
 
 

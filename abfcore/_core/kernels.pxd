@@ -89,6 +89,8 @@ cdef extern from "abf_kernels.h" nogil:
         double logistic(idx, const double*, const double*, const double*, double*, double*) nogil
         double tweedie(idx, double, const double*, const double*, const double*, const double*,
                        double*, double*) nogil
+        double negative_binomial(idx, double, const double*, const double*, const double*,
+                                 const double*, double*, double*) nogil
         void exponentials(idx, const double*, const double*, double*) nogil
         void step_pairs(idx, idx, idx, const abf_vectors*, double, double, double, int) nogil
         void image_row(idx, idx, const double*, const double*, const double*, double, double,

@@ -1,4 +1,4 @@
-# A loss is a function of eta = A x + intercept. It knows nothing of A.
+# A loss is a function of eta = A x + intercept + offset. It knows nothing of A.
 # With several columns of x, eta holds one plane of `rows` values per column.
 
 from abfcore._core.kernels cimport idx
@@ -13,6 +13,8 @@ cdef struct Loss:
     const char* target_name
     double* target
     double* weights  # null: ones
+    double* offset  # for the caller to add to eta; may be null
+    double* target_offset  # in its place in a loss of residuals, which takes it from the target
     double parameter
     double max_curvature  # per unit of weight; infinite if there is no bound
     double curvature_rate  # a bound on |third derivative| / curvature; infinite if there is none
@@ -43,6 +45,9 @@ cdef struct Loss:
 # Fills a zeroed struct for the term that `params` names. Both return an error code.
 cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept nogil
 cdef int loss_set_target(Loss* self, const double* values, idx count) noexcept nogil
+# After `evaluate`: the log of what each row adds to Breslow's cumulative hazard at eta = 0, which is
+# -inf without an event. False if the loss is not Cox's.
+cdef bint cox_baseline(Loss* self, double* out) noexcept nogil
 
 
 cdef inline double weight_of(Loss* self, idx row) noexcept nogil:

@@ -6,9 +6,10 @@ from libc.string cimport memset
 from abfcore.capi cimport abf_param
 from abfcore._core.kernels cimport abf_keyed, idx
 from abfcore._core.support cimport (
-    Env, FINITE, NONNEGATIVE, POSITIVE, Params, REQUIRED, allocate, array_param, check_values,
-    clear, copy, dot, doubles, exact_param, find_param, flag_param, is_index, is_named, kernels,
-    reject, reject_count, scalar_param, sort_keyed, square, total, transpose,
+    BOUND, Env, FINITE, NONNEGATIVE, POSITIVE, Params, REQUIRED, add_scaled, allocate, array_param,
+    check_values, clear, copy, count_nonzero, dot, doubles, exact_param, find_param, flag_param,
+    is_index, is_named, kernels, reject, reject_count, release, scalar_param, sort_keyed, square,
+    total, transpose,
 )
 
 ABSENT_INTERCEPT = -1e9
@@ -20,7 +21,9 @@ include "loss/squared_hinge.pxi"
 include "loss/huber.pxi"
 include "loss/multinomial.pxi"
 include "loss/tweedie.pxi"
+include "loss/negative_binomial.pxi"
 include "loss/kullback_leibler.pxi"
 include "loss/efron.pxi"
+include "loss/risk_sets.pxi"
 include "loss/cox.pxi"
 include "loss/factory.pxi"

@@ -18,11 +18,11 @@ from abfcore.capi cimport (
 )
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    Env, FINITE, NONNEGATIVE, RUNNING, add_scaled, allocations_left, check_values, copy, doubles,
-    env_free, env_init, fill, mirror_rows, out_of_memory, reject,
+    Env, FINITE, NONNEGATIVE, Params, RUNNING, add_scaled, allocations_left, check_values, copy,
+    doubles, env_free, env_init, fill, mirror_rows, open_params, out_of_memory, reject,
 )
 from abfcore._core.matrix cimport Matrix, check_adjoint, make_matrix
-from abfcore._core.loss cimport ABSENT_INTERCEPT
+from abfcore._core.loss cimport ABSENT_INTERCEPT, Loss, cox_baseline, init_loss
 from abfcore._core.smooth cimport (
     Evaluator, LARGE_MEAN, RemoteCalls, Smooth, USUAL, block_evaluate, block_intercept_row,
     block_sums, evaluate, make_smooth, most_shifted_columns, smooth_borrow_gram,
@@ -35,13 +35,14 @@ from abfcore._core.problem cimport Problem, Watcher, begin_solve, check_option
 from abfcore._core.whole cimport start_plain
 from abfcore._core.solver cimport (
     Solver, fill_result, round_to_single, solver_free, solver_init, solver_intercept,
-    solver_multipliers, solver_new, solver_set_scale, solver_set_start, solver_set_target,
-    solver_solve,
+    solver_multipliers, solver_new, solver_set_ridge, solver_set_scale, solver_set_start,
+    solver_set_target, solver_solve,
 )
 
 include "native/capi.pxi"
 include "native/callbacks.pxi"
 include "native/spec.pxi"
 include "native/terms.pxi"
+include "native/loss.pxi"
 include "native/block.pxi"
 include "native/engine.pxi"

@@ -76,6 +76,7 @@ cdef struct Smooth:
     double* norms
     double* raw_norms
     double root_weight  # the norm of a column of ones
+    double offset_norm  # that of the offset, as f holds it
     bint norms_are_rough, norms_look_even
     bint has_idle  # some norm is 0: f does not depend on that feature, and its gradient is 0
     const double* survey  # what the check of the data found, for the parameter "_survey"

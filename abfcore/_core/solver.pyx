@@ -83,6 +83,14 @@ cdef int solver_set_scale(Solver* self, double scale) noexcept nogil:
     return self.problem.env.error.code
 
 
+cdef void solver_set_ridge(Solver* self, double ridge) noexcept nogil:
+    cdef Problem* p = &self.problem
+    p.f.ridge, p.lipschitz, p.point.is_evaluated = ridge, 0, False
+    forget_null_point(&self.certificate)
+    if p.f.select:
+        abandon_rounds(&self.rounds)
+
+
 cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept nogil:
     cdef Problem* p = &self.problem
     if x0 and count != p.size:

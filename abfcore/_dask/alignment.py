@@ -126,7 +126,8 @@ class AlignedRows:
         self._placed: tuple[Any, dict[str, list[Any]]] = None, self.local
 
     def _check(self, name: str, shape: tuple[int, ...], matrix_name: str) -> None:
-        if not 1 <= len(shape) <= (2 if name == "b" else 1) or shape[0] != self.shape[0]:
+        most_axes = 2 if name in ("b", "offset") else 1
+        if not 1 <= len(shape) <= most_axes or shape[0] != self.shape[0]:
             raise ValueError(
                 f"{name} has shape {shape}, but {matrix_name} has {self.shape[0]} rows"
             )

@@ -21,9 +21,10 @@ _CURVATURE = {
     "SquaredHinge": 2,
     "Multinomial": 0.5,
 }
-_LOG_LINKS = ("Poisson", "Tweedie")
+_LOG_LINKS = ("Poisson", "Tweedie", "NegativeBinomial")
 _CONSTANT_COLUMN = 8 * np.finfo(float).eps  # a spread below this share of the mean is rounding
 _PAIRING_ROUNDING = 1e-9
+_OFFSET_MARGIN = 100  # a start must lift the mean of every row above 0, also of a small one
 
 
 def _run(task: Callable[..., Any], loss: Any, shared: Any, A: Any, rows: Rows) -> Any:
@@ -48,7 +49,8 @@ def _find_labels(loss: str, y: Any) -> Array | None:
 class RowBlocks:
     def __init__(self, term: Any, A: Any, target: Any, weights: Any) -> None:
         self.fits_intercept, self.ridge = term.intercept, term.ridge
-        params = {k: v for k, v in term._params.items() if k not in ("intercept", "ridge")}
+        params = {k: v for k, v in term._params.items() if v is not None}
+        del params["intercept"], params["ridge"]
         if weights is not None:
             params["sample_weight"] = weights
         vectors = {term._target_name: target}
@@ -92,13 +94,13 @@ class RowBlocks:
         survey = self.survey
         spreads = np.sqrt(survey.squares / survey.weight)
         shifts = survey.means * (abs(survey.means) > native.LARGE_MEAN_RATIO * spreads)
-        offset = self.loss.offset
+        taken = self.loss.target_shift
         if self.loss.target_name == "b":
             mean, spread = survey.target_sum / survey.weight, survey.highest - survey.lowest
-            offset = mean * (abs(mean) > native.LARGE_MEAN_RATIO * spread)
-        self.loss = self.loss._replace(shifts=shifts, offset=offset)
+            taken = mean * (abs(mean) > native.LARGE_MEAN_RATIO * spread)
+        self.loss = self.loss._replace(shifts=shifts, target_shift=taken)
         self.survey = survey._replace(
-            means=survey.means - shifts, target_sum=survey.target_sum - survey.weight * offset
+            means=survey.means - shifts, target_sum=survey.target_sum - survey.weight * taken
         )
 
     def reduce(self, task: Callable[..., Any], *shared: Any, merge: Any = tasks.add) -> Any:
@@ -116,21 +118,27 @@ class RowBlocks:
     def first_intercept(self) -> Array:
         """The best intercept at x = 0, or a fair guess at it."""
         name, mean = self.loss.name, self.survey.target_sum / self.survey.weight
-        if not self.fits_intercept or name == "SquaredHinge":
+        offset = self.survey.offset_sum / self.survey.weight
+        if not self.fits_intercept:
             return np.zeros(self.loss.width)
+        if name == "SquaredHinge":
+            return -offset
         if name not in _LOG_LINKS and self.loss.labels is None:
-            return mean
+            return mean - np.minimum(
+                offset, self.survey.least_offset
+            )  # which keeps a mean positive
         logs = np.log(np.where(mean > 0, mean, 1 if name == "Multinomial" else 1e-300))
-        return np.diff(logs) if name == "Logistic" else logs
+        return (np.diff(logs) if name == "Logistic" else logs) - offset
 
     def spec(self) -> native.Spec:
         survey, name = self.survey, self.loss.name
         raw = np.sqrt(survey.squares + survey.weight * survey.means**2)
         norms = np.sqrt(survey.squares) if self.fits_intercept else raw
         has_asymptote = name in ("Logistic", "Multinomial", *_LOG_LINKS)
-        inner = survey.target_sum[0] / (survey.weight * survey.means.sum() or 1)
+        needed = survey.target_sum[0] - _OFFSET_MARGIN * survey.weight * min(0, survey.least_offset)
+        inner = needed / (survey.weight * survey.means.sum() or 1)
         rounding = _CONSTANT_COLUMN * np.sqrt(survey.weight) * abs(self.loss.shifts)
-        has_weight, offset = survey.target_sum > 0, self.loss.offset
+        has_weight, offset = survey.target_sum > 0, self.loss.target_shift
         if name == "Multinomial" and self.fits_intercept:
             offset = np.where(has_weight, 0, native.ABSENT_CLASS_INTERCEPT)
         params = {
@@ -138,6 +146,7 @@ class RowBlocks:
             "ridge": self.ridge,
             "intercept": self.fits_intercept,
             "total_weight": survey.weight,
+            "offset_norm": np.sqrt(survey.offset_squares),
             "norms": np.where(norms > rounding, norms, 0),
             "shifts": self.loss.shifts,
             "intercept_offset": offset,

@@ -18,7 +18,7 @@ class Loss(NamedTuple):
     labels: Array | None
     width: int
     shifts: Array  # subtracted from the columns
-    offset: Array  # subtracted from the target
+    target_shift: Array  # subtracted from the target
 
 
 class Survey(NamedTuple):
@@ -28,6 +28,9 @@ class Survey(NamedTuple):
     target_sum: Array  # weighted; per class for labels
     lowest: Array  # of the target
     highest: Array
+    offset_sum: Array  # weighted
+    offset_squares: float
+    least_offset: float
     pairing: Array  # see `_pairing`
     label_prints: Counter[str]  # the fingerprint of each argument's row labels
     unlike_labels: set[str]  # the arguments whose row labels are not those of A
@@ -49,6 +52,9 @@ def merge_surveys(first: Survey, second: Survey) -> Survey:
         first.target_sum + second.target_sum,
         np.minimum(first.lowest, second.lowest),
         np.maximum(first.highest, second.highest),
+        first.offset_sum + second.offset_sum,
+        first.offset_squares + second.offset_squares,
+        min(first.least_offset, second.least_offset),
         first.pairing + second.pairing,
         first.label_prints + second.label_prints,
         first.unlike_labels | second.unlike_labels,
@@ -63,8 +69,12 @@ def _prepare(loss: Loss, A: Any, rows: Rows) -> tuple[native.MatrixSpec, dict[st
         codes = _labels.positions(_inputs.any_array(rows["y"], "y"), loss.labels)
         rows = rows | {"y": codes if loss.name == "Multinomial" else 2 * codes - 1}
     params = loss.params | {name: _inputs.real_array(part, name) for name, part in rows.items()}
-    if loss.offset.any():
-        params["b"] = params["b"] - loss.offset
+    if "b" in params and "offset" in params:  # a loss of residuals
+        offset, b = params.pop("offset"), params["b"]
+        native.check_finite("offset", _inputs.real_array(offset, "offset"))
+        params["b"] = b - _inputs.entrywise(offset, "offset", b.shape)
+    if loss.target_shift.any():
+        params["b"] = params["b"] - loss.target_shift
     zeros = np.zeros(matrix.shape[1])  # a block needs no survey but the shifts, and no idle column
     params["_survey"] = np.concatenate([zeros, zeros + 1, zeros, loss.shifts])
     return matrix.spec, params
@@ -103,6 +113,7 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
     target = params[loss.target_name]
     if loss.labels is not None:
         target = np.maximum(target, 0).reshape(-1, 1) == np.arange(len(loss.labels))
+    offset = _inputs.entrywise(params.get("offset", 0.0), "offset", (count, loss.width))
     labels = _labels.along(0, A=A, **rows) if _inputs.is_frame(A) else {}
     return Survey(
         weights.sum(),
@@ -111,6 +122,9 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
         np.atleast_1d(weights @ target),
         target.min(axis=0),
         target.max(axis=0),
+        weights @ offset,
+        np.sum(weights @ offset**2),
+        offset.min(),
         _pairing(loss, A, rows),
         Counter({name: _labels.fingerprint(index) for name, index in labels.items()}),
         {name for name, index in labels.items() if not index.equals(labels["A"])},

@@ -1,5 +1,6 @@
 """The interface of a smooth term."""
 
+import copyreg
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,17 @@ class SmoothTerm(Term):
     _design: Any = None  # for complex data, whose intercept the core does not see
     _features: _labels.Axis = {}  # noqa: RUF012
     _rows: _labels.Axis = {}  # noqa: RUF012
+    _feature_names: list[Any] | None = None  # the column labels of A or Q
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The matrix is stored as an array, so its labels go beside it."""
+        names = {} if self._feature_names is None else {"feature_names": self._feature_names}
+        return copyreg.__newobj__, (type(self),), self.__getstate__() | names  # type: ignore[attr-defined]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({k: v for k, v in state.items() if k != "feature_names"})
+        if "feature_names" in state:
+            self.__dict__["_feature_names"] = state["feature_names"]
 
     def _plus(self, other: Term) -> "SmoothTerm":
         from .sums import SmoothSum

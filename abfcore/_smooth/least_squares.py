@@ -13,7 +13,7 @@ from .linear import COMMON, SURVEYED_ENTRIES, LinearTerm
 
 
 class LeastSquares(LinearTerm):
-    """``||A x + intercept - b||**2 / 2``. A 2-D ``b`` makes x a matrix.
+    """``||A x + intercept + offset - b||**2 / 2``. A 2-D ``b`` makes x a matrix.
 
     ``A=None`` is the identity: x then has the shape of ``b``, and each entry may have a weight.
     """
@@ -30,18 +30,20 @@ class LeastSquares(LinearTerm):
         sample_weight: Any = None,
         intercept: bool = False,
         ridge: float = 0.0,
+        *,
+        offset: Any = None,
     ) -> None:
         matrix = native.dense_matrix(A)
         if not (
             matrix is not None
-            and sample_weight is None
+            and sample_weight is offset is None
             and type(intercept) is bool
             and type(ridge) is float
             and 0 < A.size <= SURVEYED_ENTRIES
             and native.is_ready(b)
             and b.shape == A.shape[:1]
         ):
-            self._build(A, b, sample_weight, intercept, ridge, {})
+            self._build(A, b, sample_weight, intercept, ridge, {"offset": offset})
             return
         # Nothing needs converting, and finding that out step by step takes as long as the solve.
         params = {"b": b, "sample_weight": None, "intercept": intercept, "ridge": ridge}
@@ -86,5 +88,8 @@ class LeastSquares(LinearTerm):
 
     def _intercept(self, x: Array, found: Any, target: Any) -> Any:
         if self._design is not None:
-            return self._design.intercept(x, np.asarray(self.b if target is None else target))
+            b = np.asarray(self.b if target is None else target)
+            if self.offset is not None:
+                b = b - _inputs.entrywise(self.offset, "offset", b.shape)
+            return self._design.intercept(x, b)
         return np.atleast_1d(found) if x.ndim == 2 and self.A is not None else found

@@ -1,4 +1,4 @@
-"""A loss of A x + intercept."""
+"""A loss of A x + intercept + offset."""
 
 import math
 from typing import Any, ClassVar
@@ -10,7 +10,7 @@ from .._core import native
 from .._inputs import Array, Shape
 from .base import SmoothTerm
 
-COMMON = ("sample_weight", "intercept", "ridge")
+COMMON = ("sample_weight", "intercept", "ridge", "offset")
 
 # Measuring a smaller matrix again costs less than carrying the measurements.
 SURVEYED_ENTRIES = 2000
@@ -21,9 +21,11 @@ class LinearTerm(SmoothTerm):
     sample_weight: Any
     intercept: bool
     ridge: float
+    offset: Any = None
 
     _target_name: ClassVar[str] = "y"
-    _row_params: ClassVar[dict[str, Any]] = {}  # other arguments per row, and how each is read
+    # Other arguments per row. Each is read into what is shown, and what the core takes.
+    _row_params: ClassVar[dict[str, Any]] = {}
     _has_target = True
     _target: Array
     _shape: Shape
@@ -38,13 +40,15 @@ class LinearTerm(SmoothTerm):
         sample_weight: Any = None,
         intercept: bool = False,
         ridge: float = 0.0,
+        *,
+        offset: Any = None,
     ) -> None:
-        self._build(A, y, sample_weight, intercept, ridge, {})
+        self._build(A, y, sample_weight, intercept, ridge, {"offset": offset})
 
     def _build(
         self, A: Any, target: Any, weights: Any, intercept: Any, ridge: Any, params: dict[str, Any]
     ) -> None:
-        """`params` holds the loss's own parameters, and gains the common ones."""
+        """`params` holds the offset and the loss's own parameters, and gains the common ones."""
         state = self.__dict__
         state.update(params)
         state["intercept"] = params["intercept"] = _inputs.flag(intercept, "intercept")
@@ -59,13 +63,13 @@ class LinearTerm(SmoothTerm):
             state.update({"A": A, self._target_name: target, "sample_weight": weights})
             state["_blocks"] = blocks = RowBlocks(self, A, target, weights)
             state.update(_shape=blocks.shape, _single=blocks.single, _features=blocks.features)
-            state["_has_target"] = False
+            state.update(_has_target=False, _feature_names=_labels.names(blocks.features))
             return
 
-        if not (type(A) is type(target) is np.ndarray and weights is None and len(params) == 2):
+        has_no_others = weights is self.offset is None and len(params) == len(COMMON) - 1
+        if not (type(A) is type(target) is np.ndarray and has_no_others):
             self._read_labels(A, {self._target_name: target, "sample_weight": weights, **params})
-        for name, read in self._row_params.items():
-            state[name] = params[name] = read(params[name], name)
+        self._read_row_params()
         matrix = _matrices.matrix(A, "A")
         state["A"], state["_single"] = matrix.data, matrix.single
         if weights is not None:
@@ -75,11 +79,15 @@ class LinearTerm(SmoothTerm):
             _check_rows(weights.shape, matrix.shape[0], "sample_weight", 1)
         state["sample_weight"] = params["sample_weight"] = weights
         state["_matrix"] = self._bind(matrix, target)
+        if self.offset is not None:
+            params["offset"] = self._read_offset(matrix.shape[0])
 
         encoded = params[self._target_name] = self._target
         if encoded.ndim == 2:  # the first column stands for all
             native.check_finite(self._target_name, encoded)
             params = {**params, self._target_name: encoded[:, 0].copy()}
+            if np.ndim(params["offset"]) == 2 and self._classes == 1:
+                params["offset"] = params["offset"][:, 0].copy()
         spec = native.Spec(self._name, params, self._matrix)
         columns = matrix.shape[1] if self._matrix is matrix.spec else state["_matrix"].shape[1]
         handle = native.SmoothHandle(spec, columns * self._classes)
@@ -103,14 +111,42 @@ class LinearTerm(SmoothTerm):
             weights = _inputs.real_array(weights, "sample_weight")
         state.update({name: shown}, A=None, sample_weight=weights, _matrix=None, _shape=shape)
         state.update(_target=encoded.reshape(-1), _single=single)
-        for key, read in self._row_params.items():
-            state[key] = read(params[key], key)
+        params["sample_weight"] = weights
+        self._read_row_params()
         for key in ("sample_weight", *self._row_params):
-            if state[key] is not None:
-                entries = _inputs.entrywise(state[key], key, shape)
+            if params[key] is not None:
+                entries = _inputs.entrywise(params[key], key, shape)
                 params[key] = np.repeat(entries, encoded.size // math.prod(shape))
+        if self.offset is not None:
+            entries = _inputs.entrywise(self._offset_values(), "offset", shape)
+            params["offset"] = _inputs.flat_reals(entries, self._is_complex)
         params.update({name: self._target}, identity=True)
         native.SmoothHandle(native.Spec(self._name, params), encoded.size)
+
+    def _read_row_params(self) -> None:
+        for name, read in self._row_params.items():
+            if self._params[name] is not None:
+                self.__dict__[name], self._params[name] = read(self._params[name], name)
+
+    def _offset_values(self) -> Array:
+        is_complex = self._is_complex or self._design is not None
+        offset = (_inputs.numeric_array if is_complex else _inputs.real_array)(
+            self.offset, "offset"
+        )
+        native.check_finite("offset", _inputs.flat_reals(offset, is_complex))
+        self.__dict__["offset"] = offset
+        return offset
+
+    def _read_offset(self, rows: int) -> Array:
+        """As the core takes it. It is one number, one per row, or one per entry of eta."""
+        offset, columns = self._offset_values(), self._shape[1:] or self._target.shape[1:]
+        if offset.shape not in ((), (rows,), (rows, 1), (rows, *columns)):
+            wanted = (rows, *columns)
+            raise ValueError(f"offset has shape {offset.shape}, but eta has shape {wanted}")
+        if self._design is None:
+            return offset
+        shape = self._design.target_shape
+        return self._design.real_target(_inputs.entrywise(offset, "offset", shape))
 
     def _read_entries(self, value: Any) -> tuple[Array, Array]:
         """The target, when A is None."""
@@ -120,6 +156,7 @@ class LinearTerm(SmoothTerm):
         rows, features = _labels.along(0, A=A, **row_arguments), _labels.along(1, A=A)
         _labels.check_order("row", rows)
         self.__dict__.update(_rows=dict(list(rows.items())[:1]), _features=features)
+        self.__dict__["_feature_names"] = _labels.names(features)
 
     def _total_weight(self) -> float:
         if self._blocks is not None:
@@ -176,6 +213,8 @@ class LinearTerm(SmoothTerm):
         target = self.__dict__[self._target_name]
         if target.ndim != 2 or self._classes > 1:
             return super()._first_problem()
+        if np.shape(self.offset)[1:] > (1,):
+            raise ValueError("offset must be 1-D in a batch: all of its problems share it")
         columns = np.asarray(target).T
         column = getattr(target, "iloc", target)[:, 0]
         first = type(self)(**{**self.__getstate__(), self._target_name: column})

@@ -1,4 +1,4 @@
-"""Losses other than least squares. Each is a sum over rows, with eta = A x + intercept."""
+"""Losses other than least squares. Each is a sum over rows, with eta = A x + intercept + offset."""
 
 from typing import Any, ClassVar
 
@@ -71,8 +71,10 @@ class Huber(LinearTerm):
         sample_weight: Any = None,
         intercept: bool = False,
         ridge: float = 0.0,
+        *,
+        offset: Any = None,
     ) -> None:
-        params = {"delta": _inputs.number(delta, "delta")}
+        params = {"delta": _inputs.number(delta, "delta"), "offset": offset}
         self._build(A, b, sample_weight, intercept, ridge, params)
 
 
@@ -98,9 +100,39 @@ class Tweedie(LinearTerm):
         sample_weight: Any = None,
         intercept: bool = False,
         ridge: float = 0.0,
+        *,
+        offset: Any = None,
     ) -> None:
-        params = {"power": _inputs.number(power, "power")}
+        params = {"power": _inputs.number(power, "power"), "offset": offset}
         self._build(A, y, sample_weight, intercept, ridge, params)
+
+
+class NegativeBinomial(LinearTerm):
+    """Half the deviance of counts with mean ``exp(eta)`` and variance
+    ``mean + dispersion * mean**2``. A dispersion of 0 is Poisson."""
+
+    y: Any
+    dispersion: float
+    _arguments = ("A", "y", "dispersion", *COMMON)
+
+    def __init__(
+        self,
+        A: Any,
+        y: Any,
+        dispersion: float,
+        sample_weight: Any = None,
+        intercept: bool = False,
+        ridge: float = 0.0,
+        *,
+        offset: Any = None,
+    ) -> None:
+        params = {"dispersion": _inputs.number(dispersion, "dispersion"), "offset": offset}
+        self._build(A, y, sample_weight, intercept, ridge, params)
+
+
+def _read_background(value: Any, name: str) -> tuple[Any, Any]:
+    background = _inputs.weights(value, name)
+    return background, background
 
 
 class KullbackLeibler(LinearTerm):
@@ -109,7 +141,7 @@ class KullbackLeibler(LinearTerm):
     y: Any
     background: Any
     _arguments = ("A", "y", "background", *COMMON)
-    _row_params: ClassVar[dict[str, Any]] = {"background": _inputs.weights}
+    _row_params: ClassVar[dict[str, Any]] = {"background": _read_background}
 
     def __init__(
         self,
@@ -119,32 +151,8 @@ class KullbackLeibler(LinearTerm):
         sample_weight: Any = None,
         intercept: bool = False,
         ridge: float = 0.0,
+        *,
+        offset: Any = None,
     ) -> None:
-        self._build(A, y, sample_weight, intercept, ridge, {"background": background})
-
-
-class Cox(LinearTerm):
-    """The negative log partial likelihood, with Efron's ties. An intercept changes nothing."""
-
-    time: Any
-    event: Array
-    _arguments = ("A", "time", "event", *COMMON)
-    _target_name = "time"
-    _row_params: ClassVar[dict[str, Any]] = {"event": _inputs.real_array}
-
-    def __init__(
-        self,
-        A: Any,
-        time: Any,
-        event: Any,
-        sample_weight: Any = None,
-        intercept: bool = False,
-        ridge: float = 0.0,
-    ) -> None:
-        if _inputs.is_dask(A):
-            raise TypeError("Cox cannot take a Dask array A: its risk sets do not split by rows")
-        self._build(A, time, sample_weight, intercept, ridge, {"event": event})
-
-    def _read_target(self, value: Any) -> tuple[Array, Array]:
-        time = _inputs.durations(value, "time")
-        return time, time
+        params = {"background": background, "offset": offset}
+        self._build(A, y, sample_weight, intercept, ridge, params)

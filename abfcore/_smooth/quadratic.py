@@ -29,6 +29,7 @@ class Quadratic(SmoothTerm):
         _labels.check_order("asset", assets)
         assets = dict(list(assets.items())[:1])
         self.__dict__.update(_features=assets, _rows=assets)
+        self.__dict__["_feature_names"] = _labels.names(_labels.along(1, Q=Q))
         matrix = _matrices.matrix(Q, "Q")
         if matrix.spec is None:
             raise TypeError("Q must be real, but is complex")

@@ -37,6 +37,7 @@ class SmoothSum(SmoothTerm):
         if targeted is not None:
             state.update(_target=targeted._target, _rows=targeted._rows)
         state["_design"] = next((f._design for f in terms if _has_intercept(f)), None)
+        state["_feature_names"] = next(filter(None, (f._feature_names for f in terms)), None)
         state["_features"] = {
             f"{name} (part {k})": labels
             for k, f in enumerate(terms, 1)

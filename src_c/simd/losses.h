@@ -23,7 +23,7 @@ KERNEL double NAME(logistic)(abf_int n, const double *eta, const double *y, cons
         abf_int count = n < RUN ? n : RUN;
         SIMD
         for (abf_int i = 0; i < count; i++)
-            e[i] = exp_nonpositive(-fabs(eta[i]));
+            e[i] = exp_finite(-fabs(eta[i]));
 #define LOGISTIC_LOOP(weight, logarithm)                                                      \
     SIMD_SUM(sum)                                                                             \
     for (abf_int i = 0; i < count; i++) {                                                     \
@@ -75,9 +75,28 @@ KERNEL double NAME(tweedie)(abf_int n, double power, const double *eta, const do
     return sum;
 }
 
+KERNEL double NAME(negative_binomial)(abf_int n, double dispersion, const double *eta,
+                                      const double *y, const double *log_y, const double *size,
+                                      double *slope, double *curvature)
+{
+    double sum = 0;
+    SIMD_SUM(sum)
+    for (abf_int i = 0; i < n; i++) {
+        double odds = dispersion * y[i], side = odds > 1 ? -1.0 : 1.0, q = 1 / (1 + odds);
+        double s = q * smaller(odds, 1), rest = 1 - s, t = side * (eta[i] - log_y[i]);
+        double capped = smaller(600.0, t); /* from there on the logarithm is linear */
+        double rise_m1, rise = exp_both(capped, &rise_m1);
+        double z = y[i] == 0 ? dispersion * rise : s * rise_m1, inverse = 1 / (1 + z);
+        sum += size[i] * (log1p_wide(z) + (t - capped) - s * t);
+        slope[i] = size[i] * side * rest * (z * inverse);
+        curvature[i] = size[i] * rest * ((y[i] == 0 ? z : s * rise) * inverse) * inverse;
+    }
+    return sum;
+}
+
 KERNEL void NAME(exponentials)(abf_int n, const double *v, const double *top, double *out)
 {
     SIMD
     for (abf_int i = 0; i < n; i++)
-        out[i] = exp_nonpositive(v[i] - top[i]);
+        out[i] = exp_finite(v[i] - top[i]);
 }

@@ -35,7 +35,8 @@ INLINE double split_exp(double v, double *power)
     return r + r2 * (even + r * odd);
 }
 
-INLINE double exp_nonpositive(double v)
+/* For v <= 709. */
+INLINE double exp_finite(double v)
 {
     double power, rest = split_exp(larger(-708.0, v), &power);
     return v < -708.0 ? 0.0 : power * (1 + rest);
@@ -49,14 +50,35 @@ INLINE double exp_both(double v, double *minus_one)
     return v < -708.0 ? 0.0 : v > 709.0 ? HUGE_VAL : power * (1 + rest);
 }
 
-/* log(1 + e) for e in [0, 1], from log u = 2 atanh((u - 1) / (u + 1)), halving u above sqrt 2. */
+/* 2 atanh(s) = log((1 + s) / (1 - s)), for |s| <= 0.172. */
+INLINE double twice_atanh(double s)
+{
+    double q = s * s, q2 = q * q;
+    double even = 1 + q2 * (1 / 5. + q2 * (1 / 9. + q2 * (1 / 13. + q2 * (1 / 17.))));
+    double odd = 1 / 3. + q2 * (1 / 7. + q2 * (1 / 11. + q2 * (1 / 15. + q2 * (1 / 19.))));
+    return 2 * s * (even + q * odd);
+}
+
+/* log(1 + e) for e in [0, 1], halving 1 + e above sqrt 2. */
 INLINE double log1p_unit(double e)
 {
     double halved = e > 0.41421356237309503 ? 1.0 : 0.0;
-    double s = (e - halved) / (e + 2 + halved), q = s * s, q2 = q * q;
-    double even = 1 + q2 * (1 / 5. + q2 * (1 / 9. + q2 * (1 / 13. + q2 * (1 / 17.))));
-    double odd = 1 / 3. + q2 * (1 / 7. + q2 * (1 / 11. + q2 * (1 / 15. + q2 * (1 / 19.))));
-    return halved * 0.6931471805599453 + 2 * s * (even + q * odd);
+    return halved * 0.6931471805599453 + twice_atanh((e - halved) / (e + 2 + halved));
+}
+
+/* log(1 + z) for a finite z >= -1/2, about the power of two nearest to 1 + z. */
+INLINE double log1p_wide(double z)
+{
+    const double two_to_52 = 4503599627370496.0; /* its low bits hold an integer */
+    double raised = (1 + z) * 1.4142135623730951, power, biased;
+    uint64_t bits, exponent;
+    memcpy(&bits, &raised, sizeof bits);
+    exponent = bits >> 52 | UINT64_C(0x433) << 52;
+    bits = bits >> 52 << 52;
+    memcpy(&power, &bits, sizeof bits);
+    memcpy(&biased, &exponent, sizeof bits);
+    return (biased - (two_to_52 + 1023)) * 0.6931471805599453
+           + twice_atanh((z + (1 - power)) / (z + (1 + power)));
 }
 
 INLINE abf_int picked(const abf_int *pick, abf_int i) { return pick ? pick[i] : i; }

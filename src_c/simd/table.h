@@ -76,6 +76,7 @@ static const abf_kernels NAME(table) = {
     NAME(list_positive),
     NAME(logistic),
     NAME(tweedie),
+    NAME(negative_binomial),
     NAME(exponentials),
     NAME(step_pairs),
     NAME(image_row),

@@ -28,4 +28,5 @@ def test_pickles_of_version_0_1():
         stored["estimator"].predict(np.eye(2)),
     ):
         np.testing.assert_allclose(x, (1, -0.5))
+    assert stored["result"].feature_names is stored["path"].feature_names is None
     assert stored["result"].history.fun[-1] == pytest.approx(3.375)

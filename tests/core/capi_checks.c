@@ -97,6 +97,28 @@ static int shifted_column(void)
     return 0;
 }
 
+static int models(void)
+{
+    static const double ones[] = {1, 1, 1}, y[] = {2, 4, 6}, half = 0.5;
+    static const double group[] = {1, 0, 1}, time[] = {1, 1, 2}, start[] = {0, 0, 1};
+    const double exposure[] = {0, log(2), log(3)};
+    const abf_param counts[] = {{"y", y, 3}, {"dispersion", &half, 1}, {"offset", exposure, 3}};
+    const abf_param survival[] = {{"time", time, 3},   {"event", ones, 3},     {"ties", ones, 1},
+                                  {"start", start, 3}, {"offset", exposure, 3}, {"strata", ones, 3}};
+    abf_matrix matrix = dense();
+    matrix.values = ones, matrix.columns = 1, matrix.stride = 1;
+    abf_term f = term("NegativeBinomial", &matrix, counts);
+    double x = 0;
+    ABF_INIT(abf_result, result);
+    f.param_count = 3;
+    CHECK(!abf->minimize(&f, NULL, 1, NULL, &x, NULL, NULL, NULL) && fabs(x - log(2)) < 1e-8);
+    /* The third row enters after the tie, so 2 log(e^x + 2) - x - log 2 is least at e^x = 2. */
+    matrix.values = group, f = term("Cox", &matrix, survival), f.param_count = 6, x = 0;
+    CHECK(!abf->minimize(&f, NULL, 1, NULL, &x, NULL, &result, NULL) && fabs(x - log(2)) < 1e-7);
+    CHECK(fabs(result.fun - log(4)) < 1e-12);
+    return 0;
+}
+
 static int updates_and_errors(void)
 {
     abf_matrix matrix = dense();
@@ -205,7 +227,7 @@ static PyObject *run(PyObject *module, PyObject *unused)
     Py_BEGIN_ALLOW_THREADS
     (void)((line = formats_and_modes()) || (line = updates_and_errors())
            || (line = own_functions()) || (line = prox_alone()) || (line = shifted_column())
-           || (line = sums()));
+           || (line = sums()) || (line = models()));
     Py_END_ALLOW_THREADS
     return PyLong_FromLong(line);
 }

@@ -111,7 +111,7 @@ def test_pickle(loss, rng):
 @every_loss
 def test_plain_method_needs_a_step_only_without_a_global_constant(loss):
     f, g = loss.build(design(loss), ridge=2.0), abf.L1(0.5, positive=True)
-    if isinstance(f, abf.Poisson | abf.Tweedie | abf.KullbackLeibler):
+    if isinstance(f, abf.Poisson | abf.Tweedie | abf.NegativeBinomial | abf.KullbackLeibler):
         with pytest.raises(ValueError, match="step is required"):
             abf.minimize(f, g, plain=True)
         result = abf.minimize(f, g, plain=True, step=1e-3)

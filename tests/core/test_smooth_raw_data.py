@@ -28,7 +28,7 @@ def assert_same_fit(found, expected, shifts=SHIFTS):
     assert np.ptp(difference) < blur if np.size(difference) > 1 else abs(difference) < blur
 
 
-@pytest.mark.parametrize("name", sorted(set(LOSSES) - {"Cox"}))
+@pytest.mark.parametrize("name", [name for name in LOSSES if "Cox" not in name])
 @pytest.mark.parametrize("stored", STORAGE)
 def test_an_intercept_absorbs_shifts_for_every_loss(name, stored):
     expected, found = (

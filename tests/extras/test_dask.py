@@ -15,7 +15,7 @@ import abfcore as abf
 from abfcore import estimators
 
 UNEVEN = ((7, 0, 12, 1, 10), (4, 2))
-ROW_LOSSES = {name: loss for name, loss in LOSSES.items() if name != "Cox"}
+ROW_LOSSES = {name: loss for name, loss in LOSSES.items() if "Cox" not in name}
 
 
 def assert_same(found, expected):
@@ -39,6 +39,18 @@ def test_matches_the_answer_in_memory(loss, intercept, sparse):
     found = abf.minimize(f, g)
     assert_same(found, expected)
     assert_allclose(found.intercept, expected.intercept, atol=1e-5)
+
+
+@pytest.mark.parametrize("loss", ROW_LOSSES.values(), ids=ROW_LOSSES)
+@pytest.mark.parametrize(("intercept", "level"), [(False, -1), (True, 200)])
+def test_offsets(loss, intercept, level, rng):
+    matrix, g = abs(A), abf.L1(0.7, positive=loss.positive)
+    offset = level + rng.normal(size=(30, *loss.build(matrix)._shape[1:]))
+    expected = abf.minimize(loss.build(matrix, intercept=intercept, offset=offset), g)
+    for given in offset, da.from_array(offset, 11):
+        f = loss.build(da.from_array(matrix, UNEVEN), intercept=intercept, offset=given)
+        assert_same(found := abf.minimize(f, g), expected)
+        assert_allclose(found.intercept, expected.intercept, atol=1e-5)
 
 
 def test_unknown_chunk_sizes():

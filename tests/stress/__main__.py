@@ -10,6 +10,7 @@ from .sums import judge_sum
 # Each kind has its judge, and the share of problems that may end unsolved.
 KINDS = {
     "plain": (judge, 0.002),
+    "models": (partial(judge, has_model=True), 0.002),
     "sums": (judge_sum, 0.002),
     "padded": (partial(judge, is_summed=True), 0.01),
 }

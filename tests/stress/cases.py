@@ -1,6 +1,6 @@
 """A random problem in natural units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from .losses import LOSSES
 from .penalties import PENALTIES, SEPARABLE, Penalty
 
 GRID = 2.0**-10  # data lies on it, so that adding a Unix time in milliseconds is exact
+LOG_LINKS = ("Poisson", "Tweedie", "NegativeBinomial")
+MOST_TABULATED_ROWS = 300  # of a Cox model whose risk sets are judged from a table
 
 # The share of problems, and the ranges of rows and columns. The larger ones reach past the solver's
 # thresholds of 200, 256, 400, 1,000, 1,500 and 2,560 columns.
@@ -22,7 +24,7 @@ SIZES = {
 @dataclass
 class Case:
     loss: str
-    parameter: float  # delta, the power or the background
+    parameter: float  # delta, the power, the dispersion, the background, or 1 for Breslow's ties
     A: np.ndarray
     y: np.ndarray
     w: np.ndarray
@@ -32,12 +34,14 @@ class Case:
     penalty: Penalty
     shape: tuple
     is_summed: bool = False  # g gets a term of no weight, and so takes the way of sums
+    rows: dict = field(default_factory=dict)  # the offset, and Cox's start and strata
 
     def smooth(self, x, intercept):
         """The value, and the gradients in x and in the intercept."""
         if self.loss == "Cox":  # an intercept cancels, and a search would fit its rounding
             intercept = 0
-        value, slopes = LOSSES[self.loss](self.A @ x + intercept, self)
+        eta = self.A @ x + intercept + self.rows.get("offset", 0)
+        value, slopes = LOSSES[self.loss](eta, self)
         value += self.ridge / 2 * np.sum(x**2)
         return value, self.A.T @ slopes + self.ridge * x, slopes.sum(axis=0) * self.intercept
 
@@ -50,7 +54,7 @@ class Case:
             return True
         if self.loss in ("Logistic", "Multinomial", "Cox"):
             return False
-        rows = weighted & (self.y > 0) if self.loss in ("Poisson", "Tweedie") else weighted
+        rows = weighted & (self.y > 0) if self.loss in LOG_LINKS else weighted
         if np.array_equal(rows, weighted) and self.kind not in ("SecondOrderCone", "PSDCone"):
             return True
         design = np.c_[self.A[rows], np.ones((rows.sum(), int(self.intercept)))]
@@ -94,7 +98,7 @@ def draw_case(rng, size=None):
     size = size or rng.choice(list(SIZES), p=[share for share, *_ in SIZES.values()])
     m, n = (int(np.exp(rng.uniform(*np.log(limits)))) for limits in SIZES[size][1:])
     kind = str(rng.choice([*SEPARABLE, *PENALTIES]))
-    loss = str(rng.choice(["LeastSquares", *LOSSES]))
+    loss = str(rng.choice(["LeastSquares", *list(LOSSES)[:-1]]))  # see add_model
     if kind in ("Nuclear", "PSDCone"):
         loss = str(rng.choice(["LeastSquares", "Multinomial"]))
     elif kind in ("SecondOrderCone", "Monotone") and loss == "Multinomial":
@@ -125,3 +129,16 @@ def draw_case(rng, size=None):
     penalty = PENALTIES[kind](rng, shape, alpha)
     ridge = 10 ** rng.uniform(-6, 1) * (rng.random() < 0.2)
     return Case(loss, float(parameter), A, y, w, intercept, ridge, kind, penalty, shape)
+
+
+def add_model(case, rng):
+    """An offset; and for some, overdispersion, or strata, late entry and Breslow's ties."""
+    m = len(case.y)
+    offset = on_grid(rng.choice([0.1, 1, 4]) * rng.normal(size=(m, *case.shape[1:])))
+    case.rows = {"offset": abs(offset) if case.loss == "KullbackLeibler" else offset}
+    if case.loss in LOG_LINKS and rng.random() < 0.7:
+        case.loss, case.parameter = "NegativeBinomial", rng.choice([0.01, 0.5, 20])
+    if case.loss == "Cox" and m <= MOST_TABULATED_ROWS:
+        case.parameter = rng.integers(2)
+        start = abs(case.y) - rng.integers(1, rng.choice([3, m, 10 * m]), m)
+        case.rows |= {"start": start, "strata": rng.integers(rng.choice([1, 3]), size=m)}

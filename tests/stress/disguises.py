@@ -18,7 +18,12 @@ from abfcore.estimators import GeneralizedLinearModel
 LAYOUTS = [np.ascontiguousarray, np.asfortranarray, scipy.sparse.csr_array, scipy.sparse.csc_array]
 LAYOUTS += [*LAYOUTS, aslinearoperator]
 LARGE_MEANS = [2024, 20240000, 1.7e9, 1.7e12]
-OWN_PARAMETER = {"Huber": "delta", "Tweedie": "power", "KullbackLeibler": "background"}
+OWN_PARAMETER = {
+    "Huber": "delta",
+    "Tweedie": "power",
+    "NegativeBinomial": "dispersion",
+    "KullbackLeibler": "background",
+}
 NO_ROWS = ("Prox", "Nuclear", "PSDCone", "SortedL1")
 DASK_SHARE = 0.003  # it is slow
 LONGEST_SOLVE = 30  # seconds
@@ -51,6 +56,7 @@ class Statement:
     y: np.ndarray
     w: np.ndarray
     shifts: np.ndarray
+    rows: dict
     unit: np.ndarray | float = 1.0
     size: float = 1.0
     target_unit: float = 1.0
@@ -58,31 +64,39 @@ class Statement:
     constant: float = 0.0
     notes: list = field(default_factory=list)
 
-    def append(self, A, y, w):
+    def append(self, A, y, w, like):
+        """`like` lists the rows whose other arguments the new ones take."""
         self.A, self.y, self.w = np.vstack([self.A, A]), np.r_[self.y, y], np.r_[self.w, w]
+        self.rows = {name: np.r_[v, v[like]] for name, v in self.rows.items()}
+
+    def take(self, rows):
+        self.A, self.y, self.w = self.A[rows], self.y[rows], self.w[rows]
+        self.rows = {name: v[rows] for name, v in self.rows.items()}
 
 
 def repeat_rows(case, told, rng):
-    rows = np.repeat(np.arange(len(told.w)), np.maximum(told.w, 1).astype(int))
-    told.A, told.y, told.w = told.A[rows], told.y[rows], np.minimum(told.w[rows], 1)
+    told.take(np.repeat(np.arange(len(told.w)), np.maximum(told.w, 1).astype(int)))
+    told.w = np.minimum(told.w, 1)
 
 
 def add_rows_without_weight(case, told, rng):
     rows = rng.integers(len(told.w), size=3)
-    told.append(np.round(100 * rng.normal(size=(3, told.A.shape[1]))), told.y[rows], np.zeros(3))
+    far = np.round(100 * rng.normal(size=(3, told.A.shape[1])))
+    told.append(far, told.y[rows], np.zeros(3), rows)
 
 
 def add_constant(case, told, rng):
     far = 2.0 ** rng.integers(8, 31)
     if case.loss == "Huber":  # two outliers whose pulls cancel
-        told.append(told.A[[0, 0]], [far * 2**9, -far * 2**9], [1, 1])
+        told.append(told.A[[0, 0]], [far * 2**9, -far * 2**9], [1, 1], [0, 0])
         told.constant = case.parameter * (far * 2**10 - case.parameter)
     elif case.loss == "LeastSquares":  # half of a row's weight on either side of its target
         far = np.round(np.sqrt(far))
-        told.append(told.A[[0, 0]], [told.y[0] + far, told.y[0] - far], [told.w[0] / 2] * 2)
+        sides = [told.y[0] + far, told.y[0] - far]
+        told.append(told.A[[0, 0]], sides, [told.w[0] / 2] * 2, [0, 0])
         told.constant, told.w[0] = told.w[0] * far**2 / 2 * told.y[0].size, 0
-    elif case.loss in ("Logistic", "SquaredHinge") and not case.intercept:
-        told.append(0 * told.A[:1], told.y[:1], [far])
+    elif case.loss in ("Logistic", "SquaredHinge") and not case.intercept and not case.rows:
+        told.append(0 * told.A[:1], told.y[:1], [far], [0])
         told.constant = far * (np.log(2) if case.loss == "Logistic" else 1)
 
 
@@ -126,19 +140,20 @@ DISGUISES = {
 
 
 def disguise(case, rng):
-    told = Statement(case.A, case.y, case.w.copy(), np.zeros(case.A.shape[1]))
+    told = Statement(case.A, case.y, case.w.copy(), np.zeros(case.A.shape[1]), case.rows)
     for change, chance in DISGUISES.items():
         if rng.random() < chance:
             change(case, told, rng)
             told.notes.append(change.__name__)
-    order = rng.permutation(len(told.w))
-    told.A, told.y, told.w = told.A[order], told.y[order], told.w[order]
+    told.take(rng.permutation(len(told.w)))
     return told
 
 
 def own_parameters(case, told):
     name = OWN_PARAMETER.get(case.loss)
-    return {name: case.parameter * told.target_unit} if name else {}
+    own = {name: case.parameter * told.target_unit} if name else {}
+    own |= {"ties": "breslow"} if case.loss == "Cox" and case.parameter else {}
+    return own | {k: v * told.target_unit if k == "offset" else v for k, v in told.rows.items()}
 
 
 def as_loss(case, told, matrix, y):
@@ -155,6 +170,7 @@ def as_loss(case, told, matrix, y):
 
 def as_quadratic(case, told, layout):
     weighted = told.w[:, None] * told.A
+    told.y = told.y - told.rows.get("offset", 0) * told.target_unit
     ridge = case.ridge * told.size / np.max(told.unit) ** 2
     Q = told.A.T @ weighted
     told.constant -= told.w @ told.y**2 / 2 / told.size

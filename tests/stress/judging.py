@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 import scipy.optimize
 
-from .cases import draw_case
+from .cases import LOG_LINKS, add_model, draw_case
 from .disguises import solve_in_disguise
 
 TOL = 1e-8
@@ -48,7 +48,7 @@ def inside(case, answer):
     """The answer's intercept, unless its rounding has carried it out of the domain of the loss, or
     too far for Newton steps to come back."""
     low, high = answer.intercept - 2 * answer.blur, answer.intercept + 2 * answer.blur
-    if answer.blur > 1 and case.loss in ("Poisson", "Tweedie"):
+    if answer.blur > 1 and case.loss in LOG_LINKS:
         for _ in range(80):
             middle = (low + high) / 2
             low, high = (middle, high) if case.smooth(answer.x, middle)[2] < 0 else (low, middle)
@@ -149,10 +149,12 @@ def solve_and_judge(case, rng):
     return answers, values, lowest, faults
 
 
-def judge(seed, size=None, is_summed=False):
+def judge(seed, size=None, is_summed=False, has_model=False):
     """The status of the first answer, marked if UNSURE, or a phrase that starts with "FALSE"."""
     rng = np.random.default_rng(seed)
     case = draw_case(rng, size)
+    if has_model:
+        add_model(case, rng)
     case.is_summed = is_summed and np.prod(case.shape) < LARGEST_SUMMED
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         answers, _, _, faults = solve_and_judge(case, rng)

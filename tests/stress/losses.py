@@ -1,7 +1,7 @@
 """Each loss in NumPy: (eta, case) -> the value and its gradient in eta."""
 
 import numpy as np
-from scipy.special import expit, log_softmax, xlogy
+from scipy.special import expit, log_softmax, logsumexp, softmax, xlogy
 
 
 def by_rows(function):
@@ -21,6 +21,12 @@ def tweedie(eta, y, power):
     return least - fall / (1 - power) + rise / (2 - power), rise - fall
 
 
+def negative_binomial(eta, y, dispersion):
+    size, share = 1 / dispersion, expit(eta + np.log(dispersion))
+    value = (y + size) * (np.logaddexp(eta, np.log(size)) - np.log(y + size))
+    return value + xlogy(y, y) - y * eta, (y + size) * share - y
+
+
 def divergence(eta, y, background):
     mean = eta + background
     inside = (mean > 0) | ((y == 0) & (mean > -1e-12))
@@ -33,8 +39,22 @@ def multinomial(eta, case):
     return -case.w @ (logs * chosen).sum(axis=1), case.w[:, None] * (np.exp(logs) - chosen)
 
 
+def cox_by_risk_sets(eta, case):
+    """With strata and late entry, from a table of each row's part in each event's risk set."""
+    time, strata = abs(case.y), case.rows["strata"]
+    events = np.repeat(np.arange(len(eta)), (case.w * (case.y > 0)).astype(int))
+    t = time[events, None]
+    at_risk = (case.rows["start"] < t) & (t <= time) & (strata == strata[events, None])
+    tied = at_risk & (case.y == t)
+    fraction = np.tril(tied[:, events], -1).sum(axis=1) / (tied @ case.w) * (not case.parameter)
+    logs = eta - eta[events, None] + np.log(case.w * at_risk * (1 - tied * fraction[:, None]))
+    return logsumexp(logs, axis=1).sum(), softmax(logs, axis=1).sum(axis=0) - case.w * (case.y > 0)
+
+
 def cox(eta, case):
     """Efron's form on the repeated rows. y is the time, negative if censored."""
+    if "start" in case.rows:
+        return cox_by_risk_sets(eta, case)
     rows = np.repeat(np.arange(len(eta)), case.w.astype(int))
     rows = rows[np.argsort(abs(case.y[rows]), kind="stable")]
     e, event = eta[rows] - eta[rows].max(), case.y[rows] > 0
@@ -60,4 +80,5 @@ LOSSES = {
     "KullbackLeibler": by_rows(divergence),
     "Multinomial": multinomial,
     "Cox": cox,
+    "NegativeBinomial": by_rows(negative_binomial),
 }

@@ -43,7 +43,8 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
     cdef idx i
     for i in range(p.size if p.g.loose and p.scale > 0 else 0):
         ray.direction[i] *= p.g.loose[i]
-    cdef double length = ((FAR_PER_ROW * p.f.root_weight + FAR_PER_X * magnitude_of(p.f, ray.x))
+    cdef double eta = magnitude_of(p.f, ray.x) + p.f.offset_norm
+    cdef double length = ((FAR_PER_ROW * p.f.root_weight + FAR_PER_X * eta)
                           / magnitude_of(p.f, ray.direction))
     if not isfinite(length):
         return False

@@ -1,142 +1,167 @@
-# The negative log partial likelihood with Efron's ties. `curvature` holds eta.
+# The negative log partial likelihood. `curvature` holds eta.
 #
 # At a time with event weight d, let R be the sum of w exp(eta) over those at risk and T over
 # those with an event. It adds (d / q) * sum over l < q of log(R - T l / q), less the weighted
-# eta of the events. q = d if all weights are whole, so that they act as repeated rows;
-# otherwise q counts the events. Sums are kept relative to the largest eta at risk.
-
-cdef struct Tie:
-    idx start, end
-    double events, terms  # d and q
-    double shift
-    double shared, own, shared_change, own_change  # sums of 1 / (...) and (l / q) / (...)
+# eta of the events. Breslow's ties have q = 1. Efron's have q = d if all weights are whole, so
+# that they act as repeated rows; otherwise q counts the events.
 
 cdef struct Cox:
+    RiskSets sets
     double* event
+    double* start  # these two may be null
+    double* strata
     abf_keyed* order
-    Tie* ties
-    idx tie_count
-    bint whole_weights
+    bint is_breslow, whole_weights
+
+
+cdef double find_steps(EventTime* time, bint with_value) noexcept nogil:
+    """Leaves R in `others`. Returns the time's value, less d log R."""
+    cdef Hazard others = time.others
+    cdef EfronSums sums
+    add_hazard(&time.others, time.tied)
+    cdef Hazard risk = time.others
+    cdef double inverse = 1 / risk.value, step = time.events * inverse
+    cdef double change = risk.change * inverse
+    if time.terms == 1:
+        time.step = time.tied_step = Hazard(-risk.level, step, -step * change)
+        return 0
+    cdef Hazard tied = at_level(time.tied, risk.level)
+    cdef double tied_change = tied.change * inverse
+    efron_sums(at_level(others, risk.level).value * inverse, tied.value * inverse, time.terms,
+               with_value, &sums)
+    time.step = Hazard(-risk.level, step * sums.inverse[0], step * (
+        tied_change * sums.inverse_square[1] - change * sums.inverse_square[0]))
+    time.tied_step = Hazard(
+        -risk.level, time.step.value - step * sums.inverse[1], time.step.change - step * (
+            tied_change * sums.inverse_square[2] - change * sums.inverse_square[1]))
+    return time.events * sums.logs
 
 
 cdef double cox_pass(Loss* self, const double* eta, const double* v, double* out) noexcept nogil:
     """The value, with the gradient in out; or, given v, the Hessian times v."""
-    cdef Cox* cox = <Cox*> self.state
-    cdef Tie* tie
-    cdef EfronSums sums
-    cdef idx g, p, i
-    cdef double value = 0, shift = -INFINITY, risk = 0, risk_change = 0
-    cdef double top, tied, tied_change, hazard, change
-    for g in range(cox.tie_count - 1, -1, -1):
-        tie = &cox.ties[g]
-        top = shift
-        for p in range(tie.start, tie.end):
-            top = max(top, eta[cox.order[p].index])
-        if top > shift:
-            risk *= exp(shift - top)
-            risk_change *= exp(shift - top)
-        shift = tie.shift = top
-        tied = tied_change = 0
-        for p in range(tie.start, tie.end):
-            i = cox.order[p].index
-            out[i] = hazard = weight_of(self, i) * exp(eta[i] - shift)
-            change = hazard * v[i] if v else 0
-            risk_change += change
-            if not cox.event[i]:
-                risk += hazard
-            else:
-                tied += hazard
-                tied_change += change
-                value += weight_of(self, i) * (shift - eta[i])
-        tie.shared = tie.own = tie.shared_change = tie.own_change = 0
-        if tie.terms:
-            efron_sums(risk, tied, tie.terms, not v, &sums)
-            value += tie.events * sums.logs
-            tie.shared = tie.events * sums.inverse[0]
-            tie.own = tie.events * sums.inverse[1]
-            tie.shared_change = tie.events * (tied_change * sums.inverse_square[1]
-                                              - risk_change * sums.inverse_square[0])
-            tie.own_change = tie.events * (tied_change * sums.inverse_square[2]
-                                           - risk_change * sums.inverse_square[1])
-        risk += tied
-
-    cdef double exposure = 0, exposure_change = 0, decay, mine
-    for g in range(cox.tie_count):
-        tie = &cox.ties[g]
-        decay = exp(tie.shift - cox.ties[g - 1].shift) if g else 0
-        exposure = exposure * decay + tie.shared
-        exposure_change = exposure_change * decay + tie.shared_change
-        for p in range(tie.start, tie.end):
-            i = cox.order[p].index
-            mine = exposure - cox.event[i] * tie.own
-            if v:
-                out[i] *= v[i] * mine + exposure_change - cox.event[i] * tie.own_change
-            else:
-                out[i] = out[i] * mine - cox.event[i] * weight_of(self, i)
+    cdef RiskSets* sets = &(<Cox*> self.state).sets
+    cdef const Span* span
+    cdef Hazard risk, exposure
+    cdef double value = 0, weight, hazard, level
+    cdef idx g, i
+    for i in range(self.rows):
+        out[i] = level_of(eta[i])
+    kernels.exponentials(self.rows, eta, out, out)
+    clear_risks(sets)
+    for i in range(self.rows):
+        hazard = weight_of(self, i) * out[i]
+        enter_risk(sets, &sets.spans[i], Hazard(level_of(eta[i]), hazard, hazard * v[i] if v else 0))
+    sum_risks(sets)
+    for g in range(sets.count):
+        value += find_steps(&sets.times[g], not v)
+    sum_steps(sets)
+    for i in range(self.rows):
+        span, weight, level = &sets.spans[i], weight_of(self, i), level_of(eta[i])
+        exposure = at_level(exposure_of(sets, span), -level)
+        if v:
+            out[i] *= weight * (v[i] * exposure.value + exposure.change)
+            continue
+        if span.has_event:
+            risk = sets.times[span.end].others
+            value += weight * (log(risk.value / out[i]) + (risk.level - level))
+        out[i] = weight * (out[i] * exposure.value - span.has_event)
     return value
 
 
 cdef double cox_evaluate(Loss* self, idx first, idx count, const double* eta, double* slope,
                          double* curvature) noexcept nogil:
     copy(self.rows, eta, curvature)
-    clear(self.rows, slope)
     return cox_pass(self, eta, NULL, slope)
 
 
 cdef void cox_curve(Loss* self, const double* eta, const double* v, double* out) noexcept nogil:
-    clear(self.rows, out)
     cox_pass(self, eta, v, out)
 
 
-cdef int cox_set_target(Loss* self, const double* time) noexcept nogil:
+cdef bint cox_baseline(Loss* self, double* out) noexcept nogil:
+    cdef RiskSets* sets = &(<Cox*> self.state).sets if self.evaluate == cox_evaluate else NULL
+    cdef const EventTime* time
+    cdef idx i
+    for i in range(self.rows if sets else 0):
+        out[i] = -INFINITY
+        if sets.spans[i].has_event:
+            time = &sets.times[sets.spans[i].end]
+            out[i] = log(weight_of(self, i) / time.others.value) - time.others.level
+    return sets != NULL
+
+
+cdef void find_risk_sets(Loss* self, const double* time) noexcept nogil:
+    """A row without weight keeps an empty span."""
     cdef Cox* cox = <Cox*> self.state
-    cdef Tie* tie = NULL
-    cdef EfronSums sums
-    cdef idx i, p, count = 0
-    cdef double lightest = INFINITY, all_events = 0
+    cdef abf_keyed* order = cox.order
+    cdef idx i, count = 0, first = 0
     for i in range(self.rows):
         if weight_of(self, i) > 0:
-            cox.order[count].key = time[i]
-            cox.order[count].index = i
+            order[count].key, order[count].index = time[i], i
             count += 1
-            lightest = min(lightest, weight_of(self, i))
-    sort_keyed(count, cox.order, cox.order + self.rows)
-    cox.tie_count = 0
-    for p in range(count):
-        if p == 0 or cox.order[p].key != cox.order[p - 1].key:
-            tie = &cox.ties[cox.tie_count]
-            cox.tie_count += 1
-            memset(tie, 0, sizeof(Tie))
-            tie.start = p
-        tie.end = p + 1
-        i = cox.order[p].index
-        if cox.event[i]:
-            tie.events += weight_of(self, i)
-            tie.terms += weight_of(self, i) if cox.whole_weights else 1
+    sort_keyed(count, order, order + self.rows)
+    for i in range(count):
+        order[i].key = cox.strata[order[i].index] if cox.strata else 0
+    if cox.strata:
+        sort_keyed(count, order, order + self.rows)  # which is stable
+    cox.sets.count = 0
+    for i in range(1, count + 1):
+        if i == count or order[i].key != order[first].key:
+            add_stratum(&cox.sets, order + first, i - first, cox.start, time, cox.event)
+            first = i
+
+
+cdef int cox_set_target(Loss* self, const double* times) noexcept nogil:
+    cdef Cox* cox = <Cox*> self.state
+    cdef EventTime* time
+    cdef EfronSums sums
+    cdef double lightest = INFINITY, all_events = 0, weight
+    cdef idx i
+    for i in range(self.rows if cox.start else 0):
+        if not cox.start[i] < times[i]:
+            return reject(self.env, "start", "must be earlier than time in every row")
+    find_risk_sets(self, times)
+    for i in range(self.rows):
+        weight = weight_of(self, i)
+        lightest = min(lightest, weight or INFINITY)
+        if cox.sets.spans[i].has_event:
+            time = &cox.sets.times[cox.sets.spans[i].end]
+            time.events += weight
+            time.terms = 1 if cox.is_breslow else time.terms + (weight if cox.whole_weights else 1)
     # R >= T >= d exp(mean eta of the events), by Jensen's inequality.
     self.floor = 0
-    for p in range(cox.tie_count):
-        tie = &cox.ties[p]
-        all_events += tie.events
-        if tie.terms:
-            efron_sums(0, tie.events, tie.terms, True, &sums)
-            self.floor += tie.events * sums.logs
+    for i in range(cox.sets.count):
+        time = &cox.sets.times[i]
+        all_events += time.events
+        efron_sums(0, time.events, time.terms, True, &sums)
+        self.floor += time.events * sums.logs
     self.max_curvature = all_events / (2 * lightest)
     return 0
 
 
 cdef void init_cox(Loss* self, Params* params) noexcept nogil:
     cdef Cox* cox = <Cox*> allocate(self.env, 1, sizeof(Cox))
+    self.target_name = "time"
     cdef const double* event = exact_param(params, "event", self.rows, FINITE, True)
+    cdef double ties = scalar_param(params, "ties", 0, FINITE)
     cdef idx i
+    if not is_index(ties, 2):
+        reject(self.env, "ties", "must be 0 (Efron) or 1 (Breslow)")
     if self.env.error.code:
         return
     cox.event = doubles(self.env, self.rows)
     cox.order = <abf_keyed*> allocate(self.env, 2 * self.rows, sizeof(abf_keyed))
-    cox.ties = <Tie*> allocate(self.env, self.rows, sizeof(Tie))
+    cox.sets.spans = <Span*> allocate(self.env, self.rows, sizeof(Span))
+    cox.sets.times = <EventTime*> allocate(self.env, count_nonzero(self.rows, event) + 1,
+                                           sizeof(EventTime))
+    if find_param(params, "strata"):
+        cox.strata = array_param(params, "strata", 0, FINITE, self.rows, 1)
+    if find_param(params, "start"):
+        cox.start = array_param(params, "start", 0, BOUND, self.rows, 1)
+        cox.sets.tree = <Hazard*> allocate(self.env, 2 * self.rows, sizeof(Hazard))
     if self.env.error.code:
         return
-    cox.whole_weights = True
+    cox.is_breslow, cox.whole_weights = ties == 1, True
     for i in range(self.rows):
         if not is_index(event[i], 2):
             reject(self.env, "event", "must hold only 0 (censored) and 1 (event)")
@@ -146,6 +171,5 @@ cdef void init_cox(Loss* self, Params* params) noexcept nogil:
     self.evaluate = cox_evaluate
     self.set_target = cox_set_target
     self.curve = cox_curve
-    self.target_name = "time"
     self.couples_rows = True
     self.has_asymptote = True

@@ -1,8 +1,28 @@
 cdef int loss_set_target(Loss* self, const double* values, idx count) noexcept nogil:
     if count != self.target_count:
         return reject_count(self.env, self.target_name, count, self.target_count)
-    return (check_values(self.env, self.target_name, count, values, FINITE)
-            or self.set_target(self, values))
+    if (check_values(self.env, self.target_name, count, values, FINITE)
+            or self.set_target(self, values)):
+        return self.env.error.code
+    if self.target_offset:
+        add_scaled(count, -1, self.target_offset, self.target)
+    return 0
+
+
+cdef void read_offset(Loss* self, Params* params) noexcept nogil:
+    cdef idx size = self.rows * self.planes
+    cdef double* by_rows = array_param(params, "offset", 0, FINITE, size, self.planes)
+    cdef double* offset = doubles(self.env, size)
+    if self.env.error.code:
+        return
+    if not isfinite(dot(size, by_rows, by_rows)):
+        reject(self.env, "offset", "is too large: its squares overflow")
+    transpose(self.rows, self.planes, by_rows, offset)
+    release(self.env, by_rows)
+    if self.is_of_residuals:
+        self.target_offset = offset
+    else:
+        self.offset = offset
 
 
 cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept nogil:
@@ -32,6 +52,8 @@ cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept no
         init_huber(self, params)
     elif is_named(params, "Poisson") or is_named(params, "Tweedie"):
         init_tweedie(self, params)
+    elif is_named(params, "NegativeBinomial"):
+        init_negative_binomial(self, params)
     elif is_named(params, "KullbackLeibler"):
         init_kullback_leibler(self, params)
     elif is_named(params, "Cox"):
@@ -39,6 +61,8 @@ cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept no
     else:
         reject(env, params.term.name, "is not the name of a smooth term")
 
+    if find_param(params, "offset"):
+        read_offset(self, params)
     self.target = doubles(env, self.target_count)
     cdef const abf_param* target = find_param(params, self.target_name)
     if not target:

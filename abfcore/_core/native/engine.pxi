@@ -88,6 +88,9 @@ cdef class Engine:
         solver_set_target(self.solver, ready_data(target), size_of(target))
         raise_error(&self.problem.env)
 
+    def set_ridge(self, double ridge):
+        solver_set_ridge(self.solver, ridge)
+
     def set_start(self, x0):
         solver_set_start(self.solver, ready_data(x0), size_of(x0))
         raise_error(&self.problem.env)

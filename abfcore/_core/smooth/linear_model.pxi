@@ -1,4 +1,4 @@
-# f(x) = the least loss(A x + intercept) over the intercept. The solver never sees the intercept.
+# f(x) = the least loss(A x + intercept + offset) over the intercept. The solver never sees the intercept.
 
 cdef enum:
     SURVEY_PARTS = 4  # "_survey" holds the centre, the norms, the guess and the shifts
@@ -18,6 +18,7 @@ cdef struct LinearModel:
     bint ignores_shifts  # of columns: by its intercept, or by the nature of the loss
     bint holds_intercept  # at a given value, as one block of rows among many must
     double total_weight
+    double offset_mean  # taken out of the offset, where that changes only the intercept
     double* centre  # weighted column means; zeros unless it ignores shifts
     double* guess  # the gradient at 0 when the data were surveyed
     bint has_guess

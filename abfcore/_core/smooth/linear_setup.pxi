@@ -67,6 +67,18 @@ cdef void centre_target(LinearModel* self, idx plane) noexcept nogil:
         self.level[plane] = mean
 
 
+cdef void centre_offset(LinearModel* self) noexcept nogil:
+    cdef Loss* loss = &self.loss
+    cdef double squares = 0
+    cdef idx i
+    if self.ignores_shifts and loss.planes == 1:
+        self.offset_mean = mean_of_rows(self, loss.offset)
+    for i in range(loss.rows * loss.planes):
+        loss.offset[i] -= self.offset_mean
+        squares += weight_of(loss, i % loss.rows) * square(loss.offset[i])
+    self.base.offset_norm = sqrt(squares)
+
+
 cdef void note_target(LinearModel* self) noexcept nogil:
     cdef Loss* loss = &self.loss
     cdef idx plane
@@ -78,7 +90,8 @@ cdef void note_target(LinearModel* self) noexcept nogil:
     self.fitted_curvature = 0
     clear(loss.planes, self.level)
     for plane in range(loss.planes if self.fits_intercept else 0):
-        self.base.intercept_offset[plane] = 0 if is_present(loss, plane) else ABSENT_INTERCEPT
+        self.base.intercept_offset[plane] = (0 - self.offset_mean if is_present(loss, plane)
+                                             else ABSENT_INTERCEPT)
         self.level[plane] = loss.null_intercept if isfinite(loss.null_intercept) else 0
         if loss.is_of_residuals:
             centre_target(self, plane)
@@ -93,14 +106,20 @@ cdef int linear_set_target(Smooth* base, const double* values, idx count) noexce
 
 
 cdef bint linear_inner_point(Smooth* base, double* x) noexcept nogil:
-    """The constant x whose product has the mean that the loss asks for."""
+    """The constant x whose product has the mean that the loss asks for, or more if the offset
+    needs it."""
     cdef LinearModel* self = <LinearModel*> base
     if not self.loss.inside > 0 or self.fits_intercept:
         return False
     fill(base.size, 1, x)
     multiply_planes(self, self.matrix, 1, x, self.eta)
     cdef double mean = mean_of_rows(self, self.eta)
-    fill(base.size, self.loss.inside / mean if mean else 1, x)
+    cdef double factor = self.loss.inside / mean if mean else 1
+    cdef idx i
+    for i in range(self.loss.rows if self.loss.offset else 0):
+        if factor * self.eta[i] > 0 >= factor * self.eta[i] + self.loss.offset[i]:
+            factor = -2 * self.loss.offset[i] / self.eta[i]
+    fill(base.size, factor, x)
     return True
 
 
@@ -198,5 +217,7 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
     if flag_param(params, "identity") and self.loss.is_squares and not self.fits_intercept:
         self.base.mu = least_weight(&self.loss)
         self.base.is_distance = self.base.mu > 0
+    if self.loss.offset:
+        centre_offset(self)
     note_target(self)
     return NULL if measure_columns(self, params) else &self.base

@@ -1,9 +1,19 @@
 # The value, gradient and rounding levels of a linear model.
 
+cdef inline void add_offset(LinearModel* self, idx first, idx count, double* eta) noexcept nogil:
+    cdef const double* offset = self.loss.offset
+    cdef idx plane, start, i
+    for plane in range(self.loss.planes if offset else 0):
+        start = plane * self.loss.rows + first
+        for i in range(start, start + count):
+            eta[i] += offset[i]
+
+
 cdef double loss_of_rows(void* context, idx first, idx count) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> context
     cdef idx plane, i
     cdef double* eta
+    add_offset(self, first, count, self.eta)
     if self.fits_intercept or self.holds_intercept:
         for plane in range(self.loss.planes):
             eta = self.eta + plane * self.loss.rows + first
@@ -30,6 +40,7 @@ cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, c
         if not self.product:
             value = loss_of_rows(self, 0, m)
         else:
+            add_offset(self, 0, m, product)
             value = fit_one_intercept(self) if planes == 1 else fit_intercepts(self)
             if self.base.last.exact:
                 for plane in range(planes):
@@ -132,7 +143,7 @@ cdef void set_rounding(Smooth* self, const double* x, double value,
     """Given `pull`: rounding moves eta by epsilon * magnitude, and the slope by curvature
     times that. A loss with an asymptote also rounds terms of the size of its curvature."""
     cdef Evaluation* last = &self.last
-    cdef double magnitude = (magnitude_of(self, x)
+    cdef double magnitude = (magnitude_of(self, x) + self.offset_norm
                              + self.root_weight * absolute_sum(self.width, last.intercept))
     last.curvature = curvature_norm / self.root_weight
     last.reach = last.pull + last.curvature * magnitude

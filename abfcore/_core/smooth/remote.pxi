@@ -81,6 +81,7 @@ cdef Smooth* make_remote(Params* params, idx size) noexcept nogil:
     self.calls = (<RemoteCalls*> params.term.context)[0]
     self.summary = doubles(env, 4 + width)
     base.root_weight = sqrt(scalar_param(params, "total_weight", REQUIRED, POSITIVE))
+    base.offset_norm = scalar_param(params, "offset_norm", 0, NONNEGATIVE)
     self.lipschitz = scalar_param(params, "lipschitz", INFINITY, WEIGHT)
     base.norms = array_param(params, "norms", REQUIRED, NONNEGATIVE, n, 1)
     base.raw_norms = array_param(params, "raw_norms", REQUIRED, NONNEGATIVE, n, 1)

@@ -169,6 +169,7 @@ cdef void bind_sum(SmoothSum* self, idx size) noexcept nogil:
         base.cost += part.cost
         base.root_weight = sqrt(square(base.root_weight)
                                 + self.factors[k] * square(part.root_weight))
+        base.offset_norm += sqrt(self.factors[k]) * part.offset_norm
         base.is_quadratic &= part.is_quadratic
         base.has_asymptote |= part.has_asymptote
         base.may_be_unbounded |= part.may_be_unbounded
