@@ -5,8 +5,11 @@ BIN := $(VENV)/bin
 # A folder of public data sets, for `make bench` and the tests that use them. Optional.
 DATA ?= $(ABFCORE_DATA)
 SOURCES := setup.py pyproject.toml $(shell find src_c abfcore -name '*.[ch]' -o -name '*.p[xy][dix]')
+# scikit-learn's tests of the models that have a namesake here.
+UPSTREAM := $(addprefix tests.test_,common coordinate_descent sparse_coordinate_descent logistic \
+	quantile ridge) _glm.tests.test_glm
 
-.PHONY: demo test lint stress sanitize wheel bench clean
+.PHONY: demo test lint stress namesakes sanitize wheel bench clean
 
 demo: $(VENV)/has-sklearn
 	$(BIN)/python examples/demo.py
@@ -20,6 +23,10 @@ stress: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 10000 --kind models
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind sums
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind padded
+
+namesakes: $(VENV)/has-test
+	-OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m pytest -p swap_estimators -q --tb=no \
+		-c /dev/null -p no:cacheprovider --pyargs $(addprefix sklearn.linear_model.,$(UPSTREAM))
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	BIN=$(BIN) bash .ci/lint
@@ -50,4 +57,4 @@ $(VENV)/has-%: pyproject.toml | $(VENV)/built
 	$(BIN)/python -m pip install --quiet --requirement $@.txt
 	touch $@
 
-demo test stress lint bench: $(VENV)/built
+demo test stress namesakes lint bench: $(VENV)/built

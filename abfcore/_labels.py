@@ -103,12 +103,17 @@ def check_group_order(groups: Array, **arguments: Any) -> None:
         check_order("group", given, {"the sorted groups": Index(groups)})
 
 
-def warn_of_order(kind: str, first: str, second: str) -> None:
-    level, frame = 1, sys._getframe()
+def level_of_caller() -> int:
+    """The stacklevel, for the function that asks, of the first frame outside this package."""
+    level, frame = 1, sys._getframe(1)
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
+    return level
+
+
+def warn_of_order(kind: str, first: str, second: str) -> None:
     warnings.warn(
         f"{first} and {second} carry the same {kind} labels in a different order, but are paired "
         "by position. Align them, as with .loc or .reindex, or pass plain arrays.",
-        stacklevel=level,
+        stacklevel=level_of_caller(),
     )

@@ -27,7 +27,7 @@ cdef void solver_free(Solver* self) noexcept nogil
 cdef int solver_set_target(Solver* self, const double* target, idx count) noexcept nogil
 cdef int solver_set_scale(Solver* self, double scale) noexcept nogil
 # A null x0 means the default start.
-# For an f that was built with a positive ridge, which stays positive, and a g that is not a sum.
+# For a g that is neither separable nor a sum: nothing else that was built depends on the ridge.
 cdef void solver_set_ridge(Solver* self, double ridge) noexcept nogil
 cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept nogil
 

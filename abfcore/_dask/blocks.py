@@ -115,6 +115,13 @@ class RowBlocks:
                 "any conversion to arrays, or persist it first"
             )
 
+    def column_moments(self) -> tuple[Array, Array]:
+        means, variances = (
+            self.survey.means + self.loss.shifts,
+            self.survey.squares / self.survey.weight,
+        )
+        return means, np.where(variances > (_CONSTANT_COLUMN * means) ** 2, variances, 0)
+
     def first_intercept(self) -> Array:
         """The best intercept at x = 0, or a fair guess at it."""
         name, mean = self.loss.name, self.survey.target_sum / self.survey.weight

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _inputs, _labels, _matrices
 from .._core import native
 from .._inputs import Array
+from .._smooth.linear import column_moments
 from .alignment import Rows
 
 
@@ -103,13 +104,7 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
     if _has_no_weight(params):
         del params["sample_weight"]
     native.SmoothHandle(native.Spec(loss.name, params, matrix), features * loss.width)
-    centred = {
-        "b": np.zeros(count),
-        "intercept": True,
-        "sample_weight": params.get("sample_weight"),
-    }
-    handle = native.SmoothHandle(native.Spec("LeastSquares", centred, matrix), features)
-    means, norms, _, shifts = handle.survey().reshape(4, features) * weights.any()
+    means, squares = np.array(column_moments(matrix, params.get("sample_weight"))) * weights.any()
     target = params[loss.target_name]
     if loss.labels is not None:
         target = np.maximum(target, 0).reshape(-1, 1) == np.arange(len(loss.labels))
@@ -117,8 +112,8 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
     labels = _labels.along(0, A=A, **rows) if _inputs.is_frame(A) else {}
     return Survey(
         weights.sum(),
-        means + shifts,
-        norms**2,
+        means,
+        squares,
         np.atleast_1d(weights @ target),
         target.min(axis=0),
         target.max(axis=0),

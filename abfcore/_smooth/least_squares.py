@@ -49,9 +49,9 @@ class LeastSquares(LinearTerm):
         params = {"b": b, "sample_weight": None, "intercept": intercept, "ridge": ridge}
         spec, shape = native.Spec("LeastSquares", params, matrix), A.shape[1:]
         native.SmoothHandle(spec, shape[0])
-        self.__dict__.update(
-            params, A=A, _target=b, _shape=shape, _single=A.itemsize == 4, _vector_spec=spec
-        )
+        state = self.__dict__
+        state.update(params, A=A, _target=b, _shape=shape, _single=A.itemsize == 4)
+        state["_vector_spec"], state["_params"], state["_matrix"] = spec, params, matrix
 
     def _shape_of_x(self, features: int, target_columns: Shape) -> Shape:
         return (features, *target_columns)

@@ -163,6 +163,29 @@ class LinearTerm(SmoothTerm):
             return self._blocks.survey.weight
         return len(self._target) if self.sample_weight is None else self.sample_weight.sum()
 
+    def _column_moments(self) -> tuple[Array, Array]:
+        """The weighted means and variances of A's columns."""
+        if self._blocks is not None:
+            return self._blocks.column_moments()
+        means, squares = column_moments(self._matrix, self.sample_weight)
+        return means, squares / self._total_weight()
+
+    def _on_rows(self, index: Array | None = None, weights: Any = None) -> native.LossHandle:
+        """The loss as a function of eta, on some rows in memory or on all, with other weights."""
+        rows = len(self._target)
+        params = {k: v for k, v in self._params.items() if k not in ("intercept", "_survey")}
+        params |= self._fixed_classes()
+        if index is not None:
+            params = {k: v[index] if np.shape(v)[:1] == (rows,) else v for k, v in params.items()}
+        if weights is not None:
+            params["sample_weight"] = weights
+        count = rows if index is None else len(index)
+        return native.LossHandle(native.Spec(self._name, params), count, self._classes)
+
+    def _fixed_classes(self) -> dict[str, Any]:
+        """Parameters that keep the meaning of the labels on rows that lack some."""
+        return {}
+
     _classes = 1
 
     def _bind(self, matrix: _matrices.Matrix, target: Any) -> native.MatrixSpec:
@@ -227,3 +250,12 @@ class LinearTerm(SmoothTerm):
 def _check_rows(shape: Shape, rows: int, name: str, most_dimensions: int) -> None:
     if not 1 <= len(shape) <= most_dimensions or shape[0] != rows or 0 in shape:
         raise ValueError(f"{name} has shape {shape}, but A has {rows} rows")
+
+
+def column_moments(matrix: Any, weights: Array | None) -> tuple[Array, Array]:
+    """The weighted means of the columns, and their sums of squares about those."""
+    rows, features = matrix.shape
+    centred = {"b": np.zeros(rows), "intercept": True, "sample_weight": weights}
+    handle = native.SmoothHandle(native.Spec("LeastSquares", centred, matrix), features)
+    means, norms, _, shifts = handle.survey().reshape(4, features)
+    return means + shifts, norms**2

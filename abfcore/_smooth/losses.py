@@ -19,6 +19,9 @@ class BinaryTerm(LinearTerm):
             return labels, _inputs.real_array(labels, "y")
         return labels, _labels.encode(labels, "y")[1]
 
+    def _fixed_classes(self) -> dict[str, Any]:
+        return {"y": np.where(self._target == self._target.max(), 1.0, -1.0), "_signs": True}
+
 
 class Logistic(BinaryTerm):
     """``sum(log(1 + exp(-y * eta)))``. Any two labels; the larger is +1."""

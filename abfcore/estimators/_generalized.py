@@ -1,6 +1,6 @@
 """Any loss with any penalty."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -12,17 +12,23 @@ from sklearn.utils.validation import check_is_fitted
 
 import abfcore
 
-from .. import _inputs
+from .. import _inputs, _labels
 from .._inputs import Array
+from .._proximal.base import ProximalTerm
 from .._smooth.linear import LinearTerm
-from ._base import (
-    LinearEstimator,
-    columns_of,
+from ._base import Finish, LinearEstimator
+from ._classes import (
     decisions,
     likeliest,
     log_probabilities,
+    number_classes,
     probabilities,
+    weigh_classes,
 )
+from ._rows import Rows, per_row
+from ._scaling import Scaling
+from ._solving import Fits, Penalty, check_number, elastic_net, solve_path, warn_of_failures
+from ._survival import breslow_baseline, stratum_labels, survival_columns, survival_curves
 
 _LOSSES = {
     name.lower(): term
@@ -30,26 +36,184 @@ _LOSSES = {
     if isinstance(term := getattr(abfcore, name), type) and issubclass(term, LinearTerm)
 }
 _PROBABILISTIC = (abfcore.Logistic, abfcore.Multinomial)
-_CLASSIFYING = (*_PROBABILISTIC, abfcore.SquaredHinge)
+CLASSIFYING = (*_PROBABILISTIC, abfcore.SquaredHinge)
+LOG_LINKS = (abfcore.Poisson, abfcore.Tweedie, abfcore.NegativeBinomial)
 
 
-def _survival_target(y: Any) -> Any:
-    """The columns time and event, with timedeltas as numbers."""
-    y = y if _inputs.is_frame(y) else _inputs.any_array(y, "y")
-    if y.shape[1:] != (2,):
-        raise ValueError(f"y must have the columns time and event, but has shape {y.shape}")
-    time, event = columns_of(y)
-    numbers = np.column_stack([_inputs.durations(time, "time"), _inputs.real_array(event, "event")])
-    return type(y)(numbers, y.index) if _inputs.is_frame(y) else numbers
+class GeneralizedModel(LinearEstimator):
+    """All but the choice of alpha."""
+
+    loss: Any
+    penalty: Any
+    loss_params: dict[str, Any] | None
+    standardize = False
+    class_weight: Any = None
+    # The offset and the like of a fold's test rows, since a scorer passes only X and y.
+    _held_out: dict[str, Any] = {}  # noqa: RUF012
+
+    def _term(self) -> Any:
+        if isinstance(self.loss, str):
+            return _LOSSES.get(self.loss.replace("_", "").lower())
+        return self.loss if isinstance(self.loss, type) else None
+
+    def __sklearn_tags__(self) -> Any:
+        tags, term = super().__sklearn_tags__(), self._term()
+        tags.target_tags.required = True
+        if term in CLASSIFYING:
+            tags.estimator_type = "classifier"
+            tags.classifier_tags = ClassifierTags(multi_class=term is abfcore.Multinomial)
+        else:
+            tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
+            tags.target_tags.positive_only = term in (*LOG_LINKS, abfcore.KullbackLeibler)
+        return tags
+
+    def _penalty(self) -> Penalty:
+        if isinstance(self.penalty, str) and self.penalty in ("l1", "l2"):
+            return elastic_net(float(self.penalty == "l1"))
+        if self.penalty is not None and not isinstance(self.penalty, ProximalTerm):
+            error = ValueError if isinstance(self.penalty, str) else TypeError
+            raise error(
+                f"penalty must be a proximal term, 'l1', 'l2' or None, not {self.penalty!r}"
+            )
+        return Penalty(self.penalty)
+
+    def _read(self, X: Any, y: Any, weights: Any, offset: Any, strata: Any) -> Rows:
+        """With the sample weights alone."""
+        term = self._term()
+        if term not in _LOSSES.values():
+            raise ValueError(f"loss must be one of {', '.join(_LOSSES)}, not {self.loss!r}")
+        if strata is not None and term is not abfcore.Cox:
+            raise ValueError(f"strata is for the Cox loss, not for {term._name}")
+        if self.class_weight is not None and term not in CLASSIFYING:
+            raise ValueError(f"class_weight is for a loss on labels, not for {term._name}")
+        given = {k: v for k, v in (self.loss_params or {}).items() if np.ndim(v)}
+        given |= {k: v for k, v in {"offset": offset, "strata": strata}.items() if v is not None}
+        if not _inputs.is_dask(X):
+            _labels.check_order("row", _labels.along(0, X=X, y=y, **given))
+        if term is abfcore.Cox and y is not None:
+            columns = survival_columns(y)
+            time = columns.pop("time")
+            rows = self._training_data(X, _inputs.durations(time, "time"), weights)
+            rows.y, given = time, given | columns
+        else:
+            rows = self._training_data(X, y, weights, y_numeric=term not in CLASSIFYING)
+        for name, value in given.items():
+            if name == "strata":
+                value = stratum_labels(value, len(rows.y))
+            elif name != "start":
+                value = per_row(value, name, rows.X, 2)
+            rows.others[name] = value
+        if term in CLASSIFYING:
+            self.classes_, rows = number_classes(rows)
+            if len(self.classes_) > 2 and term is not abfcore.Multinomial:
+                raise ValueError("Only binary classification is supported. Use Multinomial")
+        return rows
+
+    def _weighed(self, rows: Rows) -> Rows:
+        if self.class_weight is None:
+            return rows
+        return weigh_classes(rows, self.classes_, self.class_weight)
+
+    def _loss(self, rows: Rows) -> Any:
+        params = {k: v for k, v in (self.loss_params or {}).items() if k not in rows.others}
+        return rows.loss(self._term(), self.fit_intercept, **params)
+
+    def _standardized(self, rows: Rows, f: Any) -> tuple[Any, Scaling | None]:
+        """The loss that the penalty goes with."""
+        if not _inputs.flag(self.standardize, "standardize"):
+            return f, None
+        scaling = Scaling.of(f, self.fit_intercept or self._term() is abfcore.Cox)
+        return self._loss(replace(rows, X=scaling.apply(rows.X))), scaling
+
+    def _path(self, rows: Rows, f: Any, alphas: Any, x0: Array | None = None) -> Fits:
+        """In the data's units."""
+        scaled, scaling = self._standardized(rows, f)
+        start = scaling.start(x0) if scaling else x0
+        fits = solve_path(scaled, self._penalty(), alphas, self.tol, self.max_iter, start)
+        if not scaling:
+            return fits
+        has_intercept = self.fit_intercept and self._term() is not abfcore.Cox
+        return scaling.restore(fits, has_intercept, np.float32 if f._single else float)
+
+    def _finish_fit(self, rows: Rows, f: Any, fits: Fits, position: int = 0) -> None:
+        self._adopt(fits, position)
+        if self._term() is abfcore.Cox:
+            steps = f._on_rows().baseline(_inputs.real_array(rows.X @ self.coef_, "eta"))
+            strata = rows.others.get("strata")
+            self.log_baseline_hazard_ = breslow_baseline(steps, rows.y, strata)
+
+    def _given(self, name: str, value: Any) -> Any:
+        return self._held_out.get(name) if value is None else value
+
+    @available_if(lambda self: self._term() in CLASSIFYING)
+    def decision_function(self, X: Any, *, offset: Any = None) -> Any:
+        return self._predict(X, decisions, self._given("offset", offset))
+
+    @available_if(lambda self: self._term() in _PROBABILISTIC)
+    def predict_proba(self, X: Any, *, offset: Any = None) -> Any:
+        return self._predict(X, probabilities, self._given("offset", offset))
+
+    @available_if(lambda self: self._term() in _PROBABILISTIC)
+    def predict_log_proba(self, X: Any, *, offset: Any = None) -> Any:
+        return self._predict(X, log_probabilities, self._given("offset", offset))
+
+    def _response(self) -> Finish:
+        check_is_fitted(self)
+        term = self._term()
+        if term in CLASSIFYING:
+            return partial(likeliest, self.classes_)
+        if term in LOG_LINKS:
+            return np.exp
+        background = self._held_out.get("background", (self.loss_params or {}).get("background", 0))
+        return partial(np.add, background)
+
+    def predict(self, X: Any, *, offset: Any = None) -> Any:
+        """Return the label or the mean; for Cox, the log of the relative hazard."""
+        return self._predict(X, self._response(), self._given("offset", offset))
+
+    @available_if(lambda self: self._term() is abfcore.Cox)
+    def predict_survival(
+        self, X: Any, times: Any, *, offset: Any = None, strata: Any = None
+    ) -> Array:
+        """Return the chance of no event up to each of ``times``, with a row per row of X.
+
+        The baseline hazard is Breslow's estimate, and is flat after a stratum's last event.
+        """
+        eta = np.asarray(self.predict(X, offset=offset), float)
+        check_is_fitted(self, "log_baseline_hazard_", msg="This %(name)s has no baseline: refit it")
+        _labels.check_order("row", _labels.along(0, X=X, strata=strata))
+        return survival_curves(self.log_baseline_hazard_, eta, times, self._given("strata", strata))
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, strata: Any = None
+    ) -> float:
+        """Return the accuracy or R squared; for Cox, the mean log partial likelihood."""
+        offset, term = self._given("offset", offset), self._term()
+        predicted, y, weights = self._predict_beside(X, y, sample_weight, self._response(), offset)
+        if term is not abfcore.Cox:
+            metric = accuracy_score if term in CLASSIFYING else r2_score
+            return metric(y, predicted, sample_weight=weights)
+        _labels.check_order("row", _labels.along(0, X=X, strata=strata))
+        f = abfcore.Cox(
+            predicted[:, None],
+            sample_weight=weights,
+            strata=self._given("strata", strata),
+            ties=(self.loss_params or {}).get("ties", "efron"),
+            **survival_columns(y),
+        )
+        return -f([1]) / f._total_weight()
 
 
-class GeneralizedLinearModel(LinearEstimator):
+class GeneralizedLinearModel(GeneralizedModel):
     """The mean of any loss plus ``alpha`` times any proximal term.
 
     ``loss`` is a term's class or its name, such as ``abfcore.Poisson`` or ``"squared_hinge"``, and
     ``loss_params`` holds its own arguments, such as ``{"delta": 2}``. ``penalty`` is a proximal
-    term, ``"l1"``, ``"l2"`` or None. A loss on labels makes this a classifier. For Cox, ``y`` has
-    the columns time and event.
+    term, ``"l1"``, ``"l2"`` or None. With ``standardize`` it acts on the coefficients of columns
+    of unit variance, and ``coef_`` is still in the data's units.
+
+    A loss on labels makes this a classifier, which takes ``class_weight``. For Cox, ``y`` has the
+    columns or fields time and event, or start, time and event.
     """
 
     def __init__(
@@ -63,87 +227,19 @@ class GeneralizedLinearModel(LinearEstimator):
         max_iter: int = 1000,
         tol: float = 1e-4,
         warm_start: bool = False,
+        standardize: bool = False,
+        class_weight: Any = None,
     ) -> None:
-        self.loss = loss
-        self.penalty = penalty
-        self.alpha = alpha
-        self.loss_params = loss_params
-        self.fit_intercept = fit_intercept
-        self.max_iter = max_iter
-        self.tol = tol
-        self.warm_start = warm_start
+        self._keep(locals())
 
-    def _term(self) -> Any:
-        if isinstance(self.loss, str):
-            return _LOSSES.get(self.loss.replace("_", "").lower())
-        return self.loss if isinstance(self.loss, type) else None
-
-    def __sklearn_tags__(self) -> Any:
-        tags, term = super().__sklearn_tags__(), self._term()
-        tags.target_tags.required = True
-        if term in _CLASSIFYING:
-            tags.estimator_type = "classifier"
-            tags.classifier_tags = ClassifierTags(multi_class=term is abfcore.Multinomial)
-        else:
-            tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
-            counts = abfcore.Poisson, abfcore.Tweedie, abfcore.KullbackLeibler
-            tags.target_tags.positive_only = term in counts
-        return tags
-
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        term = self._term()
-        if term not in _LOSSES.values():
-            raise ValueError(f"loss must be one of {', '.join(_LOSSES)}, not {self.loss!r}")
-        g = self.penalty
-        if isinstance(g, str):
-            if g not in ("l1", "l2"):
-                raise ValueError(f"penalty must be a proximal term, 'l1', 'l2' or None, not {g!r}")
-            g = abfcore.L1(1.0) if g == "l1" else abfcore.ElasticNet(0.0, 1.0)
-        classifies, is_cox = term in _CLASSIFYING, term is abfcore.Cox
-        checks = {"y_numeric": not classifies, "multi_output": is_cox}
-        y = _survival_target(y) if is_cox else y
-        X, y, weights = self._training_data(X, y, sample_weight, **checks)
-        if classifies:
-            self._find_classes(y, weights)
-            if len(self.classes_) > 2 and term is not abfcore.Multinomial:
-                raise ValueError("Only binary classification is supported. Use Multinomial")
-        common = {"sample_weight": weights, "intercept": self.fit_intercept}
-        f = term(X, *(columns_of(y) if is_cox else [y]), **common, **(self.loss_params or {}))
-        self._fit_term(f, g)
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, strata: Any = None
+    ) -> Self:
+        """``offset`` is added to each row's eta. ``strata`` gives Cox a label per row."""
+        alpha = check_number(self.alpha, "alpha")
+        rows = self._weighed(self._read(X, y, sample_weight, offset, strata))
+        f = self._loss(rows)
+        fits = self._path(rows, f, [alpha], self._warm_start(f._shape))
+        warn_of_failures([fits])
+        self._finish_fit(rows, f, fits)
         return self
-
-    @available_if(lambda self: self._term() in _CLASSIFYING)
-    def decision_function(self, X: Any) -> Any:
-        return self._predict(X, decisions)
-
-    @available_if(lambda self: self._term() in _PROBABILISTIC)
-    def predict_proba(self, X: Any) -> Any:
-        return self._predict(X, probabilities)
-
-    @available_if(lambda self: self._term() in _PROBABILISTIC)
-    def predict_log_proba(self, X: Any) -> Any:
-        return self._predict(X, log_probabilities)
-
-    def _response(self) -> Callable[[Array], Array]:
-        """What turns eta into a prediction."""
-        check_is_fitted(self)
-        term = self._term()
-        if term in _CLASSIFYING:
-            return partial(likeliest, self.classes_)
-        if term in (abfcore.Poisson, abfcore.Tweedie):
-            return np.exp
-        return partial(np.add, (self.loss_params or {}).get("background", 0))
-
-    def predict(self, X: Any) -> Any:
-        """Return the label or the mean; for Cox, the log of the relative hazard."""
-        return self._predict(X, self._response())
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the accuracy or R squared; for Cox, the mean log partial likelihood."""
-        predicted, y, weights = self._predict_beside(X, y, sample_weight, self._response())
-        if self._term() is abfcore.Cox:
-            time, event = np.asarray(_survival_target(y)).T
-            f = abfcore.Cox(predicted[:, None], time, event, weights)
-            return -f([1]) / f._total_weight()
-        metric = accuracy_score if self._term() in _CLASSIFYING else r2_score
-        return metric(y, predicted, sample_weight=weights)

@@ -1,32 +1,30 @@
-"""Sparse logistic regression."""
+"""Logistic regression."""
 
-from functools import partial
+import math
+import warnings
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import ClassifierMixin
-from sklearn.metrics import accuracy_score
-from sklearn.utils.validation import check_is_fitted
 
-import abfcore
+from .. import _labels
+from ._callbacks import CallbackSupportMixin, reported
+from ._classes import LogisticClassifier, weigh_classes
+from ._solving import elastic_net, feature_weights
 
-from ._base import (
-    LinearEstimator,
-    decisions,
-    elastic_net,
-    feature_weights,
-    likeliest,
-    log_probabilities,
-    probabilities,
-)
+_RATIOS = {"l1": 1.0, "l2": 0.0}
 
 
-class SparseLogisticRegression(ClassifierMixin, LinearEstimator):
+class SparseLogisticRegression(LogisticClassifier):
     """The mean log loss plus ``alpha`` times an elastic net; multinomial for 3 or more classes.
 
     scikit-learn's ``C`` is ``1 / (alpha * n_samples)``. ``weights`` multiplies each feature's
     penalty.
     """
+
+    l1_ratio: float
+    positive: bool
+    weights: Any
 
     def __init__(
         self,
@@ -40,14 +38,7 @@ class SparseLogisticRegression(ClassifierMixin, LinearEstimator):
         positive: bool = False,
         weights: Any = None,
     ) -> None:
-        self.alpha = alpha
-        self.l1_ratio = l1_ratio
-        self.fit_intercept = fit_intercept
-        self.max_iter = max_iter
-        self.tol = tol
-        self.warm_start = warm_start
-        self.positive = positive
-        self.weights = weights
+        self._keep(locals())
 
     @property
     def penalty(self) -> str:
@@ -55,32 +46,80 @@ class SparseLogisticRegression(ClassifierMixin, LinearEstimator):
         return {1: "l1", 0: "l2"}.get(self.l1_ratio, "elasticnet")  # type: ignore[call-overload]
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y, weights = self._training_data(X, y, sample_weight)
-        self._find_classes(y, weights)
-        loss = abfcore.Logistic if len(self.classes_) == 2 else abfcore.Multinomial
+        rows = self._labelled_data(X, y, sample_weight)
         scaling = feature_weights(self.weights, self.n_features_in_)
-        g = elastic_net(self.l1_ratio, scaling, self.positive)
-        self._fit_term(loss(X, y, weights, self.fit_intercept), g)
-        self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
+        penalty = elastic_net(self.l1_ratio, scaling, self.positive)
+        self._fit_term(self._loss(rows), penalty, self.alpha)
         return self
 
-    def decision_function(self, X: Any) -> Any:
-        """Return a score per class, or for two classes the score of ``classes_[1]``."""
-        return self._predict(X, decisions)
 
-    def predict(self, X: Any) -> Any:
-        check_is_fitted(self)
-        return self._predict(X, partial(likeliest, self.classes_))
+def ratios_of(penalty: Any, ratios: list[Any], name: str) -> list[Any]:
+    """The L1 ratios to use. A `penalty` other than the default or "elasticnet" overrides them."""
+    if penalty not in (*_RATIOS, None, "elasticnet", "deprecated"):
+        raise ValueError(f"penalty must be 'l1', 'l2', 'elasticnet' or None, not {penalty!r}")
+    if penalty == "elasticnet" and None in ratios:
+        raise ValueError(f"{name} must be specified when penalty is elasticnet")
+    if penalty in ("elasticnet", "deprecated"):
+        return [ratio or 0.0 for ratio in ratios]
+    if any(ratio and ratio != _RATIOS.get(penalty) for ratio in ratios):
+        message = f"{name} is overridden by penalty={penalty!r}. Leave penalty out"
+        warnings.warn(message, stacklevel=_labels.level_of_caller())
+    return [_RATIOS.get(penalty, 0.0)]
 
-    def predict_proba(self, X: Any) -> Any:
-        return self._predict(X, probabilities)
 
-    def predict_log_proba(self, X: Any) -> Any:
-        return self._predict(X, log_probabilities)
+def inverse_of(C: Any, name: str) -> float:
+    if not isinstance(C, Real) or not float(C) > 0 or math.isinf(1 / float(C)):
+        raise ValueError(f"{name} must be positive, or inf for no penalty, not {C!r}")
+    return 1 / float(C)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the accuracy."""
-        check_is_fitted(self)
-        finish = partial(likeliest, self.classes_)
-        predicted, y, weights = self._predict_beside(X, y, sample_weight, finish)
-        return accuracy_score(y, predicted, sample_weight=weights)
+
+class LogisticRegression(CallbackSupportMixin, LogisticClassifier):
+    """scikit-learn's ``LogisticRegression``, solved by ABF.
+
+    The intercept is never penalised. ``solver``, ``dual``, ``intercept_scaling``, ``random_state``,
+    ``verbose`` and ``n_jobs`` have no effect.
+    """
+
+    penalty: Any
+    C: float
+    l1_ratio: Any
+    class_weight: Any
+
+    def __init__(
+        self,
+        penalty: Any = "deprecated",
+        *,
+        C: float = 1.0,
+        l1_ratio: float | None = 0.0,
+        dual: bool = False,
+        tol: float = 1e-4,
+        fit_intercept: bool = True,
+        intercept_scaling: float = 1,
+        class_weight: Any = None,
+        random_state: Any = None,
+        solver: str = "lbfgs",
+        max_iter: int = 100,
+        verbose: int = 0,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self._keep(locals())
+
+    @reported
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        (ratio,) = ratios_of(self.penalty, [self.l1_ratio], "l1_ratio")
+        strength = inverse_of(self.C, "C")
+        if self.penalty is None and strength not in (0, 1):
+            message = "Setting penalty=None will ignore the C that was given"
+            warnings.warn(message, stacklevel=_labels.level_of_caller())
+        rows = self._labelled_data(X, y, sample_weight)
+        rows = weigh_classes(rows, self.classes_, self.class_weight)
+        f = self._loss(rows)
+        alpha = 0.0 if self.penalty is None else strength / f._total_weight()
+        self._fit_term(f, elastic_net(ratio), alpha)
+        if not alpha and len(self.coef_) > 1:  # adding a vector to every class changes nothing
+            self.coef_ -= self.coef_.mean(axis=0)
+        if not alpha:
+            self._take_least_norm(rows)
+        self.n_iter_ = np.array([self.n_iter_], np.int32)
+        return self

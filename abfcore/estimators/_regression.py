@@ -1,40 +1,40 @@
 """Penalised least squares."""
 
-import math
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
-import sklearn
-from sklearn.base import MultiOutputMixin, RegressorMixin
-from sklearn.metrics import r2_score
+from sklearn.base import MultiOutputMixin
 
 import abfcore
 
 from .. import _inputs, _labels
 from .._inputs import Array
-from ._base import LinearEstimator, columns_of, elastic_net, feature_weights
+from ._base import LinearRegressor, columns_of
 from ._paths import enet_path
+from ._rows import Rows
+from ._solving import Fits, Penalty, check_number, elastic_net, feature_weights
 
 
-class LinearRegressor(RegressorMixin, LinearEstimator):
-    def predict(self, X: Any) -> Any:
-        """Return ``X @ coef_.T + intercept_``."""
-        return self._predict(X)
+class TargetByTarget(MultiOutputMixin, LinearRegressor):
+    positive: bool
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return R squared."""
-        predicted, y, weights = self._predict_beside(X, y, sample_weight)
-        return r2_score(y, predicted, sample_weight=weights)
+    def _losses(self, rows: Rows) -> list[Any]:
+        targets = [rows.y] if rows.y.ndim == 1 else columns_of(rows.y)
+        return [replace(rows, y=y).loss(abfcore.LeastSquares, self.fit_intercept) for y in targets]
 
-    @property
-    def sparse_coef_(self) -> Any:
-        wants_array = sklearn.get_config().get("sparse_interface") == "sparray"
-        stored = scipy.sparse.csr_array if wants_array else scipy.sparse.csr_matrix
-        return stored(np.atleast_2d(self.coef_))
+    def _adopt_each(self, found: list[Fits], is_vector: bool) -> None:
+        """With scikit-learn's shapes: one column of y gives a flat ``coef_``."""
+        self._adopt(found[0])
+        if not is_vector:
+            self.intercept_ = np.concatenate([fits.intercept for fits in found])
+        if len(found) > 1:
+            self.coef_ = np.concatenate([fits.x for fits in found])
+            self.dual_gap_ = np.concatenate([fits.gap for fits in found])
+            self.n_iter_ = [int(fits.nit[0]) for fits in found]
 
 
-class ElasticNet(MultiOutputMixin, LinearRegressor):
+class ElasticNet(TargetByTarget):
     """scikit-learn's ``ElasticNet``, solved by ABF.
 
     ``weights`` multiplies each feature's penalty: 0 leaves it free and inf drops it.
@@ -42,6 +42,8 @@ class ElasticNet(MultiOutputMixin, LinearRegressor):
     """
 
     path = staticmethod(enet_path)
+    l1_ratio = 1.0
+    weights: Any
 
     def __init__(
         self,
@@ -59,43 +61,19 @@ class ElasticNet(MultiOutputMixin, LinearRegressor):
         selection: str = "cyclic",
         weights: Any = None,
     ) -> None:
-        self.alpha = alpha
-        self.l1_ratio = l1_ratio
-        self.fit_intercept = fit_intercept
-        self.precompute = precompute
-        self.max_iter = max_iter
-        self.copy_X = copy_X
-        self.tol = tol
-        self.warm_start = warm_start
-        self.positive = positive
-        self.random_state = random_state
-        self.selection = selection
-        self.weights = weights
+        self._keep(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
         """Fit each column of ``y`` on its own. The input is always checked."""
-        X, y, weights = self._training_data(X, y, sample_weight, multi_output=True, y_numeric=True)
-        features = self.n_features_in_
-        g = elastic_net(self.l1_ratio, feature_weights(self.weights, features), self.positive)
-        targets = [y] if y.ndim == 1 else columns_of(y)
-        starts = self._warm_start((features, len(targets)))
-        results = [
-            self._solve(
-                abfcore.LeastSquares(X, target, weights, self.fit_intercept),
-                g,
-                None if starts is None else starts[:, k],
-            )
-            for k, target in enumerate(targets)
+        rows = self._training_data(X, y, sample_weight, multi_output=True)
+        features, losses = self.n_features_in_, self._losses(rows)
+        penalty = elastic_net(self.l1_ratio, feature_weights(self.weights, features), self.positive)
+        starts = self._warm_start((features, len(losses)))
+        found = [
+            self._solve(f, penalty, self.alpha, None if starts is None else starts[:, k])
+            for k, f in enumerate(losses)
         ]
-        self.intercept_ = np.array([result.intercept for result in results])
-        if y.ndim == 1:
-            self.intercept_ = self.intercept_[0]
-        if len(results) == 1:
-            self.coef_, self.dual_gap_, self.n_iter_ = results[0].x, results[0].gap, results[0].nit
-        else:
-            self.coef_ = np.array([result.x for result in results])
-            self.dual_gap_ = np.array([result.gap for result in results])
-            self.n_iter_ = [result.nit for result in results]
+        self._adopt_each(found, rows.y.ndim == 1)
         return self
 
 
@@ -117,69 +95,44 @@ class Lasso(ElasticNet):
         selection: str = "cyclic",
         weights: Any = None,
     ) -> None:
-        super().__init__(
-            alpha,
-            l1_ratio=1.0,
-            fit_intercept=fit_intercept,
-            precompute=precompute,
-            max_iter=max_iter,
-            copy_X=copy_X,
-            tol=tol,
-            warm_start=warm_start,
-            positive=positive,
-            random_state=random_state,
-            selection=selection,
-            weights=weights,
-        )
+        self._keep(locals())
 
 
-class MultiTaskLasso(MultiOutputMixin, LinearRegressor):
-    """scikit-learn's ``MultiTaskLasso``: each feature is kept or dropped for all targets at once.
+class Ridge(TargetByTarget):
+    """scikit-learn's ``Ridge``, solved by ABF. ``alpha`` may have an entry per target.
 
-    ``weights`` multiplies each feature's penalty. ``copy_X``, ``random_state`` and ``selection``
-    have no effect.
+    ``solver``, ``copy_X`` and ``random_state`` have no effect.
     """
-
-    path = staticmethod(enet_path)
-    l1_ratio = 1.0
-    eps_ = math.nan  # the tolerance on the gap; unknown in a pickle from before it was kept
 
     def __init__(
         self,
-        alpha: float = 1.0,
+        alpha: Any = 1.0,
         *,
         fit_intercept: bool = True,
         copy_X: bool = True,
-        max_iter: int = 1000,
+        max_iter: int | None = None,
         tol: float = 1e-4,
-        warm_start: bool = False,
+        solver: str = "auto",
+        positive: bool = False,
         random_state: Any = None,
-        selection: str = "cyclic",
-        weights: Any = None,
     ) -> None:
-        self.alpha = alpha
-        self.fit_intercept = fit_intercept
-        self.copy_X = copy_X
-        self.max_iter = max_iter
-        self.tol = tol
-        self.warm_start = warm_start
-        self.random_state = random_state
-        self.selection = selection
-        self.weights = weights
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.single_output = False
-        return tags
+        self._keep(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y, weights = self._training_data(X, y, sample_weight, multi_output=True, y_numeric=True)
-        if y.ndim != 2:
-            raise ValueError("y must have a column per task. For mono-task outputs, use Lasso")
-        g = abfcore.GroupL2(feature_weights(self.weights, self.n_features_in_))
-        f = abfcore.LeastSquares(X, y, weights, self.fit_intercept)
-        self._fit_term(f, g)
-        self.eps_ = self.tol * 2 * f(np.zeros(f._shape))  # as scikit-learn's: tol * |centred y|**2
+        rows = self._training_data(X, y, sample_weight, multi_output=True)
+        losses, alphas = self._losses(rows), _inputs.real_array(self.alpha, "alpha").ravel()
+        if len(alphas) not in (1, len(losses)):
+            raise ValueError(f"alpha has {len(alphas)} entries, but y has {len(losses)} targets")
+        penalty = elastic_net(0, positive=self.positive)
+        found = [
+            self._solve(f, penalty, check_number(alpha, "alpha") / f._total_weight(), None)
+            for f, alpha in zip(losses, np.broadcast_to(alphas, len(losses)).tolist(), strict=True)
+        ]
+        self._adopt_each(found, rows.y.ndim == 1)
+        if not alphas.any() and not self.positive:
+            self._take_least_norm(rows)
+        self.n_iter_, self.solver_ = np.array(self.n_iter_, np.int32, ndmin=1), "abf"
+        self.intercept_ = self.intercept_ if self.fit_intercept else 0.0
         return self
 
 
@@ -203,6 +156,9 @@ class GroupLasso(LinearRegressor):
     groups. ``weights`` follows the sorted labels.
     """
 
+    groups: Any
+    weights: Any
+
     def __init__(
         self,
         alpha: float = 1.0,
@@ -214,19 +170,13 @@ class GroupLasso(LinearRegressor):
         tol: float = 1e-4,
         warm_start: bool = False,
     ) -> None:
-        self.alpha = alpha
-        self.groups = groups
-        self.weights = weights
-        self.fit_intercept = fit_intercept
-        self.max_iter = max_iter
-        self.tol = tol
-        self.warm_start = warm_start
+        self._keep(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        X, y, weights = self._training_data(X, y, sample_weight, y_numeric=True)
+        f = self._training_data(X, y, sample_weight).loss(abfcore.LeastSquares, self.fit_intercept)
         labels = _group_labels(self.groups, self.n_features_in_)
         names = _labels.encode(labels, "groups")[0]
         _labels.check_group_order(names, weights=self.weights)
         g = abfcore.GroupL2(feature_weights(self.weights, len(names)), labels)
-        self._fit_term(abfcore.LeastSquares(X, y, weights, self.fit_intercept), g)
+        self._fit_term(f, Penalty(g), self.alpha)
         return self

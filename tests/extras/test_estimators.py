@@ -27,7 +27,7 @@ TIGHT = {"tol": 1e-13, "max_iter": 10**6}
 @pytest.mark.parametrize(
     "estimator",
     [
-        *(getattr(estimators, name)() for name in estimators.__all__),
+        *(getattr(estimators, name)() for name in estimators.__all__ if name[0].isupper()),
         estimators.GeneralizedLinearModel("poisson", "l2"),
         estimators.GeneralizedLinearModel("logistic", alpha=0.01),
     ],

@@ -1,0 +1,144 @@
+"""What the cross-validated estimators share: splitting, routing, scoring, and running the folds."""
+
+import copy
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import sklearn
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
+from sklearn.utils.parallel import Parallel, delayed
+
+from .. import _labels
+from .._inputs import Array
+from .._watch import advance, progress_bar
+from ._base import LinearEstimator, refuse_dask
+from ._solving import Fits, warn_of_failures
+
+DEFAULT_FOLDS = 5
+
+Job = Callable[[], tuple[Fits, Any]]  # a path, and its held-out scores
+
+
+class UnroutedError(TypeError, ValueError):
+    """Python raises the first for an unknown argument, and scikit-learn the second."""
+
+
+@dataclass
+class Fold:
+    train: Array
+    test: Array
+    for_scorer: dict[str, Any]  # its metadata, on the test rows
+
+    def keep_test_rows(self, kept: Array) -> None:
+        self.for_scorer = _cut(self.for_scorer, len(self.test), kept)
+        self.test = self.test[kept]
+
+
+def _cut(metadata: dict[str, Any], rows: int, index: Array) -> dict[str, Any]:
+    return {
+        name: np.asarray(value)[index] if np.shape(value)[:1] == (rows,) else value
+        for name, value in metadata.items()
+    }
+
+
+def scorer_for(scoring: Any, classes: Array | None) -> Any:
+    """A metric that can be told the classes is told them, as a fold may lack one."""
+    scorer = get_scorer(scoring)
+    if classes is None or not hasattr(scorer, "_score_func") or not hasattr(scorer, "_kwargs"):
+        return scorer
+    told = {"labels": classes} | ({"pos_label": classes[1]} if len(classes) == 2 else {})
+    taken = inspect.signature(scorer._score_func).parameters
+    scorer = copy.copy(scorer)
+    scorer._kwargs = {name: told[name] for name in told if name in taken} | scorer._kwargs
+    return scorer
+
+
+class CrossValidated(LinearEstimator):
+    cv: Any
+    n_jobs: int | None
+    verbose: Any = 0
+    progress = False
+    __metadata_request__fit: ClassVar = {"groups": False}  # the splitter asks for itself
+
+    def _scoring(self) -> Any:
+        """A scorer or its name, or None for the estimator's own measure."""
+        return None
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Metadata that the splitter or the scorer asks for, such as ``groups``, goes to it."""
+        splitter = self.cv if hasattr(self.cv, "split") else check_cv()  # not to spend an iterator
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        router.add(
+            splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
+        )
+        if self._scoring() is not None:
+            calls = (
+                MethodMapping()
+                .add(caller="fit", callee="score")
+                .add(caller="score", callee="score")
+            )
+            router.add(scorer=get_scorer(self._scoring()), method_mapping=calls)
+        return router
+
+    def _check_input(self, X: Any, groups: Any) -> None:
+        refuse_dask(X, "spread the folds with joblib's Dask back end")
+        _labels.check_order("row", _labels.along(0, X=X, groups=groups))
+
+    def _route(self, method: str, own: dict[str, Any], params: dict[str, Any]) -> tuple[Any, Any]:
+        """The metadata for the splitter, and for the scorer. `own` holds the method's arguments,
+        which need not be asked for."""
+        own = {name: value for name, value in own.items() if value is not None}
+        groups = {name: own[name] for name in own.keys() & {"groups"}}
+        if not sklearn.get_config()["enable_metadata_routing"]:
+            if params:
+                names = ", ".join(params)
+                raise UnroutedError(f"{names} is only supported if enable_metadata_routing=True")
+            return groups, {name: own[name] for name in own.keys() - groups}
+        wanted = get_routing_for_object(self).consumes(method, own) - {"groups"}
+        if method == "score":
+            wanted = set(own)  # so that it is refused, not dropped, if the scorer does not ask
+        elif hasattr(self.cv, "split"):
+            wanted |= get_routing_for_object(self.cv).consumes("split", own)
+        routed = process_routing(self, method, **params, **{name: own[name] for name in wanted})
+        for_splitter = dict(routed["splitter"].get("split", {}))
+        for_scorer = dict(routed["scorer"].get("score", {})) if self._scoring() is not None else {}
+        return groups | for_splitter, for_scorer
+
+    def _split(
+        self, X: Any, y: Array, own: dict[str, Any], params: dict[str, Any], stratify: bool = False
+    ) -> list[Fold]:
+        for_splitter, for_scorer = self._route("fit", own, params)
+        rows, folds = np.arange(X.shape[0]), []
+        cv = self.cv
+        if cv is None and stratify:  # stratified folds cannot outnumber the largest class
+            cv = int(np.unique(y, return_counts=True)[1].max().clip(2, DEFAULT_FOLDS))
+        for train, test in check_cv(cv, y, classifier=stratify).split(X, y, **for_splitter):
+            folds.append(Fold(rows[train], rows[test], _cut(for_scorer, len(rows), test)))
+        if not folds:
+            raise ValueError("cv gave no folds. An iterator serves one fit only: pass a list")
+        return folds
+
+    def _run(self, jobs: list[Job]) -> tuple[list[Fits], list[Any]]:
+        options = {"n_jobs": self.n_jobs, "verbose": self.verbose, "prefer": "threads"}
+        tasks = [delayed(job)() for job in jobs]
+        if self.progress:
+            found = []
+            with progress_bar(len(jobs), "path") as bar:
+                for fits, scores in Parallel(return_as="generator", **options)(tasks):
+                    found.append((fits, scores))
+                    advance(bar, 1, np.fmax.reduce(fits.gap))
+        else:
+            found = Parallel(**options)(tasks)
+        paths = [fits for fits, _ in found]
+        warn_of_failures(paths)
+        return paths, [scores for _, scores in found]

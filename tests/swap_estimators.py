@@ -1,0 +1,56 @@
+"""A pytest plugin that runs scikit-learn's own tests on abfcore's namesakes: `make namesakes`.
+
+It counts the tests that reach abfcore. docs/estimators.md says which kinds fail, and why.
+"""
+
+import sys
+
+import pytest
+import sklearn.linear_model
+
+from abfcore import estimators
+
+NAMESAKES = [name for name in estimators.__all__ if hasattr(sklearn.linear_model, name)]
+outcomes, calls = {}, []
+
+
+def noting(function):
+    def noted(*arguments, **named):
+        calls.append(function)
+        return function(*arguments, **named)
+
+    return noted
+
+
+def pytest_configure():
+    modules = [m for name, m in sys.modules.items() if name.startswith("sklearn.linear_model")]
+    for name in "PoissonRegressor", "GammaRegressor", "TweedieRegressor":
+        # The tests build their data from this private method.
+        getattr(estimators, name)._get_loss = getattr(sklearn.linear_model, name)._get_loss
+    for name in NAMESAKES:
+        for module in modules:
+            if hasattr(module, name):
+                setattr(module, name, getattr(estimators, name))
+    base, paths = estimators._base.LinearEstimator, estimators._paths
+    base._keep, base._training_data = noting(base._keep), noting(base._training_data)
+    paths.Rows = noting(paths.Rows)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    calls.clear()
+    passed = False
+    try:
+        yield
+        passed = True
+    except (pytest.skip.Exception, pytest.xfail.Exception):
+        calls.clear()
+        raise
+    finally:
+        if calls:
+            outcomes[item.nodeid] = passed
+
+
+def pytest_terminal_summary(terminalreporter):
+    passed = sum(outcomes.values())
+    terminalreporter.write_line(f"{passed} of the {len(outcomes)} tests that reach abfcore pass")
