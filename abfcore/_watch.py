@@ -19,13 +19,16 @@ def progress_bar(total: int | None, unit: str) -> Any:
         from tqdm.auto import tqdm
     except ImportError:
         raise ImportError("progress=True needs tqdm: pip install 'abfcore[progress]'") from None
-    return tqdm(total=total, unit=unit)
+    return tqdm(total=total, unit=unit, miniters=0)  # steps are uneven, so go by the clock alone
 
 
-def advance(bar: Any, steps: int, gap: float | None, residual: float = math.nan) -> None:
-    known = gap is not None and not math.isnan(gap)
-    text = f"gap={gap:.1e}" if known else "" if math.isnan(residual) else f"residual={residual:.1e}"
-    bar.set_postfix_str(text, refresh=False)
+def advance(
+    bar: Any, steps: int, gap: float | None, residual: float = math.nan, fun: float = math.nan
+) -> None:
+    """Shows the figures that are known."""
+    figures = ("fun", fun, ".8g"), ("gap", gap, ".1e"), ("residual", residual, ".1e")
+    known = (f"{name}={v:{form}}" for name, v, form in figures if v is not None and math.isfinite(v))
+    bar.set_postfix_str(", ".join(known), refresh=False)
     bar.update(steps)
 
 
@@ -52,7 +55,7 @@ class Watcher:
     ) -> bool:
         is_new = k > self.last
         if self.bar is not None:
-            advance(self.bar, k - self.last, gap, residual)
+            advance(self.bar, k - self.last, gap, residual, fun)
         self.last = k
         if k % self.spacing == 0:
             self._record(k, fun, gap, residual, restarted)
@@ -80,12 +83,14 @@ class Watcher:
     def finish(self, result: Result) -> None:
         gap = math.nan if result.gap is None else result.gap
         if self.bar is not None:
-            advance(self.bar, result.nit - self.last, gap, result.residual)
+            advance(self.bar, result.nit - self.last, gap, result.residual, result.fun)
         self._record(result.nit, result.fun, gap, result.residual, False)
         if self.rows is not None:
             columns = map(np.array, zip(*self.rows, strict=True))
             names = "k", "fun", "gap", "residual", "restart"
-            result.history = History(zip(names, columns, strict=True))
+            history = result.history = History(zip(names, columns, strict=True))
+            if math.isfinite(gap):  # the last bound on F* holds for every iterate, and is the best
+                history["gap"] = np.maximum(history.fun - result.fun, 0) + gap
 
     def close(self) -> None:
         if self.bar is not None:

@@ -11,6 +11,7 @@ from . import (
     imaging,
     large,
     limits,
+    namesakes,
     on_dask,
     portfolio,
     regression,
@@ -35,7 +36,12 @@ RACES = {
     "sums": (sums.sums, 3),
     "portfolio": (portfolio.portfolio, 3),
 }
-TABLES = {"limits": limits.table, "parts": ablation.table, "dask": on_dask.table}
+TABLES = {
+    "namesakes": namesakes.table,
+    "limits": lambda _: limits.table(),
+    "parts": lambda _: ablation.table(),
+    "dask": lambda _: on_dask.table(),
+}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", help=f"any of {', '.join(RACES | TABLES)}; default all")
@@ -51,7 +57,7 @@ report.replace_section(page, "machine", report.machine())
 for suite in arguments.suites or RACES | TABLES:
     curves: report.Curves = {}
     if suite in TABLES:
-        lines = TABLES[suite]()
+        lines = TABLES[suite](Data(arguments.data))
     else:
         workloads, target = RACES[suite]
         lines = report.suite_table(workloads(Data(arguments.data)), target, curves)

@@ -46,11 +46,11 @@ def _gain(one_thread: dict[str, Any], all_cores: dict[str, Any]) -> str:
     return f"{one_thread[OURS] / all_cores[OURS]:.1f}" if finished else ""
 
 
-def _cell(value: Any) -> str:
+def milliseconds(value: Any) -> str:
     return value if isinstance(value, str) else f"{1e3 * value:.{1 if value < 0.1 else 0}f}"
 
 
-def _ratio_cell(ratio: float | None) -> str:
+def ratio_cell(ratio: float | None) -> str:
     return (
         "none" if ratio is None else f"{ratio:.1f}" if ratio >= 1 else f"**{ratio:.2f}, peer wins**"
     )
@@ -68,7 +68,7 @@ def suite_table(workloads: Iterable[Workload], target: float, curves: Curves) ->
     lines = [f"| workload | {' | '.join(names)} | ratio | ratio, all cores | gain |"]
     lines.append("|---" + "|--:" * (len(names) + 3) + "|")
     for workload_name, times, *ratios, gain in rows:
-        cells = [_cell(times.get(name, "")) for name in names] + list(map(_ratio_cell, ratios))
+        cells = [milliseconds(times.get(name, "")) for name in names] + list(map(ratio_cell, ratios))
         lines.append(f"| {workload_name} | {' | '.join(cells)} | {gain} |")
     capped = ([min(row[i], LARGEST_RATIO) for row in rows if row[i]] for i in (2, 3))
     means = [geometric_mean(ratios or [float("nan")]) for ratios in capped]

@@ -79,6 +79,7 @@ cdef struct Certificate:
     double* subgradient  # at the point last examined, if its residual is finite
     bint expects_gap
     double lower_bound  # on F*: the best of this solve
+    double glimpsed_bound  # another, which only a watcher is told of
     idx first_pass  # the iteration at which the gap was first small enough, or -1
     NullPoint null
     Trail trail
@@ -115,6 +116,8 @@ cdef void trust_bound(Certificate* self) noexcept nogil
 cdef bint has_dual(Problem* p) noexcept nogil
 # By the best bound so far; NaN if there is none.
 cdef double gap_at(Certificate* self, double objective) noexcept nogil
+# Between examinations, for the watcher: the bound from the point that f was last evaluated at.
+cdef void glimpse(Certificate* self, Candidate point) noexcept nogil
 # Tells the watcher of a point and its gap.
 cdef void observe(Certificate* self, const double* x, double objective, double residual,
                   bint restarted) noexcept nogil

@@ -106,6 +106,7 @@ cdef void certificate_begin(Certificate* self, bint has_program) noexcept nogil:
     self.first_pass = -1
     self.found.allowance = 0
     self.lower_bound = -INFINITY if p.g.is_opaque else p.f.floor  # no built-in g is negative
+    self.glimpsed_bound = -INFINITY
     expect_exact_fit(self, False)
     clear_trail(self)
     if not has_program:
@@ -138,10 +139,22 @@ cdef double gap_at(Certificate* self, double objective) noexcept nogil:
     return NAN
 
 
+cdef void glimpse(Certificate* self, Candidate point) noexcept nogil:
+    cdef Problem* p = self.problem
+    if not (p.f.last.exact and has_dual(p)) or gap_forgives_rounding(p):
+        return
+    cdef double objective = point.value + penalty(p.g, p.scale, point.x)
+    cdef double noise = p.f.last.value_noise + ROUNDING * DBL_EPSILON * fabs(objective)
+    self.glimpsed_bound = max(self.glimpsed_bound, objective - noise - dual_gap(self, &point))
+
+
 cdef void observe(Certificate* self, const double* x, double objective, double residual,
                   bint restarted) noexcept nogil:
     cdef Problem* p = self.problem
-    if p.watcher.call != NULL and not halted(&p.env) and p.watcher.call(
-            p.watcher.context, p.report.nit, x, objective, gap_at(self, objective), residual,
-            restarted):
+    if p.watcher.call == NULL or halted(&p.env):
+        return
+    cdef double gap = gap_at(self, objective)
+    cdef double glimpsed = max(0.0, objective - self.glimpsed_bound) + 2 * self.found.allowance
+    if p.watcher.call(p.watcher.context, p.report.nit, x, objective,
+                      glimpsed if glimpsed < gap else gap, residual, restarted):
         p.env.halt = ABF_CALLBACK

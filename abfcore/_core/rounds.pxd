@@ -2,6 +2,7 @@
 # working set, and takes Newton steps on it, whose models ABF solves. A heuristic here can cost
 # time, but never the answer.
 
+from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer
 from abfcore._core.recurrence cimport Abf
 from abfcore._core.prox cimport Prox
@@ -31,6 +32,11 @@ cdef struct Vectors:
     double* full_metric  # while ABF is held to a few features
     Buffer storage
 
+# Since a watcher was last given a fresh gap.
+cdef struct Unwatched:
+    double work
+    idx iterations
+
 # Nothing here is for others.
 cdef struct Rounds:
     Problem* problem
@@ -50,6 +56,7 @@ cdef struct Rounds:
     bint abf_is_at_x
     Newton newton
     Vectors vectors
+    Unwatched unwatched
     double* earlier  # x before the last round, kept only if the minimiser may be missing
     Buffer start_storage, observed_storage, refinement_storage
 

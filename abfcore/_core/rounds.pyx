@@ -11,7 +11,7 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.smooth cimport (
     ALL_DIGITS, Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, USUAL,
-    evaluate_selected,
+    evaluate, evaluate_selected,
 )
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, abf_advance, abf_resize, abf_resume, abf_subgradient,
@@ -25,8 +25,8 @@ from abfcore._core.problem cimport (
 )
 from abfcore._core.certificate cimport (
     Candidate, Certificate, Findings, GO_ON, INEXACT, IS_SCRUTINISED, IS_STUCK, SCRUTINISE, Verdict,
-    decide, examine, expect_exact_fit, extend_trail, has_dual, is_negligible, may_recede, observe,
-    recedes, report_findings, trust_bound,
+    decide, examine, expect_exact_fit, extend_trail, glimpse, has_dual, is_negligible, may_recede,
+    observe, recedes, report_findings, trust_bound,
 )
 from abfcore._core.factor cimport clear_factor
 from abfcore._core.model cimport (
@@ -46,6 +46,7 @@ from abfcore._core.working_set cimport (
 
 include "rounds/tuning.pxi"
 include "rounds/selection.pxi"
+include "rounds/watching.pxi"
 include "rounds/inner.pxi"
 include "rounds/shortcuts.pxi"
 include "rounds/line_search.pxi"

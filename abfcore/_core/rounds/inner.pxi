@@ -58,26 +58,6 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     return not p.env.error.code
 
 
-cdef void observe_model_point(Rounds* self, double value) noexcept nogil:
-    cdef Problem* p = self.problem
-    cdef Abf* abf = &self.abf
-    cdef double* x = scratch(&p.env, &self.observed_storage, p.size + abf.size)
-    if not x:
-        return
-    cdef double* gradient = x + p.size
-    cdef Evaluator uncounted = p.evaluator
-    if p.f.is_quadratic:
-        value += model_change(&self.model, abf.v.x, abf.v.gradient)
-        copy(abf.size, abf.v.gradient, gradient)
-    else:
-        value = evaluate_selected(&uncounted, abf.size, abf.v.x, gradient)
-    abf_subgradient(abf, gradient, gradient)
-    copy(p.size, p.point.x, x)
-    scatter_set(self, abf.v.x, x)
-    observe(self.certificate, x, value + penalty(self.g, p.scale, abf.v.x),
-            norm(abf.size, gradient), abf.restarted)
-
-
 cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogil:
     """One ABF iteration, whose product has this cost. False if the solve must stop."""
     cdef Problem* p = self.problem
@@ -91,8 +71,8 @@ cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogi
     effort.work += cost
     effort.work_of_steps += cost
     effort.work_since_shortcut += cost
-    if p.watcher.every_iteration and not p.f.is_remote:
-        observe_model_point(self, effort.value)
+    if p.watcher.call != NULL and not p.f.is_remote:
+        watch_model(self, effort.value, cost)
     if abf.negative_curvature < 0 and saw_concavity(p, abf):
         end_not_convex(p)
     return not (must_stop(p, cost) or outcome == BROKEN
