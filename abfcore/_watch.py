@@ -27,7 +27,9 @@ def advance(
 ) -> None:
     """Shows the figures that are known."""
     figures = ("fun", fun, ".8g"), ("gap", gap, ".1e"), ("residual", residual, ".1e")
-    known = (f"{name}={v:{form}}" for name, v, form in figures if v is not None and math.isfinite(v))
+    known = (
+        f"{name}={v:{form}}" for name, v, form in figures if v is not None and math.isfinite(v)
+    )
     bar.set_postfix_str(", ".join(known), refresh=False)
     bar.update(steps)
 

@@ -1,5 +1,6 @@
 """scikit-learn's linear models beside their namesakes: the import changes, and nothing else."""
 
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import geometric_mean
@@ -92,7 +93,7 @@ def suite(data: Data) -> Iterator[tuple[str, Objective, list[Case]]]:
         yield f"MultiTask{name}", of_elastic_net, tasks
         yield f"MultiTask{name}CV", partial(of_search, ratio), tasks
         yield "lasso_path" if ratio == 1 else "enet_path", partial(of_path, ratio), searches
-    yield "Ridge", of_ridge, [*regression, *unscaled(data, "one-hot")]
+    yield "Ridge", of_ridge, [*regression, *unscaled(data, "one-hot"), *tasks]
     yield "LogisticRegression", of_logistic, labels
     yield "LogisticRegressionCV", of_logistic, labels
     for name, power in ("Poisson", 1), ("Gamma", 2), ("Tweedie", 0):
@@ -124,14 +125,16 @@ def accuracy_cell(ours: float, theirs: float) -> str:
     return f"{theirs:.0e}" if theirs > ROUNDING else "0"
 
 
-def table(data: Data, only: str = "") -> list[str]:
+def table(data: Data, only: str = ".*") -> list[str]:
     lines = ["| namesake | data | abfcore | scikit-learn | ratio | ratio, all cores | its excess |"]
     lines.append("|---|---" + "|--:" * 5 + "|")
     means = []
     for name, objective, cases in suite(data):
         ratios = []
-        for label, X, y in cases if only in name else ():
-            calls = [partial(fit_with, library, name, X, y) for library in (estimators, linear_model)]
+        for label, X, y in cases if re.fullmatch(only, name) else ():
+            calls = [
+                partial(fit_with, library, name, X, y) for library in (estimators, linear_model)
+            ]
             with threadpool_limits(1):
                 excess = excesses(*(objective(timed(call)[1], X, y) for call in calls))
                 ours, theirs = median_times(calls)

@@ -68,7 +68,9 @@ def suite_table(workloads: Iterable[Workload], target: float, curves: Curves) ->
     lines = [f"| workload | {' | '.join(names)} | ratio | ratio, all cores | gain |"]
     lines.append("|---" + "|--:" * (len(names) + 3) + "|")
     for workload_name, times, *ratios, gain in rows:
-        cells = [milliseconds(times.get(name, "")) for name in names] + list(map(ratio_cell, ratios))
+        cells = [milliseconds(times.get(name, "")) for name in names] + list(
+            map(ratio_cell, ratios)
+        )
         lines.append(f"| {workload_name} | {' | '.join(cells)} | {gain} |")
     capped = ([min(row[i], LARGEST_RATIO) for row in rows if row[i]] for i in (2, 3))
     means = [geometric_mean(ratios or [float("nan")]) for ratios in capped]

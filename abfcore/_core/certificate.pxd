@@ -39,6 +39,7 @@ cdef struct Findings:
     double factor  # by which the residual must still shrink; 0 for all the way
     bint expects_gap, has_iterative_prox
     bint rounding_matters
+    bint is_enough  # by the coarser rule of the settings
     bint is_exact  # the gradient
 
 cdef enum:  # what a driver tells `decide`

@@ -18,7 +18,7 @@ from abfcore._core.program cimport HOLDS, Program, Standing, read_bounds
 from abfcore._core.prox cimport Prox, Site, penalty, prox_error
 from abfcore._core.sums cimport sum_is_solved_directly
 from abfcore._core.problem cimport (
-    Problem, apply_prox, end_solve, end_unbounded, has_ended, must_stop, proven_mu,
+    Enough, Problem, apply_prox, end_solve, end_unbounded, has_ended, must_stop, proven_mu,
 )
 
 include "certificate/tuning.pxi"
@@ -46,6 +46,8 @@ cdef Verdict apply_rule(const Findings* found, double tol, int state) noexcept n
                              else found.roundings <= ROUNDING)
     if found.violation > HOLDS:
         return GO_ON
+    if found.is_enough:
+        return PASSES_BY_GAP if found.is_exact else INEXACT
     if not (isfinite(found.objective) and (by_gap or by_estimate or by_rounding)):
         return GO_ON
     if by_gap and not (has_digits or found.residual == INFINITY or state & HAS_TRIED_DIGITS):

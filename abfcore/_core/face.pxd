@@ -15,6 +15,7 @@ cdef enum Route:  # to the inverse of the system's matrix, or to something near 
     BY_DIAGONAL
     BY_FACTOR  # of the matrix itself
     BY_ROWS  # a factor with a row per row of A, by Woodbury's identity
+    BY_PLANES  # two with a row per row of a matrix x, likewise
 
 # B' (H + (1 / metric + the Hessian of t g) / sigma) B on the variables of a face, under its
 # equalities. H is the model's.
@@ -26,10 +27,12 @@ cdef struct System:
     double* mass  # per variable: the sum of 1 / metric
     double* stiffness  # per variable: what its diagonal gets besides H
     Route route
+    double least_price  # of a route with a factor
     double work  # so far
     Factor factor
     uint64_t signature  # of what the factor belongs to
     double* row_weights  # per feature, for BY_ROWS
+    double* inverse  # for BY_PLANES
     idx equality_count
     double* normals  # one row of variables per equality,
     double* solved_normals  # the same through the route,

@@ -14,7 +14,7 @@ from libc.string cimport memcpy
 from abfcore._core.kernels cimport abf_measures, abf_random, idx
 from abfcore._core.support cimport (
     add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, gather,
-    halted, interrupted, kernels, mirror_rows, scratch, square,
+    gemm, halted, interrupted, invert_definite, kernels, mirror_rows, scratch, square, transpose,
 )
 from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf, abf_resume
@@ -29,6 +29,7 @@ from abfcore._core.model cimport (
 
 include "face/tuning.pxi"
 include "face/system.pxi"
+include "face/planes.pxi"
 include "face/routes.pxi"
 include "face/solve.pxi"
 
@@ -64,9 +65,12 @@ cdef void forget_face_steps(FaceSteps* self) noexcept nogil:
     self.sigma = 0
 
 
+cdef inline bint has_rough_factor(const System* self) noexcept nogil:
+    return self.model.is_rough and (self.route == BY_FACTOR or self.route == BY_PLANES)
+
+
 cdef bint needs_all_digits(FaceSteps* self) noexcept nogil:
-    return self.system.model.is_rough and self.sigma >= MOST_ROUGH_SIGMA and (
-        self.system.route == BY_FACTOR)
+    return has_rough_factor(&self.system) and self.sigma >= MOST_ROUGH_SIGMA
 
 
 cdef Quote quote_face_step(FaceSteps* self, const FaceTask* task) noexcept nogil:
@@ -202,9 +206,9 @@ cdef idx changes_of_face(Run* self) noexcept nogil:
 
 
 cdef double most_sigma(System* self) noexcept nogil:
-    if self.route == BY_FACTOR and self.model.is_rough:
+    if has_rough_factor(self):
         return MOST_ROUGH_SIGMA
-    return MOST_ROW_SIGMA if self.route == BY_ROWS else MOST_SIGMA
+    return MOST_ROW_SIGMA if self.route == BY_ROWS or self.route == BY_PLANES else MOST_SIGMA
 
 
 cdef void fit_sigma(Run* self, double least) noexcept nogil:
@@ -271,7 +275,7 @@ cdef Ending descend(Run* self) noexcept nogil:
             copy(self.size, self.x, self.centre)
             least = system.sigma * (LEAST_GROWTH if steps <= HARD else 1)
             system.sigma *= EASY_GROWTH if steps <= EASY else GROWTH if steps <= HARD else 1
-            if system.route == BY_FACTOR and system.model.is_rough and least > MOST_ROUGH_SIGMA:
+            if has_rough_factor(system) and least > MOST_ROUGH_SIGMA:
                 break
         elif ending == IS_TOO_HARD and system.sigma > LEAST_SIGMA:
             least = system.sigma = max(LEAST_SIGMA, system.sigma / square(GROWTH))

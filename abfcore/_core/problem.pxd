@@ -17,10 +17,17 @@ cdef enum:
     NO_WORKING_SET = 8
     NO_POLISH = 16
 
+# A coarser rule beside tol, for answers whose last digits would be dear and are not wanted.
+cdef struct Enough:
+    double gap  # proved, as a share of F at the null point; 0 if there is no such rule
+    double slope  # the largest entry of the subgradient
+    idx iterations  # before which it does not hold
+
 # What the caller asks for. Only the bindings and `read_options` write it.
 cdef struct Settings:
     double tol
     double acceptable_tol  # if above tol: enough for a solve that cannot go on
+    Enough enough
     idx max_iter
     double max_time, mu, step  # 0 if not given
     int mode

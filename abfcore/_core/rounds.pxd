@@ -23,6 +23,11 @@ cdef struct Newton:
     double residual, contraction  # after the last step, and by it; 0 if unknown
     double start_residual  # at the anchor; after a round, at its first anchor
 
+cdef enum InnerMethod:  # the last two are for a model whose products are dear
+    BY_ABF
+    BY_SECANTS
+    BY_CONJUGATES
+
 # Vectors on the working set.
 cdef struct Vectors:
     double* trial  # the line search's point, and the gradient of f there
@@ -30,6 +35,7 @@ cdef struct Vectors:
     double* unclipped  # that point before its rounding is clipped to the bounds
     double* subgradient  # from the last call of residual_at
     double* full_metric  # while ABF is held to a few features
+    double* direction  # of conjugate gradients
     Buffer storage
 
 # Since a watcher was last given a fresh gap.
@@ -51,8 +57,9 @@ cdef struct Rounds:
     FaceSteps face_steps
     double factored_scale
     Abf abf
+    InnerMethod inner_method
     Secants secants
-    bint uses_secants  # on a model whose products are dear
+    double conjugate_product  # of the last residual with itself, preconditioned
     bint abf_is_at_x
     Newton newton
     Vectors vectors

@@ -4,10 +4,10 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
 
 from abfcore.capi cimport ABF_CALLBACK
-from abfcore._core.kernels cimport abf_measures, abf_separable, idx
+from abfcore._core.kernels cimport abf_measures, abf_separable, abf_vectors, idx
 from abfcore._core.support cimport (
-    Env, absolute_sum, add_scaled, all_finite, copy, count_nonzero, doubles, gather, halted,
-    kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square,
+    Env, absolute_sum, add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, gather,
+    halted, kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square,
 )
 from abfcore._core.smooth cimport (
     ALL_DIGITS, Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, USUAL,
@@ -15,7 +15,7 @@ from abfcore._core.smooth cimport (
 )
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, abf_advance, abf_resize, abf_resume, abf_subgradient,
-    metric_square,
+    metric_square, swap_points,
 )
 from abfcore._core.prox cimport Site, penalty
 from abfcore._core.problem cimport (
@@ -32,8 +32,8 @@ from abfcore._core.factor cimport clear_factor
 from abfcore._core.model cimport (
     Model, allow_single_precision, borrow_whole_gram, choose_product, drop_gram, exchange,
     exchange_cost, forget_products, gram_fits, gram_is_complete, may_hide_error, model_change,
-    model_diagonal, model_gradient, model_init, model_keep, model_resize, polish, polish_cost,
-    product_cost, refine, update_by_secant,
+    model_curve, model_diagonal, model_gradient, model_init, model_keep, model_resize, polish,
+    polish_cost, product_cost, refine, update_by_secant,
 )
 from abfcore._core.face cimport (
     FaceTask, Quote, face_steps_init, forget_face_steps, needs_all_digits, quote_face_step,
@@ -46,6 +46,7 @@ from abfcore._core.working_set cimport (
 
 include "rounds/tuning.pxi"
 include "rounds/selection.pxi"
+include "rounds/conjugate.pxi"
 include "rounds/watching.pxi"
 include "rounds/inner.pxi"
 include "rounds/shortcuts.pxi"

@@ -99,6 +99,8 @@ cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, doubl
                int ldc) noexcept nogil
 # Factors the lower triangle in place; False if a is not positive definite.
 cdef bint cholesky(int n, double* a, int lda) noexcept nogil
+# In place. It reads what `cholesky` reads, and writes all of it.
+cdef bint invert_definite(int n, double* a) noexcept nogil
 cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil
 # R in the upper triangle of a. work holds QR_WORK n.
 cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil

@@ -19,7 +19,7 @@ from .._inputs import Array
 from .._proximal.base import ProximalTerm
 from ._least_norm import least_norm
 from ._rows import Rows, per_row
-from ._solving import Fits, Penalty, check_number, solve_path, warn_of_failures
+from ._solving import Effort, Fits, Penalty, check_number, solve_path, warn_of_failures
 
 Finish = Callable[[Array], Array]  # turns eta into a prediction
 
@@ -121,8 +121,11 @@ class LinearEstimator(BaseEstimator):
         last = self._dense_coef()
         return last.T.reshape(shape) if last.size == math.prod(shape) else None
 
+    def _effort(self) -> Effort:
+        return Effort(self.tol, self.max_iter)
+
     def _solve(self, f: Any, penalty: Penalty, alpha: Any, x0: Array | None) -> Fits:
-        fits = solve_path(f, penalty, [check_number(alpha, "alpha")], self.tol, self.max_iter, x0)
+        fits = solve_path(f, penalty, [check_number(alpha, "alpha")], self._effort(), x0)
         warn_of_failures([fits])
         return fits
 

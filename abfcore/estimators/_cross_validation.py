@@ -15,7 +15,7 @@ from ._folds import CrossValidated, Fold
 from ._multi_task import MultiTaskMixin
 from ._paths import elastic_net_grid, enet_path, lasso_path
 from ._rows import Rows
-from ._solving import Fits, Penalty, elastic_net, feature_weights, solve_path
+from ._solving import Effort, Fits, Penalty, elastic_net, feature_weights, solve_path
 
 
 class ElasticNetSearch(CrossValidated, LinearRegressor):
@@ -36,7 +36,9 @@ class ElasticNetSearch(CrossValidated, LinearRegressor):
         self, rows: Rows, fold: Fold, penalty: Penalty, alphas: Array
     ) -> tuple[Fits, Any]:
         f = rows.take(fold.train).loss(abfcore.LeastSquares, self.fit_intercept)
-        fits, test = solve_path(f, penalty, alphas, self.tol, self.max_iter), rows.take(fold.test)
+        # The face of a lasso is flat, so its last digits are free. That of several tasks is curved.
+        effort = Effort(self.tol, self.max_iter, patience=0 if rows.y.ndim == 2 else None)
+        fits, test = solve_path(f, penalty, alphas, effort), rows.take(fold.test)
         errors = np.average((fits.etas(test.X) - test.y.T) ** 2, axis=-1, weights=test.weights)
         return fits.without_coefficients(), errors.reshape(len(alphas), -1).mean(axis=1)
 

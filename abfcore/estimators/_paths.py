@@ -11,7 +11,7 @@ import abfcore
 from .. import _inputs
 from .._inputs import Array
 from ._rows import Rows
-from ._solving import Penalty, elastic_net, solve_path, warn_of_failures
+from ._solving import Effort, Penalty, elastic_net, solve_path, warn_of_failures
 
 # scikit-learn's hints for coordinate descent.
 _WITHOUT_EFFECT = ("selection", "random_state", "do_screening")
@@ -84,7 +84,7 @@ def enet_path(
     alphas = elastic_net_grid(f, penalty, l1_ratio, alphas, count, eps)
 
     x0 = None if coef_init is None else _inputs.real_array(coef_init, "coef_init").T
-    fits = solve_path(f, penalty, alphas, tol, max_iter, x0)
+    fits = solve_path(f, penalty, alphas, Effort(tol, max_iter), x0)
     warn_of_failures([fits])
     found = alphas, fits.x.T, fits.gap
     return (*found, fits.nit.tolist()) if return_n_iter else found

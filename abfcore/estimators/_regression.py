@@ -118,20 +118,35 @@ class Ridge(TargetByTarget):
     ) -> None:
         self._keep(locals())
 
+    def _solve_sum(self, f: Any, alpha: float) -> Fits:
+        """Ridge's alpha stands against the sum of the losses, not their mean."""
+        penalty = elastic_net(0, positive=self.positive)
+        return self._solve(f, penalty, check_number(alpha, "alpha") / f._total_weight(), None)
+
+    def _fit_together(self, rows: Rows, alpha: float) -> None:
+        """One factor then serves all targets. Like units give each the same digits."""
+        y = _inputs.real_array(rows.y, "y")
+        units = 2.0 ** np.frexp(np.ptp(y, axis=0) if self.fit_intercept else abs(y).max(axis=0))[1]
+        f = replace(rows, y=y / units).loss(abfcore.LeastSquares, self.fit_intercept)
+        self._adopt(self._solve_sum(f, alpha))
+        self.coef_ *= units[:, None]
+        self.intercept_ *= units
+        self.dual_gap_ *= units**2
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         rows = self._training_data(X, y, sample_weight, multi_output=True)
-        losses, alphas = self._losses(rows), _inputs.real_array(self.alpha, "alpha").ravel()
-        if len(alphas) not in (1, len(losses)):
-            raise ValueError(f"alpha has {len(alphas)} entries, but y has {len(losses)} targets")
-        penalty = elastic_net(0, positive=self.positive)
-        found = [
-            self._solve(f, penalty, check_number(alpha, "alpha") / f._total_weight(), None)
-            for f, alpha in zip(losses, np.broadcast_to(alphas, len(losses)).tolist(), strict=True)
-        ]
-        self._adopt_each(found, rows.y.ndim == 1)
+        targets = 1 if rows.y.ndim == 1 else len(columns_of(rows.y))
+        alphas = _inputs.real_array(self.alpha, "alpha").ravel()
+        if len(alphas) not in (1, targets):
+            raise ValueError(f"alpha has {len(alphas)} entries, but y has {targets} targets")
+        if targets > 1 and not np.ptp(alphas) and not (self.positive or _inputs.is_dask(X)):
+            self._fit_together(rows, alphas[0])
+        else:
+            pairs = zip(self._losses(rows), np.broadcast_to(alphas, targets), strict=True)
+            self._adopt_each([self._solve_sum(*pair) for pair in pairs], rows.y.ndim == 1)
         if not alphas.any() and not self.positive:
             self._take_least_norm(rows)
-        self.n_iter_, self.solver_ = np.array(self.n_iter_, np.int32, ndmin=1), "abf"
+        self.n_iter_, self.solver_ = np.full(targets, self.n_iter_, np.int32), "abf"
         self.intercept_ = self.intercept_ if self.fit_intercept else 0.0
         return self
 

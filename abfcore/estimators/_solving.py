@@ -15,11 +15,15 @@ from .. import _inputs, _labels
 from .._inputs import Array
 from .._options import settings
 from .._problem import Problem
+from ._row_span import RowSpan
 
 # `max_iter` counts passes of coordinate descent, which do far more than one ABF iteration.
 ITERATIONS_PER_PASS = 100
 # Of tol**2. At the default tol, weights and repeated rows then agree to scikit-learn's 7 digits.
 AIM_MARGIN = 0.01
+LARGE_DATA = 1e5  # stored entries times columns of x: below it, all digits take milliseconds
+ENOUGH_MARGIN = 0.1
+NEWTON_PATIENCE = 40  # iterations: Newton steps that have a factor end within them
 
 
 class ConvergenceWarning(abfcore.ConvergenceWarning, sklearn.exceptions.ConvergenceWarning):
@@ -47,6 +51,7 @@ class Penalty:
 
     g: Any
     ridge: float = 0.0
+    is_plain_ridge: bool = False  # g is ||x||**2 / 2
 
 
 def elastic_net(
@@ -60,7 +65,8 @@ def elastic_net(
         return Penalty(abfcore.GroupL2(l1), 1 - ratio)
     if ratio == 1:
         return Penalty(abfcore.L1(l1, positive=positive))
-    return Penalty(abfcore.ElasticNet(l1, (1 - ratio) * weights, positive=positive))
+    g = abfcore.ElasticNet(l1, (1 - ratio) * weights, positive=positive)
+    return Penalty(g, is_plain_ridge=not (ratio or positive) and np.array_equal(weights, 1))
 
 
 @dataclass
@@ -89,29 +95,49 @@ class Fits:
         return products + self.intercept[..., None]
 
 
-def solve_path(
-    f: Any,
-    penalty: Penalty,
-    alphas: Any,
-    tol: Any,
-    max_iter: Any,
-    x0: Array | None = None,
-    total_weight: float | None = None,
-) -> Fits:
+@dataclass(frozen=True)
+class Effort:
     """A gap of tol may leave sqrt(tol) in the coefficients, and scikit-learn's solvers leave about
-    tol. So this aims below tol**2, and settles for tol only where it cannot go on."""
-    tol, total = check_number(tol, "tol"), total_weight or f._total_weight()
-    limit = (
-        None if max_iter is None else ITERATIONS_PER_PASS * _inputs.count(max_iter, "max_iter", 0)
-    )
-    aim = settings(tol=AIM_MARGIN * min(tol, 1) ** 2, max_iter=limit)
-    problem, results = Problem(f, penalty.g, x0, aim), []
-    problem.engine.settle_for(tol)
+    tol. So a fit aims below tol**2, and settles for tol only where it cannot go on."""
+
+    tol: Any
+    max_iter: Any
+    # On large data it may stop after so many iterations at a tenth of what scikit-learn accepts:
+    # a gap of tol times the null loss and, if `by_slope`, a gradient of the mean loss below tol.
+    patience: int | None = None
+    by_slope: bool = False
+
+    def problem(self, f: Any, g: Any, x0: Array | None) -> Problem:
+        tol, passes = check_number(self.tol, "tol"), self.max_iter
+        limit = (
+            None if passes is None else ITERATIONS_PER_PASS * _inputs.count(passes, "max_iter", 0)
+        )
+        problem = Problem(f, g, x0, settings(tol=AIM_MARGIN * min(tol, 1) ** 2, max_iter=limit))
+        problem.engine.settle_for(tol)
+        if (
+            self.patience is not None
+            and f._blocks is None
+            and (f.A.size * math.prod(f._shape[1:]) > LARGE_DATA)
+        ):
+            slope = ENOUGH_MARGIN * tol * f._total_weight() if self.by_slope else math.inf
+            problem.engine.stop_at(ENOUGH_MARGIN * tol, slope, self.patience)
+        return problem
+
+
+def solve_path(
+    f: Any, penalty: Penalty, alphas: Any, effort: Effort, x0: Array | None = None
+) -> Fits:
+    """f may be None, and the penalty is then the whole objective."""
+    total, results = 1.0 if f is None else f._total_weight(), []
+    problem = effort.problem(f, penalty.g, x0)
+    starts = _starts_by_rows(f, alphas, effort) if penalty.is_plain_ridge and x0 is None else None
     if len(alphas) > 1:
         problem.engine.expect_solves(len(alphas))
-    for alpha in alphas:
+    for position, alpha in enumerate(alphas):
         if penalty.ridge:
             problem.engine.set_ridge(penalty.ridge * alpha * total)
+        if starts is not None:
+            problem.set_start(starts[position])
         results.append(problem.solve(alpha * total))
     x = np.array([result.x for result in results])
     return Fits(
@@ -121,6 +147,15 @@ def solve_path(
         np.array([max(result.nit, 1) for result in results]),
         [result.message for result in results if not result.success],
     )
+
+
+def _starts_by_rows(f: Any, alphas: Any, effort: Effort) -> Array | None:
+    """Under a plain ridge x lies in the span of the rows, so wide data has a square twin. Its
+    answers are only starts: they are certified on the data itself."""
+    if min(alphas) == 0 or not (span := RowSpan.of(f.A)):
+        return None
+    twin = type(f)(**f.__getstate__() | {"A": span.coordinates})
+    return span.expand(solve_path(twin, elastic_net(0), alphas, effort).x)
 
 
 def warn_of_failures(found: list[Fits]) -> None:

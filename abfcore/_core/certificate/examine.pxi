@@ -190,6 +190,19 @@ cdef double shrinkage_needed(Certificate* self, const Tally* tally) noexcept nog
     return factor
 
 
+cdef void weigh_by_coarser_rule(Certificate* self, const Tally* tally) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Findings* found = &self.found
+    cdef Enough enough = p.settings.enough
+    cdef double target = enough.gap * null_objective(self)
+    if p.report.nit < enough.iterations or not isfinite(target + found.residual):
+        return
+    cdef double slope = largest_magnitude(p.size, self.subgradient)
+    cdef double factor = max(target / tally.dual_gap, sqrt(target / tally.strong_gap))
+    found.is_enough = found.gap <= target and slope <= enough.slope
+    found.factor = max(found.factor, min(1.0, factor, enough.slope / slope))
+
+
 cdef void examine(Certificate* self, Candidate point) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Smooth* f = p.f
@@ -217,3 +230,6 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
     weigh_objective(self, &tally)
     found.rounding_matters = rounding_matters(self, point.x, tally.decrease)
     found.factor = shrinkage_needed(self, &tally)
+    found.is_enough = False
+    if p.settings.enough.gap:
+        weigh_by_coarser_rule(self, &tally)

@@ -1,4 +1,4 @@
-# Three ways to invert the system's matrix, exactly or roughly.
+# Ways to invert the system's matrix, exactly or roughly.
 
 cdef double factor_price(const System* self) noexcept nogil:
     cdef const Lines* variables = &self.face.variables
@@ -23,18 +23,20 @@ cdef double choose_route(System* self, double patience) noexcept nogil:
     """Returns the price of a solve."""
     cdef double by_factor = factor_price(self), by_rows = row_price(self)
     cdef double by_diagonal = DIAGONAL_PRODUCTS * product_cost(self.model)
-    if min(by_factor, by_rows) > max(patience, by_diagonal):
+    self.least_price = min(by_factor, by_rows, planes_price(self))
+    if self.least_price > max(patience, by_diagonal):
         self.route = BY_DIAGONAL
         return by_diagonal
-    self.route = BY_FACTOR if by_factor <= by_rows else BY_ROWS
-    return min(by_factor, by_rows)
+    self.route = (BY_FACTOR if self.least_price == by_factor else
+                  BY_ROWS if self.least_price == by_rows else BY_PLANES)
+    return self.least_price
 
 
 cdef double route_budget(const System* self, double budget) noexcept nogil:
     """Conjugate gradients give way to a factor once they have spent its price."""
     if self.route != BY_DIAGONAL:
         return budget
-    return min(budget, self.work + min(factor_price(self), row_price(self)))
+    return min(budget, self.work + self.least_price)
 
 
 cdef void fill_matrix(System* self, double* line) noexcept nogil:
@@ -147,6 +149,8 @@ cdef void apply_route(System* self, double* v) noexcept nogil:
         spend(self, 2 * update_cost(self.factor.count))
     elif self.route == BY_ROWS:
         solve_by_rows(self, v)
+    elif self.route == BY_PLANES:
+        solve_by_planes(self, v)
     else:
         for k in range(self.face.variables.count):
             v[k] /= self.mass[k] + self.stiffness[k]
@@ -160,6 +164,7 @@ cdef bint prepare_route(System* self, double* line) noexcept nogil:
     if signature == self.signature:
         return True
     clear_factor(&self.factor)
-    cdef bint is_ready = factor_matrix(self, line) if self.route == BY_FACTOR else factor_rows(self)
+    cdef bint is_ready = (factor_matrix(self, line) if self.route == BY_FACTOR else
+                          factor_rows(self) if self.route == BY_ROWS else factor_planes(self, line))
     self.signature = signature if is_ready else 0
     return is_ready

@@ -87,7 +87,7 @@ cdef void iterate(System* self, Search* s, double target, double budget,
         add_scaled(count, -length, s.curved, s.residual)
         iteration += 1
         if (self.route == BY_FACTOR or self.work > budget or halted(self.model.f.env)
-                or (self.route == BY_ROWS and iteration >= MOST_ROUTE_ITERATIONS)
+                or (self.route != BY_DIAGONAL and iteration >= MOST_ROUTE_ITERATIONS)
                 or not residual_square(self, s.residual) > square(target)):
             return
 

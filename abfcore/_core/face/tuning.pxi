@@ -19,11 +19,12 @@ cdef double LEAST_CUT = 0.05  # of the bracket
 
 # Conjugate gradients.
 cdef double TARGET_MARGIN = 0.8  # less saves second steps, and takes more products
-cdef idx MOST_ROUTE_ITERATIONS = 6  # with a factor of the rows: more only chase its rounding
+cdef idx MOST_ROUTE_ITERATIONS = 6  # by Woodbury's identity: more only chase its rounding
 
 cdef double FIRST_SHIFT = 1e-14, SHIFT_GROWTH = 100  # of a diagonal that rounding made too small
 cdef double VALUE_ROUNDING = 8  # epsilons of g
 
 # Nanoseconds, fitted to timings.
 cdef double STEP_CALL = 1000, STEP_PER_ENTRY = 40, GATHER_PER_ENTRY = 0.5
+cdef double INVERSE_FACTORS = 4  # the price of an inverse
 cdef double PRODUCTS_PER_STEP = 2.5, ROW_PRODUCTS = 4, DIAGONAL_PRODUCTS = 10

@@ -84,6 +84,10 @@ cdef class Engine:
         """A looser tolerance, which is enough for a solve that stalls or reaches a limit."""
         self.problem.settings.acceptable_tol = tol
 
+    def stop_at(self, double gap, double slope, idx iterations):
+        """See Enough in problem.pxd."""
+        self.problem.settings.enough = Enough(gap, slope, iterations)
+
     def set_target(self, target):
         solver_set_target(self.solver, ready_data(target), size_of(target))
         raise_error(&self.problem.env)

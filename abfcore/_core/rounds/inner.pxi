@@ -52,9 +52,12 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     abf_resume(abf)
     self.newton.start_residual = residual_at(self, model.anchor, model.slope)
     cdef double affordable = product_cost(model) / secant_iteration_cost(model.size)
-    self.uses_secants = (
-        affordable > SECANTS_FROM and self.g.face and not p.settings.switched_off
-        and start_secants(&self.secants, abf, self.g, True, <idx> (SECANT_SHARE * affordable)))
+    self.inner_method = BY_ABF
+    if suits_conjugates(self):
+        self.inner_method = BY_CONJUGATES
+    elif (affordable > SECANTS_FROM and self.g.face and not p.settings.switched_off and
+          start_secants(&self.secants, abf, self.g, True, <idx> (SECANT_SHARE * affordable))):
+        self.inner_method = BY_SECANTS
     return not p.env.error.code
 
 
@@ -62,7 +65,9 @@ cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogi
     """One ABF iteration, whose product has this cost. False if the solve must stop."""
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
-    cdef Outcome outcome = secant_advance(&self.secants) if self.uses_secants else abf_advance(abf)
+    cdef Outcome outcome = (abf_advance(abf) if self.inner_method == BY_ABF else
+                            secant_advance(&self.secants) if self.inner_method == BY_SECANTS else
+                            conjugate_advance(self))
     p.report.nit += 1
     effort.iterations += 1
     if outcome == STEPPED and not self.certificate.expects_gap:

@@ -46,13 +46,14 @@ cdef bint choose_by_evidence(Rounds* self) noexcept nogil:
 
 
 cdef bint resize_vectors(Vectors* self, Env* env, idx size) noexcept nogil:
-    self.trial = scratch(env, &self.storage, 5 * size)
+    self.trial = scratch(env, &self.storage, 6 * size)
     if not self.trial:
         return False
     self.trial_slope = self.trial + size
     self.unclipped = self.trial_slope + size
     self.subgradient = self.unclipped + size
     self.full_metric = self.subgradient + size
+    self.direction = self.full_metric + size
     return True
 
 

@@ -59,6 +59,8 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     cdef FaceTask task = FaceTask(self.g, &self.abf, max(target, effort.noise), 0,
                                   FACTOR_PATIENCE * effort.work)
     cdef Quote quote = quote_face_step(&self.face_steps, &task)
+    if self.inner_method == BY_CONJUGATES and not quote.has_factor:
+        return False
     if try_exchanges(self, effort, quote):
         step_on_model(self, effort, product_cost(&self.model))  # which restores the equality
         return True
@@ -92,7 +94,8 @@ cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept 
         residual[0] = polish(model, &self.abf, max(2 * effort.work, LEAST_POLISH_BUDGET),
                              effort.noise)
         return residual[0] <= square(POLISHED * effort.noise) * model.size
-    if isfinite(price) and not 0 < self.problem.f.root_rows < model.polish.smooth_count:
+    if isfinite(price) and model.f.gram_copies == 1 and not (
+            0 < model.f.root_rows < model.polish.smooth_count):
         effort.face_size = model.polish.smooth_count  # no other factor would be cheaper
     elif isfinite(residual[0]):
         return try_face_steps(self, effort, residual)
@@ -106,7 +109,8 @@ cdef void solve_model(Rounds* self, double value, Aim* aim) noexcept nogil:
         next_look=LOOK_INTERVAL, face_size=-1, earlier=Mark(INFINITY, 0), later=Mark(INFINITY, 0),
         has_exchanged=False, has_solved_face=False)
     cdef bint in_place = self.works_in_place and not self.problem.watcher.every_iteration
-    self.uses_secants &= not in_place
+    if in_place:
+        self.inner_method = BY_ABF
     cdef bint going = (step_on_few_features if in_place else take_first_step)(self, &effort)
     cdef double residual
     plan_effort(self, aim, &effort)

@@ -17,6 +17,7 @@ cdef double LEAST_KEPT_STEP = 1e-6, MOST_KEPT_STEP = 1e3  # from the last model
 cdef double STEP_CALL = 60, SEPARABLE_PER_ENTRY = 1.5, PROX_PER_ENTRY = 6  # nanoseconds
 cdef double SECANTS_FROM = 50  # iterations on an L-BFGS model that one product has to be worth
 cdef double SECANT_SHARE = 0.3  # of a product's work, that they may then take
+cdef double CONJUGATES_FROM = 2e4  # nanoseconds per product: below it a factor soon takes over
 cdef double LARGEST_X_SQUARED = 1e200  # beyond this the model has no minimiser
 
 # How far a model is solved, as shares of its first residual. Further saves rounds, and is wasted if

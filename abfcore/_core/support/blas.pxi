@@ -61,6 +61,21 @@ cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil:
     lapack.dpotrs(&lower, &n, &one, <double*> factor, &n, v, &n, &info)
 
 
+cdef bint invert_definite(int n, double* a) noexcept nogil:
+    cdef char lower = b"L"
+    cdef int info = 0
+    cdef idx i, j
+    if not cholesky(n, a, n):
+        return False
+    cdef bint locked = enter_level3(<double> n * n * n)
+    lapack.dpotri(&lower, &n, a, &n, &info)
+    leave_level3(locked)
+    for i in range(n):
+        for j in range(i):
+            a[i * n + j] = a[j * n + i]
+    return info == 0
+
+
 cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil:
     cdef int info = 0, length = (QR_WORK - 1) * n
     cdef bint locked = enter_level3(<double> m * n * n)
