@@ -22,6 +22,7 @@ cdef struct Candidate:
     Abf* abf  # its metric and last step are the only scale that the caller's own f has
     bint is_from_step  # x is ABF's latest point, so z gives a subgradient
     double residual  # in ABF's metric, if the driver has measured it there; or else 0
+    bint has_factor  # the driver's steps converge fast
 
 cdef struct Findings:
     double objective

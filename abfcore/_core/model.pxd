@@ -67,7 +67,8 @@ cdef void allow_single_precision(Model* self, bint allowed) noexcept nogil
 cdef bint update_by_secant(Model* self, const double* x, const double* gradient) noexcept nogil
 
 # Builds the Gram matrix now if iterating would soon repay it. Call it before the rest.
-cdef void choose_product(Model* self, bint may_be_rough) noexcept nogil
+# `is_whole` says that this one model has to give all the digits of all its coordinates.
+cdef void choose_product(Model* self, bint may_be_rough, bint is_whole) noexcept nogil
 cdef double product_cost(Model* self) noexcept nogil
 cdef void model_diagonal(Model* self, double* out) noexcept nogil
 # False if it cannot be held, or the solve must stop.

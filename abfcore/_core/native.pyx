@@ -34,9 +34,9 @@ from abfcore._core.sums cimport build_prox, multiplier_count
 from abfcore._core.problem cimport Enough, Problem, Watcher, begin_solve, check_option
 from abfcore._core.whole cimport start_plain
 from abfcore._core.solver cimport (
-    Solver, fill_result, round_to_single, solver_free, solver_init, solver_intercept,
-    solver_multipliers, solver_new, solver_set_ridge, solver_set_scale, solver_set_start,
-    solver_set_target, solver_solve,
+    Solver, fill_result, round_to_single, solver_expect_path, solver_free, solver_init,
+    solver_intercept, solver_multipliers, solver_new, solver_set_ridge, solver_set_scale,
+    solver_set_start, solver_set_target, solver_solve,
 )
 
 include "native/capi.pxi"

@@ -21,7 +21,7 @@ cdef enum:
 cdef struct Enough:
     double gap  # proved, as a share of F at the null point; 0 if there is no such rule
     double slope  # the largest entry of the subgradient
-    idx iterations  # before which it does not hold
+    bint yields_to_factors  # it does not hold while a factor makes those digits cheap
 
 # What the caller asks for. Only the bindings and `read_options` write it.
 cdef struct Settings:

@@ -82,7 +82,8 @@ cdef bint start_rounds(Rounds* self) noexcept nogil:
         work_in_place(self)
     self.abf_is_at_x = False
     self.newton.start_residual = INFINITY
-    self.newton.residual = self.newton.contraction = 0
+    self.newton.residual = 0
+    self.newton.contraction = COLD_CONTRACTION * p.point.is_cold
     self.newton.damping = p.f.first_damping
     if self.factored_scale != p.scale and p.g.has_l2:
         clear_factor(&self.model.factor)
@@ -109,7 +110,8 @@ cdef bint rounds_init(Rounds* self, Certificate* certificate) noexcept nogil:
     cdef Problem* p = certificate.problem
     cdef Smooth* f = p.f
     self.problem, self.certificate = p, certificate
-    self.takes_everything = not p.g.on_rows or f.features <= FEW_FEATURES or p.g.width != f.width
+    self.takes_everything = (not p.g.on_rows or f.features <= FEW_FEATURES or p.g.width != f.width
+                             or not (has_kinks(p.g) or f.is_remote))
     if not self.takes_everything:
         self.excess = doubles(&p.env, p.size)
     working_set_init(&self.set, &p.env, f.features, f.width, p.g.block_of, p.g.block_count)

@@ -10,7 +10,14 @@ from abfcore._core.rounds cimport Rounds
 from abfcore._core.barrier cimport Barrier
 
 
+# The answers so far on a path of scales, from which the next is predicted.
+cdef struct Track:
+    double* earlier  # the answer before the last; null unless a path is expected
+    double scales[2]  # of that one and of the last
+    int length  # how many of the two are known
+
 cdef struct Solver:
+    Track track
     Problem problem
     Certificate certificate
     Whole whole
@@ -29,6 +36,8 @@ cdef int solver_set_scale(Solver* self, double scale) noexcept nogil
 # A null x0 means the default start.
 # For a g that is neither separable nor a sum: nothing else that was built depends on the ridge.
 cdef void solver_set_ridge(Solver* self, double ridge) noexcept nogil
+# Solves at falling scales will follow, and need not start exactly from the last answer.
+cdef int solver_expect_path(Solver* self) noexcept nogil
 cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept nogil
 
 # Leaves the answer in problem.point.x.

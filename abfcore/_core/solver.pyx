@@ -5,12 +5,13 @@ from libc.math cimport NAN, fabs, isfinite, nextafterf
 from libc.stdlib cimport calloc, free
 
 from abfcore.capi cimport (
-    ABF_DIVERGED, ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, abf_options, abf_result, abf_term,
+    ABF_CONVERGED, ABF_DIVERGED, ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, abf_options, abf_result,
+    abf_term,
 )
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
-    FINITE, NONNEGATIVE, RUNNING, allocations_left, check_values, clear, copy, env_free, env_init,
-    largest_magnitude, reject, reject_count,
+    FINITE, NONNEGATIVE, RUNNING, allocations_left, check_values, clear, copy, doubles, env_free,
+    env_init, largest_magnitude, reject, reject_count,
 )
 from abfcore._core.smooth cimport evaluate, write_intercept
 from abfcore._core.prox cimport penalty
@@ -30,6 +31,8 @@ from abfcore._core.rounds cimport (
 
 cdef idx SMALL = 200  # entries of x: iterations on such a model take microseconds,
 cdef idx SMALL_ITERATIONS = 10  # so the default limit is this many times as high
+# A step of the scale, over the one before. Outside this range a prediction is not worth an evaluation.
+cdef double LEAST_PREDICTED = 0.5, MOST_PREDICTED = 1.5
 cdef double LEAST_SINGLE = 1e-30  # beside an entry this large, others may underflow to 0
 
 
@@ -101,6 +104,7 @@ cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept no
         copy(count, x0, p.point.x)
     else:
         clear(p.size, p.point.x)
+    self.track.length = 0
     p.point.is_cold = not x0
     p.point.is_feasible = p.point.is_evaluated = False
     if p.f.select:
@@ -111,6 +115,36 @@ cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept no
     return 0
 
 
+cdef int solver_expect_path(Solver* self) noexcept nogil:
+    """With a separable g, the evaluation that a prediction costs is not repaid."""
+    cdef Problem* p = &self.problem
+    if suits_rounds(p) and not p.g.separable and not p.f.is_remote:
+        self.track.earlier = self.track.earlier or doubles(&p.env, p.size)
+    return p.env.error.code
+
+
+cdef void predict_start(Solver* self) noexcept nogil:
+    """Along the line through the last two answers, as far as zero for each entry."""
+    cdef Problem* p = &self.problem
+    cdef Track* track = &self.track
+    cdef double share = (p.scale - track.scales[1]) / (track.scales[1] - track.scales[0]), x
+    cdef idx i
+    if track.length < 2 or not LEAST_PREDICTED < share < MOST_PREDICTED:
+        copy(p.size, p.point.x, track.earlier)
+        return
+    for i in range(p.size):
+        x = p.point.x[i] + share * (p.point.x[i] - track.earlier[i])
+        track.earlier[i] = p.point.x[i]
+        p.point.x[i] = x if x * p.point.x[i] > 0 else 0
+    p.point.is_feasible = p.point.is_evaluated = False
+
+
+cdef void extend_track(Solver* self) noexcept nogil:
+    cdef Track* track = &self.track
+    track.scales[0], track.scales[1] = track.scales[1], self.problem.scale
+    track.length = min(2, track.length + 1) if self.problem.report.status == ABF_CONVERGED else 0
+
+
 cdef int solver_solve(Solver* self) noexcept nogil:
     cdef Problem* p = &self.problem
     if begin_solve(p):
@@ -118,6 +152,8 @@ cdef int solver_solve(Solver* self) noexcept nogil:
     if p.f.intercept_recedes:
         end_solve(p, ABF_DIVERGED, "There is no minimiser: the intercept can grow without end, "
                   "because only one class has weight or all counts are zero.")
+    if self.track.earlier:
+        predict_start(self)
     certificate_begin(&self.certificate, self.barrier.is_suited)
     if self.barrier.is_suited:
         solve_with_barrier(&self.barrier)
@@ -126,6 +162,7 @@ cdef int solver_solve(Solver* self) noexcept nogil:
     else:
         solve_whole(&self.whole)
     end_at_limit(p)
+    extend_track(self)
     p.env.halt = RUNNING
     if p.env.error.code:
         p.point.is_evaluated = p.point.is_feasible = False

@@ -170,7 +170,7 @@ cdef void finish_whole(Whole* self) noexcept nogil:
     if p.f.has_intercept or (not isfinite(residual) and p.g.subgradient):
         evaluate_point(p)
         examine(self.certificate,
-                Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf, False, 0))
+                Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf, False, 0, False))
         report_findings(self.certificate)
         p.report.residual, p.report.violation = min(residual, p.report.residual), violation
         if not isfinite(p.report.objective):

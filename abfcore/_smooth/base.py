@@ -31,7 +31,7 @@ class SmoothTerm(Term):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({k: v for k, v in state.items() if k != "feature_names"})
         if "feature_names" in state:
-            self.__dict__["_feature_names"] = state["feature_names"]
+            self.__dict__.update(_feature_names=state["feature_names"], _vector_spec=None)
 
     def _plus(self, other: Term) -> "SmoothTerm":
         from .sums import SmoothSum

@@ -1,9 +1,9 @@
 """The lasso and elastic net with the penalty chosen by cross-validation."""
 
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import check_is_fitted
 
 import abfcore
@@ -24,6 +24,7 @@ class ElasticNetSearch(CrossValidated, LinearRegressor):
     alphas: Any
     n_alphas: int | None = None
     positive = False
+    precompute: Any = "auto"
     weights: Any = None
     path = staticmethod(enet_path)
 
@@ -32,12 +33,12 @@ class ElasticNetSearch(CrossValidated, LinearRegressor):
             raise ValueError(f"For multi-task outputs, use MultiTask{type(self).__name__}")
         return self._training_data(X, y, weights)
 
-    def _fit_fold(
+    def _fold_errors(
         self, rows: Rows, fold: Fold, penalty: Penalty, alphas: Array
     ) -> tuple[Fits, Any]:
         f = rows.take(fold.train).loss(abfcore.LeastSquares, self.fit_intercept)
         # The face of a lasso is flat, so its last digits are free. That of several tasks is curved.
-        effort = Effort(self.tol, self.max_iter, patience=0 if rows.y.ndim == 2 else None)
+        effort = Effort(self.tol, self.max_iter, is_hurried=rows.y.ndim == 2, is_kept=False)
         fits, test = solve_path(f, penalty, alphas, effort), rows.take(fold.test)
         errors = np.average((fits.etas(test.X) - test.y.T) ** 2, axis=-1, weights=test.weights)
         return fits.without_coefficients(), errors.reshape(len(alphas), -1).mean(axis=1)
@@ -61,7 +62,7 @@ class ElasticNetSearch(CrossValidated, LinearRegressor):
         folds = self._split(rows.X, rows.y, own, params)
         _, found = self._run(
             [
-                partial(self._fit_fold, rows, fold, penalty, grid)
+                delayed(self._fold_errors)(rows, fold, penalty, grid)
                 for penalty, grid in zip(penalties, grids, strict=True)
                 for fold in folds
             ]

@@ -10,7 +10,7 @@ import abfcore
 
 from .. import _inputs
 from ._base import Finish, LinearEstimator
-from ._solving import NEWTON_PATIENCE, Effort, elastic_net
+from ._solving import Effort, elastic_net
 
 
 class DevianceRegressor(RegressorMixin, LinearEstimator):
@@ -54,7 +54,7 @@ class DevianceRegressor(RegressorMixin, LinearEstimator):
         )
 
     def _effort(self) -> Effort:
-        return Effort(self.tol, self.max_iter, NEWTON_PATIENCE, by_slope=True)
+        return Effort(self.tol, self.max_iter, is_hurried=True, by_slope=True)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         term, params = self._family()

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,7 +15,7 @@ from sklearn.utils.metadata_routing import (
     get_routing_for_object,
     process_routing,
 )
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import Parallel
 
 from .. import _labels
 from .._inputs import Array
@@ -25,8 +24,6 @@ from ._base import LinearEstimator, refuse_dask
 from ._solving import Fits, warn_of_failures
 
 DEFAULT_FOLDS = 5
-
-Job = Callable[[], tuple[Fits, Any]]  # a path, and its held-out scores
 
 
 class UnroutedError(TypeError, ValueError):
@@ -128,17 +125,17 @@ class CrossValidated(LinearEstimator):
             raise ValueError("cv gave no folds. An iterator serves one fit only: pass a list")
         return folds
 
-    def _run(self, jobs: list[Job]) -> tuple[list[Fits], list[Any]]:
+    def _run(self, jobs: list[Any]) -> tuple[list[Fits], list[Any]]:
+        """Each job is a delayed call that gives a path and its held-out scores."""
         options = {"n_jobs": self.n_jobs, "verbose": self.verbose, "prefer": "threads"}
-        tasks = [delayed(job)() for job in jobs]
         if self.progress:
             found = []
             with progress_bar(len(jobs), "path") as bar:
-                for fits, scores in Parallel(return_as="generator", **options)(tasks):
+                for fits, scores in Parallel(return_as="generator", **options)(jobs):
                     found.append((fits, scores))
                     advance(bar, 1, np.fmax.reduce(fits.gap))
         else:
-            found = Parallel(**options)(tasks)
+            found = Parallel(**options)(jobs)
         paths = [fits for fits, _ in found]
         warn_of_failures(paths)
         return paths, [scores for _, scores in found]

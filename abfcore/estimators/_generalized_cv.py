@@ -1,10 +1,10 @@
 """Any loss with any penalty, whose alpha is chosen by cross-validation."""
 
 import warnings
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import check_is_fitted
 
 import abfcore
@@ -175,8 +175,8 @@ class GeneralizedLinearModelCV(CrossValidated, GeneralizedModel):
         used = [k for k, fold in enumerate(folds) if self._is_usable(rows, k, fold)]
         if not used:
             raise ValueError(f"no fold is usable: the first has {self._lack_in(rows, folds[0])}")
-        jobs = [partial(self._fit_fold, rows, f, y, folds[k]) for k in used]
-        (fits, *_), (_, *scores) = self._run([partial(self._fit_all, rows, f), *jobs])
+        jobs = [delayed(self._fit_fold)(rows, f, y, folds[k]) for k in used]
+        (fits, *_), (_, *scores) = self._run([delayed(self._fit_all)(rows, f), *jobs])
 
         self.scores_ = np.full((len(self.alphas_), len(folds)), np.nan)
         self.scores_[:, used] = np.transpose(scores)

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _labels
 from ._callbacks import CallbackSupportMixin, reported
 from ._classes import LogisticClassifier, weigh_classes
-from ._solving import NEWTON_PATIENCE, Effort, elastic_net, feature_weights
+from ._solving import Effort, elastic_net, feature_weights
 
 _RATIOS = {"l1": 1.0, "l2": 0.0}
 
@@ -106,7 +106,7 @@ class LogisticRegression(CallbackSupportMixin, LogisticClassifier):
         self._keep(locals())
 
     def _effort(self) -> Effort:
-        return Effort(self.tol, self.max_iter, NEWTON_PATIENCE, by_slope=True)
+        return Effort(self.tol, self.max_iter, is_hurried=True, by_slope=True)
 
     @reported
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:

@@ -1,12 +1,12 @@
 """Logistic regression with the penalty chosen by cross-validation."""
 
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from sklearn.metrics import get_scorer
+from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _inputs
@@ -101,7 +101,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression):
         f = self._loss(weighed.take_with_all_classes(fold.train))
         alphas = np.array([inverse_of(C, "Cs") for C in self.Cs_]) / f._total_weight()
         order = np.argsort(-alphas, kind="stable")
-        effort = replace(self._effort(), patience=0)
+        effort = replace(self._effort(), is_kept=False)
         fits = solve_path(f, penalty, alphas[order], effort).take(order.argsort())
         test, scoring = rows.take(fold.test), self._scoring()
         if not callable(scoring) and scoring in _ROW_SCORES:
@@ -127,7 +127,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression):
         own = {"sample_weight": rows.weights, "groups": groups}
         folds = self._split(rows.X, self.classes_[rows.y.astype(int)], own, params, stratify=True)
         found, fold_scores = self._run(
-            [partial(self._fit_fold, rows, weighed, fold, g) for fold in folds for g in penalties]
+            [delayed(self._fit_fold)(rows, weighed, fold, g) for fold in folds for g in penalties]
         )
         grid = len(folds), len(ratios), len(self.Cs_)
         scores = np.reshape(fold_scores, grid)

@@ -22,8 +22,7 @@ ITERATIONS_PER_PASS = 100
 # Of tol**2. At the default tol, weights and repeated rows then agree to scikit-learn's 7 digits.
 AIM_MARGIN = 0.01
 LARGE_DATA = 1e5  # stored entries times columns of x: below it, all digits take milliseconds
-ENOUGH_MARGIN = 0.1
-NEWTON_PATIENCE = 40  # iterations: Newton steps that have a factor end within them
+SLOPE_MARGIN = 0.1
 
 
 class ConvergenceWarning(abfcore.ConvergenceWarning, sklearn.exceptions.ConvergenceWarning):
@@ -102,10 +101,12 @@ class Effort:
 
     tol: Any
     max_iter: Any
-    # On large data it may stop after so many iterations at a tenth of what scikit-learn accepts:
-    # a gap of tol times the null loss and, if `by_slope`, a gradient of the mean loss below tol.
-    patience: int | None = None
+    # On large data it may stop just inside what scikit-learn accepts: at a gap of tol times the
+    # null loss and, `by_slope`, a gradient of the mean loss below SLOPE_MARGIN * tol. A fit that is
+    # kept goes on if it has a factor, as its last digits are then cheap.
+    is_hurried: bool = False
     by_slope: bool = False
+    is_kept: bool = True
 
     def problem(self, f: Any, g: Any, x0: Array | None) -> Problem:
         tol, passes = check_number(self.tol, "tol"), self.max_iter
@@ -115,12 +116,12 @@ class Effort:
         problem = Problem(f, g, x0, settings(tol=AIM_MARGIN * min(tol, 1) ** 2, max_iter=limit))
         problem.engine.settle_for(tol)
         if (
-            self.patience is not None
+            self.is_hurried
             and f._blocks is None
-            and (f.A.size * math.prod(f._shape[1:]) > LARGE_DATA)
+            and f.A.size * math.prod(f._shape[1:]) > LARGE_DATA
         ):
-            slope = ENOUGH_MARGIN * tol * f._total_weight() if self.by_slope else math.inf
-            problem.engine.stop_at(ENOUGH_MARGIN * tol, slope, self.patience)
+            slope = SLOPE_MARGIN * tol * f._total_weight() if self.by_slope else math.inf
+            problem.engine.stop_at(tol, slope, self.is_kept)
         return problem
 
 
@@ -132,7 +133,7 @@ def solve_path(
     problem = effort.problem(f, penalty.g, x0)
     starts = _starts_by_rows(f, alphas, effort) if penalty.is_plain_ridge and x0 is None else None
     if len(alphas) > 1:
-        problem.engine.expect_solves(len(alphas))
+        problem.engine.expect_path(len(alphas))
     for position, alpha in enumerate(alphas):
         if penalty.ridge:
             problem.engine.set_ridge(penalty.ridge * alpha * total)

@@ -13,7 +13,10 @@ ROOT = Path(__file__).parents[2]
 
 # What each script must achieve, from its variables.
 OUTCOMES = {
-    "demo": lambda v: v["result"].mode == "strongly_convex",
+    "demo": lambda v: (
+        np.all(v["table"][:, ::2] <= v["table"][:, 1::2] + 1e-14)
+        and v["table"][-1, 2] < v["table"][-1, 0] / 100
+    ),
     "deblurring": lambda v: (
         np.linalg.norm(v["result"].x - v["image"].ravel())
         < 0.8 * np.linalg.norm(v["observed"] - v["image"].ravel())
@@ -55,5 +58,5 @@ def test_snippets_run(page, tmp_path, monkeypatch):
         try:
             exec(snippet, variables)
         except ModuleNotFoundError as error:
-            assert error.name in ("skglm", "pyproximal", "numba")
+            assert error.name in ("skglm", "pyproximal", "glmnet", "numba")
     assert variables["result"].success if "result" in variables else variables

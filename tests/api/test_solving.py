@@ -8,6 +8,7 @@ import sys
 import cvxpy as cp
 import matplotlib
 import numpy as np
+import pandas as pd
 import pylops
 import pytest
 import scipy.optimize
@@ -278,6 +279,43 @@ def test_variables_enter_in_the_order_of_lars():
     X, y = load_diabetes(return_X_y=True)
     result = abf.path(abf.LeastSquares(X, y, intercept=True), abf.L1(1), n_scales=1000)
     assert np.argsort((result.x != 0).argmax(axis=0)).tolist() == lars_path(X, y)[1]
+
+
+@pytest.fixture
+def one_long_round(rng):
+    """Every feature is in the working set, and the face of g is too dear to factor soon."""
+    matrix = rng.normal(size=(200, 150))
+    return abf.LeastSquares(matrix, rng.normal(size=200)), abf.L2Norm(1.0)
+
+
+def test_the_gap_shows_progress_within_a_round(one_long_round):
+    states, best = [], abf.minimize(*one_long_round, tol=1e-14).fun
+    result = abf.minimize(*one_long_round, history=True, callback=states.append)
+    excess = result.history.fun - best
+    assert np.all(excess <= result.history.gap) and all(s.fun - best <= s.gap for s in states)
+    assert np.all(result.history.gap <= excess + 2e-8 * best)
+    rises = np.diff([state.fun - state.gap for state in states]) > 1e-9
+    assert rises.sum() > result.njev - result.nit  # which counts the evaluations between rounds
+
+
+def test_the_bar_moves_within_a_round(one_long_round, monkeypatch):
+    seen = []
+    monkeypatch.setattr(_watch, "advance", lambda bar, steps, gap, *_: seen.append(gap))
+    result = abf.minimize(*one_long_round, progress=True)
+    assert len(set(seen)) > result.njev - result.nit + 1 and seen[-1] == result.gap
+
+
+def test_names_reach_results_and_the_path_plot():
+    frame = pd.DataFrame(A, columns=["_a", *"bcdef"])
+    f = pickle.loads(pickle.dumps(abf.LeastSquares(frame, B)))
+    for named in f, 2 * f + abf.LeastSquares(A, B), abf.Quadratic(frame.cov(), B[:6]):
+        assert abf.minimize(named, abf.L1(1)).feature_names == list(frame)
+    assert abf.minimize(abf.LeastSquares(A, pd.Series(B))).feature_names is None
+    curve = abf.path(f, abf.L1(1))
+    ax = abf.plot.path(curve)
+    assert {text.get_text() for text in ax.get_legend().get_texts()} == set(frame)
+    for line, name, x in zip(ax.lines, frame, curve.x[::-1].T, strict=True):
+        assert line.get_label() == name and np.array_equal(line.get_ydata(), x)
 
 
 def test_plots_and_progress(wide, capsys):

@@ -18,7 +18,7 @@ from abfcore._core import probes
 FAR = {
     **dict.fromkeys(["residual", "pull", "factor", "error"], 1.0),
     **dict.fromkeys(["gap", "presumed_gap", "estimated_gap", "roundings", "stuck_roundings"], 1e9),
-    **dict.fromkeys(["has_iterative_prox", "rounding_matters"], False),
+    **dict.fromkeys(["has_iterative_prox", "rounding_matters", "is_enough"], False),
     **{"objective": 10, "size": 2, "allowance": 0, "bound": 0, "violation": 0},
     **{"expects_gap": True, "is_exact": True},
 }
@@ -29,6 +29,8 @@ ESTIMATE = {"expects_gap": False, "estimated_gap": 2e-8, "error": 1e-8}
 @pytest.mark.parametrize(
     ("found", "state", "verdict"),
     [
+        ({"is_enough": True}, "", "by gap"),
+        ({"is_enough": True, "is_exact": False}, "", "inexact"),
         ({}, "stuck scrutinised tried", "go on"),
         (GAP | {"error": 1e-8}, "", "by gap"),
         (GAP | {"error": 1e-8, "size": 1.9}, "tried", "go on"),

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
+import scipy.sparse.linalg
 from catalogue import constraint, penalty
 from numpy.testing import assert_allclose
 from sklearn.metrics.pairwise import rbf_kernel
@@ -92,8 +93,28 @@ def test_an_elastic_net_with_more_nonzeros_than_rows(stored, rng):
 def test_conjugate_gradients_take_over_where_no_factor_fits(rng):
     matrix = scipy.sparse.random_array((6000, 3000), density=0.003, rng=rng, format="csr")
     b = rng.normal(size=6000)
-    x = abf.minimize(abf.LeastSquares(matrix, b, ridge=0.01), max_iter=30).x
+    x = abf.minimize(abf.LeastSquares(matrix, b, ridge=0.01), abf.Box(-99, 99), max_iter=30).x
     assert_allclose(matrix.T @ (b - matrix @ x), 0.01 * x, atol=1e-5)
+
+
+def test_a_model_without_kinks_takes_the_products_of_conjugate_gradients(rng):
+    matrix = scipy.sparse.random_array((6000, 3000), density=0.003, rng=rng, format="csr")
+    b, steps = rng.normal(size=6000), []
+    normal = matrix.T @ matrix + 0.01 * scipy.sparse.eye_array(3000)
+    jacobi = scipy.sparse.diags_array(1 / normal.diagonal())
+    x = scipy.sparse.linalg.cg(normal, matrix.T @ b, rtol=1e-9, M=jacobi, callback=steps.append)[0]
+    result = abf.minimize(abf.LeastSquares(matrix, b), abf.ElasticNet(0, 0.01), max_iter=len(steps))
+    assert_allclose(result.x, x, atol=1e-5)
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(900) // 2])
+@pytest.mark.parametrize("ridge", [0, 0.1])
+def test_many_tasks_on_a_face_too_large_to_factor_whole(groups, ridge, rng):
+    matrix, b = rng.normal(size=(90, 900)) * np.geomspace(1, 0.1, 900), rng.normal(size=(90, 20))
+    f, g = abf.LeastSquares(matrix, b, ridge=ridge), abf.GroupL2(0.05, groups)
+    x = abf.minimize(f, g, max_iter=1500).x
+    assert np.count_nonzero(x) > 2560
+    assert_allclose(g.prox(x - matrix.T @ (matrix @ x - b) - ridge * x), x, atol=1e-7)
 
 
 def test_a_point_in_the_hull_of_many(rng):

@@ -53,7 +53,7 @@ def test_the_units_of_a_column_do_not_change_the_route(rng):
 def drawn_problem(seed):
     rng = np.random.default_rng(seed)
     case = draw_case(rng, "small")
-    f = as_loss(case, Statement(case.A, case.y, case.w, 0), case.A, case.y)
+    f = as_loss(case, Statement(case.A, case.y, case.w, 0, {}), case.A, case.y)
     return f, case.penalty.term(1.0, 1.0), 100 * rng.normal(size=case.shape)
 
 

@@ -19,7 +19,7 @@ from abfcore import estimators
 
 X, y = load_diabetes(return_X_y=True)
 WEIGHTS = np.arange(len(y)) % 4
-NAMESAKES = ["Lasso", "ElasticNet", "MultiTaskLasso", "LassoCV", "ElasticNetCV"]
+NAMESAKES = [name for name in estimators.__all__ if hasattr(linear_model, name)]
 TIGHT = {"tol": 1e-13, "max_iter": 10**6}
 
 
@@ -30,6 +30,9 @@ TIGHT = {"tol": 1e-13, "max_iter": 10**6}
         *(getattr(estimators, name)() for name in estimators.__all__ if name[0].isupper()),
         estimators.GeneralizedLinearModel("poisson", "l2"),
         estimators.GeneralizedLinearModel("logistic", alpha=0.01),
+        estimators.GeneralizedLinearModel("multinomial", alpha=0.01, standardize=True),
+        estimators.GeneralizedLinearModelCV("logistic", "l2", alphas=10),
+        estimators.TweedieRegressor(power=1.5),
     ],
     ids=repr,
 )
@@ -42,7 +45,7 @@ def test_scikit_learn_checks(estimator):
 def test_namesakes_take_the_same_arguments(name):
     ours = inspect.signature(getattr(estimators, name)).parameters
     for key, theirs in inspect.signature(getattr(linear_model, name)).parameters.items():
-        assert key in ("alphas", "n_alphas") or ours[key].default == theirs.default
+        assert (ours[key].default, ours[key].kind) == (theirs.default, theirs.kind)
 
 
 @pytest.mark.parametrize("name", ["Lasso", "ElasticNet"])
@@ -174,12 +177,16 @@ def test_select_from_model_keeps_the_support(model):
     assert np.array_equal(selector.get_support(), np.ravel(selector.estimator_.coef_) != 0)
 
 
-@pytest.mark.parametrize("name", NAMESAKES)
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("name", [name for name in NAMESAKES if name[0].isupper()])
 def test_namesakes_have_the_same_attributes(name):
-    target = np.c_[y, -y] if name == "MultiTaskLasso" else y
+    target = np.c_[y, -y] if "MultiTask" in name else y > 140 if "Logistic" in name else y
     ours, theirs = (getattr(lib, name)().fit(X, target) for lib in (estimators, linear_model))
     missing = {key for key in dir(theirs) if key[0] != "_" and not hasattr(ours, key)}
     assert missing <= {"param"}  # a loop variable left in the body of a class
+    for key, value in vars(theirs).items():
+        if key[0] != "_" and key != "n_iter_":
+            assert np.shape(getattr(ours, key)) == np.shape(value), key
 
 
 @pytest.mark.parametrize("name", ["Lasso", "ElasticNet"])

@@ -195,7 +195,7 @@ cdef void weigh_by_coarser_rule(Certificate* self, const Tally* tally) noexcept 
     cdef Findings* found = &self.found
     cdef Enough enough = p.settings.enough
     cdef double target = enough.gap * null_objective(self)
-    if p.report.nit < enough.iterations or not isfinite(target + found.residual):
+    if not isfinite(target + found.residual):
         return
     cdef double slope = largest_magnitude(p.size, self.subgradient)
     cdef double factor = max(target / tally.dual_gap, sqrt(target / tally.strong_gap))
@@ -231,5 +231,5 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
     found.rounding_matters = rounding_matters(self, point.x, tally.decrease)
     found.factor = shrinkage_needed(self, &tally)
     found.is_enough = False
-    if p.settings.enough.gap:
+    if p.settings.enough.gap and not (point.has_factor and p.settings.enough.yields_to_factors):
         weigh_by_coarser_rule(self, &tally)

@@ -230,7 +230,7 @@ cdef bint copy_columns(Dense* self, const idx* columns, idx count, idx planes) n
     cdef idx rows = self.base.rows, size = rows * count * self.item
     if not self.base.by_rows or COLUMNS_PER_COPIED * count > planes * self.base.columns:
         return False
-    if size > MOST_COPIED_BYTES or self.base.cost < COPY_FROM_WORK:
+    if size > MOST_COPIED_BYTES or (planes == 1 and self.base.cost < COPY_FROM_WORK):
         return False
     cdef double* zeros = <double*> reserve(self.base.env, &self.copy_buffer,
                                            8 * (count + max(count, rows)) + size, 1)

@@ -118,7 +118,7 @@ cdef bint complete_gram(Model* self) noexcept nogil:
     return True
 
 
-cdef void choose_product(Model* self, bint may_be_rough) noexcept nogil:
+cdef void choose_product(Model* self, bint may_be_rough, bint is_whole) noexcept nogil:
     cdef Smooth* f = self.f
     f.costs(f, self.built, &self.costs)
     self.has_rough_product = (may_be_rough and not self.needs_double and 0 < (
@@ -131,7 +131,8 @@ cdef void choose_product(Model* self, bint may_be_rough) noexcept nogil:
         self.costs.gram = 0
     self.usual_products, self.products = self.products or self.usual_products, 0
     cdef double saving = (self.costs.product - gram_product_cost(self)) * max(
-        self.usual_products, QUADRATIC_REPAYMENT if f.is_quadratic else NEWTON_REPAYMENT)
+        self.usual_products,
+        WHOLE_REPAYMENT if is_whole else QUADRATIC_REPAYMENT if f.is_quadratic else NEWTON_REPAYMENT)
     if self.has_rough_product and saving > 0:
         saving += self.costs.evaluation  # the price of the copy that such products read
     self.uses_gram = self.gram == f.whole_gram != NULL or (

@@ -6,7 +6,7 @@ cdef idx SHARED_GRAM_FROM = 1000  # its order, for threads
 cdef double CHEAP_GRAM = 2e4  # up to this it is not worth any shortcut
 
 # More builds Gram matrices for models that end too soon. A quadratic f keeps its own for longer.
-cdef double QUADRATIC_REPAYMENT = 10, NEWTON_REPAYMENT = 5  # iterations
+cdef double WHOLE_REPAYMENT = 40, QUADRATIC_REPAYMENT = 10, NEWTON_REPAYMENT = 5  # iterations
 cdef double CHEAP_ROW_GRAM = 12  # rough products: steps through the rows then need exact ones
 # Single precision halves the cost of a Gram matrix, and may cost a quadratic f one more round.
 cdef double LOOSE_TOL = 1e-5  # from here on it does not

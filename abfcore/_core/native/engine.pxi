@@ -84,9 +84,9 @@ cdef class Engine:
         """A looser tolerance, which is enough for a solve that stalls or reaches a limit."""
         self.problem.settings.acceptable_tol = tol
 
-    def stop_at(self, double gap, double slope, idx iterations):
+    def stop_at(self, double gap, double slope, bint yields_to_factors):
         """See Enough in problem.pxd."""
-        self.problem.settings.enough = Enough(gap, slope, iterations)
+        self.problem.settings.enough = Enough(gap, slope, yields_to_factors)
 
     def set_target(self, target):
         solver_set_target(self.solver, ready_data(target), size_of(target))
@@ -165,6 +165,11 @@ cdef class Engine:
                 smooth_expect_solves(self.problem.f, count)
             self.problem.env.halt = RUNNING
             self.check()
+
+    def expect_path(self, double count):
+        self.expect_solves(count)
+        solver_expect_path(self.solver)
+        self.check()
 
     def work_beside(self, Engine other not None):
         """Shares the other's Gram matrix, and leaves the remaining cores to it."""

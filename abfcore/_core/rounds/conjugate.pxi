@@ -1,17 +1,20 @@
 # Where g has no kink on the working set, ABF has no face to find: a strongly convex model is then a
 # linear system, and conjugate gradients take the place of ABF's steps.
 
-cdef bint suits_conjugates(Rounds* self) noexcept nogil:
-    cdef Problem* p = self.problem
-    cdef const abf_separable* g = self.g.separable
+cdef bint has_kinks(Prox* term) noexcept nogil:
+    cdef const abf_separable* g = term.separable
     cdef idx i
-    if (not g or product_cost(&self.model) < CONJUGATES_FROM or not proven_mu(p) > 0
-            or p.f.may_be_unbounded or p.settings.switched_off):
-        return False
-    for i in range(self.model.size):
-        if p.scale * g.l1[i] or g.lower[i] > -INFINITY or g.upper[i] < INFINITY:
-            return False
-    return True
+    for i in range(term.size if g else 0):
+        if g.l1[i] or g.lower[i] > -INFINITY or g.upper[i] < INFINITY:
+            return True
+    return not g
+
+
+cdef bint suits_conjugates(Rounds* self) noexcept nogil:
+    """Of a model without kinks."""
+    cdef Problem* p = self.problem
+    return (product_cost(&self.model) >= CONJUGATES_FROM and proven_mu(p) > 0
+            and not p.f.may_be_unbounded and not p.settings.switched_off)
 
 
 cdef Outcome conjugate_advance(Rounds* self) noexcept nogil:

@@ -38,7 +38,9 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Model* model = &self.model
     cdef Abf* abf = &self.abf
-    choose_product(model, self.certificate.expects_gap)
+    cdef bint is_smooth = not has_kinks(self.g)
+    choose_product(model, self.certificate.expects_gap,
+                   is_smooth and p.f.is_quadratic and not p.settings.enough.gap)
     configure_abf(p, abf, model_gradient, model, self.g)
     if halted(&p.env) or not abf_resize(abf, &p.env, model.size):
         return False
@@ -53,7 +55,7 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     self.newton.start_residual = residual_at(self, model.anchor, model.slope)
     cdef double affordable = product_cost(model) / secant_iteration_cost(model.size)
     self.inner_method = BY_ABF
-    if suits_conjugates(self):
+    if is_smooth and suits_conjugates(self):
         self.inner_method = BY_CONJUGATES
     elif (affordable > SECANTS_FROM and self.g.face and not p.settings.switched_off and
           start_secants(&self.secants, abf, self.g, True, <idx> (SECANT_SHARE * affordable))):

@@ -17,7 +17,8 @@ cdef void examine_point(Rounds* self) noexcept nogil:
     evaluate_point(p)
     expect_exact_fit(self.certificate, self.set.count * p.f.width <= MAX_GRAM_ORDER)
     examine(self.certificate, Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf,
-                                        self.abf_is_at_x, self.newton.residual))
+                                        self.abf_is_at_x, self.newton.residual,
+                                        self.model.uses_gram))
     report_findings(self.certificate)
 
 

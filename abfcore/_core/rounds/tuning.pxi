@@ -28,6 +28,7 @@ cdef double ROUGH_GAIN = 1e-5  # products in single precision allow no more
 cdef double UNSETTLED_GAIN = 0.2, NEWTON_GAIN = 0.02  # enough, once the work equals a round's
 cdef double ROUND_SHARE = 0.3  # of a dense evaluation: a round's work for a quadratic f
 cdef double CONTRACTION_SHARE = 0.6, LOOSEST_GAIN = 0.3  # enough too, after a slow Newton step
+cdef double COLD_CONTRACTION = 0.5  # expected of the first step from a cold start
 cdef double RESIDUAL_PROGRESS = 0.8  # of its least square
 cdef idx MODEL_PATIENCE = 200  # iterations without that, plus half of all so far
 cdef idx NEWTON_ITERATIONS = 500  # plus half of all so far: then a new model may be easier

@@ -41,7 +41,7 @@ cdef void examine_iterate(Whole* self) noexcept nogil:
     cdef Loan* loan = &self.loan
     cdef Candidate point = Candidate(
         abf.v.x, abf.v.gradient, abf.value, abf,
-        isfinite(abf.measures.r_squared) and not loan.lent and abf.terms.scale == p.scale, 0)
+        isfinite(abf.measures.r_squared) and not loan.lent and abf.terms.scale == p.scale, 0, False)
     if loan.lent:
         copy(p.size, abf.v.gradient, loan.own_gradient)
         add_scaled(p.size, -loan.lent, abf.v.x, loan.own_gradient)

@@ -1,0 +1,212 @@
+"""The answers of scikit-learn's own models, on unscaled data and past the thresholds of size."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from sklearn import linear_model, metrics
+from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
+from sklearn.preprocessing import scale
+
+from abfcore import estimators
+
+pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
+
+X, y = load_diabetes(return_X_y=True, scaled=False)
+TASKS = np.c_[y, y[::-1], 10 * X[:, 2]]
+WEIGHTS = np.arange(len(y)) % 4
+NEWTON = {"solver": "newton-cholesky", "tol": 1e-12}
+TIGHT = {"tol": 1e-13, "max_iter": 10**6}
+every_format = pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array])
+
+
+def fit_both(name, options, theirs, *data):
+    ours = getattr(estimators, name)(**options).fit(*data)
+    return ours, getattr(linear_model, name)(**options | theirs).fit(*data)
+
+
+def assert_same_fit(ours, theirs, within=1e-6):
+    for name in "coef_", "intercept_":
+        expected = getattr(theirs, name)
+        assert np.shape(getattr(ours, name)) == np.shape(expected)
+        assert_allclose(getattr(ours, name), expected, atol=within * np.max(abs(expected)))
+
+
+@every_format
+@pytest.mark.parametrize("load", [load_breast_cancer, load_wine])
+@pytest.mark.parametrize("class_weight", [None, "balanced", {"b": 3}])
+def test_logistic_regression(stored, load, class_weight):
+    data, labels = load(return_X_y=True)
+    labels, weights = np.array(["a", "b", "c"])[labels], np.arange(len(labels)) % 3
+    options = {"C": 0.3, "class_weight": class_weight}
+    ours, theirs = fit_both("LogisticRegression", options, NEWTON, stored(data), labels, weights)
+    assert_same_fit(ours, theirs)
+    assert_allclose(ours.sparsify().predict_proba(data), theirs.predict_proba(data), atol=1e-7)
+
+
+@pytest.mark.parametrize("options", [{"penalty": "l1"}, {"l1_ratio": 1}, {"l1_ratio": 0.4}])
+def test_logistic_regression_with_an_l1_part(options):
+    theirs = {"solver": "saga", "tol": 1e-10, "max_iter": 10**5}
+    theirs["l1_ratio"] = options.get("l1_ratio", 1)
+    assert_same_fit(
+        *fit_both("LogisticRegression", {"C": 0.1, **options}, theirs, scale(X), y > 140)
+    )
+
+
+@pytest.mark.parametrize("options", [{"penalty": None}, {"C": np.inf}])
+def test_unpenalised_logistic_regression_is_statsmodels(options):
+    ours = estimators.LogisticRegression(**options).fit(X, y > 140)
+    theirs = sm.Logit(y > 140, sm.add_constant(X)).fit(disp=0, tol=1e-13)
+    assert_allclose(np.append(ours.intercept_, ours.coef_), theirs.params, rtol=1e-6)
+
+
+def test_separable_classes_are_named_and_still_separated():
+    data, labels = load_wine(return_X_y=True)
+    with pytest.warns(estimators._solving.ConvergenceWarning, match="separable"):
+        assert estimators.LogisticRegression(C=np.inf).fit(data, labels).score(data, labels) == 1
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"scoring": "neg_log_loss", "use_legacy_attributes": False, "class_weight": "balanced"},
+        {"scoring": "roc_auc_ovr", "l1_ratios": (0,), "refit": False, "fit_intercept": False},
+    ],
+)
+def test_logistic_search(classes, options):
+    labels, options = (y // (350 // classes + 1)).astype(int), {"Cs": [1, 1e-4, 0.01], **options}
+    ours, theirs = fit_both("LogisticRegressionCV", options, NEWTON, X, labels, WEIGHTS + 1)
+    assert_same_fit(ours, theirs)
+    for name in "C_", "scores_", "coefs_paths_":
+        found, expected = getattr(ours, name), getattr(theirs, name)
+        if isinstance(expected, dict):
+            assert found.keys() == expected.keys()
+            found, expected = (np.array(list(each.values())) for each in (found, expected))
+        assert_allclose(found, expected, atol=1e-6, strict=True)
+    assert ours.n_iter_.shape == theirs.n_iter_.shape
+    assert ours.score(X, labels) == pytest.approx(theirs.score(X, labels))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("PoissonRegressor", {}),
+        ("PoissonRegressor", {"alpha": 0}),
+        ("GammaRegressor", {"alpha": 0.1, "fit_intercept": False}),
+        ("TweedieRegressor", {}),
+        ("TweedieRegressor", {"power": 1.3}),
+        ("TweedieRegressor", {"power": 1, "link": "identity"}),
+    ],
+)
+def test_deviance_regressors(name, options):
+    ours, theirs = fit_both(name, options, NEWTON, X, y, WEIGHTS)
+    assert_same_fit(ours, theirs)
+    assert ours.score(X, y, WEIGHTS) == pytest.approx(theirs.score(X, y, WEIGHTS))
+
+
+@pytest.mark.parametrize(
+    ("power", "link"), [(3, "auto"), (0, "log"), (2, "identity"), (-1, "auto")]
+)
+def test_a_setting_that_is_not_convex_is_refused(power, link):
+    with pytest.raises(ValueError, match=f"power={power} with link='{link}' is not convex"):
+        estimators.TweedieRegressor(power=power, link=link).fit(X, y)
+
+
+@pytest.mark.parametrize("shape", [(60, 8), (20, 300), (3000, 150)])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(("tasks", "alpha"), [((), 1), ((1,), 5), ((3,), 0.1), ((3,), [1, 9, 3])])
+def test_ridge(shape, order, tasks, alpha, rng):
+    data = np.array(rng.normal(3, rng.uniform(0.1, 30, shape[1]), shape), order=order)
+    target = rng.normal(size=(shape[0], *tasks)) * np.geomspace(1e-6, 1e6, *tasks or [1])
+    options, weights = {"alpha": np.array(alpha) if np.ndim(alpha) else alpha}, rng.random(shape[0])
+    ours, theirs = fit_both("Ridge", options, {"solver": "svd"}, data, target, weights)
+    unit = abs(theirs.coef_).max(axis=-1, keepdims=True)
+    assert_allclose(ours.coef_ / unit, theirs.coef_ / unit, atol=1e-8, strict=True)
+    assert_allclose(ours.intercept_, theirs.intercept_, rtol=1e-6)
+
+
+@every_format
+@pytest.mark.parametrize("rows", [8, 442])
+def test_dependent_columns_share_an_unpenalised_fit(stored, rows):
+    data = np.c_[X, 2 * X[:, :3], np.ones(len(X))][:rows]
+    expected = linear_model.LinearRegression(tol=1e-12).fit(data, y[:rows])
+    assert_same_fit(estimators.Ridge(0).fit(stored(data), y[:rows]), expected)
+
+
+@every_format
+@pytest.mark.parametrize("quantile", [0.1, 0.5])
+@pytest.mark.parametrize("alpha", [0, 0.3, 100])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_quantile_regression(stored, quantile, alpha, intercept):
+    options = {"quantile": quantile, "alpha": alpha, "fit_intercept": intercept}
+    fits = fit_both("QuantileRegressor", options, {}, stored(X), y, WEIGHTS)
+    ours, theirs = (
+        metrics.mean_pinball_loss(y, fit.predict(X), sample_weight=WEIGHTS, alpha=quantile)
+        + alpha * abs(fit.coef_).sum()
+        for fit in fits
+    )
+    assert ours == pytest.approx(theirs, rel=1e-10)
+    assert np.array_equal(fits[0].coef_ != 0, abs(fits[1].coef_) > 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("MultiTaskElasticNet", {"alpha": 3, "l1_ratio": 0.7}),
+        ("MultiTaskLassoCV", {"alphas": 15}),
+        ("MultiTaskElasticNetCV", {"alphas": 8, "l1_ratio": [0.2, 0.9]}),
+    ],
+)
+def test_multi_task_models(name, options):
+    ours, theirs = fit_both(name, options, TIGHT, X, TASKS, WEIGHTS)
+    assert_same_fit(ours, theirs)
+    for attribute in ("alphas_", "alpha_", "mse_path_") if "CV" in name else ():
+        assert_allclose(getattr(ours, attribute), getattr(theirs, attribute), 1e-6, strict=True)
+
+
+@pytest.mark.parametrize("name", ["lasso_path", "enet_path"])
+def test_default_paths(name):
+    ours, theirs = getattr(estimators, name)(X, y), getattr(linear_model, name)(X, y, **TIGHT)
+    assert_allclose(ours[0], theirs[0])
+    assert_allclose(ours[1], theirs[1], atol=1e-6, strict=True)
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+def test_a_hurried_fit_is_still_closer_than_scikit_learns(classes, rng):
+    words = scipy.sparse.random_array((3000, 4000), density=0.012, format="csr", rng=rng)
+    labels = (words @ rng.normal(size=(4000, classes))).argmax(axis=1)
+    best = linear_model.LogisticRegression(solver="newton-cg", tol=1e-11).fit(words, labels)
+    ours, theirs = fit_both("LogisticRegression", {}, {}, words, labels)
+    errors = [np.linalg.norm(fit.coef_ - best.coef_) for fit in (ours, theirs)]
+    assert errors[0] <= errors[1] and 1e-9 < ours.dual_gap_ <= 1e-4 * np.log(classes)
+    assert_same_fit(estimators.LogisticRegression(tol=1e-9).fit(words, labels), best)
+
+
+def test_callbacks_hear_of_the_fit():
+    callback = pytest.importorskip("sklearn.callback")
+    monitor = callback.ScoringMonitor(scoring="accuracy")
+    model = estimators.LogisticRegression().set_callbacks(monitor).fit(X, y > 140)
+    assert monitor.get_logs().data[0]["accuracy"] == model.score(X, y > 140)
+
+
+@pytest.mark.parametrize(
+    ("message", "model"),
+    [
+        ("C must be positive", estimators.LogisticRegression(C=0)),
+        ("penalty must be", estimators.LogisticRegression("l0")),
+        ("l1_ratio must be", estimators.LogisticRegression(l1_ratio=2)),
+        ("class_weight names", estimators.LogisticRegression(class_weight={7: 2})),
+        ("class_weight must be", estimators.LogisticRegression(class_weight="even")),
+        ("Cs must be", estimators.LogisticRegressionCV(Cs=[1, -1])),
+        ("quantile must", estimators.QuantileRegressor(quantile=1)),
+        ("alpha must be", estimators.Ridge(-1)),
+        ("link must be", estimators.TweedieRegressor(link="logit")),
+        ("y must be positive", estimators.GammaRegressor()),
+    ],
+)
+def test_bad_settings_are_named(message, model):
+    with pytest.raises(ValueError, match=message):
+        model.fit(X, y > 140)
