@@ -66,7 +66,7 @@ def path(result: PathResult, ax: Any = None) -> Any:
         style = {"color": f"C{rank}"} if rank < MOST_LABELS else {"color": "0.8", "zorder": 1}
         lines[k].set(label=names[drawn[k]], **style)
     listed = [lines[k] for k in ranked[:MOST_LABELS]]
-    ax.legend(listed, [line.get_label() for line in listed], fontsize="small", loc="upper right")
+    ax.legend(listed, [line.get_label() for line in listed], fontsize="small", loc="best")
     scale = "log" if result.scales.min() > 0 else "linear"
     ax.set(xlabel="scale of the penalty", ylabel=label, xscale=scale)
     return ax

@@ -273,6 +273,10 @@ cdef Ending descend(Run* self) noexcept nogil:
         ending = solve_subproblem(self, least, &steps)
         if ending == IS_SOLVED:
             copy(self.size, self.x, self.centre)
+            if self.task.is_watched:
+                move_if_no_higher(self, self.centre)
+            if not self.task.after_step(self.task.context):
+                break
             least = system.sigma * (LEAST_GROWTH if steps <= HARD else 1)
             system.sigma *= EASY_GROWTH if steps <= EASY else GROWTH if steps <= HARD else 1
             if has_rough_factor(system) and least > MOST_ROUGH_SIGMA:
@@ -306,6 +310,8 @@ cdef double take_face_steps(FaceSteps* self, const FaceTask* task,
     copy(n, abf.v.x, abf.v.x_previous)
     copy(n, abf.v.gradient, abf.v.gradient_previous)
     self.is_on_target = descend(&run) == IS_ON_TARGET
+    if self.is_on_target:
+        task.after_step(task.context)
     self.sigma = max(FIRST_SIGMA, system.sigma)
     if not self.is_on_target and system.work:
         move_if_no_higher(&run, run.centre)

@@ -45,8 +45,8 @@ cdef struct Loss:
 # Fills a zeroed struct for the term that `params` names. Both return an error code.
 cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept nogil
 cdef int loss_set_target(Loss* self, const double* values, idx count) noexcept nogil
-# After `evaluate`: the log of what each row adds to Breslow's cumulative hazard at eta = 0, which is
-# -inf without an event. False if the loss is not Cox's.
+# After `evaluate`: the log of what each row adds to Breslow's cumulative hazard at eta = 0, which
+# is -inf without an event. False if the loss is not Cox's.
 cdef bint cox_baseline(Loss* self, double* out) noexcept nogil
 
 

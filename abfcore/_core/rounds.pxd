@@ -18,6 +18,7 @@ from abfcore._core.working_set cimport WorkingSet
 cdef struct Newton:
     bint is_linearized
     bint is_updated  # the Gram matrix has had secant updates since
+    double value  # of f at the anchor
     double damping
     double last_length  # of the line search; 0 if it failed
     double residual, contraction  # after the last step, and by it; 0 if unknown
@@ -55,6 +56,7 @@ cdef struct Rounds:
     bint is_stale  # f's selection, or g's, no longer matches the set
     Model model
     FaceSteps face_steps
+    double face_steps_price  # of one, as last quoted
     double factored_scale
     Abf abf
     InnerMethod inner_method

@@ -31,7 +31,7 @@ from abfcore._core.rounds cimport (
 
 cdef idx SMALL = 200  # entries of x: iterations on such a model take microseconds,
 cdef idx SMALL_ITERATIONS = 10  # so the default limit is this many times as high
-# A step of the scale, over the one before. Outside this range a prediction is not worth an evaluation.
+# A step of the scale, over the one before. Outside this range a prediction does not pay.
 cdef double LEAST_PREDICTED = 0.5, MOST_PREDICTED = 1.5
 cdef double LEAST_SINGLE = 1e-30  # beside an entry this large, others may underflow to 0
 

@@ -298,6 +298,16 @@ def test_the_gap_shows_progress_within_a_round(one_long_round):
     assert rises.sum() > result.njev - result.nit  # which counts the evaluations between rounds
 
 
+def test_steps_on_a_face_show_in_the_history():
+    f = abf.LeastSquares(*load_diabetes(return_X_y=True), intercept=True)
+    g = abf.GroupL2(20.0, np.arange(10) // 2)
+    result = abf.minimize(f, g, history=True)
+    assert np.count_nonzero(np.diff(np.log10(result.history.gap)) < -0.5) >= 4
+    for limit in range(result.nit):
+        with pytest.warns(abf.ConvergenceWarning):
+            assert abf.minimize(f, g, max_iter=limit, tol=0).nit == limit
+
+
 def test_the_bar_moves_within_a_round(one_long_round, monkeypatch):
     seen = []
     monkeypatch.setattr(_watch, "advance", lambda bar, steps, gap, *_: seen.append(gap))

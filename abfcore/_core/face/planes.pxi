@@ -4,18 +4,20 @@
 
 cdef bint face_is_of_rows(const System* self) noexcept nogil:
     cdef const Lines* variables = &self.face.variables
-    cdef idx width = self.model.f.gram_copies, k, plane
-    if width == 1 or variables.starts[variables.count] != variables.count or variables.count % width:
+    cdef idx width = self.model.f.gram_copies, count = variables.count, row, first, entry, k
+    if width == 1 or variables.starts[count] != count or count % width:
         return False
-    for k in range(variables.count):
-        plane = k % width
-        if (variables.indices[k] != variables.indices[k - plane] // width * width + plane
-                or variables.values[k] != 1 or variables.weights[k] != variables.weights[k - plane]):
-            return False
+    for row in range(count // width):
+        first = row * width
+        entry = variables.indices[first] // width * width
+        for k in range(first, first + width):
+            if (variables.indices[k] != entry + k - first or variables.values[k] != 1
+                    or variables.weights[k] != variables.weights[first]):
+                return False
     for k in range(self.face.couplings.count):
         if not self.face.couplings.weights[k] < 0:
             return False
-    return variables.count > 0
+    return count > 0
 
 
 cdef double planes_price(const System* self) noexcept nogil:
@@ -55,7 +57,8 @@ cdef bint factor_planes(System* self, double* line) noexcept nogil:
         row = self.inverse + k * rows
         gather(features + k, rows - k, 1, model.gram + features[k] * model.stride, row + k)
         row[k] += self.stiffness[k * width]
-    if not (invert_definite(rows, self.inverse) and factor_reserve(&self.factor, couplings.count + 1)):
+    if not (invert_definite(rows, self.inverse)
+            and factor_reserve(&self.factor, max(couplings.count, 1))):
         return False
     for k in range(couplings.count):
         spread_coupling(self, k, planes)

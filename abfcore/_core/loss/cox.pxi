@@ -49,8 +49,8 @@ cdef double cox_pass(Loss* self, const double* eta, const double* v, double* out
     kernels.exponentials(self.rows, eta, out, out)
     clear_risks(sets)
     for i in range(self.rows):
-        hazard = weight_of(self, i) * out[i]
-        enter_risk(sets, &sets.spans[i], Hazard(level_of(eta[i]), hazard, hazard * v[i] if v else 0))
+        level, hazard = level_of(eta[i]), weight_of(self, i) * out[i]
+        enter_risk(sets, &sets.spans[i], Hazard(level, hazard, hazard * v[i] if v else 0))
     sum_risks(sets)
     for g in range(sets.count):
         value += find_steps(&sets.times[g], not v)

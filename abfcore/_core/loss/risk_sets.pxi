@@ -25,7 +25,8 @@ cdef struct RiskSets:
     EventTime* times
     idx count
     Span* spans  # per row
-    Hazard* tree  # if a row may enter late. Node k has the children 2 k and 2 k + 1; leaves from count
+    # Null unless a row may enter late. Node k has the children 2 k and 2 k + 1; leaves come last.
+    Hazard* tree
 
 
 cdef inline double level_of(double eta) noexcept nogil:
@@ -33,7 +34,7 @@ cdef inline double level_of(double eta) noexcept nogil:
 
 
 cdef inline Hazard at_level(Hazard hazard, double level) noexcept nogil:
-    cdef double factor = 1 if hazard.level == level or not hazard.value else exp(hazard.level - level)
+    cdef double factor = exp(hazard.level - level) if hazard.level != level and hazard.value else 1
     return Hazard(level, factor * hazard.value, factor * hazard.change)
 
 

@@ -130,9 +130,10 @@ cdef void choose_product(Model* self, bint may_be_rough, bint is_whole) noexcept
     if gram_is_complete(self):
         self.costs.gram = 0
     self.usual_products, self.products = self.products or self.usual_products, 0
-    cdef double saving = (self.costs.product - gram_product_cost(self)) * max(
-        self.usual_products,
-        WHOLE_REPAYMENT if is_whole else QUADRATIC_REPAYMENT if f.is_quadratic else NEWTON_REPAYMENT)
+    cdef double least = (WHOLE_REPAYMENT if is_whole else
+                         QUADRATIC_REPAYMENT if f.is_quadratic else NEWTON_REPAYMENT)
+    cdef double saving = (self.costs.product - gram_product_cost(self)) * max(self.usual_products,
+                                                                              least)
     if self.has_rough_product and saving > 0:
         saving += self.costs.evaluation  # the price of the copy that such products read
     self.uses_gram = self.gram == f.whole_gram != NULL or (

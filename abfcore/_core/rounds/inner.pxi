@@ -5,18 +5,17 @@ cdef struct Aim:
     double factor  # of the first residual, which then gives it
     bint settled
 
-# Leaves its answer in ABF's x. `value` is f at the anchor.
-ctypedef void (*ModelSolver)(Rounds* self, double value, Aim* aim) noexcept nogil
+# Leaves its answer in ABF's x.
+ctypedef void (*ModelSolver)(Rounds* self, Aim* aim) noexcept nogil
 
 cdef struct Mark:
     double residual, work  # squared, and that of ABF's steps so far
 
 cdef struct Effort:
-    double value
     # In residuals of the model. Stop at `tight`, or at `loose` once `patience` work is done.
     double tight, loose, noise, patience
     bint settled
-    idx iterations
+    idx iterations, face_steps  # the first are ABF's
     double work, work_of_steps, work_since_shortcut
     double best  # squared residual
     idx best_iteration
@@ -78,8 +77,7 @@ cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogi
     effort.work += cost
     effort.work_of_steps += cost
     effort.work_since_shortcut += cost
-    if p.watcher.call != NULL and not p.f.is_remote:
-        watch_model(self, effort.value, cost)
+    watch_model(self, cost)
     if abf.negative_curvature < 0 and saw_concavity(p, abf):
         end_not_convex(p)
     return not (must_stop(p, cost) or outcome == BROKEN
@@ -138,7 +136,7 @@ cdef void plan_effort(Rounds* self, Aim* aim, Effort* effort) noexcept nogil:
 
 
 cdef bint has_done_enough(Rounds* self, Effort* effort, double residual) noexcept nogil:
-    cdef idx iterations = effort.iterations, nit = self.problem.report.nit
+    cdef idx iterations = effort.iterations, nit = self.problem.report.nit - effort.face_steps
     if residual <= square(effort.loose if effort.work >= effort.patience else effort.tight):
         return True
     if residual < RESIDUAL_PROGRESS * effort.best:

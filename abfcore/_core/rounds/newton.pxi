@@ -29,12 +29,12 @@ cdef bint update_hessian(Rounds* self, double residual) noexcept nogil:
     return is_updated
 
 
-cdef double move_anchor(Rounds* self, double* value, bint selected) noexcept nogil:
+cdef double move_anchor(Rounds* self, bint selected) noexcept nogil:
     """Toward ABF's x. Returns the residual there, or inf if it is unknown."""
     cdef Newton* newton = &self.newton
     cdef Vectors* v = &self.vectors
     cdef double residual = INFINITY
-    newton.last_length = search_line(self, value, selected)
+    newton.last_length = search_line(self, &newton.value, selected)
     self.abf_is_at_x = newton.last_length == 1 and isfinite(self.abf.measures.r_squared)
     if not self.problem.f.is_quadratic:
         if newton.last_length:
@@ -69,11 +69,12 @@ cdef bint can_stay_on_set(Rounds* self) noexcept nogil:
 cdef void take_newton_steps(Rounds* self, ModelSolver solve, Aim aim) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.newton
-    cdef double value = p.point.value, first_residual = NAN, residual
+    cdef double first_residual = NAN, residual
     cdef bint stays
     cdef int step
     if newton.is_updated and not gram_is_complete(&self.model):  # new columns would not match
         newton.is_linearized = False
+    newton.value = p.point.value
     gather_set(self, p.point.x, self.model.anchor)
     gather_set(self, p.point.gradient, self.model.slope)
     for step in range(MOST_SELECTED_STEPS):
@@ -81,13 +82,13 @@ cdef void take_newton_steps(Rounds* self, ModelSolver solve, Aim aim) noexcept n
             renew_hessian(self)
         if not start_model(self):
             break
-        solve(self, value, &aim)
+        solve(self, &aim)
         if step == 0:
             first_residual = newton.start_residual
         if has_ended(p):
             break
         stays = can_stay_on_set(self)
-        residual = move_anchor(self, &value, stays)
+        residual = move_anchor(self, stays)
         if (not stays or must_stop(p, self.model.costs.evaluation)
                 or residual <= max(aim.goal, 0 if aim.settled else UNSETTLED_GAIN * first_residual)
                 or residual > newton.start_residual):

@@ -52,12 +52,21 @@ cdef bint try_exchanges(Rounds* self, Effort* effort, Quote quote) noexcept nogi
     return count < most
 
 
+cdef bint count_face_step(void* context) noexcept nogil:
+    """Each step of the proximal point method is an iteration."""
+    cdef Rounds* self = <Rounds*> context
+    self.problem.report.nit += 1
+    watch_model(self, self.face_steps_price)
+    return not must_stop(self.problem, 0)
+
+
 cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcept nogil:
     """Returns whether the model is solved. Without a gap they go all the way, as nothing else would
     show what a flat direction hides."""
     cdef double target = effort.loose if self.certificate.expects_gap or not effort.settled else 0
     cdef FaceTask task = FaceTask(self.g, &self.abf, max(target, effort.noise), 0,
-                                  FACTOR_PATIENCE * effort.work)
+                                  FACTOR_PATIENCE * effort.work, count_face_step, self,
+                                  self.problem.watcher.call != NULL)
     cdef Quote quote = quote_face_step(&self.face_steps, &task)
     if self.inner_method == BY_CONJUGATES and not quote.has_factor:
         return False
@@ -75,8 +84,11 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     if not ((holds or quote.has_factor) and effort.work_since_shortcut >= rent * price
             and work_to_come(effort) > price):
         return False
+    self.face_steps_price = quote.price
     task.budget = max(FACE_BUDGET * effort.work, LEAST_FACE_STEPS * quote.price)
+    cdef idx before = self.problem.report.nit
     note_shortcut(effort, take_face_steps(&self.face_steps, &task, &move))
+    effort.face_steps += self.problem.report.nit - before
     if not self.certificate.expects_gap:
         extend_trail(self.certificate, &move)
     residual[0] = INFINITY  # until ABF has taken a step there
@@ -102,9 +114,13 @@ cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept 
     return False
 
 
-cdef void solve_model(Rounds* self, double value, Aim* aim) noexcept nogil:
+cdef inline bint is_out_of_iterations(Rounds* self) noexcept nogil:
+    return self.problem.report.nit >= self.problem.settings.max_iter or halted(&self.problem.env)
+
+
+cdef void solve_model(Rounds* self, Aim* aim) noexcept nogil:
     cdef Effort effort = Effort(
-        value=value, tight=0, loose=0, noise=0, patience=0, settled=aim.settled, iterations=0,
+        tight=0, loose=0, noise=0, patience=0, settled=aim.settled, iterations=0, face_steps=0,
         work=0, work_of_steps=0, work_since_shortcut=0, best=INFINITY, best_iteration=0,
         next_look=LOOK_INTERVAL, face_size=-1, earlier=Mark(INFINITY, 0), later=Mark(INFINITY, 0),
         has_exchanged=False, has_solved_face=False)
@@ -118,13 +134,13 @@ cdef void solve_model(Rounds* self, double value, Aim* aim) noexcept nogil:
         residual = self.abf.measures.r_squared
         if look_is_due(self, &effort) and try_shortcut(self, &effort, &residual):
             break
-        going = (not has_done_enough(self, &effort, residual)
+        going = (not (is_out_of_iterations(self) or has_done_enough(self, &effort, residual))
                  and step_on_model(self, &effort, product_cost(&self.model)))
     if needs_all_digits(&self.face_steps):
         allow_single_precision(&self.model, False)
 
 
-cdef void solve_by_factor(Rounds* self, double value, Aim* aim) noexcept nogil:
+cdef void solve_by_factor(Rounds* self, Aim* aim) noexcept nogil:
     """One linear solve, which takes no iteration."""
     if isfinite(polish_cost(&self.model, &self.abf)):
         polish(&self.model, &self.abf, 0, 0)

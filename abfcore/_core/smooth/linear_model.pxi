@@ -1,4 +1,4 @@
-# f(x) = the least loss(A x + intercept + offset) over the intercept. The solver never sees the intercept.
+# f(x) = the least loss(A x + intercept + offset) over the intercept, which the solver never sees.
 
 cdef enum:
     SURVEY_PARTS = 4  # "_survey" holds the centre, the norms, the guess and the shifts
