@@ -4,12 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # A folder of public data sets, for `make bench` and the tests that use them. Optional.
 DATA ?= $(ABFCORE_DATA)
+PLATFORMS ?= clang free-threaded mkl aarch64 windows
 SOURCES := setup.py pyproject.toml $(shell find src_c abfcore -name '*.[ch]' -o -name '*.p[xy][dix]')
 # scikit-learn's tests of the models that have a namesake here.
 UPSTREAM := $(addprefix tests.test_,common coordinate_descent sparse_coordinate_descent logistic \
 	quantile ridge) _glm.tests.test_glm
 
-.PHONY: demo test lint stress namesakes sanitize wheel bench clean
+.PHONY: demo test lint stress namesakes sanitize wheel platforms bench clean
 
 demo: $(VENV)/has-sklearn
 	$(BIN)/python examples/demo.py
@@ -36,6 +37,9 @@ sanitize: $(VENV)/has-test
 
 wheel: $(VENV)/has-wheel
 	BIN=$(BIN) bash .ci/wheel
+
+platforms: $(VENV)/has-test
+	BIN=$(BIN) bash .ci/platforms $(PLATFORMS)
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m pip install --quiet --no-deps adelie dask-glm

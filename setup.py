@@ -1,25 +1,64 @@
 """Builds the compiled modules. Everything else is in pyproject.toml."""
 
 import os
+import subprocess
 import sys
+import sysconfig
 from glob import glob
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import scipy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+if scipy.show_config(mode="dicts")["Build Dependencies"]["blas"].get("cython blas ilp64"):
+    sys.exit("abfcore needs a SciPy whose BLAS has 32-bit integers, as its own wheels do.")
 
 # ABFCORE_BUILD=strict makes warnings errors; =sanitize adds ASan, UBSan and Cython's checks.
 build = os.environ.get("ABFCORE_BUILD", "")
 checked = build == "sanitize"
 
+# The AVX2 and AVX-512 kernels need GNU C. On Windows, the Clang in the package ziglang provides it.
+uses_zig = sysconfig.get_platform() == "win-amd64" and find_spec("ziglang") is not None
+
+
+class BuildWithZig(build_ext):
+    def build_extension(self, module):
+        output = Path(self.get_ext_fullpath(module.name))
+        built = Path(
+            self.build_temp, output.name
+        )  # beside it come files that are not to be shipped
+        for folder in output.parent, built.parent:
+            folder.mkdir(parents=True, exist_ok=True)
+        command = [
+            sys.executable,
+            "-m",
+            "ziglang",
+            "cc",
+            "-target",
+            "x86_64-windows-gnu",
+            "-shared",
+        ]
+        command += [f"-I{folder}" for folder in (*module.include_dirs, *self.include_dirs)]
+        command += [f"-D{name}={value}" for name, value in module.define_macros]
+        command += ["-DPy_GIL_DISABLED=1"] if sysconfig.get_config_var("Py_GIL_DISABLED") else []
+        library = Path(sys.base_prefix, "libs", f"python{sys.winver.replace('.', '')}.lib")
+        command += [*module.extra_compile_args, "-s", *module.sources, library, "-o", built]
+        subprocess.run(command, check=True)
+        self.copy_file(str(built), str(output))
+
+
 link_flags = []
-if sys.platform == "win32":
+if sys.platform == "win32" and not uses_zig:
     flags = ["/O2", "/std:c11"]
 else:
     # The -fno flags let comparisons and square roots vectorise. They change no result.
     flags = ["-O3", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
-    flags += ["-ffp-contract=fast", "-fvisibility=hidden", "-pthread"]
+    flags += ["-ffp-contract=fast", "-fvisibility=hidden"]
+    flags += ["-DNDEBUG", "-fwrapv"] if uses_zig else ["-pthread"]  # the first are Python's own
     link_flags = ["-pthread"]
     if build == "strict":
         flags += ["-Wall", "-Wextra", "-Wno-unused-parameter", "-Werror"]
@@ -61,5 +100,6 @@ setup(
     ext_modules=cythonize(
         modules, build_dir=f"build/cython-{build or 'release'}", compiler_directives=directives
     ),
+    cmdclass={"build_ext": BuildWithZig} if uses_zig else {},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

@@ -2,6 +2,7 @@
 
 from importlib import import_module as _import_module
 
+_import_module("abfcore._blas").refuse_wide_integers()
 try:
     _C_API = _import_module("abfcore._core.native").c_api
 except AttributeError:  # until it is built, its folder of sources is imported in its place
@@ -48,7 +49,7 @@ from ._smooth.quadratic import Quadratic
 from ._smooth.survival import Cox
 from ._solve import Solver, minimize
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "L1",

@@ -1,6 +1,5 @@
 """Many independent problems that share a matrix."""
 
-import os
 import threading
 import warnings
 from collections.abc import Callable
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import _inputs, _labels
+from ._blas import usable_cores
 from ._core import native
 from ._inputs import Array
 from ._options import settings
@@ -38,7 +38,7 @@ def minimize_batch(
     check_terms(f, g)
     if f is None:
         raise TypeError("f must have a 2-D target, a column per problem, but is None")
-    workers = _usable_cores() if workers == -1 else _inputs.count(workers, "workers", 1)
+    workers = usable_cores() if workers == -1 else _inputs.count(workers, "workers", 1)
     first, targets = f._first_problem()
     count = len(targets)
     chunk = max(1, min(_CHUNK, count // (4 * workers)))
@@ -74,12 +74,6 @@ def minimize_batch(
         if bar is not None:
             bar.close()
     return _collect(f, answers, reports)
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _read_starts(problem: Problem, x0: Any, count: int) -> Array:

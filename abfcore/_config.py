@@ -1,20 +1,12 @@
 """The SIMD path and the BLAS's thread count, found once at import."""
 
-import ctypes
 import os
 
 import numpy as np
 import scipy
-from scipy.linalg import cython_blas
 
+from . import _blas
 from ._core import support
-
-_THREAD_COUNTERS = (
-    "scipy_openblas_get_num_threads",
-    "openblas_get_num_threads",
-    "MKL_Get_Max_Threads",
-    "flexiblas_get_num_threads",
-)
 
 
 def _choose_simd_path() -> None:
@@ -25,16 +17,10 @@ def _choose_simd_path() -> None:
     support.use_simd_path(wanted)
 
 
-def _follow_blas_threads() -> None:
-    """The core's own threads obey the BLAS's limit. If it cannot be read, it starts none."""
-    try:
-        library = ctypes.CDLL(cython_blas.__file__)
-    except OSError:
-        return
-    for name in _THREAD_COUNTERS:
-        if hasattr(library, name):
-            support.use_thread_count(ctypes.cast(library[name], ctypes.c_void_p).value or 0)
-            return
+def _follow_blas() -> None:
+    """The core's own threads obey the BLAS's limit."""
+    blas = _blas.find_blas()
+    support.follow_blas(blas.thread_counter, _blas.threads_by_environment(), blas.needs_lock)
 
 
 def get_include() -> str:
@@ -46,12 +32,11 @@ def show_config() -> None:
     """Print the SIMD path and the BLAS in use."""
     from . import __version__
 
-    blas = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
     print(f"abfcore {__version__}, NumPy {np.__version__}, SciPy {scipy.__version__}")
     print(f"SIMD path: {support.simd_path()}")
-    print(f"BLAS: {blas.get('name')} {blas.get('version')}, through scipy.linalg.cython_blas")
+    print(f"BLAS: {_blas.find_blas().name}, through scipy.linalg.cython_blas")
     print(f"Threads: {support.threads()}")
 
 
 _choose_simd_path()
-_follow_blas_threads()
+_follow_blas()

@@ -1,6 +1,7 @@
 """Checks the callbacks of `Smooth` and `Prox`, which are Python or compiled functions."""
 
 import re
+import struct
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,19 @@ SIGNATURES = {
     "value": "int (int64_t, double *, double *, void *)",
 }
 
-_INT64 = ["long long", "longlong", "int64_t"]
-if np.dtype("l").itemsize == 8:
-    _INT64.append("long")
-if np.dtype(np.intp).itemsize == 8:
-    _INT64 += ["Py_ssize_t", "ssize_t", "intptr_t", "npy_intp"]
+# A signature may name an integer in any way. ctypes calls a C int `long` where both have 32 bits.
+_INTEGER_BYTES = {
+    **dict.fromkeys(["long long", "longlong", "int64_t"], 8),
+    **dict.fromkeys(["int", "int32_t"], 4),
+    **dict.fromkeys(["Py_ssize_t", "ssize_t", "intptr_t", "npy_intp"], struct.calcsize("n")),
+    "long": struct.calcsize("l"),
+}
 
 
 def _canonical(signature: str) -> str:
-    signature = re.sub(rf"\b({'|'.join(_INT64)})\b", "int64_t", signature)
-    return re.sub(r"\bconst\b|\s", "", signature.replace("int32_t", "int"))
+    integers = rf"\b({'|'.join(_INTEGER_BYTES)})\b"
+    signature = re.sub(integers, lambda name: f"int{_INTEGER_BYTES[name[0]]}", signature)
+    return re.sub(r"\bconst\b|\s", "", signature)
 
 
 def check_callback(function: Any, name: str) -> None:

@@ -108,6 +108,7 @@ def _sparse_frame(frame: Any, name: str) -> Any:
 
 
 _operator_locks: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
+_operator_locks_guard = threading.Lock()
 
 
 class Products:
@@ -118,7 +119,8 @@ class Products:
 
     def __init__(self, operator: Any, name: str) -> None:
         self.operator, self.name = operator, name
-        self.lock = _operator_locks.setdefault(id(operator), threading.RLock())
+        with _operator_locks_guard:
+            self.lock = _operator_locks.setdefault(id(operator), threading.RLock())
 
     def __call__(self, method: str, v: Array, length: int) -> Array:
         try:

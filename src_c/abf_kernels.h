@@ -7,6 +7,14 @@
 
 typedef int64_t abf_int;
 
+/* The entries of a gemv that OpenBLAS never shares among its threads. It starts them at 460,800, but
+   at 8,100 on Neoverse V1. */
+#if defined(__aarch64__) && !defined(__APPLE__)
+#define ABF_SERIAL_GEMV 8000
+#else
+#define ABF_SERIAL_GEMV 400000
+#endif
+
 static inline int abf_are_eight_zeros(const double *v)
 {
     uint64_t any = 0, bits;

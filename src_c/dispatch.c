@@ -11,13 +11,11 @@
 #define PRAGMA(text) _Pragma(#text)
 #define SIMD PRAGMA(omp simd)
 #define SIMD_SUM(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
-#define SIMD_MAX(...) PRAGMA(omp simd reduction(max : __VA_ARGS__))
 #define INLINE static inline __attribute__((always_inline))
 #define PREFETCH(address) __builtin_prefetch(address, 0, 2)
 #else
 #define SIMD
 #define SIMD_SUM(...)
-#define SIMD_MAX(...)
 #define INLINE static inline
 #define PREFETCH(address) ((void)0)
 #endif
@@ -50,6 +48,21 @@
 
 static int has_all(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; }
 
+#ifdef __APPLE__
+#include <sys/sysctl.h>
+
+/* Darwin saves these registers only from their first use, so XGETBV does not list them. */
+static int saves_avx512(unsigned saved)
+{
+    int has = 0;
+    size_t size = sizeof has;
+    (void)saved;
+    return sysctlbyname("hw.optional.avx512f", &has, &size, NULL, 0) == 0 && has;
+}
+#else
+static int saves_avx512(unsigned saved) { return has_all(saved, 0xe6); }
+#endif
+
 /* CPUID says what the CPU has, XGETBV which registers the system saves. */
 static int highest_level(void)
 {
@@ -59,7 +72,7 @@ static int highest_level(void)
     __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
     if (!has_all(saved, 0x06) || !__get_cpuid_count(7, 0, &a, &b, &c, &d) || !(b & bit_AVX2))
         return 0;
-    return has_all(saved, 0xe6) && has_all(b, bit_AVX512F | bit_AVX512DQ | bit_AVX512VL) ? 2 : 1;
+    return saves_avx512(saved) && has_all(b, bit_AVX512F | bit_AVX512DQ | bit_AVX512VL) ? 2 : 1;
 }
 
 static const abf_kernels *const tables[] = {&table_baseline, &table_avx2, &table_avx512};

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-import cvxpy as cp
 import numpy as np
+from peers import cp
 from scipy.special import logsumexp, xlogy
 
 import abfcore as abf

@@ -6,6 +6,8 @@ import pytest
 
 from abfcore._core import support
 
+os.environ["MPLBACKEND"] = "Agg"
+
 
 @pytest.fixture
 def rng():

@@ -6,6 +6,8 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 cdef extern from "abf_kernels.h" nogil:
     ctypedef int64_t idx "abf_int"
 
+    const idx ABF_SERIAL_GEMV
+
     bint abf_are_eight_zeros(const double*)
 
     ctypedef struct abf_vectors:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
+from .._core.support import BlasTurn
 from .._inputs import Array
 
 LEAST_WIDTH = 4  # columns per row: narrower data gains too little
@@ -28,8 +29,9 @@ class RowSpan:
         if len(X) > min(MOST_ROWS, X.shape[1] / LEAST_WIDTH):
             return None
         by_columns = X.flags.f_contiguous
-        products = blas.dsyrk(1.0, X if by_columns else X.T, trans=not by_columns, lower=True)
-        factor, pivots, rank, _ = lapack.dpstrf(products, lower=True)
+        with BlasTurn():
+            products = blas.dsyrk(1.0, X if by_columns else X.T, trans=not by_columns, lower=True)
+            factor, pivots, rank, _ = lapack.dpstrf(products, lower=True)
         coordinates = np.tril(factor[:, :rank])[pivots.argsort()]
         return cls(X, coordinates, pivots[:rank] - 1) if rank else None
 
@@ -38,7 +40,10 @@ class RowSpan:
         columns = np.moveaxis(points, 1, 0).reshape(len(self.leading), -1)
         shares = np.zeros((len(self.X), columns.shape[1]))
         triangle = self.coordinates[self.leading]
-        shares[self.leading] = solve_triangular(triangle, columns, "T", True, check_finite=False)
         by_columns = self.X.flags.f_contiguous
-        x = blas.dgemm(1.0, self.X if by_columns else self.X.T, shares, trans_a=by_columns)
+        with BlasTurn():
+            shares[self.leading] = solve_triangular(
+                triangle, columns, "T", True, check_finite=False
+            )
+            x = blas.dgemm(1.0, self.X if by_columns else self.X.T, shares, trans_a=by_columns)
         return np.moveaxis(x.reshape(-1, len(points), *points.shape[2:]), 0, 1)

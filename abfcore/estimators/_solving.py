@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -12,6 +13,7 @@ import sklearn.exceptions
 import abfcore
 
 from .. import _inputs, _labels
+from .._core.support import BlasTurn
 from .._inputs import Array
 from .._options import settings
 from .._problem import Problem
@@ -90,8 +92,9 @@ class Fits:
     def etas(self, X: Any) -> Array:
         """By alpha, then by column of x if it has any, then by row of X."""
         stacked = np.moveaxis(self.x, 1, -1)
-        products = (X @ stacked.reshape(-1, X.shape[1]).T).T.reshape(*stacked.shape[:-1], -1)
-        return products + self.intercept[..., None]
+        with nullcontext() if _inputs.is_sparse(X) else BlasTurn():
+            products = X @ stacked.reshape(-1, X.shape[1]).T
+        return products.T.reshape(*stacked.shape[:-1], -1) + self.intercept[..., None]
 
 
 @dataclass(frozen=True)

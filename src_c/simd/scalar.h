@@ -16,6 +16,14 @@ INLINE double shrink_and_clip(double z, double threshold, double l1, double l2, 
     return clip(shrunk / (1 + threshold * l2), lower, upper);
 }
 
+/* Toward an open end of an entry that has no square term. */
+INLINE double pull_over_l1(double slope, double l1, double l2, double lower, double upper)
+{
+    double pull = larger(upper == HUGE_VAL ? -slope : 0, lower == -HUGE_VAL ? slope : 0);
+    double open = l2 > 0 ? 0 : pull, ratio = open / l1;
+    return open > 0 ? ratio : 0;
+}
+
 /* exp(v) = power * (1 + the result), from 2^k exp(r) with |r| <= ln 2 / 2 and a Taylor series.
    v lies in [-708, 709]. */
 INLINE double split_exp(double v, double *power)
@@ -82,3 +90,24 @@ INLINE double log1p_wide(double z)
 }
 
 INLINE abf_int picked(const abf_int *pick, abf_int i) { return pick ? pick[i] : i; }
+
+/* Raises most, which is not negative, to each term(i) for i < n, passing over NaN. Clang vectorises
+   no maximum that may meet a NaN, unless each lane keeps its own. */
+#define RAISE_TO_LARGEST(most, n, term)                                                       \
+    do {                                                                                      \
+        enum { WIDTH = 16 };                                                                  \
+        abf_int whole = (n) / WIDTH * WIDTH;                                                  \
+        if (whole) {                                                                          \
+            double lanes[WIDTH] = {0};                                                        \
+            for (abf_int first = 0; first < whole; first += WIDTH) {                          \
+                SIMD                                                                          \
+                for (int k = 0; k < WIDTH; k++)                                               \
+                    lanes[k] = larger(term(first + k), lanes[k]);                             \
+            }                                                                                 \
+            for (int k = 0; k < WIDTH / 4; k++)                                               \
+                most = larger(larger(larger(lanes[k], lanes[k + 4]),                          \
+                                     larger(lanes[k + 8], lanes[k + 12])), most);             \
+        }                                                                                     \
+        for (abf_int i = whole; i < (n); i++)                                                 \
+            most = larger(term(i), most);                                                     \
+    } while (0)

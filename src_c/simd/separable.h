@@ -65,20 +65,12 @@ KERNEL double NAME(separable_polar)(abf_int n, const abf_separable *term, const 
         return 0;
     if (g.is_uniform) {
         double up = g.upper[0] == HUGE_VAL ? -1 : 1, down = g.lower[0] == -HUGE_VAL ? 1 : -1;
-        SIMD_MAX(most)
-        for (abf_int i = 0; i < n; i++)
-            most = larger(larger(up * v[i], down * v[i]), most);
+#define PULL(i) larger(up * v[i], down * v[i])
+        RAISE_TO_LARGEST(most, n, PULL);
         return most > 0 ? most / g.l1[0] : 0;
     }
-    SIMD_MAX(most)
-    for (abf_int i = 0; i < n; i++) {
-        double slope = v[i];
-        double up = g.upper[i] == HUGE_VAL ? -slope : 0, down = g.lower[i] == -HUGE_VAL ? slope : 0;
-        double pull = larger(up, down);
-        double open = g.l2[i] > 0 ? 0 : pull, ratio = open / g.l1[i];
-        ratio = open > 0 ? ratio : 0;
-        most = ratio > most ? ratio : most;
-    }
+#define PULL_OVER_L1(i) pull_over_l1(v[i], g.l1[i], g.l2[i], g.lower[i], g.upper[i])
+    RAISE_TO_LARGEST(most, n, PULL_OVER_L1);
     return most;
 }
 

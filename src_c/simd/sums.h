@@ -1,58 +1,61 @@
 /* Small operations on whole vectors. */
 
-/* Returns `fold` over all term(i), from 0. One chain of additions would wait on its own latency, so
-   a long vector is taken in four parts at once. A short one does not repay a vector reduction. */
-#define REDUCE(directive, fold, term)                                                         \
+/* Returns the sum of all term(i). One chain of additions would wait on its own latency, so a long
+   vector is taken in four parts at once. A short one does not repay a vector reduction. */
+#define RETURN_SUM(term)                                                                      \
     double first = 0, second = 0, third = 0, fourth = 0;                                      \
     abf_int part = n < 128 ? 0 : n / 32 * 8;                                                  \
     if (n < 16) {                                                                             \
         for (abf_int i = 0; i < n; i++)                                                       \
-            first = fold(term(i), first);                                                     \
+            first += term(i);                                                                 \
         return first;                                                                         \
     }                                                                                         \
     if (part) {                                                                               \
-        directive(first, second, third, fourth)                                               \
+        SIMD_SUM(first, second, third, fourth)                                                \
         for (abf_int i = 0; i < part; i++) {                                                  \
-            first = fold(term(i), first);                                                     \
-            second = fold(term(part + i), second);                                            \
-            third = fold(term(2 * part + i), third);                                          \
-            fourth = fold(term(3 * part + i), fourth);                                        \
+            first += term(i);                                                                 \
+            second += term(part + i);                                                         \
+            third += term(2 * part + i);                                                      \
+            fourth += term(3 * part + i);                                                     \
         }                                                                                     \
-        first = fold(fold(first, second), fold(third, fourth));                               \
+        first = (first + second) + (third + fourth);                                          \
     }                                                                                         \
-    directive(first)                                                                          \
+    SIMD_SUM(first)                                                                           \
     for (abf_int i = 4 * part; i < n; i++)                                                    \
-        first = fold(term(i), first);                                                         \
+        first += term(i);                                                                     \
     return first
-#define PLUS(a, b) ((a) + (b))
 #define ENTRY(i) v[i]
 #define SIZE(i) fabs(v[i])
 #define PRODUCT(i) (v[i] * w[i])
 #define PRODUCT_SIZE(i) fabs(v[i] * w[i])
 #define WEIGHTED_SQUARE(i) (v[i] * v[i] * w[i])
 
-KERNEL double NAME(sum)(abf_int n, const double *v) { REDUCE(SIMD_SUM, PLUS, ENTRY); }
+KERNEL double NAME(sum)(abf_int n, const double *v) { RETURN_SUM(ENTRY); }
 
-KERNEL double NAME(absolute_sum)(abf_int n, const double *v) { REDUCE(SIMD_SUM, PLUS, SIZE); }
+KERNEL double NAME(absolute_sum)(abf_int n, const double *v) { RETURN_SUM(SIZE); }
 
 KERNEL double NAME(dot)(abf_int n, const double *v, const double *w)
 {
-    REDUCE(SIMD_SUM, PLUS, PRODUCT);
+    RETURN_SUM(PRODUCT);
 }
 
 KERNEL double NAME(absolute_dot)(abf_int n, const double *v, const double *w)
 {
-    REDUCE(SIMD_SUM, PLUS, PRODUCT_SIZE);
+    RETURN_SUM(PRODUCT_SIZE);
 }
 
 KERNEL double NAME(largest_magnitude)(abf_int n, const double *v)
 {
-    REDUCE(SIMD_MAX, larger, SIZE);
+    double most = 0;
+    RAISE_TO_LARGEST(most, n, SIZE);
+    return most;
 }
 
 KERNEL double NAME(largest_weighted_square)(abf_int n, const double *v, const double *w)
 {
-    REDUCE(SIMD_MAX, larger, WEIGHTED_SQUARE);
+    double most = 0;
+    RAISE_TO_LARGEST(most, n, WEIGHTED_SQUARE);
+    return most;
 }
 
 KERNEL abf_int NAME(largest_square)(abf_int n, const double *v, const double *w, double least)
@@ -108,8 +111,7 @@ KERNEL abf_int NAME(list_squares_above)(abf_int n, const double *v, const double
 #undef PRODUCT
 #undef SIZE
 #undef ENTRY
-#undef PLUS
-#undef REDUCE
+#undef RETURN_SUM
 
 KERNEL void NAME(square_roots)(abf_int n, const double *v, double factor, double *out)
 {

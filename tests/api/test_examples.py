@@ -4,11 +4,10 @@ import re
 import runpy
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pytest
 
-matplotlib.use("Agg")
+pytest.importorskip("matplotlib")
 ROOT = Path(__file__).parents[2]
 
 # What each script must achieve, from its variables.

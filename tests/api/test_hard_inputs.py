@@ -5,10 +5,10 @@ import tracemalloc
 import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from peers import pd
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import abfcore as abf

@@ -1,12 +1,11 @@
 """Labels, masks and the containers of pandas and xarray."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.sparse
-import xarray
 from catalogue import CLASSES, EVENT, TIME, A, B
 from numpy.testing import assert_allclose
+from peers import pd, xarray
 
 import abfcore as abf
 from abfcore import estimators

@@ -4,10 +4,10 @@ import os
 import time
 
 import numpy as np
-import pylops
 import pytest
 from catalogue import B2, A, B
 from numpy.testing import assert_allclose
+from peers import pylops
 from scipy.sparse.linalg import LinearOperator
 
 import abfcore as abf

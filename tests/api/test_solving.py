@@ -5,25 +5,18 @@ import pickle
 import subprocess
 import sys
 
-import cvxpy as cp
-import matplotlib
 import numpy as np
-import pandas as pd
-import pylops
 import pytest
 import scipy.optimize
 import scipy.sparse
 from catalogue import B2, COUNTS, GROUPS, PENALTIES, SIGNS, WEIGHTS, A, B, W
 from numpy.testing import assert_allclose
+from peers import cffi, cp, datasets, linear_model, pd, pylops
 from scipy import LowLevelCallable
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
-from sklearn.datasets import load_diabetes
-from sklearn.linear_model import lars_path
 
 import abfcore as abf
 from abfcore import _watch
-
-matplotlib.use("Agg")
 
 
 @pytest.fixture
@@ -177,8 +170,6 @@ def test_compiled_callbacks():
             value[0] += gradient[i] ** 2 / 2
         return int(x[0] > 100)
 
-    import cffi
-
     @(ffi := cffi.FFI()).callback("int(int64_t, const double *, double, double *, void *)")
     def prox(n, v, step, out, data):
         ffi.memmove(out, np.maximum(ffi.unpack(v, n), 0), 8 * n)
@@ -276,9 +267,9 @@ def test_path_is_certified_and_in_the_order_given(wide, capsys):
 
 
 def test_variables_enter_in_the_order_of_lars():
-    X, y = load_diabetes(return_X_y=True)
+    X, y = datasets.load_diabetes(return_X_y=True)
     result = abf.path(abf.LeastSquares(X, y, intercept=True), abf.L1(1), n_scales=1000)
-    assert np.argsort((result.x != 0).argmax(axis=0)).tolist() == lars_path(X, y)[1]
+    assert np.argsort((result.x != 0).argmax(axis=0)).tolist() == linear_model.lars_path(X, y)[1]
 
 
 @pytest.fixture
@@ -299,7 +290,7 @@ def test_the_gap_shows_progress_within_a_round(one_long_round):
 
 
 def test_steps_on_a_face_show_in_the_history():
-    f = abf.LeastSquares(*load_diabetes(return_X_y=True), intercept=True)
+    f = abf.LeastSquares(*datasets.load_diabetes(return_X_y=True), intercept=True)
     g = abf.GroupL2(20.0, np.arange(10) // 2)
     result = abf.minimize(f, g, history=True)
     assert np.count_nonzero(np.diff(np.log10(result.history.gap)) < -0.5) >= 4

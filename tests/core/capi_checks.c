@@ -4,6 +4,7 @@
 
 #include <abfcore.h>
 #include <math.h>
+#include <string.h>
 
 #define CHECK(condition) do { if (!(condition)) return __LINE__; } while (0)
 #define NEAR(x, first, second) (fabs(x[0] - (first)) + fabs(x[1] - (second)) < 1e-6)
@@ -180,6 +181,7 @@ static int prox_alone(void)
 }
 
 /* With x[0] + x[1] <= 0 the answer is (0.6, -0.6), at a price of 0.9. */
+#if ABF_API_VERSION >= 2
 static int sums(void)
 {
     const double ones[] = {1, 1}, zero = 0, one = 1, none = -INFINITY;
@@ -219,6 +221,88 @@ static int sums(void)
     CHECK(abf->create(&f, &g, 2, NULL, &solver, NULL) == ABF_ERROR_ARGUMENT);
     return 0;
 }
+#else
+static int sums(void) { return 0; }
+#endif
+
+/* A caller's struct may be shorter than today's, and nothing behind it may be written. */
+static int result_stays_in_bounds(void)
+{
+    struct { abf_result result; double behind; } guarded;
+    abf_matrix matrix = dense();
+    abf_term f = term("LeastSquares", &matrix, &target);
+    double x[2] = {0, 0};
+    abf_init(&guarded.result, sizeof guarded.result);
+    guarded.behind = 7;
+    CHECK(!abf->minimize(&f, NULL, 2, NULL, x, NULL, &guarded.result, NULL) && guarded.behind == 7);
+    return 0;
+}
+
+#define REFUSED(call, words)                                                                  \
+    CHECK((call) == ABF_ERROR_ARGUMENT && error.code == ABF_ERROR_ARGUMENT                    \
+          && strstr(error.message, words))
+#define CREATE(f, g, n, options) abf->create(f, g, n, options, &solver, &error)
+
+static int misuse(void)
+{
+    const abf_param nameless = {NULL, b, 3}, empty = {"b", NULL, 3}, brief = {"b", b, 2};
+    const abf_param later[] = {{"b", b, 3}, {"quantum", b, 1}};
+    abf_matrix matrix = dense(), spoiled = dense();
+    abf_term f = term("LeastSquares", &matrix, &target), g = term("L1", NULL, &weight), odd;
+    double x[2] = {0, 0};
+    abf_solver *solver;
+    abf_prox *prox;
+    abf_error error;
+    ABF_INIT(abf_options, options);
+    ABF_INIT(abf_result, result);
+
+    REFUSED(abf->create(&f, &g, 2, NULL, NULL, &error), "solver is null");
+    REFUSED(CREATE(NULL, &g, 2, NULL), "is null");
+    REFUSED(abf->minimize(&f, &g, 2, NULL, NULL, NULL, NULL, &error), "x is null");
+    REFUSED(abf->set_target(NULL, b, 3, &error), "solver is null");
+    REFUSED(abf->set_scale(NULL, 1, &error), "solver is null");
+    REFUSED(abf->set_start(NULL, x, 2, &error), "solver is null");
+    REFUSED(abf->solve(NULL, x, NULL, NULL, &error), "solver is null");
+    REFUSED(abf->prox_create(&g, 2, 1, NULL, &error), "prox is null");
+    REFUSED(abf->prox_create(NULL, 2, 1, &prox, &error), "is null");
+    REFUSED(abf->prox_apply(NULL, x, 1, x, &error), "prox is null");
+    REFUSED(abf->prox_value(NULL, x, x, &error), "prox is null");
+    odd = term("LeastSquares", NULL, &target);
+    REFUSED(CREATE(&odd, &g, 2, NULL), "null matrix");
+    odd = term("Quadratic", NULL, NULL);
+    REFUSED(CREATE(&odd, &g, 2, NULL), "Q");
+    odd = term("Smooth", NULL, NULL);
+    REFUSED(CREATE(&odd, &g, 2, NULL), "");
+    odd = term("LeastSquares", &matrix, &nameless);
+    REFUSED(CREATE(&odd, &g, 2, NULL), "no name");
+    odd.params = &empty;
+    REFUSED(CREATE(&odd, &g, 2, NULL), "no values");
+    odd = term("LeastSquares", &spoiled, &target), spoiled.values = NULL;
+    REFUSED(CREATE(&odd, &g, 2, NULL), "A ");
+
+    spoiled = dense(), spoiled.size = 8;
+    REFUSED(CREATE(&odd, &g, 2, NULL), "ABF_INIT");
+    odd = g, odd.size = 0, options.size = 8, result.size = 8;
+    REFUSED(CREATE(&f, &odd, 2, NULL), "ABF_INIT");
+    REFUSED(CREATE(&f, &g, 2, &options), "options");
+    REFUSED(abf->minimize(&f, &g, 2, NULL, x, NULL, &result, &error), "result");
+    REFUSED(CREATE(&f, &g, 3, NULL), "wrong shape");
+    REFUSED(CREATE(&f, &g, 0, NULL), "x is empty");
+    REFUSED(CREATE(&f, &g, INT64_MAX - 1, NULL), "n is");
+    REFUSED(abf->prox_create(&g, -1, 1, &prox, &error), "rows");
+    odd = term("LeastSquares", &matrix, &brief);
+    REFUSED(CREATE(&odd, &g, 2, NULL), "b has the wrong shape");
+
+    odd = term("Later", &matrix, &target);
+    REFUSED(CREATE(&odd, &g, 2, NULL), "Later is not a smooth term in this version");
+    REFUSED(CREATE(&odd, &g, 4, NULL), "Later is not a smooth term in this version");
+    REFUSED(CREATE(&f, &odd, 2, NULL), "Later is not a proximal term in this version");
+    odd.matrix = NULL;
+    REFUSED(CREATE(&odd, &g, 2, NULL), "not a smooth term in this version");
+    odd = term("LeastSquares", &matrix, later), odd.param_count = 2;
+    REFUSED(CREATE(&odd, &g, 2, NULL), "quantum is not a parameter");
+    return 0;
+}
 
 static PyObject *run(PyObject *module, PyObject *unused)
 {
@@ -227,7 +311,8 @@ static PyObject *run(PyObject *module, PyObject *unused)
     Py_BEGIN_ALLOW_THREADS
     (void)((line = formats_and_modes()) || (line = updates_and_errors())
            || (line = own_functions()) || (line = prox_alone()) || (line = shifted_column())
-           || (line = sums()) || (line = models()));
+           || (line = sums()) || (line = models()) || (line = result_stays_in_bounds())
+           || (line = misuse()));
     Py_END_ALLOW_THREADS
     return PyLong_FromLong(line);
 }

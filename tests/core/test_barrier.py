@@ -1,9 +1,9 @@
 """Newton steps on sums, in each layout of the factor and each form of the Hessian."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse
+from peers import cp
 
 import abfcore as abf
 

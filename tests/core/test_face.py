@@ -1,6 +1,5 @@
 """Steps on a face. A wrong face would only slow a solve, so the iterations are limited."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.optimize
@@ -8,8 +7,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 from catalogue import constraint, penalty
 from numpy.testing import assert_allclose
-from sklearn.metrics.pairwise import rbf_kernel
-from sklearn.svm import SVC
+from peers import cp, pairwise, svm
 
 import abfcore as abf
 
@@ -128,8 +126,8 @@ def test_a_point_in_the_hull_of_many(rng):
 
 def test_an_svm_dual_with_sorted_classes(rng):
     signs = np.repeat([-1.0, 1.0], 400)
-    kernel = rbf_kernel(rng.normal(size=(800, 6)) + 0.4 * signs[:, None])
-    model = SVC(kernel="precomputed", tol=1e-9).fit(kernel, signs)
+    kernel = pairwise.rbf_kernel(rng.normal(size=(800, 6)) + 0.4 * signs[:, None])
+    model = svm.SVC(kernel="precomputed", tol=1e-9).fit(kernel, signs)
     f = abf.Quadratic(signs * kernel * signs[:, None], -np.ones(800))
     result = abf.minimize(f, abf.BoxHyperplane(0, 1, signs, 0), max_iter=1000)
     assert_allclose(result.x, np.bincount(model.support_, abs(model.dual_coef_[0]), 800), atol=1e-3)

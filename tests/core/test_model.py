@@ -1,12 +1,11 @@
 """The model: its Gram matrix by each route, its products in single precision, and exchanges."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse
 import scipy.special
 from numpy.testing import assert_allclose
-from sklearn.metrics.pairwise import rbf_kernel
+from peers import cp, pairwise
 
 import abfcore as abf
 
@@ -63,7 +62,7 @@ def test_data_that_single_precision_cannot_hold(stored, trap, rng):
 @pytest.mark.parametrize("zeros_in_normal", [0, 25])
 def test_exchanges_in_a_cut_box_match_an_interior_point_method(upper, zeros_in_normal, rng):
     n = 500
-    hessian = rbf_kernel(rng.normal(size=(n, 12))) + 0.01 * np.eye(n)
+    hessian = pairwise.rbf_kernel(rng.normal(size=(n, 12))) + 0.01 * np.eye(n)
     linear, normal = -rng.random(n), rng.normal(size=n) * (np.arange(n) >= zeros_in_normal)
     x = cp.Variable(n)
     least = cp.Problem(
@@ -78,7 +77,7 @@ def test_exchanges_in_a_cut_box_match_an_interior_point_method(upper, zeros_in_n
 
 
 def test_exchanges_on_a_simplex_meet_the_optimality_conditions(rng, simd_path):
-    hessian = rbf_kernel(rng.normal(size=(700, 12)), gamma=0.3)
+    hessian = pairwise.rbf_kernel(rng.normal(size=(700, 12)), gamma=0.3)
     x = abf.minimize(abf.Quadratic(hessian), abf.Simplex(), tol=1e-10, max_iter=1000).x
     slope = hessian @ x
     assert x.min() >= 0 and x.sum() == pytest.approx(1) and np.count_nonzero(x) > 300

@@ -4,12 +4,11 @@ import pickle
 from decimal import Decimal, localcontext
 
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.sparse
-import statsmodels.api as sm
 from catalogue import B2, COUNTS, EVENT, LOSSES, ROWS, START, TIME, WEIGHTS, A, B, cox
 from numpy.testing import assert_allclose
+from peers import pd, sm
 
 import abfcore as abf
 

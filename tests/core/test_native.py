@@ -1,35 +1,27 @@
 import ctypes
-import importlib.util
 import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
+from consumers import compile_module, compiler, load
 
 import abfcore as abf
 from abfcore._core import support
 
 HERE = Path(__file__).parent
 HEADER = Path(abf.get_include(), "abfcore.h")
-STRICT = ["-Wall", "-Wextra", "-Werror", f"-I{abf.get_include()}"]
+EXAMPLES = HERE.parents[1] / "examples"
+RELEASED = HERE / "released-0.1"  # holds the header of that version, and is never changed
 
 
-def load(folder, name):
-    (file,) = folder.glob(f"{name}.*so")
-    spec = importlib.util.spec_from_file_location(name, file)
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def build_example(project, name, factory):
-    folder = factory.mktemp(name)
-    shutil.copytree(HERE.parents[1] / "examples" / project, folder / "source")
+def build_example(project, name, folder):
+    pytest.importorskip("Cython")
+    shutil.copytree(EXAMPLES / project, folder / "source")
     options = ["--quiet", "--no-build-isolation", "--no-deps", "--no-index", f"--target={folder}"]
     subprocess.run(
         [sys.executable, "-m", "pip", "install", *options, folder / "source"], check=True
@@ -37,19 +29,18 @@ def build_example(project, name, factory):
     return load(folder, name)
 
 
-@pytest.fixture(scope="module")
-def unmix(tmp_path_factory):
-    return build_example("c_extension", "unmix", tmp_path_factory).unmix
+@pytest.fixture(scope="module", params=[None, RELEASED], ids=["current", "0.1"])
+def unmix(request, tmp_path_factory):
+    source, folder = EXAMPLES / "c_extension" / "unmix.c", tmp_path_factory.mktemp("unmix")
+    return load(compile_module(source, folder, request.param), "unmix").unmix
 
 
-@pytest.fixture(scope="module")
-def checks_folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("checks")
-    flags = ["-shared", "-fPIC", *STRICT, f"-I{sysconfig.get_path('include')}"]
-    flags += ["-undefined", "dynamic_lookup"] * (sys.platform == "darwin")
-    output = folder / "capi_checks.so"
-    subprocess.run(["cc", *flags, HERE / "capi_checks.c", "-lm", "-o", output], check=True)
-    return folder
+def test_the_c_example_installs(tmp_path):
+    out = np.empty((1, 2))
+    assert build_example("c_extension", "unmix", tmp_path).unmix(
+        np.eye(2), np.ones((1, 2)), 0.25, out
+    )
+    np.testing.assert_allclose(out, 0.75)
 
 
 def test_c_example_on_many_threads(unmix, rng):
@@ -74,18 +65,19 @@ def test_repeated_solves_allocate_nothing(unmix, rng):
     assert 0 < allocations(5) == allocations(5000)
 
 
-def test_cython_example(tmp_path_factory, rng):
+def test_cython_example(tmp_path, rng):
     y = np.repeat([0.0, 3, 1], 20) + rng.normal(size=60)
-    found = build_example("cython_extension", "smoothing", tmp_path_factory).fit_steps(y, 2.0)
+    found = build_example("cython_extension", "smoothing", tmp_path).fit_steps(y, 2.0)
     f = abf.Smooth(lambda x: (np.hypot(1, x - y).sum(), (x - y) / np.hypot(1, x - y)))
     np.testing.assert_allclose(found, abf.minimize(f, abf.TotalVariation(2), y).x, atol=1e-6)
 
 
-def test_every_function_of_the_table(checks_folder):
-    assert load(checks_folder, "capi_checks").run() == 0
+@pytest.mark.parametrize("include", [None, RELEASED], ids=["current", "0.1"])
+def test_every_function_of_the_table(include, tmp_path):
+    assert load(compile_module(HERE / "capi_checks.c", tmp_path, include), "capi_checks").run() == 0
 
 
-def test_an_older_table_is_a_clear_import_error(checks_folder, monkeypatch):
+def test_an_older_table_is_a_clear_import_error(tmp_path, monkeypatch):
     table, name = (ctypes.c_int64 * 2)(16, 0), b"abfcore._C_API"
     signature = ctypes.PYFUNCTYPE(
         ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p
@@ -93,17 +85,23 @@ def test_an_older_table_is_a_clear_import_error(checks_folder, monkeypatch):
     monkeypatch.setattr(
         abf, "_C_API", signature(("PyCapsule_New", ctypes.pythonapi))(table, name, None)
     )
-    other = checks_folder / "other"
-    shutil.copytree(checks_folder, other)
+    compile_module(HERE / "capi_checks.c", tmp_path)
     with pytest.raises(ImportError, match=r"needs version 2 .* has version 0"):
-        load(other, "capi_checks")
+        load(tmp_path, "capi_checks")
 
 
-@pytest.mark.parametrize("compiler", [["cc", "-xc", "-std=c99"], ["c++", "-xc++", "-std=c++11"]])
-def test_header_is_valid(compiler):
-    source = b'#include "abfcore.h"\nint main(void) { ABF_INIT(abf_term, f); return !f.size; }\n'
+@pytest.mark.parametrize("language", [["-xc", "-std=c99"], ["-xc++", "-std=c++11"]])
+def test_header_is_valid(language, tmp_path):
+    if language[0] == "-xc++" and not shutil.which("c++"):
+        pytest.skip("there is no C++ compiler")
+    source = tmp_path / "main.c"
+    source.write_text(
+        '#include "abfcore.h"\nint main(void) { ABF_INIT(abf_term, f); return !f.size; }\n'
+    )
+    strict = ["-pedantic", "-Wall", "-Wextra", "-Werror", f"-I{abf.get_include()}"]
+    command = ["c++"] if language[0] == "-xc++" else compiler()
     subprocess.run(
-        [*compiler, "-pedantic", "-fsyntax-only", *STRICT, "-"], input=source, check=True
+        [*command, *language, *strict, "-c", source, "-o", tmp_path / "main.o"], check=True
     )
 
 

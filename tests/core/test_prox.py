@@ -3,10 +3,10 @@
 import pickle
 import warnings
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from catalogue import B2, PENALTIES, SIGNS, A, B, cvxpy_minimum
+from peers import cp
 from threadpoolctl import threadpool_limits
 
 import abfcore as abf

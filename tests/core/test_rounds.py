@@ -6,8 +6,7 @@ import scipy.optimize
 import scipy.sparse
 import scipy.special
 from numpy.testing import assert_allclose
-from stress import draw_case
-from stress.disguises import Statement, as_loss
+from peers import Peer
 
 import abfcore as abf
 
@@ -52,8 +51,11 @@ def test_the_units_of_a_column_do_not_change_the_route(rng):
 
 def drawn_problem(seed):
     rng = np.random.default_rng(seed)
-    case = draw_case(rng, "small")
-    f = as_loss(case, Statement(case.A, case.y, case.w, 0, {}), case.A, case.y)
+    stress = Peer("stress")
+    case = stress.draw_case(rng, "small")
+    f = stress.disguises.as_loss(
+        case, stress.disguises.Statement(case.A, case.y, case.w, 0, {}), case.A, case.y
+    )
     return f, case.penalty.term(1.0, 1.0), 100 * rng.normal(size=case.shape)
 
 

@@ -5,13 +5,13 @@ import signal
 import threading
 import warnings
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
 from catalogue import B2, COUNTS, EQUATIONS, GROUPS, LOSSES, NORMAL, SIGNS, WEIGHTS, A, B, N, W
 from numpy.testing import assert_allclose, assert_array_equal
+from peers import cp
 from scipy.sparse.linalg import aslinearoperator
 
 import abfcore as abf

@@ -23,6 +23,8 @@ from abfcore._core import support
 plain_linux = pytest.mark.skipif(
     sys.platform != "linux" or "LD_PRELOAD" in os.environ, reason="reads the process's memory use"
 )
+# Apple's frameworks, Accelerate among them, are not safe in a forked child.
+forks = pytest.mark.skipif(sys.platform != "linux", reason="needs a fork that is safe")
 
 
 def survives_every_failed_allocation(call):
@@ -135,6 +137,7 @@ def test_a_second_thread_changes_neither_the_answer_nor_the_route(stored, loss, 
     assert abs(results[1].njev - results[0].njev) <= results[0].njev / 4
 
 
+@forks
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_solve_fork_solve(two_blas_threads):
     expected = solve_large()
@@ -142,6 +145,7 @@ def test_solve_fork_solve(two_blas_threads):
         assert_allclose(pool.apply_async(solve_large).get(120), expected, atol=1e-7)
 
 
+@forks
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_fork_while_helper_threads_are_busy(two_blas_threads):
     f, x, done = large_lasso(), np.ones(400), threading.Event()

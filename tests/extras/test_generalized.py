@@ -4,7 +4,6 @@ import pickle
 
 import dask.array as da
 import dask.dataframe as dd
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,8 +21,6 @@ import abfcore as abf
 from abfcore import estimators
 from abfcore.estimators import GeneralizedLinearModel as Model
 from abfcore.estimators import GeneralizedLinearModelCV as Search
-
-matplotlib.use("Agg")
 
 X, y = load_diabetes(return_X_y=True, scaled=False)
 ROWS = np.arange(len(y))

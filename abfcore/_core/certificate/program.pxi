@@ -69,7 +69,8 @@ cdef bint examine_program(Certificate* self, Program* program) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found
     cdef const Standing* standing = &program.standing
-    cdef Candidate point = Candidate(p.point.x, p.point.gradient, p.point.value, NULL, False, 0, False)
+    cdef Candidate point = Candidate(p.point.x, p.point.gradient, p.point.value, NULL, False, 0,
+                                     False)
     cdef idx n = program.rows.columns
     cdef double* bounds = scratch(&p.env, &self.ray_storage, 2 * n)
     cdef Tally tally

@@ -42,8 +42,6 @@ cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept no
         init_squares(self, params)
     elif is_named(params, "Multinomial"):
         init_multinomial(self, params)
-    elif planes != 1:
-        reject(env, params.term.name, "takes a 1-D target, and one coefficient per column of A")
     elif is_named(params, "Logistic"):
         init_logistic(self, params)
     elif is_named(params, "SquaredHinge"):
@@ -59,7 +57,9 @@ cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept no
     elif is_named(params, "Cox"):
         init_cox(self, params)
     else:
-        reject(env, params.term.name, "is not the name of a smooth term")
+        reject(env, params.term.name, "is not a smooth term in this version of abfcore")
+    if planes != 1 and not (self.is_squares or self.curve_planes):
+        reject(env, params.term.name, "takes a 1-D target, and one coefficient per column of A")
 
     if find_param(params, "offset"):
         read_offset(self, params)

@@ -24,13 +24,13 @@ cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
 cdef inline bint suits_blas(Dense* self, idx count) noexcept nogil:
     cdef idx length = self.base.columns if self.base.by_rows else count
     return (self.item == 8 and not self.chosen and count * self.base.columns >= BLAS_FROM
-            and LEAST_BLAS_LINES * length <= BLAS_THREADS_FROM and self.lines.stride <= INT_MAX)
+            and LEAST_BLAS_LINES * length <= ABF_SERIAL_GEMV and self.lines.stride <= INT_MAX)
 
 
 cdef void gemv_on_lines(bint dots, abf_lines a, idx count, idx length, const double* v,
                         double* out) noexcept nogil:
     """In calls too small for the BLAS to thread: its workers would spin beside the core's own."""
-    cdef idx first = 0, most = BLAS_THREADS_FROM // length // LEAST_BLAS_LINES * LEAST_BLAS_LINES
+    cdef idx first = 0, most = ABF_SERIAL_GEMV // length // LEAST_BLAS_LINES * LEAST_BLAS_LINES
     while first < count:
         gemv(dots, length, min(most, count - first), <const double*> a.values + first * a.stride,
              a.stride, v if dots else v + first, out + first if dots else out)

@@ -13,7 +13,6 @@ cdef enum:
 
 # Where one route for a dense product overtakes another.
 cdef idx BLAS_FROM = 4096  # entries: below, its call costs more than it saves
-cdef idx BLAS_THREADS_FROM = 400000  # entries, with a margin
 cdef idx LEAST_BLAS_LINES = 8  # per call
 cdef idx GATHER_FROM = 32, COLUMNS_PER_GATHERED = 24  # reading the support of x alone
 cdef idx OVERLAP_FROM = 128  # columns, and the work of a matrix that is not in the cache:

@@ -1,6 +1,7 @@
 # The function table of abfcore.h.
 
 cdef double LONE_PROX_SLACK = 1e-6
+cdef double MOST_ENTRIES = 1e12  # of x: no product of sizes can then overflow
 cdef size_t FIRST_RESULT_SIZE = sizeof(abf_result) - sizeof(double)  # in version 1
 
 cdef struct LoneProx:
@@ -22,24 +23,30 @@ cdef int report(Env* env, abf_error* error) noexcept nogil:
     return code
 
 
-cdef int report_alone(int code, abf_error* error) noexcept nogil:
+cdef int refuse(const char* name, const char* cause, abf_error* error) noexcept nogil:
     cdef Env env
     env_init(&env)
-    if code == ABF_ERROR_MEMORY:
-        out_of_memory(&env)
-    else:
-        reject(&env, "an argument", "is null, empty, or was not declared with ABF_INIT")
+    reject(&env, name, cause)
+    return report(&env, error)
+
+
+cdef int report_no_memory(abf_error* error) noexcept nogil:
+    cdef Env env
+    env_init(&env)
+    out_of_memory(&env)
     return report(&env, error)
 
 
 cdef int api_create(const abf_term* f, const abf_term* g, idx n, const abf_options* options,
                     abf_solver** out, abf_error* error) noexcept nogil:
     if not out:
-        return report_alone(ABF_ERROR_ARGUMENT, error)
+        return refuse("solver", "is null", error)
     out[0] = NULL
+    if n > MOST_ENTRIES:
+        return refuse("n", "is absurdly large", error)
     cdef Solver* solver = solver_new()
     if not solver:
-        return report_alone(ABF_ERROR_MEMORY, error)
+        return report_no_memory(error)
     solver_init(solver, f, g, n, options)
     cdef int code = report(&solver.problem.env, error)
     if code:
@@ -52,14 +59,14 @@ cdef int api_create(const abf_term* f, const abf_term* g, idx n, const abf_optio
 cdef int api_set_target(abf_solver* solver, const double* target, idx count,
                         abf_error* error) noexcept nogil:
     if not solver:
-        return report_alone(ABF_ERROR_ARGUMENT, error)
+        return refuse("solver", "is null", error)
     solver_set_target(<Solver*> solver, target, count)
     return report(&(<Solver*> solver).problem.env, error)
 
 
 cdef int api_set_scale(abf_solver* solver, double scale, abf_error* error) noexcept nogil:
     if not solver:
-        return report_alone(ABF_ERROR_ARGUMENT, error)
+        return refuse("solver", "is null", error)
     solver_set_scale(<Solver*> solver, scale)
     return report(&(<Solver*> solver).problem.env, error)
 
@@ -67,15 +74,17 @@ cdef int api_set_scale(abf_solver* solver, double scale, abf_error* error) noexc
 cdef int api_set_start(abf_solver* solver, const double* x0, idx n,
                        abf_error* error) noexcept nogil:
     if not solver:
-        return report_alone(ABF_ERROR_ARGUMENT, error)
+        return refuse("solver", "is null", error)
     solver_set_start(<Solver*> solver, x0, n)
     return report(&(<Solver*> solver).problem.env, error)
 
 
 cdef int api_solve(abf_solver* solver, double* x, double* intercept, abf_result* result,
                    abf_error* error) noexcept nogil:
-    if not solver or not x or (result and result.size < FIRST_RESULT_SIZE):
-        return report_alone(ABF_ERROR_ARGUMENT, error)
+    if not solver or not x:
+        return refuse("x" if solver else "solver", "is null", error)
+    if result and result.size < FIRST_RESULT_SIZE:
+        return refuse("result", "was not declared with ABF_INIT: its size is wrong", error)
     cdef Problem* p = &(<Solver*> solver).problem
     if not solver_solve(<Solver*> solver):
         copy(p.size, p.point.x, x)
@@ -89,7 +98,7 @@ cdef int api_solve(abf_solver* solver, double* x, double* intercept, abf_result*
 cdef int api_multipliers(abf_solver* solver, double* out, idx count,
                          abf_error* error) noexcept nogil:
     if not solver or not out:
-        return report_alone(ABF_ERROR_ARGUMENT, error)
+        return refuse("out" if solver else "solver", "is null", error)
     solver_multipliers(<Solver*> solver, out, count)
     return report(&(<Solver*> solver).problem.env, error)
 
@@ -124,12 +133,14 @@ cdef void limit_lone_error(LoneProx* self, double relative, double sufficient) n
 
 cdef int api_prox_create(const abf_term* g, idx rows, idx columns, abf_prox** out,
                          abf_error* error) noexcept nogil:
-    if not out or rows < 1 or columns < 1 or <double> rows * columns > 1e12:
-        return report_alone(ABF_ERROR_ARGUMENT, error)
+    if not out:
+        return refuse("prox", "is null", error)
     out[0] = NULL
+    if rows < 1 or columns < 1 or <double> rows * columns > MOST_ENTRIES:
+        return refuse("rows and columns", "must be positive, and not absurdly large", error)
     cdef LoneProx* self = <LoneProx*> malloc(sizeof(LoneProx)) if allocations_left else NULL
     if not self:
-        return report_alone(ABF_ERROR_MEMORY, error)
+        return report_no_memory(error)
     env_init(&self.env)
     self.term = build_prox(&self.env, g, rows * columns, columns).g
     self.ones = doubles(&self.env, 2 * rows * columns)
@@ -148,7 +159,7 @@ cdef int api_prox_apply(abf_prox* prox, const double* v, double step, double* ou
                         abf_error* error) noexcept nogil:
     cdef LoneProx* self = <LoneProx*> prox
     if not self or not v or not out:
-        return report_alone(ABF_ERROR_ARGUMENT, error)
+        return refuse("prox" if not self else "out" if v else "v", "is null", error)
     if not (check_option(&self.env, "step", step, NONNEGATIVE)
             or check_values(&self.env, "v", self.term.size, v, FINITE)):
         copy(self.term.size, v, self.input)
@@ -169,7 +180,7 @@ cdef double lone_value(LoneProx* self, const double* x, double tolerance) noexce
 cdef int api_prox_value(abf_prox* prox, const double* x, double* value,
                         abf_error* error) noexcept nogil:
     if not prox or not x or not value:
-        return report_alone(ABF_ERROR_ARGUMENT, error)
+        return refuse("prox" if not prox else "value" if x else "x", "is null", error)
     value[0] = lone_value(<LoneProx*> prox, x, 1e-10)
     return report(&(<LoneProx*> prox).env, error)
 

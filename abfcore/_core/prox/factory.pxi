@@ -47,7 +47,7 @@ cdef Prox* make_named_prox(Params* params, idx size, idx width, Nest nest) noexc
     elif is_named(params, "Shifted"):
         return make_shifted(params, size, width, nest)
     else:
-        reject(params.env, params.term.name, "is not the name of a proximal term")
+        reject(params.env, params.term.name, "is not a proximal term in this version of abfcore")
     return NULL
 
 

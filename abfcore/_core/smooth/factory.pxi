@@ -7,6 +7,10 @@ cdef Smooth* make_named_smooth(Params* params, idx size, int depth) noexcept nog
         return make_smooth_sum(params, size, depth)
     if is_named(params, "_Remote") and params.term.context:
         return make_remote(params, size)
+    if not params.term.matrix and not flag_param(params, "identity"):
+        reject(params.env, params.term.name,
+               "has a null matrix, or is not a smooth term in this version of abfcore")
+        return NULL
     return make_linear_model(params, size)
 
 

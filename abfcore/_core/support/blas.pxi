@@ -1,6 +1,10 @@
+cdef double LOCKED_FROM = 2e4  # multiplications: OpenBLAS starts no thread for fewer
+cdef bint fast_svd_fails = False
+
+
 cdef inline bint enter_level3(double flops) noexcept nogil:
-    # OpenBLAS can return wrong results when several threads run a multi-threaded gemm at once.
-    if flops < 2e4 or (blas_thread_count and blas_thread_count() == 1):
+    """See Blas.needs_lock in _blas.py."""
+    if not blas_needs_lock or flops < LOCKED_FROM or (blas_thread_count and blas_thread_count() == 1):
         return False
     abf_lock_blas()
     return True
@@ -94,13 +98,17 @@ cdef bint svd(Env* env, Buffer* workspace, int m, int n, double* a, double* valu
     if not all_finite(<idx> m * n, a):
         return False
     lapack.dgesdd(&job, &m, &n, a, &m, values, u, &m, vt, &rank, &wanted, &length, &info, &info)
-    length = <int> wanted
-    cdef double* work = scratch(env, workspace, <idx> length + 4 * rank)
+    length = max(<int> wanted, 5 * rank + max(m, n))
+    cdef double* work = scratch(env, workspace, <idx> length + 4 * rank + <idx> m * n)
     if not work:
         return False
+    cdef double* spare = work + length + 4 * rank
+    copy(<idx> m * n, a, spare)
     cdef bint locked = enter_level3(<double> m * n * rank)
     lapack.dgesdd(&job, &m, &n, a, &m, values, u, &m, vt, &rank, work, &length,
                   <int*> (work + length), &info)
+    if info > 0 or fast_svd_fails:  # QR iteration is slower, and converges where that does not
+        lapack.dgesvd(&job, &job, &m, &n, spare, &m, values, u, &m, vt, &rank, work, &length, &info)
     leave_level3(locked)
     interrupted(env, 2.0 * m * n * rank)
     return info == 0

@@ -19,10 +19,31 @@ def simd_path():
     return kernels.name.decode()
 
 
-def use_thread_count(size_t address):
-    """The address of the BLAS's `int get_num_threads(void)`."""
-    global blas_thread_count
-    blas_thread_count = <int (*)() noexcept nogil> address
+def follow_blas(size_t counter, int otherwise, bint needs_lock):
+    """The address of its `int get_num_threads(void)`, and the number of threads if that is 0."""
+    global blas_thread_count, fixed_thread_count, blas_needs_lock
+    blas_thread_count = <int (*)() noexcept nogil> counter
+    fixed_thread_count, blas_needs_lock = otherwise, needs_lock
+
+
+@cython.final
+cdef class BlasTurn:
+    """A context for one product of matrices in Python, which may run beside the core's."""
+
+    cdef bint is_locked
+
+    def __enter__(self):
+        with nogil:
+            self.is_locked = enter_level3(INFINITY)
+
+    def __exit__(self, *exception):
+        leave_level3(self.is_locked)
+
+
+def fail_fast_svd(bint failing):
+    """For tests: treats every dgesdd as if it had not converged."""
+    global fast_svd_fails
+    fast_svd_fails = failing
 
 
 def threads():

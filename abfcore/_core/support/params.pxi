@@ -30,7 +30,8 @@ cdef int close_params(Params* self) noexcept nogil:
     cdef idx i
     for i in range(self.term.param_count):
         if not self.used >> i & 1:
-            reject(self.env, self.term.params[i].name, "is not a parameter of this term")
+            reject(self.env, self.term.params[i].name,
+                   "is not a parameter of this term in this version of abfcore")
     return self.env.error.code
 
 

@@ -18,6 +18,8 @@ allocations_left = -1
 # The BLAS's own thread count, where it can be asked.
 cdef int (*blas_thread_count)() noexcept nogil
 blas_thread_count = NULL
+cdef int fixed_thread_count = 1
+cdef bint blas_needs_lock = True
 
 
 cdef double seconds() noexcept nogil:
@@ -25,8 +27,8 @@ cdef double seconds() noexcept nogil:
 
 
 cdef int thread_limit() noexcept nogil:
-    """As many as the BLAS is allowed, or 1 if that is unknown."""
-    return blas_thread_count() if blas_thread_count else 1
+    """As many as the BLAS is allowed."""
+    return blas_thread_count() if blas_thread_count else fixed_thread_count
 
 
 cdef int threads_for(Env* env, double work, idx items) noexcept nogil:
