@@ -2,8 +2,8 @@
 
 from importlib import import_module as _import_module
 
-_import_module("abfcore._blas").refuse_wide_integers()
 try:
+    _import_module("abfcore._blas").refuse_wide_integers()
     _C_API = _import_module("abfcore._core.native").c_api
 except AttributeError:  # until it is built, its folder of sources is imported in its place
     raise ImportError(

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -79,17 +80,25 @@ class CrossValidated(LinearEstimator):
             splitter=splitter, method_mapping=MethodMapping().add(caller="fit", callee="split")
         )
         if self._scoring() is not None:
-            calls = (
-                MethodMapping()
-                .add(caller="fit", callee="score")
-                .add(caller="score", callee="score")
-            )
+            calls = MethodMapping().add(caller="fit", callee="score")
+            calls.add(caller="score", callee="score")
             router.add(scorer=get_scorer(self._scoring()), method_mapping=calls)
         return router
 
     def _check_input(self, X: Any, groups: Any) -> None:
         refuse_dask(X, "spread the folds with joblib's Dask back end")
         _labels.check_order("row", _labels.along(0, X=X, groups=groups))
+
+    def _weights_for_scorer(self, weights: Any) -> dict[str, Any]:
+        if weights is None or self._scoring() is None:
+            return {}
+        scorer = get_scorer(self._scoring())
+        taken = inspect.signature(getattr(scorer, "_score_func", scorer)).parameters.values()
+        if any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in taken):
+            return {"sample_weight": weights}
+        message = "scoring takes no sample_weight, so the held-out scores are unweighted."
+        warnings.warn(message, stacklevel=_labels.level_of_caller())
+        return {}
 
     def _route(self, method: str, own: dict[str, Any], params: dict[str, Any]) -> tuple[Any, Any]:
         """The metadata for the splitter, and for the scorer. `own` holds the method's arguments,
@@ -100,11 +109,9 @@ class CrossValidated(LinearEstimator):
             if params:
                 names = ", ".join(params)
                 raise UnroutedError(f"{names} is only supported if enable_metadata_routing=True")
-            return groups, {name: own[name] for name in own.keys() - groups}
-        wanted = get_routing_for_object(self).consumes(method, own) - {"groups"}
-        if method == "score":
-            wanted = set(own)  # so that it is refused, not dropped, if the scorer does not ask
-        elif hasattr(self.cv, "split"):
+            return groups, self._weights_for_scorer(own.get("sample_weight"))
+        wanted = own.keys() - groups if self._scoring() is not None else set()
+        if method == "fit" and hasattr(self.cv, "split"):
             wanted |= get_routing_for_object(self.cv).consumes("split", own)
         routed = process_routing(self, method, **params, **{name: own[name] for name in wanted})
         for_splitter = dict(routed["splitter"].get("split", {}))

@@ -10,6 +10,7 @@ from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _inputs
+from .._core import native
 from .._inputs import Array
 from .._selection import Curve
 from ._classes import likeliest, log_probabilities, weigh_classes
@@ -138,7 +139,9 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression):
         by_C = np.nan_to_num(scores.swapaxes(1, 2), nan=-np.inf)  # a tie goes to the first C
         best = by_C.sum(axis=0).argmax() if self.refit else by_C.reshape(len(folds), -1).argmax(1)
         at_C, at_ratio = np.unravel_index(best, by_C.shape[1:])
-        mean = paths[np.arange(len(folds)), at_ratio, at_C].mean(axis=0)
+        chosen = paths[np.arange(len(folds)), at_ratio, at_C]
+        saw_class = chosen[..., -1:] != native.ABSENT_CLASS_INTERCEPT
+        mean = chosen.mean(axis=0, where=saw_class | ~saw_class.any(axis=0))
         C, ratio = float(self.Cs_[at_C].mean()), float(np.array(ratios)[at_ratio].mean())
         self.coef_, self.intercept_ = mean[:, :-1], mean[:, -1]
         if self.refit:

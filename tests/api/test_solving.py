@@ -326,7 +326,7 @@ def test_plots_and_progress(wide, capsys):
     ax = abf.plot.convergence(result)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("iteration", "duality gap")
     assert len(ax.lines[1].get_xdata()) == result.history.restart.sum() > 0
-    ax = matplotlib.figure.Figure().subplots()
+    ax = pytest.importorskip("matplotlib.figure").Figure().subplots()
     assert (
         abf.plot.path(abf.path(abf.LeastSquares(A, B), abf.L1(1)), ax) is ax and len(ax.lines) == 6
     )

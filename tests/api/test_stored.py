@@ -1,4 +1,4 @@
-"""Objects pickled by a release open in every later one. The stored file is never rewritten."""
+"""Objects pickled by a release open in every later one. The stored files are never rewritten."""
 
 import pickle
 from pathlib import Path
@@ -10,9 +10,18 @@ from catalogue import LOSSES, PENALTIES, A
 import abfcore as abf
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+class WithoutEstimators(pickle.Unpickler):
+    """They need scikit-learn, and have a file of their own."""
+
+    def find_class(self, module, name):
+        if module == "abfcore.estimators":
+            return type(name, (), {})
+        return super().find_class(module, name)
+
+
 def test_pickles_of_version_0_1():
-    stored = pickle.loads(Path(__file__).with_name("stored-0.1.pickle").read_bytes())
+    with Path(__file__).with_name("stored-0.1.pickle").open("rb") as file:
+        stored = WithoutEstimators(file).load()
     for name, f in stored["losses"].items():
         x = np.full(f._shape, 0.2)
         assert f(x) == pytest.approx(LOSSES[name].build(abs(A), intercept=True)(x))
@@ -25,8 +34,22 @@ def test_pickles_of_version_0_1():
         stored["result"].x,
         stored["path"].x[0],
         stored["batch"].x[:, 0],
-        stored["estimator"].predict(np.eye(2)),
     ):
         np.testing.assert_allclose(x, (1, -0.5))
     assert stored["result"].feature_names is stored["path"].feature_names is None
     assert stored["result"].history.fun[-1] == pytest.approx(3.375)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_estimators_of_version_0_1():
+    clone = pytest.importorskip("sklearn.base").clone
+    stored = pickle.loads(Path(__file__).with_name("estimators-0.1.pickle").read_bytes())
+    X = stored["X"]
+    for model, y, predicted, score, settings, attributes in stored["fits"]:
+        assert set(attributes) <= set(vars(model)) and settings.keys() <= model.get_params().keys()
+        assert repr(model).startswith(type(model).__name__) and model.score(X, y) == pytest.approx(
+            score
+        )
+        for fit in model, clone(model).fit(X, y):
+            found = fit.predict(X)
+            assert np.array_equal(found, predicted) or np.allclose(found, predicted, atol=1e-2)

@@ -217,6 +217,12 @@ def test_a_scorer_sees_the_offset():
     assert_allclose(named.scores_, own.scores_)
 
 
+def test_a_scorer_that_takes_no_weights_is_named():
+    with pytest.warns(UserWarning, match="scoring takes no sample_weight"):
+        search = Search(alphas=3, scoring=lambda model, X, y: model.score(X, y)).fit(X, y, WEIGHTS)
+    assert np.all(search.scores_[-1] > 0.3)
+
+
 def test_cox_is_scored_by_what_the_test_rows_add():
     data, target = X[:25], np.c_[y[:25] + ROWS[:25] / 99, EVENT[:25]]
     search = Search("cox", alphas=[0.5], cv=LeaveOneOut()).fit(data, target)

@@ -90,6 +90,13 @@ def test_logistic_search(classes, options):
     assert ours.score(X, labels) == pytest.approx(theirs.score(X, labels))
 
 
+@pytest.mark.filterwarnings("ignore:The least populated class")
+def test_a_class_is_averaged_over_the_folds_that_saw_it():
+    labels = np.where(np.arange(len(y)) < 1, 2, y > 140)
+    model = estimators.LogisticRegressionCV(Cs=[1e-3], cv=3, refit=False).fit(X, labels)
+    assert 1e-4 < model.predict_proba(X)[:, 2].mean() < 0.05
+
+
 @pytest.mark.parametrize(
     ("name", "options"),
     [
