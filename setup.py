@@ -58,7 +58,7 @@ else:
     # The -fno flags let comparisons and square roots vectorise. They change no result.
     flags = ["-O3", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"]
     flags += ["-ffp-contract=fast", "-fvisibility=hidden"]
-    flags += ["-DNDEBUG", "-fwrapv"] if uses_zig else ["-pthread"]  # the first are Python's own
+    flags += ["-DNDEBUG", "-DMS_WIN64", "-fwrapv"] if uses_zig else ["-pthread"]
     link_flags = ["-pthread"]
     if build == "strict":
         flags += ["-Wall", "-Wextra", "-Wno-unused-parameter", "-Werror"]

@@ -154,8 +154,12 @@ EQUATIONS = np.vstack([A[:2], A[0] + A[1]])
 PENALTIES = {
     "L1": penalty(abf.L1(2.0), lambda x: 2 * cp.norm1(x)),
     "L1 weights": penalty(abf.L1(W), lambda x: W @ cp.abs(x)),
-    "L1 inf": constraint(abf.L1([1, 1, 1, 1, 1, np.inf]), lambda x: [x[5] == 0], extra=cp.norm1),
-    "L1 positive": constraint(abf.L1(1, positive=True), lambda x: [x >= 0], extra=cp.sum),
+    "L1 inf": constraint(
+        abf.L1([1, 1, 1, 1, 1, np.inf]), lambda x: [x[5] == 0], extra=lambda x: cp.norm1(x)
+    ),
+    "L1 positive": constraint(
+        abf.L1(1, positive=True), lambda x: [x >= 0], extra=lambda x: cp.sum(x)
+    ),
     "ElasticNet": penalty(
         abf.ElasticNet(W, 0.6), lambda x: W @ cp.abs(x) + 0.3 * cp.sum_squares(x)
     ),
@@ -196,7 +200,7 @@ PENALTIES = {
     "SecondOrderCone": constraint(abf.SecondOrderCone(), lambda x: [cp.norm(x[1:]) <= x[0]]),
     "PSDCone": constraint(abf.PSDCone(), lambda x: [x == x.T, x >> 0], (3, 3)),
     "Monotone": constraint(abf.Monotone(), lambda x: [cp.diff(x) >= 0]),
-    "Prox": penalty(abf.Prox(soft_threshold, l1_norm), cp.norm1),
+    "Prox": penalty(abf.Prox(soft_threshold, l1_norm), lambda x: cp.norm1(x)),
     "Blocks": constraint(
         abf.Blocks([([4, 0], abf.Simplex()), (slice(1, 4), abf.L2Norm(2))]),
         lambda x: [x[0] + x[4] == 1, x[0] >= 0, x[4] >= 0],

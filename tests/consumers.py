@@ -23,6 +23,7 @@ def compile_module(source, folder, include=None):
     flags = ["-shared", "-O1", "-Wall", "-Wextra", "-Werror", f"-I{include or abf.get_include()}"]
     flags += ["-isystem", sysconfig.get_path("include"), source]
     if sys.platform == "win32":
+        flags += ["-DMS_WIN64"]
         flags += ["-DPy_GIL_DISABLED=1"] if sysconfig.get_config_var("Py_GIL_DISABLED") else []
         flags += [Path(sys.base_prefix, "libs", f"python{sys.winver.replace('.', '')}.lib")]
     else:

@@ -4,7 +4,7 @@ try:
     import sklearn  # noqa: F401
 except ImportError as error:
     message = "abfcore.estimators needs scikit-learn: pip install 'abfcore[sklearn]'"
-    raise ImportError(message) from error
+    raise ModuleNotFoundError(message, name="sklearn") from error
 
 from ._cross_validation import ElasticNetCV, LassoCV, MultiTaskElasticNetCV, MultiTaskLassoCV
 from ._deviance import GammaRegressor, PoissonRegressor, TweedieRegressor

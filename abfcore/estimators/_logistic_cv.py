@@ -140,7 +140,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression):
         best = by_C.sum(axis=0).argmax() if self.refit else by_C.reshape(len(folds), -1).argmax(1)
         at_C, at_ratio = np.unravel_index(best, by_C.shape[1:])
         chosen = paths[np.arange(len(folds)), at_ratio, at_C]
-        saw_class = chosen[..., -1:] != native.ABSENT_CLASS_INTERCEPT
+        saw_class = chosen[..., -1:] > native.ABSENT_CLASS_INTERCEPT / 2
         mean = chosen.mean(axis=0, where=saw_class | ~saw_class.any(axis=0))
         C, ratio = float(self.Cs_[at_C].mean()), float(np.array(ratios)[at_ratio].mean())
         self.coef_, self.intercept_ = mean[:, :-1], mean[:, -1]

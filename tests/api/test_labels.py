@@ -5,10 +5,11 @@ import pytest
 import scipy.sparse
 from catalogue import CLASSES, EVENT, TIME, A, B
 from numpy.testing import assert_allclose
-from peers import pd, xarray
+from peers import estimators, xarray
 
 import abfcore as abf
-from abfcore import estimators
+
+pd = pytest.importorskip("pandas")
 
 NAMES = list("fedcba")
 X, Y = pd.DataFrame(A, columns=NAMES), pd.Series(B)

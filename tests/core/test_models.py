@@ -159,14 +159,15 @@ def test_cox_matches_statsmodels_on_raw_data(ties, rng):
 
 
 @pytest.mark.parametrize(
-    ("term", "own", "family"),
+    ("term", "own", "named"),
     [
-        (abf.Poisson, (), sm.families.Poisson()),
-        (abf.NegativeBinomial, (1.3,), sm.families.NegativeBinomial(alpha=1.3)),
-        (abf.Tweedie, (1.5,), sm.families.Tweedie(var_power=1.5)),
+        (abf.Poisson, (), {}),
+        (abf.NegativeBinomial, (1.3,), {"alpha": 1.3}),
+        (abf.Tweedie, (1.5,), {"var_power": 1.5}),
     ],
 )
-def test_counts_with_exposure_match_statsmodels_on_raw_data(term, own, family, rng):
+def test_counts_with_exposure_match_statsmodels_on_raw_data(term, own, named, rng):
+    family = getattr(sm.families, term.__name__)(**named)
     data = sm.datasets.randhie.load_pandas()
     offset = np.log(rng.uniform(100, 365, len(data.endog)))
     theirs = sm.GLM(data.endog, sm.add_constant(data.exog), family, offset).fit(tol=1e-13)

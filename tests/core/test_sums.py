@@ -11,11 +11,10 @@ import scipy.optimize
 import scipy.sparse
 from catalogue import B2, COUNTS, EQUATIONS, GROUPS, LOSSES, NORMAL, SIGNS, WEIGHTS, A, B, N, W
 from numpy.testing import assert_allclose, assert_array_equal
-from peers import cp
+from peers import cp, estimators
 from scipy.sparse.linalg import aslinearoperator
 
 import abfcore as abf
-from abfcore.estimators import GeneralizedLinearModel
 
 F, K = abf.LeastSquares(A, B), A[:3]
 STORAGES = [np.asarray, np.asfortranarray, scipy.sparse.csc_array, aslinearoperator]
@@ -189,7 +188,9 @@ def test_solver_path_batch_and_estimator(stored):
     curve = abf.path(F, g, [3, 1, 0])
     assert_allclose(curve.fun[:2], [abf.minimize(F, 3 * g).fun, alone[0].fun], 1e-8)
     assert curve.fun[2] == pytest.approx(abf.minimize(F, g.parts[1]).fun, 1e-7)
-    model = GeneralizedLinearModel(penalty=g, alpha=1 / 30, fit_intercept=False).fit(A, B)
+    model = estimators.GeneralizedLinearModel(penalty=g, alpha=1 / 30, fit_intercept=False).fit(
+        A, B
+    )
     assert_allclose(pickle.loads(pickle.dumps(model)).coef_, alone[0].x, atol=1e-4)
     with pytest.raises(ValueError, match="give path its scales"):
         abf.path(F, g)
