@@ -41,15 +41,14 @@ def negative_binomial(eta, y, dispersion):
 
 
 def cox(eta, w, time=TIME, event=EVENT, start=-np.inf, strata=0, ties="efron"):
-    rows = np.broadcast_arrays(eta, time, event, start, strata)
-    eta, time, event, start, strata = (np.repeat(v, w.astype(int)) for v in rows)
-    value = 0
+    strata, event, value = np.broadcast_to(strata, len(eta)), event & (w > 0), 0
     for t, stratum in set(zip(time[event], strata[event], strict=True)):
-        at_risk = (start < t) & (t <= time) & (strata == stratum)
+        at_risk = (start < t) & (t <= time) & (strata == stratum) & (w > 0)
         tied = at_risk & event & (time == t)
-        for k in range(tied.sum()):
-            shares = 1 - tied * (k / tied.sum()) * (ties == "efron")
-            value += logsumexp(eta[at_risk] - eta[tied][k], b=shares[at_risk])
+        count, top = int(w[tied].sum()), eta[at_risk].max()
+        left = 1 - np.outer(np.arange(count) / count * (ties == "efron"), tied[at_risk])
+        value += np.log(left @ (w[at_risk] * np.exp(eta[at_risk] - top))).sum()
+        value += w[tied] @ (top - eta[tied])
     return value
 
 

@@ -116,10 +116,8 @@ class RowBlocks:
             )
 
     def column_moments(self) -> tuple[Array, Array]:
-        means, variances = (
-            self.survey.means + self.loss.shifts,
-            self.survey.squares / self.survey.weight,
-        )
+        survey = self.survey
+        means, variances = survey.means + self.loss.shifts, survey.squares / survey.weight
         return means, np.where(variances > (_CONSTANT_COLUMN * means) ** 2, variances, 0)
 
     def first_intercept(self) -> Array:
@@ -131,9 +129,7 @@ class RowBlocks:
         if name == "SquaredHinge":
             return -offset
         if name not in _LOG_LINKS and self.loss.labels is None:
-            return mean - np.minimum(
-                offset, self.survey.least_offset
-            )  # which keeps a mean positive
+            return mean - np.minimum(offset, self.survey.least_offset)  # so no mean is negative
         logs = np.log(np.where(mean > 0, mean, 1 if name == "Multinomial" else 1e-300))
         return (np.diff(logs) if name == "Logistic" else logs) - offset
 

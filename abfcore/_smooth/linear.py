@@ -130,9 +130,8 @@ class LinearTerm(SmoothTerm):
 
     def _offset_values(self) -> Array:
         is_complex = self._is_complex or self._design is not None
-        offset = (_inputs.numeric_array if is_complex else _inputs.real_array)(
-            self.offset, "offset"
-        )
+        read = _inputs.numeric_array if is_complex else _inputs.real_array
+        offset = read(self.offset, "offset")
         native.check_finite("offset", _inputs.flat_reals(offset, is_complex))
         self.__dict__["offset"] = offset
         return offset

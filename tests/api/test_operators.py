@@ -11,7 +11,7 @@ from peers import pylops
 from scipy.sparse.linalg import LinearOperator
 
 import abfcore as abf
-from abfcore import _batch
+from abfcore import _blas
 
 
 def careless(matrix):
@@ -64,4 +64,4 @@ def test_a_real_adjoint_means_a_real_model():
 def test_all_workers_are_the_cores_that_the_process_may_use(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 5, 7}, raising=False)
     monkeypatch.delattr(os, "process_cpu_count", raising=False)
-    assert _batch._usable_cores() == 3
+    assert _blas.usable_cores() == 3

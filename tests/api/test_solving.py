@@ -320,6 +320,7 @@ def test_names_reach_results_and_the_path_plot():
 
 
 def test_plots_and_progress(wide, capsys):
+    pytest.importorskip("matplotlib")
     f = abf.LeastSquares(aslinearoperator(wide[0]), wide[1])
     result = abf.minimize(f, abf.L1(1), history=True, progress=True)
     assert "gap=" in capsys.readouterr().err
