@@ -40,7 +40,11 @@ class ElasticNetSearch(CrossValidated, LinearRegressor):
         # The face of a lasso is flat, so its last digits are free. That of several tasks is curved.
         effort = Effort(self.tol, self.max_iter, is_hurried=rows.y.ndim == 2, is_kept=False)
         fits, test = solve_path(f, penalty, alphas, effort), rows.take(fold.test)
-        errors = np.average((fits.etas(test.X) - test.y.T) ** 2, axis=-1, weights=test.weights)
+        misfit, weights = fits.etas(test.X).astype(float, copy=False), test.all_weights()
+        if not weights.any():
+            raise ValueError("sample_weight is zero on all the test rows of a fold")
+        misfit -= test.y.T
+        errors = np.einsum("...i,i", np.square(misfit, out=misfit), weights) / weights.sum()
         return fits.without_coefficients(), errors.reshape(len(alphas), -1).mean(axis=1)
 
     def fit(

@@ -21,7 +21,9 @@ class Rows:
     def take(self, index: Array) -> "Rows":
         weights = None if self.weights is None else self.weights[index]
         others = {name: value[index] for name, value in self.others.items()}
-        return Rows(self.X[index], self.y[index], weights, others)
+        is_row_major = isinstance(self.X, np.ndarray) and self.X.flags.c_contiguous
+        X = self.X.take(index, axis=0) if is_row_major else self.X[index]  # the first is faster
+        return Rows(X, self.y[index], weights, others)
 
     def all_weights(self) -> Array:
         return np.ones(len(self.y)) if self.weights is None else self.weights

@@ -93,8 +93,9 @@ class Fits:
         """By alpha, then by column of x if it has any, then by row of X."""
         stacked = np.moveaxis(self.x, 1, -1)
         with nullcontext() if _inputs.is_sparse(X) else BlasTurn():
-            products = X @ stacked.reshape(-1, X.shape[1]).T
-        return products.T.reshape(*stacked.shape[:-1], -1) + self.intercept[..., None]
+            etas = (stacked.reshape(-1, X.shape[1]) @ X.T).reshape(*stacked.shape[:-1], -1)
+        etas += self.intercept[..., None]
+        return etas
 
 
 @dataclass(frozen=True)

@@ -244,6 +244,7 @@ def test_untidy_sparse_storage(index_type, intercept):
         assert f.A is matrix and matrix.nnz == 6
 
 
+@pytest.mark.large
 def test_very_wide(rng):
     entries = rng.normal(size=5000), (rng.integers(100, size=5000), rng.integers(10**6, size=5000))
     f = abf.LeastSquares(sp.csr_array(entries, (100, 10**6)), rng.normal(size=100), intercept=True)

@@ -33,6 +33,7 @@ def test_a_band_in_any_order_of_its_columns(order, alpha, rng):
         assert_solves(abf.LeastSquares(None, y[columns]), g, objective)
 
 
+@pytest.mark.large
 def test_a_long_band_meets_its_optimality_conditions(rng):
     y, D = np.cumsum(rng.normal(size=100000)), differences(100000, 2)
     result = abf.minimize(abf.LeastSquares(None, y), abf.Composed(abf.L1(300.0), D) + abf.L1(0))

@@ -107,6 +107,7 @@ def test_a_model_without_kinks_takes_the_products_of_conjugate_gradients(rng):
 
 @pytest.mark.parametrize("groups", [None, np.arange(900) // 2])
 @pytest.mark.parametrize("ridge", [0, 0.1])
+@pytest.mark.large
 def test_many_tasks_on_a_face_too_large_to_factor_whole(groups, ridge, rng):
     matrix, b = rng.normal(size=(90, 900)) * np.geomspace(1, 0.1, 900), rng.normal(size=(90, 20))
     f, g = abf.LeastSquares(matrix, b, ridge=ridge), abf.GroupL2(0.05, groups)

@@ -13,6 +13,7 @@ import abfcore as abf
 @pytest.mark.parametrize("shape", [(3000, 40), (1500, 330), (300, 2500)])
 @pytest.mark.parametrize("stored", [np.array, np.asfortranarray, scipy.sparse.csr_array])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.large
 def test_large_gram_routes_give_newton_speed(shape, stored, dtype, rng, simd_path):
     """A wrong Gram matrix would only slow a solve, so the iterations are counted too."""
     matrix = (rng.normal(size=shape) * (rng.random(shape) < 0.4)).astype(dtype)
@@ -28,6 +29,7 @@ def test_large_gram_routes_give_newton_speed(shape, stored, dtype, rng, simd_pat
 @pytest.mark.parametrize("stored", [np.array, np.asfortranarray])
 @pytest.mark.parametrize("classes", [2, 3, 7, 14])
 @pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.large
 def test_single_precision_products_leave_a_full_answer(stored, classes, intercept, rng, simd_path):
     """A wrong product would only slow a solve, so the iterations are limited."""
     matrix, weights = rng.normal(size=(333, 611)), rng.integers(3, size=333)
@@ -43,6 +45,7 @@ def test_single_precision_products_leave_a_full_answer(stored, classes, intercep
 
 @pytest.mark.parametrize("stored", [np.array, np.asfortranarray])
 @pytest.mark.parametrize("trap", ["none", "ignored row", "huge units", "tiny units", "collinear"])
+@pytest.mark.large
 def test_data_that_single_precision_cannot_hold(stored, trap, rng):
     matrix, weights = rng.normal(size=(1400, 900)), np.ones(1400)
     if trap == "collinear":

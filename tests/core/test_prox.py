@@ -138,6 +138,7 @@ def test_an_iterative_prox_meets_its_tolerance(isotropic, rng):
 
 @pytest.mark.parametrize("isotropic", [False, True])
 @pytest.mark.parametrize("shape", [(257, 301), (40, 2001), (40001, 2)])
+@pytest.mark.large
 def test_threads_and_transposing_leave_an_image_prox_alone(isotropic, shape, rng, simd_path):
     image, g = rng.normal(size=shape), abf.TotalVariation(0.1, l1=0.05, isotropic=isotropic)
     with threadpool_limits(1):

@@ -38,6 +38,7 @@ def test_an_operator_takes_fewer_products_than_under_a_schedule(correlated, g):
     assert result.njev < scheduled.njev / 2
 
 
+@pytest.mark.large
 def test_a_model_too_large_for_a_gram_matrix_takes_few_products(rng):
     chances = 1 / np.arange(10, 3510)
     words = rng.choice(3500, (30000, 30), p=chances / chances.sum())

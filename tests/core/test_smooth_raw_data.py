@@ -120,6 +120,7 @@ ROUNDINGS = {
 @pytest.mark.parametrize("rounded", ROUNDINGS.values(), ids=ROUNDINGS)
 @pytest.mark.parametrize("assets", [25, 1600])
 @pytest.mark.parametrize("stored", [np.array, aslinearoperator])
+@pytest.mark.large
 def test_a_rounded_singular_covariance(rounded, assets, stored, rng):
     returns = 0.01 * (rng.normal(size=(10, assets)) + 3 * rng.normal(size=(10, 1)))
     returns = (returns - returns.mean(axis=0)) / 3

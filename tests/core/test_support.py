@@ -121,6 +121,7 @@ def test_threads_share_terms_and_solvers(rng, two_blas_threads):
     "stored", [np.array, np.asfortranarray, scipy.sparse.csr_array, scipy.sparse.csc_array]
 )
 @pytest.mark.parametrize("loss", [abf.LeastSquares, abf.Logistic, abf.Multinomial])
+@pytest.mark.large
 def test_a_second_thread_changes_neither_the_answer_nor_the_route(stored, loss, rng):
     matrix = rng.normal(size=(110_000, 60)) * (rng.random((110_000, 60)) < 0.15)
     labels, weights = (
@@ -211,6 +212,7 @@ def resident_bytes():
 
 
 @plain_linux
+@pytest.mark.large
 def test_repeated_solves_do_not_grow_memory():
     solver = abf.Solver(abf.LeastSquares(A, B), abf.L1(1.0))
 
@@ -241,6 +243,7 @@ for spare in 0, 1, 4, 16, 64:
 
 
 @plain_linux
+@pytest.mark.large
 def test_a_cap_on_memory_gives_an_answer_or_memory_error(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # a threaded OpenBLAS exits if malloc fails
     outcomes = subprocess.check_output([sys.executable, "-c", CAPPED], text=True).split()
