@@ -59,9 +59,12 @@ class QuantileRegressor(LinearRegressor):
         return weighted_quantile(residuals, rows.all_weights(), self.quantile)
 
     def _candidates(self, rows: Rows, alpha: float) -> Array:
-        """The features that can be nonzero. A row's slope is at most max(q, 1 - q) in size."""
-        weights = rows.all_weights()
-        most_pull = max(self.quantile, 1 - self.quantile) * (weights @ abs(rows.X))
+        """The features that can be nonzero. A row's slope is at most max(q, 1 - q) in size. With
+        an intercept the slopes sum to zero, so a column's mean pulls nothing."""
+        weights, X = rows.all_weights(), rows.X
+        if self.fit_intercept and not _inputs.is_sparse(X):
+            X = X - weights @ X / weights.sum()
+        most_pull = max(self.quantile, 1 - self.quantile) * (weights @ abs(X))
         return np.flatnonzero(most_pull > alpha * weights.sum())
 
     def _solve_for(self, rows: Rows, kept: Array, alpha: float) -> Array:
