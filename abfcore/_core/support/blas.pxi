@@ -4,7 +4,9 @@ cdef bint fast_svd_fails = False
 
 cdef inline bint enter_level3(double flops) noexcept nogil:
     """See Blas.needs_lock in _blas.py."""
-    if not blas_needs_lock or flops < LOCKED_FROM or (blas_thread_count and blas_thread_count() == 1):
+    if not blas_needs_lock or flops < LOCKED_FROM:
+        return False
+    if blas_thread_count and blas_thread_count() == 1:
         return False
     abf_lock_blas()
     return True
