@@ -170,17 +170,22 @@ def test_compiled_callbacks():
             value[0] += gradient[i] ** 2 / 2
         return int(x[0] > 100)
 
+    f = abf.Smooth(LowLevelCallable(fun, ctypes.c_void_p(target.ctypes.data)))
+    assert_allclose(abf.minimize(f, abf.NonNegative(), [0, 0]).x, [3, 0], atol=1e-7)
+    with pytest.raises(RuntimeError, match="smooth function reported an error"):
+        abf.minimize(f, None, [200, 0])
+    with pytest.raises(TypeError, match="signature"):
+        abf.Prox(LowLevelCallable(fun))
+
+
+def test_a_prox_from_cffi():
     @(ffi := cffi.FFI()).callback("int(int64_t, const double *, double, double *, void *)")
     def prox(n, v, step, out, data):
         ffi.memmove(out, np.maximum(ffi.unpack(v, n), 0), 8 * n)
         return 0
 
-    f = abf.Smooth(LowLevelCallable(fun, ctypes.c_void_p(target.ctypes.data)))
-    assert_allclose(abf.minimize(f, abf.Prox(LowLevelCallable(prox)), [0, 0]).x, [3, 0], atol=1e-7)
-    with pytest.raises(RuntimeError, match="smooth function reported an error"):
-        abf.minimize(f, None, [200, 0])
-    with pytest.raises(TypeError, match="signature"):
-        abf.Prox(LowLevelCallable(fun))
+    f = abf.LeastSquares(None, [3.0, -0.5])
+    assert_allclose(abf.minimize(f, abf.Prox(LowLevelCallable(prox))).x, [3, 0], atol=1e-7)
 
 
 @pytest.mark.parametrize("name", ["L1 weights", "ElasticNet", "GroupL2", "Simplex", "TV", "Prox"])
