@@ -27,6 +27,8 @@
             index = indices[t], value = values[t], statement;                                 \
     } while (0)
 
+enum { LONG_LINE = 32 }; /* entries */
+
 #define INDEX int32_t
 #define START int32_t
 #define REAL double

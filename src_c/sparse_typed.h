@@ -28,6 +28,16 @@ static void TYPED(dots)(abf_sparse a, abf_int first, abf_int count, const double
     for (abf_int i = 0; i < count; i++) {
         abf_int t = starts[first + i], end = starts[first + i + 1];
         double even = 0, odd = 0;
+        if (end - t >= LONG_LINE) { /* two chains of sums would wait on their own latency */
+            double third = 0, fourth = 0;
+            for (; t + 4 <= end; t += 4) {
+                even += values[t] * v[indices[t]];
+                odd += values[t + 1] * v[indices[t + 1]];
+                third += values[t + 2] * v[indices[t + 2]];
+                fourth += values[t + 3] * v[indices[t + 3]];
+            }
+            even += third, odd += fourth;
+        }
         for (; t + 2 <= end; t += 2) {
             even += values[t] * v[indices[t]];
             odd += values[t + 1] * v[indices[t + 1]];

@@ -22,6 +22,7 @@ cdef struct Block:  # the header of an allocation
     Block* next
     Block* previous
     void* allocation
+    size_t size
 
 cdef struct Buffer:  # see `reserve`
     void* data
