@@ -140,11 +140,12 @@ typedef struct {
 
     double (*dot)(abf_int n, const double *a, const double *b);
     double (*absolute_dot)(abf_int n, const double *a, const double *b); /* sum of |a b| */
+    double (*weighted_squares)(abf_int n, const double *v, const double *w); /* sum of v^2 w */
     /* The index of the largest v^2 w, or -1 if none exceeds `least`. */
     abf_int (*largest_square)(abf_int n, const double *v, const double *w, double least);
-    /* Lists those that exceed it, and returns how many. */
-    abf_int (*list_squares_above)(abf_int n, const double *v, const double *w, double least,
-                                  abf_int *out);
+    /* Lists those that exceed both it and a share of the largest, and returns how many. */
+    abf_int (*list_large_squares)(abf_int n, const double *v, const double *w, double least,
+                                  double share, abf_int *out);
     void (*square_roots)(abf_int n, const double *v, double factor, double *out); /* of factor v */
     double (*sum)(abf_int n, const double *v);
     double (*absolute_sum)(abf_int n, const double *v);

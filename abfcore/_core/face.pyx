@@ -70,7 +70,8 @@ cdef inline bint has_rough_factor(const System* self) noexcept nogil:
 
 
 cdef bint needs_all_digits(FaceSteps* self) noexcept nogil:
-    return has_rough_factor(&self.system) and self.sigma >= MOST_ROUGH_SIGMA
+    return (has_rough_factor(&self.system) and self.sigma >= MOST_ROUGH_SIGMA
+            and not self.is_on_target)
 
 
 cdef Quote quote_face_step(FaceSteps* self, const FaceTask* task) noexcept nogil:

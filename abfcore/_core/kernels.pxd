@@ -85,8 +85,9 @@ cdef extern from "abf_kernels.h" nogil:
         void edge_slopes(idx, const abf_edges*, idx, double, const double*, double*, double*) nogil
         double dot(idx, const double*, const double*) nogil
         double absolute_dot(idx, const double*, const double*) nogil
+        double weighted_squares(idx, const double*, const double*) nogil
         idx largest_square(idx, const double*, const double*, double) nogil
-        idx list_squares_above(idx, const double*, const double*, double, idx*) nogil
+        idx list_large_squares(idx, const double*, const double*, double, double, idx*) nogil
         void square_roots(idx, const double*, double, double*) nogil
         double logistic(idx, const double*, const double*, const double*, double*, double*) nogil
         double tweedie(idx, double, const double*, const double*, const double*, const double*,

@@ -48,6 +48,7 @@ cdef struct Model:
     double* offset  # scratch space: d,
     double* slope_change  # and the two vectors of a secant update
     double* curved_offset
+    double* planes  # a vector and its product, with a plane per column of x
     Buffer storage, exchange_storage, refinement_storage, svd_storage
     Polish polish
 

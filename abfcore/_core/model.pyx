@@ -8,7 +8,7 @@ from abfcore._core.kernels cimport abf_edges, abf_lines, abf_separable, idx
 from abfcore._core.support cimport (
     QR_WORK, add_scaled, clear, copy, count_nonzero, dot, fill, gather, gemm, halted, interrupted,
     kernels, mirror_rows, out_of_memory, qr, ratio_of, release, run_parts, scatter, scratch, square,
-    streaming_cost, svd, threads_for,
+    streaming_cost, svd, threads_for, transpose,
 )
 from abfcore._core.smooth cimport Evaluation, MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf, abf_resume, metric_square
@@ -34,28 +34,31 @@ cdef bint model_resize(Model* self, idx features) noexcept nogil:
     self.edition += 1
     self.size = features * self.f.width
     self.order = self.size // self.f.gram_copies
-    self.anchor = scratch(self.f.env, &self.storage, 5 * self.size)
+    self.anchor = scratch(self.f.env, &self.storage, 7 * self.size)
     if not self.anchor:
         return False
     self.slope = self.anchor + self.size
     self.offset = self.slope + self.size
     self.slope_change = self.offset + self.size
     self.curved_offset = self.slope_change + self.size
+    self.planes = self.curved_offset + self.size
     return True
 
 
 cdef void floor_diagonal(Model* self, double* diagonal) noexcept nogil:
     """Where the loss is flat on all of a column's rows, the column's norm gives the scale."""
     cdef Smooth* f = self.f
-    cdef idx i
+    cdef idx width = f.width, count = self.size // width, i, j
     cdef double steepest = 0, squares
-    for i in range(self.size):
-        squares = square(f.norms[self.features[i // f.width]])
-        if squares > 0:
-            steepest = max(steepest, diagonal[i] / squares)
-    for i in range(self.size):
-        diagonal[i] = max(diagonal[i], LEAST_DIAGONAL * (steepest or 1)
-                          * square(f.norms[self.features[i // f.width]]))
+    for j in range(count):
+        squares = square(f.norms[self.features[j]])
+        for i in range(j * width, (j + 1) * width):
+            if diagonal[i] > steepest * squares and squares:
+                steepest = diagonal[i] / squares
+    for j in range(count):
+        squares = LEAST_DIAGONAL * (steepest or 1) * square(f.norms[self.features[j]])
+        for i in range(j * width, (j + 1) * width):
+            diagonal[i] = max(diagonal[i], squares)
 
 
 cdef void model_diagonal(Model* self, double* out) noexcept nogil:

@@ -36,7 +36,8 @@ cdef struct Vectors:
     double* unclipped  # that point before its rounding is clipped to the bounds
     double* subgradient  # from the last call of residual_at
     double* full_metric  # while ABF is held to a few features
-    double* direction  # of conjugate gradients
+    double* direction  # of conjugate gradients, and their
+    double* preconditioner
     Buffer storage
 
 # Since a watcher was last given a fresh gap.

@@ -29,11 +29,6 @@ KERNEL void TYPED(dots)(abf_lines a, const abf_int *pick, abf_int count, abf_int
     }
 }
 
-KERNEL void TYPED(combine)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
-                           const double *c, double *out)
-{
-    abf_int held[6];
-    int waiting = 0;
 #define TERM(k) factor[k] * line[k][j]
 #define ADD_HELD(lines, sum)                                                                  \
     {                                                                                         \
@@ -48,14 +43,25 @@ KERNEL void TYPED(combine)(abf_lines a, const abf_int *pick, abf_int count, abf_
             out[j] = out[j] + sum;                                                            \
         waiting -= lines;                                                                     \
     }
-    for (abf_int i = 0; i < count; i++) {
-        while (i % 8 == 0 && i + 8 < count && abf_are_eight_zeros(c + i))
-            i += 8;
-        held[waiting] = i;
-        waiting += c[i] != 0;
+
+/* A function, as the argument of a macro cannot hold a pragma everywhere. */
+KERNEL inline void TYPED(add_six)(abf_lines a, const abf_int *pick, const abf_int *held,
+                                  abf_int length, const double *c, double *out)
+{
+    int waiting = 6;
+    ADD_HELD(6, TERM(0) + TERM(1) + TERM(2) + TERM(3) + TERM(4) + TERM(5))
+}
+
+KERNEL void TYPED(combine)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                           const double *c, double *out)
+{
+    abf_int held[6];
+    int waiting = 0;
+    EACH_WHERE(count, c[i] != 0,
+        held[waiting++] = i;
         if (waiting == 6)
-            ADD_HELD(6, TERM(0) + TERM(1) + TERM(2) + TERM(3) + TERM(4) + TERM(5))
-    }
+            TYPED(add_six)(a, pick, held, length, c, out), waiting = 0;
+    )
     if (waiting >= 4)
         ADD_HELD(4, TERM(0) + TERM(1) + TERM(2) + TERM(3))
     if (waiting == 3)

@@ -111,3 +111,38 @@ INLINE abf_int picked(const abf_int *pick, abf_int i) { return pick ? pick[i] : 
         for (abf_int i = whole; i < (n); i++)                                                 \
             most = larger(term(i), most);                                                     \
     } while (0)
+
+/* Finding few entries among many: a vector loop marks a run of them in the bits of a word. */
+enum { MARKED = 64 };
+#define FOUR_BITS(k) UINT64_C(1) << (k), UINT64_C(2) << (k), UINT64_C(4) << (k), UINT64_C(8) << (k)
+#define SIXTEEN_BITS(k) FOUR_BITS(k), FOUR_BITS(k + 4), FOUR_BITS(k + 8), FOUR_BITS(k + 12)
+static const uint64_t bit_at[MARKED] = {SIXTEEN_BITS(0), SIXTEEN_BITS(16), SIXTEEN_BITS(32),
+                                        SIXTEEN_BITS(48)};
+
+INLINE int lowest_bit(uint64_t marks)
+{
+#ifdef GNU_EXTENSIONS
+    return __builtin_ctzll(marks);
+#else
+    int k = 0;
+    while (!(marks >> k & 1))
+        k++;
+    return k;
+#endif
+}
+
+/* Runs the statements for each i < n, in order, at which the condition holds. */
+#define EACH_WHERE(n, condition, ...)                                                         \
+    for (abf_int first = 0; first < (n); first += MARKED) {                                   \
+        const abf_int run = (n) - first < MARKED ? (n) - first : MARKED;                      \
+        uint64_t marks = 0;                                                                   \
+        SIMD_SUM(marks)                                                                       \
+        for (abf_int k = 0; k < run; k++) {                                                   \
+            const abf_int i = first + k;                                                      \
+            marks += bit_at[k] & -(uint64_t)(condition);                                      \
+        }                                                                                     \
+        for (; marks; marks &= marks - 1) {                                                   \
+            const abf_int i = first + lowest_bit(marks);                                      \
+            __VA_ARGS__                                                                       \
+        }                                                                                     \
+    }

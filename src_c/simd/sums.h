@@ -44,6 +44,11 @@ KERNEL double NAME(absolute_dot)(abf_int n, const double *v, const double *w)
     RETURN_SUM(PRODUCT_SIZE);
 }
 
+KERNEL double NAME(weighted_squares)(abf_int n, const double *v, const double *w)
+{
+    RETURN_SUM(WEIGHTED_SQUARE);
+}
+
 KERNEL double NAME(largest_magnitude)(abf_int n, const double *v)
 {
     double most = 0;
@@ -60,52 +65,30 @@ KERNEL double NAME(largest_weighted_square)(abf_int n, const double *v, const do
 
 KERNEL abf_int NAME(largest_square)(abf_int n, const double *v, const double *w, double least)
 {
-    enum { RUN = 32 };
     double most = NAME(largest_weighted_square)(n, v, w);
-    abf_int end = n;
-    if (!(most > least))
-        return -1;
-    for (; end > RUN; end -= RUN) {
-        abf_int matches = 0;
-        SIMD_SUM(matches)
-        for (abf_int i = end - RUN; i < end; i++)
-            matches += WEIGHTED_SQUARE(i) == most;
-        if (matches)
-            break;
-    }
-    while (end > 0 && WEIGHTED_SQUARE(end - 1) != most)
-        end--;
-    return end - 1;
+    abf_int last = -1;
+    if (most > least)
+        EACH_WHERE(n, WEIGHTED_SQUARE(i) == most, last = i;)
+    return last;
 }
 
-/* Writes each i whose term exceeds the bound to `out`, and returns how many. Most runs have none. */
-#define LIST_ABOVE(term, bound)                                                               \
-    enum { RUN = 32 };                                                                        \
-    abf_int count = 0;                                                                        \
-    for (abf_int first = 0; first < n; first += RUN) {                                        \
-        abf_int end = first + RUN < n ? first + RUN : n, found = 0;                           \
-        SIMD_SUM(found)                                                                       \
-        for (abf_int i = first; i < end; i++)                                                 \
-            found += term(i) > (bound);                                                       \
-        for (abf_int i = first; found && i < end; i++) {                                      \
-            out[count] = i;                                                                   \
-            count += term(i) > (bound);                                                       \
-        }                                                                                     \
-    }                                                                                         \
-    return count
+KERNEL abf_int NAME(list_large_squares)(abf_int n, const double *v, const double *w, double least,
+                                        double share, abf_int *out)
+{
+    double most = NAME(largest_weighted_square)(n, v, w), bound = larger(least, share * most);
+    abf_int count = 0;
+    if (most > least)
+        EACH_WHERE(n, WEIGHTED_SQUARE(i) > bound, out[count++] = i;)
+    return count;
+}
 
 KERNEL abf_int NAME(list_positive)(abf_int n, const double *v, abf_int *out)
 {
-    LIST_ABOVE(ENTRY, 0);
+    abf_int count = 0;
+    EACH_WHERE(n, v[i] > 0, out[count++] = i;)
+    return count;
 }
 
-KERNEL abf_int NAME(list_squares_above)(abf_int n, const double *v, const double *w, double least,
-                                        abf_int *out)
-{
-    LIST_ABOVE(WEIGHTED_SQUARE, least);
-}
-
-#undef LIST_ABOVE
 #undef WEIGHTED_SQUARE
 #undef PRODUCT_SIZE
 #undef PRODUCT

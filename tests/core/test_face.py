@@ -59,6 +59,7 @@ def test_a_condition_number_of_1e8_takes_few_iterations(name, rng):
     least = cp.Problem(cp.Minimize(cp.sum_squares(matrix @ x - b) / 2 + value), constraints)
     result = abf.minimize(abf.LeastSquares(matrix, b), FACES[name].term, max_iter=300)
     assert result.fun == pytest.approx(least.solve("CLARABEL"), rel=1e-6)
+    assert result.nit < 300
 
 
 LAYOUTS = [np.array, np.asfortranarray, scipy.sparse.csr_array, scipy.sparse.csc_array]

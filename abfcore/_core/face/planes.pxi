@@ -1,6 +1,7 @@
 # For a matrix x whose columns share one Gram matrix, on a face of whole rows. Apart from its
 # couplings W the system's matrix is then P (x) identity, and with M the inverse of that, Woodbury's
 # identity leaves only S = -1 / weights - W' M W to factor. Both have about a row per row of x.
+# Without couplings a factor of P is enough.
 
 cdef bint face_is_of_rows(const System* self) noexcept nogil:
     cdef const Lines* variables = &self.face.variables
@@ -25,7 +26,8 @@ cdef double planes_price(const System* self) noexcept nogil:
     cdef double width = self.model.f.width, rows = self.face.variables.count / width
     if not gram_fits(self.model) or couplings.count > MAX_GRAM_ORDER or not face_is_of_rows(self):
         return INFINITY
-    return (self.model.costs.gram + INVERSE_FACTORS * refactor_cost(rows)
+    cdef double factors = INVERSE_FACTORS if couplings.count else 1
+    return (self.model.costs.gram + factors * refactor_cost(rows)
             + refactor_cost(couplings.count) + ROW_PRODUCTS * product_cost(self.model)
             + GATHER_PER_ENTRY * rows * couplings.starts[couplings.count])
 
@@ -40,25 +42,34 @@ cdef void spread_coupling(System* self, idx k, double* out) noexcept nogil:
                    out + couplings.indices[p] % width * rows)
 
 
+cdef void fill_plane(System* self, idx* features, double* out, idx stride) noexcept nogil:
+    """The upper triangle of P. `features` is scratch space."""
+    cdef Model* model = self.model
+    cdef idx width = model.f.width, rows = self.face.variables.count // width, k
+    for k in range(rows):
+        features[k] = self.face.variables.indices[k * width] // width
+    for k in range(rows):
+        gather(features + k, rows - k, 1, model.gram + features[k] * model.stride,
+               out + k * stride + k)
+        out[k * stride + k] += self.stiffness[k * width]
+
+
 cdef bint factor_planes(System* self, double* line) noexcept nogil:
     cdef Model* model = self.model
     cdef const Lines* couplings = &self.face.couplings
-    cdef const idx* entries = self.face.variables.indices
     cdef idx width = model.f.width, count = self.face.variables.count, rows = count // width, k, q
+    cdef idx inverse_size = rows * rows if couplings.count else 0
     cdef double* row
-    self.inverse = scratch(model.f.env, &self.row_storage, rows * rows + 3 * count)
-    if not self.inverse or spend(self, planes_price(self)) or not complete_gram(model):
+    self.inverse = scratch(model.f.env, &self.row_storage, inverse_size + 3 * count)
+    if (not self.inverse or spend(self, planes_price(self)) or not complete_gram(model)
+            or not factor_reserve(&self.factor, couplings.count or rows)):
         return False
-    cdef double* planes = self.inverse + rows * rows
-    cdef idx* features = <idx*> planes
-    for k in range(rows):
-        features[k] = entries[k * width] // width
-    for k in range(rows):
-        row = self.inverse + k * rows
-        gather(features + k, rows - k, 1, model.gram + features[k] * model.stride, row + k)
-        row[k] += self.stiffness[k * width]
-    if not (invert_definite(rows, self.inverse)
-            and factor_reserve(&self.factor, max(couplings.count, 1))):
+    cdef double* planes = self.inverse + inverse_size
+    if not couplings.count:
+        fill_plane(self, <idx*> planes, self.factor.r, self.factor.stride)
+        return factor_in_place(&self.factor, rows)
+    fill_plane(self, <idx*> planes, self.inverse, rows)
+    if not invert_definite(rows, self.inverse):
         return False
     for k in range(couplings.count):
         spread_coupling(self, k, planes)
@@ -67,22 +78,34 @@ cdef bint factor_planes(System* self, double* line) noexcept nogil:
         for q in range(k, couplings.count):
             row[q] = -line_dot(couplings, q, line)
         row[k] -= self.sigma / couplings.weights[k]
-    return not couplings.count or factor_in_place(&self.factor, couplings.count)
+    return factor_in_place(&self.factor, couplings.count)
+
+
+cdef void solve_each_plane(System* self, double* v) noexcept nogil:
+    cdef idx width = self.model.f.width, rows = self.factor.count, plane
+    cdef double* planes = self.inverse
+    transpose(rows, width, v, planes)
+    for plane in range(width):
+        factor_solve(&self.factor, planes + plane * rows)
+    transpose(width, rows, planes, v)
+    spend(self, 2 * width * update_cost(rows))
 
 
 cdef void solve_by_planes(System* self, double* v) noexcept nogil:
     """M (v + W S**-1 W' M v)"""
     cdef const Lines* couplings = &self.face.couplings
     cdef idx width = self.model.f.width, count = self.face.variables.count, rows = count // width, k
+    if not couplings.count:
+        solve_each_plane(self, v)
+        return
     cdef double* solved = self.inverse + rows * rows
     cdef double* amounts = solved + count
-    if couplings.count:
-        gemm(False, b"N", b"N", width, rows, rows, v, width, self.inverse, rows, 0, solved, width)
-        for k in range(couplings.count):
-            amounts[k] = line_dot(couplings, k, solved)
-        factor_solve(&self.factor, amounts)
-        for k in range(couplings.count):
-            add_line(couplings, k, amounts[k], v)
+    gemm(False, b"N", b"N", width, rows, rows, v, width, self.inverse, rows, 0, solved, width)
+    for k in range(couplings.count):
+        amounts[k] = line_dot(couplings, k, solved)
+    factor_solve(&self.factor, amounts)
+    for k in range(couplings.count):
+        add_line(couplings, k, amounts[k], v)
     gemm(False, b"N", b"N", width, rows, rows, v, width, self.inverse, rows, 0, solved, width)
     copy(count, solved, v)
     spend(self, 2 * product_cost(self.model))

@@ -22,7 +22,7 @@ cdef idx NARROW = 256  # up to this many columns the tile kernels beat the BLAS
 # A copy of a working set's columns is faster to read, and takes memory.
 cdef idx COLUMNS_PER_COPIED = 6
 cdef double MOST_COPIED_BYTES = 64e6, COPY_FROM_WORK = 1e5
-cdef double ROUGH_FROM = 2e4  # multiplications per product, for a copy in single precision
+cdef double ROUGH_FROM = 1e5  # multiplications per product, for a copy in single precision
 cdef double LEAST_CHEAP_COLUMNS = 64, CHEAP_GRAM_SPEED = 25  # entries of it per nanosecond and row
 
 # A block of rows has to stay in the cache until it is read again. Smaller ones take more calls.

@@ -3,7 +3,7 @@
 cdef inline double gram_product_cost(Model* self) noexcept nogil:
     cdef double reading = streaming_cost(<double> sizeof(double) * self.order * self.order)
     if self.f.gram_copies > 1:
-        return GRAM_PRODUCT_CALL + reading + <double> self.order * self.size / GEMM_SPEED
+        return GRAM_PRODUCT_CALL + max(reading, <double> self.order * self.size / GEMM_SPEED)
     return GRAM_PRODUCT_CALL + GRAM_STREAMING * reading
 
 
@@ -23,10 +23,22 @@ cdef void gram_product_part(void* context, int part, idx first, idx end) noexcep
                             job.model.size, end - first, job.d, job.out + first)
 
 
+cdef void add_product_by_planes(Model* self, const double* d, double* out) noexcept nogil:
+    cdef idx copies = self.f.gram_copies, order = self.order
+    cdef double* sums = self.planes + self.size
+    transpose(order, copies, d, self.planes)
+    transpose(order, copies, out, sums)
+    kernels.float64.dots_of_planes(abf_lines(self.gram, self.stride), NULL, order, order, copies,
+                                   self.planes, order, sums, order)
+    transpose(copies, order, sums, out)
+
+
 cdef void add_gram_product(Model* self, const double* d, double* out) noexcept nogil:
     cdef idx copies = self.f.gram_copies, n = self.size
     cdef GramProduct job = GramProduct(self, d, out)
-    if copies > 1:  # as row-major matrices
+    if 1 < copies <= FEW_PLANES and kernels.float64.dots_of_planes:
+        add_product_by_planes(self, d, out)
+    elif copies > 1:  # as row-major matrices
         gemm(False, b"N", b"N", copies, self.order, self.order, d, copies, self.gram, self.stride,
              1, out, copies)
     elif n < SHARED_GRAM_FROM:

@@ -149,14 +149,13 @@ cdef idx admit_violators(Model* model, Abf* abf, const Hessian* hessian,
     cdef Factor* factor = &model.factor
     cdef double* subgradient = self.subgradient
     cdef const double* metric = abf.v.metric
-    cdef idx p, added = 0, listed = 0, most = 1 + factor.count // MEMBERS_PER_ADMISSION
+    cdef idx p, added = 0, listed, most = 1 + factor.count // MEMBERS_PER_ADMISSION
     for p in range(factor.count):  # set aside, so that the search skips them
         self.residual[p] = subgradient[factor.members[p]]
         subgradient[factor.members[p]] = 0
-    cdef idx worst = kernels.largest_square(model.size, subgradient, metric, least)
-    if worst >= 0 and most > 1:
-        least = max(least, square(subgradient[worst]) * metric[worst] * ADMITTED_SHARE)
-        listed = kernels.list_squares_above(model.size, subgradient, metric, least, self.smooth)
+    listed = kernels.list_large_squares(model.size, subgradient, metric, least, ADMITTED_SHARE,
+                                        self.smooth)
+    cdef idx worst = worst_listed(self.smooth, listed, subgradient, metric)
     while worst >= 0 and factor_reserve(factor, factor.count + 1):
         self.pieces[worst] = piece_of(abf.terms.separable, abf.terms.scale, worst,
                                       abf.v.x[worst] or -subgradient[worst])

@@ -46,11 +46,7 @@ cdef void abf_invert_curvatures(Abf* self) noexcept nogil:
 
 
 cdef double metric_square(Abf* self, const double* v) noexcept nogil:
-    cdef idx i
-    cdef double result = 0
-    for i in range(self.size):
-        result += v[i] * self.v.metric[i] * v[i]
-    return result
+    return kernels.weighted_squares(self.size, v, self.v.metric)
 
 
 cdef double origin_square(Abf* self) noexcept nogil:

@@ -13,8 +13,22 @@ cdef bint has_kinks(Prox* term) noexcept nogil:
 cdef bint suits_conjugates(Rounds* self) noexcept nogil:
     """Of a model without kinks."""
     cdef Problem* p = self.problem
-    return (product_cost(&self.model) >= CONJUGATES_FROM and proven_mu(p) > 0
-            and not p.f.may_be_unbounded and not p.settings.switched_off)
+    cdef bint is_cheap = product_cost(&self.model) < CONJUGATES_FROM
+    cdef bint is_soon_polished = is_cheap and p.f.gram_copies == 1
+    return proven_mu(p) > 0 and not (is_soon_polished or p.f.may_be_unbounded
+                                     or p.settings.switched_off)
+
+
+cdef void start_conjugates(Rounds* self) noexcept nogil:
+    cdef const double* diagonal = self.abf.v.inverse_metric
+    cdef const double* l2 = self.g.separable.l2
+    cdef double* preconditioner = self.vectors.preconditioner
+    cdef double scale = self.problem.scale, ridge = self.problem.f.ridge, share = DIAGONAL_SHARE
+    cdef idx i
+    for i in range(self.abf.size):
+        preconditioner[i] = 1 / (share * diagonal[i] + (1 - share) * (ridge + scale * l2[i]))
+    clear(self.abf.size, self.vectors.direction)
+    self.conjugate_product = INFINITY
 
 
 cdef Outcome conjugate_advance(Rounds* self) noexcept nogil:
@@ -22,23 +36,22 @@ cdef Outcome conjugate_advance(Rounds* self) noexcept nogil:
     cdef Abf* abf = &self.abf
     cdef abf_vectors* v = &abf.v
     cdef const double* l2 = self.g.separable.l2
+    cdef const double* preconditioner = self.vectors.preconditioner
     cdef double* d = self.vectors.direction
-    cdef double* curved = self.vectors.subgradient
-    cdef double scale = self.problem.scale, product = 0, curvature = 0, slope
+    cdef double* slope = self.vectors.subgradient
+    cdef double* curved = slope
+    cdef double scale = self.problem.scale, step = abf.gamma * scale
     cdef idx n = abf.size, i
     if not isfinite(abf.measures.r_squared):
-        clear(n, d)
-        self.conjugate_product = INFINITY
+        start_conjugates(self)
     for i in range(n):
-        slope = v.gradient[i] + scale * l2[i] * v.x[i]
-        curved[i] = slope / (v.inverse_metric[i] + scale * l2[i])
-        product += slope * curved[i]
+        slope[i] = v.gradient[i] + scale * l2[i] * v.x[i]
+    cdef double product = kernels.weighted_squares(n, slope, preconditioner)
     cdef double kept = product / self.conjugate_product
     for i in range(n):
-        d[i] = kept * d[i] - curved[i]
-        curvature += scale * l2[i] * d[i] * d[i]
+        d[i] = kept * d[i] - preconditioner[i] * slope[i]
     model_curve(&self.model, d, curved)
-    cdef double length = product / (curvature + dot(n, d, curved))
+    cdef double length = product / (scale * kernels.weighted_squares(n, d, l2) + dot(n, d, curved))
     self.conjugate_product = product
     if not 0 < length < INFINITY:
         self.inner_method = BY_ABF
@@ -47,7 +60,8 @@ cdef Outcome conjugate_advance(Rounds* self) noexcept nogil:
     swap_points(v)
     for i in range(n):
         v.x[i] = v.x_previous[i] + length * d[i]
+        v.z[i] = v.x[i] * (1 + step * l2[i] * v.metric[i])
+    for i in range(n):  # apart, so that both loops vectorise
         v.gradient[i] = v.gradient_previous[i] + length * curved[i]
-        v.z[i] = v.x[i] * (1 + abf.gamma * scale * l2[i] * v.metric[i])
     kernels.measure(n, v, abf.gamma, &abf.measures)
     return STEPPED

@@ -43,7 +43,10 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     configure_abf(p, abf, model_gradient, model, self.g)
     if halted(&p.env) or not abf_resize(abf, &p.env, model.size):
         return False
+    cdef bint is_linear_system = is_smooth and suits_conjugates(self)
     model_diagonal(model, abf.v.inverse_metric)
+    if is_linear_system:  # g's squares are then part of its matrix
+        add_scaled(model.size, p.scale, self.g.separable.l2, abf.v.inverse_metric)
     fit_metric(p, abf, self.g)
     if not LEAST_KEPT_STEP < abf.step < MOST_KEPT_STEP:
         abf.step = min(1.0, p.settings.step / abf.v.metric[0]) if p.settings.step else FIRST_STEP
@@ -54,7 +57,7 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     self.newton.start_residual = residual_at(self, model.anchor, model.slope)
     cdef double affordable = product_cost(model) / secant_iteration_cost(model.size)
     self.inner_method = BY_ABF
-    if is_smooth and suits_conjugates(self):
+    if is_linear_system:
         self.inner_method = BY_CONJUGATES
     elif (affordable > SECANTS_FROM and self.g.face and not p.settings.switched_off and
           start_secants(&self.secants, abf, self.g, True, <idx> (SECANT_SHARE * affordable))):
@@ -128,7 +131,8 @@ cdef void plan_effort(Rounds* self, Aim* aim, Effort* effort) noexcept nogil:
     if isnan(aim.goal):
         aim.goal = GOAL_MARGIN * aim.factor * start
     effort.noise = f.epsilon * f.last.reach / sqrt(f.last.curvature or 1)
-    if self.model.has_rough_product and not self.model.uses_gram:
+    if (self.model.is_rough and self.inner_method == BY_CONJUGATES if self.model.uses_gram
+            else self.model.has_rough_product):
         effort.noise = max(effort.noise, ROUGH_GAIN * start)
     effort.tight = max(min(aim.goal, LEAST_GAIN * start), effort.noise / 2)
     effort.loose = max(effort.tight, enough * start)

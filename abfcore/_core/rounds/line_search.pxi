@@ -27,13 +27,14 @@ cdef double longest_step(Rounds* self) noexcept nogil:
     cdef Smooth* f = self.problem.f
     cdef const double* anchor = self.model.anchor
     cdef double size = 0, move = 0, column
-    cdef idx i
+    cdef idx i, j
     if not f.has_asymptote:
         return 1
-    for i in range(self.model.size):
-        column = f.norms[self.set.features[i // f.width]]
-        size += column * fabs(anchor[i])
-        move += column * fabs(self.abf.v.x[i] - anchor[i])
+    for j in range(self.set.count):
+        column = f.norms[self.set.features[j]]
+        for i in range(j * f.width, (j + 1) * f.width):
+            size += column * fabs(anchor[i])
+            move += column * fabs(self.abf.v.x[i] - anchor[i])
     return (LONGEST_MOVE * f.root_weight + 2 * size) / move
 
 

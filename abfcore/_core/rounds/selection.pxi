@@ -1,11 +1,17 @@
 # Keeps f, g and the model in step with the working set.
 
 cdef inline void gather_set(Rounds* self, const double* whole, double* out) noexcept nogil:
-    gather(self.set.features, self.set.count, self.set.width, whole, out)
+    if self.works_in_place:
+        copy(self.model.size, whole, out)
+    else:
+        gather(self.set.features, self.set.count, self.set.width, whole, out)
 
 
 cdef inline void scatter_set(Rounds* self, const double* part, double* out) noexcept nogil:
-    scatter(self.set.features, self.set.count, self.set.width, part, out)
+    if self.works_in_place:
+        copy(self.model.size, part, out)
+    else:
+        scatter(self.set.features, self.set.count, self.set.width, part, out)
 
 
 cdef inline void move_point(Rounds* self, const double* part) noexcept nogil:
@@ -46,7 +52,7 @@ cdef bint choose_by_evidence(Rounds* self) noexcept nogil:
 
 
 cdef bint resize_vectors(Vectors* self, Env* env, idx size) noexcept nogil:
-    self.trial = scratch(env, &self.storage, 6 * size)
+    self.trial = scratch(env, &self.storage, 7 * size)
     if not self.trial:
         return False
     self.trial_slope = self.trial + size
@@ -54,6 +60,7 @@ cdef bint resize_vectors(Vectors* self, Env* env, idx size) noexcept nogil:
     self.subgradient = self.unclipped + size
     self.full_metric = self.subgradient + size
     self.direction = self.full_metric + size
+    self.preconditioner = self.direction + size
     return True
 
 

@@ -118,6 +118,13 @@ cdef inline bint is_out_of_iterations(Rounds* self) noexcept nogil:
     return self.problem.report.nit >= self.problem.settings.max_iter or halted(&self.problem.env)
 
 
+cdef inline bint face_steps_are_done(Rounds* self, Effort* effort) noexcept nogil:
+    """As ABF's next step shows. They may have taken x far from where its noise was measured."""
+    cdef const abf_measures* step = &self.abf.measures
+    return effort.face_steps and step.r_squared <= (
+        square(ROUNDED_STEP * DBL_EPSILON) * self.model.size * step.x_squared)
+
+
 cdef void solve_model(Rounds* self, Aim* aim) noexcept nogil:
     cdef Effort effort = Effort(
         tight=0, loose=0, noise=0, patience=0, settled=aim.settled, iterations=0, face_steps=0,
@@ -130,7 +137,7 @@ cdef void solve_model(Rounds* self, Aim* aim) noexcept nogil:
     cdef bint going = (step_on_few_features if in_place else take_first_step)(self, &effort)
     cdef double residual
     plan_effort(self, aim, &effort)
-    while going and not needs_all_digits(&self.face_steps):
+    while going and not (needs_all_digits(&self.face_steps) or face_steps_are_done(self, &effort)):
         residual = self.abf.measures.r_squared
         if look_is_due(self, &effort) and try_shortcut(self, &effort, &residual):
             break

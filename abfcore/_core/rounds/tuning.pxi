@@ -18,6 +18,9 @@ cdef double STEP_CALL = 60, SEPARABLE_PER_ENTRY = 1.5, PROX_PER_ENTRY = 6  # nan
 cdef double SECANTS_FROM = 50  # iterations on an L-BFGS model that one product has to be worth
 cdef double SECANT_SHARE = 0.3  # of a product's work, that they may then take
 cdef double CONJUGATES_FROM = 2e4  # nanoseconds per product: below it a factor soon takes over
+# Of the data's diagonal, beside the ridge, in their preconditioner. More evens out the columns, and
+# scatters the eigenvalues that the ridge has gathered (Hsia, Chiang and Lin, 2018).
+cdef double DIAGONAL_SHARE = 0.3
 cdef double LARGEST_X_SQUARED = 1e200  # beyond this the model has no minimiser
 
 # How far a model is solved, as shares of its first residual. Further saves rounds, and is wasted if
@@ -48,6 +51,7 @@ cdef double WHOLE_FACE_RENT = 0.05  # if g fixes no entry: ABF then has no face 
 cdef double EXPECTED_FACE_STEPS = 6  # against the work that ABF's rate predicts
 cdef double FACTOR_PATIENCE = 4  # times its work so far: the dearest factor that they may build
 cdef double FACE_BUDGET = 4, LEAST_FACE_STEPS = 30  # times the work so far, or so many steps
+cdef double ROUNDED_STEP = 2  # epsilons of x: after them, a residual so small ends the model
 
 # Exchanges. More of them spare factors, and are wasted on an ill-conditioned face.
 cdef double LEAST_EXCHANGES = 150  # for the price of a step on the face

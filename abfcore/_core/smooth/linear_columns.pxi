@@ -165,8 +165,8 @@ cdef int measure_columns(LinearModel* self, Params* params) noexcept nogil:
     cdef const abf_param* known = find_param(params, "_survey")
     if known and known.count == SURVEY_PARTS * n:
         copy(known.count, known.values, self.centre)
-        if not apply_shifts(self):
-            measure_centre(self)  # the intercept relies on it, and A may have changed since
+        if not apply_shifts(self) and self.loss.is_squares:
+            measure_centre(self)  # its intercept relies on it, and A may have changed since
     elif survey_columns(self):
         return base.env.error.code
     base.norms_are_rough = not self.matrix.survey

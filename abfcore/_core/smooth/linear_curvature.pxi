@@ -133,39 +133,28 @@ cdef void linear_curve(Smooth* base, const double* d, bint rough, double* out) n
     clear_idle(base, self.chosen, k, out)
 
 
-cdef void rough_diagonal(LinearModel* self, double* out) noexcept nogil:
-    """The copy is nearly centred, so the same pass can find the frozen centre."""
-    cdef idx j, k = self.chosen_count
-    cdef Matrix* a = rough_selection_of(self)
-    cdef double* centre = scratch(self.base.env, &self.centre_buffer, k)
-    cdef double offset
-    if not (a and centre):
-        return
-    a.survey(a, self.frozen, NULL, self.frozen, out, centre)
-    self.frozen_centre, self.has_frozen_centre = centre, self.fits_intercept
-    for j in range(k if self.fits_intercept else 0):
-        offset = centre[j] / self.frozen_total if self.frozen_total > 0 else 0
-        out[j] = max(0.0, out[j] - offset * centre[j])
-        centre[j] = self.centre[self.chosen[j]] + offset
-
-
 cdef void linear_diagonal(Smooth* base, bint rough, double* out) noexcept nogil:
+    """One pass also finds the frozen centre. No mean is so large that the squares lose all their
+    digits to it: see LARGE_MEAN."""
     cdef LinearModel* self = <LinearModel*> base
     cdef idx j, k = self.chosen_count
-    cdef const double* centre
-    cdef double* unused
+    cdef double offset
     if self.loss.is_squares or self.loss.curve:
         for j in range(k):
             fill(base.width, base.last.curvature * square(base.norms[self.chosen[j]]),
                  out + j * base.width)
         return
-    if rough:
-        rough_diagonal(self, out)
+    cdef Matrix* a = rough_selection_of(self) if rough else selection_of(self)
+    cdef double* centre = scratch(base.env, &self.centre_buffer, k)
+    if not (a and centre):
         return
-    centre = frozen_centre_of(self)
-    unused = scratch(base.env, &self.feature_buffer, k)
-    if selection_of(self) and unused:
-        self.selection.survey(self.selection, self.frozen, centre, self.frozen, out, unused)
+    a.survey(a, self.frozen, NULL, self.frozen, out, centre)
+    self.frozen_centre = centre
+    self.has_frozen_centre = self.fits_intercept and self.frozen_total > 0
+    for j in range(k if self.has_frozen_centre else 0):
+        offset = centre[j] / self.frozen_total
+        out[j] = max(0.0, out[j] - offset * centre[j])
+        centre[j] = offset + (self.centre[self.chosen[j]] if rough else 0)  # the copy is centred
 
 
 cdef void gram_by_products(LinearModel* self, idx first, double* out, idx stride) noexcept nogil:
