@@ -35,3 +35,4 @@ cdef void init_negative_binomial(Loss* self, Params* params) noexcept nogil:
         self.parameter = dispersion
         self.evaluate = negative_binomial_evaluate
         self.set_target = negative_binomial_set_target
+        self.curvature_growth = 0

@@ -35,14 +35,19 @@ cdef void predict_intercept(LinearModel* self) noexcept nogil:
         self.base.last.intercept[0] = predicted
 
 
-cdef void shift_intercept(LinearModel* self, double move) noexcept nogil:
-    """By a move so short that the slopes follow their tangents to within rounding."""
+cdef void shift_intercept(LinearModel* self, double move, double tangent_move) noexcept nogil:
+    """Without evaluating the loss: the slopes change as their tangents do over `tangent_move`."""
     cdef idx i
     cdef double* eta = self.eta
+    cdef double* slope = self.slope
+    cdef double* curvature = self.curvature
+    cdef double growth = 1 + self.loss.curvature_growth * tangent_move
     self.base.last.intercept[0] += move
+    self.fitted_curvature *= growth
     for i in range(self.loss.rows):
         eta[i] += move
-    add_scaled(self.loss.rows, move, self.curvature, self.slope)
+        slope[i] += tangent_move * curvature[i]
+        curvature[i] *= growth
 
 
 cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
@@ -51,7 +56,9 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     cdef double* intercept = self.base.last.intercept
     cdef double low = -INFINITY, high = INFINITY, last_move = INFINITY
     cdef double radius = FIRST_RADIUS + fabs(intercept[0]) / RADIUS_GROWTH
-    cdef double value, derivative, second, candidate
+    cdef double value, derivative, second, candidate, newton, move, fall
+    cdef double growth = self.loss.curvature_growth
+    cdef bint is_known  # the loss after the move, to within rounding
     cdef double spread = largest_magnitude(m, self.product)
     cdef int attempt
     if self.fitted_curvature:
@@ -69,15 +76,22 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
                 absolute_sum(m, self.slope) + second * (fabs(intercept[0]) + spread)):
             self.fitted_curvature = second
             return value
-        if isfinite(value) and square(self.loss.curvature_rate * derivative / second) < DBL_EPSILON:
+        move = newton = -derivative / second
+        fall = -newton * derivative / 2
+        is_known = square(self.loss.curvature_rate * newton) < DBL_EPSILON
+        if not is_known and growth and growth * newton > -1:  # the root has a closed form
+            move = log1p(growth * newton) / growth
+            fall = -derivative * move - second * (newton - move) / growth
+            is_known = fabs(newton) <= EXACT_SHIFT and fall <= EXACT_SHIFT * value
+        if is_known and isfinite(value):
             self.fitted_curvature = second
-            shift_intercept(self, -derivative / second)
-            return max(self.loss.floor, value - derivative / second * derivative / 2)
+            shift_intercept(self, move, newton)
+            return max(self.loss.floor, value - fall)
         if derivative > 0:
             high = intercept[0]
         else:
             low = intercept[0]
-        candidate = intercept[0] - derivative / second
+        candidate = intercept[0] + move
         if not (low < candidate < high
                 and fabs(candidate - intercept[0]) <= min(radius, last_move / 2)):
             if isfinite(high - low):

@@ -42,6 +42,7 @@ cdef double GRAM_ROUNDING = 1e-10  # and so it is rounded by at most this share
 # The search for an intercept. Bolder steps take fewer evaluations from afar, and overshoot more.
 cdef double FIRST_RADIUS = 4, RADIUS_GROWTH = 8, TRUST_GROWTH = 4
 cdef double PREDICTED_SHIFT = 1  # from the last level: tangents say little about a longer one
+cdef double EXACT_SHIFT = 0.5  # of each curvature, and of the loss: a larger change would cancel
 cdef int MOST_INTERCEPT_STEPS = 300, MOST_JOINT_STEPS = 200, UNINTERRUPTED_STEPS = 10
 cdef double BALANCED = 1e-9  # sum of the slopes over their size, for a gradient to count as exact
 cdef double JOINT_SHIFT = 1e-11  # of the trace, as moving all intercepts together changes nothing
