@@ -56,6 +56,14 @@ class LeastSquares(LinearTerm):
     def _shape_of_x(self, features: int, target_columns: Shape) -> Shape:
         return (features, *target_columns)
 
+    def _null_squares(self) -> float:
+        """Of the residual at x = 0. In memory that needs no pass over A."""
+        if not self._has_target or self.offset is not None:
+            return 2 * self(np.zeros(self._shape))
+        weights = np.ones(len(self.b)) if self.sample_weight is None else self.sample_weight
+        centred = self.b - weights @ self.b / weights.sum() * self.intercept
+        return float(np.sum(weights @ centred**2))
+
     def _read_entries(self, value: Any) -> tuple[Array, Array]:
         b = _inputs.numeric_array(value, "b")
         is_complex = self.__dict__["_is_complex"] = b.dtype.kind == "c"

@@ -3,7 +3,6 @@
 import math
 from typing import Any, Self
 
-import numpy as np
 from sklearn.base import MultiOutputMixin
 
 import abfcore
@@ -12,15 +11,6 @@ from ._base import LinearEstimator, LinearRegressor
 from ._paths import enet_path
 from ._rows import Rows
 from ._solving import elastic_net, feature_weights
-
-
-def _null_squares(f: Any) -> float:
-    """Of the centred target. In memory that needs no pass over X."""
-    if f._blocks is not None:
-        return 2 * f(np.zeros(f._shape))
-    weights = np.ones(len(f.b)) if f.sample_weight is None else f.sample_weight
-    centred = f.b - weights @ f.b / weights.sum() * f.intercept
-    return float(np.sum(weights @ centred**2))
 
 
 class MultiTaskMixin(MultiOutputMixin, LinearEstimator):
@@ -67,7 +57,7 @@ class MultiTaskElasticNet(MultiTaskMixin, LinearRegressor):
         f = self._least_squares(X, y, sample_weight).loss(abfcore.LeastSquares, self.fit_intercept)
         scaling = feature_weights(self.weights, self.n_features_in_)
         self._fit_term(f, elastic_net(self.l1_ratio, scaling, by_rows=True), self.alpha)
-        self.eps_ = self.tol * _null_squares(f)
+        self.eps_ = self.tol * f._null_squares()
         return self
 
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack, solve_triangular
+from scipy.linalg import blas, lapack
 
 from .._core.support import BlasTurn
 from .._inputs import Array
+from ._products import product, products_of_rows
 
 LEAST_WIDTH = 4  # columns per row: narrower data gains too little
 MOST_ROWS = 1000  # the cost grows with their square
@@ -15,8 +16,7 @@ MOST_ROWS = 1000  # the cost grows with their square
 
 @dataclass
 class RowSpan:
-    """X = coordinates @ basis, from the pivoted Cholesky factor of X X'. The products are SciPy's,
-    as the core's are: NumPy's BLAS has threads of its own, which would compete."""
+    """X = coordinates @ basis, from the pivoted Cholesky factor of X X'."""
 
     X: Array
     coordinates: Array
@@ -28,22 +28,18 @@ class RowSpan:
             return None
         if len(X) > min(MOST_ROWS, X.shape[1] / LEAST_WIDTH):
             return None
-        by_columns = X.flags.f_contiguous
+        products = products_of_rows(X)
         with BlasTurn():
-            products = blas.dsyrk(1.0, X if by_columns else X.T, trans=not by_columns, lower=True)
-            factor, pivots, rank, _ = lapack.dpstrf(products, lower=True)
-        coordinates = np.tril(factor[:, :rank])[pivots.argsort()]
+            factor, pivots, rank, _ = lapack.dpstrf(products, lower=True, overwrite_a=True)
+        coordinates = factor[pivots.argsort(), :rank]
         return cls(X, coordinates, pivots[:rank] - 1) if rank else None
 
     def expand(self, points: Array) -> Array:
         """From coordinates to features, along the second axis."""
-        columns = np.moveaxis(points, 1, 0).reshape(len(self.leading), -1)
+        columns = points.swapaxes(0, 1).reshape(len(self.leading), -1)
         shares = np.zeros((len(self.X), columns.shape[1]))
         triangle = self.coordinates[self.leading]
-        by_columns = self.X.flags.f_contiguous
         with BlasTurn():
-            shares[self.leading] = solve_triangular(
-                triangle, columns, "T", True, check_finite=False
-            )
-            x = blas.dgemm(1.0, self.X if by_columns else self.X.T, shares, trans_a=by_columns)
-        return np.moveaxis(x.reshape(-1, len(points), *points.shape[2:]), 0, 1)
+            shares[self.leading] = blas.dtrsm(1.0, triangle.T, columns)
+        x = product(shares.T, self.X).T
+        return x.reshape(-1, len(points), *points.shape[2:]).swapaxes(0, 1)

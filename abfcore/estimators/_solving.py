@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -13,10 +12,10 @@ import sklearn.exceptions
 import abfcore
 
 from .. import _inputs, _labels
-from .._core.support import BlasTurn
 from .._inputs import Array
 from .._options import settings
 from .._problem import Problem
+from ._products import product
 from ._row_span import RowSpan
 
 # `max_iter` counts passes of coordinate descent, which do far more than one ABF iteration.
@@ -92,8 +91,7 @@ class Fits:
     def etas(self, X: Any) -> Array:
         """By alpha, then by column of x if it has any, then by row of X."""
         stacked = np.moveaxis(self.x, 1, -1)
-        with nullcontext() if _inputs.is_sparse(X) else BlasTurn():
-            etas = (stacked.reshape(-1, X.shape[1]) @ X.T).reshape(*stacked.shape[:-1], -1)
+        etas = product(stacked.reshape(-1, X.shape[1]), X.T).reshape(*stacked.shape[:-1], -1)
         etas += self.intercept[..., None]
         return etas
 

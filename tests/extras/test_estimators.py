@@ -205,3 +205,13 @@ def test_log_probabilities_are_finite_far_out():
     assert_allclose(
         model.predict_log_proba(1e6 * X).min(axis=1), -abs(model.decision_function(1e6 * X))
     )
+
+
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_the_multi_task_tolerance_is_that_of_the_namesake(fit_intercept, rng):
+    X, y = rng.normal(size=(30, 5)), 3 + rng.normal(size=(30, 2))
+    ours, theirs = (
+        library.MultiTaskLasso(0.1, fit_intercept=fit_intercept).fit(X, y)
+        for library in (estimators, linear_model)
+    )
+    assert ours.eps_ == pytest.approx(theirs.eps_)
