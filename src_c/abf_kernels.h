@@ -216,6 +216,12 @@ typedef struct {
     abf_int (*start)(abf_sparse a, abf_int line);
     void (*dots)(abf_sparse a, abf_int first, abf_int count, const double *v, double *out);
     void (*combine)(abf_sparse a, abf_int first, abf_int count, const double *c, double *out);
+    /* The same for several planes. What the indices address holds each entry's planes side by side,
+       and the other vector has its planes `stride` apart. */
+    void (*dots_of_planes)(abf_sparse a, abf_int first, abf_int count, abf_int planes,
+                           const double *v, double *out, abf_int stride);
+    void (*combine_planes)(abf_sparse a, abf_int first, abf_int count, abf_int planes,
+                           const double *c, abf_int stride, double *out);
     /* Over stored entries: squares += w (a - centre)^2, mass += w, products += a v.
        mass is used only with a centre. */
     void (*survey)(abf_sparse a, abf_int first, abf_int count, int by_rows, const double *w,

@@ -5,20 +5,7 @@
 #include <string.h>
 
 #include "abf_kernels.h"
-
-#if defined(__GNUC__) && !defined(ABF_PORTABLE)
-#define GNU_EXTENSIONS
-#define PRAGMA(text) _Pragma(#text)
-#define SIMD PRAGMA(omp simd)
-#define SIMD_SUM(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
-#define INLINE static inline __attribute__((always_inline))
-#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
-#else
-#define SIMD
-#define SIMD_SUM(...)
-#define INLINE static inline
-#define PREFETCH(address) ((void)0)
-#endif
+#include "compiler.h"
 
 #define PASTE_(a, b) a##_##b
 #define PASTE(a, b) PASTE_(a, b)

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "abf_kernels.h"
+#include "compiler.h"
 
 #define PASTE_(function, real, index, start) function##_##real##_##index##_##start
 #define PASTE(function, real, index, start) PASTE_(function, real, index, start)
@@ -28,6 +29,21 @@
     } while (0)
 
 enum { LONG_LINE = 32 }; /* entries */
+
+/* Runs call(width) on the planes from p on, in groups of constant width that fit the registers. */
+enum { GROUP = 8 };
+#define EACH_GROUP(planes, call)                                                              \
+    for (abf_int p = 0; p < (planes); p += GROUP)                                             \
+        switch ((planes) - p) {                                                               \
+        case 1: call(1) break;                                                                \
+        case 2: call(2) break;                                                                \
+        case 3: call(3) break;                                                                \
+        case 4: call(4) break;                                                                \
+        case 5: call(5) break;                                                                \
+        case 6: call(6) break;                                                                \
+        case 7: call(7) break;                                                                \
+        default: call(GROUP)                                                                  \
+        }
 
 #define INDEX int32_t
 #define START int32_t

@@ -60,6 +60,46 @@ static void TYPED(combine)(abf_sparse a, abf_int first, abf_int count, const dou
     }
 }
 
+static void TYPED(dots_of_planes)(abf_sparse a, abf_int first, abf_int count, abf_int planes,
+                                  const double *v, double *out, abf_int stride)
+{
+    UNPACK;
+#define DOTS(width)                                                                           \
+    for (abf_int i = 0; i < count; i++) {                                                     \
+        double sum[width] = {0};                                                              \
+        for (abf_int t = starts[first + i], end = starts[first + i + 1]; t < end; t++) {      \
+            const double *entry = v + p + indices[t] * planes, value = values[t];             \
+            SIMD                                                                              \
+            for (int q = 0; q < width; q++)                                                   \
+                sum[q] += value * entry[q];                                                   \
+        }                                                                                     \
+        for (int q = 0; q < width; q++)                                                       \
+            out[(p + q) * stride + i] += sum[q];                                              \
+    }
+    EACH_GROUP(planes, DOTS)
+#undef DOTS
+}
+
+static void TYPED(combine_planes)(abf_sparse a, abf_int first, abf_int count, abf_int planes,
+                                  const double *c, abf_int stride, double *out)
+{
+    UNPACK;
+#define COMBINE(width)                                                                        \
+    for (abf_int i = 0; i < count; i++) {                                                     \
+        double factor[width];                                                                 \
+        for (int q = 0; q < width; q++)                                                       \
+            factor[q] = c[(p + q) * stride + i];                                              \
+        for (abf_int t = starts[first + i], end = starts[first + i + 1]; t < end; t++) {      \
+            double *sum = out + p + indices[t] * planes, value = values[t];                   \
+            SIMD                                                                              \
+            for (int q = 0; q < width; q++)                                                   \
+                sum[q] += factor[q] * value;                                                  \
+        }                                                                                     \
+    }
+    EACH_GROUP(planes, COMBINE)
+#undef COMBINE
+}
+
 static void TYPED(survey)(abf_sparse a, abf_int first, abf_int count, int by_rows, const double *w,
                           const double *centre, const double *v, double *squares, double *mass,
                           double *products)
@@ -178,8 +218,9 @@ static void TYPED(subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *
 }
 
 static const abf_sparse_kernels TYPED(table) = {
-    TYPED(check),  TYPED(start),    TYPED(dots),           TYPED(combine),
-    TYPED(survey), TYPED(diagonal), TYPED(subset_of_rows), TYPED(subset_of_columns),
+    TYPED(check),          TYPED(start),  TYPED(dots),     TYPED(combine), TYPED(dots_of_planes),
+    TYPED(combine_planes), TYPED(survey), TYPED(diagonal), TYPED(subset_of_rows),
+    TYPED(subset_of_columns),
 };
 
 #undef UNPACK

@@ -131,6 +131,8 @@ cdef extern from "abf_kernels.h" nogil:
         idx start(abf_sparse, idx) nogil
         void dots(abf_sparse, idx, idx, const double*, double*) nogil
         void combine(abf_sparse, idx, idx, const double*, double*) nogil
+        void dots_of_planes(abf_sparse, idx, idx, idx, const double*, double*, idx) nogil
+        void combine_planes(abf_sparse, idx, idx, idx, const double*, idx, double*) nogil
         void survey(abf_sparse, idx, idx, int, const double*, const double*, const double*,
                     double*, double*, double*) nogil
         void diagonal(abf_sparse, idx, double*) nogil

@@ -27,6 +27,7 @@ cdef struct Matrix:
     bint shares_rows  # threads may each take a range of rows
     bint centres_entries  # `gram` subtracts the centre before it multiplies
     bint by_rows  # stored row by row
+    bint interleaves  # its products with planes take x, and give A' r, as a row per column of A
     double cheap_columns  # a Gram matrix of this order costs about as much as a product
 
     # Announces the vectors of the products to come. May be null.

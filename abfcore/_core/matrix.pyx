@@ -18,7 +18,7 @@ from abfcore._core.support cimport (
     Buffer, Env, MAX_PARTS, add_scaled, all_finite, allocate, clear, copy, count_nonzero, dot,
     doubles, fail, fill, fill_random, gemm, gemv, halted, integers, interrupted, kernels,
     next_nonzero, norm, reject, release, reserve, run_parts, scratch, square, streaming_cost, syrk,
-    threads_for, total,
+    threads_for, total, transpose,
 )
 
 include "matrix/tuning.pxi"

@@ -58,7 +58,7 @@ class LeastSquares(LinearTerm):
 
     def _null_squares(self) -> float:
         """Of the residual at x = 0. In memory that needs no pass over A."""
-        if not self._has_target or self.offset is not None:
+        if self._blocks is not None or self.offset is not None:
             return 2 * self(np.zeros(self._shape))
         weights = np.ones(len(self.b)) if self.sample_weight is None else self.sample_weight
         centred = self.b - weights @ self.b / weights.sum() * self.intercept

@@ -10,7 +10,7 @@ import abfcore
 
 from .. import _inputs
 from ._base import Finish, LinearEstimator
-from ._solving import Effort, elastic_net
+from ._solving import Effort, elastic_net, stop_by_slope
 
 
 class DevianceRegressor(RegressorMixin, LinearEstimator):
@@ -53,8 +53,8 @@ class DevianceRegressor(RegressorMixin, LinearEstimator):
             "[1, 2], and the identity 0 or 1"
         )
 
-    def _effort(self) -> Effort:
-        return Effort(self.tol, self.max_iter, is_hurried=True, by_slope=True)
+    def _effort(self, f: Any) -> Effort:
+        return Effort(self.tol, self.max_iter, stop_by_slope)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         term, params = self._family()

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _labels
 from ._callbacks import CallbackSupportMixin, reported
 from ._classes import LogisticClassifier, weigh_classes
-from ._solving import Effort, elastic_net, feature_weights
+from ._solving import Effort, elastic_net, feature_weights, stop_by_slope
 
 _RATIOS = {"l1": 1.0, "l2": 0.0}
 
@@ -105,8 +105,8 @@ class LogisticRegression(CallbackSupportMixin, LogisticClassifier):
     ) -> None:
         self._keep(locals())
 
-    def _effort(self) -> Effort:
-        return Effort(self.tol, self.max_iter, is_hurried=True, by_slope=True)
+    def _effort(self, f: Any) -> Effort:
+        return Effort(self.tol, self.max_iter, stop_by_slope)
 
     @reported
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:

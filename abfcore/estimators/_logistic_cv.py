@@ -102,7 +102,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression):
         f = self._loss(weighed.take_with_all_classes(fold.train))
         alphas = np.array([inverse_of(C, "Cs") for C in self.Cs_]) / f._total_weight()
         order = np.argsort(-alphas, kind="stable")
-        effort = replace(self._effort(), is_kept=False)
+        effort = replace(self._effort(f), is_kept=False)
         fits = solve_path(f, penalty, alphas[order], effort).take(order.argsort())
         test, scoring = rows.take(fold.test), self._scoring()
         if not callable(scoring) and scoring in _ROW_SCORES:

@@ -79,7 +79,7 @@ class QuantileRegressor(LinearRegressor):
                 K = np.hstack([K - K.mean(axis=0), ones])
         loss = abfcore.Pinball(1 - self.quantile, weights / weights.sum())
         g = abfcore.Composed(abfcore.Shifted(loss, y), K) + abfcore.L1(strengths)
-        fits = solve_path(None, Penalty(g), [1.0], self._effort())
+        fits = solve_path(None, Penalty(g), [1.0], self._effort(None))
         warn_of_failures([fits])
         self.n_iter_ = int(fits.nit[0])
         return fits.x[0, : len(kept)]

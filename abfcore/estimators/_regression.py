@@ -13,7 +13,15 @@ from .._inputs import Array
 from ._base import LinearRegressor, columns_of
 from ._paths import enet_path
 from ._rows import Rows
-from ._solving import Fits, Penalty, check_number, elastic_net, feature_weights
+from ._solving import (
+    Effort,
+    Fits,
+    Penalty,
+    check_number,
+    elastic_net,
+    feature_weights,
+    stop_by_residual,
+)
 
 
 class TargetByTarget(MultiOutputMixin, LinearRegressor):
@@ -117,6 +125,10 @@ class Ridge(TargetByTarget):
         random_state: Any = None,
     ) -> None:
         self._keep(locals())
+
+    def _effort(self, f: Any) -> Effort:
+        """scikit-learn's is exact on dense data."""
+        return Effort(self.tol, self.max_iter, stop_by_residual if _inputs.is_sparse(f.A) else None)
 
     def _solve_sum(self, f: Any, alpha: float) -> Fits:
         """Ridge's alpha stands against the sum of the losses, not their mean."""

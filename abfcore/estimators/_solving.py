@@ -2,9 +2,10 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sklearn.exceptions
@@ -96,6 +97,30 @@ class Fits:
         return etas
 
 
+class EarlyStop(NamedTuple):
+    gap: float  # over the null loss
+    slope: float = math.inf  # of the mean loss
+
+
+def stop_by_gap(tol: float) -> EarlyStop:
+    """As coordinate descent does."""
+    return EarlyStop(tol)
+
+
+def stop_by_slope(tol: float) -> EarlyStop:
+    """As L-BFGS does."""
+    return EarlyStop(tol, SLOPE_MARGIN * tol)
+
+
+def stop_by_residual(tol: float) -> EarlyStop:
+    """As conjugate gradients do. A residual of tol leaves a gap of about its square."""
+    return EarlyStop(AIM_MARGIN * min(tol, 1) ** 2)
+
+
+def _is_large_in_memory(f: Any) -> bool:
+    return not _inputs.is_dask(f.A) and f.A.size * math.prod(f._shape[1:]) > LARGE_DATA
+
+
 @dataclass(frozen=True)
 class Effort:
     """A gap of tol may leave sqrt(tol) in the coefficients, and scikit-learn's solvers leave about
@@ -103,11 +128,9 @@ class Effort:
 
     tol: Any
     max_iter: Any
-    # On large data it may stop just inside what scikit-learn accepts: at a gap of tol times the
-    # null loss and, `by_slope`, a gradient of the mean loss below SLOPE_MARGIN * tol. A fit that is
-    # kept goes on if it has a factor, as its last digits are then cheap.
-    is_hurried: bool = False
-    by_slope: bool = False
+    # On large data it may stop just inside what scikit-learn accepts. A fit that is kept goes on if
+    # it has a factor, as its last digits are then cheap.
+    early_stop: Callable[[float], EarlyStop] | None = None
     is_kept: bool = True
 
     def problem(self, f: Any, g: Any, x0: Array | None) -> Problem:
@@ -117,13 +140,9 @@ class Effort:
         )
         problem = Problem(f, g, x0, settings(tol=AIM_MARGIN * min(tol, 1) ** 2, max_iter=limit))
         problem.engine.settle_for(tol)
-        if (
-            self.is_hurried
-            and f._blocks is None
-            and f.A.size * math.prod(f._shape[1:]) > LARGE_DATA
-        ):
-            slope = SLOPE_MARGIN * tol * f._total_weight() if self.by_slope else math.inf
-            problem.engine.stop_at(tol, slope, self.is_kept)
+        if self.early_stop and _is_large_in_memory(f):
+            gap, slope = self.early_stop(tol)
+            problem.engine.stop_at(gap, slope * f._total_weight(), self.is_kept)
         return problem
 
 

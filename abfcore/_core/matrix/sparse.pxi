@@ -48,6 +48,18 @@ cdef void sparse_adjoint(Matrix* base, const double* r, idx first, idx count,
         share_lines(base.env, NULL, base.cost, base.columns, dot_columns, &job, 0, out)
 
 
+cdef void sparse_multiply_planes(Matrix* base, idx planes, const double* x, idx first, idx count,
+                                 double* out) noexcept nogil:
+    cdef Sparse* self = <Sparse*> base
+    self.ops.dots_of_planes(self.data, first, count, planes, x, out, base.rows)
+
+
+cdef void sparse_adjoint_planes(Matrix* base, idx planes, const double* r, idx first, idx count,
+                                double* out) noexcept nogil:
+    cdef Sparse* self = <Sparse*> base
+    self.ops.combine_planes(self.data, first, count, planes, r, base.rows, out)
+
+
 cdef void survey_sparse_lines(void* context, idx first, idx count, double* out) noexcept nogil:
     cdef Survey* job = <Survey*> context
     cdef Sparse* self = <Sparse*> job.matrix
@@ -287,6 +299,10 @@ cdef Sparse* sparse_new(Env* env, const abf_sparse_kernels* ops, idx rows,
     self.base.epsilon = DBL_EPSILON
     self.base.multiply = sparse_multiply
     self.base.adjoint = sparse_adjoint
+    if by_rows:
+        self.base.multiply_planes = sparse_multiply_planes
+        self.base.adjoint_planes = sparse_adjoint_planes
+        self.base.interleaves = True
     self.base.survey = sparse_survey
     self.base.select = sparse_select
     self.base.diagonal = sparse_diagonal

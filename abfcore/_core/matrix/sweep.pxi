@@ -90,6 +90,8 @@ cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil
 cdef double planes_cost(Matrix* self, idx planes) noexcept nogil:
     if planes == 1 or not self.multiply_planes:
         return self.cost * planes
+    if self.interleaves:
+        return self.cost * (1 + SPARSE_PLANE_SHARE * (planes - 1))
     return max(self.cost, 2.0 * self.rows * self.columns * planes / GRAM_FLOPS_PER_NANOSECOND)
 
 
@@ -109,16 +111,25 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
     job.out = out
     job.is_tiled = planes > 1 and a.multiply_planes
     job.parts = 1
-    if a.shares_rows or job.is_tiled:
+    if a.shares_rows:
         job.parts = threads_for(a.env, planes_cost(a, planes), a.rows)
     if x and a.focus:
         a.focus(a, x, planes)
-    if job.parts > 1:
-        job.partial = scratch(a.env, workspace, (job.parts - 1) * size)
+    cdef bint interleaves = job.is_tiled and a.interleaves
+    if job.parts > 1 or interleaves:
+        job.partial = scratch(a.env, workspace, (job.parts - 1 + 2 * interleaves) * size)
         if not job.partial:
             return NAN
+    if interleaves:
+        if x:
+            transpose(planes, a.columns, x, job.partial)
+            job.x = job.partial
+        if out:
+            job.out = job.partial + size
+        job.partial += 2 * size
     run_parts(sweep_part, &job, a.rows, job.parts)
-    if out:
-        for part in range(1, job.parts):
-            add_scaled(size, 1, job.partial + (part - 1) * size, out)
+    for part in range(1, job.parts if out else 0):
+        add_scaled(size, 1, job.partial + (part - 1) * size, job.out)
+    if interleaves and out:
+        transpose(a.columns, planes, job.out, out)
     return total(job.parts, job.sums)

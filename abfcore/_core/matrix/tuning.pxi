@@ -1,6 +1,7 @@
 # Nanoseconds, fitted to timings. They steer choices, and never decide an answer.
 cdef double PRODUCT_CALL = 20, GRAM_CALL = 200
 cdef double SPARSE_PER_ENTRY = 1.3, SPARSE_PER_LINE = 5, SPARSE_PER_PAIR = 1.5
+cdef double SPARSE_PLANE_SHARE = 0.3  # of a product, for each plane after the first
 cdef double PACKING_PER_ENTRY = 0.3, GRAM_FLOPS_PER_NANOSECOND = 36
 cdef double OPERATOR_COST = 1e5  # unknown: enough to look at the clock after every product
 cdef double WORK_PER_BLOCK = 4e7  # of a sparse Gram matrix, between two looks at the clock
