@@ -107,6 +107,14 @@ typedef struct {
 
 enum { ABF_ROUGH_OVERRUN = 48 };
 
+/* The planes of a multinomial loss. Those whose weight is 0 are left out; weights may be null. */
+typedef struct {
+    abf_int count, stride;
+    const double *weights;
+} abf_classes;
+
+enum { ABF_CLASS_BLOCK = 256 }; /* rows at a time: their planes stay in the cache */
+
 /* One table per instruction set. */
 typedef struct {
     const char *name;
@@ -163,6 +171,9 @@ typedef struct {
     double (*negative_binomial)(abf_int n, double dispersion, const double *eta, const double *y,
                                 const double *log_y, const double *size, double *slope,
                                 double *curvature);
+    /* And for loss/multinomial.pxi, on at most ABF_CLASS_BLOCK rows. w may be null. */
+    double (*multinomial)(abf_int n, abf_classes classes, const double *eta, const double *y,
+                          const double *w, double *slope, double *probability);
     /* out = exp(v - top), for v - top <= 709. out may be top. */
     void (*exponentials)(abf_int n, const double *v, const double *top, double *out);
 

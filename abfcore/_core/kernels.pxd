@@ -65,6 +65,11 @@ cdef extern from "abf_kernels.h" nogil:
                                idx) noexcept nogil
 
     enum: ABF_ROUGH_OVERRUN
+    enum: ABF_CLASS_BLOCK
+
+    ctypedef struct abf_classes:
+        idx count, stride
+        const double* weights
 
     ctypedef struct abf_kernels:
         const char* name
@@ -94,6 +99,8 @@ cdef extern from "abf_kernels.h" nogil:
                        double*, double*) nogil
         double negative_binomial(idx, double, const double*, const double*, const double*,
                                  const double*, double*, double*) nogil
+        double multinomial(idx, abf_classes, const double*, const double*, const double*, double*,
+                           double*) nogil
         void exponentials(idx, const double*, const double*, double*) nogil
         void step_pairs(idx, idx, idx, const abf_vectors*, double, double, double, int) nogil
         void image_row(idx, idx, const double*, const double*, const double*, double, double,

@@ -1,7 +1,7 @@
 """See smooth.pxd."""
 
 from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX
-from libc.math cimport INFINITY, NAN, cbrt, copysign, fabs, isfinite, isnan, log1p, sqrt
+from libc.math cimport INFINITY, NAN, cbrt, copysign, fabs, isfinite, isnan, log, log1p, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 

@@ -230,11 +230,13 @@ KERNEL void TYPED(pack_rows)(abf_lines a, abf_int count, const abf_int *gather, 
                              const double *centre, const double *row_scale,
                              const double *column_scale, int single, void *out, abf_int lead)
 {
+    /* With two entries to a cache line, the CPU fetches ahead by itself. */
+    const int is_scattered = length * 32 < a.stride * (abf_int)sizeof(REAL);
     for (abf_int i = 0; i < count; i++) {
         const REAL *p = LINE(i);
         double scale = row_scale[i];
         if (gather) {
-            for (abf_int t = 0; i + 2 < count && t < length; t++)
+            for (abf_int t = 0; is_scattered && i + 2 < count && t < length; t++)
                 PREFETCH(LINE(i + 2) + gather[t]);
             PACK_LINE(i, (p[gather[t]] - centre[t]) * column_scale[t] * scale)
         } else {

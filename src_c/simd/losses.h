@@ -94,6 +94,57 @@ KERNEL double NAME(negative_binomial)(abf_int n, double dispersion, const double
     return sum;
 }
 
+/* `others` sums exp(eta - top) over all classes but one that is on top, which keeps its digits when
+   the loss is tiny. `own` is the eta of a row's label. */
+KERNEL double NAME(multinomial)(abf_int n, abf_classes classes, const double *eta, const double *y,
+                                const double *w, double *slope, double *probability)
+{
+    double top[ABF_CLASS_BLOCK], own[ABF_CLASS_BLOCK], others[ABF_CLASS_BLOCK];
+    double tied[ABF_CLASS_BLOCK], largest[ABF_CLASS_BLOCK], weight[ABF_CLASS_BLOCK], sum = 0;
+    for (abf_int i = 0; i < n; i++)
+        top[i] = -INFINITY, own[i] = others[i] = 0, tied[i] = -1, weight[i] = w ? w[i] : 1;
+    for (abf_int k = 0; k < classes.count; k++) {
+        const double *score = eta + k * classes.stride, label = (double)k;
+        const double most = !classes.weights || classes.weights[k] > 0 ? INFINITY : -INFINITY;
+        SIMD
+        for (abf_int i = 0; i < n; i++) {
+            top[i] = larger(smaller(score[i], most), top[i]);
+            own[i] = y[i] == label ? score[i] : own[i];
+        }
+    }
+    for (abf_int k = 0; k < classes.count; k++) {
+        const double *score = eta + k * classes.stride;
+        double *odds = probability + k * classes.stride;
+        if (classes.weights && !(classes.weights[k] > 0)) {
+            memset(odds, 0, (size_t)n * sizeof *odds);
+            continue;
+        }
+        SIMD
+        for (abf_int i = 0; i < n; i++) {
+            double e = odds[i] = exp_finite(score[i] - top[i]);
+            others[i] += e == 1 ? 0 : e;
+            tied[i] += e == 1 ? 1.0 : 0.0;
+        }
+    }
+    SIMD_SUM(sum)
+    for (abf_int i = 0; i < n; i++) {
+        others[i] += tied[i];
+        largest[i] = 1 / (1 + others[i]);
+        sum += weight[i] * (log1p_wide(others[i]) + (top[i] - own[i]));
+    }
+    for (abf_int k = 0; k < classes.count; k++) {
+        double *chance = probability + k * classes.stride, *out = slope + k * classes.stride;
+        const double label = (double)k;
+        SIMD
+        for (abf_int i = 0; i < n; i++) {
+            double p = chance[i] *= largest[i], rest = others[i] * largest[i];
+            double missed = own[i] == top[i] ? rest : 1 - p;
+            out[i] = weight[i] * (y[i] == label ? -missed : p);
+        }
+    }
+    return sum;
+}
+
 KERNEL void NAME(exponentials)(abf_int n, const double *v, const double *top, double *out)
 {
     SIMD

@@ -58,6 +58,22 @@ TILE void TYPED(combine_tile)(const REAL *const *line, abf_int count, abf_int le
         }
         EACH_IN_TILE AT(out + p * out_stride + j + q * LANES) = sum[p][q];
     }
+    /* The rest by single vectors. The last one steps back, and drops what it has seen before. */
+    for (; j < length && length >= LANES; j += LANES) {
+        const abf_int start = j + LANES <= length ? j : length - LANES;
+        WIDE sum[4];
+        UNROLLED for (int p = 0; p < planes; p++)
+            sum[p] = (WIDE){0};
+        for (abf_int i = 0; i < count; i++)
+            UNROLLED for (int p = 0; p < planes; p++)
+                sum[p] += WIDENED(line[i] + start) * c[4 * i + p];
+        UNROLLED for (int p = 0; p < planes; p++)
+            if (start == j)
+                AT(out + p * out_stride + j) += sum[p];
+            else
+                for (abf_int t = j; t < length; t++)
+                    out[p * out_stride + t] += sum[p][t - start];
+    }
     for (; j < length; j++) {
         SUM sum[4] = {0};
         for (abf_int i = 0; i < count; i++)

@@ -78,6 +78,7 @@ static const abf_kernels NAME(table) = {
     NAME(logistic),
     NAME(tweedie),
     NAME(negative_binomial),
+    NAME(multinomial),
     NAME(exponentials),
     NAME(step_pairs),
     NAME(image_row),

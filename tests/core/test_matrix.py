@@ -34,10 +34,17 @@ def test_streaming_gradient(dtype, threads, rng, simd_path):
     assert_allclose(gradient, matrix.T @ (matrix @ x - b), atol=1e-8)
 
 
-@pytest.mark.parametrize("stored", [np.array, np.asfortranarray])
+@pytest.mark.parametrize("stored", [np.array, np.asfortranarray, scipy.sparse.csr_array])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize(
-    ("rows", "columns", "planes"), [(1, 1, 2), (5, 26, 3), (1003, 53, 10), (38, 1700, 5)]
+    ("rows", "columns", "planes"),
+    [
+        (1, 1, 2),
+        (5, 26, 3),
+        (1003, 53, 10),
+        (38, 1700, 5),
+        *((7 + k, 3 * k, k) for k in range(4, 18)),
+    ],
 )
 def test_products_with_a_matrix_x(stored, dtype, rows, columns, planes, rng, simd_path):
     matrix, b = rng.normal(size=(rows, columns)).astype(dtype), rng.normal(size=(rows, planes))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
+import scipy.special
 from catalogue import LOSSES, ROWS, WEIGHTS, A, B, N
 from numpy.testing import assert_allclose
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
@@ -201,3 +202,26 @@ def test_a_sum_of_losses_is_the_loss_of_all_their_weight(name, g):
     pull = abf.LeastSquares(None, np.zeros_like(expected.x))
     found = abf.minimize(0.5 * loss.build(matrix) + loss.build(matrix) * 2.5 + 0.6 * pull, g)
     assert found.fun == pytest.approx(3 * abf.minimize(f, (1 / 3) * g).fun, rel=1e-8)
+
+
+@pytest.mark.parametrize("spread", [0, 1, 30, 500])
+def test_the_multinomial_kernel_over_several_blocks_of_rows(spread, rng, simd_path):
+    matrix, x = rng.normal(size=(777, 4)), spread * rng.normal(size=(4, 7))
+    labels, weights = np.arange(777) % 7, rng.integers(3, size=777)
+    logs, chosen = scipy.special.log_softmax(matrix @ x, axis=1), np.eye(7)[labels]
+    f = abf.Multinomial(matrix, labels, weights)
+    assert f(x) == pytest.approx(-weights @ (chosen * logs).sum(axis=1), rel=1e-13)
+    assert_allclose(f.gradient(x), matrix.T * weights @ (np.exp(logs) - chosen), atol=1e-10)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("size", [1e-9, 1e-3, 0.2, 3])
+def test_an_intercept_with_a_closed_form(power, size, rng):
+    matrix, x = rng.normal(size=(200, 3)), size * rng.normal(size=3)
+    y, weights, eta = rng.gamma(2, size=200), rng.random(200), matrix @ x
+    odds = np.exp(eta)
+    scale = weights @ (y * odds ** (1 - power)) / (weights @ odds ** (2 - power))
+    fitted = abf.Tweedie(matrix, y, power=power, sample_weight=weights, intercept=True)
+    held = abf.Tweedie(matrix, y, power=power, sample_weight=weights, offset=np.log(scale))
+    assert fitted(x) == pytest.approx(held(x), rel=1e-12)
+    assert_allclose(fitted.gradient(x), held.gradient(x), rtol=1e-9)

@@ -215,3 +215,16 @@ def test_the_multi_task_tolerance_is_that_of_the_namesake(fit_intercept, rng):
         for library in (estimators, linear_model)
     )
     assert ours.eps_ == pytest.approx(theirs.eps_)
+
+
+@pytest.mark.parametrize("shape", [(4000, 900), (300, 3000)])
+@pytest.mark.parametrize("targets", [(), (3,)])
+def test_a_large_sparse_ridge_comes_at_least_as_close_as_the_namesake(shape, targets, rng):
+    data = scipy.sparse.csr_array(rng.random(shape) * (rng.random(shape) < 1.2e5 / np.prod(shape)))
+    target = data @ rng.normal(size=(shape[1], *targets)) + rng.normal(size=(shape[0], *targets))
+    best = linear_model.Ridge().fit(data.toarray(), target).coef_
+    ours, theirs = (
+        np.linalg.norm(library.Ridge().fit(data, target).coef_ - best)
+        for library in (estimators, linear_model)
+    )
+    assert ours <= theirs

@@ -93,6 +93,8 @@ cdef void note_target(LinearModel* self) noexcept nogil:
         self.base.intercept_offset[plane] = (0 - self.offset_mean if is_present(loss, plane)
                                              else ABSENT_INTERCEPT)
         self.level[plane] = loss.null_intercept if isfinite(loss.null_intercept) else 0
+        if loss.plane_weights and is_present(loss, plane):
+            self.level[plane] = log(loss.plane_weights[plane])
         if loss.is_of_residuals:
             centre_target(self, plane)
 
