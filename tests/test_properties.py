@@ -37,6 +37,14 @@ def test_hard_draws_converge_with_a_term_of_no_weight(seed):
     assert stress.judge(seed, is_summed=True).endswith("converged")
 
 
+def test_an_estimate_does_not_overrule_the_gap_of_a_tiny_ridge():
+    assert not stress.judge(35889).startswith("FALSE")
+
+
+def test_units_from_a_flat_loss_do_not_pass_the_start_off_as_rounding():
+    assert not stress.judge(1882, is_summed=True).startswith("FALSE")
+
+
 @pytest.mark.parametrize("fault", ["success", "gap", "objective", "infeasible"])
 def test_the_judge_of_sums_sees_a_false_answer(fault, monkeypatch):
     def spoilt(f, g, x0, **options):

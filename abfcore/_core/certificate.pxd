@@ -39,6 +39,7 @@ cdef struct Findings:
     double roundings, stuck_roundings  # what is left, over its rounding and over a laxer one
     double factor  # by which the residual must still shrink; 0 for all the way
     bint expects_gap, has_iterative_prox
+    bint has_strong_gap  # from strong convexity, which no estimate may overrule
     bint rounding_matters
     bint is_enough  # by the coarser rule of the settings
     bint is_exact  # the gradient

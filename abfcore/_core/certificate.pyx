@@ -37,7 +37,8 @@ cdef inline double target_of(const Findings* found, double tol) noexcept nogil:
 cdef Verdict apply_rule(const Findings* found, double tol, int state) noexcept nogil:
     cdef double target = target_of(found, tol)
     cdef bint has_digits = found.error <= tol or found.has_iterative_prox
-    cdef bint lacks_gap = not found.expects_gap or (state & IS_STUCK and not isfinite(found.bound))
+    cdef bint has_gap = isfinite(found.bound) or found.has_strong_gap
+    cdef bint lacks_gap = not found.expects_gap or (state & IS_STUCK and not has_gap)
     cdef bint by_gap = found.presumed_gap <= target
     # A step that is far too short also makes a short trail, so the subgradient must agree.
     cdef bint by_estimate = lacks_gap and found.estimated_gap <= target and (

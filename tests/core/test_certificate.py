@@ -18,12 +18,15 @@ from abfcore._core import probes
 FAR = {
     **dict.fromkeys(["residual", "pull", "factor", "error"], 1.0),
     **dict.fromkeys(["gap", "presumed_gap", "estimated_gap", "roundings", "stuck_roundings"], 1e9),
-    **dict.fromkeys(["has_iterative_prox", "rounding_matters", "is_enough"], False),
+    **dict.fromkeys(
+        ["has_iterative_prox", "has_strong_gap", "rounding_matters", "is_enough"], False
+    ),
     **{"objective": 10, "size": 2, "allowance": 0, "bound": 0, "violation": 0},
     **{"expects_gap": True, "is_exact": True},
 }
 GAP = {"gap": 2e-8, "presumed_gap": 2e-8}
 ESTIMATE = {"expects_gap": False, "estimated_gap": 2e-8, "error": 1e-8}
+NO_DUAL_POINT = ESTIMATE | {"expects_gap": True, "bound": -np.inf}
 
 
 @pytest.mark.parametrize(
@@ -49,7 +52,8 @@ ESTIMATE = {"expects_gap": False, "estimated_gap": 2e-8, "error": 1e-8}
         (ESTIMATE | {"error": 2e-8}, "scrutinised tried", "go on"),
         (ESTIMATE | {"estimated_gap": 3e-8}, "scrutinised", "go on"),
         (ESTIMATE | {"expects_gap": True}, "scrutinised stuck", "go on"),
-        (ESTIMATE | {"expects_gap": True, "bound": -np.inf}, "scrutinised stuck", "by subgradient"),
+        (NO_DUAL_POINT, "stuck scrutinised", "by subgradient"),
+        (NO_DUAL_POINT | {"has_strong_gap": True}, "stuck scrutinised", "go on"),
         ({"roundings": 1}, "", "scrutinise"),
         ({"roundings": 1}, "scrutinised", "by rounding"),
         ({"roundings": 1, "rounding_matters": True}, "scrutinised", "swamped"),

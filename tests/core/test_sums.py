@@ -258,3 +258,9 @@ def test_arithmetic_and_pickles():
 def test_bad_input(message, call):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_a_sum_whose_answer_is_zero_can_be_solved_again(rng):
+    solver = abf.Solver(None, abf.Composed(abf.L1(2.0), rng.normal(size=(20, 8))))
+    results = solver.solve(x0=rng.normal(size=8)), solver.solve(), solver.solve(scale=3.0)
+    assert all(result.success and result.fun < 1e-12 for result in results)

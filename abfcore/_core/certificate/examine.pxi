@@ -68,6 +68,7 @@ cdef void measure_gap(Certificate* self, const Candidate* point, Tally* tally) n
     if mu > 0:
         tally.strong_gap = found.residual / mu * found.residual / 2 + tally.slack
     tally.proved_gap = tally.strong_gap
+    found.has_strong_gap = isfinite(tally.strong_gap)
     if not gap_forgives_rounding(p):
         tally.proved_gap = min(tally.dual_gap, tally.strong_gap)
     found.bound = -INFINITY

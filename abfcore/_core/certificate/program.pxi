@@ -44,6 +44,13 @@ cdef void measure_origin(Certificate* self) noexcept nogil:
     self.null.has_origin, p.point.is_evaluated = True, False
 
 
+cdef double natural_size(Smooth* f, Program* program) noexcept nogil:
+    """Of F. The units follow the curvature, and grow without bound where that fades along an
+    asymptote. Such a loss has a scale of its own, which is the weight of its rows."""
+    cdef double by_units = program.units.primal * program.units.dual
+    return min(by_units, square(f.root_weight)) if f.has_asymptote else by_units
+
+
 cdef bint measure_sizes(Certificate* self, double noise, double natural) noexcept nogil:
     """The null point costs a solve, so it and the origin wait until a verdict turns on them.
     Returns whether it has measured one, which leaves f elsewhere."""
@@ -85,6 +92,7 @@ cdef bint examine_program(Certificate* self, Program* program) noexcept nogil:
     cdef double least = found.objective - slack - noise - p.f.last.value_noise
     self.expects_gap = found.expects_gap = found.has_iterative_prox = True
     found.is_exact, found.rounding_matters, found.bound = p.f.last.exact, False, -INFINITY
+    found.has_strong_gap = False
     if found.is_exact:
         self.lower_bound = max(self.lower_bound, least - shortfall.proved)
         found.bound = least - shortfall.presumed
@@ -98,4 +106,4 @@ cdef bint examine_program(Certificate* self, Program* program) noexcept nogil:
         found.estimated_gap = slack + shortfall.estimated
     found.roundings = found.stuck_roundings = ratio_of(
         min(found.gap, slack + shortfall.presumed), noise)
-    return not measure_sizes(self, noise, program.units.primal * program.units.dual)
+    return not measure_sizes(self, noise, natural_size(p.f, program))
