@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, atanh, exp, fabs, floor, isfinite, log, log1p, 
 from libc.string cimport memset
 
 from abfcore.capi cimport abf_param
-from abfcore._core.kernels cimport ABF_CLASS_BLOCK, abf_classes, abf_lines, abf_keyed, idx
+from abfcore._core.kernels cimport ABF_CLASS_BLOCK, abf_classes, abf_keyed, abf_lines, idx
 from abfcore._core.support cimport (
     BOUND, Env, FINITE, NONNEGATIVE, POSITIVE, Params, REQUIRED, add_scaled, allocate, array_param,
     check_values, clear, copy, count_nonzero, dot, doubles, exact_param, find_param, flag_param,
