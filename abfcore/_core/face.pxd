@@ -66,6 +66,11 @@ cdef void face_steps_init(FaceSteps* self, Model* model) noexcept nogil
 # Makes the next steps independent of earlier ones.
 cdef void forget_face_steps(FaceSteps* self) noexcept nogil
 cdef Quote quote_face_step(FaceSteps* self, const FaceTask* task) noexcept nogil
+# For a separable g without kinks, whose face is everything: factors the model plus g, if that takes
+# no more work than the task's patience. `precondition` then applies about its inverse, until the
+# next quote.
+cdef bint factor_whole_face(FaceSteps* self, const FaceTask* task) noexcept nogil
+cdef void precondition(FaceSteps* self, double* v) noexcept nogil
 # Whether the last steps met curvatures that single precision cannot resolve.
 cdef bint needs_all_digits(FaceSteps* self) noexcept nogil
 # After a quote: improves ABF's point, and resumes ABF there. `move` is measured from the old

@@ -212,6 +212,28 @@ cdef double most_sigma(System* self) noexcept nogil:
     return MOST_ROW_SIGMA if self.route == BY_ROWS or self.route == BY_PLANES else MOST_SIGMA
 
 
+cdef bint factor_whole_face(FaceSteps* self, const FaceTask* task) noexcept nogil:
+    cdef System* system = &self.system
+    cdef Abf* abf = task.abf
+    cdef double* line = scratch(task.g.env, &self.storage, abf.size)
+    cdef ProxCall call = ProxCall(abf.v.x, abf.terms.scale, abf.v.metric, abf.v.x)
+    cdef idx k
+    if not (line and find_face(system, task.g, &call) and system.face.variables.count == abf.size):
+        return False
+    choose_route(system, task.patience)
+    if system.route == BY_DIAGONAL:
+        return False
+    system.metric, system.work, system.sigma = abf.v.metric, 0, most_sigma(system)
+    for k in range(abf.size):
+        system.face.variables.weights[k] *= system.sigma
+    weigh_variables(system)
+    return prepare_route(system, line)
+
+
+cdef void precondition(FaceSteps* self, double* v) noexcept nogil:
+    apply_route(&self.system, v)
+
+
 cdef void fit_sigma(Run* self, double least) noexcept nogil:
     """Shortens it while x lies on a much different face, and lengthens it while on the same."""
     cdef System* system = self.system

@@ -36,8 +36,9 @@ cdef struct Vectors:
     double* unclipped  # that point before its rounding is clipped to the bounds
     double* subgradient  # from the last call of residual_at
     double* full_metric  # while ABF is held to a few features
-    double* direction  # of conjugate gradients, and their
-    double* preconditioner
+    double* direction  # of conjugate gradients, their diagonal preconditioner, and what the
+    double* preconditioner  # one in use makes of the slope
+    double* preconditioned
     Buffer storage
 
 # Since a watcher was last given a fresh gap.
@@ -63,6 +64,7 @@ cdef struct Rounds:
     InnerMethod inner_method
     Secants secants
     double conjugate_product  # of the last residual with itself, preconditioned
+    bint is_factored  # the face steps' factor is their preconditioner
     bint abf_is_at_x
     Newton newton
     Vectors vectors

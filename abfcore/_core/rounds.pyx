@@ -36,8 +36,8 @@ from abfcore._core.model cimport (
     polish_cost, product_cost, refine, update_by_secant,
 )
 from abfcore._core.face cimport (
-    FaceTask, Quote, face_steps_init, forget_face_steps, needs_all_digits, quote_face_step,
-    take_face_steps,
+    FaceTask, Quote, face_steps_init, factor_whole_face, forget_face_steps, needs_all_digits,
+    precondition, quote_face_step, take_face_steps,
 )
 from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
 from abfcore._core.working_set cimport (
@@ -125,6 +125,7 @@ cdef void forget_rounds(Rounds* self) noexcept nogil:
     allow_single_precision(&self.model, True)
     self.newton.is_linearized = False
     self.abf.step = 0
+    self.is_factored = False
     forget_products(&self.model)
     forget_face_steps(&self.face_steps)
     if not self.takes_everything:

@@ -79,6 +79,17 @@ def test_wide_ridge_is_solved_through_the_rows(stored, shift, targets, rng, simd
     assert_allclose(abf.minimize(f, max_iter=100).x, expected, atol=1e-6 * abs(expected).max())
 
 
+@pytest.mark.parametrize("shape", [(40, 3000), (400, 900), (2000, 150)])
+@pytest.mark.parametrize(("ridge", "most"), [(1e-6, 1000), (1, 20), (1e4, 20)])
+def test_a_factor_ends_a_ridge_that_conjugate_gradients_find_slow(shape, ridge, most, rng):
+    order = min(shape)
+    left, right = (np.linalg.qr(rng.normal(size=(size, order)))[0] for size in shape)
+    values, b = np.geomspace(1e3, 1, order), rng.normal(size=(shape[0], 2))
+    expected = right * (values / (values**2 + ridge)) @ (left.T @ b)
+    result = abf.minimize(abf.LeastSquares(left * values @ right.T, b, ridge=ridge), max_iter=most)
+    assert_allclose(result.x, expected, atol=1e-3 * abs(expected).max())
+
+
 @pytest.mark.parametrize("stored", LAYOUTS)
 def test_an_elastic_net_with_more_nonzeros_than_rows(stored, rng):
     matrix = rng.normal(size=(25, 1500)) + 3 * rng.normal(size=(25, 1))

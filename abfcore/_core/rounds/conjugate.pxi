@@ -19,6 +19,18 @@ cdef bint suits_conjugates(Rounds* self) noexcept nogil:
                                      or p.settings.switched_off)
 
 
+cdef void use_factor(Rounds* self, bint is_factored) noexcept nogil:
+    if is_factored != self.is_factored:  # the directions start afresh
+        self.is_factored, self.conjugate_product = is_factored, INFINITY
+
+
+cdef bint offer_factor(Rounds* self, double patience) noexcept nogil:
+    """Takes it as the preconditioner, if it costs no more than that. It leaves a step or two."""
+    cdef FaceTask task = FaceTask(self.g, &self.abf, 0, 0, patience, NULL, NULL, False)
+    use_factor(self, factor_whole_face(&self.face_steps, &task))
+    return self.is_factored
+
+
 cdef void start_conjugates(Rounds* self) noexcept nogil:
     cdef const double* diagonal = self.abf.v.inverse_metric
     cdef const double* l2 = self.g.separable.l2
@@ -40,16 +52,22 @@ cdef Outcome conjugate_advance(Rounds* self) noexcept nogil:
     cdef double* d = self.vectors.direction
     cdef double* slope = self.vectors.subgradient
     cdef double* curved = slope
+    cdef double* descent = self.vectors.preconditioned
     cdef double scale = self.problem.scale, step = abf.gamma * scale
     cdef idx n = abf.size, i
     if not isfinite(abf.measures.r_squared):
         start_conjugates(self)
     for i in range(n):
         slope[i] = v.gradient[i] + scale * l2[i] * v.x[i]
-    cdef double product = kernels.weighted_squares(n, slope, preconditioner)
-    cdef double kept = product / self.conjugate_product
+    if self.is_factored:
+        copy(n, slope, descent)
+        precondition(&self.face_steps, descent)
+    else:
+        for i in range(n):
+            descent[i] = preconditioner[i] * slope[i]
+    cdef double product = dot(n, slope, descent), kept = product / self.conjugate_product
     for i in range(n):
-        d[i] = kept * d[i] - preconditioner[i] * slope[i]
+        d[i] = kept * d[i] - descent[i]
     model_curve(&self.model, d, curved)
     cdef double length = product / (scale * kernels.weighted_squares(n, d, l2) + dot(n, d, curved))
     self.conjugate_product = product

@@ -14,6 +14,7 @@ cdef struct Mark:
 cdef struct Effort:
     # In residuals of the model. Stop at `tight`, or at `loose` once `patience` work is done.
     double tight, loose, noise, patience
+    double final  # `loose` after the rounds that single precision adds
     bint settled
     idx iterations, face_steps  # the first are ABF's
     double work, work_of_steps, work_since_shortcut
@@ -38,8 +39,8 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     cdef Model* model = &self.model
     cdef Abf* abf = &self.abf
     cdef bint is_smooth = not has_kinks(self.g)
-    choose_product(model, self.certificate.expects_gap,
-                   is_smooth and p.f.is_quadratic and not p.settings.enough.gap)
+    cdef bint is_whole = is_smooth and p.f.is_quadratic and not p.settings.enough.gap
+    choose_product(model, self.certificate.expects_gap, is_whole)
     configure_abf(p, abf, model_gradient, model, self.g)
     if halted(&p.env) or not abf_resize(abf, &p.env, model.size):
         return False
@@ -57,8 +58,12 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     self.newton.start_residual = residual_at(self, model.anchor, model.slope)
     cdef double affordable = product_cost(model) / secant_iteration_cost(model.size)
     self.inner_method = BY_ABF
+    cdef double patience = INFINITY if self.is_factored else USUAL_CONJUGATES * product_cost(model)
+    self.is_factored = False
     if is_linear_system:
         self.inner_method = BY_CONJUGATES
+        if is_whole:  # a factor that the last model needed may still serve
+            offer_factor(self, patience)
     elif (affordable > SECANTS_FROM and self.g.face and not p.settings.switched_off and
           start_secants(&self.secants, abf, self.g, True, <idx> (SECANT_SHARE * affordable))):
         self.inner_method = BY_SECANTS
@@ -131,6 +136,7 @@ cdef void plan_effort(Rounds* self, Aim* aim, Effort* effort) noexcept nogil:
     if isnan(aim.goal):
         aim.goal = GOAL_MARGIN * aim.factor * start
     effort.noise = f.epsilon * f.last.reach / sqrt(f.last.curvature or 1)
+    effort.final = max(min(aim.goal, LEAST_GAIN * start), effort.noise / 2, enough * start)
     if (self.model.is_rough and self.inner_method == BY_CONJUGATES if self.model.uses_gram
             else self.model.has_rough_product):
         effort.noise = max(effort.noise, ROUGH_GAIN * start)

@@ -52,7 +52,7 @@ cdef bint choose_by_evidence(Rounds* self) noexcept nogil:
 
 
 cdef bint resize_vectors(Vectors* self, Env* env, idx size) noexcept nogil:
-    self.trial = scratch(env, &self.storage, 7 * size)
+    self.trial = scratch(env, &self.storage, 8 * size)
     if not self.trial:
         return False
     self.trial_slope = self.trial + size
@@ -61,6 +61,7 @@ cdef bint resize_vectors(Vectors* self, Env* env, idx size) noexcept nogil:
     self.full_metric = self.subgradient + size
     self.direction = self.full_metric + size
     self.preconditioner = self.direction + size
+    self.preconditioned = self.preconditioner + size
     return True
 
 

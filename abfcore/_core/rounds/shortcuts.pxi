@@ -1,13 +1,13 @@
 # Solves the quadratic model: ABF finds the face of g, and a linear solve there finishes. Each
 # shortcut is taken once ABF has spent a share of its price.
 
-cdef double work_to_come(Effort* effort) noexcept nogil:
+cdef double work_to_come(Effort* effort, double goal) noexcept nogil:
     """If ABF keeps the rate of the latter half or so of its steps. 0 until it has one, and
     infinite if those steps gained nothing."""
     cdef Mark earlier = effort.earlier
     if not effort.best < earlier.residual:
         return INFINITY
-    return ((effort.work_of_steps - earlier.work) * log(effort.best / square(effort.loose))
+    return ((effort.work_of_steps - earlier.work) * log(effort.best / square(goal))
             / log(earlier.residual / effort.best))
 
 
@@ -67,6 +67,7 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     cdef FaceTask task = FaceTask(self.g, &self.abf, max(target, effort.noise), 0,
                                   FACTOR_PATIENCE * effort.work, count_face_step, self,
                                   self.problem.watcher.call != NULL)
+    use_factor(self, False)  # the quote takes it from conjugate gradients
     cdef Quote quote = quote_face_step(&self.face_steps, &task)
     if self.inner_method == BY_CONJUGATES and not quote.has_factor:
         return False
@@ -82,7 +83,7 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     cdef double rent = FACE_RENT if quote.count < self.model.size else WHOLE_FACE_RENT
     effort.face_size = quote.count
     if not ((holds or quote.has_factor) and effort.work_since_shortcut >= rent * price
-            and work_to_come(effort) > price):
+            and work_to_come(effort, effort.loose) > price):
         return False
     self.face_steps_price = quote.price
     task.budget = max(FACE_BUDGET * effort.work, LEAST_FACE_STEPS * quote.price)
@@ -94,6 +95,13 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     residual[0] = INFINITY  # until ABF has taken a step there
     effort.has_solved_face = self.face_steps.is_on_target
     return effort.has_solved_face and self.g.subgradient
+
+
+cdef void try_preconditioner(Rounds* self, Effort* effort) noexcept nogil:
+    cdef double patience = min(effort.work / WHOLE_FACE_RENT, work_to_come(effort, effort.final))
+    effort.has_solved_face = offer_factor(self, patience)
+    if effort.has_solved_face:
+        effort.next_look = effort.iterations + FACTORED_STEPS
 
 
 cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept nogil:
@@ -109,6 +117,8 @@ cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept 
     if isfinite(price) and model.f.gram_copies == 1 and not (
             0 < model.f.root_rows < model.polish.smooth_count):
         effort.face_size = model.polish.smooth_count  # no other factor would be cheaper
+    elif self.inner_method == BY_CONJUGATES and not effort.has_solved_face:
+        try_preconditioner(self, effort)
     elif isfinite(residual[0]):
         return try_face_steps(self, effort, residual)
     return False
@@ -127,10 +137,11 @@ cdef inline bint face_steps_are_done(Rounds* self, Effort* effort) noexcept nogi
 
 cdef void solve_model(Rounds* self, Aim* aim) noexcept nogil:
     cdef Effort effort = Effort(
-        tight=0, loose=0, noise=0, patience=0, settled=aim.settled, iterations=0, face_steps=0,
-        work=0, work_of_steps=0, work_since_shortcut=0, best=INFINITY, best_iteration=0,
-        next_look=LOOK_INTERVAL, face_size=-1, earlier=Mark(INFINITY, 0), later=Mark(INFINITY, 0),
-        has_exchanged=False, has_solved_face=False)
+        tight=0, loose=0, final=0, noise=0, patience=0, settled=aim.settled, iterations=0,
+        face_steps=0, work=0, work_of_steps=0, work_since_shortcut=0, best=INFINITY,
+        best_iteration=0, next_look=FACTORED_STEPS if self.is_factored else LOOK_INTERVAL,
+        face_size=-1, earlier=Mark(INFINITY, 0), later=Mark(INFINITY, 0), has_exchanged=False,
+        has_solved_face=self.is_factored)
     cdef bint in_place = self.works_in_place and not self.problem.watcher.every_iteration
     if in_place:
         self.inner_method = BY_ABF

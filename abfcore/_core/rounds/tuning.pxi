@@ -18,6 +18,8 @@ cdef double STEP_CALL = 60, SEPARABLE_PER_ENTRY = 1.5, PROX_PER_ENTRY = 6  # nan
 cdef double SECANTS_FROM = 50  # iterations on an L-BFGS model that one product has to be worth
 cdef double SECANT_SHARE = 0.3  # of a product's work, that they may then take
 cdef double CONJUGATES_FROM = 2e4  # nanoseconds per product: below it a factor soon takes over
+cdef double USUAL_CONJUGATES = 30  # their steps to all digits: a factor that costs less comes first
+cdef idx FACTORED_STEPS = 6  # with it: more only chase its rounding
 # Of the data's diagonal, beside the ridge, in their preconditioner. More evens out the columns, and
 # scatters the eigenvalues that the ridge has gathered (Hsia, Chiang and Lin, 2018).
 cdef double DIAGONAL_SHARE = 0.3
