@@ -90,6 +90,9 @@ typedef struct {
     void (*pack_rows)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
                       const double *centre, const double *row_scale,
                       const double *column_scale, int single, void *out, abf_int lead);
+    /* out[t * lead + i] = line i[gather[t]], in the type of the lines */
+    void (*transpose)(abf_lines a, abf_int count, const abf_int *gather, abf_int length, void *out,
+                      abf_int lead);
     /* out += B' B for a packed block with `count` columns; see simd/gram.h. May be null.
        B and out are padded to multiples of 16 with finite values, which for rows are zeros. */
     void (*gram_of_rows)(const void *block, abf_int rows, abf_int lead, abf_int first,

@@ -57,6 +57,7 @@ cdef extern from "abf_kernels.h" nogil:
                           const double*, int, void*, idx) nogil
         void pack_rows(abf_lines, idx, const idx*, idx, const double*, const double*, const double*,
                        int, void*, idx) nogil
+        void transpose(abf_lines, idx, const idx*, idx, void*, idx) nogil
         void (*gram_of_rows)(const void*, idx, idx, idx, idx, void*, idx) noexcept nogil
         void (*gram_of_columns)(const void*, idx, idx, idx, idx, void*, idx) noexcept nogil
         void (*dots_of_planes)(abf_lines, const idx*, idx, idx, idx, const double*, idx, double*,

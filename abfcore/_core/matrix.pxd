@@ -74,6 +74,9 @@ cdef Matrix* make_matrix(Env* env, const abf_matrix* spec, const char* name) noe
 cdef Matrix* make_identity(Env* env, idx order) noexcept nogil
 # The matrix less a shift per column. Columns whose shift is not zero are copied.
 cdef Matrix* make_centred(Matrix* inner, const double* shifts) noexcept nogil
+# For a matrix that will be read many times, before any `select`. Vectors of the CPU fit short rows
+# badly, so a dense matrix with such rows turns to a column-major copy.
+cdef void store_by_columns(Matrix* self) noexcept nogil
 # Of a product with a result of `select`, through the next. Infinite if that cannot be made.
 cdef double rough_cost(Matrix* self, idx planes) noexcept nogil
 # The matrix less a centre, for `sweep` alone, whose products then have single precision. It takes

@@ -94,6 +94,8 @@ cdef struct Smooth:
     # Writes a start that is likely to lie in the domain, if 0 may not.
     bint (*inner_point)(Smooth*, double* x) noexcept nogil
 
+    # Called once, before any evaluation, if the solves will use working sets. May be null.
+    void (*expect_rounds)(Smooth*) noexcept nogil
     # A working set: the features outside it are zero. `features` is borrowed.
     void (*select)(Smooth*, const idx* features, idx count) noexcept nogil
     double (*evaluate_selected)(Smooth*, const double* x, double* gradient,

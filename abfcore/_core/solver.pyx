@@ -51,6 +51,8 @@ cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx siz
         return p.env.error.code
     if size <= SMALL and suits_rounds(p) and not (options and options.max_iter):
         p.settings.max_iter *= SMALL_ITERATIONS
+    if suits_rounds(p) and p.f.expect_rounds:
+        p.f.expect_rounds(p.f)
     whole_init(&self.whole, &self.certificate)
     if p.f.select:
         rounds_init(&self.rounds, &self.certificate)

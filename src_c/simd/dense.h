@@ -245,6 +245,22 @@ KERNEL void TYPED(pack_rows)(abf_lines a, abf_int count, const abf_int *gather, 
     }
 }
 
+KERNEL void TYPED(transpose)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
+                             void *out, abf_int lead)
+{
+    /* A band of lines stays in the cache while each of its columns is written in one run. */
+    enum { BAND = 64 };
+    for (abf_int first = 0; first < count; first += BAND) {
+        const abf_int height = count - first < BAND ? count - first : BAND;
+        for (abf_int t = 0; t < length; t++) {
+            const REAL *from = LINE(first) + picked(gather, t);
+            REAL *to = (REAL *)out + t * lead + first;
+            for (abf_int i = 0; i < height; i++)
+                to[i] = from[i * a.stride];
+        }
+    }
+}
+
 #undef PACK_LINE
 #undef LINE
 #undef TYPED

@@ -52,3 +52,33 @@ def test_products_with_a_matrix_x(stored, dtype, rows, columns, planes, rng, sim
     exact = matrix.astype(float)
     found = abf.LeastSquares(stored(matrix), b).gradient(x)
     np.testing.assert_allclose(found, exact.T @ (exact @ x - b), atol=1e-10)
+
+
+def assert_logistic_optimum(matrix, signs, alpha, result):
+    pull = matrix.T @ (signs * scipy.special.expit(-signs * (matrix @ result.x + result.intercept)))
+    expected = np.where(result.x, alpha * np.sign(result.x), pull.clip(-alpha, alpha))
+    assert_allclose(pull, expected, atol=1e-3 * alpha)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("shape", [(9001, 19), (1031, 256), (1031, 257), (700, 1500)])
+def test_rows_are_copied_by_columns(shape, threads, dtype, rng, simd_path):
+    """Short rows whole, and the working set's part of long ones."""
+    matrix = rng.normal(size=(shape[0], shape[1] + 3)).astype(dtype)[:, 3:]
+    signs = np.sign(matrix[:, ::-7][:, :9].sum(axis=1) + rng.logistic(size=len(matrix)))
+    alpha, before = 0.1 * abs(signs @ matrix).max(), matrix.copy()
+    with threadpool_limits(threads):
+        result = abf.minimize(abf.Logistic(matrix, signs, intercept=True), abf.L1(alpha))
+    assert_logistic_optimum(before.astype(float), signs, alpha, result)
+    assert np.array_equal(matrix, before)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("columns", [12, 40])
+def test_all_columns_of_a_csr_matrix_then_some_of_them(columns, dtype, rng):
+    matrix = scipy.sparse.random_array((3000, columns), density=0.2, rng=rng, dtype=dtype).tocsr()
+    signs = np.sign(matrix @ np.resize([2.0, -2], columns) + rng.logistic(size=3000))
+    solver = abf.Solver(abf.Logistic(matrix, signs, intercept=True), abf.L1(1.0))
+    for alpha in 0.1, 60, 0.2, 45:
+        assert_logistic_optimum(matrix, signs, alpha, solver.solve(scale=alpha))

@@ -141,3 +141,12 @@ def test_a_covariance_that_is_really_indefinite_is_still_reported():
     Q = np.array([[1, 1.001], [1.001, 1]])
     with pytest.warns(abf.ConvergenceWarning, match="indefinite"):
         assert not abf.minimize(abf.Quadratic(Q), abf.Simplex()).success
+
+
+@pytest.mark.parametrize("first", [0, 511, 512, 1499])
+def test_one_row_anywhere_holds_the_intercept(first):
+    labels = np.arange(1500) == first
+    f = abf.Logistic(np.zeros((1500, 2)), labels, intercept=True, ridge=1.0)
+    assert abf.minimize(f).intercept == pytest.approx(-np.log(1499))
+    with pytest.warns(abf.ConvergenceWarning):
+        assert not abf.minimize(abf.Logistic(f.A, labels, ~labels, intercept=True)).success

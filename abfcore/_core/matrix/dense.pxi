@@ -192,7 +192,7 @@ cdef Matrix* dense_transposed(Matrix* base) noexcept nogil:
     if not other or not scratch(base.env, &other.support_buffer, base.columns):
         return NULL
     clear(base.columns, <double*> other.support_buffer.data)
-    other.lines, other.chosen = self.lines, self.chosen
+    other.lines, other.chosen, other.base.by_rows = self.lines, self.chosen, not base.by_rows
     other.base.rows, other.base.cost = base.columns, base.cost
     other.base.pack = transpose_pack if self.chosen else dense_pack
     return &other.base
@@ -225,38 +225,57 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
     base.shares_rows = True
 
 
-cdef bint copy_columns(Dense* self, const idx* columns, idx count, idx planes) noexcept nogil:
+cdef struct Transposition:
+    Dense* source
+    const idx* columns
+    idx count
+    abf_lines out
+
+
+cdef void transpose_rows(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef Transposition* job = <Transposition*> context
+    job.source.ops.transpose(dense_from_row(job.source, first), end - first, job.columns, job.count,
+                             <char*> job.out.values + first * job.source.item, job.out.stride)
+
+
+cdef bint copy_columns(Dense* self, const idx* columns, idx count, Dense* out) noexcept nogil:
+    """Of a row-major matrix, into `out`, which is then column-major. False if too large."""
+    cdef Env* env = self.base.env
+    cdef idx rows = self.base.rows, per_line = CACHE_LINE // self.item
+    cdef idx stride = round_up(rows, per_line) | per_line  # an odd number of cache lines
+    if <double> rows * count * self.item > MOST_COPIED_BYTES:
+        return False
+    cdef void* values = reserve(env, &out.copy_buffer, count * stride, self.item)
+    cdef Transposition job = Transposition(self, columns, count, abf_lines(values, stride))
+    if values:
+        run_parts(transpose_rows, &job, rows, threads_for(env, COPY_PER_ENTRY * rows * count, rows))
+        out.lines, out.base.by_rows = job.out, False
+    return values != NULL
+
+
+cdef void store_by_columns(Matrix* base) noexcept nogil:
+    cdef Dense* self = <Dense*> base
+    if (base.pack == dense_pack and base.by_rows and base.columns <= min(SHORT_ROW, base.rows // 4)
+            and base.cost >= SHORT_ROWS_FROM_WORK and copy_columns(self, NULL, base.columns, self)):
+        dense_set_columns(self, NULL, base.columns)
+
+
+cdef bint suits_copy(Matrix* base, idx count, idx planes) noexcept nogil:
     """Picking entries out of long rows wastes most of each cache line, so it is done once."""
-    cdef idx rows = self.base.rows, size = rows * count * self.item
-    if not self.base.by_rows or COLUMNS_PER_COPIED * count > planes * self.base.columns:
-        return False
-    if size > MOST_COPIED_BYTES or (planes == 1 and self.base.cost < COPY_FROM_WORK):
-        return False
-    cdef double* zeros = <double*> reserve(self.base.env, &self.copy_buffer,
-                                           8 * (count + max(count, rows)) + size, 1)
-    if not zeros:
-        return False
-    cdef double* ones = zeros + count
-    clear(count, zeros)
-    fill(max(count, rows), 1, ones)
-    self.view.lines = abf_lines(ones + max(count, rows), count)
-    self.ops.pack_rows(self.lines, rows, columns, count, zeros, ones, ones, self.item == 4,
-                       ones + max(count, rows), count)
-    return True
+    return (base.by_rows and COLUMNS_PER_COPIED * count <= planes * base.columns
+            and (planes > 1 or base.cost >= COPY_FROM_WORK))
 
 
 cdef Matrix* dense_select(Matrix* base, const idx* columns, idx count, idx reused) noexcept nogil:
     cdef Dense* self = <Dense*> base
-    cdef idx j = 0
     if not self.view:
         self.view = dense_new(base.env, self.lines, base.rows, base.columns, base.by_rows,
                               self.item == 4)
         if not self.view:
             return NULL
-    while j < count and columns[j] == j:
-        j += 1
-    self.view.lines = self.lines
-    if j == base.columns or (reused and copy_columns(self, columns, count, reused)):
+    self.view.lines, self.view.base.by_rows = self.lines, base.by_rows
+    if lists_all(base, columns, count) or (reused and suits_copy(base, count, reused)
+                                           and copy_columns(self, columns, count, self.view)):
         columns = NULL
     dense_set_columns(self.view, columns, count)
     return NULL if base.env.error.code else &self.view.base

@@ -64,3 +64,11 @@ cdef void read_row(Matrix* self, idx row, double* out) noexcept nogil:
     cdef double one = 1
     clear(self.columns, out)
     self.adjoint(self, &one, row, 1, out)
+
+
+cdef bint lists_all(Matrix* self, const idx* columns, idx count) noexcept nogil:
+    """In their own order."""
+    cdef idx j = 0
+    while j < count and columns[j] == j:
+        j += 1
+    return j == self.columns

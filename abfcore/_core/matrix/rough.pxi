@@ -76,7 +76,7 @@ cdef Matrix* make_rough(Matrix* source, const double* centre, Matrix* earlier) n
         memset(values + i * stride + length, 0, (stride - length) * sizeof(float))
     memset(values + lines * stride, 0, ABF_ROUGH_OVERRUN * sizeof(float))
     fill(max(m, k), 1, <double*> (values + size))
-    self.lines = abf_lines(values, stride)
+    self.lines, self.base.by_rows = abf_lines(values, stride), source.by_rows
     bind_rough(self, k)
     cdef Rounding job = Rounding(source, self, centre, <double*> (values + size))
     run_parts(round_rows, &job, m, threads_for(env, source.cost, m))

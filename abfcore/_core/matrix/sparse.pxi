@@ -1,4 +1,5 @@
-# A CSR or CSC matrix. A column subset is a CSR copy of those columns alone.
+# A CSR or CSC matrix. A column subset is a CSR copy of those columns alone. All columns of a CSR
+# matrix are read in place until a Gram matrix or a row is asked for.
 
 cdef struct Sparse:
     Matrix base
@@ -7,7 +8,8 @@ cdef struct Sparse:
     idx stored
     int32_t* position  # of each column in the subset, or -1
     Sparse* subset
-    abf_subset owned  # the storage of a subset
+    abf_subset owned  # the storage of a subset,
+    Sparse* lender  # or else the matrix whose storage it reads
     Buffer value_buffer, index_buffer, mass_buffer, gram_buffer
 
 
@@ -140,6 +142,8 @@ cdef void paired_gram(Sparse* self, const GramRequest* request) noexcept nogil:
 cdef bint sparse_gram(Matrix* base, const GramRequest* given) noexcept nogil:
     cdef GramRequest request = given[0]
     cdef idx i
+    if not own_entries(<Sparse*> base):
+        return False
     if request.centre and request.single:  # centring afterwards must not cancel its few digits
         for i in range(base.columns):
             if (request.total_weight * square(request.centre[i])
@@ -179,7 +183,7 @@ cdef void note_positions(Sparse* self, const idx* columns, idx count) noexcept n
     cdef idx j
     memset(self.position, -1, self.base.columns * sizeof(int32_t))
     for j in range(count):
-        self.position[columns[j]] = <int32_t> j
+        self.position[columns[j] if columns else j] = <int32_t> j
 
 
 cdef struct Filter:
@@ -220,25 +224,33 @@ cdef void filter_rows(Sparse* source, const int32_t* position, abf_subset out) n
     out.starts[m] = stored
 
 
+cdef void read_owned(Sparse* self, idx columns) noexcept nogil:
+    self.ops, self.lender = abf_sparse_kernels_for(False, False, True), NULL
+    self.data = abf_sparse(self.owned.values, self.owned.indices, self.owned.starts)
+    sparse_set_size(self, columns, self.owned.starts[self.base.rows])
+
+
 cdef bint shrink_subset(Sparse* self, const idx* columns, idx count) noexcept nogil:
     """Filters the present subset in place, if it holds all the columns."""
     cdef Sparse* subset = self.subset
-    cdef idx j, held = subset.base.columns
-    for j in range(count):
-        if not held or self.position[columns[j]] < 0:
+    cdef idx j, held = 0 if subset.lender else subset.base.columns
+    for j in range(count if held else 0):
+        if self.position[columns[j]] < 0:
             return False
     cdef int32_t* moved_to = <int32_t*> reserve(self.base.env, &self.mass_buffer, held, 4)
-    if not moved_to:
+    if not (held and moved_to):
         return False
     memset(moved_to, -1, held * sizeof(int32_t))
     for j in range(count):
         moved_to[self.position[columns[j]]] = <int32_t> j
     filter_rows(subset, moved_to, subset.owned)
     note_positions(self, columns, count)
+    read_owned(subset, count)
     return True
 
 
 cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogil:
+    """Null columns are all those of a CSR matrix."""
     cdef Sparse* subset = self.subset
     cdef Env* env = self.base.env
     cdef idx j, stored = 0
@@ -248,7 +260,12 @@ cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogi
         for j in range(count):
             stored += (self.ops.start(self.data, columns[j] + 1)
                        - self.ops.start(self.data, columns[j]))
-    subset.base.columns = 0
+    if not subset.lender:
+        subset.base.columns = 0
+    if not subset.owned.starts:
+        subset.owned.starts = integers(env, self.base.rows + 1)
+    if not self.position:
+        self.position = <int32_t*> allocate(env, self.base.columns, sizeof(int32_t))
     subset.owned.values = scratch(env, &subset.value_buffer, stored + 1)
     subset.owned.indices = <int32_t*> reserve(env, &subset.index_buffer, stored + 1, 4)
     cdef idx* heads = <idx*> reserve(env, &self.mass_buffer, count, sizeof(idx))
@@ -259,31 +276,29 @@ cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogi
         filter_rows(self, self.position, subset.owned)
     else:
         self.ops.subset_of_columns(self.data, self.base.rows, columns, count, heads, subset.owned)
+    read_owned(subset, count)
     return True
+
+
+cdef inline bint own_entries(Sparse* self) noexcept nogil:
+    return not self.lender or copy_subset(self.lender, NULL, self.base.columns)
 
 
 cdef Matrix* sparse_select(Matrix* base, const idx* columns, idx count,
                            idx reused) noexcept nogil:
     cdef Sparse* self = <Sparse*> base
-    cdef Env* env = base.env
     if count > INT_MAX:
-        reject(env, "the working set", "is limited to 2**31 - 1 sparse columns")
+        reject(base.env, "the working set", "is limited to 2**31 - 1 sparse columns")
+    elif not self.subset:
+        self.subset = sparse_new(base.env, NULL, base.rows, True)
+    if base.env.error.code:
         return NULL
-    if not self.subset:
-        self.subset = sparse_new(env, abf_sparse_kernels_for(False, False, True), base.rows, True)
     cdef Sparse* subset = self.subset
-    if subset and not subset.owned.starts:
-        subset.owned.starts = integers(env, base.rows + 1)
-    if not self.position:
-        self.position = <int32_t*> allocate(env, base.columns, sizeof(int32_t))
-    if env.error.code:
+    if base.by_rows and lists_all(base, columns, count):
+        subset.ops, subset.data, subset.lender = self.ops, self.data, self
+        sparse_set_size(subset, count, self.stored)
+    elif not (shrink_subset(self, columns, count) or copy_subset(self, columns, count)):
         return NULL
-    if not shrink_subset(self, columns, count) and not copy_subset(self, columns, count):
-        return NULL
-    subset.data.values = subset.owned.values
-    subset.data.indices = subset.owned.indices
-    subset.data.starts = subset.owned.starts
-    sparse_set_size(subset, count, subset.owned.starts[base.rows])
     return &subset.base
 
 
@@ -361,6 +376,8 @@ cdef Entries row_entries(Matrix* self, idx row, double* line) noexcept nogil:
     if self.pack != sparse_pack:
         read_row(self, row, line)
         return Entries(self.columns, NULL, line)
+    if not own_entries(<Sparse*> self):
+        return Entries(0, NULL, line)
     cdef abf_subset rows = (<Sparse*> self).owned
     return Entries(rows.starts[row + 1] - rows.starts[row], rows.indices + rows.starts[row],
                    rows.values + rows.starts[row])

@@ -23,6 +23,9 @@ cdef idx NARROW = 256  # up to this many columns the tile kernels beat the BLAS
 # A copy of a working set's columns is faster to read, and takes memory.
 cdef idx COLUMNS_PER_COPIED = 6
 cdef double MOST_COPIED_BYTES = 64e6, COPY_FROM_WORK = 1e5
+cdef idx SHORT_ROW = 256  # entries: up to this many a tall matrix is copied whole, by columns,
+cdef double SHORT_ROWS_FROM_WORK = 1e4  # if a product takes so long
+cdef idx CACHE_LINE = 64  # bytes
 cdef double ROUGH_FROM = 1e5  # multiplications per product, for a copy in single precision
 cdef double LEAST_CHEAP_COLUMNS = 64, CHEAP_GRAM_SPEED = 25  # entries of it per nanosecond and row
 

@@ -1,29 +1,52 @@
 # The best intercept for the product A x. Each routine leaves the loss evaluated there.
 
+cdef struct Totals:  # over the rows
+    double value, magnitude  # the second is that of the slopes
+    double curvature  # of one plane
+
 cdef struct LossJob:
     LinearModel* model
-    double values[MAX_PARTS]
+    Totals totals[MAX_PARTS]
 
 
 cdef void loss_part(void* context, int part, idx first, idx end) noexcept nogil:
+    """A block at a time, which stays in the cache for its sums."""
     cdef LinearModel* self = (<LossJob*> context).model
-    cdef idx plane, i, m = self.loss.rows
+    cdef idx m = self.loss.rows, planes = self.loss.planes, count, start, plane, i
+    cdef double* imbalance = self.imbalance + part * planes
+    cdef Totals totals = Totals(0, 0, 0)
     cdef double intercept
-    for plane in range(self.loss.planes):
-        intercept = self.base.last.intercept[plane]
-        for i in range(plane * m + first, plane * m + end):
-            self.eta[i] = self.product[i] + intercept
-    (<LossJob*> context).values[part] = self.loss.evaluate(&self.loss, first, end - first, self.eta,
-                                                           self.slope, self.curvature)
+    clear(planes, imbalance)
+    while first < end:
+        count = min(INTERCEPT_BLOCK, end - first)
+        for plane in range(planes):
+            intercept, start = self.base.last.intercept[plane], plane * m + first
+            for i in range(start, start + count):
+                self.eta[i] = self.product[i] + intercept
+        totals.value += self.loss.evaluate(&self.loss, first, count, self.eta, self.slope,
+                                           self.curvature)
+        for plane in range(planes):
+            imbalance[plane] += total(count, self.slope + plane * m + first)
+            totals.magnitude += absolute_sum(count, self.slope + plane * m + first)
+        totals.curvature += total(count, self.curvature + first)
+        first += count
+    (<LossJob*> context).totals[part] = totals
 
 
-cdef double loss_at_intercept(LinearModel* self) noexcept nogil:
-    cdef idx m = self.loss.rows
-    cdef int parts = threads_for(self.base.env, LOSS_PER_ROW * m * self.loss.planes, m)
+cdef Totals loss_at_intercept(LinearModel* self) noexcept nogil:
+    """Also sets `imbalance`."""
+    cdef idx m = self.loss.rows, planes = self.loss.planes
+    cdef int parts = threads_for(self.base.env, LOSS_PER_ROW * m * planes, m), part
     cdef LossJob job
     job.model = self
     run_parts(loss_part, &job, m, parts)
-    return total(parts, job.values)
+    cdef Totals totals = job.totals[0]
+    for part in range(1, parts):
+        totals.value += job.totals[part].value
+        totals.magnitude += job.totals[part].magnitude
+        totals.curvature += job.totals[part].curvature
+        add_scaled(planes, 1, self.imbalance + part * planes, self.imbalance)
+    return totals
 
 
 cdef void predict_intercept(LinearModel* self) noexcept nogil:
@@ -60,20 +83,20 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     cdef double growth = self.loss.curvature_growth
     cdef bint is_known  # the loss after the move, to within rounding
     cdef double spread = largest_magnitude(m, self.product)
+    cdef Totals totals
     cdef int attempt
     if self.fitted_curvature:
         predict_intercept(self)
     self.fitted_curvature = 0
     for attempt in range(MOST_INTERCEPT_STEPS):
-        value = loss_at_intercept(self)
-        derivative = total(m, self.slope)
-        second = total(m, self.curvature)
+        totals = loss_at_intercept(self)
+        value, derivative, second = totals.value, self.imbalance[0], totals.curvature
         if (isnan(derivative) or not isfinite(spread)
                 or (attempt > UNINTERRUPTED_STEPS
                     and interrupted(self.base.env, INTERCEPT_PER_ROW * m))):
             break
         if isfinite(value) and fabs(derivative) <= 2 * DBL_EPSILON * (
-                absolute_sum(m, self.slope) + second * (fabs(intercept[0]) + spread)):
+                totals.magnitude + second * (fabs(intercept[0]) + spread)):
             self.fitted_curvature = second
             return value
         move = newton = -derivative / second
@@ -100,13 +123,12 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
                 candidate = intercept[0] - copysign(radius, derivative)
                 radius *= RADIUS_GROWTH
         if not low < candidate < high:  # the bracket has closed
-            self.base.last.exact = fabs(derivative) <= BALANCED * (absolute_sum(m, self.slope)
-                                                                   + second)
+            self.base.last.exact = fabs(derivative) <= BALANCED * (totals.magnitude + second)
             return value
         last_move = fabs(candidate - intercept[0])
         intercept[0] = candidate
     self.base.last.exact = False
-    return loss_at_intercept(self)
+    return loss_at_intercept(self).value
 
 
 cdef bint factor_intercept_hessian(LinearModel* self, const double* state,
@@ -140,33 +162,37 @@ cdef double fit_intercepts(LinearModel* self) noexcept nogil:
     cdef idx m = self.loss.rows, planes = self.loss.planes, k
     cdef double* intercept = self.base.last.intercept
     cdef double* move = self.intercept_hessian + planes * planes
-    if largest_magnitude(planes, intercept) > STRAY_INTERCEPT + 2 * largest_magnitude(
-            m * planes, self.product):
+    cdef double spread = largest_magnitude(m * planes, self.product)
+    if largest_magnitude(planes, intercept) > STRAY_INTERCEPT + 2 * spread:
         clear(planes, intercept)
     remove_mean(planes, intercept)
-    cdef double value = loss_at_intercept(self), trial, imbalance, radius = FIRST_RADIUS
-    cdef double noise = 4 * DBL_EPSILON * (1 + largest_magnitude(m * planes, self.eta))
+    cdef Totals totals = loss_at_intercept(self), trial
+    cdef double imbalance, radius = FIRST_RADIUS
+    cdef double noise = 4 * DBL_EPSILON * (1 + spread + largest_magnitude(planes, intercept))
+    cdef bint is_factored = False
     for _ in range(MOST_JOINT_STEPS):
+        imbalance = largest_magnitude(planes, self.imbalance)
+        if imbalance <= noise * totals.magnitude:
+            return totals.value
+        if not isfinite(totals.value) or interrupted(self.base.env,
+                                                     INTERCEPT_PER_ROW * m * planes * planes):
+            break
+        if not (is_factored
+                or factor_intercept_hessian(self, self.curvature, NULL, imbalance / radius)):
+            break
         for k in range(planes):
-            move[k] = -total(m, self.slope + k * m)
-        imbalance = largest_magnitude(planes, move)
-        if imbalance <= noise * absolute_sum(m * planes, self.slope):
-            return value
-        if not isfinite(value) or interrupted(self.base.env,
-                                              INTERCEPT_PER_ROW * m * planes * planes):
-            break
-        if not factor_intercept_hessian(self, self.curvature, NULL, imbalance / radius):
-            break
+            move[k] = -self.imbalance[k]
         cholesky_solve(planes, self.intercept_hessian, move)
         remove_mean(planes, move)
         add_scaled(planes, 1, move, intercept)
         trial = loss_at_intercept(self)
-        if trial <= value * (1 + JOINT_RISE + 4 * noise):
-            value = trial
+        is_factored = largest_magnitude(planes, self.imbalance) <= KEPT_HESSIAN * imbalance
+        if trial.value <= totals.value * (1 + JOINT_RISE + 4 * noise):
+            totals = trial
             radius *= TRUST_GROWTH
         else:
             add_scaled(planes, -1, move, intercept)
-            value = loss_at_intercept(self)
+            totals, is_factored = loss_at_intercept(self), False
             radius = largest_magnitude(planes, move) / TRUST_GROWTH
     self.base.last.exact = False
-    return value
+    return totals.value

@@ -1,6 +1,11 @@
 # The Hessian of a linear model on a working set. Eliminating the intercept centres the columns
 # under the weights of the rows' curvature.
 
+cdef void linear_expect_rounds(Smooth* base) noexcept nogil:
+    if not base.is_quadratic:  # which reads A only a few times
+        store_by_columns((<LinearModel*> base).matrix)
+
+
 cdef void linear_select(Smooth* base, const idx* features, idx count) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
     self.chosen = features
@@ -79,7 +84,7 @@ cdef void curve_rows(LinearModel* self, double* v, double* out) noexcept nogil:
     cdef double* shift = self.intercept_hessian + planes * planes if self.fits_intercept else NULL
     while True:
         self.loss.curve(&self.loss, self.frozen_state, v, out)
-        for i in range(m * planes):
+        for i in range(m * planes if self.frozen_total else 0):
             out[i] += self.frozen[i] * v[i]
         if not shift:
             return

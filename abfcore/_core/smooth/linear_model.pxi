@@ -33,7 +33,8 @@ cdef struct LinearModel:
     double* slope
     double* curvature
     double* product  # eta without the intercept
-    double fitted_curvature  # its sum, if one intercept was fitted there; otherwise 0
+    double* imbalance  # per plane: the sum of its slopes. Each thread has a copy behind it.
+    double fitted_curvature  # the sum of the curvatures, if one intercept was fitted; or else 0
 
     const idx* chosen
     idx chosen_count

@@ -23,21 +23,23 @@ cdef double linear_lipschitz(Smooth* base) noexcept nogil:
                                                         self, 2 * self.matrix.cost)
 
 
-cdef bint pulls_both_ways(LinearModel* self) noexcept nogil:
-    """Whether, in each plane, some row resists a very low eta and some row a very high one."""
-    cdef idx m = self.loss.rows, plane, i
-    cdef int side
-    cdef bint resisted
-    for side in range(-1, 2, 2):
-        fill(m * self.loss.planes, FAR_ETA * side, self.eta)
-        self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, self.curvature)
-        for plane in range(self.loss.planes):
-            resisted = not is_present(&self.loss, plane)
-            for i in range(plane * m, (plane + 1) * m):
-                resisted |= side * self.slope[i] > 0
-            if not resisted:
-                return False
-    return True
+cdef bint resists(LinearModel* self, int side) noexcept nogil:
+    """Whether, in each plane, some row resists an eta far to that side. Early ones usually do."""
+    cdef idx m = self.loss.rows, planes = self.loss.planes, first = 0, count, plane, i
+    cdef double* is_unresisted = self.imbalance
+    for plane in range(planes):
+        is_unresisted[plane] = is_present(&self.loss, plane)
+    while first < m and count_nonzero(planes, is_unresisted):
+        count = min(INTERCEPT_BLOCK, m - first)
+        for plane in range(planes):
+            fill(count, FAR_ETA * side, self.eta + plane * m + first)
+        self.loss.evaluate(&self.loss, first, count, self.eta, self.slope, self.curvature)
+        for plane in range(planes):
+            for i in range(plane * m + first, plane * m + first + count):
+                if side * self.slope[i] > 0:
+                    is_unresisted[plane] = False
+        first += count
+    return not count_nonzero(planes, is_unresisted)
 
 
 cdef double mean_of_rows(LinearModel* self, const double* b) noexcept nogil:
@@ -84,7 +86,7 @@ cdef void note_target(LinearModel* self) noexcept nogil:
     cdef idx plane
     self.base.floor = loss.floor
     self.base.intercept_recedes = (self.fits_intercept and loss.has_asymptote
-                                   and not pulls_both_ways(self))
+                                   and not (resists(self, -1) and resists(self, 1)))
     self.has_guess = self.is_at_zero = False
     self.shared.linear_is_current = False
     self.fitted_curvature = 0
@@ -155,6 +157,7 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     base.inner_point = linear_inner_point
     if not self.matrix.select:
         return
+    base.expect_rounds = linear_expect_rounds
     base.select = linear_select
     base.evaluate_selected = linear_evaluate_selected
     base.linearize = linear_linearize
@@ -199,6 +202,7 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
     if self.fits_intercept and not self.loss.is_squares:
         self.product = doubles(env, m * planes)
         self.intercept_hessian = doubles(env, planes * (planes + 1))
+        self.imbalance = doubles(env, planes * MAX_PARTS)
     if env.error.code:
         return NULL
     self.base.survey, self.base.survey_size = self.centre, SURVEY_PARTS * n

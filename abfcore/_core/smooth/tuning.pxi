@@ -46,6 +46,8 @@ cdef double EXACT_SHIFT = 0.5  # of each curvature, and of the loss: a larger ch
 cdef int MOST_INTERCEPT_STEPS = 300, MOST_JOINT_STEPS = 200, UNINTERRUPTED_STEPS = 10
 cdef double BALANCED = 1e-9  # sum of the slopes over their size, for a gradient to count as exact
 cdef double JOINT_SHIFT = 1e-11  # of the trace, as moving all intercepts together changes nothing
+cdef double KEPT_HESSIAN = 1e-4  # after a step that shrank the imbalance so much, it serves again
+cdef idx INTERCEPT_BLOCK = 512  # rows
 cdef double JOINT_RISE = 1e-13  # of the value, put down to rounding
 cdef double STRAY_INTERCEPT = 100  # beyond twice the products: it was left by a distant trial
 cdef double FAR_ETA = 300  # where every loss is on its asymptote, and exp still finite
