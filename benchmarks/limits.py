@@ -1,6 +1,7 @@
 """abfcore against the limits of the machine. Each row is a ratio to a baseline in the same run."""
 
 import importlib
+import os
 import pickle
 import statistics
 import subprocess
@@ -100,7 +101,9 @@ def workers() -> Iterator[Row]:
 
 
 def run_python(code: str) -> float:
-    return float(subprocess.check_output([sys.executable, "-c", code]))
+    """With bytecode cached, as it is for an installed wheel and for SciPy."""
+    variables = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    return float(subprocess.check_output([sys.executable, "-c", code], env=variables))
 
 
 def import_time() -> Iterator[Row]:
