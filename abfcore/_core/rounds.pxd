@@ -24,6 +24,16 @@ cdef struct Newton:
     double residual, contraction  # after the last step, and by it; 0 if unknown
     double start_residual  # at the anchor; after a round, at its first anchor
 
+cdef enum:
+    OPENING_PAIRS = 8  # more saves few steps, and makes each dearer
+    JUDGED_STEPS = 3  # L-BFGS converges unevenly
+
+cdef struct Opening:
+    bint is_open
+    idx steps
+    double contractions[JUDGED_STEPS]  # of the residual, by the last steps
+    Buffer storage
+
 cdef enum InnerMethod:  # the last two are for a model whose products are dear
     BY_ABF
     BY_SECANTS
@@ -63,6 +73,7 @@ cdef struct Rounds:
     Abf abf
     InnerMethod inner_method
     Secants secants
+    Opening opening
     double conjugate_product  # of the last residual with itself, preconditioned
     bint is_factored  # the face steps' factor is their preconditioner
     bint abf_is_at_x

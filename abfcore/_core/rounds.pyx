@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
 from abfcore.capi cimport ABF_CALLBACK
 from abfcore._core.kernels cimport abf_measures, abf_separable, abf_vectors, idx
 from abfcore._core.support cimport (
-    Env, absolute_sum, add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, gather,
-    halted, kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square,
+    Env, absolute_sum, add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill,
+    gather, halted, kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square,
 )
 from abfcore._core.smooth cimport (
     ALL_DIGITS, Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, USUAL,
@@ -48,6 +48,7 @@ include "rounds/tuning.pxi"
 include "rounds/selection.pxi"
 include "rounds/conjugate.pxi"
 include "rounds/watching.pxi"
+include "rounds/opening.pxi"
 include "rounds/inner.pxi"
 include "rounds/shortcuts.pxi"
 include "rounds/line_search.pxi"
@@ -85,6 +86,8 @@ cdef bint start_rounds(Rounds* self) noexcept nogil:
     self.newton.residual = 0
     self.newton.contraction = COLD_CONTRACTION * p.point.is_cold
     self.newton.damping = p.f.first_damping
+    self.opening.is_open = p.point.is_cold and not (p.f.is_quadratic or p.f.is_remote)
+    self.opening.steps = 0
     if self.factored_scale != p.scale and p.g.has_l2:
         clear_factor(&self.model.factor)
     self.factored_scale = p.scale

@@ -77,3 +77,15 @@ def test_a_far_start_is_left_behind_soon(seed):
 def test_x_itself_may_be_the_ray_to_infinity():
     with pytest.warns(abf.ConvergenceWarning, match="no minimiser"):
         abf.minimize(*drawn_problem(713)[:2], max_iter=3000)
+
+
+@pytest.mark.parametrize(("correlation", "most"), [(0, 14), (3, 400)])
+@pytest.mark.parametrize("classes", [2, 4])
+def test_the_opening_ends_an_easy_ridge_and_leaves_a_hard_one(correlation, most, classes, rng):
+    matrix = rng.normal(size=(6000, 400)) + correlation * rng.normal(size=(6000, 1))
+    labels = np.argmax(matrix[:, :classes] + rng.gumbel(size=(6000, classes)), axis=1)
+    loss = abf.Logistic if classes == 2 else abf.Multinomial
+    f = loss(matrix, labels, intercept=True, ridge=1.0)
+    result = abf.minimize(f, max_iter=most, history=True)
+    assert np.sum(f.gradient(result.x) ** 2) / 2 <= 1e-6 * result.fun
+    assert len(result.history.fun) >= result.nit

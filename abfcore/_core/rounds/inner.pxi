@@ -45,7 +45,11 @@ cdef bint start_model(Rounds* self) noexcept nogil:
     if halted(&p.env) or not abf_resize(abf, &p.env, model.size):
         return False
     cdef bint is_linear_system = is_smooth and suits_conjugates(self)
-    model_diagonal(model, abf.v.inverse_metric)
+    self.opening.is_open = is_linear_system and stays_in_opening(self)
+    if self.opening.is_open:
+        guess_diagonal(self, abf.v.inverse_metric)
+    else:
+        model_diagonal(model, abf.v.inverse_metric)
     if is_linear_system:  # g's squares are then part of its matrix
         add_scaled(model.size, p.scale, self.g.separable.l2, abf.v.inverse_metric)
     fit_metric(p, abf, self.g)

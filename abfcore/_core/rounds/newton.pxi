@@ -41,7 +41,10 @@ cdef double move_anchor(Rounds* self, bint selected) noexcept nogil:
             residual = residual_at(self, v.trial, v.trial_slope)
         newton.residual = residual if isfinite(residual) else 0
         newton.contraction = ratio_of(newton.residual, newton.start_residual)
-        adjust_damping(newton)
+        if self.opening.is_open:
+            review_opening_step(self)
+        else:
+            adjust_damping(newton)
         newton.is_linearized = update_hessian(self, residual)
     if newton.last_length:
         copy(self.model.size, v.trial, self.model.anchor)
@@ -82,7 +85,10 @@ cdef void take_newton_steps(Rounds* self, ModelSolver solve, Aim aim) noexcept n
             renew_hessian(self)
         if not start_model(self):
             break
-        solve(self, &aim)
+        if self.opening.is_open:
+            take_opening_step(self)
+        else:
+            solve(self, &aim)
         if step == 0:
             first_residual = newton.start_residual
         if has_ended(p):

@@ -24,7 +24,8 @@ cdef void examine_point(Rounds* self) noexcept nogil:
 
 cdef void count_round(Rounds* self, Progress* progress, bint settled) noexcept nogil:
     progress.rounds += 1
-    progress.slow_rounds += settled and self.newton.start_residual > SLOW_ROUND * progress.residual
+    progress.slow_rounds += (settled and not self.opening.is_open
+                             and self.newton.start_residual > SLOW_ROUND * progress.residual)
     progress.is_verified = progress.is_evaluated_twice = False
 
 

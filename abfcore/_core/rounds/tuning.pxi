@@ -25,6 +25,11 @@ cdef idx FACTORED_STEPS = 6  # with it: more only chase its rounding
 cdef double DIAGONAL_SHARE = 0.3
 cdef double LARGEST_X_SQUARED = 1e200  # beyond this the model has no minimiser
 
+# The opening. A longer one ends more easy solves, and starts Newton's method on a hard one worse.
+cdef double OPENING_CONTRACTION = 0.6  # of the residual, per step
+cdef double OPENING_PER_ENTRY = 16  # nanoseconds, that an evaluation has to be worth
+cdef double FIRST_FALL = 0.5  # of f, toward its floor: the most that the first slope may promise
+
 # How far a model is solved, as shares of its first residual. Further saves rounds, and is wasted if
 # the set or the Hessian changes.
 cdef double GOAL_MARGIN = 0.3  # of the residual that is predicted to pass
