@@ -25,6 +25,7 @@ from abfcore._core.factor cimport (
 )
 from abfcore._core.model cimport (
     Model, add_gram_row, complete_gram, gram_fits, model_curve, model_gradient, product_cost,
+    use_exact_products,
 )
 
 include "face/tuning.pxi"
@@ -227,6 +228,10 @@ cdef bint factor_whole_face(FaceSteps* self, const FaceTask* task) noexcept nogi
     for k in range(abf.size):
         system.face.variables.weights[k] *= system.sigma
     weigh_variables(system)
+    if system.route == BY_ROWS:
+        stiffen_in_proportion(system)
+        if use_exact_products(system.model):  # the factor would magnify their rounding
+            model_gradient(system.model, abf.v.x, abf.v.gradient)
     return prepare_route(system, line)
 
 

@@ -117,6 +117,18 @@ cdef bint factor_rows(System* self) noexcept nogil:
     return factor_in_place(factor, m)
 
 
+cdef void stiffen_in_proportion(System* self) noexcept nogil:
+    """Replaces the proximal term by the least multiple of the ridge that covers it. What the rows
+    do not span then keeps one eigenvalue, which costs conjugate gradients a single step."""
+    cdef const Lines* variables = &self.face.variables
+    cdef double ridge = self.model.f.ridge, multiple = 1
+    cdef idx k
+    for k in range(variables.count):
+        multiple = max(multiple, self.mass[k] / (variables.weights[k] + self.sigma * ridge))
+    for k in range(variables.count if multiple < INFINITY else 0):
+        self.stiffness[k] = multiple * (variables.weights[k] / self.sigma + ridge) - ridge
+
+
 cdef void solve_by_rows(System* self, double* v) noexcept nogil:
     """(W - W R' (I + R W R')**-1 R W) v, for each column of x."""
     cdef Smooth* f = self.model.f

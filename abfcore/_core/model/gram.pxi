@@ -152,6 +152,14 @@ cdef void choose_product(Model* self, bint may_be_rough, bint is_whole) noexcept
         gram_fits(self) and self.costs.gram <= saving and complete_gram(self))
 
 
+cdef bint use_exact_products(Model* self) noexcept nogil:
+    if self.uses_gram or not self.has_rough_product:
+        return False
+    self.has_rough_product = False
+    self.f.costs(self.f, self.built, &self.costs)
+    return self.products > 0
+
+
 cdef idx position_in(const idx* increasing, idx count, idx value) noexcept nogil:
     cdef idx low = 0, middle
     while count - low > 1:
