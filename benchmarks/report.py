@@ -9,6 +9,7 @@ from statistics import geometric_mean
 from typing import Any
 
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_info
 
 from abfcore._core import support
 
@@ -27,9 +28,11 @@ def machine() -> list[str]:
     )
     processor = models[0].split(": ")[1] if models else platform.processor()
     versions = (f"{name} {version(name)}" for name in PACKAGES.split())
+    kernels = sorted({pool["architecture"] for pool in threadpool_info() if "architecture" in pool})
     return [
         f"{processor}, {os.cpu_count()} cores, {support.simd_path()}, {platform.system()}, "
-        f"Python {platform.python_version()}; {', '.join(versions)}."
+        f"Python {platform.python_version()}, BLAS kernels for {' and '.join(kernels)}; "
+        f"{', '.join(versions)}."
     ]
 
 
