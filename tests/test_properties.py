@@ -41,6 +41,10 @@ def test_an_estimate_does_not_overrule_the_gap_of_a_tiny_ridge():
     assert not stress.judge(35889).startswith("FALSE")
 
 
+def test_a_few_steps_give_no_estimate_near_an_asymptote():
+    assert not stress.judge(18274).startswith("FALSE")
+
+
 def test_units_from_a_flat_loss_do_not_pass_the_start_off_as_rounding():
     assert not stress.judge(1882, is_summed=True).startswith("FALSE")
 

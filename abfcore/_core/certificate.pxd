@@ -40,7 +40,7 @@ cdef struct Findings:
     double factor  # by which the residual must still shrink; 0 for all the way
     bint expects_gap, has_iterative_prox
     bint has_strong_gap  # from strong convexity, which no estimate may overrule
-    bint rounding_matters
+    bint rounding_matters, proved_gap_matters  # each takes over two thirds of the digits of F
     bint is_enough  # by the coarser rule of the settings
     bint is_exact  # the gradient
 
@@ -48,6 +48,7 @@ cdef enum:  # what a driver tells `decide`
     IS_STUCK = 1  # it can do no better
     IS_SCRUTINISED = 2  # it has looked for what a small gradient can hide
     HAS_TRIED_DIGITS = 4  # it has had its time for the subgradient. `decide` adds this itself.
+    IS_IN_DOUBT = 8  # an error may be hidden, and it has no means to look for it
 
 cdef enum Verdict:
     GO_ON
@@ -65,6 +66,7 @@ cdef struct Trail:
     double recent_curvature, last_curvature, largest_x
     double travel  # the length of the path
     double travel_marks[2]
+    idx steps
     idx marked_nit
 
 # The projection of 0 onto the domain of g. The decrease from there is a size of F that neither an

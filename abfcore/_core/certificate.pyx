@@ -58,7 +58,7 @@ cdef Verdict apply_rule(const Findings* found, double tol, int state) noexcept n
     if not found.gap <= target:
         if not state & IS_SCRUTINISED:
             return SCRUTINISE
-        if found.rounding_matters:
+        if found.rounding_matters or (state & IS_IN_DOUBT and found.proved_gap_matters):
             return SWAMPED
     if by_gap:
         return PASSES_BY_GAP

@@ -99,7 +99,7 @@ cdef idx exchange(Model* self, Abf* abf, Prox* g, idx most, double target) noexc
 # Whether the factor, or without one the size of x, hints that a small gradient hides an error.
 cdef bint may_hide_error(Model* self) noexcept nogil
 # Moves x by a Newton step from a QR factorisation, up to the first kink. f must be linearised at x.
-# Returns the decrease that the full step predicts.
+# Returns the decrease that the full step predicts, or NaN if there are too many columns.
 cdef double refine(Model* self, const abf_separable* g, double scale, const double* subgradient,
                    double* x) noexcept nogil
 

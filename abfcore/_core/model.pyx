@@ -1,7 +1,7 @@
 """See model.pxd."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, copysign, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, copysign, isfinite, sqrt
 from libc.string cimport memset
 
 from abfcore._core.kernels cimport abf_edges, abf_lines, abf_separable, idx
@@ -10,7 +10,7 @@ from abfcore._core.support cimport (
     kernels, mirror_rows, out_of_memory, qr, ratio_of, release, run_parts, scatter, scratch, square,
     streaming_cost, svd, threads_for, transpose,
 )
-from abfcore._core.smooth cimport Evaluation, MAX_GRAM_ORDER, Smooth
+from abfcore._core.smooth cimport Evaluation, MAX_GRAM_ORDER, Smooth, shows_cancellation
 from abfcore._core.recurrence cimport Abf, abf_resume, metric_square
 from abfcore._core.prox cimport CutBox, Prox
 from abfcore._core.factor cimport (

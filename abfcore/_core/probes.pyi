@@ -2,7 +2,12 @@ from collections.abc import Sequence
 from typing import Any
 
 def verdict(
-    found: dict[str, Any], tol: float, stuck: bool, scrutinised: bool, has_tried_digits: bool
+    found: dict[str, Any],
+    tol: float,
+    stuck: bool,
+    scrutinised: bool,
+    has_tried_digits: bool,
+    in_doubt: bool,
 ) -> str: ...
 
 class FactorProbe:

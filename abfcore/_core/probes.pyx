@@ -8,7 +8,8 @@ cimport cython
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Env, doubles, env_free, env_init
 from abfcore._core.certificate cimport (
-    Findings, GO_ON, HAS_TRIED_DIGITS, INEXACT, IS_SCRUTINISED, IS_STUCK, PASSES_BY_GAP,
+    Findings, GO_ON, HAS_TRIED_DIGITS, INEXACT, IS_IN_DOUBT, IS_SCRUTINISED, IS_STUCK,
+    PASSES_BY_GAP,
     PASSES_BY_ROUNDING, PASSES_BY_SUBGRADIENT, SCRUTINISE, SWAMPED, apply_rule,
 )
 from abfcore._core.factor cimport (
@@ -30,9 +31,10 @@ VERDICTS = {
 }
 
 
-def verdict(Findings found, double tol, bint stuck, bint scrutinised, bint has_tried_digits):
+def verdict(Findings found, double tol, bint stuck, bint scrutinised, bint has_tried_digits,
+            bint in_doubt):
     cdef int state = (IS_STUCK * stuck | IS_SCRUTINISED * scrutinised
-                      | HAS_TRIED_DIGITS * has_tried_digits)
+                      | HAS_TRIED_DIGITS * has_tried_digits | IS_IN_DOUBT * in_doubt)
     return VERDICTS[apply_rule(&found, tol, state)]
 
 

@@ -24,9 +24,9 @@ from abfcore._core.problem cimport (
     proven_mu, saw_concavity,
 )
 from abfcore._core.certificate cimport (
-    Candidate, Certificate, Findings, GO_ON, INEXACT, IS_SCRUTINISED, IS_STUCK, SCRUTINISE, Verdict,
-    decide, examine, expect_exact_fit, extend_trail, glimpse, has_dual, is_negligible, may_recede,
-    observe, recedes, report_findings, trust_bound,
+    Candidate, Certificate, Findings, GO_ON, INEXACT, IS_IN_DOUBT, IS_SCRUTINISED, IS_STUCK,
+    SCRUTINISE, Verdict, decide, examine, expect_exact_fit, extend_trail, glimpse, has_dual,
+    is_negligible, may_recede, observe, recedes, report_findings, trust_bound,
 )
 from abfcore._core.factor cimport clear_factor
 from abfcore._core.model cimport (
@@ -58,7 +58,7 @@ include "rounds/review.pxi"
 
 cdef void solve_in_rounds(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef Progress progress = Progress(0, 0, 0, 0, INFINITY, INFINITY, False, False, False)
+    cdef Progress progress = Progress(0, 0, 0, 0, INFINITY, INFINITY, False, False, False, False)
     cdef bint settled = False
     if not start_rounds(self):
         return

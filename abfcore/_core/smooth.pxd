@@ -147,6 +147,9 @@ cdef double evaluate_selected(Evaluator* self, idx size, const double* x,
                               double* gradient) noexcept nogil
 # Infinite if there is no known bound.
 cdef double smooth_lipschitz(Smooth* self) noexcept nogil
+# Whether, at the last point gauged, the terms of A x dwarf the slope of the loss. A small gradient
+# may then hide an error.
+cdef bint shows_cancellation(Smooth* self) noexcept nogil
 # Bounds the norm of A x before any cancellation.
 cdef double magnitude_of(Smooth* self, const double* x) noexcept nogil
 # The intercept for the caller's own data, given the one that f held at x.

@@ -8,7 +8,9 @@ from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, fill, interrupted, largest_magnitude, norm,
     ratio_of, reject, scratch, square, total,
 )
-from abfcore._core.smooth cimport ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate, is_linear
+from abfcore._core.smooth cimport (
+    ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate, is_linear, shows_cancellation,
+)
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, Terms, abf_advance, abf_resize, abf_resume, abf_start_convex,
     abf_start_direct, abf_start_strongly_convex, abf_unit_metric,
@@ -22,8 +24,9 @@ from abfcore._core.problem cimport (
     must_stop, place_idle_features, saw_concavity,
 )
 from abfcore._core.certificate cimport (
-    Candidate, Certificate, Findings, IS_SCRUTINISED, IS_STUCK, SCRUTINISE, clear_trail, decide,
-    examine, extend_trail, has_dual, is_long_step, may_recede, observe, recedes, report_findings,
+    Candidate, Certificate, Findings, IS_IN_DOUBT, IS_SCRUTINISED, IS_STUCK, SCRUTINISE,
+    clear_trail, decide, examine, extend_trail, has_dual, is_long_step, may_recede, observe,
+    recedes, report_findings,
 )
 
 include "whole/tuning.pxi"

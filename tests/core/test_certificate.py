@@ -18,9 +18,8 @@ from abfcore._core import probes
 FAR = {
     **dict.fromkeys(["residual", "pull", "factor", "error"], 1.0),
     **dict.fromkeys(["gap", "presumed_gap", "estimated_gap", "roundings", "stuck_roundings"], 1e9),
-    **dict.fromkeys(
-        ["has_iterative_prox", "has_strong_gap", "rounding_matters", "is_enough"], False
-    ),
+    **dict.fromkeys(["has_iterative_prox", "has_strong_gap", "is_enough"], False),
+    **dict.fromkeys(["rounding_matters", "proved_gap_matters"], False),
     **{"objective": 10, "size": 2, "allowance": 0, "bound": 0, "violation": 0},
     **{"expects_gap": True, "is_exact": True},
 }
@@ -57,12 +56,16 @@ NO_DUAL_POINT = ESTIMATE | {"expects_gap": True, "bound": -np.inf}
         ({"roundings": 1}, "", "scrutinise"),
         ({"roundings": 1}, "scrutinised", "by rounding"),
         ({"roundings": 1, "rounding_matters": True}, "scrutinised", "swamped"),
+        ({"roundings": 1}, "scrutinised doubt", "by rounding"),
+        ({"roundings": 1, "proved_gap_matters": True}, "scrutinised", "by rounding"),
+        ({"roundings": 1, "proved_gap_matters": True}, "scrutinised doubt", "swamped"),
+        (GAP | {"proved_gap_matters": True}, "tried scrutinised doubt", "by gap"),
         ({"roundings": 100, "stuck_roundings": 100}, "scrutinised", "go on"),
         ({"roundings": 100, "stuck_roundings": 100}, "scrutinised stuck", "by rounding"),
     ],
 )
 def test_the_rule(found, state, verdict):
-    flags = (flag in state for flag in ("stuck", "scrutinised", "tried"))
+    flags = (flag in state for flag in ("stuck", "scrutinised", "tried", "doubt"))
     assert probes.verdict(FAR | found, 1e-8, *flags) == verdict
 
 
@@ -126,3 +129,24 @@ def test_rounding_that_hides_the_answer_is_a_stall():
     with warnings.catch_warnings(action="ignore"):
         result = abf.minimize(abf.LeastSquares(matrix, np.arange(8.0)), x0=[-1e15 + 64, 1])
     assert result.fun < 1e-6 or result.status == "stalled"
+
+
+@pytest.mark.parametrize(
+    ("shape", "ridge", "g"),
+    [
+        ((60, 1100), 0.02, None),
+        ((60, 300), 0.0, abf.L2Norm(0.02)),
+        ((60, 300), 0.02, abf.L2Norm(0.001)),
+        pytest.param((1200, 1010), 0.0, None, marks=pytest.mark.large),
+    ],
+)
+def test_rounding_hides_no_error_among_nearly_parallel_columns(shape, ridge, g, rng):
+    """A rotation leaves these problems as they are, and turns that fault into one of scale."""
+    means = 1e7 * rng.random(shape[1]) * (rng.random(shape[1]) < 0.05)
+    matrix, b = rng.normal(size=shape) + means, rng.normal(size=shape[0])
+    left, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    least = abf.minimize(abf.LeastSquares(left * values, b, ridge=ridge), g).fun
+    with warnings.catch_warnings(action="ignore", category=abf.ConvergenceWarning):
+        result = abf.minimize(abf.LeastSquares(matrix, b, ridge=ridge), g, max_iter=5000)
+    assert result.fun - least <= result.gap + 1e-7 * least
+    assert not result.success or result.fun <= least * (1 + 1e-4)

@@ -33,6 +33,6 @@ if __name__ == "__main__":
         print(f"{count:6} {outcome}", *([] if count > 100 else by_outcome[outcome]))
     false = sum(count for outcome, count in tally.items() if outcome.startswith("FALSE"))
     solvable = len(seeds) - sum(count for outcome, count in tally.items() if UNSURE in outcome)
-    unsolved = (solvable - false - tally["converged"]) / solvable
+    unsolved = (solvable - false - tally["converged"]) / max(solvable, 1)
     print(f"false: {false}; unsolved among those with a minimiser: {unsolved:.3%}")
     sys.exit(bool(false) or unsolved >= most_unsolved)

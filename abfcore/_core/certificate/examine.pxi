@@ -93,6 +93,8 @@ cdef double estimate_gap(Certificate* self, const Candidate* point) noexcept nog
                                               residual / self.trail.least_curvature)
     if not p.f.norms:  # the error of the caller's own f already rests on the least curvature
         return 0
+    if p.f.has_asymptote and self.trail.steps < SHORTEST_TRAIL and may_recede(p):
+        return INFINITY  # it has yet to show how flat F is ahead
     if point.is_from_step and not p.g.subgradient:  # ABF may have measured a model's residual
         residual = sqrt(metric_square(point.abf, self.subgradient))
     residual = max(residual, point.residual)
@@ -161,8 +163,18 @@ cdef void weigh_objective(Certificate* self, const Tally* tally) noexcept nogil:
         self.found.stuck_roundings = 0
 
 
+cdef bint error_matters(Certificate* self, double error, double decrease) noexcept nogil:
+    """Whether it takes more than two thirds of the digits that F has to offer."""
+    cdef Smooth* f = self.problem.f
+    cdef const Evaluation* last = &f.last
+    cdef double coarse = f.coarse_epsilon
+    if decrease == INFINITY:
+        decrease = last.curvature * square(magnitude_of(f, self.problem.point.x))
+    return error > coarse * (coarse * decrease + min(
+        fabs(self.found.objective), max(decrease, ratio_of(square(last.pull), last.curvature))))
+
+
 cdef bint rounding_matters(Certificate* self, const double* x, double decrease) noexcept nogil:
-    """Whether rounding takes more than two thirds of the digits that F has to offer."""
     cdef Smooth* f = self.problem.f
     cdef const Evaluation* last = &f.last
     cdef double coarse = f.coarse_epsilon, hidden = last.cancellation
@@ -173,10 +185,7 @@ cdef bint rounding_matters(Certificate* self, const double* x, double decrease) 
         return True
     if isfinite(f.floor) and f.epsilon * last.reach > coarse * last.pull:  # no gradient is left
         hidden = max(hidden, objective - max(f.floor, self.lower_bound, self.found.bound))
-    if decrease == INFINITY:
-        decrease = last.curvature * square(magnitude_of(f, self.problem.point.x))
-    return hidden > coarse * (coarse * decrease + min(
-        fabs(objective), max(decrease, ratio_of(square(last.pull), last.curvature))))
+    return error_matters(self, hidden, decrease)
 
 
 cdef double shrinkage_needed(Certificate* self, const Tally* tally) noexcept nogil:
@@ -230,6 +239,8 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
             found.error = 0
     weigh_objective(self, &tally)
     found.rounding_matters = rounding_matters(self, point.x, tally.decrease)
+    found.proved_gap_matters = (isfinite(tally.proved_gap) and f.norms
+                                and error_matters(self, found.gap, tally.decrease))
     found.factor = shrinkage_needed(self, &tally)
     found.is_enough = False
     if p.settings.enough.gap and not (point.has_factor and p.settings.enough.yields_to_factors):

@@ -17,6 +17,7 @@ cdef void extend_trail(Certificate* self, const abf_measures* m) noexcept nogil:
             trail.least_curvature = min(trail.least_curvature, m.e_dot_d / m.d_squared)
         trail.recent_curvature = max(STEEPNESS_MEMORY * trail.recent_curvature,
                                      trail.last_curvature if m.e_squared else 0)
+    trail.steps += 1
     trail.travel += sqrt(m.d_squared)
     trail.largest_x = max(trail.largest_x, sqrt(m.x_squared))
     if nit >= WINDOW_GROWTH * trail.marked_nit:

@@ -18,7 +18,7 @@ cdef bint may_hide_error(Model* self) noexcept nogil:
     cdef const Factor* factor = &self.factor
     cdef const Evaluation* last = &self.f.last
     if not factor.count or self.is_rough:
-        return last.reach > CANCELLATION_ALONE * last.pull
+        return shows_cancellation(self.f)
     cdef bint is_costly = <double> self.f.root_rows * square(factor.count) >= COSTLY_QR
     return factor.least_pivot < (COSTLY_DOUBTFUL_PIVOT if is_costly else DOUBTFUL_PIVOT) and (
         last.reach > CANCELLATION_WITH_FACTOR * last.pull or not factor.shift)
@@ -88,8 +88,8 @@ cdef double refine_plane(Model* model, const abf_separable* g, double scale, idx
             face.pieces[i] = piece_of(g, scale, i, x[i])
             k += 1
         i += model.f.width
-    if not 0 < k <= MAX_REFINED:
-        return 0
+    if not 0 < k <= (MAX_GRAM_ORDER if model.factor.count else MAX_REFINED):
+        return NAN if k else 0
     cdef idx height = k + max(k, QR_BLOCK)
     cdef double* weights = scratch(model.f.env, &model.refinement_storage,
                                    (3 + k + height + QR_WORK) * k + model.size)

@@ -28,8 +28,8 @@ cdef double FLAT_EDGE = 1e12  # times less curved than a coordinate: rounding wo
 # Refinement is slow, so it waits for a sign.
 cdef double DOUBTFUL_PIVOT = 1e-5, COSTLY_DOUBTFUL_PIVOT = 1e-9
 cdef double COSTLY_QR = 1e8  # rows times columns squared
-cdef double CANCELLATION_WITH_FACTOR = 30, CANCELLATION_ALONE = 1e4  # reach over pull
-cdef idx MAX_REFINED = 1000  # columns: the cost grows with their cube
+cdef double CANCELLATION_WITH_FACTOR = 30  # reach over pull
+cdef idx MAX_REFINED = 1000  # columns that have no factor: the cost grows with their cube
 cdef idx QR_BLOCK = 256  # rows at a time: more is faster, and takes more memory
 cdef double QR_PER_ENTRY = 5, QR_FLOPS_PER_NANOSECOND = 5
 cdef double DEPENDENT = 32  # epsilons: a singular value below this is rounding

@@ -5,6 +5,7 @@ cdef struct Progress:
     double objective, residual  # the least so far
     bint has_stalled
     bint is_verified  # refinement has vouched for x
+    bint defies_refinement  # it has too many columns
     bint is_evaluated_twice
 
 cdef enum Review:
@@ -26,7 +27,7 @@ cdef void count_round(Rounds* self, Progress* progress, bint settled) noexcept n
     progress.rounds += 1
     progress.slow_rounds += (settled and not self.opening.is_open
                              and self.newton.start_residual > SLOW_ROUND * progress.residual)
-    progress.is_verified = progress.is_evaluated_twice = False
+    progress.is_verified = progress.defies_refinement = progress.is_evaluated_twice = False
 
 
 cdef bint has_stalled(Rounds* self, Progress* progress) noexcept nogil:
@@ -45,7 +46,7 @@ cdef bint has_stalled(Rounds* self, Progress* progress) noexcept nogil:
     return progress.stalls >= (QUADRATIC_STALLS if is_quadratic else NEWTON_STALLS)
 
 
-cdef bint refine_point(Rounds* self) noexcept nogil:
+cdef bint refine_point(Rounds* self, Progress* progress) noexcept nogil:
     """Takes the step if it helps. Returns whether x had nothing left to gain from it."""
     cdef Problem* p = self.problem
     cdef Smooth* f = p.f
@@ -76,30 +77,32 @@ cdef bint refine_point(Rounds* self) noexcept nogil:
     evaluate_point(p)
     if not p.point.value + penalty(p.g, p.scale, p.point.x) <= objective + f.last.value_noise:
         move_point(self, before)
+    progress.defies_refinement = isnan(decrease)
     return is_negligible(self.certificate, decrease, objective)
 
 
-cdef bint needs_refinement(Rounds* self, Progress* progress) noexcept nogil:
+cdef bint can_refine(Rounds* self, Progress* progress) noexcept nogil:
     cdef Problem* p = self.problem
     return (p.g.separable and p.f.root_row and not p.settings.switched_off & NO_POLISH
-            and not progress.is_verified and may_hide_error(&self.model))
+            and not progress.defies_refinement)
 
 
 cdef void scrutinise(Rounds* self, Progress* progress, int state) noexcept nogil:
     """Looks for what a small gradient can hide. That moves x, or else ends the solve."""
     cdef Problem* p = self.problem
     cdef bint settled = False
-    if not needs_refinement(self, progress):
+    cdef bint is_in_doubt = not progress.is_verified and may_hide_error(&self.model)
+    if not (is_in_doubt and can_refine(self, progress)):
         if not (may_recede(p) and progress.rounds
                 and recedes(self.certificate, p.point.x, self.earlier)):
-            decide(self.certificate, state | IS_SCRUTINISED)
+            decide(self.certificate, state | IS_SCRUTINISED | IS_IN_DOUBT * is_in_doubt)
     elif halted(&p.env):
         end_at_limit(p)
     elif progress.refinements == MOST_REFINEMENTS:
         end_stalled(p)
     else:
         progress.refinements += 1
-        progress.is_verified = update_working_set(self, &settled) and refine_point(self)
+        progress.is_verified = update_working_set(self, &settled) and refine_point(self, progress)
 
 
 cdef Review review_point(Rounds* self, Progress* progress) noexcept nogil:

@@ -44,6 +44,10 @@ cdef double smooth_lipschitz(Smooth* self) noexcept nogil:
     return self.lipschitz(self) + self.ridge if self.lipschitz else INFINITY
 
 
+cdef bint shows_cancellation(Smooth* self) noexcept nogil:
+    return self.last.reach > LARGE_CANCELLATION * self.last.pull
+
+
 cdef double magnitude_of(Smooth* self, const double* x) noexcept nogil:
     cdef idx j, k
     cdef double result = 0

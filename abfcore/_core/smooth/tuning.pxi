@@ -2,6 +2,7 @@
 SUMMED_ROUNDING = 1e-10
 cdef double ROUNDING = 8  # epsilons of error in a value, a mean or an entry
 cdef idx MOST_SUMMED_ROWS = 100000  # whose roundings add up in a mean
+cdef double LARGE_CANCELLATION = 1e4  # reach over pull
 cdef double ROUGH_RANGE = 1e8  # of column norms, either way from 1, for single-precision products
 cdef double LEAST_SQUARE = 1e-290  # of a column: below it the squares of entries underflow
 

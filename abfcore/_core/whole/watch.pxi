@@ -153,7 +153,8 @@ cdef void check_for_answer(Whole* self) noexcept nogil:
         if minimiser_is_missing(self, doubtful or stalled):
             return
     if doubtful:
-        decide(self.certificate, IS_STUCK * stalled | IS_SCRUTINISED)
+        decide(self.certificate,
+               IS_STUCK * stalled | IS_SCRUTINISED | IS_IN_DOUBT * shows_cancellation(p.f))
     if p.report.status == ABF_CONVERGED:
         keep_answer(self)
     elif stalled and self.watch.last_failure > self.watch.last_progress:
