@@ -48,7 +48,8 @@ def inside(case, answer):
     """The answer's intercept, unless its rounding has carried it out of the domain of the loss, or
     too far for Newton steps to come back."""
     low, high = answer.intercept - 2 * answer.blur, answer.intercept + 2 * answer.blur
-    if answer.blur > 1 and case.loss in LOG_LINKS:
+    is_flat = case.loss == "Huber" and np.size(low) == 1 and answer.blur > case.parameter
+    if is_flat or (answer.blur > 1 and case.loss in LOG_LINKS):
         for _ in range(80):
             middle = (low + high) / 2
             low, high = (middle, high) if case.smooth(answer.x, middle)[2] < 0 else (low, middle)
