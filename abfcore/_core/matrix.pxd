@@ -18,6 +18,13 @@ cdef struct GramRequest:
     double* out
     idx stride
 
+cdef struct RowGramRequest:
+    # The lower triangle of (A - centre) diag(weights) (A - centre)'.
+    const double* weights  # null: ones
+    const double* centre  # null: zeros
+    double* out
+    idx stride
+
 cdef struct Matrix:
     Env* env
     idx rows, columns
@@ -59,8 +66,8 @@ cdef struct Matrix:
     # Rows of (A - centre) * row_scale * column_scale, in the matrix's own orientation.
     void (*pack)(Matrix*, idx first, idx count, const double* centre, const double* row_scale,
                  const double* column_scale, bint single, void* out, idx lead) noexcept nogil
-    # A' for `gram` alone. May be null, and is null on an error.
-    Matrix* (*transposed)(Matrix*) noexcept nogil
+    # See `row_gram`, which multiplies row by row where this is null.
+    void (*row_gram)(Matrix*, const RowGramRequest*) noexcept nogil
 
 cdef struct Entries:  # of a row. An index may occur twice.
     idx count
@@ -88,9 +95,8 @@ cdef int check_adjoint(Matrix* self, const char* name) noexcept nogil
 cdef void read_row(Matrix* self, idx row, double* out) noexcept nogil
 # For a result of `select`: those that are stored. `line` is scratch space for a row.
 cdef Entries row_entries(Matrix* self, idx row, double* line) noexcept nogil
-# For such a matrix: the lower triangle of A diag(weights) A'. `line` is scratch space for a row.
-cdef void row_gram(Matrix* self, const double* weights, double* line, double* out,
-                   idx stride) noexcept nogil
+# For such a matrix. `line` is scratch space for a row.
+cdef void row_gram(Matrix* self, const RowGramRequest* request, double* line) noexcept nogil
 cdef double row_gram_cost(Matrix* self) noexcept nogil
 # Of a product with so many vectors.
 cdef double planes_cost(Matrix* self, idx planes) noexcept nogil

@@ -21,7 +21,7 @@ from abfcore._core.support cimport (
     Env, FINITE, NONNEGATIVE, Params, RUNNING, add_scaled, allocations_left, check_values, copy,
     doubles, env_free, env_init, fill, mirror_rows, open_params, out_of_memory, reject,
 )
-from abfcore._core.matrix cimport Matrix, check_adjoint, make_matrix
+from abfcore._core.matrix cimport Matrix, RowGramRequest, check_adjoint, make_matrix
 from abfcore._core.loss cimport ABSENT_INTERCEPT, Loss, cox_baseline, init_loss
 from abfcore._core.smooth cimport (
     Evaluator, LARGE_MEAN, RemoteCalls, Smooth, USUAL, block_evaluate, block_intercept_row,

@@ -17,9 +17,9 @@ from abfcore._core.support cimport (
     transpose, tridiagonal_eigenvalues, try_allocate,
 )
 from abfcore._core.matrix cimport (
-    Entries, GramRequest, Matrix, check_adjoint, make_centred, make_identity, make_matrix,
-    make_rough, planes_cost, read_row, rough_cost, row_entries, row_gram, row_gram_cost,
-    store_by_columns, sweep,
+    Entries, GramRequest, Matrix, RowGramRequest, check_adjoint, make_centred, make_identity,
+    make_matrix, make_rough, planes_cost, read_row, rough_cost, row_entries, row_gram,
+    row_gram_cost, store_by_columns, sweep,
 )
 from abfcore._core.loss cimport (
     ABSENT_INTERCEPT, Loss, init_loss, is_present, loss_set_target, weight_of,

@@ -21,10 +21,3 @@ def product(left: Array, right: Any) -> Array:
     (a, flips_a), (b, flips_b) = _by_columns(right.T), _by_columns(left.T)
     with BlasTurn():
         return blas.get_blas_funcs("gemm", (a, b))(1.0, a, b, trans_a=flips_a, trans_b=flips_b).T
-
-
-def products_of_rows(X: Array) -> Array:
-    """The lower triangle of X X', with zeros above it."""
-    a, is_transposed = _by_columns(X)
-    with BlasTurn():
-        return blas.dsyrk(1.0, a, trans=is_transposed, lower=True)

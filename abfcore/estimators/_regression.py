@@ -22,6 +22,7 @@ from ._solving import (
     feature_weights,
     stop_by_residual,
 )
+from ._wide_ridge import dual_start
 
 
 class TargetByTarget(MultiOutputMixin, LinearRegressor):
@@ -132,8 +133,9 @@ class Ridge(TargetByTarget):
 
     def _solve_sum(self, f: Any, alpha: float) -> Fits:
         """Ridge's alpha stands against the sum of the losses, not their mean."""
-        penalty = elastic_net(0, positive=self.positive)
-        return self._solve(f, penalty, check_number(alpha, "alpha") / f._total_weight(), None)
+        penalty, alpha = elastic_net(0, positive=self.positive), check_number(alpha, "alpha")
+        x0 = None if self.positive else dual_start(f, alpha)
+        return self._solve(f, penalty, alpha / f._total_weight(), x0)
 
     def _fit_together(self, rows: Rows, alpha: float) -> None:
         """One factor then serves all targets. Like units give each the same digits."""

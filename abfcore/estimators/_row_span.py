@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from .._core import native
 from .._core.support import BlasTurn
 from .._inputs import Array
-from ._products import product, products_of_rows
+from ._products import product
 
 LEAST_WIDTH = 4  # columns per row: narrower data gains too little
 MOST_ROWS = 1000  # the cost grows with their square
@@ -23,15 +24,16 @@ class RowSpan:
     leading: Array  # rows of X that span the rest
 
     @classmethod
-    def of(cls, X: Any) -> "RowSpan | None":
+    def of(cls, f: Any) -> "RowSpan | None":
+        X = f.A
         if type(X) is not np.ndarray or X.dtype != float:
             return None
         if len(X) > min(MOST_ROWS, X.shape[1] / LEAST_WIDTH):
             return None
-        products = products_of_rows(X)
+        products = native.row_gram(f._matrix)
         with BlasTurn():
-            factor, pivots, rank, _ = lapack.dpstrf(products, lower=True, overwrite_a=True)
-        coordinates = factor[pivots.argsort(), :rank]
+            factor, pivots, rank, _ = lapack.dpstrf(products.T, overwrite_a=True)
+        coordinates = factor.T[pivots.argsort(), :rank]
         return cls(X, coordinates, pivots[:rank] - 1) if rank else None
 
     def expand(self, points: Array) -> Array:

@@ -102,6 +102,10 @@ class EarlyStop(NamedTuple):
     slope: float = math.inf  # of the mean loss
 
 
+def _aim(tol: float) -> float:
+    return AIM_MARGIN * min(tol, 1) ** 2
+
+
 def stop_by_gap(tol: float) -> EarlyStop:
     """As coordinate descent does."""
     return EarlyStop(tol)
@@ -114,7 +118,7 @@ def stop_by_slope(tol: float) -> EarlyStop:
 
 def stop_by_residual(tol: float) -> EarlyStop:
     """As conjugate gradients do. A residual of tol leaves a gap of about its square."""
-    return EarlyStop(AIM_MARGIN * min(tol, 1) ** 2)
+    return EarlyStop(_aim(tol))
 
 
 def _is_large_in_memory(f: Any) -> bool:
@@ -138,7 +142,7 @@ class Effort:
         limit = (
             None if passes is None else ITERATIONS_PER_PASS * _inputs.count(passes, "max_iter", 0)
         )
-        problem = Problem(f, g, x0, settings(tol=AIM_MARGIN * min(tol, 1) ** 2, max_iter=limit))
+        problem = Problem(f, g, x0, settings(tol=_aim(tol), max_iter=limit))
         problem.engine.settle_for(tol)
         if self.early_stop and _is_large_in_memory(f):
             gap, slope = self.early_stop(tol)
@@ -174,7 +178,7 @@ def solve_path(
 def _starts_by_rows(f: Any, alphas: Any, effort: Effort) -> Array | None:
     """Under a plain ridge x lies in the span of the rows, so wide data has a square twin. Its
     answers are only starts: they are certified on the data itself."""
-    if min(alphas) == 0 or not (span := RowSpan.of(f.A)):
+    if min(alphas) == 0 or not (span := RowSpan.of(f)):
         return None
     twin = type(f)(**f.__getstate__() | {"A": span.coordinates})
     return span.expand(solve_path(twin, elastic_net(0), alphas, effort).x)

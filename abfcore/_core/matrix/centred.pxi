@@ -129,6 +129,22 @@ cdef bint centred_gram(Matrix* base, const GramRequest* request) noexcept nogil:
     return single
 
 
+cdef void centred_row_gram(Matrix* base, const RowGramRequest* given) noexcept nogil:
+    cdef Centred* self = <Centred*> base
+    cdef RowGramRequest request = given[0]
+    cdef double* centre = scratch(base.env, &self.gram_buffer, base.columns)
+    cdef idx k
+    if not centre:
+        return
+    clear(base.columns, centre)
+    for k in range(self.count):
+        centre[self.shifted[k].column] = self.shifted[k].shift
+    if given.centre:
+        add_scaled(base.columns, 1, given.centre, centre)
+    request.centre = centre
+    self.inner.row_gram(self.inner, &request)
+
+
 cdef double centred_gram_cost(Matrix* base, idx first) noexcept nogil:
     cdef Centred* self = <Centred*> base
     return self.inner.gram_cost(self.inner, first) + (
@@ -148,7 +164,8 @@ cdef void wrap(Centred* self, Matrix* inner) noexcept nogil:
     base.multiply_planes = base.adjoint_planes = NULL
     base.diagonal = NULL
     base.pack = NULL
-    base.transposed = NULL
+    if inner.row_gram:
+        base.row_gram = centred_row_gram
     if inner.select:
         base.survey = centred_survey
         base.select = centred_select

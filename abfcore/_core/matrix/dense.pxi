@@ -172,30 +172,37 @@ cdef bint dense_gram(Matrix* base, const GramRequest* request) noexcept nogil:
 cdef void transpose_pack(Matrix* base, idx first, idx count, const double* centre,
                          const double* row_scale, const double* column_scale, bint single,
                          void* out, idx lead) noexcept nogil:
-    """Of a transpose with chosen rows, and no centre."""
+    """Its rows are the source's columns, so it has a centre per row, and none per column."""
     cdef Dense* self = <Dense*> base
-    cdef const double* zeros = <double*> self.support_buffer.data
+    cdef const double* row_centre = <double*> self.support_buffer.data + first
+    cdef const idx* chosen = self.chosen + first if self.chosen else self.chosen
+    cdef abf_lines a = dense_from_row(self, 0 if chosen else first)
     if base.by_rows:
-        self.ops.pack_columns(self.lines, self.chosen + first, count, base.columns, zeros,
-                              column_scale, row_scale, single, out, lead)
+        self.ops.pack_columns(a, chosen, count, base.columns, row_centre, column_scale, row_scale,
+                              single, out, lead)
     else:
-        self.ops.pack_rows(self.lines, base.columns, self.chosen + first, count, zeros,
-                           column_scale, row_scale, single, out, lead)
+        self.ops.pack_rows(a, base.columns, chosen, count, row_centre, column_scale, row_scale,
+                           single, out, lead)
 
 
-cdef Matrix* dense_transposed(Matrix* base) noexcept nogil:
+cdef void dense_row_gram(Matrix* base, const RowGramRequest* request) noexcept nogil:
     cdef Dense* self = <Dense*> base
+    cdef GramRequest of_transpose = GramRequest(request.weights, NULL, 0, NULL, 0, False,
+                                                request.out, request.stride)
     if not self.transpose:
         self.transpose = dense_new(base.env, self.lines, 1, base.rows, not base.by_rows,
                                    self.item == 4)
     cdef Dense* other = self.transpose
-    if not other or not scratch(base.env, &other.support_buffer, base.columns):
-        return NULL
-    clear(base.columns, <double*> other.support_buffer.data)
+    cdef double* centre = scratch(base.env, &other.support_buffer, base.columns) if other else NULL
+    if not centre:
+        return
+    if request.centre:
+        copy(base.columns, request.centre, centre)
+    else:
+        clear(base.columns, centre)
     other.lines, other.chosen, other.base.by_rows = self.lines, self.chosen, not base.by_rows
-    other.base.rows, other.base.cost = base.columns, base.cost
-    other.base.pack = transpose_pack if self.chosen else dense_pack
-    return &other.base
+    other.base.rows, other.base.cost, other.base.pack = base.columns, base.cost, transpose_pack
+    dense_gram(&other.base, &of_transpose)
 
 
 cdef void dense_diagonal(Matrix* base, double* out) noexcept nogil:
@@ -304,7 +311,7 @@ cdef Dense* dense_new(Env* env, abf_lines lines, idx rows, idx columns, bint by_
     self.base.gram = dense_gram
     self.base.gram_cost = packed_gram_cost
     self.base.pack = dense_pack
-    self.base.transposed = dense_transposed
+    self.base.row_gram = dense_row_gram
     dense_set_columns(self, NULL, columns)
     return self
 

@@ -133,27 +133,27 @@ cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noe
     return single
 
 
-cdef void row_gram(Matrix* self, const double* weights, double* line, double* out,
-                   idx stride) noexcept nogil:
-    cdef GramRequest request = GramRequest(weights, NULL, 0, NULL, 0, False, out, stride)
-    cdef Matrix* transposed = self.transposed(self) if self.transposed else NULL
-    cdef idx i, j
-    if transposed:
-        transposed.gram(transposed, &request)
+cdef void row_gram(Matrix* self, const RowGramRequest* request, double* line) noexcept nogil:
+    cdef const double* centre = request.centre
+    cdef idx n = self.columns, i, j
+    if self.row_gram:
+        self.row_gram(self, request)
         return
     for i in range(self.rows):
         if interrupted(self.env, self.cost):
             return
         read_row(self, i, line)
-        for j in range(self.columns):
-            line[j] *= weights[j]
+        if centre:
+            add_scaled(n, -1, centre, line)
+        for j in range(n if request.weights else 0):
+            line[j] *= request.weights[j]
         if self.focus:
             self.focus(self, line, 1)
-        clear(i + 1, out + i * stride)
-        self.multiply(self, line, 0, i + 1, out + i * stride)
+        fill(i + 1, -dot(n, centre, line) if centre else 0, request.out + i * request.stride)
+        self.multiply(self, line, 0, i + 1, request.out + i * request.stride)
 
 
 cdef double row_gram_cost(Matrix* self) noexcept nogil:
-    if self.transposed:
+    if self.row_gram:
         return dense_gram_cost(self.cost, self.columns, self.rows, 0)
     return self.rows * (self.cost / 2 + self.columns)

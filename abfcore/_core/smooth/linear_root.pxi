@@ -46,25 +46,15 @@ cdef void linear_root_adjoint(Smooth* base, double* r, double* out) noexcept nog
 
 cdef void linear_root_gram(Smooth* base, const double* weights, double* out,
                            idx stride) noexcept nogil:
-    """With D the weights and c the centre, centring takes A D c from each row and column."""
     cdef LinearModel* self = <LinearModel*> base
     cdef idx m = self.loss.rows, k = self.chosen_count, i, j
-    cdef const double* centre = frozen_centre_of(self)
-    cdef double* line = scratch(base.env, &self.feature_buffer, k + 2 * m)
+    cdef RowGramRequest request = RowGramRequest(weights, frozen_centre_of(self), out, stride)
+    cdef double* line = scratch(base.env, &self.feature_buffer, k + m)
     if not line or not selection_of(self):
         return
-    cdef double* cross = line + k
-    cdef double* roots = cross + m
-    cdef double common = 0
-    row_gram(self.selection, weights, line, out, stride)
-    clear(m, cross)
-    if centre:
-        for j in range(k):
-            line[j] = weights[j] * centre[j]
-        multiply_planes(self, self.selection, 1, line, cross)
-        common = dot(k, line, centre)
-    for i in range(m if not halted(base.env) else 0):
+    cdef double* roots = line + k
+    row_gram(self.selection, &request, line)
+    for i in range(m if self.frozen and not halted(base.env) else 0):
         roots[i] = root_weight_of(self, i)
         for j in range(i + 1):
-            out[i * stride + j] = roots[i] * roots[j] * (
-                out[i * stride + j] - cross[i] - cross[j] + common)
+            out[i * stride + j] *= roots[i] * roots[j]

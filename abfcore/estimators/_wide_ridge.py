@@ -1,0 +1,41 @@
+"""A start for a ridge with fewer rows than columns, from its dual. The solver still certifies it.
+
+With R the centred rows and r the centred targets, each times the root of its weight,
+x = R' (R R' + alpha I)**-1 r.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._core import native
+from .._core.support import BlasTurn
+from .._inputs import Array
+from ._products import product
+
+MOST_ROWS = 2000  # with more, conjugate gradients usually cost less than R R'
+LEAST_PIVOT = 1e-10  # of the largest: below it, rounding may put the start far out
+
+
+def dual_start(f: Any, alpha: float) -> Array | None:
+    """For least squares without an offset. None where it would not pay."""
+    X = f.A
+    if type(X) is not np.ndarray or not (alpha and len(X) < min(X.shape[1], MOST_ROWS + 1)):
+        return None
+    weights = np.ones(len(X)) if f.sample_weight is None else f.sample_weight
+    roots, shares = np.sqrt(weights), weights / weights.sum() * f.intercept
+    means, b = product(shares[None], X)[0], f.b.reshape(len(X), -1)
+    matrix = native.row_gram(f._matrix, means)
+    if f.sample_weight is not None:
+        matrix *= np.outer(roots, roots)
+    matrix[np.diag_indices(len(X))] += alpha
+    largest = matrix.diagonal().max()
+    residual = roots[:, None] * (b - shares @ b)
+    with BlasTurn():
+        factor, dual, failure = lapack.dposv(matrix.T, residual, overwrite_a=True)
+    if failure or not factor.diagonal().min() ** 2 > LEAST_PIVOT * largest:
+        return None
+    dual *= roots[:, None]
+    dual -= np.outer(shares, dual.sum(axis=0))  # which centres X in the next product
+    return product(dual.T, X).T.reshape(f._shape)
