@@ -13,15 +13,16 @@ cdef double tweedie_evaluate(Loss* self, idx first, idx count, const double* eta
 
 cdef int tweedie_set_target(Loss* self, const double* values) noexcept nogil:
     cdef double* log_y = <double*> self.state
+    cdef double a = 2 - self.parameter, y
     cdef idx i
     if self.parameter == 2 and check_values(self.env, "y", self.rows, values, POSITIVE):
         return self.env.error.code
     if set_count_target(self, values):
         return self.env.error.code
     for i in range(self.rows):
-        log_y[i] = log(values[i] or 1)
-        log_y[self.rows + i] = weight_of(self, i) * (
-            (values[i] or 1) if self.parameter == 1 else pow(values[i] or 1, 2 - self.parameter))
+        y = values[i] or 1
+        log_y[i] = log(y)
+        log_y[self.rows + i] = weight_of(self, i) * (y if a == 1 else pow(y, a) if a else 1)
     self.null_intercept = log(mean_target(self))
     return 0
 

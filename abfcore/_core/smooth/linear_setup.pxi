@@ -42,25 +42,34 @@ cdef bint resists(LinearModel* self, int side) noexcept nogil:
     return not count_nonzero(planes, is_unresisted)
 
 
+cdef double sum_about(LinearModel* self, const double* b, double mean,
+                      bint is_squared) noexcept nogil:
+    """Of the weights times b - mean, or its square."""
+    cdef double block[SUMMED_BLOCK]
+    cdef double result = 0
+    cdef idx first = 0, count, i
+    while first < self.loss.rows:
+        count = min(<idx> SUMMED_BLOCK, self.loss.rows - first)
+        for i in range(count):
+            block[i] = square(b[first + i] - mean) if is_squared else b[first + i] - mean
+        result += (dot(count, self.loss.weights + first, block) if self.loss.weights
+                   else total(count, block))
+        first += count
+    return result
+
+
 cdef double mean_of_rows(LinearModel* self, const double* b) noexcept nogil:
-    cdef double mean = 0, correction
-    cdef idx i
-    for _ in range(2):  # the second pass makes the mean of a constant exact
-        correction = 0
-        for i in range(self.loss.rows):
-            correction += weight_of(&self.loss, i) * (b[i] - mean)
-        mean += correction / self.total_weight
-    return mean
+    """The second pass makes the mean of a constant exact."""
+    cdef double mean = sum_about(self, b, 0, False) / self.total_weight
+    return mean + sum_about(self, b, mean, False) / self.total_weight
 
 
 cdef void centre_target(LinearModel* self, idx plane) noexcept nogil:
     """For a loss of eta - b. A large mean of b would cost every residual its digits."""
     cdef idx m = self.loss.rows, i
     cdef double* b = self.loss.target + plane * m
-    cdef double mean = mean_of_rows(self, b), squares = 0
-    for i in range(m):
-        squares += weight_of(&self.loss, i) * square(b[i] - mean)
-    if is_large_mean(mean, squares / self.total_weight):
+    cdef double mean = mean_of_rows(self, b)
+    if is_large_mean(mean, sum_about(self, b, mean, True) / self.total_weight):
         for i in range(m):
             b[i] -= mean
         self.base.intercept_offset[plane] = mean

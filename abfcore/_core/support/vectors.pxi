@@ -1,3 +1,6 @@
+cdef idx TRANSPOSED_BAND = 64  # rows, which stay in the cache while their columns are written
+
+
 cdef double total(idx n, const double* v) noexcept nogil:
     # Pairwise, so that rounding does not grow with n.
     return total(n // 2, v) + total(n - n // 2, v + n // 2) if n > 512 else kernels.sum(n, v)
@@ -14,13 +17,16 @@ cdef bint all_finite(idx n, const double* v) noexcept nogil:
 
 
 cdef void transpose(idx rows, idx columns, const double* source, double* out) noexcept nogil:
-    cdef idx i, j
+    cdef idx top = 0, end, i, j
     if columns == 1:
         copy(rows, source, out)
         return
-    for i in range(rows):
+    while top < rows:
+        end = min(rows, top + TRANSPOSED_BAND)
         for j in range(columns):
-            out[j * rows + i] = source[i * columns + j]
+            for i in range(top, end):
+                out[j * rows + i] = source[i * columns + j]
+        top = end
 
 
 cdef void fill_random(idx n, uint64_t* seed, double* out) noexcept nogil:
