@@ -158,6 +158,7 @@ typedef struct {
     abf_int (*list_large_squares)(abf_int n, const double *v, const double *w, double least,
                                   double share, abf_int *out);
     void (*square_roots)(abf_int n, const double *v, double factor, double *out); /* of factor v */
+    void (*logarithms)(abf_int n, const double *v, double *out); /* v in [0, 1e300]; 0 gives 0 */
     double (*sum)(abf_int n, const double *v);
     double (*absolute_sum)(abf_int n, const double *v);
     double (*largest_magnitude)(abf_int n, const double *v); /* passes over NaN */

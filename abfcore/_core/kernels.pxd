@@ -95,6 +95,7 @@ cdef extern from "abf_kernels.h" nogil:
         idx largest_square(idx, const double*, const double*, double) nogil
         idx list_large_squares(idx, const double*, const double*, double, double, idx*) nogil
         void square_roots(idx, const double*, double, double*) nogil
+        void logarithms(idx, const double*, double*) nogil
         double logistic(idx, const double*, const double*, const double*, double*, double*) nogil
         double tweedie(idx, double, const double*, const double*, const double*, const double*,
                        double*, double*) nogil

@@ -74,19 +74,33 @@ INLINE double log1p_unit(double e)
     return halved * 0.6931471805599453 + twice_atanh((e - halved) / (e + 2 + halved));
 }
 
-/* log(1 + z) for a finite z >= -1/2, about the power of two nearest to 1 + z. */
-INLINE double log1p_wide(double z)
+/* Finds the power of two nearest to a positive normal v, and returns its logarithm. */
+INLINE double nearest_power(double v, double *power)
 {
     const double two_to_52 = 4503599627370496.0; /* its low bits hold an integer */
-    double raised = (1 + z) * 1.4142135623730951, power, biased;
+    double raised = v * 1.4142135623730951, biased;
     uint64_t bits, exponent;
     memcpy(&bits, &raised, sizeof bits);
     exponent = bits >> 52 | UINT64_C(0x433) << 52;
     bits = bits >> 52 << 52;
-    memcpy(&power, &bits, sizeof bits);
+    memcpy(power, &bits, sizeof bits);
     memcpy(&biased, &exponent, sizeof bits);
-    return (biased - (two_to_52 + 1023)) * 0.6931471805599453
-           + twice_atanh((z + (1 - power)) / (z + (1 + power)));
+    return (biased - (two_to_52 + 1023)) * 0.6931471805599453;
+}
+
+/* log(1 + z) for a finite z >= -1/2. */
+INLINE double log1p_wide(double z)
+{
+    double power, whole = nearest_power(1 + z, &power);
+    return whole + twice_atanh((z + (1 - power)) / (z + (1 + power)));
+}
+
+/* For v in (0, 1e300]. A subnormal one is first raised by 2^64. */
+INLINE double log_positive(double v)
+{
+    double raised = v * (v < 1e-300 ? 18446744073709551616.0 : 1.0);
+    double power, whole = nearest_power(raised, &power) - (v < 1e-300 ? 44.361419555836500 : 0.0);
+    return whole + twice_atanh((raised - power) / (raised + power));
 }
 
 INLINE abf_int picked(const abf_int *pick, abf_int i) { return pick ? pick[i] : i; }

@@ -103,6 +103,13 @@ KERNEL void NAME(square_roots)(abf_int n, const double *v, double factor, double
         out[i] = sqrt(factor * v[i]);
 }
 
+KERNEL void NAME(logarithms)(abf_int n, const double *v, double *out)
+{
+    SIMD
+    for (abf_int i = 0; i < n; i++)
+        out[i] = log_positive(v[i] == 0 ? 1.0 : v[i]);
+}
+
 KERNEL abf_int NAME(count_nonzero)(abf_int n, const double *v)
 {
     abf_int count = 0;

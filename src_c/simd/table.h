@@ -70,6 +70,7 @@ static const abf_kernels NAME(table) = {
     NAME(largest_square),
     NAME(list_large_squares),
     NAME(square_roots),
+    NAME(logarithms),
     NAME(sum),
     NAME(absolute_sum),
     NAME(largest_magnitude),

@@ -150,3 +150,9 @@ def test_one_row_anywhere_holds_the_intercept(first):
     assert abf.minimize(f).intercept == pytest.approx(-np.log(1499))
     with pytest.warns(abf.ConvergenceWarning):
         assert not abf.minimize(abf.Logistic(f.A, labels, ~labels, intercept=True)).success
+
+
+def test_a_positive_target_of_any_size_is_met_at_its_logarithm(simd_path):
+    y = np.r_[5e-324, np.geomspace(1e-320, 1e150, 5000), np.linspace(0.5, 2, 500)]
+    f = abf.Tweedie(scipy.sparse.eye_array(len(y)), y, power=2)
+    assert np.all(abs(f.gradient(np.log(y))) <= 1e-15 * abs(np.log(y)))

@@ -19,8 +19,8 @@ cdef int negative_binomial_set_target(Loss* self, const double* values) noexcept
     cdef idx i
     if set_count_target(self, values):
         return self.env.error.code
+    kernels.logarithms(self.rows, values, log_y)
     for i in range(self.rows):
-        log_y[i] = log(values[i] or 1)
         log_y[self.rows + i] = weight_of(self, i) * (values[i] + 1 / self.parameter)
     self.null_intercept = log(mean_target(self))
     return 0

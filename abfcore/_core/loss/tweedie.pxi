@@ -19,9 +19,9 @@ cdef int tweedie_set_target(Loss* self, const double* values) noexcept nogil:
         return self.env.error.code
     if set_count_target(self, values):
         return self.env.error.code
+    kernels.logarithms(self.rows, values, log_y)
     for i in range(self.rows):
         y = values[i] or 1
-        log_y[i] = log(y)
         log_y[self.rows + i] = weight_of(self, i) * (y if a == 1 else pow(y, a) if a else 1)
     self.null_intercept = log(mean_target(self))
     return 0
