@@ -15,6 +15,7 @@ from .disguises import solve_in_disguise
 
 TOL = 1e-8
 UNSURE = "perhaps no minimiser"
+DIFFERENCE = 1e-6  # of an intercept, for its curvature
 UNSURE_ITERATIONS = 3000  # they could go on for ever
 LARGEST_SUMMED = 500  # entries of x
 SECOND_ITERATIONS = 10_000  # a second opinion is judged, but not counted if it is unsolved
@@ -31,10 +32,10 @@ def best_intercept(case, x, intercept):
     shape, best = np.shape(intercept), case.smooth(x, intercept)
     for _ in range(20):
         before = best[0]
-        steps = 1e-6 * np.eye(np.size(intercept)).reshape(-1, *shape)
-        curvature = [np.ravel(case.smooth(x, intercept + s)[2] - best[2]) / 1e-6 for s in steps]
+        steps = DIFFERENCE * np.eye(np.size(intercept)).reshape(-1, *shape)
+        changes = [np.ravel(case.smooth(x, intercept + s)[2] - best[2]) for s in steps]
         with contextlib.suppress(np.linalg.LinAlgError):
-            move = (np.linalg.pinv(curvature, 1e-5) @ np.ravel(best[2])).reshape(shape)
+            move = DIFFERENCE * (np.linalg.pinv(changes, 1e-5) @ np.ravel(best[2])).reshape(shape)
             for moved in (intercept - move / 8**k for k in range(5)):
                 if (trial := case.smooth(x, moved))[0] < best[0]:
                     intercept, best = moved, trial
@@ -46,10 +47,10 @@ def best_intercept(case, x, intercept):
 
 def inside(case, answer):
     """The answer's intercept, unless its rounding has carried it out of the domain of the loss, or
-    too far for Newton steps to come back."""
+    to where Newton steps do not come back: far away, or across a jump in the curvature."""
     low, high = answer.intercept - 2 * answer.blur, answer.intercept + 2 * answer.blur
-    is_flat = case.loss == "Huber" and np.size(low) == 1 and answer.blur > case.parameter
-    if is_flat or (answer.blur > 1 and case.loss in LOG_LINKS):
+    is_piecewise = case.loss in ("Huber", "SquaredHinge") and np.size(low) == 1
+    if (is_piecewise and answer.blur > DIFFERENCE) or (answer.blur > 1 and case.loss in LOG_LINKS):
         for _ in range(80):
             middle = (low + high) / 2
             low, high = (middle, high) if case.smooth(answer.x, middle)[2] < 0 else (low, middle)
