@@ -23,6 +23,7 @@ def dual_start(f: Any, alpha: float) -> Array | None:
     X = f.A
     if type(X) is not np.ndarray or not (alpha and len(X) < min(X.shape[1], MOST_ROWS + 1)):
         return None
+    X = X.astype(float, copy=False)  # once for both products
     weights = np.ones(len(X)) if f.sample_weight is None else f.sample_weight
     roots, shares = np.sqrt(weights), weights / weights.sum() * f.intercept
     means, b = product(shares[None], X)[0], f.b.reshape(len(X), -1)

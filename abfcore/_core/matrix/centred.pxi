@@ -75,18 +75,24 @@ cdef void centred_survey(Matrix* base, const double* weights, const double* cent
         products[j] = dot(base.rows, values, v)
 
 
+cdef void add_shifts(Centred* self, const double* centre, double* out) noexcept nogil:
+    """The inner matrix's centre for one of this matrix, which may be null."""
+    cdef idx k
+    clear(self.base.columns, out)
+    if centre:
+        copy(self.base.columns, centre, out)
+    for k in range(self.count):
+        out[self.shifted[k].column] += self.shifted[k].shift
+
+
 cdef bint gram_about_shifts(Centred* self, const GramRequest* given, double* centre) noexcept nogil:
     """Rounding shift + centre by d adds total_weight * d d' to the Gram matrix."""
     cdef GramRequest request = given[0]
     cdef idx k, other, i, j
-    clear(self.base.columns, centre)
-    if given.centre:
-        copy(self.base.columns, given.centre, centre)
+    add_shifts(self, given.centre, centre)
     for k in range(self.count):
         j = self.shifted[k].column
-        self.saved[k] = -centre[j]
-        centre[j] += self.shifted[k].shift
-        self.saved[k] += centre[j] - self.shifted[k].shift
+        self.saved[k] = centre[j] - self.shifted[k].shift - (given.centre[j] if given.centre else 0)
     request.centre = centre
     cdef bint single = self.inner.gram(self.inner, &request)
     for k in range(self.count if not halted(self.base.env) else 0):
@@ -133,16 +139,10 @@ cdef void centred_row_gram(Matrix* base, const RowGramRequest* given) noexcept n
     cdef Centred* self = <Centred*> base
     cdef RowGramRequest request = given[0]
     cdef double* centre = scratch(base.env, &self.gram_buffer, base.columns)
-    cdef idx k
-    if not centre:
-        return
-    clear(base.columns, centre)
-    for k in range(self.count):
-        centre[self.shifted[k].column] = self.shifted[k].shift
-    if given.centre:
-        add_scaled(base.columns, 1, given.centre, centre)
-    request.centre = centre
-    self.inner.row_gram(self.inner, &request)
+    if centre:
+        add_shifts(self, given.centre, centre)
+        request.centre = centre
+        self.inner.row_gram(self.inner, &request)
 
 
 cdef double centred_gram_cost(Matrix* base, idx first) noexcept nogil:

@@ -1,6 +1,3 @@
-cdef idx TRANSPOSED_BAND = 64  # rows, which stay in the cache while their columns are written
-
-
 cdef double total(idx n, const double* v) noexcept nogil:
     # Pairwise, so that rounding does not grow with n.
     return total(n // 2, v) + total(n - n // 2, v + n // 2) if n > 512 else kernels.sum(n, v)
@@ -17,16 +14,10 @@ cdef bint all_finite(idx n, const double* v) noexcept nogil:
 
 
 cdef void transpose(idx rows, idx columns, const double* source, double* out) noexcept nogil:
-    cdef idx top = 0, end, i, j
     if columns == 1:
         copy(rows, source, out)
-        return
-    while top < rows:
-        end = min(rows, top + TRANSPOSED_BAND)
-        for j in range(columns):
-            for i in range(top, end):
-                out[j * rows + i] = source[i * columns + j]
-        top = end
+    else:
+        kernels.float64.transpose(abf_lines(source, columns), rows, NULL, columns, out, rows)
 
 
 cdef void fill_random(idx n, uint64_t* seed, double* out) noexcept nogil:
