@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 TOLERANCES = tuple(10.0**-k for k in range(1, 17))
 EXACT = [None]  # the tolerances of a method that has none
 OURS = "abfcore"
-LONGEST_RUN, SHORTEST_LIMIT = 20.0, 0.5  # seconds
+LONGEST_RUN, SHORTEST_LIMIT, GAIN_TURN = 20.0, 0.5, 0.05  # seconds
 IDLE_SHARE = 0.1  # of the limit: a stopped solver that computed for less has hung
 COMPILED_WHEN_RUN = {"skglm"}
 
@@ -148,6 +148,17 @@ class Race:
             reason = f"> {1e3 * entry.stopped_at:.0f}" if entry.stopped_at else "miss"
             found.setdefault(entry.contender.name, reason)
         return found
+
+    def gain(self) -> float | None:
+        """Our time on one thread over that on all cores, in short turns, as machines drift."""
+        ours = (e for e in self.entries if e.contender.name == OURS)
+        calls = [partial(e.contender.run, run[0]) for e in ours if (run := self.reached(e))]
+
+        def seconds(threads: int | None) -> float:
+            with threadpool_limits(threads):
+                return min(median_times(calls, GAIN_TURN))
+
+        return statistics.median(seconds(1) / seconds(None) for _ in range(3)) if calls else None
 
     def curves(self) -> dict[str, list[tuple[float, float]]]:
         """Seconds and error at each tolerance tried, for the best variant of each solver."""

@@ -44,11 +44,6 @@ def _ratio(times: dict[str, Any]) -> float | None:
     return min(seconds) / times[OURS] if seconds and isinstance(times[OURS], float) else None
 
 
-def _gain(one_thread: dict[str, Any], all_cores: dict[str, Any]) -> str:
-    finished = isinstance(one_thread[OURS], float)
-    return f"{one_thread[OURS] / all_cores[OURS]:.1f}" if finished else ""
-
-
 def milliseconds(value: Any) -> str:
     return value if isinstance(value, str) else f"{1e3 * value:.{1 if value < 0.1 else 0}f}"
 
@@ -64,7 +59,8 @@ def suite_table(workloads: Iterable[Workload], target: float, curves: Curves) ->
     for workload in workloads:
         race = Race(workload)
         times, shared = race.times(1), race.times(None)
-        rows.append((workload.name, times, _ratio(times), _ratio(shared), _gain(times, shared)))
+        gain = f"{found:.2f}" if (found := race.gain()) else ""
+        rows.append((workload.name, times, _ratio(times), _ratio(shared), gain))
         curves[workload.name] = race.curves()
         print(*rows[-1], flush=True)
     names = list(dict.fromkeys(name for row in rows for name in (OURS, *sorted(row[1]))))
