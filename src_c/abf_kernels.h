@@ -56,6 +56,10 @@ typedef struct {
     abf_int stride; /* entries from one line to the next */
 } abf_lines;
 
+typedef struct {
+    abf_int top, bottom, left, right; /* bottom and right lie outside */
+} abf_rectangle;
+
 /* `pick` lists lines and `gather` lists entries of a line. Null means 0, 1, 2, ... */
 typedef struct {
     /* out[i] += <line i, v> */
@@ -93,7 +97,7 @@ typedef struct {
     /* out[t * lead + i] = line i[gather[t]], in the type of the lines */
     void (*transpose)(abf_lines a, abf_int count, const abf_int *gather, abf_int length, void *out,
                       abf_int lead);
-    /* out += B' B for a packed block with `count` columns; see simd/gram.h. May be null.
+    /* out += rows first..count of B' B, for a packed block; see simd/gram.h. May be null.
        B and out are padded to multiples of 16 with finite values, which for rows are zeros. */
     void (*gram_of_rows)(const void *block, abf_int rows, abf_int lead, abf_int first,
                          abf_int count, void *out, abf_int stride);
@@ -199,6 +203,11 @@ typedef struct {
     void (*solve_upper)(abf_int n, const double *r, abf_int stride, const double *inverse,
                         double *v);
     void (*delete_column)(abf_int n, double *r, abf_int stride, double *inverse, abf_int column);
+    /* Steps to such a factor. The first takes from a rectangle the products of the rows from `first`
+       up to it. The second then makes its rows final: those on the diagonal before those beside it.
+       It returns 0 at a pivot that is not positive. Both may be null. */
+    void (*subtract_rows)(double *r, abf_int stride, abf_int first, abf_rectangle at);
+    int (*finish_rows)(double *r, abf_int stride, abf_rectangle at);
 
     /* dots_of_planes and combine_planes on floats, to single precision. See simd/rough.h. May be
        null. */
@@ -243,8 +252,11 @@ typedef struct {
                    const double *centre, const double *v, double *squares, double *mass,
                    double *products);
     void (*diagonal)(abf_sparse a, abf_int lines, double *out);
-    /* From some rows of CSR, whose last entry is before last_end: keeps those with
-       position[column] >= 0, and returns how many. Starts count from 0. out may be a itself. */
+    /* Of the entries from `first` to *end, how many have position[column] >= 0. Moves *end back to
+       just past the last of them. */
+    abf_int (*count_kept)(abf_sparse a, abf_int first, abf_int *end, const int32_t *position);
+    /* Keeps those of some rows of CSR that lie before last_end, and returns how many. It writes to
+       the next slot for each other entry. Starts count from 0. out may be a itself. */
     abf_int (*subset_of_rows)(abf_sparse a, abf_int first, abf_int count, abf_int last_end,
                               const int32_t *position, abf_subset out);
     void (*subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick, abf_int count,
@@ -255,9 +267,9 @@ const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, i
 
 /* Adds rows first.. of A' diag(w) A to gram, which starts at that row; w may be null. With
    first = 0 each pair of entries is visited once and lands on either side of the diagonal, so
-   abf_fold_gram must follow. */
+   abf_fold_gram must follow. The calls for all parts write to different rows of gram. */
 void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
-                     abf_int stride);
+                     abf_int stride, int part, int parts);
 void abf_fold_gram(abf_int count, double *gram, abf_int stride);
 /* Scatters rows of A * row_scale * column_scale into a zeroed block of doubles or floats. */
 void abf_subset_pack(abf_subset a, abf_int rows, const double *row_scale,

@@ -73,19 +73,32 @@ const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, i
     return single ? &table_float_int32_t_int32_t : &table_double_int32_t_int32_t;
 }
 
-void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
-                     abf_int stride)
+/* By a hash, as neighbouring columns are often alike in their number of entries. */
+static inline int owner_of(int32_t column, int parts)
 {
+    return (int)((uint64_t)((uint32_t)column * 2654435769u) * (uint64_t)parts >> 32);
+}
+
+void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
+                     abf_int stride, int part, int parts)
+{
+    enum { BUNCH = 64 };
+    abf_int own[BUNCH];
     for (abf_int i = 0; i < rows; i++) {
-        double weight = w ? w[i] : 1;
-        for (abf_int start = a.starts[i], end = a.starts[i + 1], t = start; t < end; t++) {
-            if (a.indices[t] < first)
-                continue;
-            abf_int stop = first ? end : t;
-            double *row = gram + (a.indices[t] - first) * stride, factor = weight * a.values[t];
-            EACH_STORED(a.indices, a.values, start, stop, row[index] += factor * value);
-            if (!first)
-                row[a.indices[t]] += 0.5 * factor * a.values[t];
+        const double weight = w ? w[i] : 1;
+        for (abf_int start = a.starts[i], end = a.starts[i + 1], next = start; next < end;) {
+            int count = 0;
+            for (; next < end && count < BUNCH; next++) { /* a branch would be guessed wrong */
+                own[count] = next;
+                count += (a.indices[next] >= first) & (owner_of(a.indices[next], parts) == part);
+            }
+            for (const abf_int *at = own; at < own + count; at++) {
+                const abf_int column = a.indices[*at], stop = first ? end : *at;
+                double *row = gram + (column - first) * stride, factor = weight * a.values[*at];
+                EACH_STORED(a.indices, a.values, start, stop, row[index] += factor * value);
+                if (!first)
+                    row[column] += 0.5 * factor * a.values[*at];
+            }
         }
     }
 }

@@ -156,6 +156,18 @@ static void TYPED(diagonal)(abf_sparse a, abf_int lines, double *out)
     }
 }
 
+static abf_int TYPED(count_kept)(abf_sparse a, abf_int first, abf_int *end, const int32_t *position)
+{
+    const INDEX *indices = (const INDEX *)a.indices;
+    abf_int last = *end, kept = 0;
+    while (last > first && position[indices[last - 1]] < 0)
+        last--;
+    for (abf_int t = first; t < last; t++)
+        kept += position[indices[t]] >= 0;
+    *end = last;
+    return kept;
+}
+
 static abf_int TYPED(subset_of_rows)(abf_sparse a, abf_int first, abf_int count, abf_int last_end,
                                      const int32_t *position, abf_subset out)
 {
@@ -163,6 +175,7 @@ static abf_int TYPED(subset_of_rows)(abf_sparse a, abf_int first, abf_int count,
     abf_int kept = 0;
     for (abf_int i = first; i < first + count; i++) {
         abf_int t = starts[i], end = i + 1 < first + count ? starts[i + 1] : last_end;
+        end = end < last_end ? end : last_end;
         out.starts[i] = kept;
         for (; t + 4 <= end; t += 4) { /* reading ahead of the stores, as EACH_STORED does */
             int32_t local[4];
@@ -219,8 +232,8 @@ static void TYPED(subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *
 
 static const abf_sparse_kernels TYPED(table) = {
     TYPED(check),          TYPED(start),  TYPED(dots),     TYPED(combine), TYPED(dots_of_planes),
-    TYPED(combine_planes), TYPED(survey), TYPED(diagonal), TYPED(subset_of_rows),
-    TYPED(subset_of_columns),
+    TYPED(combine_planes), TYPED(survey), TYPED(diagonal), TYPED(count_kept),
+    TYPED(subset_of_rows), TYPED(subset_of_columns),
 };
 
 #undef UNPACK

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from abfcore import _config
 from abfcore._core import support
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -20,6 +21,14 @@ def simd_path(request):
     support.use_simd_path(request.param)
     yield request.param
     support.use_simd_path(before)
+
+
+@pytest.fixture(params=[1, 2, 5])
+def core_threads(request):
+    """Of the core alone, however many cores there are."""
+    support.follow_blas(0, request.param, True)
+    yield request.param
+    _config._follow_blas()
 
 
 @pytest.fixture

@@ -14,7 +14,8 @@ from libc.string cimport memcpy
 from abfcore._core.kernels cimport abf_measures, abf_random, idx
 from abfcore._core.support cimport (
     add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, gather,
-    gemm, halted, interrupted, invert_definite, kernels, mirror_rows, scratch, square, transpose,
+    halted, interrupted, invert_definite, kernels, mirror_rows, narrow_gemm, scratch, square,
+    transpose,
 )
 from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf, abf_resume

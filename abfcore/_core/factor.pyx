@@ -13,13 +13,13 @@ from abfcore._core.smooth cimport MAX_GRAM_ORDER
 cdef double LEAST_PIVOT = 1e-11  # relative: less trusts rounding, and more shifts sound factors
 cdef double FIRST_SHIFT = 1e-12  # relative: more makes each solve less exact
 cdef double SHIFT_GROWTH = 100  # more takes fewer attempts, and may shift too much
-cdef idx LAPACK_FROM = 41  # members: below this its call costs more than it saves
+cdef idx PANELS_FROM = 41  # members: below this, appending one at a time is as fast
 cdef idx LEAST_ROOM = 64  # rows: more memory, and fewer copies as a matrix grows
 cdef idx CACHE_LINE = 8  # doubles
 
 # Nanoseconds, fitted to timings. They only steer the choice between polishing and iterating.
 cdef double UPDATE_CALL = 40, UPDATE_PER_ROW = 8
-cdef double LAPACK_CALL = 2000, LAPACK_PER_ENTRY = 3, LAPACK_CUBES_PER_NANOSECOND = 75
+cdef double PANEL_CALL = 2000, PANEL_PER_ENTRY = 3, PANEL_CUBES_PER_NANOSECOND = 75
 
 
 cdef double update_cost(double k) noexcept nogil:
@@ -28,7 +28,7 @@ cdef double update_cost(double k) noexcept nogil:
 
 cdef double refactor_cost(double k) noexcept nogil:
     return min(k * update_cost(k / 2),
-               LAPACK_CALL + LAPACK_PER_ENTRY * k * k + k * k * k / LAPACK_CUBES_PER_NANOSECOND)
+               PANEL_CALL + PANEL_PER_ENTRY * k * k + k * k * k / PANEL_CUBES_PER_NANOSECOND)
 
 
 cdef idx roomy_stride(idx needed, idx most) noexcept nogil:
@@ -125,7 +125,7 @@ cdef bint try_append(Factor* self, const Hessian* hessian) noexcept nogil:
 
 cdef bint factor_in_place(Factor* self, idx count) noexcept nogil:
     cdef idx p
-    self.count = count if cholesky(count, self.r, self.stride) else 0
+    self.count = count if cholesky(self.env, count, self.r, self.stride) else 0
     for p in range(self.count):
         self.inverse[p] = 1 / self.r[p * self.stride + p]
     return self.count == count
@@ -136,7 +136,7 @@ cdef bint try_factor(Factor* self, const Hessian* hessian, idx count) noexcept n
     cdef double* row
     cdef idx p
     self.count = 0
-    if count < LAPACK_FROM:
+    if count < PANELS_FROM:
         while self.count < count and try_append(self, hessian):
             pass
         return self.count == count

@@ -38,6 +38,9 @@ cdef extern from "abf_kernels.h" nogil:
         const double* inverse_normal
         const double* diagonal
 
+    ctypedef struct abf_rectangle:
+        idx top, bottom, left, right
+
     ctypedef struct abf_lines:
         const void* values
         idx stride
@@ -117,6 +120,8 @@ cdef extern from "abf_kernels.h" nogil:
         void solve_transposed(idx, const double*, idx, const double*, double*) nogil
         void solve_upper(idx, const double*, idx, const double*, double*) nogil
         void delete_column(idx, double*, idx, double*, idx) nogil
+        void (*subtract_rows)(double*, idx, idx, abf_rectangle) noexcept nogil
+        int (*finish_rows)(double*, idx, abf_rectangle) noexcept nogil
         void (*rough_dots)(abf_lines, idx, idx, idx, const double*, idx, double*,
                            idx) noexcept nogil
         void (*rough_combine)(abf_lines, idx, idx, idx, const double*, idx, double*,
@@ -145,11 +150,12 @@ cdef extern from "abf_kernels.h" nogil:
         void survey(abf_sparse, idx, idx, int, const double*, const double*, const double*,
                     double*, double*, double*) nogil
         void diagonal(abf_sparse, idx, double*) nogil
+        idx count_kept(abf_sparse, idx, idx*, const int32_t*) nogil
         idx subset_of_rows(abf_sparse, idx, idx, idx, const int32_t*, abf_subset) nogil
         void subset_of_columns(abf_sparse, idx, const idx*, idx, idx*, abf_subset) nogil
 
     const abf_sparse_kernels* abf_sparse_kernels_for(int, int, int)
-    void abf_subset_gram(abf_subset, idx, const double*, idx, double*, idx)
+    void abf_subset_gram(abf_subset, idx, const double*, idx, double*, idx, int, int)
     void abf_subset_pack(abf_subset, idx, const double*, const double*, int, void*, idx)
     void abf_fold_gram(idx, double*, idx)
 

@@ -25,7 +25,7 @@ cdef struct Loss:
     double inside  # if positive: eta = 0 may lie outside the domain, and this does not
     bint is_squares
     bint is_of_residuals  # it depends on eta - target alone
-    bint couples_rows  # `evaluate` needs all rows at once, and an intercept changes nothing
+    bint couples_rows  # its functions need all rows at once, and an intercept changes nothing
     bint has_asymptote  # the infimum may lie at infinity
     double* plane_weights  # if not null: a plane where this is 0 is absent, as if eta were -inf
     void* state
@@ -36,8 +36,10 @@ cdef struct Loss:
     # Checks and stores a target of `target_count` finite values.
     int (*set_target)(Loss*, const double* values) noexcept nogil
     idx target_count
-    # out = Hessian @ v, from what `evaluate` left in `curvature`. Null if that is the diagonal.
-    void (*curve)(Loss*, const double* curvature, const double* v, double* out) noexcept nogil
+    # out = Hessian @ v on such a range, from what `evaluate` left in `curvature`. Null if that is
+    # the diagonal.
+    void (*curve)(Loss*, idx first, idx count, const double* curvature, const double* v,
+                  double* out) noexcept nogil
     # With `curve` and an intercept: that Hessian for a shift of each plane. `work` holds a plane.
     void (*curve_planes)(Loss*, const double* curvature, double* work, double* out) noexcept nogil
     # A cautious curvature for one row, for use far from the answer. Null: about |slope|.

@@ -32,6 +32,7 @@ cdef struct Matrix:
     double cost  # of one product
     idx block_rows  # the best number of rows per product; CSC and operators take only all
     bint shares_rows  # threads may each take a range of rows
+    bint shares_columns  # or of columns, as it is dense and stored by them
     bint centres_entries  # `gram` subtracts the centre before it multiplies
     bint by_rows  # stored row by row
     bint interleaves  # its products with planes take x, and give A' r, as a row per column of A
@@ -74,7 +75,7 @@ cdef struct Entries:  # of a row. An index may occur twice.
     const int32_t* indices  # null: they count from 0
     const double* values
 
-ctypedef double (*RowFunction)(void* context, idx first, idx count) noexcept nogil
+ctypedef double (*RowFunction)(void* context, int part, idx first, idx count) noexcept nogil
 
 # Null on an error, which calls it `name`.
 cdef Matrix* make_matrix(Env* env, const abf_matrix* spec, const char* name) noexcept nogil

@@ -15,10 +15,10 @@ from abfcore._core.kernels cimport (
     abf_sparse_kernels, abf_sparse_kernels_for, abf_subset, abf_subset_gram, abf_subset_pack, idx,
 )
 from abfcore._core.support cimport (
-    Buffer, Env, MAX_PARTS, add_scaled, all_finite, allocate, clear, copy, count_nonzero, dot,
-    doubles, fail, fill, fill_random, gemm, gemv, halted, integers, interrupted, kernels,
-    next_nonzero, norm, reject, release, reserve, run_parts, scratch, square, streaming_cost, syrk,
-    threads_for, total, transpose,
+    Buffer, Env, MAX_PARTS, Split, add_scaled, all_finite, allocate, clear, copy, count_nonzero,
+    dot, doubles, fail, fill, fill_random, gemm, gemv, halted, integers, interrupted, kernels,
+    next_nonzero, norm, reject, release, reserve, run_parts, scratch, split_work, square,
+    streaming_cost, syrk, total, transpose,
 )
 
 include "matrix/tuning.pxi"
@@ -30,4 +30,5 @@ include "matrix/sparse.pxi"
 include "matrix/operator.pxi"
 include "matrix/factory.pxi"
 include "matrix/sweep.pxi"
+include "matrix/slabs.pxi"
 include "matrix/centred.pxi"

@@ -6,9 +6,9 @@ from libc.string cimport memset
 
 from abfcore._core.kernels cimport abf_edges, abf_lines, abf_separable, idx
 from abfcore._core.support cimport (
-    QR_WORK, add_scaled, clear, copy, count_nonzero, dot, fill, gather, gemm, halted, interrupted,
-    kernels, mirror_rows, out_of_memory, qr, ratio_of, release, run_parts, scatter, scratch, square,
-    streaming_cost, svd, threads_for, transpose,
+    QR_WORK, add_scaled, clear, copy, count_nonzero, dot, fill, gather, halted, interrupted,
+    kernels, mirror_rows, narrow_gemm, out_of_memory, qr, ratio_of, release, run_parts, scatter,
+    scratch, split_work, square, streaming_cost, svd, transpose,
 )
 from abfcore._core.smooth cimport Evaluation, MAX_GRAM_ORDER, Smooth, shows_cancellation
 from abfcore._core.recurrence cimport Abf, abf_resume, metric_square

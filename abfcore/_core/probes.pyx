@@ -1,12 +1,20 @@
-"""The factor, the working set and the certificate's rule on their own, for tests.
+"""Factors, Gram matrices, the working set and the certificate's rule on their own, for tests.
 
 The package never imports this. Nothing here checks its arguments.
 """
 
 cimport cython
+from libc.math cimport INFINITY
+from libc.string cimport memset
 
+from abfcore.capi cimport (
+    ABF_COLUMN_MAJOR, ABF_CSC, ABF_CSR, ABF_INT32, ABF_ROW_MAJOR, abf_matrix,
+)
 from abfcore._core.kernels cimport idx
-from abfcore._core.support cimport Env, doubles, env_free, env_init
+from abfcore._core.support cimport (
+    Env, cholesky, doubles, env_free, env_init, invert_definite, start_clock,
+)
+from abfcore._core.matrix cimport GramRequest, Matrix, make_matrix
 from abfcore._core.certificate cimport (
     Findings, GO_ON, HAS_TRIED_DIGITS, INEXACT, IS_IN_DOUBT, IS_SCRUTINISED, IS_STUCK,
     PASSES_BY_GAP,
@@ -38,6 +46,10 @@ def verdict(Findings found, double tol, bint stuck, bint scrutinised, bint has_t
     return VERDICTS[apply_rule(&found, tol, state)]
 
 
+cdef double* address_of(array):
+    return <double*> <size_t> array.ctypes.data
+
+
 @cython.auto_pickle(False)
 cdef class Probe:
     cdef Env env
@@ -61,6 +73,52 @@ cdef class Probe:
         for i, value in enumerate(values):
             held[i] = value
         return held
+
+
+@cython.auto_pickle(False)
+cdef class GramProbe(Probe):
+    """Of a contiguous float64 array, or such a CSR or CSC array with 32-bit indices."""
+
+    cdef Matrix* matrix
+    cdef Matrix* selection
+    cdef object stored
+
+    def __init__(self, stored):
+        cdef abf_matrix spec
+        memset(&spec, 0, sizeof(spec))
+        self.stored = stored
+        spec.size, (spec.rows, spec.columns) = sizeof(spec), stored.shape
+        if hasattr(stored, "indptr"):
+            spec.format, spec.stored = ABF_CSR if stored.format == "csr" else ABF_CSC, stored.nnz
+            spec.values, spec.index_type = address_of(stored.data), ABF_INT32
+            spec.indices, spec.indptr = address_of(stored.indices), address_of(stored.indptr)
+        else:
+            spec.format = ABF_ROW_MAJOR if stored.flags.c_contiguous else ABF_COLUMN_MAJOR
+            spec.values = address_of(stored)
+        self.matrix = make_matrix(&self.env, &spec, "A")
+
+    def select(self, columns):
+        self.selection = self.matrix.select(self.matrix, self.hold_indices(columns), len(columns),
+                                            0)
+
+    def gram(self, weights, centre, idx first, bint single, out):
+        cdef GramRequest request = GramRequest(
+            self.hold(weights), self.hold(centre), sum(weights), self.hold([1] * len(centre)),
+            first, single, address_of(out), len(centre))
+        self.selection.gram(self.selection, &request)
+
+
+@cython.auto_pickle(False)
+cdef class CholeskyProbe(Probe):
+    """Both work in place, on a float64 array stored by rows."""
+
+    def factor(self, matrix):
+        start_clock(&self.env, INFINITY)
+        return cholesky(&self.env, len(matrix), address_of(matrix), matrix.shape[1])
+
+    def invert(self, matrix):
+        return invert_definite(&self.env, len(matrix), address_of(matrix),
+                               self.hold([0] * 2 * len(matrix)))
 
 
 @cython.auto_pickle(False)

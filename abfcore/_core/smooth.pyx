@@ -8,13 +8,13 @@ from libc.string cimport memset
 from abfcore.capi cimport ABF_ERROR_CALLBACK, ABF_FLOAT32, abf_param, abf_smooth_fn, abf_term
 from abfcore._core.kernels cimport abf_lines, idx
 from abfcore._core.support cimport (
-    Buffer, Env, FINITE, MAX_PARTS, NONNEGATIVE, POSITIVE, Params, REQUIRED, WEIGHT, absolute_sum,
-    add_scaled, all_finite, allocate, array_param, check_values, cholesky, cholesky_solve, clear,
-    close_params, copy, count_nonzero, dot, doubles, fail, fill, fill_random, find_param,
-    flag_param, gather, halted, interrupted, is_named, kernels, largest_magnitude, mirror_rows,
-    next_nonzero, norm, open_nested_params, ratio_of, reject, reject_count, release, run_parts,
-    scalar_param, scatter, scratch, spread_param, square, streaming_cost, threads_for, total,
-    transpose, tridiagonal_eigenvalues, try_allocate,
+    Buffer, Env, FINITE, MAX_PARTS, NONNEGATIVE, POSITIVE, Params, REQUIRED, Split, WEIGHT,
+    absolute_sum, add_scaled, all_finite, allocate, array_param, check_values, cholesky,
+    cholesky_solve, clear, close_params, copy, count_nonzero, dot, doubles, fail, fill, fill_random,
+    find_param, flag_param, gather, halted, interrupted, is_named, kernels, largest_magnitude,
+    mirror_rows, next_nonzero, norm, open_nested_params, ratio_of, reject, reject_count, release,
+    run_parts, scalar_param, scatter, scratch, split_work, spread_param, square, streaming_cost,
+    total, transpose, tridiagonal_eigenvalues, try_allocate,
 )
 from abfcore._core.matrix cimport (
     Entries, GramRequest, Matrix, RowGramRequest, check_adjoint, make_centred, make_identity,

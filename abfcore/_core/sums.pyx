@@ -9,11 +9,11 @@ from libc.string cimport memset, strcmp
 from abfcore.capi cimport abf_init, abf_param, abf_term
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
-    Buffer, Env, FINITE, MAX_DEPTH, NONNEGATIVE, Params, REQUIRED, WEIGHT, absolute_sum, add_scaled,
-    all_finite, allocate, array_param, clear, close_params, copy, count_nonzero, dot, doubles, fill,
-    fill_random, find_param, flag_param, gather, halted, integers, interrupted, is_index, is_named,
-    kernels, largest_magnitude, norm, open_nested_params, ratio_of, reject, reject_count, release,
-    run_parts, scalar_param, scratch, square, threads_for, total, transpose,
+    Buffer, Env, FINITE, MAX_DEPTH, NONNEGATIVE, Params, REQUIRED, Split, WEIGHT, absolute_sum,
+    add_scaled, all_finite, allocate, array_param, clear, close_params, copy, count_nonzero, dot,
+    doubles, fill, fill_random, find_param, flag_param, gather, halted, integers, interrupted,
+    is_index, is_named, kernels, largest_magnitude, norm, open_nested_params, ratio_of, reject,
+    reject_count, release, run_parts, scalar_param, scratch, split_work, square, total, transpose,
 )
 from abfcore._core.matrix cimport Entries, Matrix, check_adjoint, make_matrix, row_entries, sweep
 from abfcore._core.recurrence cimport (

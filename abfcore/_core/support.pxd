@@ -14,7 +14,7 @@ cdef idx allocations_left
 
 cdef enum:
     RUNNING = -1  # in place of a status
-    MAX_PARTS = 16  # threads on one product
+    MAX_PARTS = 16  # of one task
     MAX_DEPTH = 32  # of terms within terms
     QR_WORK = 65  # doubles of workspace per column
 
@@ -38,6 +38,7 @@ cdef struct Env:
     int (*stop)(void*) noexcept nogil
     void* stop_context
     int max_threads
+    double work_to_share  # so far in this solve; -inf outside of any
 
 cdef void env_init(Env* env) noexcept nogil
 # Frees all of its memory.
@@ -82,10 +83,14 @@ cdef inline double streaming_cost(double size_in_bytes) noexcept nogil:
 
 ctypedef void (*Part)(void* context, int part, idx first, idx end) noexcept nogil
 
-# How many threads this much work on so many items repays.
-cdef int threads_for(Env* env, double work, idx items) noexcept nogil
-# Cuts the items at items * part // parts, runs the ranges on a thread each, and waits for them.
-cdef void run_parts(Part run, void* context, idx items, int parts) noexcept nogil
+cdef struct Split:
+    int threads, parts
+
+# What this much work on so many items repays. `part_cost` is what each part adds to it, and
+# infinity asks for a part per thread. Timing has no say, so results repeat bit for bit.
+cdef Split split_work(Env* env, double work, double part_cost, idx items) noexcept nogil
+# Cuts the items at items * part // parts, and runs the ranges. Part 0 is the calling thread's.
+cdef void run_parts(Part run, void* context, idx items, Split split) noexcept nogil
 
 # BLAS and LAPACK by value, in their own column-major terms. Callers keep sizes below 2**31.
 
@@ -95,13 +100,16 @@ cdef void gemv(bint transposed, int m, int n, const double* a, int lda, const do
 # c = op(a) @ op(b) + beta * c, on floats if `single`
 cdef void gemm(bint single, char op_a, char op_b, int m, int n, int k, const void* a, int lda,
                const void* b, int ldb, double beta, void* c, int ldc) noexcept nogil
+# c = a @ b + beta * c for a square b, where possible in calls too small for the BLAS to thread.
+cdef void narrow_gemm(int m, int n, const double* a, const double* b, int ldb, double beta,
+                      double* c) noexcept nogil
 # The upper triangle of c = op(a) @ op(a).T + beta * c
 cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, double beta, void* c,
                int ldc) noexcept nogil
 # Factors the lower triangle in place; False if a is not positive definite.
-cdef bint cholesky(int n, double* a, int lda) noexcept nogil
-# In place. It reads what `cholesky` reads, and writes all of it.
-cdef bint invert_definite(int n, double* a) noexcept nogil
+cdef bint cholesky(Env* env, int n, double* a, int lda) noexcept nogil
+# In place. It reads what `cholesky` reads, and writes all of it. work holds 2 n.
+cdef bint invert_definite(Env* env, int n, double* a, double* work) noexcept nogil
 cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil
 # R in the upper triangle of a. work holds QR_WORK n.
 cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil

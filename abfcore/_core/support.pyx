@@ -14,12 +14,14 @@ from abfcore.capi cimport (
     ABF_CALLBACK, ABF_ERROR_ARGUMENT, ABF_ERROR_MEMORY, ABF_MAX_TIME, abf_param, abf_term,
 )
 from abfcore._core.kernels cimport (
-    abf_available_kernels, abf_keyed, abf_kth_largest, abf_lines, abf_random, abf_sort, idx,
+    abf_available_kernels, abf_keyed, abf_kth_largest, abf_lines, abf_random, abf_rectangle,
+    abf_sort, idx,
 )
 
 include "support/platform.pxi"
 include "support/env.pxi"
 include "support/vectors.pxi"
 include "support/blas.pxi"
+include "support/cholesky.pxi"
 include "support/params.pxi"
 include "support/config.pxi"

@@ -1,9 +1,15 @@
-/* The lower triangle of B' B, rows `first` on, for a narrow packed block B of REAL. A BLAS spends
-   most of such a product copying B again. Needs vector types, so other builds use the BLAS. */
+/* The lower triangle of B' B, rows `first` on, for a packed block B of REAL. A BLAS spends most of
+   a narrow product copying B again. Needs vector types, so other builds use the BLAS. */
 #define TYPED(function) NAME(PASTE(function, REAL))
 #define LANES ((abf_int)(VECTOR_BYTES / sizeof(REAL)))
 #define VECTOR TYPED(vector)
 #define AT(pointer) (*(VECTOR *)(pointer))
+/* Columns of B that stay in the cache, and the tiles of rows that meet them. */
+#define EACH_ROW_OF_TILES(height)                                                             \
+    for (abf_int span = (262144 / (abf_int)sizeof(REAL) / rows | 31) + 1, left = 0;           \
+         left < count; left += span)                                                          \
+        for (abf_int i = (first > left ? first : left) / height * height, right;              \
+             right = i + height < left + span ? i + height : left + span, i < count; i += height)
 #define UNROLLED PRAGMA(GCC unroll 16)
 
 typedef REAL VECTOR __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(REAL)), may_alias));
@@ -28,13 +34,13 @@ KERNEL void TYPED(gram_of_rows)(const void *packed, abf_int rows, abf_int lead, 
 {
     const REAL *block = (const REAL *)packed;
     REAL *gram = (REAL *)out;
-    for (abf_int i = first / 8 * 8; i < count; i += 8) {
-        abf_int j = 0;
+    EACH_ROW_OF_TILES(8) {
+        abf_int j = left;
 #if VECTOR_BYTES == 64 /* has the registers for a wider tile */
-        for (; j + LANES < i + 8; j += 2 * LANES)
+        for (; j + LANES < right; j += 2 * LANES)
             OUTER_TILE(8, 2)
 #endif
-        for (; j < i + 8; j += LANES)
+        for (; j < right; j += LANES)
             OUTER_TILE(8, 1)
     }
 }
@@ -47,8 +53,8 @@ KERNEL void TYPED(gram_of_columns)(const void *packed, abf_int rows, abf_int lea
     typedef REAL quarter __attribute__((vector_size(16)));
     const REAL *block = (const REAL *)packed;
     REAL *gram = (REAL *)out;
-    for (abf_int i = first / 4 * 4; i < count; i += 4)
-        for (abf_int j = 0; j < i + 4; j += WIDTH) {
+    EACH_ROW_OF_TILES(4)
+        for (abf_int j = left; j < right; j += WIDTH) {
             VECTOR sum[4][WIDTH];
             UNROLLED for (int p = 0; p < 4 * WIDTH; p++)
                 sum[p / WIDTH][p % WIDTH] = (VECTOR){0};
@@ -74,6 +80,7 @@ KERNEL void TYPED(gram_of_columns)(const void *packed, abf_int rows, abf_int lea
 #undef WIDTH
 #undef OUTER_TILE
 #undef UNROLLED
+#undef EACH_ROW_OF_TILES
 #undef AT
 #undef VECTOR
 #undef LANES

@@ -17,8 +17,11 @@
 #include "gram.h"
 #define REAL float
 #include "gram.h"
+#include "cholesky.h"
+#define CHOLESKY_KERNELS NAME(subtract_rows), NAME(finish_rows)
 #define GRAM_KERNELS(real) NAME(gram_of_rows_##real), NAME(gram_of_columns_##real)
 #else
+#define CHOLESKY_KERNELS NULL, NULL
 #define GRAM_KERNELS(real) NULL, NULL
 #endif
 
@@ -88,11 +91,13 @@ static const abf_kernels NAME(table) = {
     NAME(solve_transposed),
     NAME(solve_upper),
     NAME(delete_column),
+    CHOLESKY_KERNELS,
     ROUGH_KERNELS,
     DENSE_TABLE(double),
     DENSE_TABLE(float),
 };
 
+#undef CHOLESKY_KERNELS
 #undef DENSE_TABLE
 #undef GRAM_KERNELS
 #undef PLANE_KERNELS

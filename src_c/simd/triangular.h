@@ -48,19 +48,18 @@ KERNEL void NAME(solve_upper)(abf_int n, const double *r, abf_int stride, const 
 KERNEL void NAME(delete_column)(abf_int n, double *r, abf_int stride, double *inverse,
                                 abf_int column)
 {
-    for (abf_int i = 0; i < n; i++) {
-        abf_int from = i > column ? i : column + 1;
-        double *kept = r + i * stride + from;
-        memmove(kept - 1, kept, (size_t)(n - from) * sizeof *r);
+    for (abf_int i = 0; i <= column; i++) {
+        double *gap = r + i * stride + column;
+        memmove(gap, gap + 1, (size_t)(n - 1 - column) * sizeof *r);
     }
     for (abf_int i = column; i < n - 1; i++) {
-        double *top = r + i * stride, *bottom = top + stride;
-        double scale = 1 / sqrt(top[i] * top[i] + bottom[i] * bottom[i]);
-        double cosine = top[i] * scale, sine = bottom[i] * scale;
+        double *top = r + i * stride, *bottom = top + stride; /* whose gap is yet to close */
+        double scale = 1 / sqrt(top[i] * top[i] + bottom[i + 1] * bottom[i + 1]);
+        double cosine = top[i] * scale, sine = bottom[i + 1] * scale;
         inverse[i] = scale;
         SIMD
         for (abf_int j = i; j < n - 1; j++) {
-            double above = top[j], below = bottom[j];
+            double above = top[j], below = bottom[j + 1];
             top[j] = cosine * above + sine * below;
             bottom[j] = cosine * below - sine * above;
         }

@@ -1,10 +1,10 @@
-"""The updated Cholesky factor, against NumPy's solver."""
+"""Cholesky factors, against NumPy's."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from abfcore._core.probes import FactorProbe
+from abfcore._core.probes import CholeskyProbe, FactorProbe
 
 
 def assert_solves(factor, hessian, members, rng):
@@ -14,7 +14,7 @@ def assert_solves(factor, hessian, members, rng):
 
 
 @pytest.mark.parametrize("copies", [1, 3])
-@pytest.mark.parametrize("first", [0, 5, 40, 41, 70])  # either side of LAPACK and of growing
+@pytest.mark.parametrize("first", [0, 5, 40, 41, 70])  # either side of panels and of growing
 def test_members_come_and_go(copies, first, rng, simd_path):
     columns = rng.normal(size=(200, 90 // copies))
     gram, extra = columns.T @ columns, 50 * rng.random(90)
@@ -49,3 +49,45 @@ def test_an_indefinite_matrix_leaves_it_empty():
     factor = FactorProbe(np.array([[1.0, 5], [5, 1]]), 1, np.zeros(2))
     assert factor.append(0) and not factor.append(1)
     assert factor.state() == ([], 0)
+
+
+def definite_matrix(order, rng):
+    columns = rng.normal(size=(order, 30))
+    return columns @ columns.T + np.diag(1 + rng.random(order))
+
+
+def assert_factors(order, rng):
+    """Nothing but the upper triangle may count, or change."""
+    matrix, upper = definite_matrix(order, rng), np.triu_indices(order)
+    stored = np.full((order, order + order % 3), np.nan)
+    stored[upper] = matrix[upper]
+    expected = stored.copy()
+    expected[upper] = np.linalg.cholesky(matrix).T[upper]
+    assert CholeskyProbe().factor(stored)
+    assert_allclose(stored, expected, atol=1e-11)
+
+
+def test_factors_of_every_small_order(rng, simd_path):
+    for order in range(1, 125):
+        assert_factors(order, rng)
+
+
+@pytest.mark.parametrize("order", [433, 770, pytest.param(2000, marks=pytest.mark.large)])
+def test_threads_share_a_factor(order, rng, simd_path, core_threads):
+    assert_factors(order, rng)
+
+
+@pytest.mark.parametrize("row", [0, 7, 8, 47, 48, 99])
+@pytest.mark.parametrize("entry", [0, -1])
+def test_a_bad_pivot_is_found_in_any_row(row, entry, rng):
+    matrix = definite_matrix(100, rng)
+    matrix[row, row] = entry
+    assert not CholeskyProbe().factor(matrix)
+
+
+@pytest.mark.parametrize("order", [1, 5, 61, 399, 400])
+def test_the_inverse_is_whole(order, rng, simd_path):
+    matrix = definite_matrix(order, rng)
+    inverse = np.triu(matrix)
+    assert CholeskyProbe().invert(inverse)
+    assert_allclose(inverse @ matrix, np.eye(order), atol=1e-10)

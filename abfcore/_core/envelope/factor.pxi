@@ -62,7 +62,7 @@ cdef bint try_cholesky(Envelope* self) noexcept nogil:
         self.dense[i * b + i] *= 1 + DIAGONAL_ROUNDING
         if self.sign[n] < 0:
             negate(b - i, self.dense + i * b + i)
-    cdef bint is_sound = cholesky(b, self.dense, b)
+    cdef bint is_sound = cholesky(self.env, b, self.dense, b)
     for i in range(b if is_sound else 0):
         self.inverse[n + i] = 1 / self.dense[i * b + i]
         is_sound &= square(self.dense[i * b + i]) > LOST_PIVOT * fabs(diagonal[i])

@@ -36,7 +36,7 @@ cdef bint prepare_equalities(System* self) noexcept nogil:
             self.schur[other * e + k] = dot(count, self.normals + other * count,
                                             self.solved_normals + k * count)
         self.schur[k * e + k] = self.schur[k * e + k] or 1  # an equality without a variable
-    return not e or cholesky(e, self.schur, e)
+    return not e or cholesky(self.model.f.env, e, self.schur, e)
 
 
 cdef void meet_equalities(System* self, double* u, double* residual) noexcept nogil:

@@ -74,7 +74,8 @@ cdef double cox_evaluate(Loss* self, idx first, idx count, const double* eta, do
     return cox_pass(self, eta, NULL, slope)
 
 
-cdef void cox_curve(Loss* self, const double* eta, const double* v, double* out) noexcept nogil:
+cdef void cox_curve(Loss* self, idx first, idx count, const double* eta, const double* v,
+                    double* out) noexcept nogil:
     cox_pass(self, eta, v, out)
 
 

@@ -16,12 +16,12 @@ cdef double multinomial_evaluate(Loss* self, idx first, idx count, const double*
     return value
 
 
-cdef void multinomial_curve(Loss* self, const double* probability, const double* v,
-                            double* out) noexcept nogil:
-    cdef idx m = self.rows, first = 0, count, start, i, k
+cdef void multinomial_curve(Loss* self, idx first, idx count, const double* probability,
+                            const double* v, double* out) noexcept nogil:
+    cdef idx m = self.rows, end = first + count, start, i, k
     cdef double mean[ABF_CLASS_BLOCK]
-    while first < m:
-        count = min(ABF_CLASS_BLOCK, m - first)
+    while first < end:
+        count = min(ABF_CLASS_BLOCK, end - first)
         clear(count, mean)
         for k in range(self.planes):
             start = k * m + first

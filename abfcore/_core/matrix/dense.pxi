@@ -21,6 +21,17 @@ cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
     return lines
 
 
+cdef inline Dense dense_slab(Dense* self, idx first, idx count) noexcept nogil:
+    """Some columns of a column-major matrix, for products alone."""
+    cdef Dense slab = self[0]
+    slab.base.columns = count
+    if self.chosen:
+        slab.chosen += first
+    else:
+        slab.lines.values = <const char*> self.lines.values + first * self.lines.stride * self.item
+    return slab
+
+
 cdef inline bint suits_blas(Dense* self, idx count) noexcept nogil:
     cdef idx length = self.base.columns if self.base.by_rows else count
     return (self.item == 8 and not self.chosen and count * self.base.columns >= BLAS_FROM
@@ -230,6 +241,7 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
     if self.ops.dots_of_planes and not (base.by_rows and chosen):
         base.multiply_planes, base.adjoint_planes = dense_multiply_planes, dense_adjoint_planes
     base.shares_rows = True
+    base.shares_columns = not base.by_rows
 
 
 cdef struct Transposition:
@@ -255,7 +267,8 @@ cdef bint copy_columns(Dense* self, const idx* columns, idx count, Dense* out) n
     cdef void* values = reserve(env, &out.copy_buffer, count * stride, self.item)
     cdef Transposition job = Transposition(self, columns, count, abf_lines(values, stride))
     if values:
-        run_parts(transpose_rows, &job, rows, threads_for(env, COPY_PER_ENTRY * rows * count, rows))
+        run_parts(transpose_rows, &job, rows, split_work(env, COPY_PER_ENTRY * rows * count,
+                                                         PER_PIECE * count, rows))
         out.lines, out.base.by_rows = job.out, False
     return values != NULL
 

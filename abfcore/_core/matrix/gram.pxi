@@ -5,10 +5,12 @@ cdef struct GramJob:
     const GramRequest* request
     const abf_dense_kernels* tiles  # null: the BLAS
     idx item, block, lead, padded
+    idx skipped  # rows that the sum leaves out
     double unit  # of weight
     double* centre
     double* column_scale
-    int parts
+    Split split  # of the rows,
+    Split bands  # or else of each block's product, where a copy of the sum would cost too much
     char* workspace  # per part: the sum, the packed block and its row scales
     idx sum_bytes, packed_bytes, part_bytes
 
@@ -27,16 +29,52 @@ cdef double packed_gram_cost(Matrix* a, idx first) noexcept nogil:
     return dense_gram_cost(a.cost, a.rows, a.columns, first)
 
 
-cdef void add_block(GramJob* job, char* packed, idx count, char* out) noexcept nogil:
+cdef struct RowBlock:
+    GramJob* job
+    idx top, count
+    const double* row_scale
+    char* packed
+    char* out
+
+
+cdef void pack_part(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef RowBlock* block = <RowBlock*> context
+    cdef GramJob* job = block.job
+    cdef Matrix* a = job.matrix
+    a.pack(a, block.top + first, end - first, job.centre, block.row_scale + first, job.column_scale,
+           job.request.single, block.packed + first * job.item * (job.lead if a.by_rows else 1),
+           job.lead)
+
+
+cdef inline idx band_edge(GramJob* job, idx area) noexcept nogil:
+    """Bands of rows, in whole tiles, hold equal areas of the triangle."""
+    cdef double k = job.matrix.columns, old = job.skipped
+    if area == k - old:
+        return job.matrix.columns
+    return <idx> sqrt(old * old + (k + old) * area) // 8 * 8
+
+
+cdef void add_band(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef RowBlock* block = <RowBlock*> context
+    cdef GramJob* job = block.job
+    (job.tiles.gram_of_rows if job.matrix.by_rows else job.tiles.gram_of_columns)(
+        block.packed, block.count, job.lead, max(band_edge(job, first), job.request.first),
+        band_edge(job, end), block.out - job.skipped * job.padded * job.item, job.padded)
+
+
+cdef void add_block(RowBlock* block) noexcept nogil:
+    cdef GramJob* job = block.job
     cdef bint by_rows = job.matrix.by_rows, single = job.item == 4
     cdef idx k = job.matrix.columns, old = job.request.first, lead = job.lead, j
-    cdef idx stride = job.padded if job.sum_bytes else job.request.stride
-    if job.tiles and by_rows:
-        job.tiles.gram_of_rows(packed, count, lead, old, k, out, stride)
-    elif job.tiles:
-        for j in range(k if count % 16 else 0):
+    cdef idx stride = job.padded if job.sum_bytes else job.request.stride, count = block.count
+    cdef char* packed = block.packed
+    cdef char* out = block.out
+    cdef int threads = <int> min(job.bands.threads, count)
+    run_parts(pack_part, block, count, Split(threads, threads))
+    if job.tiles:
+        for j in range(k if count % 16 and not by_rows else 0):
             memset(packed + (j * lead + count) * job.item, 0, (16 - count % 16) * job.item)
-        job.tiles.gram_of_columns(packed, count, lead, old, k, out, stride)
+        run_parts(add_band, block, k - job.skipped, job.bands)
     else:  # gemm pairs old columns with new, and syrk new with new
         j = old * job.item * (1 if by_rows else lead)
         if old:
@@ -54,6 +92,7 @@ cdef void gram_part(void* context, int part, idx top, idx end) noexcept nogil:
     cdef char* out = job.workspace + part * job.part_bytes
     cdef char* packed = out + job.sum_bytes
     cdef double* row_scale = <double*> (packed + job.packed_bytes)
+    cdef RowBlock block
     cdef double inverse_unit = 1 / job.unit
     memset(out, 0, job.sum_bytes + (job.packed_bytes if job.tiles else 0))
     if not job.sum_bytes:
@@ -65,9 +104,8 @@ cdef void gram_part(void* context, int part, idx top, idx end) noexcept nogil:
         count = min(job.block, end - top)
         if request.weights:
             kernels.square_roots(count, request.weights + top, inverse_unit, row_scale)
-        a.pack(a, top, count, job.centre, row_scale, job.column_scale, request.single, packed,
-               job.lead)
-        add_block(job, packed, count, out)
+        block = RowBlock(job, top, count, row_scale, packed, out)
+        add_block(&block)
         top += count
         if (interrupted(a.env, packed_gram_cost(a, request.first) * count / a.rows) if part == 0
                 else halted(a.env)):
@@ -76,7 +114,7 @@ cdef void gram_part(void* context, int part, idx top, idx end) noexcept nogil:
 
 cdef void collect_gram(GramJob* job) noexcept nogil:
     cdef const GramRequest* request = job.request
-    cdef idx k = job.matrix.columns, skipped = 0 if job.tiles else request.first, i, j
+    cdef idx k = job.matrix.columns, i, j
     cdef double* scale = job.column_scale
     cdef double* out
     cdef char* row
@@ -86,13 +124,31 @@ cdef void collect_gram(GramJob* job) noexcept nogil:
     for i in range(request.first, k):
         out = request.out + i * request.stride
         clear(i + 1, out)
-        for part in range(job.parts):
-            row = job.workspace + part * job.part_bytes + (i - skipped) * job.padded * job.item
+        for part in range(job.split.parts):
+            row = job.workspace + part * job.part_bytes + (i - job.skipped) * job.padded * job.item
             if job.item == 8:
                 add_scaled(i + 1, 1, <double*> row, out)
                 continue
             for j in range(i + 1):
                 out[j] += (<float*> row)[j] * scale[i] * scale[j]
+
+
+cdef void choose_gram_route(GramJob* job) noexcept nogil:
+    """The BLAS is as fast for a wide matrix, but its threads would spin on the helpers' cores."""
+    cdef Matrix* a = job.matrix
+    cdef double cost = packed_gram_cost(a, job.request.first)
+    cdef idx k = a.columns, added = k - job.request.first
+    cdef double sum_bytes = <double> k * added * job.item
+    job.tiles = &kernels.float32 if job.item == 4 else &kernels.float64
+    job.split = job.bands = Split(1, 1)
+    if not job.tiles.gram_of_rows or sum_bytes > MOST_TILED_BYTES:
+        job.tiles = NULL
+    elif sum_bytes <= 8 * NARROW * NARROW:
+        job.split = split_work(a.env, cost, INFINITY, a.rows)
+    else:
+        job.bands = split_work(a.env, cost, BAND_SHARE * cost, added)
+    if k > NARROW and job.split.threads == job.bands.threads == 1:
+        job.tiles = NULL
 
 
 cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noexcept nogil:
@@ -102,11 +158,9 @@ cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noe
     job.matrix = a
     job.request = request
     job.item = 4 if single else 8
-    job.tiles = &kernels.float32 if single else &kernels.float64
-    if not job.tiles.gram_of_rows or k > NARROW:
-        job.tiles = NULL
     job.padded = round_up(k, 16)
-    job.parts = threads_for(a.env, packed_gram_cost(a, request.first), a.rows) if job.tiles else 1
+    choose_gram_route(&job)
+    job.skipped = request.first // 8 * 8 if job.tiles else request.first
     job.block = (BLAS_GRAM_BLOCK if not job.tiles else ROW_TILE_BLOCK if a.by_rows
                  else COLUMN_TILE_BYTES // job.item * (1 + (k < FEW_TILE_COLUMNS)))
     job.block = min(job.block, a.rows)
@@ -114,10 +168,10 @@ cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noe
     job.lead = (job.padded if a.by_rows else round_up(job.block, 16)) * job.item | 64
     job.packed_bytes = job.lead * (job.block if a.by_rows else job.padded)
     job.lead //= job.item
-    job.sum_bytes = job.padded * job.item * (job.padded if job.tiles
-                                             else (k - request.first) * single)
+    job.sum_bytes = job.padded * job.item * (job.padded - job.skipped) if single or job.tiles else 0
     job.part_bytes = round_up(job.sum_bytes + job.packed_bytes + 8 * job.block, 64)
-    job.centre = <double*> reserve(a.env, buffer, 16 * k + 64 + job.parts * job.part_bytes, 1)
+    job.centre = <double*> reserve(a.env, buffer, 16 * k + 64 + job.split.parts * job.part_bytes,
+                                   1)
     if not job.centre:
         return False
     job.column_scale = job.centre + k
@@ -127,7 +181,7 @@ cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noe
     for j in range(k):
         job.centre[j] = request.centre[j] if request.centre else 0
         job.column_scale[j] = 1 / request.norms[j] if single and request.norms[j] > 0 else 1
-    run_parts(gram_part, &job, a.rows, job.parts)
+    run_parts(gram_part, &job, a.rows, job.split)
     if job.sum_bytes and not halted(a.env):
         collect_gram(&job)
     return single

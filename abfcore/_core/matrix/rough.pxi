@@ -79,5 +79,5 @@ cdef Matrix* make_rough(Matrix* source, const double* centre, Matrix* earlier) n
     self.lines, self.base.by_rows = abf_lines(values, stride), source.by_rows
     bind_rough(self, k)
     cdef Rounding job = Rounding(source, self, centre, <double*> (values + size))
-    run_parts(round_rows, &job, m, threads_for(env, source.cost, m))
+    run_parts(round_rows, &job, m, split_work(env, source.cost, piece_cost(source), m))
     return &self.base

@@ -108,33 +108,34 @@ cdef double paired_gram_cost(Matrix* base, idx first) noexcept nogil:
 cdef struct Pairing:
     Sparse* matrix
     const GramRequest* request
-    idx top  # the row that the lines count from
+    idx top, count  # of a block of rows
+    int parts
 
 
-cdef void pair_rows(void* context, idx first, idx count, double* out) noexcept nogil:
+cdef void pair_rows(void* context, int part, idx first, idx end) noexcept nogil:
+    """Threads share the rows of the result, as a copy for each would outgrow the cache."""
     cdef Pairing* job = <Pairing*> context
+    cdef const GramRequest* request = job.request
     cdef abf_subset rows = job.matrix.owned
-    rows.starts += job.top + first
-    abf_subset_gram(rows, count, advanced(job.request.weights, job.top + first), job.request.first,
-                    out, job.request.stride)
+    rows.starts += job.top
+    abf_subset_gram(rows, job.count, advanced(request.weights, job.top), request.first,
+                    request.out + request.first * request.stride, request.stride, part, job.parts)
 
 
 cdef void paired_gram(Sparse* self, const GramRequest* request) noexcept nogil:
     """From the pairs of entries in each row."""
     cdef Matrix* base = &self.base
-    cdef idx k = base.columns, first = request.first, count
-    cdef idx size = (k - first - 1) * request.stride + k
-    cdef double* out = request.out + first * request.stride
-    cdef Pairing job = Pairing(self, request, 0)
+    cdef idx k = base.columns, first = request.first
     cdef double cost = paired_gram_cost(base, first)
+    cdef Split split = split_work(base.env, cost - base.cost, INFINITY, k - first)
+    cdef Pairing job = Pairing(self, request, 0, 0, split.parts)
     cdef idx block = max(1, <idx> (base.rows / max(1.0, cost / WORK_PER_BLOCK)))
-    clear(size, out)
+    clear((k - first - 1) * request.stride + k, request.out + first * request.stride)
     while job.top < base.rows and not halted(base.env):
-        count = min(block, base.rows - job.top)
-        share_lines(base.env, &self.gram_buffer, cost * count / base.rows, count, pair_rows, &job,
-                    size, out)
-        job.top += count
-        interrupted(base.env, cost * count / base.rows)
+        job.count = min(block, base.rows - job.top)
+        run_parts(pair_rows, &job, k - first, split)
+        job.top += job.count
+        interrupted(base.env, cost * job.count / base.rows)
     if first == 0:
         abf_fold_gram(k, request.out, request.stride)
 
@@ -190,9 +191,15 @@ cdef struct Filter:
     Sparse* source
     const int32_t* position
     abf_subset out
-    idx firsts[MAX_PARTS + 1]  # per part: its first row,
-    idx offsets[MAX_PARTS + 1]  # where its entries start in the source, and so in `out`,
+    idx ends[MAX_PARTS]  # per part: where its entries end in the source,
+    idx offsets[MAX_PARTS]  # where they start in `out`,
     idx kept[MAX_PARTS]  # and how many stay
+
+
+cdef void count_part(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef Filter* job = <Filter*> context
+    job.kept[part] = job.source.ops.count_kept(job.source.data, job.offsets[part], &job.ends[part],
+                                               job.position)
 
 
 cdef void filter_part(void* context, int part, idx first, idx end) noexcept nogil:
@@ -201,24 +208,32 @@ cdef void filter_part(void* context, int part, idx first, idx end) noexcept nogi
     out.values += job.offsets[part]
     out.indices += job.offsets[part]
     job.kept[part] = job.source.ops.subset_of_rows(job.source.data, first, end - first,
-                                                   job.offsets[part + 1], job.position, out)
+                                                   job.ends[part], job.position, out)
 
 
 cdef void filter_rows(Sparse* source, const int32_t* position, abf_subset out) noexcept nogil:
-    """Keeps the entries whose column has a position. `out` may be the source's own storage."""
+    """Keeps the entries whose column has a position. In the source's own storage, the gaps between
+    parts are closed afterwards. Elsewhere they would be fresh pages, so the parts count first."""
     cdef Filter job
     cdef idx m = source.base.rows, stored = 0, i
-    cdef int parts = threads_for(source.base.env, source.base.cost, m), part
+    cdef bint is_in_place = out.values == source.data.values
+    cdef Split split = split_work(source.base.env, source.base.cost, INFINITY if is_in_place else 0,
+                                  m)
+    cdef int parts = split.parts, part
     job.source, job.position, job.out = source, position, out
-    for part in range(parts + 1):
-        job.firsts[part] = m * part // parts
-        job.offsets[part] = source.ops.start(source.data, job.firsts[part])
-    run_parts(filter_part, &job, m, parts)
+    for part in range(parts):
+        job.offsets[part] = source.ops.start(source.data, m * part // parts)
+        job.ends[part] = source.ops.start(source.data, m * (part + 1) // parts)
+    if parts > 1 and not is_in_place:
+        run_parts(count_part, &job, m, split)
+        for part in range(parts):
+            job.offsets[part] = job.offsets[part - 1] + job.kept[part - 1] if part else 0
+    run_parts(filter_part, &job, m, split)
     for part in range(parts):
         if stored != job.offsets[part]:
             copy(job.kept[part], out.values + job.offsets[part], out.values + stored)
             memmove(out.indices + stored, out.indices + job.offsets[part], 4 * job.kept[part])
-        for i in range(job.firsts[part], job.firsts[part + 1] if stored else 0):
+        for i in range(m * part // parts, m * (part + 1) // parts if stored else 0):
             out.starts[i] += stored
         stored += job.kept[part]
     out.starts[m] = stored

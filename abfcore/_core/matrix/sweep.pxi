@@ -11,7 +11,6 @@ cdef struct Sweep:
     const double* r
     double* out  # null: skip the adjoint
     bint is_tiled
-    int parts
     double* partial  # a copy of out for each part after the first
     double sums[MAX_PARTS]
 
@@ -38,7 +37,8 @@ cdef inline void adjoint_block(Sweep* self, idx first, idx count, double* out) n
         a.adjoint(a, self.r + plane * a.rows + first, first, count, out + plane * a.columns)
 
 
-cdef idx sweep_lanes(Sweep* self, idx first, idx end, double* out, double* result) noexcept nogil:
+cdef idx sweep_lanes(Sweep* self, int part, idx first, idx end, double* out,
+                     double* result) noexcept nogil:
     """Rows that lie far apart are long streams, which the CPU fetches ahead. Neighbouring rows
     would each start a short one. Returns the first row left."""
     cdef Matrix* a = self.matrix
@@ -48,7 +48,7 @@ cdef idx sweep_lanes(Sweep* self, idx first, idx end, double* out, double* resul
         multiply_block(self, first + k * lane, count)
     while True:
         for k in range(LANES if self.between else 0):
-            result[0] += self.between(self.context, top + k * lane, count)
+            result[0] += self.between(self.context, part, top + k * lane, count)
         if top + count == first + lane:
             break
         a.overlap(a, self.r + top, top, count, lane, out, self.x, self.eta + top + count)
@@ -74,13 +74,13 @@ cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil
             out = self.partial + (part - 1) * n * self.planes
         clear(n * self.planes, out)
     if a.overlap != NULL and self.x and out and self.planes == 1 and end - first >= height:
-        first = sweep_lanes(self, first, end, out, &result)
+        first = sweep_lanes(self, part, first, end, out, &result)
     while first < end:
         count = min(height, end - first)
         if self.x:
             multiply_block(self, first, count)
         if self.between:
-            result += self.between(self.context, first, count)
+            result += self.between(self.context, part, first, count)
         if out:
             adjoint_block(self, first, count, out)
         first += count
@@ -110,14 +110,21 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
     job.r = r
     job.out = out
     job.is_tiled = planes > 1 and a.multiply_planes
-    job.parts = 1
-    if a.shares_rows:
-        job.parts = threads_for(a.env, planes_cost(a, planes), a.rows)
+    cdef double work = planes_cost(a, planes) if a.shares_rows else 0
+    cdef Split split
+    if a.shares_columns and a.columns > a.rows:
+        split = split_with_copies(a.env, work, 0, a.columns, a.rows * planes)
+        if split.parts > 1:
+            return sweep_by_slabs(&job, workspace, split)
+    else:
+        split = split_with_copies(a.env, 2 * work if x and out else work, piece_cost(a), a.rows,
+                                  size if out else 0)
     if x and a.focus:
         a.focus(a, x, planes)
     cdef bint interleaves = job.is_tiled and a.interleaves
-    if job.parts > 1 or interleaves:
-        job.partial = scratch(a.env, workspace, (job.parts - 1 + 2 * interleaves) * size)
+    if split.parts > 1 or interleaves:
+        job.partial = scratch(a.env, workspace, size * (
+            (split.parts - 1 if out else 0) + 2 * interleaves))
         if not job.partial:
             return NAN
     if interleaves:
@@ -127,9 +134,9 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
         if out:
             job.out = job.partial + size
         job.partial += 2 * size
-    run_parts(sweep_part, &job, a.rows, job.parts)
-    for part in range(1, job.parts if out else 0):
+    run_parts(sweep_part, &job, a.rows, split)
+    for part in range(1, split.parts if out else 0):
         add_scaled(size, 1, job.partial + (part - 1) * size, job.out)
     if interleaves and out:
         transpose(a.columns, planes, job.out, out)
-    return total(job.parts, job.sums)
+    return total(split.parts, job.sums)

@@ -8,6 +8,8 @@ cdef double WORK_PER_BLOCK = 4e7  # of a sparse Gram matrix, between two looks a
 
 # Threads.
 cdef double COPY_PER_ENTRY = 4  # nanoseconds, of a result that each sums on its own
+cdef double PER_PIECE = 50  # of a stored line: each starts a new stream from memory
+cdef double BAND_SHARE = 0.0025  # of a Gram matrix's work: each band reads its block again
 cdef idx SHARED_ENTRIES_PER_COLUMN = 8  # of a sparse matrix
 cdef enum:
     STACKED_COLUMNS = 64  # centred ones: up to this many, threads can share the rows
@@ -19,6 +21,7 @@ cdef idx GATHER_FROM = 32, COLUMNS_PER_GATHERED = 24  # reading the support of x
 cdef idx OVERLAP_FROM = 128  # columns, and the work of a matrix that is not in the cache:
 cdef double OVERLAP_WORK = 1e6
 cdef idx NARROW = 256  # up to this many columns the tile kernels beat the BLAS
+cdef double MOST_TILED_BYTES = 16e6  # of their sum, which is a copy
 
 # A copy of a working set's columns is faster to read, and takes memory.
 cdef idx COLUMNS_PER_COPIED = 6

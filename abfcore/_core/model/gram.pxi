@@ -39,13 +39,12 @@ cdef void add_gram_product(Model* self, const double* d, double* out) noexcept n
     if 1 < copies <= FEW_PLANES and kernels.float64.dots_of_planes:
         add_product_by_planes(self, d, out)
     elif copies > 1:  # as row-major matrices
-        gemm(False, b"N", b"N", copies, self.order, self.order, d, copies, self.gram, self.stride,
-             1, out, copies)
+        narrow_gemm(copies, self.order, d, self.gram, self.stride, 1, out)
     elif n < SHARED_GRAM_FROM:
         gram_product_part(&job, 0, 0, n)
     else:
-        run_parts(gram_product_part, &job, n,
-                  threads_for(self.f.env, gram_product_cost(self) * count_nonzero(n, d) / n, n))
+        run_parts(gram_product_part, &job, n, split_work(
+            self.f.env, gram_product_cost(self) * count_nonzero(n, d) / n, INFINITY, n))
 
 
 cdef void add_gram_row(Model* self, idx i, double factor, double* out) noexcept nogil:

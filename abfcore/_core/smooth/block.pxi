@@ -28,10 +28,11 @@ cdef void block_intercept_row(Smooth* f, idx plane, double* own, double* cross) 
     if not unit:
         return
     cdef double* curved = unit + m * f.width
+    cdef Curving job = Curving(self, unit, curved, NULL, NULL)
     clear(2 * m * f.width, unit)
     fill(m, 1, unit + plane * m)
     if self.loss.curve:
-        curve_rows(self, unit, curved)
+        curve_rows(&job, 0, 0, m)
     else:
         copy(m, self.frozen or unit + plane * m, curved + plane * m)
     for k in range(f.width):

@@ -36,12 +36,13 @@ cdef void loss_part(void* context, int part, idx first, idx end) noexcept nogil:
 cdef Totals loss_at_intercept(LinearModel* self) noexcept nogil:
     """Also sets `imbalance`."""
     cdef idx m = self.loss.rows, planes = self.loss.planes
-    cdef int parts = threads_for(self.base.env, LOSS_PER_ROW * m * planes, m), part
+    cdef Split split = split_work(self.base.env, LOSS_PER_ROW * m * planes, 0, m)
+    cdef int part
     cdef LossJob job
     job.model = self
-    run_parts(loss_part, &job, m, parts)
+    run_parts(loss_part, &job, m, split)
     cdef Totals totals = job.totals[0]
-    for part in range(1, parts):
+    for part in range(1, split.parts):
         totals.value += job.totals[part].value
         totals.magnitude += job.totals[part].magnitude
         totals.curvature += job.totals[part].curvature
@@ -147,7 +148,7 @@ cdef bint factor_intercept_hessian(LinearModel* self, const double* state,
         trace += hessian[j * planes + j]
     for j in range(planes):
         hessian[j * planes + j] += shift + JOINT_SHIFT * trace + 1e-300
-    return cholesky(planes, hessian, planes)
+    return cholesky(self.base.env, planes, hessian, planes)
 
 
 cdef void remove_mean(idx n, double* v) noexcept nogil:

@@ -64,7 +64,7 @@ cdef const double* frozen_centre_of(LinearModel* self) noexcept nogil:
     return self.frozen_centre
 
 
-cdef double weigh_rows(void* context, idx first, idx count) noexcept nogil:
+cdef double weigh_rows(void* context, int part, idx first, idx count) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> context
     cdef const double* weights = self.frozen + first if self.frozen else NULL
     cdef double* v
@@ -78,23 +78,53 @@ cdef double weigh_rows(void* context, idx first, idx count) noexcept nogil:
     return 0
 
 
-cdef void curve_rows(LinearModel* self, double* v, double* out) noexcept nogil:
-    """out = Hessian @ (v + the best shift of each plane), for a loss that has `curve`."""
-    cdef idx m = self.loss.rows, planes = self.loss.planes, plane, i
-    cdef double* shift = self.intercept_hessian + planes * planes if self.fits_intercept else NULL
-    while True:
-        self.loss.curve(&self.loss, self.frozen_state, v, out)
-        for i in range(m * planes if self.frozen_total else 0):
-            out[i] += self.frozen[i] * v[i]
-        if not shift:
-            return
-        for plane in range(planes):
-            shift[plane] = total(m, out + plane * m)
-        cholesky_solve(planes, self.intercept_hessian, shift)
-        for plane in range(planes):
-            for i in range(plane * m, (plane + 1) * m):
-                v[i] -= shift[plane]
-        shift = NULL
+cdef struct Curving:  # out = Hessian @ (v - shift), for a loss that has `curve`
+    LinearModel* model
+    double* v
+    double* out
+    const double* shift  # per plane; may be null
+    double* sums  # of out, per part and plane; may be null
+
+
+cdef double curve_rows(void* context, int part, idx first, idx count) noexcept nogil:
+    cdef Curving* job = <Curving*> context
+    cdef LinearModel* self = job.model
+    cdef idx m = self.loss.rows, planes = self.loss.planes, plane, start, i
+    cdef double shift
+    for plane in range(planes if job.shift else 0):
+        start, shift = plane * m + first, job.shift[plane]
+        for i in range(count):
+            (job.v + start)[i] -= shift
+    self.loss.curve(&self.loss, first, count, self.frozen_state, job.v, job.out)
+    for plane in range(planes):
+        start = plane * m + first
+        for i in range(count if self.frozen_total else 0):
+            (job.out + start)[i] += (self.frozen + start)[i] * (job.v + start)[i]
+        if job.sums:
+            job.sums[part * planes + plane] += total(count, job.out + start)
+    return 0
+
+
+cdef void curve_coupled(LinearModel* self, Matrix* a, const double* d, double* v,
+                        double* out) noexcept nogil:
+    """A' Hessian (A d + the best shift of each plane). v has room for two vectors of rows."""
+    cdef idx m = self.loss.rows, planes = self.loss.planes
+    cdef Curving job = Curving(self, v, v + m * planes, NULL, NULL)
+    cdef int part
+    if self.loss.couples_rows:
+        multiply_planes(self, a, planes, d, v)
+        curve_rows(&job, 0, 0, m)
+        adjoint_planes(self, a, planes, job.out, out)
+        return
+    if self.fits_intercept:
+        job.sums = self.curved_sums
+        clear(MAX_PARTS * planes, job.sums)
+        sweep(a, &self.sweep_buffer, planes, d, v, curve_rows, &job, NULL, NULL)
+        for part in range(1, MAX_PARTS):
+            add_scaled(planes, 1, job.sums + part * planes, job.sums)
+        cholesky_solve(planes, self.intercept_hessian, job.sums)
+        job.shift, job.sums, d = job.sums, NULL, NULL
+    sweep(a, &self.sweep_buffer, planes, d, v, curve_rows, &job, job.out, out)
 
 
 cdef Matrix* rough_selection_of(LinearModel* self) noexcept nogil:
@@ -123,9 +153,7 @@ cdef void linear_curve(Smooth* base, const double* d, bint rough, double* out) n
         d = result + k * planes
 
     if self.loss.curve:
-        multiply_planes(self, a, planes, d, v)
-        curve_rows(self, v, v + m * planes)
-        adjoint_planes(self, a, planes, v + m * planes, result)
+        curve_coupled(self, a, d, v, result)
     else:
         for plane in range(planes if centre else 0):
             self.frozen_means[plane] = dot(k, centre, d + plane * k) - (

@@ -33,7 +33,7 @@ cdef struct LinearModel:
     double* slope
     double* curvature
     double* product  # eta without the intercept
-    double* imbalance  # per plane: the sum of its slopes. Each thread has a copy behind it.
+    double* imbalance  # per plane: the sum of its slopes. Each part has a copy behind it.
     double fitted_curvature  # the sum of the curvatures, if one intercept was fitted; or else 0
 
     const idx* chosen
@@ -47,6 +47,7 @@ cdef struct LinearModel:
     double* frozen_state  # for a loss that has `curve`
     double frozen_total
     double* intercept_hessian  # a Cholesky factor, for several planes
+    double* curved_sums  # see `Curving`
     double* frozen_centre  # of the selection, under the weights `frozen`
     bint has_frozen_centre
     double* frozen_means  # of the product in hand, per plane, under those weights

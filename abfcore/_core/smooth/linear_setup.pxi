@@ -212,6 +212,7 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
         self.product = doubles(env, m * planes)
         self.intercept_hessian = doubles(env, planes * (planes + 1))
         self.imbalance = doubles(env, planes * MAX_PARTS)
+        self.curved_sums = doubles(env, planes * MAX_PARTS if self.loss.curve else 0)
     if env.error.code:
         return NULL
     self.base.survey, self.base.survey_size = self.centre, SURVEY_PARTS * n

@@ -9,7 +9,7 @@ cdef inline void add_offset(LinearModel* self, idx first, idx count, double* eta
             eta[i] += offset[i]
 
 
-cdef double loss_of_rows(void* context, idx first, idx count) noexcept nogil:
+cdef double loss_of_rows(void* context, int part, idx first, idx count) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> context
     cdef idx plane, i
     cdef double* eta
@@ -38,7 +38,7 @@ cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, c
         if x:
             multiply_planes(self, a, planes, x, product)
         if not self.product:
-            value = loss_of_rows(self, 0, m)
+            value = loss_of_rows(self, 0, 0, m)
         else:
             add_offset(self, 0, m, product)
             value = fit_one_intercept(self) if planes == 1 else fit_intercepts(self)

@@ -130,7 +130,7 @@ cdef bint is_definite(Quadratic* self, double shift, double* scaled) noexcept no
         for j in range(i, n):
             scaled[i * n + j] *= self.work[i] * self.work[j]
         scaled[i * n + i] += shift
-    return cholesky(n, scaled, n)
+    return cholesky(base.env, n, scaled, n)
 
 
 cdef void measure_concavity(Quadratic* self) noexcept nogil:

@@ -8,8 +8,8 @@ cdef bint is_plain_image(Sum* self) noexcept nogil:
             and piece.grid.channels == 1 and base and base.is_uniform and not base.l2[0])
 
 
-cdef inline int image_threads(Sum* self) noexcept nogil:
-    return threads_for(self.prox.env, PIXEL_WORK * self.prox.size, self.pieces.grid.lengths[0])
+cdef inline Split split_image(Sum* self) noexcept nogil:
+    return split_work(self.prox.env, PIXEL_WORK * self.prox.size, 0, self.pieces.grid.lengths[0])
 
 
 cdef void row_differences(Sum* self, idx row, double* out) noexcept nogil:
@@ -54,10 +54,11 @@ cdef double image_gradient(void* context, const double* y, double* gradient) noe
     cdef Sum* self = <Sum*> context
     cdef ImageGradient job = ImageGradient(self, y, gradient)
     cdef idx rows = self.pieces.grid.lengths[0]
-    cdef int parts = image_threads(self), part
-    run_parts(gradient_of_band, &job, rows, parts)
-    for part in range(parts):
-        row_differences(self, rows * (part + 1) // parts - 1, gradient)
+    cdef Split split = split_image(self)
+    cdef int part
+    run_parts(gradient_of_band, &job, rows, split)
+    for part in range(split.parts):
+        row_differences(self, rows * (part + 1) // split.parts - 1, gradient)
     return 0
 
 
@@ -75,7 +76,7 @@ cdef void step_on_band(void* context, int part, idx first, idx end) noexcept nog
 
 cdef void image_step(void* context, double step, double momentum, double carry) noexcept nogil:
     cdef ImageStep job = ImageStep(<Sum*> context, step, momentum, carry)
-    run_parts(step_on_band, &job, job.sum.pieces.grid.lengths[0], image_threads(job.sum))
+    run_parts(step_on_band, &job, job.sum.pieces.grid.lengths[0], split_image(job.sum))
 
 
 cdef Look look_at_image(Sum* self) noexcept nogil:

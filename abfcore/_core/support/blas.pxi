@@ -1,4 +1,6 @@
 cdef double LOCKED_FROM = 2e4  # multiplications: OpenBLAS starts no thread for fewer
+cdef idx SERIAL_GEMM = 262144  # nor, as it is usually built, for so many in `gemm`
+cdef idx LEAST_GEMM_PIECE = 16  # columns
 cdef bint fast_svd_fails = False
 
 
@@ -39,6 +41,17 @@ cdef void gemm(bint single, char op_a, char op_b, int m, int n, int k, const voi
     leave_level3(locked)
 
 
+cdef void narrow_gemm(int m, int n, const double* a, const double* b, int ldb, double beta,
+                      double* c) noexcept nogil:
+    cdef idx first = 0, piece = SERIAL_GEMM // (<idx> m * n or 1)
+    if piece < LEAST_GEMM_PIECE or thread_limit() == 1:
+        piece = n
+    while first < n:
+        gemm(False, b"N", b"N", m, min(piece, n - first), n, a, m, b + first * ldb, ldb, beta,
+             c + first * m, m)
+        first += piece
+
+
 cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, double beta, void* c,
                int ldc) noexcept nogil:
     cdef char upper = b"U"
@@ -52,7 +65,7 @@ cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, doubl
     leave_level3(locked)
 
 
-cdef bint cholesky(int n, double* a, int lda) noexcept nogil:
+cdef bint lapack_cholesky(int n, double* a, int lda) noexcept nogil:
     cdef char lower = b"L"
     cdef int info = 0
     cdef bint locked = enter_level3(<double> n * n * n)
@@ -67,19 +80,12 @@ cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil:
     lapack.dpotrs(&lower, &n, &one, <double*> factor, &n, v, &n, &info)
 
 
-cdef bint invert_definite(int n, double* a) noexcept nogil:
+cdef void lapack_inverse(int n, double* factor) noexcept nogil:
     cdef char lower = b"L"
     cdef int info = 0
-    cdef idx i, j
-    if not cholesky(n, a, n):
-        return False
     cdef bint locked = enter_level3(<double> n * n * n)
-    lapack.dpotri(&lower, &n, a, &n, &info)
+    lapack.dpotri(&lower, &n, factor, &n, &info)
     leave_level3(locked)
-    for i in range(n):
-        for j in range(i):
-            a[i * n + j] = a[j * n + i]
-    return info == 0
 
 
 cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil:

@@ -14,6 +14,7 @@ cdef void env_init(Env* env) noexcept nogil:
     env.halt = RUNNING
     env.deadline = INFINITY
     env.max_threads = MAX_PARTS
+    env.work_to_share = -INFINITY
 
 
 cdef int fail(Env* env, int code, const char* subject, const char* cause) noexcept nogil:
@@ -97,7 +98,7 @@ cdef void env_free(Env* env) noexcept nogil:
 
 cdef void start_clock(Env* env, double limit) noexcept nogil:
     env.halt = RUNNING
-    env.work = env.next_poll = 0
+    env.work = env.next_poll = env.work_to_share = 0
     env.deadline = seconds() + limit if limit < INFINITY else INFINITY
 
 

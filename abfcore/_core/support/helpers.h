@@ -16,8 +16,9 @@ typedef void (*abf_part_fn)(void *context, int part, int64_t first, int64_t end)
 typedef struct {
     abf_part_fn run;
     void *context;
-    int part;
-    int64_t first, end;
+    int64_t items;
+    int threads, parts;
+    abf_flag is_taken[ABF_MAX_PARTS];
 } abf_task;
 
 /* A caller moves a helper from ABSENT or IDLE to CLAIMED, then POSTED, and from there or from DONE
@@ -26,14 +27,29 @@ enum { ABF_ABSENT, ABF_IDLE, ABF_CLAIMED, ABF_POSTED, ABF_BUSY, ABF_DONE };
 
 typedef struct {
     _Alignas(64) abf_flag state;
-    abf_task task;
+    abf_task *task;
+    int place; /* among its threads */
 } abf_helper;
 
 static abf_helper abf_helpers[ABF_MAX_HELPERS];
 
-static inline void abf_run_task(abf_task task)
+static inline void abf_run_part(abf_task *task, int part)
 {
-    task.run(task.context, task.part, task.first, task.end);
+    task->run(task->context, part, task->items * part / task->parts,
+              task->items * (part + 1) / task->parts);
+}
+
+/* Cores differ in speed. A thread takes its own parts, which its cache may hold from the last task,
+   and then what the others have left, from the far end. */
+static inline void abf_take_parts(abf_task *task, int place)
+{
+    int parts = task->parts, first = parts * place / task->threads;
+    int end = parts * (place + 1) / task->threads;
+    for (int turn = 0; turn < parts; turn++) {
+        int part = first + turn < end ? first + turn : (end - 1 - turn + parts) % parts;
+        if (abf_change(&task->is_taken[part], 0, 1))
+            abf_run_part(task, part);
+    }
 }
 
 static ABF_THREAD_MAIN(abf_help)
@@ -42,7 +58,7 @@ static ABF_THREAD_MAIN(abf_help)
     double last_task = abf_seconds();
     do {
         if (abf_change(&self->state, ABF_POSTED, ABF_BUSY)) {
-            abf_run_task(self->task);
+            abf_take_parts(self->task, self->place);
             abf_set(&self->state, ABF_DONE);
             last_task = abf_seconds();
         }
@@ -68,25 +84,23 @@ static inline abf_helper *abf_claim_helper(void)
     return NULL;
 }
 
-/* Runs parts 0..parts-1 at once. The caller runs any that no helper has begun in time. */
-static inline void abf_run_parts(abf_part_fn run, void *context, int64_t items, int parts)
+/* The caller runs part 0, and waits for no helper that has yet to begin. */
+static inline void abf_run_parts(abf_part_fn run, void *context, int64_t items, int threads,
+                                 int parts)
 {
     abf_helper *helpers[ABF_MAX_PARTS];
-    abf_task tasks[ABF_MAX_PARTS];
-    for (int part = 0; part < parts; part++) {
-        abf_task task = {run, context, part, items * part / parts, items * (part + 1) / parts};
-        tasks[part] = task;
-        helpers[part] = part ? abf_claim_helper() : NULL;
-        if (helpers[part]) {
-            helpers[part]->task = task;
-            abf_set(&helpers[part]->state, ABF_POSTED);
-        }
+    abf_task task = {run, context, items, threads, parts, {1}};
+    int hired = 0;
+    while (hired + 1 < threads && (helpers[hired] = abf_claim_helper())) {
+        helpers[hired]->task = &task;
+        helpers[hired]->place = hired + 1;
+        abf_set(&helpers[hired++]->state, ABF_POSTED);
     }
-    for (int part = 0; part < parts; part++)
-        if (!helpers[part] || abf_change(&helpers[part]->state, ABF_POSTED, ABF_IDLE))
-            abf_run_task(tasks[part]);
-        else
-            while (!abf_change(&helpers[part]->state, ABF_DONE, ABF_IDLE))
+    abf_run_part(&task, 0);
+    abf_take_parts(&task, 0);
+    for (int k = 0; k < hired; k++)
+        if (!abf_change(&helpers[k]->state, ABF_POSTED, ABF_IDLE))
+            while (!abf_change(&helpers[k]->state, ABF_DONE, ABF_IDLE))
                 abf_yield();
 }
 

@@ -59,7 +59,8 @@ static inline void abf_set(abf_flag *flag, int value) { atomic_store(flag, value
 
 static inline int abf_change(abf_flag *flag, int from, int to)
 {
-    return atomic_compare_exchange_strong(flag, &from, to);
+    /* A failed exchange would still take the cache line from the other cores. */
+    return atomic_load(flag) == from && atomic_compare_exchange_strong(flag, &from, to);
 }
 
 static inline double abf_seconds(void)
@@ -69,12 +70,31 @@ static inline double abf_seconds(void)
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
+/* While a BLAS's workers spin on the other cores, Linux queues a new thread behind its maker, where
+   it waits for milliseconds. */
+static inline void abf_send_to_other_cores(pthread_t thread)
+{
+#if defined(__linux__) && defined(CPU_CLR) && !defined(__ANDROID__)
+    cpu_set_t cores;
+    int here = sched_getcpu();
+    if (here >= 0 && !sched_getaffinity(0, sizeof cores, &cores) && CPU_COUNT(&cores) > 1) {
+        CPU_CLR((size_t)here, &cores);
+        pthread_setaffinity_np(thread, sizeof cores, &cores);
+    }
+#else
+    (void)thread;
+#endif
+}
+
+/* `run` must not end before this returns. */
 static inline int abf_start_detached(ABF_THREAD_MAIN(run), void *argument)
 {
     pthread_t thread;
     int has_started = pthread_create(&thread, NULL, run, argument) == 0;
-    if (has_started)
+    if (has_started) {
+        abf_send_to_other_cores(thread);
         pthread_detach(thread);
+    }
     return has_started;
 }
 #endif

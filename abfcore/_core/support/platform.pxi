@@ -5,11 +5,14 @@ cdef extern from "support/helpers.h" nogil:
     void abf_lock_blas()
     void abf_unlock_blas()
     double abf_seconds()
-    void abf_run_parts(Part, void*, idx, int)
+    void abf_run_parts(Part, void*, idx, int, int)
 
-# Starting a thread costs its caller about 5e4 nanoseconds, and each may add a copy of the result
-# to sum.
-cdef double WORK_PER_THREAD = 1e5, ITEMS_PER_THREAD = 16
+# Nanoseconds of work that repay a thread. Starting one costs its caller about 5e4, and a task for
+# one that is waiting far less. A solve keeps them waiting once it has had so much to share.
+cdef double WORK_PER_NEW_THREAD = 1e5, WORK_PER_THREAD = 4e4, WORK_FOR_THREADS = 2e6
+cdef double ITEMS_PER_PART = 16
+# More parts even out the threads, as long as they add no more than this share to the work.
+cdef double MOST_OVERHEAD = 0.02, PART_CALL = 1000
 
 abf_platform_init()
 kernels = abf_available_kernels(0)
@@ -31,15 +34,25 @@ cdef int thread_limit() noexcept nogil:
     return blas_thread_count() if blas_thread_count else fixed_thread_count
 
 
-cdef int threads_for(Env* env, double work, idx items) noexcept nogil:
+cdef Split split_work(Env* env, double work, double part_cost, idx items) noexcept nogil:
     if work < 2 * WORK_PER_THREAD:
-        return 1
-    return <int> max(1.0, min(<double> min(thread_limit(), env.max_threads),
-                              work / WORK_PER_THREAD, items / ITEMS_PER_THREAD))
+        return Split(1, 1)
+    env.work_to_share += work
+    cdef double each = (WORK_PER_THREAD if env.work_to_share > WORK_FOR_THREADS
+                        else WORK_PER_NEW_THREAD)
+    cdef double most = min(<double> MAX_PARTS, items / ITEMS_PER_PART)
+    cdef int threads = <int> min(<double> min(thread_limit(), env.max_threads), work / each, most)
+    if threads < 2:
+        return Split(1, 1)
+    most = min(MOST_OVERHEAD * work / (PART_CALL + part_cost), most)
+    return Split(threads, threads * max(1, <int> (most / threads)))
 
 
-cdef void run_parts(Part run, void* context, idx items, int parts) noexcept nogil:
-    abf_run_parts(run, context, items, parts)
+cdef void run_parts(Part run, void* context, idx items, Split split) noexcept nogil:
+    if split.parts == 1:
+        run(context, 0, 0, items)
+    else:
+        abf_run_parts(run, context, items, split.threads, split.parts)
 
 
 cdef void sort_keyed(idx n, abf_keyed* items, abf_keyed* work) noexcept nogil:

@@ -1,0 +1,83 @@
+# Cholesky's factor by panels of rows, whose columns the threads share. A threaded call of LAPACK
+# would leave its workers spinning on the helpers' cores for a tenth of a second.
+
+cdef idx PANEL = 48  # rows: more read the earlier rows less often, and leave more to one thread
+cdef idx BUNCH = 24  # columns, as many as the widest tile of the kernels
+cdef double PRODUCTS_PER_NANOSECOND = 15
+cdef double PART_COLUMNS = 4  # a part costs as much as these, to read the panel's own columns
+cdef int LAPACK_FROM = 2000, INVERSE_BY_LAPACK_FROM = 400  # rows: it is then the faster
+
+cdef struct Panel:
+    double* r
+    idx stride
+    abf_rectangle whole
+
+
+cdef inline abf_rectangle columns_of(Panel* self, idx first, idx end) noexcept nogil:
+    """Rounded to whole bunches. The last range takes the rest, so no tile steps out of its own."""
+    cdef abf_rectangle at = self.whole
+    if at.left + end < at.right:
+        at.right = at.left + end // BUNCH * BUNCH
+    at.left += first // BUNCH * BUNCH
+    return at
+
+
+cdef void update_panel(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef Panel* self = <Panel*> context
+    kernels.subtract_rows(self.r, self.stride, 0, columns_of(self, first, end))
+
+
+cdef void finish_panel(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef Panel* self = <Panel*> context
+    kernels.finish_rows(self.r, self.stride, columns_of(self, first, end))
+
+
+cdef void share_panel(Env* env, Part run, Panel* self, idx depth) noexcept nogil:
+    cdef idx columns = self.whole.right - self.whole.left
+    cdef double column_cost = PANEL * depth / PRODUCTS_PER_NANOSECOND
+    run_parts(run, self, columns, split_work(env, columns * column_cost, PART_COLUMNS * column_cost,
+                                             <idx> (columns * ITEMS_PER_PART / (2 * BUNCH))))
+
+
+cdef bint cholesky(Env* env, int n, double* a, int lda) noexcept nogil:
+    cdef Panel panel = Panel(a, lda, abf_rectangle(0, 0, 0, n))
+    cdef idx top = 0, bottom
+    if not kernels.finish_rows or n >= LAPACK_FROM:
+        return lapack_cholesky(n, a, lda)
+    while top < n:
+        bottom = min(top + PANEL, n)
+        panel.whole = abf_rectangle(top, bottom, top, n)
+        share_panel(env, update_panel, &panel, top)
+        if not kernels.finish_rows(a, lda, abf_rectangle(top, bottom, top, bottom)):
+            return False
+        panel.whole.left = bottom
+        if bottom < n:
+            share_panel(env, finish_panel, &panel, PANEL)
+        top = bottom
+    return True
+
+
+cdef bint invert_definite(Env* env, int n, double* a, double* work) noexcept nogil:
+    """From its diagonal on, row i of the inverse needs the rows of the factor from i on alone."""
+    cdef double* inverse = work
+    cdef double* line = work + n
+    cdef double* corner
+    cdef idx i, j
+    if not cholesky(env, n, a, n):
+        return False
+    if not kernels.finish_rows or n >= INVERSE_BY_LAPACK_FROM:
+        lapack_inverse(n, a)
+    else:
+        for i in range(n):
+            inverse[i] = 1 / a[i * n + i]
+        for i in range(n):
+            corner = a + i * n + i
+            clear(n - i, line)
+            line[0] = 1
+            kernels.solve_transposed(n - i, corner, n, inverse + i, line)
+            kernels.solve_upper(n - i, corner, n, inverse + i, line)
+            copy(n - i, line, corner)
+    for i in range(n):
+        for j in range(i):
+            a[i * n + j] = a[j * n + i]
+    return True
