@@ -267,9 +267,12 @@ const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, i
 
 /* Adds rows first.. of A' diag(w) A to gram, which starts at that row; w may be null. With
    first = 0 each pair of entries is visited once and lands on either side of the diagonal, so
-   abf_fold_gram must follow. The calls for all parts write to different rows of gram. */
+   abf_fold_gram must follow. */
 void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
-                     abf_int stride, int part, int parts);
+                     abf_int stride);
+/* The same in parts, which write to different rows of gram. */
+void abf_subset_gram_part(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
+                          abf_int stride, int part, int parts);
 void abf_fold_gram(abf_int count, double *gram, abf_int stride);
 /* Scatters rows of A * row_scale * column_scale into a zeroed block of doubles or floats. */
 void abf_subset_pack(abf_subset a, abf_int rows, const double *row_scale,

@@ -79,28 +79,41 @@ static inline int owner_of(int32_t column, int parts)
     return (int)((uint64_t)((uint32_t)column * 2654435769u) * (uint64_t)parts >> 32);
 }
 
+/* Entry `at` with the others of its row. */
+INLINE void pair_entry(abf_subset a, abf_int i, abf_int at, double weight, abf_int first,
+                       double *gram, abf_int stride)
+{
+    const abf_int column = a.indices[at], stop = first ? a.starts[i + 1] : at;
+    double *row = gram + (column - first) * stride, factor = weight * a.values[at];
+    EACH_STORED(a.indices, a.values, a.starts[i], stop, row[index] += factor * value);
+    if (!first)
+        row[column] += 0.5 * factor * a.values[at];
+}
+
 void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
-                     abf_int stride, int part, int parts)
+                     abf_int stride)
+{
+    for (abf_int i = 0; i < rows; i++)
+        for (abf_int at = a.starts[i], end = a.starts[i + 1]; at < end; at++)
+            if (a.indices[at] >= first)
+                pair_entry(a, i, at, w ? w[i] : 1, first, gram, stride);
+}
+
+void abf_subset_gram_part(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
+                          abf_int stride, int part, int parts)
 {
     enum { BUNCH = 64 };
     abf_int own[BUNCH];
-    for (abf_int i = 0; i < rows; i++) {
-        const double weight = w ? w[i] : 1;
-        for (abf_int start = a.starts[i], end = a.starts[i + 1], next = start; next < end;) {
+    for (abf_int i = 0; i < rows; i++)
+        for (abf_int at = a.starts[i], end = a.starts[i + 1]; at < end;) {
             int count = 0;
-            for (; next < end && count < BUNCH; next++) { /* a branch would be guessed wrong */
-                own[count] = next;
-                count += (a.indices[next] >= first) & (owner_of(a.indices[next], parts) == part);
+            for (; at < end && count < BUNCH; at++) { /* a branch would be guessed wrong */
+                own[count] = at;
+                count += (a.indices[at] >= first) & (owner_of(a.indices[at], parts) == part);
             }
-            for (const abf_int *at = own; at < own + count; at++) {
-                const abf_int column = a.indices[*at], stop = first ? end : *at;
-                double *row = gram + (column - first) * stride, factor = weight * a.values[*at];
-                EACH_STORED(a.indices, a.values, start, stop, row[index] += factor * value);
-                if (!first)
-                    row[column] += 0.5 * factor * a.values[*at];
-            }
+            for (int k = 0; k < count; k++)
+                pair_entry(a, i, own[k], w ? w[i] : 1, first, gram, stride);
         }
-    }
 }
 
 void abf_fold_gram(abf_int count, double *gram, abf_int stride)

@@ -155,7 +155,8 @@ cdef extern from "abf_kernels.h" nogil:
         void subset_of_columns(abf_sparse, idx, const idx*, idx, idx*, abf_subset) nogil
 
     const abf_sparse_kernels* abf_sparse_kernels_for(int, int, int)
-    void abf_subset_gram(abf_subset, idx, const double*, idx, double*, idx, int, int)
+    void abf_subset_gram(abf_subset, idx, const double*, idx, double*, idx)
+    void abf_subset_gram_part(abf_subset, idx, const double*, idx, double*, idx, int, int)
     void abf_subset_pack(abf_subset, idx, const double*, const double*, int, void*, idx)
     void abf_fold_gram(idx, double*, idx)
 

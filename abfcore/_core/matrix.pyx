@@ -12,7 +12,8 @@ from abfcore.capi cimport (
 )
 from abfcore._core.kernels cimport (
     ABF_ROUGH_OVERRUN, ABF_SERIAL_GEMV, abf_dense_kernels, abf_fold_gram, abf_lines, abf_sparse,
-    abf_sparse_kernels, abf_sparse_kernels_for, abf_subset, abf_subset_gram, abf_subset_pack, idx,
+    abf_sparse_kernels, abf_sparse_kernels_for, abf_subset, abf_subset_gram, abf_subset_gram_part,
+    abf_subset_pack, idx,
 )
 from abfcore._core.support cimport (
     Buffer, Env, MAX_PARTS, Split, add_scaled, all_finite, allocate, clear, copy, count_nonzero,
@@ -27,6 +28,7 @@ include "matrix/gram.pxi"
 include "matrix/dense.pxi"
 include "matrix/rough.pxi"
 include "matrix/sparse.pxi"
+include "matrix/sparse_gram.pxi"
 include "matrix/operator.pxi"
 include "matrix/factory.pxi"
 include "matrix/sweep.pxi"

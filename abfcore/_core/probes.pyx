@@ -4,7 +4,6 @@ The package never imports this. Nothing here checks its arguments.
 """
 
 cimport cython
-from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from abfcore.capi cimport (
@@ -12,7 +11,7 @@ from abfcore.capi cimport (
 )
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    Env, cholesky, doubles, env_free, env_init, invert_definite, start_clock,
+    Env, begin_sharing, cholesky, doubles, end_sharing, env_free, env_init, invert_definite,
 )
 from abfcore._core.matrix cimport GramRequest, Matrix, make_matrix
 from abfcore._core.certificate cimport (
@@ -58,6 +57,7 @@ cdef class Probe:
         env_init(&self.env)
 
     def __dealloc__(self):
+        end_sharing(&self.env)
         env_free(&self.env)
 
     cdef double* hold(self, values) except NULL:
@@ -113,7 +113,7 @@ cdef class CholeskyProbe(Probe):
     """Both work in place, on a float64 array stored by rows."""
 
     def factor(self, matrix):
-        start_clock(&self.env, INFINITY)
+        begin_sharing(&self.env)
         return cholesky(&self.env, len(matrix), address_of(matrix), matrix.shape[1])
 
     def invert(self, matrix):

@@ -10,8 +10,8 @@ from abfcore.capi cimport (
 )
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
-    FINITE, NONNEGATIVE, RUNNING, allocations_left, check_values, clear, copy, doubles, env_free,
-    env_init, largest_magnitude, reject, reject_count,
+    FINITE, NONNEGATIVE, RUNNING, allocations_left, begin_sharing, check_values, clear, copy,
+    doubles, end_sharing, env_free, env_init, largest_magnitude, reject, reject_count,
 )
 from abfcore._core.smooth cimport evaluate, write_intercept
 from abfcore._core.prox cimport penalty
@@ -156,6 +156,7 @@ cdef int solver_solve(Solver* self) noexcept nogil:
                   "because only one class has weight or all counts are zero.")
     if self.track.earlier:
         predict_start(self)
+    begin_sharing(&p.env)
     certificate_begin(&self.certificate, self.barrier.is_suited)
     if self.barrier.is_suited:
         solve_with_barrier(&self.barrier)
@@ -163,6 +164,7 @@ cdef int solver_solve(Solver* self) noexcept nogil:
         solve_in_rounds(&self.rounds)
     else:
         solve_whole(&self.whole)
+    end_sharing(&p.env)
     end_at_limit(p)
     extend_track(self)
     p.env.halt = RUNNING

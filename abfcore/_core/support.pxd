@@ -86,8 +86,11 @@ ctypedef void (*Part)(void* context, int part, idx first, idx end) noexcept nogi
 cdef struct Split:
     int threads, parts
 
+# Around a solve. A long one shares smaller tasks.
+cdef void begin_sharing(Env* env) noexcept nogil
+cdef void end_sharing(Env* env) noexcept nogil
 # What this much work on so many items repays. `part_cost` is what each part adds to it, and
-# infinity asks for a part per thread. Timing has no say, so results repeat bit for bit.
+# infinity asks for a part per thread. Timing has no say in the parts, so results repeat.
 cdef Split split_work(Env* env, double work, double part_cost, idx items) noexcept nogil
 # Cuts the items at items * part // parts, and runs the ranges. Part 0 is the calling thread's.
 cdef void run_parts(Part run, void* context, idx items, Split split) noexcept nogil

@@ -37,12 +37,12 @@ def test_a_dense_gram_matrix(stored, single, columns, first, rng, simd_path, cor
 
 @pytest.mark.parametrize("stored", SPARSE)
 @pytest.mark.parametrize("density", [0.02, 0.3])  # by pairs, and by packed blocks
-@pytest.mark.parametrize("first", [0, 203])
-def test_a_sparse_gram_matrix(stored, density, first, rng, core_threads):
-    matrix = rng.normal(size=(int(400 / density), 900))
+@pytest.mark.parametrize(("columns", "first"), [(331, 0), (331, 53), (840, 0), (840, 53)])
+def test_a_sparse_gram_matrix(stored, density, columns, first, rng, core_threads):
+    matrix = rng.normal(size=(int(150 / density), 900))
     matrix[(rng.random(matrix.shape) > density) & (np.arange(len(matrix)) % 500 > 0)[:, None]] = 0
     matrix[len(matrix) // 3 : len(matrix) // 2] = 0
-    assert_gram(stored(matrix), matrix, rng.permutation(900)[:531], first, False, rng)
+    assert_gram(stored(matrix), matrix, rng.permutation(900)[:columns], first, False, rng)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])

@@ -147,7 +147,7 @@ cdef void choose_gram_route(GramJob* job) noexcept nogil:
         job.split = split_work(a.env, cost, INFINITY, a.rows)
     else:
         job.bands = split_work(a.env, cost, BAND_SHARE * cost, added)
-    if k > NARROW and job.split.threads == job.bands.threads == 1:
+    if k > NARROW and job.split.parts == job.bands.parts == 1:
         job.tiles = NULL
 
 

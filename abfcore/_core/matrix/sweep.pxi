@@ -112,7 +112,7 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
     job.is_tiled = planes > 1 and a.multiply_planes
     cdef double work = planes_cost(a, planes) if a.shares_rows else 0
     cdef Split split
-    if a.shares_columns and a.columns > a.rows:
+    if a.shares_columns and a.rows < min(a.columns, SHORT_COLUMN):
         split = split_with_copies(a.env, work, 0, a.columns, a.rows * planes)
         if split.parts > 1:
             return sweep_by_slabs(&job, workspace, split)

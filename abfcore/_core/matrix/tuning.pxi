@@ -10,6 +10,8 @@ cdef double WORK_PER_BLOCK = 4e7  # of a sparse Gram matrix, between two looks a
 cdef double COPY_PER_ENTRY = 4  # nanoseconds, of a result that each sums on its own
 cdef double PER_PIECE = 50  # of a stored line: each starts a new stream from memory
 cdef double BAND_SHARE = 0.0025  # of a Gram matrix's work: each band reads its block again
+cdef idx CACHED_SUM_BYTES = 4000000  # of a sparse Gram matrix: up to this, each has a copy
+cdef idx SHORT_COLUMN = 600  # entries: shorter ones are not cut, if there are enough of them
 cdef idx SHARED_ENTRIES_PER_COLUMN = 8  # of a sparse matrix
 cdef enum:
     STACKED_COLUMNS = 64  # centred ones: up to this many, threads can share the rows

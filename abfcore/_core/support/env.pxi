@@ -98,7 +98,7 @@ cdef void env_free(Env* env) noexcept nogil:
 
 cdef void start_clock(Env* env, double limit) noexcept nogil:
     env.halt = RUNNING
-    env.work = env.next_poll = env.work_to_share = 0
+    env.work = env.next_poll = 0
     env.deadline = seconds() + limit if limit < INFINITY else INFINITY
 
 

@@ -32,6 +32,9 @@ typedef struct {
 } abf_helper;
 
 static abf_helper abf_helpers[ABF_MAX_HELPERS];
+static abf_flag abf_sharers; /* solves under way that have work to share */
+
+static inline int abf_add_sharers(int count) { return abf_add(&abf_sharers, count); }
 
 static inline void abf_run_part(abf_task *task, int part)
 {
@@ -109,6 +112,7 @@ static void abf_forget_threads(void)
 {
     for (int k = 0; k < ABF_MAX_HELPERS; k++)
         abf_set(&abf_helpers[k].state, ABF_ABSENT);
+    abf_set(&abf_sharers, 0);
     abf_reset_lock();
 }
 

@@ -19,6 +19,7 @@ static inline void abf_lock_blas(void) { AcquireSRWLockExclusive(&abf_blas_lock)
 static inline void abf_unlock_blas(void) { ReleaseSRWLockExclusive(&abf_blas_lock); }
 static inline void abf_yield(void) { SwitchToThread(); }
 static inline void abf_set(abf_flag *flag, int value) { InterlockedExchange(flag, value); }
+static inline int abf_add(abf_flag *flag, int n) { return InterlockedExchangeAdd(flag, n) + n; }
 
 static inline int abf_change(abf_flag *flag, int from, int to)
 {
@@ -56,6 +57,7 @@ static inline void abf_lock_blas(void) { pthread_mutex_lock(&abf_blas_lock); }
 static inline void abf_unlock_blas(void) { pthread_mutex_unlock(&abf_blas_lock); }
 static inline void abf_yield(void) { sched_yield(); }
 static inline void abf_set(abf_flag *flag, int value) { atomic_store(flag, value); }
+static inline int abf_add(abf_flag *flag, int n) { return atomic_fetch_add(flag, n) + n; }
 
 static inline int abf_change(abf_flag *flag, int from, int to)
 {

@@ -5,6 +5,7 @@ cdef extern from "support/helpers.h" nogil:
     void abf_lock_blas()
     void abf_unlock_blas()
     double abf_seconds()
+    int abf_add_sharers(int)
     void abf_run_parts(Part, void*, idx, int, int)
 
 # Nanoseconds of work that repay a thread. Starting one costs its caller about 5e4, and a task for
@@ -34,18 +35,30 @@ cdef int thread_limit() noexcept nogil:
     return blas_thread_count() if blas_thread_count else fixed_thread_count
 
 
+cdef void begin_sharing(Env* env) noexcept nogil:
+    env.work_to_share = 0
+
+
+cdef void end_sharing(Env* env) noexcept nogil:
+    if env.work_to_share > 0:
+        abf_add_sharers(-1)
+    env.work_to_share = -INFINITY
+
+
 cdef Split split_work(Env* env, double work, double part_cost, idx items) noexcept nogil:
-    if work < 2 * WORK_PER_THREAD:
+    if not work >= 2 * WORK_PER_THREAD:
         return Split(1, 1)
-    env.work_to_share += work
-    cdef double each = (WORK_PER_THREAD if env.work_to_share > WORK_FOR_THREADS
+    cdef int sharers = max(1, abf_add_sharers(env.work_to_share == 0)), limit = thread_limit()
+    env.work_to_share += min(work, WORK_FOR_THREADS)
+    cdef double each = (WORK_PER_THREAD if env.work_to_share >= WORK_FOR_THREADS
                         else WORK_PER_NEW_THREAD)
     cdef double most = min(<double> MAX_PARTS, items / ITEMS_PER_PART)
-    cdef int threads = <int> min(<double> min(thread_limit(), env.max_threads), work / each, most)
+    cdef int threads = <int> min(<double> min(limit, env.max_threads), work / each, most)
     if threads < 2:
         return Split(1, 1)
     most = min(MOST_OVERHEAD * work / (PART_CALL + part_cost), most)
-    return Split(threads, threads * max(1, <int> (most / threads)))
+    # Solves that run side by side divide the cores, and keep their parts.
+    return Split(max(1, min(threads, limit // sharers)), threads * max(1, <int> (most / threads)))
 
 
 cdef void run_parts(Part run, void* context, idx items, Split split) noexcept nogil:
