@@ -1,11 +1,14 @@
 """A seeded slice of the random problems of `make stress`."""
 
+import warnings
+
 import numpy as np
 import pytest
 import stress
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stress import judging
+from stress.cases import draw_case
 
 import abfcore as abf
 from abfcore._core import support
@@ -111,3 +114,12 @@ def test_answer_ignores_its_disguise_and_the_simd_path(seed):
     for answer in answers:
         assert answer.success
         assert answer.x == pytest.approx(answers[0].x, abs=1e-4)
+
+
+def test_a_gap_far_along_an_asymptote_covers_what_rounding_hides():
+    """Nearly separable classes and x >= 0: every entry of the gradient is down to its rounding."""
+    rng = np.random.default_rng(10276)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        answers, values, lowest, faults = judging.solve_and_judge(draw_case(rng, None), rng)
+    assert not any(faults) and abs(answers[0].x).max() > 1000
+    assert not any(a.gap < v - lowest - 1e-11 for a, v in zip(answers, values, strict=True))

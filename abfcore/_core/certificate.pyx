@@ -7,7 +7,7 @@ from libc.string cimport memset
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_INFEASIBLE, ABF_STALLED
 from abfcore._core.kernels cimport abf_measures, idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, clear, copy, count_nonzero, doubles, fill, halted, kernels,
+    add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill, halted, kernels,
     largest_magnitude, next_nonzero, norm, ratio_of, scratch, square,
 )
 from abfcore._core.smooth cimport (

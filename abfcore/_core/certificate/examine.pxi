@@ -6,6 +6,7 @@ cdef struct Tally:  # what the steps of `examine` hand on
     double decrease  # from the null point
     double slack  # of an iterative prox
     double dual_gap, strong_gap, proved_gap
+    double fall, fall_roundings  # see `measure_fall`; 0 unless it matters
 
 
 cdef void measure_objective(Certificate* self, const Candidate* point, Tally* tally) noexcept nogil:
@@ -64,6 +65,7 @@ cdef void measure_gap(Certificate* self, const Candidate* point, Tally* tally) n
     cdef double mu = proven_mu(p), cancellation = p.f.last.cancellation
     cdef double least_objective = found.objective - tally.noise
     tally.dual_gap = dual_gap(self, point) if has_dual(p) else INFINITY
+    tally.dual_gap = max(tally.dual_gap, tally.fall)
     tally.strong_gap = INFINITY
     if mu > 0:
         tally.strong_gap = found.residual / mu * found.residual / 2 + tally.slack
@@ -149,6 +151,16 @@ cdef void weigh_by_curvature(Certificate* self, Abf* abf) noexcept nogil:
     self.found.stuck_roundings = ratio_of(residual, epsilon * (visible + cancelled))
 
 
+cdef void measure_fall(Certificate* self, const Candidate* point, Tally* tally) noexcept nogil:
+    """Far along an asymptote, each entry of the subgradient can pass for rounding while F still
+    falls. Their sum along x has no more rounding than F itself."""
+    cdef Problem* p = self.problem
+    cdef double fall = -dot(p.size, self.subgradient, point.x)
+    cdef double noise = p.f.last.cancellation + tally.noise
+    if p.f.norms and fall > max(p.settings.tol * self.found.size, ROUNDING * noise):
+        tally.fall, tally.fall_roundings = fall, ratio_of(fall, noise)
+
+
 cdef void weigh_objective(Certificate* self, const Tally* tally) noexcept nogil:
     """F may be as low as rounding can tell, whatever the subgradient says."""
     cdef Problem* p = self.problem
@@ -226,6 +238,9 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
     found.violation = prox_error(p.g).violation
     measure_objective(self, &point, &tally)
     cdef bint has_subgradient = find_subgradient(self, &point)
+    tally.fall = tally.fall_roundings = 0
+    if has_subgradient and f.has_asymptote and may_recede(p):
+        measure_fall(self, &point, &tally)
     measure_gap(self, &point, &tally)
     found.estimated_gap = tally.slack + estimate_gap(self, &point)
 
@@ -237,6 +252,8 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
             weigh_by_curvature(self, point.abf)
         if p.g.is_iterative and is_linear(f):  # it has no scale, and g alone sets the step
             found.error = 0
+    found.roundings = max(found.roundings, tally.fall_roundings)
+    found.stuck_roundings = max(found.stuck_roundings, tally.fall_roundings)
     weigh_objective(self, &tally)
     found.rounding_matters = rounding_matters(self, point.x, tally.decrease)
     found.proved_gap_matters = (isfinite(tally.proved_gap) and f.norms
