@@ -69,7 +69,9 @@ cdef bint update_by_secant(Model* self, const double* x, const double* gradient)
 
 # Builds the Gram matrix now if iterating would soon repay it. Call it before the rest.
 # `is_whole` says that this one model has to give all the digits of all its coordinates.
-cdef void choose_product(Model* self, bint may_be_rough, bint is_whole) noexcept nogil
+# `foreseen` is the number of products that the matrix would serve, or 0 if that is unknown.
+cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
+                         double foreseen) noexcept nogil
 # For the rest of this model. Returns whether it has had products in single precision.
 cdef bint use_exact_products(Model* self) noexcept nogil
 cdef double product_cost(Model* self) noexcept nogil

@@ -162,11 +162,13 @@ cdef class WorkingSetProbe(Probe):
         working_set_init(&self.set, &self.env, total, width,
                          self.hold_indices(blocks) if blocks else NULL, max(blocks, default=-1) + 1)
 
-    def update(self, x, subgradient, excess, norms, pinned, idx least_size, bint costly):
+    def update(self, x, subgradient, excess, norms, pinned, idx least_size, bint costly,
+               idx fast_growth_below=0, bint may_round_up=False):
         """Whether it was settled, its features, and the old positions of those that stayed."""
         cdef Evidence evidence = Evidence(
             self.hold(x), self.hold(subgradient), self.hold(excess), self.hold(norms),
-            self.hold_indices(pinned), len(pinned), least_size, 0, costly)
+            self.hold_indices(pinned), len(pinned), least_size, fast_growth_below, costly,
+            may_round_up)
         cdef bint settled = choose_features(&self.set, &evidence)
         adopt_choice(&self.set)
         return (settled, [self.set.features[i] for i in range(self.set.count)],

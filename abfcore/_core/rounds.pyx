@@ -130,6 +130,7 @@ cdef void forget_rounds(Rounds* self) noexcept nogil:
     self.abf.step = 0
     self.is_factored = False
     forget_products(&self.model)
+    self.pace = 0
     forget_face_steps(&self.face_steps)
     if not self.takes_everything:
         empty_set(&self.set)

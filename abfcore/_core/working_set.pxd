@@ -32,6 +32,7 @@ cdef struct Evidence:
     idx least_size  # a smaller set would be no faster
     idx fast_growth_below  # a support; near the rank of f, new features displace old ones
     bint members_are_costly  # their Gram matrix lasts, so idle ones stay while there is room
+    bint may_round_up  # to all features: one Gram matrix then serves the rest of the solve
 
 # False, with the error set, if memory is short.
 cdef bint working_set_init(WorkingSet* self, Env* env, idx total, idx width, const idx* block_of,

@@ -17,6 +17,7 @@ cdef double MOST_CROWDING = 1.25  # times the size aimed at, before idle members
 cdef double LEAST_BUSY = 2.0 / 3  # share of the members, where they are cheap to bring back
 cdef double STRETCH = 1.5  # of the room, to leave no violator for another round
 cdef double MOSTLY_CLOSE = 0.6  # of all features: a first set with room for all then takes them
+cdef idx LONGEST_LEAP = 8  # times its size, by which a later set may grow to take them all
 cdef double FEW_VIOLATORS = 0.125  # of the support: once they join, the set is likely the last
 cdef double LEAST_NORM = 1e-300
 
@@ -163,16 +164,33 @@ cdef void want_whole_blocks(WorkingSet* self) noexcept nogil:
         self.is_wanted[j] = self.block_is_wanted[self.block_of[j]]
 
 
+cdef inline bint is_outgrown(WorkingSet* self, const Evidence* evidence,
+                             Census census) noexcept nogil:
+    return FULL * self.count <= census.support < evidence.fast_growth_below
+
+
+cdef bint heads_for_all(WorkingSet* self, const Evidence* evidence, Census census,
+                        idx next_size) noexcept nogil:
+    """The next set has nearly all features, or this one is full and nearly all others violate."""
+    return next_size >= FULL * self.total or (
+        is_outgrown(self, evidence, census) and self.total <= LONGEST_LEAP * self.count
+        and census.violators >= FULL * (self.total - self.count))
+
+
 cdef bint choose_features(WorkingSet* self, const Evidence* evidence) noexcept nogil:
     cdef Census census = want_support(self, evidence)
     cdef idx growth = min(census.support, (DOUBLING_UP_TO + census.support) // 2)
-    if FULL * self.count <= census.support < evidence.fast_growth_below:
+    if is_outgrown(self, evidence, census):
         growth = FAST_GROWTH * census.support
     cdef idx size = max(evidence.least_size, census.support + max(LEAST_GROWTH, growth))
     cdef idx members = want_members(self, evidence, is_crowded(self, evidence, census, size))
     cdef idx room = max(size - members, (size - census.support) // 2)
     if room < census.violators <= STRETCH * room:
         room = census.violators
+    if evidence.may_round_up and self.count and census.violators and heads_for_all(
+            self, evidence, census, members + min(room, census.candidates)):
+        choose_all(self)
+        return True
     if not self.count and self.total <= size and census.candidates >= MOSTLY_CLOSE * self.total:
         choose_all(self)
     elif census.violators or not self.count:

@@ -89,3 +89,13 @@ def test_the_opening_ends_an_easy_ridge_and_leaves_a_hard_one(correlation, most,
     result = abf.minimize(f, max_iter=most, history=True)
     assert np.sum(f.gradient(result.x) ** 2) / 2 <= 1e-6 * result.fun
     assert len(result.history.fun) >= result.nit
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_a_dense_support_takes_few_rounds(order, rng):
+    matrix = np.asarray(rng.normal(size=(4000, 600)), order=order)
+    b = matrix @ rng.normal(size=600) + rng.normal(size=4000)
+    result = abf.minimize(abf.LeastSquares(matrix, b), abf.L1(1.0))
+    exact = np.linalg.solve(matrix.T @ matrix, b @ matrix - np.sign(result.x))
+    assert_allclose(result.x, exact, atol=1e-4)
+    assert result.njev - result.nit <= 4  # evaluations of f

@@ -72,6 +72,28 @@ def test_a_first_set_takes_everything_if_most_is_close(chooser, close, chosen):
     assert len(update(chooser, violators=range(close), least_size=N)[1]) == chosen
 
 
+@pytest.mark.parametrize(
+    ("members", "end_of_violators", "may_round_up", "takes_all"),
+    [
+        (120, 192, True, True),  # there is room for nearly all
+        (120, 150, True, False),
+        (30, 195, True, True),  # nearly all others violate
+        (30, 150, True, False),
+        (20, 200, True, False),  # too long a leap
+        (120, 192, False, False),
+        (30, 195, False, False),
+        (195, 0, True, False),  # nothing wants to join
+    ],
+)
+def test_a_full_set_that_heads_for_all_features_takes_them(
+    chooser, members, end_of_violators, may_round_up, takes_all
+):
+    update(chooser, support=range(members))
+    given = {"fast_growth_below": N, "may_round_up": may_round_up}
+    features = update(chooser, range(members), range(members, end_of_violators), **given)[1]
+    assert (len(features) == N) == takes_all
+
+
 def test_the_set_is_never_empty(chooser):
     assert len(update(chooser)[1]) == 1
 
@@ -92,6 +114,8 @@ def test_random_rounds_keep_the_promises(width, block, rng):
             rng.random(N),
             pinned,
             0,
+            rng.random() < 0.5,
+            rng.integers(N),
             rng.random() < 0.5,
         )
         support = set(np.flatnonzero(x.any(axis=1)))

@@ -129,7 +129,8 @@ cdef bint complete_gram(Model* self) noexcept nogil:
     return True
 
 
-cdef void choose_product(Model* self, bint may_be_rough, bint is_whole) noexcept nogil:
+cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
+                         double foreseen) noexcept nogil:
     cdef Smooth* f = self.f
     f.costs(f, self.built, &self.costs)
     self.has_rough_product = (may_be_rough and not self.needs_double and 0 < (
@@ -143,8 +144,8 @@ cdef void choose_product(Model* self, bint may_be_rough, bint is_whole) noexcept
     self.usual_products, self.products = self.products or self.usual_products, 0
     cdef double least = (WHOLE_REPAYMENT if is_whole else
                          QUADRATIC_REPAYMENT if f.is_quadratic else NEWTON_REPAYMENT)
-    cdef double saving = (self.costs.product - gram_product_cost(self)) * max(self.usual_products,
-                                                                              least)
+    cdef double expected = max(foreseen or self.usual_products, least)
+    cdef double saving = (self.costs.product - gram_product_cost(self)) * expected
     if self.has_rough_product and saving > 0:
         saving += self.costs.evaluation  # the price of the copy that such products read
     self.uses_gram = self.gram == f.whole_gram != NULL or (

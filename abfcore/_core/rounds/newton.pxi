@@ -83,7 +83,7 @@ cdef void take_newton_steps(Rounds* self, ModelSolver solve, Aim aim) noexcept n
     for step in range(MOST_SELECTED_STEPS):
         if not newton.is_linearized:
             renew_hessian(self)
-        if not start_model(self):
+        if not start_model(self, &aim):
             break
         if self.opening.is_open:
             take_opening_step(self)

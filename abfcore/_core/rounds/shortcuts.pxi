@@ -30,11 +30,13 @@ cdef inline void note_shortcut(Effort* effort, double work) noexcept nogil:
 
 
 cdef bint polishing_pays(Rounds* self, Effort* effort, double price) noexcept nogil:
-    """Sooner if the face has steadied."""
+    """Sooner if the face has steadied. Never if ABF will finish for less than the Gram matrix."""
     cdef idx count = self.model.polish.smooth_count
     cdef bint steady = fabs(<double> (count - effort.face_size)) <= STEADY * count
     cdef double allowance = max(
         FREE_POLISH, effort.patience * (SETTLED_POLISH if effort.settled else UNSETTLED_POLISH))
+    if allowance + work_to_come(effort, effort.tight) < self.model.costs.gram:
+        return False
     return price <= allowance + effort.work_since_shortcut * (1 if steady else UNSTEADY_SHARE)
 
 
@@ -154,6 +156,7 @@ cdef void solve_model(Rounds* self, Aim* aim) noexcept nogil:
             break
         going = (not (is_out_of_iterations(self) or has_done_enough(self, &effort, residual))
                  and step_on_model(self, &effort, product_cost(&self.model)))
+    note_pace(self, &effort)
     if needs_all_digits(&self.face_steps):
         allow_single_precision(&self.model, False)
 
