@@ -43,6 +43,7 @@ cdef struct Model:
     bint is_rough  # some of it was formed in single precision
     bint needs_double, gram_refused, uses_gram
     idx products, usual_products  # through f: on this model, and on the last that took any
+    double pace  # such products that divided the residual by e, when last noted; or 0
     double tol
     double rebuild_cost  # of the whole Gram matrix
     double* offset  # scratch space: d,
@@ -69,9 +70,11 @@ cdef bint update_by_secant(Model* self, const double* x, const double* gradient)
 
 # Builds the Gram matrix now if iterating would soon repay it. Call it before the rest.
 # `is_whole` says that this one model has to give all the digits of all its coordinates.
-# `foreseen` is the number of products that the matrix would serve, or 0 if that is unknown.
+# `contraction` is that of the residual while the matrix would serve, or 0 if that is unknown.
 cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
-                         double foreseen) noexcept nogil
+                         double contraction) noexcept nogil
+# From the residuals before and after this model's products.
+cdef void note_pace(Model* self, double before, double after) noexcept nogil
 # For the rest of this model. Returns whether it has had products in single precision.
 cdef bint use_exact_products(Model* self) noexcept nogil
 cdef double product_cost(Model* self) noexcept nogil
@@ -109,6 +112,7 @@ cdef double refine(Model* self, const abf_separable* g, double scale, const doub
 cdef inline void forget_products(Model* self) noexcept nogil:
     """Makes the next choice of product independent of earlier ones."""
     self.products = self.usual_products = 0
+    self.pace = 0
 
 
 cdef inline bint gram_fits(Model* self) noexcept nogil:

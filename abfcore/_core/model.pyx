@@ -1,7 +1,7 @@
 """See model.pxd."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, copysign, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, copysign, isfinite, log, sqrt
 from libc.string cimport memset
 
 from abfcore._core.kernels cimport abf_edges, abf_lines, abf_separable, idx

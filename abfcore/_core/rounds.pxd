@@ -78,7 +78,6 @@ cdef struct Rounds:
     bint is_factored  # the face steps' factor is their preconditioner
     bint abf_is_at_x
     Newton newton
-    double pace  # products through f that divided the last such model's residual by e; or 0
     Vectors vectors
     Unwatched unwatched
     double* earlier  # x before the last round, kept only if the minimiser may be missing

@@ -32,8 +32,8 @@ from abfcore._core.factor cimport clear_factor
 from abfcore._core.model cimport (
     Model, allow_single_precision, borrow_whole_gram, choose_product, drop_gram, exchange,
     exchange_cost, forget_products, gram_fits, gram_is_complete, may_hide_error, model_change,
-    model_curve, model_diagonal, model_gradient, model_init, model_keep, model_resize, polish,
-    polish_cost, product_cost, refine, update_by_secant,
+    model_curve, model_diagonal, model_gradient, model_init, model_keep, model_resize, note_pace,
+    polish, polish_cost, product_cost, refine, update_by_secant,
 )
 from abfcore._core.face cimport (
     FaceTask, Quote, face_steps_init, factor_whole_face, forget_face_steps, needs_all_digits,
@@ -130,7 +130,6 @@ cdef void forget_rounds(Rounds* self) noexcept nogil:
     self.abf.step = 0
     self.is_factored = False
     forget_products(&self.model)
-    self.pace = 0
     forget_face_steps(&self.face_steps)
     if not self.takes_everything:
         empty_set(&self.set)

@@ -169,9 +169,14 @@ cdef inline bint is_outgrown(WorkingSet* self, const Evidence* evidence,
     return FULL * self.count <= census.support < evidence.fast_growth_below
 
 
-cdef bint heads_for_all(WorkingSet* self, const Evidence* evidence, Census census,
-                        idx next_size) noexcept nogil:
-    """The next set has nearly all features, or this one is full and nearly all others violate."""
+cdef bint takes_all(WorkingSet* self, const Evidence* evidence, Census census, idx size,
+                    idx next_size) noexcept nogil:
+    """A first set has room for all features, and most are close. A later one would have nearly all,
+    or follows a full one that nearly all others violate."""
+    if not self.count:
+        return self.total <= size and census.candidates >= MOSTLY_CLOSE * self.total
+    if not (evidence.may_round_up and census.violators):
+        return False
     return next_size >= FULL * self.total or (
         is_outgrown(self, evidence, census) and self.total <= LONGEST_LEAP * self.count
         and census.violators >= FULL * (self.total - self.count))
@@ -187,13 +192,10 @@ cdef bint choose_features(WorkingSet* self, const Evidence* evidence) noexcept n
     cdef idx room = max(size - members, (size - census.support) // 2)
     if room < census.violators <= STRETCH * room:
         room = census.violators
-    if evidence.may_round_up and self.count and census.violators and heads_for_all(
-            self, evidence, census, members + min(room, census.candidates)):
+    if takes_all(self, evidence, census, size, members + min(room, census.candidates)):
         choose_all(self)
         return True
-    if not self.count and self.total <= size and census.candidates >= MOSTLY_CLOSE * self.total:
-        choose_all(self)
-    elif census.violators or not self.count:
+    if census.violators or not self.count:
         want_best_candidates(self, census.candidates, room)
     if self.block_of:
         want_whole_blocks(self)

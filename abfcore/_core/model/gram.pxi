@@ -129,8 +129,21 @@ cdef bint complete_gram(Model* self) noexcept nogil:
     return True
 
 
+cdef void note_pace(Model* self, double before, double after) noexcept nogil:
+    if self.products and self.f.is_quadratic and 0 < after < before < INFINITY:
+        self.pace = self.products / log(before / after)
+
+
+cdef double expected_products(Model* self, bint is_whole, double contraction) noexcept nogil:
+    cdef double least = (WHOLE_REPAYMENT if is_whole else
+                         QUADRATIC_REPAYMENT if self.f.is_quadratic else NEWTON_REPAYMENT)
+    if contraction and not gram_is_complete(self):
+        return max(least, (self.pace or USUAL_PACE) * -log(contraction))
+    return max(least, self.usual_products)
+
+
 cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
-                         double foreseen) noexcept nogil:
+                         double contraction) noexcept nogil:
     cdef Smooth* f = self.f
     f.costs(f, self.built, &self.costs)
     self.has_rough_product = (may_be_rough and not self.needs_double and 0 < (
@@ -142,9 +155,7 @@ cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
     if gram_is_complete(self):
         self.costs.gram = 0
     self.usual_products, self.products = self.products or self.usual_products, 0
-    cdef double least = (WHOLE_REPAYMENT if is_whole else
-                         QUADRATIC_REPAYMENT if f.is_quadratic else NEWTON_REPAYMENT)
-    cdef double expected = max(foreseen or self.usual_products, least)
+    cdef double expected = expected_products(self, is_whole, contraction)
     cdef double saving = (self.costs.product - gram_product_cost(self)) * expected
     if self.has_rough_product and saving > 0:
         saving += self.costs.evaluation  # the price of the copy that such products read

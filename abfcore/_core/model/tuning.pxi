@@ -8,6 +8,7 @@ cdef double CHEAP_GRAM = 2e4  # up to this it is not worth any shortcut
 
 # More builds Gram matrices for models that end too soon. A quadratic f keeps its own for longer.
 cdef double WHOLE_REPAYMENT = 40, QUADRATIC_REPAYMENT = 10, NEWTON_REPAYMENT = 5  # iterations
+cdef double USUAL_PACE = 2.5  # products that divide a residual by e, until that is measured
 cdef double CHEAP_ROW_GRAM = 12  # rough products: steps through the rows then need exact ones
 # Single precision halves the cost of a Gram matrix, and may cost a quadratic f one more round.
 cdef double LOOSE_TOL = 1e-5  # from here on it does not

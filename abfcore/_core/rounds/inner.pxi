@@ -34,18 +34,10 @@ cdef double residual_at(Rounds* self, const double* x, const double* gradient) n
     return sqrt(metric_square(&self.abf, self.vectors.subgradient))
 
 
-cdef double foresee_products(Rounds* self, const Aim* aim) noexcept nogil:
+cdef double foresee_contraction(Rounds* self, const Aim* aim) noexcept nogil:
     """To the end of the solve, if the model is likely to last that long. Otherwise 0."""
-    if not (self.problem.f.is_quadratic and aim.settled and 0 < aim.factor < 1):
-        return 0
-    return (self.pace or USUAL_PACE) * -log(GOAL_MARGIN * aim.factor)
-
-
-cdef void note_pace(Rounds* self, const Effort* effort) noexcept nogil:
-    cdef double reached = sqrt(min(effort.best, self.abf.measures.r_squared))
-    cdef double gain = log(self.newton.start_residual / reached)
-    if self.model.products and 0 < gain < INFINITY:
-        self.pace = self.model.products / gain
+    cdef bint lasts = self.problem.f.is_quadratic and aim.settled and 0 < aim.factor < 1
+    return GOAL_MARGIN * aim.factor if lasts else 0
 
 
 cdef bint start_model(Rounds* self, const Aim* aim) noexcept nogil:
@@ -54,7 +46,7 @@ cdef bint start_model(Rounds* self, const Aim* aim) noexcept nogil:
     cdef Abf* abf = &self.abf
     cdef bint is_smooth = not has_kinks(self.g)
     cdef bint is_whole = is_smooth and p.f.is_quadratic and not p.settings.enough.gap
-    choose_product(model, self.certificate.expects_gap, is_whole, foresee_products(self, aim))
+    choose_product(model, self.certificate.expects_gap, is_whole, foresee_contraction(self, aim))
     configure_abf(p, abf, model_gradient, model, self.g)
     if halted(&p.env) or not abf_resize(abf, &p.env, model.size):
         return False

@@ -35,7 +35,8 @@ cdef bint polishing_pays(Rounds* self, Effort* effort, double price) noexcept no
     cdef bint steady = fabs(<double> (count - effort.face_size)) <= STEADY * count
     cdef double allowance = max(
         FREE_POLISH, effort.patience * (SETTLED_POLISH if effort.settled else UNSETTLED_POLISH))
-    if allowance + work_to_come(effort, effort.tight) < self.model.costs.gram:
+    cdef double shortfall = self.model.costs.gram - allowance
+    if shortfall > 0 and work_to_come(effort, effort.tight) < shortfall:
         return False
     return price <= allowance + effort.work_since_shortcut * (1 if steady else UNSTEADY_SHARE)
 
@@ -156,7 +157,8 @@ cdef void solve_model(Rounds* self, Aim* aim) noexcept nogil:
             break
         going = (not (is_out_of_iterations(self) or has_done_enough(self, &effort, residual))
                  and step_on_model(self, &effort, product_cost(&self.model)))
-    note_pace(self, &effort)
+    note_pace(&self.model, self.newton.start_residual,
+              sqrt(min(effort.best, self.abf.measures.r_squared)))
     if needs_all_digits(&self.face_steps):
         allow_single_precision(&self.model, False)
 

@@ -15,7 +15,6 @@ cdef double VERTEX_RISE = 100  # times the loss at the null point: from higher i
 cdef double FIRST_STEP = 0.5
 cdef double LEAST_KEPT_STEP = 1e-6, MOST_KEPT_STEP = 1e3  # from the last model
 cdef double STEP_CALL = 60, SEPARABLE_PER_ENTRY = 1.5, PROX_PER_ENTRY = 6  # nanoseconds
-cdef double USUAL_PACE = 2.5  # products that divide a residual by e, until that is measured
 cdef double SECANTS_FROM = 50  # iterations on an L-BFGS model that one product has to be worth
 cdef double SECANT_SHARE = 0.3  # of a product's work, that they may then take
 cdef double CONJUGATES_FROM = 2e4  # nanoseconds per product: below it a factor soon takes over
