@@ -2,12 +2,13 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memchr, memcmp, memcpy, memset
 
 from abfcore.capi cimport ABF_ERROR_CALLBACK, abf_param, abf_prox_fn, abf_term, abf_value_fn
 from abfcore._core.kernels cimport (
     abf_isotonic, abf_keyed, abf_lines, abf_project_box_hyperplane, abf_project_simplex,
-    abf_separable, abf_total_variation, idx,
+    abf_random, abf_separable, abf_total_variation, idx,
 )
 from abfcore._core.support cimport (
     BOUND, Buffer, Env, FINITE, POSITIVE, Params, REQUIRED, WEIGHT, absolute_sum, add_scaled,

@@ -86,26 +86,46 @@ cdef void box_hyperplane_apply(Prox* base, const double* z, double t, const doub
                                    self.live, out)
 
 
+cdef double last_price_paid(Hyperplane* self, idx count, double demand) noexcept nogil:
+    """Quickselect on the breakpoints, each weighted by how far its entry can raise <a, y>."""
+    cdef abf_keyed* offers = self.breakpoints
+    cdef uint64_t seed = 1
+    cdef idx i, p, kept
+    cdef double price = 0, supply, cheaper, tied, side
+    while count:
+        price = offers[abf_random(&seed) % count].key
+        cheaper, tied, kept = 0, 0, 0
+        for p in range(count):
+            i = offers[p].index
+            supply = fabs(self.a[i]) * (self.upper[i] - self.lower[i])
+            cheaper += supply if offers[p].key < price else 0
+            tied += supply if offers[p].key == price else 0
+        if cheaper < demand <= cheaper + tied:
+            break
+        side = 1 if cheaper < demand else -1
+        if side > 0:
+            demand -= cheaper + tied
+        for p in range(count):
+            offers[kept] = offers[p]
+            kept += side * offers[p].key > side * price
+        count = kept
+    return price
+
+
 cdef double box_hyperplane_fenchel(Prox* base, double scale, const double* x, const double* v,
                                    double c) noexcept nogil:
     """Minimising <v, y> over the set is a knapsack: raise <a, y> to b in order of price v / a.
     Any price gives a valid bound, and the last one paid gives the exact one."""
     cdef Hyperplane* self = <Hyperplane*> base
-    cdef idx i, p, count = 0
-    cdef double level = 0, price = 0, result = 0, reduced
+    cdef idx i, count = 0
+    cdef double level = 0, result = 0, reduced
     for i in range(base.size):
         if self.a[i]:
             level += min(self.a[i] * self.lower[i], self.a[i] * self.upper[i])
             self.breakpoints[count].key = v[i] / self.a[i]
             self.breakpoints[count].index = i
             count += 1
-    sort_keyed(count, self.breakpoints, self.breakpoints + base.size)
-    for p in range(count):
-        i = self.breakpoints[p].index
-        price = self.breakpoints[p].key
-        level += fabs(self.a[i]) * (self.upper[i] - self.lower[i])
-        if level >= self.b:
-            break
+    cdef double price = last_price_paid(self, count, self.b - level)
     for i in range(base.size):
         reduced = v[i] - price * self.a[i]
         result += reduced * (x[i] - (self.lower[i] if reduced > 0 else self.upper[i]))

@@ -1,11 +1,17 @@
 # x' Q x / 2 + c' x
 
+cdef struct KnownProduct:
+    double* x  # null if products are too cheap to keep
+    double* product
+    double drift  # the reach of all that was added since it was computed afresh
+
 cdef struct Quadratic:
     Smooth base
     Matrix* matrix  # stored by rows or by columns: it is symmetric
     double* linear
     double* work  # 4 n
     double value, form  # form = x' Q x
+    KnownProduct known
     const idx* chosen
     idx chosen_count
     Matrix* selection  # null until needed
@@ -31,10 +37,46 @@ cdef void quadratic_line(Quadratic* self, idx j, double* out) noexcept nogil:
         quadratic_product(self, unit, out)
 
 
+cdef bint update_known_product(Quadratic* self, const double* x, double* move,
+                               double* change) noexcept nogil:
+    """Q x = Q x0 + Q (x - x0), which reads no line for an entry that has stayed on its bound.
+    False if that saves too little, or could round much worse than a fresh product."""
+    cdef Smooth* base = &self.base
+    cdef KnownProduct* known = &self.known
+    cdef idx n = base.size, j
+    for j in range(n):
+        move[j] = x[j] - known.x[j]
+    cdef double saved_lines = count_nonzero(n, x) - count_nonzero(n, move)
+    if saved_lines * base.cost / n < KNOWN_PRODUCT_PER_ENTRY * n:
+        return False
+    known.drift += magnitude_of(base, move) + sqrt(fabs(dot(n, known.x, known.product)))
+    if not known.drift <= MOST_DRIFT * magnitude_of(base, x):
+        return False
+    quadratic_product(self, move, change)
+    add_scaled(n, 1, change, known.product)
+    return True
+
+
+cdef void product_from_known(Quadratic* self, const double* x, double* out) noexcept nogil:
+    cdef idx n = self.base.size
+    if not update_known_product(self, x, self.work, out):
+        quadratic_product(self, x, self.known.product)
+        self.known.drift = 0
+    copy(n, x, self.known.x)
+    copy(n, self.known.product, out)
+
+
+cdef void quadratic_forget(Smooth* base) noexcept nogil:
+    (<Quadratic*> base).known.drift = INFINITY
+
+
 cdef double quadratic_evaluate(Smooth* base, const double* x, double* gradient,
                                Precision precision) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
-    quadratic_product(self, x, gradient)
+    if self.known.x and precision != ALL_DIGITS:
+        product_from_known(self, x, gradient)
+    else:
+        quadratic_product(self, x, gradient)
     self.form = dot(base.size, x, gradient)
     self.value = self.form / 2 + dot(base.size, self.linear, x)
     add_scaled(base.size, 1, self.linear, gradient)
@@ -248,6 +290,12 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
         base.diagonal = quadratic_diagonal
         base.curve = quadratic_curve
         base.stored_row = quadratic_stored_row
+    if matrix.select and base.cost > KNOWN_PRODUCT_PER_ENTRY * size:
+        self.known.x = doubles(env, 2 * size)
+        if not self.known.x:
+            return NULL
+        self.known.product = self.known.x + size
+        base.forget = quadratic_forget
 
     # "_survey" is the norms, whether Q was found indefinite, and its concavity.
     cdef const abf_param* known = find_param(params, "_survey")

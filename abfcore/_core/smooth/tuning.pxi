@@ -3,11 +3,13 @@ SUMMED_ROUNDING = 1e-10
 cdef double ROUNDING = 8  # epsilons of error in a value, a mean or an entry
 cdef idx MOST_SUMMED_ROWS = 100000  # whose roundings add up in a mean
 cdef double LARGE_CANCELLATION = 1e4  # reach over pull
+cdef double MOST_DRIFT = 2  # times the reach of x, that updates may add to a product with Q
 cdef double ROUGH_RANGE = 1e8  # of column norms, either way from 1, for single-precision products
 cdef double LEAST_SQUARE = 1e-290  # of a column: below it the squares of entries underflow
 
 # Nanoseconds, fitted to timings. They steer choices, and never decide an answer.
 cdef double LINEAR_CALL = 100, QUADRATIC_CALL = 50
+cdef double KNOWN_PRODUCT_PER_ENTRY = 20  # that an update of a product with Q has to save
 cdef double PRODUCTS_PER_EVALUATION = 1.8  # the two share their reading of A
 cdef double ROUGH_PASSES = 1.5
 cdef double LOSS_PER_ROW = 6, COUPLED_CURVE_PER_ROW = 10, CURVE_PER_ROW = 0.5
