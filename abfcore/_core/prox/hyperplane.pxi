@@ -229,7 +229,7 @@ cdef void hyperplane_as_rows(Prox* base, Rows* out) noexcept nogil:
 
 cdef void box_hyperplane_keep_separable(Prox* base, const double* x, double* s) noexcept nogil:
     cdef Hyperplane* self = <Hyperplane*> base
-    cdef double* ones = <double*> self.breakpoints
+    cdef double* ones = <double*> self.breakpoints  # two doubles fit in each
     cdef Site site = Site(1, x, ones + base.size, ones)
     fill(base.size, 1, ones)
     clear(base.size, ones + base.size)
@@ -254,7 +254,7 @@ cdef Prox* bind_box(Hyperplane* self) noexcept nogil:
     cdef Prox* base = &self.base
     cdef idx i
     self.live = integers(base.env, base.size)
-    self.breakpoints = <abf_keyed*> allocate(base.env, 2 * base.size, sizeof(abf_keyed))
+    self.breakpoints = <abf_keyed*> allocate(base.env, base.size, sizeof(abf_keyed))
     base.is_bounded = base.has_multiplier = True
     for i in range(base.size):
         base.has_bounds |= is_bound(self.lower[i]) | is_bound(self.upper[i])
