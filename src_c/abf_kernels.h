@@ -203,10 +203,12 @@ typedef struct {
     void (*solve_upper)(abf_int n, const double *r, abf_int stride, const double *inverse,
                         double *v);
     void (*delete_column)(abf_int n, double *r, abf_int stride, double *inverse, abf_int column);
-    /* Steps to such a factor. The first takes from a rectangle the products of the rows from `first`
-       up to it. The second then makes its rows final: those on the diagonal before those beside it.
-       It returns 0 at a pivot that is not positive. Both may be null. */
-    void (*subtract_rows)(double *r, abf_int stride, abf_int first, abf_rectangle at);
+    /* Steps to such a factor. The first adds sign * rows' rows to a rectangle that ends at column 24
+       or later, and may read 7 entries past the rows. Once it has lost the rows above it, the second
+       makes it final: a rectangle on the diagonal before those beside it. It returns 0 at a pivot
+       that is not positive. Both may be null. */
+    void (*add_squares)(const double *rows, abf_int count, double sign, double *r, abf_int stride,
+                        abf_rectangle at);
     int (*finish_rows)(double *r, abf_int stride, abf_rectangle at);
 
     /* dots_of_planes and combine_planes on floats, to single precision. See simd/rough.h. May be

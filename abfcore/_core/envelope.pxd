@@ -7,7 +7,7 @@
 # narrow envelope, as a band has, and those that touch too many others form a dense border.
 
 from abfcore._core.kernels cimport idx
-from abfcore._core.support cimport Env
+from abfcore._core.support cimport Buffer, Env
 from abfcore._core.rows cimport Rows
 
 
@@ -31,6 +31,13 @@ cdef struct Layout:
     idx* first  # per narrow unknown, where its row of L starts
     double entries, cost  # of the factor
 
+cdef struct Lines:  # scaled ones, whose squares wait to be added to the upper triangle of `total`
+    double* block
+    double* total
+    idx waiting
+    double sign
+    int part  # of the shared task that fills them, if there is one
+
 # Others may read `layout`.
 cdef struct Envelope:
     Env* env
@@ -45,9 +52,9 @@ cdef struct Envelope:
     double* coupling  # a row of border entries per narrow unknown
     double* dense  # the border's own block
     double cholesky_sign  # if not 0, that block times this has a Cholesky factor in its place
-    double* block  # scaled lines that wait to be added to it,
-    idx waiting
-    double waiting_sign
+    Lines lines  # for that block
+    idx border_runs  # rows that are one stretch of such a line
+    Buffer copies  # of the lines and the block, for other threads
     double* unknowns  # scratch space per unknown,
     double* per_row
     double* line  # and for the lines that a cone adds

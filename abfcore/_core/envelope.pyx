@@ -6,14 +6,20 @@ from libc.string cimport memcpy, memset
 
 from abfcore._core.kernels cimport abf_lines, idx
 from abfcore._core.support cimport (
-    Env, add_scaled, cholesky, clear, copy, dot, doubles, fill, halted, integers, interrupted,
-    kernels, mirror_rows, release, square, syrk,
+    Env, Split, add_scaled, add_squares, cholesky, clear, copy, dot, doubles, fill, halted,
+    integers, interrupted, kernels, mirror_rows, release, run_parts, scratch, split_with_copies,
+    square,
 )
 from abfcore._core.rows cimport Rows, row_length, rows_adjoint, rows_multiply, rows_spanned
 
+cdef enum:
+    ALONE = -1  # in place of a part
+
 cdef idx MANY = 40  # entries of a row or a column, from which the border is considered for it
 cdef idx MOST_KEPT = 2  # rows per narrow column: more widen the envelope too much
-cdef idx BLOCK = 128  # lines per call of the BLAS
+cdef idx BLOCK = 128  # lines per call of `add_squares`
+cdef idx FOLDED_COLUMNS = 16  # at a time, so that their rows stay in the cache
+cdef idx MOST_COPIED_BORDER = 700  # unknowns: up to this, each thread sums to its own copy
 cdef idx LONG_DOT = 12  # entries: from here on a vector kernel repays its call
 cdef double DIAGONAL_ROUNDING = 1e-15  # added to each entry of it, which keeps most pivots sound
 cdef double LOST_PIVOT = 2e-16  # of the terms that cancel in it: that unknown then stays at 0
@@ -22,6 +28,7 @@ cdef double LOST_PIVOT = 2e-16  # of the terms that cancel in it: that unknown t
 cdef double PER_ENTRY = 6, PER_NARROW_PRODUCT = 0.25, PER_BLAS_PRODUCT = 0.06, PER_PAIR = 1.5
 
 include "envelope/layout.pxi"
+include "envelope/lines.pxi"
 include "envelope/assembly.pxi"
 include "envelope/factor.pxi"
 
@@ -43,14 +50,15 @@ cdef bint envelope_plan(Envelope* self, const Rows* rows, const Curvature* curva
         stored += i + 1 - layout.first[i]
     for i in range(b):
         self.offset[n + i] = i * b
-    self.values = doubles(env, stored + (n + b + BLOCK) * b)
+    cdef double* block = doubles(env, stored + (n + b + BLOCK) * b)  # first: reads run past it
     self.sign = doubles(env, 3 * (n + b) + rows.count + 3 * rows.columns)
     self.support = integers(env, 2 * rows.columns)
     if env.error.code:
         return False
+    self.values = block + BLOCK * b
     self.coupling = self.values + stored
     self.dense = self.coupling + n * b
-    self.block = self.dense + b * b
+    self.lines = Lines(block, self.dense, 0, 1, ALONE)
     self.inverse = self.sign + n + b
     self.unknowns = self.inverse + n + b
     self.per_row = self.unknowns + n + b
@@ -58,6 +66,8 @@ cdef bint envelope_plan(Envelope* self, const Rows* rows, const Curvature* curva
     fill(n + b, -1, self.sign)
     for i in range(rows.columns):
         self.sign[layout.place[i]] = 1
+    for i in range(rows.count):
+        self.border_runs += is_border_run(self, i)
     return True
 
 

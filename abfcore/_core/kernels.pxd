@@ -120,7 +120,7 @@ cdef extern from "abf_kernels.h" nogil:
         void solve_transposed(idx, const double*, idx, const double*, double*) nogil
         void solve_upper(idx, const double*, idx, const double*, double*) nogil
         void delete_column(idx, double*, idx, double*, idx) nogil
-        void (*subtract_rows)(double*, idx, idx, abf_rectangle) noexcept nogil
+        void (*add_squares)(const double*, idx, double, double*, idx, abf_rectangle) noexcept nogil
         int (*finish_rows)(double*, idx, abf_rectangle) noexcept nogil
         void (*rough_dots)(abf_lines, idx, idx, idx, const double*, idx, double*,
                            idx) noexcept nogil

@@ -16,10 +16,10 @@ from abfcore._core.kernels cimport (
     abf_subset_pack, idx,
 )
 from abfcore._core.support cimport (
-    Buffer, Env, MAX_PARTS, Split, add_scaled, all_finite, allocate, clear, copy, count_nonzero,
-    dot, doubles, fail, fill, fill_random, gemm, gemv, halted, integers, interrupted, kernels,
-    next_nonzero, norm, reject, release, reserve, run_parts, scratch, split_work, square,
-    streaming_cost, syrk, total, transpose,
+    Buffer, Env, LineWork, MAX_PARTS, Split, add_scaled, all_finite, allocate, clear, copy,
+    count_nonzero, dot, doubles, fail, fill, fill_random, gemm, gemv, halted, integers, interrupted,
+    kernels, next_nonzero, norm, reject, release, reserve, run_parts, scratch, share_lines,
+    split_with_copies, split_work, square, streaming_cost, syrk, total, transpose,
 )
 
 include "matrix/tuning.pxi"

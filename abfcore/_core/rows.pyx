@@ -4,13 +4,15 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from abfcore._core.kernels cimport idx
+from abfcore._core.kernels cimport abf_lines, idx
 from abfcore._core.support cimport (
-    Env, add_scaled, dot, doubles, out_of_memory, release, try_allocate,
+    Buffer, Env, LineWork, clear, doubles, kernels, out_of_memory, release, share_lines,
+    try_allocate,
 )
 
 cdef idx FIRST_ROOM = 64
 cdef idx LONG_RUN = 16  # entries: from here on a vector kernel repays its call
+cdef double PER_ENTRY = 0.5  # nanoseconds, of a product
 
 
 cdef void rows_init(Rows* self, Env* env, idx columns) noexcept nogil:
@@ -79,51 +81,105 @@ cdef void add_entries(Rows* self, idx count, const int32_t* indices,
     self.starts[self.count] = end
 
 
-cdef void rows_multiply(const Rows* self, const double* x, double* out) noexcept nogil:
+cdef struct Product:
+    const Rows* rows
+    const double* v
+
+
+cdef inline idx dense_height(const Rows* self, idx top, idx end) noexcept nogil:
+    """How many rows from `top` on are the same long run. They are stored as a dense matrix."""
+    cdef idx length = row_length(self, top), i = top
+    while (i < end and length >= LONG_RUN and self.row[i].is_run and row_length(self, i) == length
+           and self.indices[self.starts[i]] == self.indices[self.starts[top]]):
+        i += 1
+    return i - top
+
+
+cdef void multiply_range(void* context, idx i, idx count, double* out) noexcept nogil:
+    cdef const Rows* self = (<Product*> context).rows
+    cdef const double* x = (<Product*> context).v
     cdef const int32_t* indices = self.indices
     cdef const double* values = self.values
-    cdef idx i, p, start, end
+    cdef idx end = i + count, p, start, length, height
     cdef double result
-    for i in range(self.count):
-        start, end = self.starts[i], self.starts[i + 1]
-        if end - start >= LONG_RUN and self.row[i].is_run:
-            out[i] = dot(end - start, values + start, x + indices[start])
-            continue
-        result = 0
-        for p in range(start, end):
-            result += values[p] * x[indices[p]]
-        out[i] = result
+    while i < end:
+        start, length, height = self.starts[i], row_length(self, i), dense_height(self, i, end)
+        if height:
+            clear(height, out + i)
+            kernels.float64.dots(abf_lines(values + start, length), NULL, height, length,
+                                 x + indices[start], out + i)
+        else:
+            result = 0
+            for p in range(start, start + length):
+                result += values[p] * x[indices[p]]
+            out[i] = result
+        i += height or 1
 
 
-cdef void rows_adjoint(const Rows* self, const double* y, double* out) noexcept nogil:
+cdef void adjoint_range(void* context, idx i, idx count, double* out) noexcept nogil:
+    cdef const Rows* self = (<Product*> context).rows
+    cdef const double* y = (<Product*> context).v
     cdef const int32_t* indices = self.indices
     cdef const double* values = self.values
-    cdef idx i, p, start, end
+    cdef idx end = i + count, p, start, length, height
     cdef double factor
-    for i in range(self.count):
-        start, end, factor = self.starts[i], self.starts[i + 1], y[i]
-        if end - start >= LONG_RUN and self.row[i].is_run:
-            add_scaled(end - start, factor, values + start, out + indices[start])
-            continue
-        for p in range(start, end):
-            out[indices[p]] += factor * values[p]
+    while i < end:
+        start, length, height = self.starts[i], row_length(self, i), dense_height(self, i, end)
+        if height:
+            kernels.float64.combine(abf_lines(values + start, length), NULL, height, length, y + i,
+                                    out + indices[start])
+        else:
+            factor = y[i]
+            for p in range(start, start + length):
+                out[indices[p]] += factor * values[p]
+        i += height or 1
 
 
-cdef void rows_multiply_sizes(const Rows* self, const double* x, double* out) noexcept nogil:
+cdef void multiply_sizes_range(void* context, idx first, idx count, double* out) noexcept nogil:
+    cdef const Rows* self = (<Product*> context).rows
+    cdef const double* x = (<Product*> context).v
     cdef idx i, p
     cdef double result
-    for i in range(self.count):
+    for i in range(first, first + count):
         result = 0
         for p in range(self.starts[i], self.starts[i + 1]):
             result += fabs(self.values[p] * x[self.indices[p]])
         out[i] = result
 
 
-cdef void rows_adjoint_sizes(const Rows* self, const double* y, double* out) noexcept nogil:
+cdef void adjoint_sizes_range(void* context, idx first, idx count, double* out) noexcept nogil:
+    cdef const Rows* self = (<Product*> context).rows
+    cdef const double* y = (<Product*> context).v
     cdef idx i, p
-    for i in range(self.count):
+    for i in range(first, first + count):
         for p in range(self.starts[i], self.starts[i + 1] if y[i] else 0):
             out[self.indices[p]] += fabs(y[i] * self.values[p])
+
+
+cdef void share_product(const Rows* self, LineWork run, const double* v, idx summed,
+                        double* out) noexcept nogil:
+    cdef Product job = Product(self, v)
+    cdef Buffer copies = Buffer(NULL, 0)
+    if self.count:
+        share_lines(self.env, &copies, PER_ENTRY * self.starts[self.count], self.count, run, &job,
+                    summed, out)
+        release(self.env, copies.data)
+
+
+cdef void rows_multiply(const Rows* self, const double* x, double* out) noexcept nogil:
+    share_product(self, multiply_range, x, 0, out)
+
+
+cdef void rows_adjoint(const Rows* self, const double* y, double* out) noexcept nogil:
+    share_product(self, adjoint_range, y, self.columns, out)
+
+
+cdef void rows_multiply_sizes(const Rows* self, const double* x, double* out) noexcept nogil:
+    share_product(self, multiply_sizes_range, x, 0, out)
+
+
+cdef void rows_adjoint_sizes(const Rows* self, const double* y, double* out) noexcept nogil:
+    share_product(self, adjoint_sizes_range, y, self.columns, out)
 
 
 cdef bint scatter_init(Scatter* self, Env* env, idx columns) noexcept nogil:

@@ -82,6 +82,7 @@ cdef inline double streaming_cost(double size_in_bytes) noexcept nogil:
 
 
 ctypedef void (*Part)(void* context, int part, idx first, idx end) noexcept nogil
+ctypedef void (*LineWork)(void* context, idx first, idx count, double* out) noexcept nogil
 
 cdef struct Split:
     int threads, parts
@@ -94,6 +95,13 @@ cdef void end_sharing(Env* env) noexcept nogil
 cdef Split split_work(Env* env, double work, double part_cost, idx items) noexcept nogil
 # Cuts the items at items * part // parts, and runs the ranges. Part 0 is the calling thread's.
 cdef void run_parts(Part run, void* context, idx items, Split split) noexcept nogil
+# For parts that each sum to their own copy of so many entries.
+cdef Split split_with_copies(Env* env, double work, double part_cost, idx items,
+                             idx size) noexcept nogil
+# Has ranges of lines add to out. Each part adds to its own copy of the first `size` entries: 0 says
+# that ranges write apart.
+cdef void share_lines(Env* env, Buffer* workspace, double work, idx lines, LineWork add,
+                      void* context, idx size, double* out) noexcept nogil
 
 # BLAS and LAPACK by value, in their own column-major terms. Callers keep sizes below 2**31.
 
@@ -109,6 +117,10 @@ cdef void narrow_gemm(int m, int n, const double* a, const double* b, int ldb, d
 # The upper triangle of c = op(a) @ op(a).T + beta * c
 cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, double beta, void* c,
                int ldc) noexcept nogil
+# The lower triangle of out += sign * rows @ rows.T. Up to 7 entries past `rows` may be read.
+# Inside a part, pass a null env.
+cdef void add_squares(Env* env, int n, int count, const double* rows, double sign,
+                      double* out) noexcept nogil
 # Factors the lower triangle in place; False if a is not positive definite.
 cdef bint cholesky(Env* env, int n, double* a, int lda) noexcept nogil
 # In place. It reads what `cholesky` reads, and writes all of it. work holds 2 n.

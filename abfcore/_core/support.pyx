@@ -21,6 +21,7 @@ from abfcore._core.kernels cimport (
 include "support/platform.pxi"
 include "support/env.pxi"
 include "support/vectors.pxi"
+include "support/shared_sum.pxi"
 include "support/blas.pxi"
 include "support/cholesky.pxi"
 include "support/params.pxi"

@@ -13,19 +13,18 @@
 typedef double VECTOR
     __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(double)), may_alias));
 
-/* The tile at (i, j) loses the products of a range of earlier rows. At an edge it steps back, and
-   drops what lies outside `at`. */
+/* The tile at (i, j). At an edge it steps back, and drops what lies outside `at`. */
 KERNEL inline __attribute__((always_inline)) void
-NAME(subtract_tile)(double *r, abf_int stride, abf_int first, abf_int end, abf_rectangle at,
-                    abf_int i, abf_int j)
+NAME(add_to_tile)(const double *rows, abf_int count, double sign, double *r, abf_int stride,
+                  abf_rectangle at, abf_int i, abf_int j)
 {
     const abf_int start = j + WIDTH <= at.right ? j : at.right - WIDTH;
     VECTOR sum[HEIGHT][3];
     EACH_IN_TILE sum[p][q] = (VECTOR){0};
-    for (const double *row = r + first * stride; row < r + end * stride; row += stride)
+    for (const double *row = rows; row < rows + count * stride; row += stride)
         EACH_IN_TILE sum[p][q] += row[i + p] * AT(row + start + q * LANES);
     if (start == j && i + HEIGHT <= j && i + HEIGHT <= at.bottom) {
-        EACH_IN_TILE AT(r + (i + p) * stride + j + q * LANES) -= sum[p][q];
+        EACH_IN_TILE AT(r + (i + p) * stride + j + q * LANES) += sign * sum[p][q];
         return;
     }
     double sums[HEIGHT][WIDTH];
@@ -34,17 +33,18 @@ NAME(subtract_tile)(double *r, abf_int stride, abf_int first, abf_int end, abf_r
         double *row = r + (i + p) * stride + start;
         SIMD
         for (abf_int t = (j > i + p ? j : i + p) - start; t < WIDTH; t++)
-            row[t] -= sums[p][t];
+            row[t] += sign * sums[p][t];
     }
 }
 
-KERNEL void NAME(subtract_rows)(double *r, abf_int stride, abf_int first, abf_rectangle at)
+KERNEL void NAME(add_squares)(const double *rows, abf_int count, double sign, double *r,
+                              abf_int stride, abf_rectangle at)
 {
-    for (; first < at.top; first += DEPTH)
+    for (abf_int first = 0; first < count; first += DEPTH)
         for (abf_int j = at.left; j < at.right; j += WIDTH)
             for (abf_int i = at.top; i < at.bottom && i < j + WIDTH; i += HEIGHT)
-                NAME(subtract_tile)(r, stride, first,
-                                    first + DEPTH < at.top ? first + DEPTH : at.top, at, i, j);
+                NAME(add_to_tile)(rows + first * stride, count - first < DEPTH ? count - first : DEPTH,
+                                  sign, r, stride, at, i, j);
 }
 
 KERNEL int NAME(finish_rows)(double *r, abf_int stride, abf_rectangle at)
@@ -53,7 +53,7 @@ KERNEL int NAME(finish_rows)(double *r, abf_int stride, abf_rectangle at)
     for (abf_int top = at.top; top < at.bottom; top += height) {
         abf_rectangle strip = {top, top + height < at.bottom ? top + height : at.bottom,
                                at.left > top ? at.left : top, at.right};
-        NAME(subtract_rows)(r, stride, at.top, strip);
+        NAME(add_squares)(r + at.top * stride, top - at.top, -1, r, stride, strip);
         for (abf_int i = top; i < strip.bottom; i++) {
             double *row = r + i * stride;
             const abf_int left = at.left > i ? at.left : i;

@@ -18,7 +18,7 @@
 #define REAL float
 #include "gram.h"
 #include "cholesky.h"
-#define CHOLESKY_KERNELS NAME(subtract_rows), NAME(finish_rows)
+#define CHOLESKY_KERNELS NAME(add_squares), NAME(finish_rows)
 #define GRAM_KERNELS(real) NAME(gram_of_rows_##real), NAME(gram_of_columns_##real)
 #else
 #define CHOLESKY_KERNELS NULL, NULL

@@ -67,3 +67,16 @@ def test_newton_steps_on_a_multinomial_repeat_bit_for_bit(stored, shape, interce
     chances = scipy.special.softmax(matrix @ result.x + (result.intercept if intercept else 0), 1)
     assert_allclose(matrix.T @ (np.eye(6)[labels] - chances), 5 * result.x, atol=1e-3)
     assert result.nit < 120 and np.array_equal(result.x, again.x)
+
+
+@pytest.mark.parametrize("shape", [(4000, 23), (2500, 131), (1100, 731)])
+def test_newton_steps_on_long_rows_close_the_duality_gap(shape, rng, simd_path, core_threads):
+    """A wrong system would take many more steps."""
+    matrix, y = rng.normal(size=shape), rng.standard_t(2, shape[0])
+    matrix[100:300, :3] = matrix[300:500, -5:] = matrix[500:900:3, 7] = 0  # shorter runs, and none
+    g = abf.Composed(abf.Shifted(abf.L1(1.0), y), matrix) + abf.L1(1.0)
+    result, again = (abf.minimize(None, g) for _ in range(2))
+    dual = result.multipliers[0]
+    least = -y @ dual / max(abs(dual).max(), abs(dual @ matrix).max())
+    assert abs(matrix @ result.x - y).sum() + abs(result.x).sum() <= least * (1 + 1e-6)
+    assert result.nit < 30 and np.array_equal(result.x, again.x)

@@ -10,38 +10,8 @@ cdef inline double* entry_at(Envelope* self, idx i, idx j) noexcept nogil:
     return self.dense + self.offset[i] + j - n
 
 
-cdef void flush_block(Envelope* self) noexcept nogil:
-    """The BLAS only adds squares, so those to subtract are added to the negated matrix."""
-    cdef idx b = self.layout.border, i
-    if self.waiting:
-        syrk(False, b"N", b, self.waiting, self.block, b, self.waiting_sign, self.dense, b)
-        for i in range(b if self.waiting_sign < 0 else 0):
-            negate(i + 1, self.dense + i * b)
-        interrupted(self.env, PER_BLAS_PRODUCT * b * b * self.waiting)
-    self.waiting = 0
-
-
-cdef inline void negate(idx n, double* v) noexcept nogil:
-    cdef idx i
-    for i in range(n):
-        v[i] = -v[i]
-
-
-cdef double* next_line(Envelope* self, double sign) noexcept nogil:
-    """Zeros to fill. Their outer product will be added to the border's block with this sign."""
-    if self.waiting == BLOCK or sign != self.waiting_sign:
-        flush_block(self)
-    cdef double* line = self.block + self.waiting * self.layout.border
-    self.waiting_sign = sign
-    self.waiting += 1
-    clear(self.layout.border, line)
-    return line
-
-
-cdef bint suits_block(Envelope* self, idx count, const int32_t* indices) noexcept nogil:
+cdef bint is_on_border(Envelope* self, idx count, const int32_t* indices) noexcept nogil:
     cdef idx p
-    if count < LONG_DOT or PER_PAIR * count * count < PER_BLAS_PRODUCT * square(self.layout.border):
-        return False
     for p in range(count):
         if self.layout.place[indices[p]] < self.layout.narrow:
             return False
@@ -55,8 +25,8 @@ cdef inline void add_square(Envelope* self, double weight, idx count, const int3
     cdef idx p, q, i, j
     cdef double* line
     cdef double root
-    if suits_block(self, count, indices):
-        line, root = next_line(self, 1 if weight > 0 else -1), sqrt(fabs(weight))
+    if repays_line(self, count) and is_on_border(self, count, indices):
+        line, root = next_line(self, &self.lines, weight), sqrt(fabs(weight))
         for p in range(count):
             line[place[indices[p]] - self.layout.narrow] = root * values[p]
         return
@@ -124,14 +94,15 @@ cdef void assemble(Envelope* self, const double* shift) noexcept nogil:
     cdef const Rows* rows = self.rows
     cdef const idx* place = self.layout.place + rows.columns
     cdef idx i
-    clear(self.block - self.values, self.values)
-    self.waiting = 0
+    clear(self.dense + self.layout.border * self.layout.border - self.values, self.values)
+    self.lines.waiting = 0
     add_curvature(self, shift)
+    add_border_runs(self)
     for i in range(rows.count):
         if place[i] >= 0:
             add_own_row(self, i, place[i])
         elif rows.row[i].cone > 0:
             add_cone(self, i)
-        elif self.weights.value[i] and not halted(self.env):
+        elif self.weights.value[i] and not is_border_run(self, i) and not halted(self.env):
             add_square(self, self.weights.value[i], row_length(rows, i),
                        rows.indices + rows.starts[i], rows.values + rows.starts[i])

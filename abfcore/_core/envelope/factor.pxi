@@ -1,5 +1,11 @@
 # L D L' in place, without pivoting: the matrix is quasi-definite, so each pivot's sign is known.
 
+cdef inline void negate(idx n, double* v) noexcept nogil:
+    cdef idx i
+    for i in range(n):
+        v[i] = -v[i]
+
+
 cdef inline double range_dot(const double* a, const double* b, idx first, idx end) noexcept nogil:
     cdef double result = 0
     cdef idx k
@@ -46,8 +52,8 @@ cdef void factor_narrow_part(Envelope* self) noexcept nogil:
         for i in range(n if b else 0):
             if self.sign[i] == -sign and not halted(self.env):
                 add_scaled(b, sqrt(fabs(self.inverse[i])), self.coupling + i * b,
-                           next_line(self, sign))
-    flush_block(self)
+                           next_line(self, &self.lines, sign))
+    fold_border(self)
 
 
 cdef bint try_cholesky(Envelope* self) noexcept nogil:

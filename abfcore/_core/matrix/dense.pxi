@@ -267,7 +267,7 @@ cdef bint copy_columns(Dense* self, const idx* columns, idx count, Dense* out) n
     cdef void* values = reserve(env, &out.copy_buffer, count * stride, self.item)
     cdef Transposition job = Transposition(self, columns, count, abf_lines(values, stride))
     if values:
-        run_parts(transpose_rows, &job, rows, split_work(env, COPY_PER_ENTRY * rows * count,
+        run_parts(transpose_rows, &job, rows, split_work(env, TRANSPOSE_PER_ENTRY * rows * count,
                                                          PER_PIECE * count, rows))
         out.lines, out.base.by_rows = job.out, False
     return values != NULL

@@ -7,7 +7,7 @@ cdef double OPERATOR_COST = 1e5  # unknown: enough to look at the clock after ev
 cdef double WORK_PER_BLOCK = 4e7  # of a sparse Gram matrix, between two looks at the clock
 
 # Threads.
-cdef double COPY_PER_ENTRY = 4  # nanoseconds, of a result that each sums on its own
+cdef double TRANSPOSE_PER_ENTRY = 4  # nanoseconds
 cdef double PER_PIECE = 50  # of a stored line: each starts a new stream from memory
 cdef double BAND_SHARE = 0.0025  # of a Gram matrix's work: each band reads its block again
 cdef idx CACHED_SUM_BYTES = 4000000  # of a sparse Gram matrix: up to this, each has a copy

@@ -52,6 +52,14 @@ cdef void narrow_gemm(int m, int n, const double* a, const double* b, int ldb, d
         first += piece
 
 
+cdef void blas_add_squares(int n, int count, const double* rows, double sign,
+                           double* out) noexcept nogil:
+    cdef double one = 1
+    cdef bint locked = enter_level3(<double> n * n * count)
+    blas.dsyrk(b"L", b"N", &n, &count, &sign, <double*> rows, &n, &one, out, &n)
+    leave_level3(locked)
+
+
 cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, double beta, void* c,
                int ldc) noexcept nogil:
     cdef char upper = b"U"

@@ -24,7 +24,8 @@ cdef inline abf_rectangle columns_of(Panel* self, idx first, idx end) noexcept n
 
 cdef void update_panel(void* context, int part, idx first, idx end) noexcept nogil:
     cdef Panel* self = <Panel*> context
-    kernels.subtract_rows(self.r, self.stride, 0, columns_of(self, first, end))
+    kernels.add_squares(self.r, self.whole.top, -1, self.r, self.stride,
+                        columns_of(self, first, end))
 
 
 cdef void finish_panel(void* context, int part, idx first, idx end) noexcept nogil:
@@ -55,6 +56,36 @@ cdef bint cholesky(Env* env, int n, double* a, int lda) noexcept nogil:
             share_panel(env, finish_panel, &panel, PANEL)
         top = bottom
     return True
+
+
+cdef struct Squares:
+    const double* rows
+    idx count
+    double sign
+    double* out
+    idx order
+
+
+cdef inline idx column_at_area(idx order, idx share) noexcept nogil:
+    """The columns before it hold share / order of the triangle, in whole bunches."""
+    return order if share == order else <idx> sqrt(<double> order * share) // BUNCH * BUNCH
+
+
+cdef void add_squares_to_columns(void* context, int part, idx first, idx end) noexcept nogil:
+    cdef Squares* self = <Squares*> context
+    cdef idx left = column_at_area(self.order, first), right = column_at_area(self.order, end)
+    kernels.add_squares(self.rows, self.count, self.sign, self.out, self.order,
+                        abf_rectangle(0, right, left, right))
+
+
+cdef void add_squares(Env* env, int n, int count, const double* rows, double sign,
+                      double* out) noexcept nogil:
+    cdef Squares job = Squares(rows, count, sign, out, n)
+    if not kernels.add_squares or not BUNCH <= n < LAPACK_FROM:
+        blas_add_squares(n, count, rows, sign, out)
+        return
+    cdef double work = 0.5 * n * n * count / PRODUCTS_PER_NANOSECOND
+    run_parts(add_squares_to_columns, &job, n, split_work(env, work, 0, n) if env else Split(1, 1))
 
 
 cdef bint invert_definite(Env* env, int n, double* a, double* work) noexcept nogil:
