@@ -7,6 +7,7 @@ import pytest
 import stress
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse.linalg import aslinearoperator
 from stress import judging
 from stress.cases import draw_case
 
@@ -46,6 +47,20 @@ def test_an_estimate_does_not_overrule_the_gap_of_a_tiny_ridge():
 
 def test_a_few_steps_give_no_estimate_near_an_asymptote():
     assert not stress.judge(18274).startswith("FALSE")
+
+
+@pytest.mark.filterwarnings("ignore::abfcore.ConvergenceWarning")
+def test_a_constant_does_not_hide_the_fall_along_an_asymptote(rng):
+    """The free columns separate the labels, so the infimum is the loss of the row of zeros."""
+    case = draw_case(np.random.default_rng(18274))
+    signs, l1 = np.where(case.y > 0, 1, -1), 5 * case.penalty.separable[0]
+    labels, weights = np.r_[signs, 1], np.r_[case.w, 2.0**26]
+    for _ in range(400):
+        matrix = case.A * rng.normal(1, 1e-6, case.A.shape)
+        operator = aslinearoperator(np.vstack([matrix, np.zeros_like(l1)]))
+        result = abf.minimize(abf.Logistic(operator, labels, sample_weight=weights), abf.L1(l1))
+        error = np.logaddexp(0, -signs * (matrix @ result.x)).sum() + l1 @ abs(result.x)
+        assert not result.success or error <= 1e-8 * len(signs) * np.log(2)
 
 
 def test_units_from_a_flat_loss_do_not_pass_the_start_off_as_rounding():

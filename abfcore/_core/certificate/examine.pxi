@@ -153,10 +153,11 @@ cdef void weigh_by_curvature(Certificate* self, Abf* abf) noexcept nogil:
 
 cdef void measure_fall(Certificate* self, const Candidate* point, Tally* tally) noexcept nogil:
     """Far along an asymptote, each entry of the subgradient can pass for rounding while F still
-    falls. Their sum along x has no more rounding than F itself."""
+    falls, and a short trail has not met the flat direction. Their sum along x has only the rounding
+    that x brings to F: a constant adds none."""
     cdef Problem* p = self.problem
     cdef double fall = -dot(p.size, self.subgradient, point.x)
-    cdef double noise = p.f.last.cancellation + tally.noise
+    cdef double noise = p.f.last.cancellation + tally.g_noise
     if p.f.norms and fall > max(p.settings.tol * self.found.size, ROUNDING * noise):
         tally.fall, tally.fall_roundings = fall, ratio_of(fall, noise)
 
@@ -242,7 +243,7 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
     if has_subgradient and f.has_asymptote and may_recede(p):
         measure_fall(self, &point, &tally)
     measure_gap(self, &point, &tally)
-    found.estimated_gap = tally.slack + estimate_gap(self, &point)
+    found.estimated_gap = tally.slack + max(estimate_gap(self, &point), tally.fall)
 
     found.error = found.roundings = found.stuck_roundings = INFINITY
     if has_subgradient and tally.slack <= max(p.settings.tol * found.size, tally.noise):
