@@ -18,7 +18,7 @@ from ._results import BatchResult, ConvergenceWarning
 from ._smooth.base import SmoothTerm
 from ._watch import advance, progress_bar
 
-_CHUNK = 32  # problems between looks at Ctrl-C and the progress bar
+_CHUNK = 32  # problems that share a product with A, between looks at Ctrl-C and the progress bar
 
 
 def minimize_batch(
@@ -63,7 +63,9 @@ def minimize_batch(
                 return
             rows = slice(begin, begin + chunk)
             start = None if starts is None else starts[rows]
-            engine.solve_each(targets[rows], start, answers[rows], reports[rows])
+            engine.solve_each(
+                np.ascontiguousarray(targets[rows]), start, answers[rows], reports[rows]
+            )
             if bar is not None:
                 with lock:
                     advance(bar, len(reports[rows]), reports[rows, 2].max())

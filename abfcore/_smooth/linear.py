@@ -243,7 +243,7 @@ class LinearTerm(SmoothTerm):
         first.__dict__["_features"] = self._features
         if self._design is not None or self.A is None:
             return first, np.array([first._encode_target(column) for column in columns])
-        return first, np.ascontiguousarray(self._target.T)
+        return first, self._target.T
 
 
 def _check_rows(shape: Shape, rows: int, name: str, most_dimensions: int) -> None:

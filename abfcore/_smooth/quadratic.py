@@ -58,4 +58,4 @@ class Quadratic(SmoothTerm):
             return super()._first_problem()
         first = Quadratic(self.Q, self._target[:, 0])
         first.__dict__["_features"] = self._features
-        return first, np.ascontiguousarray(self._target.T)
+        return first, self._target.T

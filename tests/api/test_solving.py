@@ -203,6 +203,27 @@ def test_solver_and_batch_agree_with_single_solves(name, term, rng):
     assert solver.solve().fun == pytest.approx(abf.minimize(term(A, COUNTS, intercept=True), g).fun)
 
 
+@pytest.mark.parametrize(
+    "store", [np.array, np.asfortranarray, scipy.sparse.csr_array, scipy.sparse.csc_array]
+)
+@pytest.mark.parametrize(("intercept", "mean"), [(False, 0), (True, 0), (True, 1e5)])
+def test_batch_shares_products_between_targets(store, intercept, mean, rng):
+    """Enough targets for a shared Gram matrix, in whole chunks and a part of one."""
+    X, targets = rng.normal(size=(90, 45)), rng.normal(size=(90, 301)) + np.arange(301) / 100
+    weights, offset = rng.uniform(0.5, 2, 90), rng.normal(size=90)
+    X[:, 2] += mean
+    f = abf.LeastSquares(store(X), targets, weights, intercept, offset=offset)
+    design, rest = (
+        np.sqrt(weights)[:, None] * (M - intercept * np.average(M, 0, weights))
+        for M in (X, targets - offset[:, None])
+    )
+    expected = np.column_stack([scipy.optimize.nnls(design, b)[0] for b in rest.T])
+    for workers in 1, 2:
+        assert_allclose(
+            abf.minimize_batch(f, abf.NonNegative(), workers=workers).x, expected, atol=1e-7
+        )
+
+
 def test_solver_scales_and_warm_starts(wide):
     f = abf.LeastSquares(*wide)
     solver = abf.Solver(f, abf.ElasticNet(1, 0.1))

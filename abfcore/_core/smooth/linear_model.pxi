@@ -9,6 +9,7 @@ cdef struct SharedGram:
     double constant
     bint linear_is_current, refused
     double spent
+    Buffer ahead  # the slopes of a batch's next targets, then their products with A'
 
 cdef struct LinearModel:
     Smooth base

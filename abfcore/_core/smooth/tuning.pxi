@@ -40,6 +40,7 @@ cdef double PASSES_PER_SOLVE = 6  # products with A, as a rule
 cdef double RENT_BEFORE_BUYING = 3  # times its price
 cdef double SMALL_GRAM = 1e6, GRAM_SHARE = 0.25  # entries, or that share of a product's work
 cdef double GRAM_FLOPS_PER_NANOSECOND = 40
+cdef double TARGET_PER_ROW = 3  # nanoseconds to read a target once more, for a product ahead
 cdef double GRAM_PRODUCT_LIMIT = 1.5  # products with A: a dearer one goes through A
 cdef double LEAST_GRAM_VALUE = 1e-5  # of the terms that cancel in it: less loses too many digits,
 cdef double GRAM_ROUNDING = 1e-10  # and so it is rounded by at most this share
