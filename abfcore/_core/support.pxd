@@ -126,6 +126,12 @@ cdef bint cholesky(Env* env, int n, double* a, int lda) noexcept nogil
 # In place. It reads what `cholesky` reads, and writes all of it. work holds 2 n.
 cdef bint invert_definite(Env* env, int n, double* a, double* work) noexcept nogil
 cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil
+# The same factor of a[order][:, order], as far as its pivots exceed `least`, or rounding if that is
+# negative. Returns how many do. work holds 2 n.
+cdef int pivoted_cholesky(int n, double* a, double least, int* order, double* work) noexcept nogil
+# b = op(the lower triangle of a)**-1 @ b, for a b of `count` columns
+cdef void solve_triangular(bint transposed, int n, int count, const double* a, int lda,
+                           double* b) noexcept nogil
 # R in the upper triangle of a. work holds QR_WORK n.
 cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil
 # The thin SVD, or the values alone if u is null. Destroys a. False on failure.

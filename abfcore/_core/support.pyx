@@ -1,6 +1,5 @@
 """See support.pxd."""
 
-cimport cython
 cimport scipy.linalg.cython_blas as blas
 cimport scipy.linalg.cython_lapack as lapack
 from libc.limits cimport INT_MAX

@@ -3,21 +3,21 @@ the two sets would spin on each other's cores."""
 
 from typing import Any
 
-from scipy.linalg import blas
+import numpy as np
 
-from .._core.support import BlasTurn
+from .._core import native
 from .._inputs import Array, is_sparse
 
 
-def _by_columns(matrix: Array) -> tuple[Array, bool]:
-    """What the BLAS can read in place, and whether that is the transpose."""
-    return (matrix, False) if matrix.flags.f_contiguous else (matrix.T, True)
+def _by_columns(matrix: Array, dtype: Any) -> tuple[Array, bool]:
+    """What the BLAS can read, in place if possible, and whether that is the transpose."""
+    flips = not matrix.flags.f_contiguous
+    return np.require(matrix.T if flips else matrix, dtype, ("F", "A")), flips
 
 
 def product(left: Array, right: Any) -> Array:
     if is_sparse(right):
         return left @ right
     # The BLAS writes by columns, so it is asked for the transpose.
-    (a, flips_a), (b, flips_b) = _by_columns(right.T), _by_columns(left.T)
-    with BlasTurn():
-        return blas.get_blas_funcs("gemm", (a, b))(1.0, a, b, trans_a=flips_a, trans_b=flips_b).T
+    dtype = np.result_type(left, right, np.float32)
+    return native.matrix_product(*_by_columns(right.T, dtype), *_by_columns(left.T, dtype)).T

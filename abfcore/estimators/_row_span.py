@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from .._core import native
-from .._core.support import BlasTurn
 from .._inputs import Array
 from ._products import product
 
@@ -30,18 +28,15 @@ class RowSpan:
             return None
         if len(X) > min(MOST_ROWS, X.shape[1] / LEAST_WIDTH):
             return None
-        products = native.row_gram(f._matrix)
-        with BlasTurn():
-            factor, pivots, rank, _ = lapack.dpstrf(products.T, overwrite_a=True)
-        coordinates = factor.T[pivots.argsort(), :rank]
-        return cls(X, coordinates, pivots[:rank] - 1) if rank else None
+        factor = np.asfortranarray(native.row_gram(f._matrix))
+        order, rank = native.factor_with_pivots(factor)
+        return cls(X, factor[order.argsort(), :rank], order[:rank]) if rank else None
 
     def expand(self, points: Array) -> Array:
         """From coordinates to features, along the second axis."""
         columns = points.swapaxes(0, 1).reshape(len(self.leading), -1)
         shares = np.zeros((len(self.X), columns.shape[1]))
-        triangle = self.coordinates[self.leading]
-        with BlasTurn():
-            shares[self.leading] = blas.dtrsm(1.0, triangle.T, columns)
+        triangle = np.asfortranarray(self.coordinates[self.leading])
+        shares[self.leading] = native.solve_with_triangle(triangle, columns, True)
         x = product(shares.T, self.X).T
         return x.reshape(-1, len(points), *points.shape[2:]).swapaxes(0, 1)

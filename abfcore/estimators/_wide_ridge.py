@@ -7,10 +7,8 @@ x = R' (R R' + alpha I)**-1 r.
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._core import native
-from .._core.support import BlasTurn
 from .._inputs import Array
 from ._products import product
 
@@ -33,10 +31,12 @@ def dual_start(f: Any, alpha: float) -> Array | None:
     matrix[np.diag_indices(len(X))] += alpha
     largest = matrix.diagonal().max()
     residual = roots[:, None] * (b - shares @ b)
-    with BlasTurn():
-        factor, dual, failure = lapack.dposv(matrix.T, residual, overwrite_a=True)
-    if failure or not factor.diagonal().min() ** 2 > LEAST_PIVOT * largest:
+    factor = np.asfortranarray(matrix)
+    order, rank = native.factor_with_pivots(factor)
+    if rank < len(X) or not factor[-1, -1] ** 2 > LEAST_PIVOT * largest:
         return None
+    halfway = native.solve_with_triangle(factor, residual[order], False)
+    dual = native.solve_with_triangle(factor, halfway, True)[order.argsort()]
     dual *= roots[:, None]
     dual -= np.outer(shares, dual.sum(axis=0))  # which centres X in the next product
     return product(dual.T, X).T.reshape(f._shape)

@@ -53,8 +53,10 @@ def test_a_blas_that_cannot_be_asked_still_gets_threads_and_no_lock(accelerate):
     accelerate.setenv("VECLIB_MAXIMUM_THREADS", "3")
     _config._follow_blas()
     assert support.threads() == 3
-    with ThreadPoolExecutor(1) as pool, support.BlasTurn():
-        assert pool.submit(abf.Nuclear(0.5).prox, np.eye(40)).result(60)[0, 0] == pytest.approx(0.5)
+    assert not _blas.find_blas().needs_lock
+    with ThreadPoolExecutor(2) as pool:
+        for shrunk in pool.map(abf.Nuclear(0.5).prox, [np.eye(40)] * 4):
+            assert shrunk[0, 0] == pytest.approx(0.5)
 
 
 def test_a_blas_with_wide_integers_is_refused_in_words(monkeypatch):

@@ -16,8 +16,10 @@ cdef class SmoothHandle:
     def __cinit__(self, Spec spec not None, idx size):
         self.spec = spec
         env_init(&self.env)
+        self.env.stop = check_signals
         with nogil:
             self.term = make_smooth(&self.env, &spec.term, size)
+        raise_held()
         raise_error(&self.env)
 
     def __dealloc__(self):
@@ -37,6 +39,7 @@ cdef class SmoothHandle:
         with nogil:
             if not check_values(&self.env, "x", self.term.size, point, FINITE):
                 value = evaluate(&evaluator, point, out)
+        raise_held()
         raise_error(&self.env)
         return value, gradient
 
@@ -86,7 +89,10 @@ cdef class ProxHandle:
         return result, prox_error(self.prox.term).fell_short
 
     def value(self, x, double tolerance):
-        cdef double value = lone_value(self.prox, ready_data(x, self.prox.term.size), tolerance)
+        cdef const double* point = ready_data(x, self.prox.term.size)
+        cdef double value
+        with nogil:
+            value = lone_value(self.prox, point, tolerance)
         raise_held()
         raise_error(&self.prox.env)
         return value

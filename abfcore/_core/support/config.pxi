@@ -26,20 +26,6 @@ def follow_blas(size_t counter, int otherwise, bint needs_lock):
     fixed_thread_count, blas_needs_lock = otherwise, needs_lock
 
 
-@cython.final
-cdef class BlasTurn:
-    """A context for one product of matrices in Python, which may run beside the core's."""
-
-    cdef bint is_locked
-
-    def __enter__(self):
-        with nogil:
-            self.is_locked = enter_level3(INFINITY)
-
-    def __exit__(self, *exception):
-        leave_level3(self.is_locked)
-
-
 def fail_fast_svd(bint failing):
     """For tests: treats every dgesdd as if it had not converged."""
     global fast_svd_fails
