@@ -55,10 +55,28 @@ def refuse_masked(value: Any, name: str) -> None:
         raise ValueError(f"{name} has masked entries: fill or drop them first")
 
 
+def refuse_corrupt(value: Any, name: str) -> None:
+    """SciPy trusts the indices of a sparse matrix, and crashes on any that were overwritten. Its
+    own check tidies them, so it runs on a new object, which shares the arrays and leaves them."""
+    if not is_sparse(value):
+        return
+    try:
+        if value.format == "coo":
+            type(value)((value.data, value.coords), shape=value.shape)
+        elif value.format in ("csr", "csc", "bsr"):
+            twin = type(value)((value.data, value.indices, value.indptr), shape=value.shape)
+            twin.check_format()
+            if np.any(twin.indptr[1:] < twin.indptr[:-1]):  # which SciPy skips if it ends at 0
+                raise ValueError("indptr must not decrease")
+    except ValueError as error:
+        raise ValueError(f"{name} has a corrupt indptr, or indices out of range: {error}") from None
+
+
 def any_array(value: Any, name: str) -> Array:
     if value is None:
         raise TypeError(f"{name} must be an array, not None")
     refuse_masked(value, name)
+    refuse_corrupt(value, name)
     try:
         return np.asarray(value.toarray() if is_sparse(value) else value)
     except ValueError as error:

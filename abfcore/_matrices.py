@@ -18,6 +18,7 @@ from ._inputs import (
     is_sparse,
     numeric_array,
     real_array,
+    refuse_corrupt,
 )
 
 
@@ -62,12 +63,10 @@ def _sparse_matrix(value: Any, name: str) -> Matrix:
 
     _check_matrix_shape(value.shape, name)
     if value.format not in ("csr", "csc"):
-        try:  # a new object checks the indices, and keeps SciPy from tidying the caller's
-            entries = value.tocoo()
-            stored = numeric_array(entries.data, name), (entries.row, entries.col)
-            value = scipy.sparse.coo_array(stored, shape=value.shape).tocsr()
-        except ValueError as error:
-            raise ValueError(f"{name} has sparse indices out of range: {error}") from None
+        refuse_corrupt(value, name)
+        entries = value.tocoo()  # a new object keeps SciPy from tidying the caller's
+        stored = numeric_array(entries.data, name), (entries.row, entries.col)
+        value = scipy.sparse.coo_array(stored, shape=value.shape).tocsr()
     by_rows = value.format == "csr"
     if value.indptr.shape != (value.shape[0 if by_rows else 1] + 1,):
         raise ValueError(f"{name} has a corrupt indptr: its length does not match the shape")

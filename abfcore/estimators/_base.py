@@ -71,6 +71,7 @@ class LinearEstimator(BaseEstimator):
         else:
             for name, value in ("X", X), ("y", y):
                 _inputs.refuse_masked(value, name)
+                _inputs.refuse_corrupt(value, name)
             _labels.check_order("row", _labels.along(0, X=X, y=y, sample_weight=weights))
             self._check_feature_order(X)
             checks = {"multi_output": multi_output, "y_numeric": y_numeric}
@@ -153,6 +154,7 @@ class LinearEstimator(BaseEstimator):
             self._check_lazy_features(X, reset=False)
             return map_rows(self._predictor(finish), X, offset)
         _inputs.refuse_masked(X, "X")
+        _inputs.refuse_corrupt(X, "X")
         _labels.check_order("row", _labels.along(0, X=X, offset=offset))
         X = validate_data(self, X, reset=False, **_ARRAYS)
         return finish(_eta(self._dense_coef(), self.intercept_, X, offset))
@@ -163,6 +165,7 @@ class LinearEstimator(BaseEstimator):
         """For a score: the predictions, y and the weights, with their rows in step."""
         for name, value in ("y", y), ("sample_weight", weights):
             _inputs.refuse_masked(value, name)
+            _inputs.refuse_corrupt(value, name)
         if not _inputs.is_dask(X):
             _labels.check_order("row", _labels.along(0, X=X, y=y, sample_weight=weights))
             return [self._predict(X, finish, offset), y, weights]
@@ -206,6 +209,7 @@ def _predict_block(
     coef: Array, intercept: Any, finish: Finish, X: Any, offset: Any = None
 ) -> Array:
     _inputs.refuse_masked(X, "X")
+    _inputs.refuse_corrupt(X, "X")
     return finish(_eta(coef, intercept, check_array(X, input_name="X", **_ARRAYS), offset))
 
 
