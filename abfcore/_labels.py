@@ -82,6 +82,18 @@ def fingerprint(index: Any) -> int:
     return int(hash_pandas_object(index, index=False).to_numpy().sum())
 
 
+def joined(known: Axis, added: Axis, part: int) -> Axis:
+    """The feature labels of a sum, as it gains a term from this part on. Repeats are left out."""
+    fresh = {
+        name if name.endswith(")") else f"{name} (part {part})": labels
+        for name, labels in added.items()
+        if not any(labels.equals(other) for other in known.values())
+    }
+    if fresh:
+        check_order("feature", known, fresh)
+    return fresh | known if fresh.keys() & known.keys() else known | fresh
+
+
 def check_order(kind: str, *axes: Axis) -> None:
     """Warns if two arguments carry the same labels in different orders."""
     named = [pair for axis in axes for pair in axis.items()]

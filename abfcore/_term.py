@@ -64,3 +64,16 @@ class Term:
 def _brief(value: Any) -> str:
     shape = getattr(value, "shape", ())
     return f"<{'x'.join(map(str, shape))} {type(value).__name__}>" if shape else repr(value)
+
+
+def summands(total: Any) -> tuple[Any, ...]:
+    """The parts of a sum, in order. A sum keeps its `_operands` as they were added and is flattened
+    only when it is used, so that ``sum`` of n terms takes time in proportion to n."""
+    parts, waiting = [], [total]
+    while waiting:
+        item = waiting.pop()
+        if type(item) is type(total):
+            waiting += reversed(item._operands)
+        else:
+            parts.append(item)
+    return tuple(parts)

@@ -51,9 +51,10 @@ class Blocks(ProximalTerm):
         return largest_shape(mask.shape for mask in indices if mask.dtype == bool)
 
     def _parts(self, shape: Shape) -> Iterator[tuple[Array, ProximalTerm, Shape]]:
+        all_rows = np.arange(shape[0])
         for indices, term in self.blocks:
             try:
-                rows = np.arange(shape[0])[indices]
+                rows = all_rows[indices]
             except IndexError:
                 message = f"the indices of Blocks are out of range for x of shape {shape}"
                 raise Unsuitable(message) from None

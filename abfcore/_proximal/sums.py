@@ -1,6 +1,7 @@
 """Sums of terms, and terms of a linear map."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from .. import _inputs, _labels, _matrices
 from .._core import native
 from .._inputs import Array, Shape
 from .._smooth.complex import ComplexDesign
+from .._term import summands
 from .base import ProximalTerm, Unsuitable, check_term, largest_shape
 
 
@@ -70,14 +72,21 @@ class Composed(ProximalTerm):
 class Sum(ProximalTerm):
     """What ``g1 + g2`` gives."""
 
-    parts: tuple[ProximalTerm, ...]
+    _operands: tuple[ProximalTerm, ...]
+    _count: int  # of its parts
     _takes_complex = True  # if its parts do
 
     def __init__(self, *terms: ProximalTerm) -> None:
-        parts = [part for g in terms for part in (g.parts if isinstance(g, Sum) else [g])]
-        self.__dict__["parts"] = tuple(parts)
-        for k, part in enumerate(parts, 1):
-            self._note_labels({f"{name} (part {k})": v for name, v in part._features.items()})
+        features: _labels.Axis = {}
+        count = 0
+        for g in terms:
+            features = _labels.joined(features, g._features, count + 1)
+            count += g._count if isinstance(g, Sum) else 1
+        self.__dict__.update(_operands=terms, _count=count, _features=features)
+
+    @cached_property
+    def parts(self) -> tuple[ProximalTerm, ...]:
+        return summands(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return sum, (self.parts,)

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,52 +10,59 @@ import numpy as np
 from .. import _labels
 from .._core import native
 from .._inputs import Array, Shape
+from .._term import summands
 from .base import SmoothTerm
+
+Part = tuple[float, SmoothTerm]  # a term with its factor
 
 
 class SmoothSum(SmoothTerm):
     """What ``f1 + f2`` and ``c * f`` give. Its target is that of the first part that has one."""
 
-    parts: tuple[tuple[float, SmoothTerm], ...]  # each with its factor
-    _targeted: SmoothTerm | None
+    _operands: "tuple[SmoothSum | Part, ...]"
+    _count = 0  # of its parts
+    # The first part that has a shape, a target, an intercept.
+    _shaped: SmoothTerm | None = None
+    _targeted: SmoothTerm | None = None
+    _centred: SmoothTerm | None = None
 
-    def __init__(self, weighted: Iterable[tuple[float, SmoothTerm]]) -> None:
-        parts = [
-            (factor * own, part)
-            for factor, f in weighted
-            for own, part in (f.parts if isinstance(f, SmoothSum) else [(1.0, f)])
-        ]
-        terms = [f for _, f in parts]
-        if sum(map(_has_intercept, terms)) > 1:
-            raise ValueError("intercept may be set in only one part of a sum")
-        targeted = next((f for f in terms if f._has_target), None)
+    def __init__(self, weighted: Iterable[Part]) -> None:
+        operands: list[SmoothSum | Part] = []
+        for factor, f in weighted:
+            self._take_in(f)
+            if not isinstance(f, SmoothSum):
+                operands.append((factor, f))
+            else:
+                operands += [f] if factor == 1 else [(factor * c, part) for c, part in f.parts]
+        self.__dict__["_operands"] = tuple(operands)
+
+    @cached_property
+    def parts(self) -> tuple[Part, ...]:
+        return summands(self)
+
+    def _take_in(self, f: SmoothTerm) -> None:
+        """Checks one more operand against those before it."""
         state = self.__dict__
-        state.update(parts=tuple(parts), _targeted=targeted, _has_target=targeted is not None)
-        if shaped := [f for f in terms if f._shape is not None]:
-            state.update(_shape=shaped[0]._shape, _is_complex=shaped[0]._is_complex)
-            state["_single"] = all(f._single for f in shaped)
-            self._check_shapes(1)  # a batch's target adds an axis
-        if targeted is not None:
-            state.update(_target=targeted._target, _rows=targeted._rows)
-        state["_design"] = next((f._design for f in terms if _has_intercept(f)), None)
-        state["_feature_names"] = next(filter(None, (f._feature_names for f in terms)), None)
-        state["_features"] = {
-            f"{name} (part {k})": labels
-            for k, f in enumerate(terms, 1)
-            for name, labels in f._features.items()
-        }
-        _labels.check_order("feature", self._features)
-
-    def _check_shapes(self, axes: int | None) -> None:
-        shaped = [(f, f._shape) for _, f in self.parts if f._shape is not None]
-        for f, shape in shaped[1:]:
-            first, wanted = shaped[0]
-            if shape[:axes] != wanted[:axes]:
-                raise ValueError(
-                    f"{first._title} needs x of shape {wanted}, but {f._title} needs shape {shape}"
-                )
-            if f._is_complex != first._is_complex:
-                raise ValueError(f"x is complex for only one of {first._title} and {f._title}")
+        if isinstance(f, SmoothSum):
+            shaped, targeted, centred, count = f._shaped, f._targeted, f._centred, f._count
+        else:
+            shaped, targeted = None if f._shape is None else f, f if f._has_target else None
+            centred, count = f if getattr(f, "intercept", False) else None, 1
+        if centred and self._centred:
+            raise ValueError("intercept may be set in only one part of a sum")
+        if centred:
+            state.update(_centred=centred, _design=centred._design)
+        if shaped and self._shaped:
+            _check_shapes(self._shaped, shaped, 1)  # a batch's target adds an axis
+            state["_single"] &= f._single
+        elif shaped:
+            state.update(_shaped=shaped, _shape=f._shape, _single=f._single)
+            state["_is_complex"] = f._is_complex
+        if targeted and not self._targeted:
+            state.update(_targeted=targeted, _has_target=True, _target=f._target, _rows=f._rows)
+        state["_feature_names"] = self._feature_names or f._feature_names
+        state["_features"] = _labels.joined(self._features, f._features, self._count + 1)
+        state["_count"] = self._count + count
 
     def __reduce__(self) -> tuple[Any, ...]:
         if len(self.parts) == 1:
@@ -69,7 +77,9 @@ class SmoothSum(SmoothTerm):
         return " + ".join(f._title for _, f in self.parts) or "f = None"
 
     def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
-        self._check_shapes(None)
+        for _, f in self.parts:
+            if self._shaped and f._shape is not None:
+                _check_shapes(self._shaped, f, None)
         factors = np.array([factor for factor, _ in self.parts]) if self.parts else None
         specs = tuple(f._spec(shape, is_complex) for _, f in self.parts)
         return native.Spec("Sum", {"factors": factors}, None, specs)
@@ -88,14 +98,19 @@ class SmoothSum(SmoothTerm):
         return SmoothSum(parts), targets
 
     def _intercept(self, x: Array, found: Any, target: Any) -> Any:
-        for _, f in self.parts:
-            if _has_intercept(f):
-                return f._intercept(x, found, target if f is self._targeted else None)
-        return found
+        if (f := self._centred) is None:
+            return found
+        return f._intercept(x, found, target if f is self._targeted else None)
 
 
-def _has_intercept(f: SmoothTerm) -> bool:
-    return getattr(f, "intercept", False)
+def _check_shapes(first: SmoothTerm, f: SmoothTerm, axes: int | None) -> None:
+    wanted, shape = first._shape or (), f._shape or ()
+    if shape[:axes] != wanted[:axes]:
+        raise ValueError(
+            f"{first._title} needs x of shape {wanted}, but {f._title} needs shape {shape}"
+        )
+    if f._is_complex != first._is_complex:
+        raise ValueError(f"x is complex for only one of {first._title} and {f._title}")
 
 
 def nothing(shape: Shape | None) -> SmoothTerm:

@@ -2,6 +2,7 @@
 
 cdef struct Piece:  # a term of a map of x
     Piece* next
+    Piece* last  # of the list, on its first
     Prox* term
     Link* link  # null only for those of the base
     Grid* grid  # if the term is its norm
@@ -69,9 +70,11 @@ cdef Sum* new_sum(Env* env, idx size, idx width) noexcept nogil:
 
 
 cdef void append_piece(Piece** first, Piece* piece) noexcept nogil:
-    while first[0]:
-        first = &first[0].next
-    first[0], piece.next = piece, NULL
+    if first[0]:
+        first[0].last.next = piece
+    else:
+        first[0] = piece
+    first[0].last, piece.next = piece, NULL
 
 
 cdef void add_all_adjoints(Sum* self, const double* y, double* out) noexcept nogil:
