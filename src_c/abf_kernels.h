@@ -5,6 +5,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "compensated.h"
+
 typedef int64_t abf_int;
 
 /* The entries of a gemv that OpenBLAS never shares among its threads. It starts them at 460,800, but
@@ -254,6 +256,9 @@ typedef struct {
                    const double *centre, const double *v, double *squares, double *mass,
                    double *products);
     void (*diagonal)(abf_sparse a, abf_int lines, double *out);
+    /* abf_add_term for each term of the product with x. */
+    void (*add_terms)(abf_sparse a, abf_int lines, int by_rows, const double *x, double *high,
+                      double *low);
     /* Of the entries from `first` to *end, how many have position[column] >= 0. Moves *end back to
        just past the last of them. */
     abf_int (*count_kept)(abf_sparse a, abf_int first, abf_int *end, const int32_t *position);

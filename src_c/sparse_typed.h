@@ -146,6 +146,16 @@ static void TYPED(survey)(abf_sparse a, abf_int first, abf_int count, int by_row
     }
 }
 
+static void TYPED(add_terms)(abf_sparse a, abf_int lines, int by_rows, const double *x,
+                             double *high, double *low)
+{
+    UNPACK;
+    for (abf_int i = 0; i < lines; i++)
+        for (abf_int t = starts[i]; t < starts[i + 1]; t++)
+            abf_add_term(values[t], x[by_rows ? indices[t] : i], high, low,
+                         by_rows ? i : indices[t]);
+}
+
 static void TYPED(diagonal)(abf_sparse a, abf_int lines, double *out)
 {
     UNPACK;
@@ -232,7 +242,7 @@ static void TYPED(subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *
 
 static const abf_sparse_kernels TYPED(table) = {
     TYPED(check),          TYPED(start),  TYPED(dots),     TYPED(combine), TYPED(dots_of_planes),
-    TYPED(combine_planes), TYPED(survey), TYPED(diagonal), TYPED(count_kept),
+    TYPED(combine_planes), TYPED(survey), TYPED(diagonal), TYPED(add_terms), TYPED(count_kept),
     TYPED(subset_of_rows), TYPED(subset_of_columns),
 };
 

@@ -28,5 +28,5 @@ def test_a_module_imports_from_below_and_includes_its_own_files(module):
 
 
 def test_only_the_certificate_says_converged():
-    saying = [m for m in LAYERS if re.search(r"(\(p, |status = )ABF_CONVERGED", source_of(m))]
+    saying = [m for m in LAYERS if re.search(r"(end_solve\(.*| = )ABF_CONVERGED", source_of(m))]
     assert saying == ["certificate"]

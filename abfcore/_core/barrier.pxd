@@ -7,6 +7,7 @@ from abfcore._core.rows cimport Rows, Scatter
 from abfcore._core.program cimport Program
 from abfcore._core.problem cimport Problem
 from abfcore._core.certificate cimport Certificate
+from abfcore._core.stopping cimport Stopping
 
 
 cdef enum HessianForm:
@@ -20,6 +21,7 @@ cdef enum HessianForm:
 cdef struct Barrier:
     Problem* problem
     Certificate* certificate
+    Stopping* stopping
     bint is_suited
     Program program
     idx own_rows, own_columns  # those of g come first
@@ -33,9 +35,15 @@ cdef struct Barrier:
     double* step  # and per column of the program
     double* earlier  # x before the last round,
     double* best  # and at its best in this solve
+    double* noise  # of each entry of the gradient
+    double* y  # the multipliers that the certificate is offered,
+    double* correction  # and the step that goes with them, if `is_corrected`
+    bint is_corrected
+    double error  # of the subgradient that they give
+    double* saved  # for enter_anchor
 
 # Sets `is_suited`, for a problem that has a sum. The struct starts zeroed.
-cdef void barrier_init(Barrier* self, Certificate* certificate) noexcept nogil
+cdef void barrier_init(Barrier* self, Stopping* stopping) noexcept nogil
 # After certificate_begin. Leaves the best point, and its report but for a status at a limit.
 cdef void solve_with_barrier(Barrier* self) noexcept nogil
 # Makes the next solve independent of earlier ones.

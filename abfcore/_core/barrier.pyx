@@ -8,43 +8,47 @@ from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, halted, integers, mirror_rows,
     norm, square,
 )
-from abfcore._core.matrix cimport Entries
-from abfcore._core.smooth cimport (
-    Evaluator, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, evaluate, magnitude_of,
-)
 from abfcore._core.rows cimport (
-    Row, Rows, add_entries, add_entry, add_row, add_to_scatter, empty_scatter, rows_free, rows_init,
-    rows_multiply, scatter_init,
+    EXACT, HOLDS, Row, Rows, add_entries, add_entry, add_row, add_to_scatter, empty_scatter,
+    is_farkas_ray, rows_free, rows_init, rows_multiply, scatter_init, slope_at_infinity,
 )
 from abfcore._core.envelope cimport add_curved
+from abfcore._core.matrix cimport Entries
+from abfcore._core.smooth cimport (
+    ALL_DIGITS, Evaluator, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, evaluate, gradient_noise,
+    magnitude_of,
+)
 from abfcore._core.program cimport (
-    Ending, HOLDS, INFEASIBLE, Program, SOLVED, UNBOUNDED, UNFINISHED, clip_to_bounds,
-    program_assess, program_begin, program_forget, program_init, program_plan, program_set_scale,
-    program_step, set_compliance,
+    Ending, INFEASIBLE, Program, SOLVED, UNBOUNDED, UNFINISHED, balance_by_bounds, clear_specks,
+    clip_to_bounds, enter_anchor, has_far_kinks, leave_anchor, program_begin, program_forget,
+    program_init, program_plan, program_set_scale, program_step, purify_multipliers, set_compliance,
 )
 from abfcore._core.prox cimport penalty, prox_error
-from abfcore._core.sums cimport adopt_multipliers, enter_base, forget_multipliers, sum_as_rows
+from abfcore._core.sums cimport (
+    adopt_multipliers, enter_base, forget_multipliers, sum_as_rows, sum_violation,
+)
 from abfcore._core.problem cimport (
-    Problem, Report, apply_prox, end_infeasible, end_not_convex, end_stalled, end_unbounded,
-    evaluate_point, find_start, has_ended, must_stop, proven_mu,
+    Problem, Report, adjusted_damping, apply_prox, end_infeasible, end_not_convex, end_stalled,
+    end_unbounded, evaluate_point, find_start, has_ended, must_stop, proven_mu,
 )
+from abfcore._core.decrement cimport KnownGram
 from abfcore._core.certificate cimport (
-    Certificate, Findings, IS_SCRUTINISED, IS_STUCK, SCRUTINISE, decide, examine_program, observe,
-    recedes, report_findings,
+    Findings, Witness, examine_rows, falls_along, is_enough, observe, report_findings,
 )
+from abfcore._core.stopping cimport HAS_MOVED, Stopping, recedes_from, review_rows
 
 cdef double LINEAR_PATIENCE = 20  # times as dear a factor: ABF is slow where f has no curvature
 cdef double GOAL_MARGIN = 0.1  # of the gap that the tolerance allows
 cdef double LOOSEST_GAP = 1e-6  # relative: further from the answer, polishing seldom finds it
 cdef double TIGHTENING = 0.01  # of the goal, in each round that has gained nothing
 cdef double PROGRESS = 0.5  # of the least gap
-cdef idx QUADRATIC_STALLS = 3, NEWTON_STALLS = 6
+cdef idx QUADRATIC_STALLS = 4, NEWTON_STALLS = 6
+cdef double NEAR_ERROR = 1e-9  # of the subgradient: from here on the model of f corrects y well
 
-# The line search, and the damping of the Hessian.
+# The line search.
 cdef double MOST_REMAINDER = 0.9  # of length * d' H d: then F falls by the rest of that
 cdef double BACKTRACK = 0.4
 cdef int MOST_TRIALS = 60
-cdef double DAMPING_FACTOR = 8, LEAST_DAMPING = 1e-9, FIRST_DAMPING = 1e-4
 cdef double LONG_STEP = 0.01  # of a typical eta: one that ends a solve hints at a ray
 cdef idx FIRST_RAY_SEARCH = 12, RAY_SEARCH_INTERVAL = 4  # rounds
 
@@ -54,12 +58,13 @@ include "barrier/round.pxi"
 cdef struct Progress:
     idx rounds, stalls
     double objective, gap, error, violation  # the least so far
+    bint has_projected
 
 
-cdef void barrier_init(Barrier* self, Certificate* certificate) noexcept nogil:
-    cdef Problem* p = certificate.problem
+cdef void barrier_init(Barrier* self, Stopping* stopping) noexcept nogil:
+    cdef Problem* p = stopping.problem
     cdef Program* program = &self.program
-    self.problem, self.certificate = p, certificate
+    self.problem, self.certificate, self.stopping = p, stopping.certificate, stopping
     if p.settings.plain or not (p.f.select or is_zero(p.f)):
         return
     program_init(program, &p.env, p.size)
@@ -67,7 +72,13 @@ cdef void barrier_init(Barrier* self, Certificate* certificate) noexcept nogil:
         self.own_rows, self.own_columns = program.rows.count, program.rows.columns
         self.is_suited = plan_hessian(self) and program_plan(
             program, p.f.cost, 1 if count_nonzero(p.f.features, p.f.norms) else LINEAR_PATIENCE)
-    if not self.is_suited:
+    if self.is_suited:
+        self.y = doubles(&p.env, 2 * (program.rows.count + program.rows.columns))
+        self.is_suited = self.y != NULL
+    if self.is_suited:
+        self.correction = self.y + program.rows.count
+        self.saved = self.correction + program.rows.columns
+    else:
         rows_free(&program.rows)
 
 
@@ -86,17 +97,25 @@ cdef bint is_best(const Report* report, const Report* best) noexcept nogil:
 cdef bint has_stalled(Barrier* self, Progress* progress) noexcept nogil:
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
+    cdef double gap = min(found.bound, found.slack) if self.error <= p.settings.tol else found.bound
     progress.stalls += 1
     if HOLDS < progress.violation and found.violation < PROGRESS * progress.violation:
-        progress[0] = Progress(progress.rounds, 0, found.objective, found.estimated_gap,
-                               found.error, found.violation)
-    elif found.objective < progress.objective - p.f.last.value_noise - found.size * p.settings.tol:
+        progress[0] = Progress(progress.rounds, 0, found.objective, gap, self.error,
+                               found.violation, progress.has_projected)
+    elif found.violation > max(HOLDS, progress.violation):
+        pass
+    elif found.objective < progress.objective - found.noise - (
+            p.settings.tol * size_of_objective(self)):
         progress.stalls, progress.objective = 0, found.objective
-    elif found.estimated_gap < PROGRESS * progress.gap:
-        progress.stalls, progress.gap = 0, found.estimated_gap
-    elif p.settings.tol < found.error < PROGRESS * progress.error:  # under a constant in F
-        progress.stalls, progress.error = 0, found.error
+    elif gap < PROGRESS * progress.gap:
+        progress.stalls, progress.gap = 0, gap
+    elif p.settings.tol < self.error < PROGRESS * progress.error:  # under a constant in F
+        progress.stalls, progress.error = 0, self.error
     return progress.stalls >= (QUADRATIC_STALLS if p.f.is_quadratic else NEWTON_STALLS)
+
+
+cdef inline double size_of_objective(Barrier* self) noexcept nogil:
+    return min(fabs(self.certificate.found.objective), self.certificate.found.decrease)
 
 
 cdef bint minimiser_is_missing(Barrier* self) noexcept nogil:
@@ -108,39 +127,91 @@ cdef bint minimiser_is_missing(Barrier* self) noexcept nogil:
     add_scaled(p.size, -1, self.earlier, self.step)
     if not magnitude_of(p.f, self.step) > LONG_STEP * p.f.root_weight:
         return False
-    if not recedes(self.certificate, p.point.x, self.earlier):
-        examine_point(self)  # the search left f elsewhere
+    if not recedes_from(self.stopping, p.point.x, self.earlier):
+        examine_point(self, True)  # the search left f elsewhere
     return has_ended(p)
+
+
+cdef bint passes_without_specks(Barrier* self) noexcept nogil:
+    """An answer of 0, or one whose F is 0, is only met exactly. Otherwise the point stays."""
+    cdef Problem* p = self.problem
+    cdef Program* program = &self.program
+    cdef idx n = program.rows.columns
+    copy(n, program.point.x, self.saved)
+    if not clear_specks(program, self.y):
+        return False
+    cdef Findings before = self.certificate.found
+    copy(p.size, program.point.x, p.point.x)
+    clip_point(self)
+    p.point.is_evaluated = False
+    examine_point(self)
+    if self.certificate.found.violation <= EXACT and is_enough(&self.certificate.found,
+                                                               p.settings.tol, False):
+        return True
+    copy(n, self.saved, program.point.x)
+    copy(p.size, self.saved, p.point.x)
+    p.point.is_evaluated, self.certificate.found = False, before
+    return False
+
+
+cdef void examine_answer(Barrier* self, idx rounds) noexcept nogil:
+    """With corrected multipliers, if those are all that it lacks and they give a lower bound."""
+    cdef Problem* p = self.problem
+    cdef const Findings* found = &self.certificate.found
+    examine_point(self)
+    cdef double bound = found.bound
+    if not rounds or (is_enough(found, p.settings.tol, False) and self.error <= p.settings.tol):
+        return
+    self.is_corrected = correct_multipliers(self)
+    examine_point(self)
+    if is_enough(found, p.settings.tol, False) or passes_without_specks(self):
+        return
+    self.is_corrected &= found.bound <= bound
+    examine_point(self)
 
 
 cdef void review_point(Barrier* self, Progress* progress) noexcept nogil:
     cdef Problem* p = self.problem
+    cdef const Findings* found = &self.certificate.found
     cdef idx rounds = progress.rounds
-    examine_point(self)
+    examine_answer(self, rounds)
+    if not (found.is_exact or found.violation > HOLDS) and (
+            self.error <= NEAR_ERROR or progress.stalls or is_enough(found, p.settings.tol, False)):
+        examine_point(self, True)
     observe(self.certificate, p.point.x, p.report.objective, p.report.residual, False)
     if p.f.last.not_convex:
         end_not_convex(p)
     if has_ended(p) or p.env.halt == ABF_CALLBACK:
         return
-    cdef int state = IS_STUCK * has_stalled(self, progress)
-    cdef bint is_due = rounds >= FIRST_RAY_SEARCH and rounds % RAY_SEARCH_INTERVAL == 0
-    cdef bint passes = decide(self.certificate, state) == SCRUTINISE
-    if has_ended(p) or (rounds and (passes or is_due or state) and minimiser_is_missing(self)):
-        return
-    if passes:
-        decide(self.certificate, state | IS_SCRUTINISED)
-    if state:
-        check_feasibility(self)
+    cdef bint is_stuck = has_stalled(self, progress)
+    if rounds and (is_stuck or is_enough(found, p.settings.tol, False) or (
+            rounds >= FIRST_RAY_SEARCH and rounds % RAY_SEARCH_INTERVAL == 0)):
+        if minimiser_is_missing(self):
+            return
+    self.stopping.has_tried = progress.stalls > 1
+    if review_rows(self.stopping, self.error, is_stuck, True) == HAS_MOVED:
+        copy(p.size, self.stopping.point.x, p.point.x)
+        p.point.is_evaluated = self.is_corrected = False
+        examine_point(self, True)
+        is_stuck = has_stalled(self, progress)
+        review_rows(self.stopping, self.error, is_stuck, False)
+    if progress.stalls and not (progress.has_projected or has_ended(p)) and found.violation > HOLDS:
+        progress.has_projected = True
+        has_feasible_point(self)
+    if is_stuck:
         end_stalled(p)
 
 
 cdef void solve_with_barrier(Barrier* self) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef Progress progress = Progress(0, 0, INFINITY, INFINITY, INFINITY, INFINITY)
+    cdef const Findings* found = &self.certificate.found
+    cdef Progress progress = Progress(0, 0, INFINITY, INFINITY, INFINITY, INFINITY, False)
     cdef Report best = Report(0, NULL, 0, INFINITY, INFINITY, INFINITY, NULL)
     cdef double goal = INFINITY
     program_set_scale(&self.program, self.own_rows, p.scale)
-    self.damping = p.f.first_damping
+    self.program.may_be_unbounded = not isfinite(p.f.floor)
+    self.damping, self.is_corrected = p.f.first_damping, False
+    p.evaluator.precision = ALL_DIGITS
     clip_point(self)
     p.point.is_evaluated = False
     if not find_start(p):
@@ -153,14 +224,17 @@ cdef void solve_with_barrier(Barrier* self) noexcept nogil:
         if must_stop(p, p.f.cost):
             break
         if progress.rounds and (p.f.is_quadratic or progress.stalls):
-            goal = GOAL_MARGIN * p.settings.tol * self.certificate.found.size
+            goal = GOAL_MARGIN * p.settings.tol * size_of_objective(self)
             goal *= TIGHTENING ** progress.stalls
         copy(p.size, p.point.x, self.earlier)
-        take_round(self, goal)
+        take_round(self, goal, max(0, progress.rounds - 1) if p.f.is_quadratic
+                   else progress.stalls // 2 + progress.stalls // 5)
         progress.rounds += 1
     if not (p.report.status == ABF_CONVERGED or is_best(&p.report, &best) or p.env.error.code
             or best.objective == INFINITY):
         copy(p.size, self.best, p.point.x)
-        p.point.is_evaluated = False
+        p.point.is_evaluated = self.is_corrected = False
         examine_point(self)
-    adopt_multipliers(p.sum, self.program.point.y, p.scale)
+    if p.report.status == ABF_CONVERGED and found.objective - p.f.floor <= found.bound:
+        clear(self.own_rows, self.y)  # every term is at its least
+    adopt_multipliers(p.sum, &self.program.rows, self.y, p.scale)

@@ -3,7 +3,7 @@
 
 from libc.stdint cimport uint64_t
 
-from abfcore._core.kernels cimport abf_measures, idx
+from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer
 from abfcore._core.recurrence cimport Abf
 from abfcore._core.prox cimport Face, Prox
@@ -38,7 +38,7 @@ cdef struct System:
     double* solved_normals  # the same through the route,
     double* schur  # and the Cholesky factor of their products
     double* multipliers  # scratch space
-    Buffer face_storage, equality_storage, vector_storage, row_storage
+    Buffer face_storage, mass_storage, equality_storage, vector_storage, row_storage
 
 # Others read the first field.
 cdef struct FaceSteps:
@@ -73,7 +73,5 @@ cdef bint factor_whole_face(FaceSteps* self, const FaceTask* task) noexcept nogi
 cdef void precondition(FaceSteps* self, double* v) noexcept nogil
 # Whether the last steps met curvatures that single precision cannot resolve.
 cdef bint needs_all_digits(FaceSteps* self) noexcept nogil
-# After a quote: improves ABF's point, and resumes ABF there. `move` is measured from the old
-# point to the new. Returns the work done.
-cdef double take_face_steps(FaceSteps* self, const FaceTask* task,
-                            abf_measures* move) noexcept nogil
+# After a quote: improves ABF's point, and resumes ABF there. Returns the work done.
+cdef double take_face_steps(FaceSteps* self, const FaceTask* task) noexcept nogil

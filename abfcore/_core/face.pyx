@@ -11,15 +11,14 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from abfcore._core.kernels cimport abf_measures, abf_random, idx
+from abfcore._core.kernels cimport abf_random, idx
 from abfcore._core.support cimport (
     add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, gather,
-    halted, interrupted, invert_definite, kernels, mirror_rows, narrow_gemm, scratch, square,
-    transpose,
+    halted, interrupted, invert_definite, mirror_rows, narrow_gemm, scratch, square, transpose,
 )
 from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf, abf_resume
-from abfcore._core.prox cimport Lines, Prox, ProxCall, penalty
+from abfcore._core.prox cimport Lines, Prox, ProxCall, add_line, line_dot, penalty, reserve_face
 from abfcore._core.factor cimport (
     Factor, clear_factor, factor_in_place, factor_init, factor_reserve, factor_solve, refactor_cost,
     update_cost,
@@ -317,8 +316,7 @@ cdef Ending descend(Run* self) noexcept nogil:
     return ending
 
 
-cdef double take_face_steps(FaceSteps* self, const FaceTask* task,
-                            abf_measures* move) noexcept nogil:
+cdef double take_face_steps(FaceSteps* self, const FaceTask* task) noexcept nogil:
     cdef System* system = &self.system
     cdef Abf* abf = task.abf
     cdef idx n = abf.size
@@ -336,8 +334,6 @@ cdef double take_face_steps(FaceSteps* self, const FaceTask* task,
     copy(n, abf.v.gradient, run.gradient)
     clear(n, run.curved_d)
     mark_face(&run)
-    copy(n, abf.v.x, abf.v.x_previous)
-    copy(n, abf.v.gradient, abf.v.gradient_previous)
     self.is_on_target = descend(&run) == IS_ON_TARGET
     if self.is_on_target:
         task.after_step(task.context)
@@ -345,6 +341,5 @@ cdef double take_face_steps(FaceSteps* self, const FaceTask* task,
     if not self.is_on_target and system.work:
         move_if_no_higher(&run, run.centre)
         move_if_no_higher(&run, run.nearby)
-    kernels.measure(n, &abf.v, abf.gamma, move)
     abf_resume(abf)
     return system.work

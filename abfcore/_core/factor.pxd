@@ -20,7 +20,6 @@ cdef struct Factor:
     idx count
     idx* members  # the coordinates, in the order of R
     double shift  # relative to the diagonal
-    double least_pivot  # relative to its diagonal entry, since the factor was empty
     double* r
     idx stride
     double* inverse  # 1 / the diagonal of r

@@ -57,7 +57,6 @@ cdef void factor_init(Factor* self, Env* env, idx most) noexcept nogil:
 cdef void clear_factor(Factor* self) noexcept nogil:
     self.count = 0
     self.shift = 0
-    self.least_pivot = 1
 
 
 cdef bint factor_reserve(Factor* self, idx count) noexcept nogil:
@@ -101,7 +100,6 @@ cdef inline double shifted_diagonal(Factor* self, const Hessian* hessian, idx i,
 
 
 cdef inline bint is_sound(Factor* self, double relative_pivot) noexcept nogil:
-    self.least_pivot = min(self.least_pivot, relative_pivot)
     return relative_pivot > (self.shift / 2 or LEAST_PIVOT)
 
 

@@ -150,6 +150,7 @@ cdef extern from "abf_kernels.h" nogil:
         void survey(abf_sparse, idx, idx, int, const double*, const double*, const double*,
                     double*, double*, double*) nogil
         void diagonal(abf_sparse, idx, double*) nogil
+        void add_terms(abf_sparse, idx, int, const double*, double*, double*) nogil
         idx count_kept(abf_sparse, idx, idx*, const int32_t*) nogil
         idx subset_of_rows(abf_sparse, idx, idx, idx, const int32_t*, abf_subset) nogil
         void subset_of_columns(abf_sparse, idx, const idx*, idx, idx*, abf_subset) nogil
@@ -173,3 +174,5 @@ cdef extern from "abf_kernels.h" nogil:
     double abf_kth_largest(idx, double*, idx)
     void abf_total_variation(idx, const double*, double, const double*, double*, double*)
     uint64_t abf_random(uint64_t*)
+    void abf_add_exactly(double, double, double*, double*)
+    void abf_add_term(double, double, double*, double*, idx)

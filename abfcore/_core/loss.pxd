@@ -6,6 +6,8 @@ from abfcore._core.support cimport Env, Params
 
 # The intercept reported for an absent plane: finite, and so low that its exponential is 0.
 cdef double ABSENT_INTERCEPT
+# For a loss with an asymptote, whose curvature changes by at most exp(2 |move|).
+cdef double TRUSTED_MOVE
 
 cdef struct Loss:
     Env* env
@@ -23,6 +25,7 @@ cdef struct Loss:
     double floor  # a lower bound on the value
     double first_damping  # see `linearize` in smooth.pxd
     double inside  # if positive: eta = 0 may lie outside the domain, and this does not
+    double pseudo_count  # with `inside`: what stands for a count of 0
     bint is_squares
     bint is_of_residuals  # it depends on eta - target alone
     bint couples_rows  # its functions need all rows at once, and an intercept changes nothing
@@ -42,6 +45,9 @@ cdef struct Loss:
                   double* out) noexcept nogil
     # With `curve` and an intercept: that Hessian for a shift of each plane. `work` holds a plane.
     void (*curve_planes)(Loss*, const double* curvature, double* work, double* out) noexcept nogil
+    # A move of one row's eta, over the longest for which slope + curvature * move is surely a slope
+    # that the loss takes, and its curvature stays within a factor of 2. Null: see TRUSTED_MOVE.
+    double (*stretch)(Loss*, idx row, double eta, double move) noexcept nogil
     # A cautious curvature for one row, for use far from the answer. Null: about |slope|.
     double (*caution)(Loss*, idx row, double eta) noexcept nogil
 
@@ -51,6 +57,9 @@ cdef int loss_set_target(Loss* self, const double* values, idx count) noexcept n
 # After `evaluate`: the log of what each row adds to Breslow's cumulative hazard at eta = 0, which
 # is -inf without an event. False if the loss is not Cox's.
 cdef bint cox_baseline(Loss* self, double* out) noexcept nogil
+# After `evaluate`, for a loss with `inside`: the weight of the rows whose count is 0. It adds to
+# `excess` what their pseudo-counts have added to the value.
+cdef double weigh_zero_counts(Loss* self, const double* eta, double* excess) noexcept nogil
 
 
 cdef inline double weight_of(Loss* self, idx row) noexcept nogil:

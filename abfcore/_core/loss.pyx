@@ -13,6 +13,8 @@ from abfcore._core.support cimport (
 )
 
 ABSENT_INTERCEPT = -1e9
+TRUSTED_MOVE = 0.25
+cdef double AT_KINK = 1e-10  # relative: an answer may hold a row there, and rounding cross it
 
 include "loss/targets.pxi"
 include "loss/squares.pxi"

@@ -35,6 +35,7 @@ cdef struct Matrix:
     bint shares_columns  # or of columns, as it is dense and stored by them
     bint centres_entries  # `gram` subtracts the centre before it multiplies
     bint by_rows  # stored row by row
+    bint is_sparse
     bint interleaves  # its products with planes take x, and give A' r, as a row per column of A
     double cheap_columns  # a Gram matrix of this order costs about as much as a product
 
@@ -61,6 +62,9 @@ cdef struct Matrix:
     # the number of planes with which it will be read many times.
     Matrix* (*select)(Matrix*, const idx* columns, idx count, idx reused) noexcept nogil
     void (*diagonal)(Matrix*, double* out) noexcept nogil
+    # high + low += A @ x in twice the precision. With a null `low`, high += |A| @ |x|. Not for a
+    # result of `select`.
+    void (*add_terms)(Matrix*, const double* x, double* high, double* low) noexcept nogil
     # These three are called on the result of `select`. `gram` says if it used single precision.
     bint (*gram)(Matrix*, const GramRequest*) noexcept nogil
     double (*gram_cost)(Matrix*, idx first) noexcept nogil
@@ -101,6 +105,10 @@ cdef void row_gram(Matrix* self, const RowGramRequest* request, double* line) no
 cdef double row_gram_cost(Matrix* self) noexcept nogil
 # Of a product with so many vectors.
 cdef double planes_cost(Matrix* self, idx planes) noexcept nogil
+# out = |A| @ |x|. For an operator it is a lower bound, from random products. `work` holds a row
+# and a column.
+cdef void measure_terms(Matrix* self, const double* x, double* work, double* out) noexcept nogil
+
 # One pass over a matrix: eta = A x, a function of those rows, then out = A' r, a block of rows
 # at a time so that A is read once. Large passes are shared between threads.
 # A matrix of vectors is held as planes: one contiguous vector per column.

@@ -11,9 +11,9 @@ from abfcore.capi cimport (
     ABF_INT64, ABF_OPERATOR, ABF_ROW_MAJOR, abf_matrix, abf_product_fn,
 )
 from abfcore._core.kernels cimport (
-    ABF_ROUGH_OVERRUN, ABF_SERIAL_GEMV, abf_dense_kernels, abf_fold_gram, abf_lines, abf_sparse,
-    abf_sparse_kernels, abf_sparse_kernels_for, abf_subset, abf_subset_gram, abf_subset_gram_part,
-    abf_subset_pack, idx,
+    ABF_ROUGH_OVERRUN, ABF_SERIAL_GEMV, abf_add_term, abf_dense_kernels, abf_fold_gram, abf_lines,
+    abf_sparse, abf_sparse_kernels, abf_sparse_kernels_for, abf_subset, abf_subset_gram,
+    abf_subset_gram_part, abf_subset_pack, idx,
 )
 from abfcore._core.support cimport (
     Buffer, Env, LineWork, MAX_PARTS, Split, add_scaled, all_finite, allocate, clear, copy,

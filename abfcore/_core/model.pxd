@@ -50,7 +50,7 @@ cdef struct Model:
     double* slope_change  # and the two vectors of a secant update
     double* curved_offset
     double* planes  # a vector and its product, with a plane per column of x
-    Buffer storage, exchange_storage, refinement_storage, svd_storage
+    Buffer storage, exchange_storage
     Polish polish
 
 # `features` is borrowed. tol only says how much precision a Gram matrix is worth.
@@ -100,13 +100,6 @@ cdef double exchange_cost(Model* self) noexcept nogil
 # For a g that has `as_cut_box`: improves ABF's point, and resumes ABF there. Returns how many
 # exchanges reached this residual, or else `most`.
 cdef idx exchange(Model* self, Abf* abf, Prox* g, idx most, double target) noexcept nogil
-
-# Whether the factor, or without one the size of x, hints that a small gradient hides an error.
-cdef bint may_hide_error(Model* self) noexcept nogil
-# Moves x by a Newton step from a QR factorisation, up to the first kink. f must be linearised at x.
-# Returns the decrease that the full step predicts, or NaN if there are too many columns.
-cdef double refine(Model* self, const abf_separable* g, double scale, const double* subgradient,
-                   double* x) noexcept nogil
 
 
 cdef inline void forget_products(Model* self) noexcept nogil:

@@ -1,16 +1,15 @@
 """See model.pxd."""
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, copysign, isfinite, log, sqrt
+from libc.math cimport INFINITY, copysign, isfinite, log, sqrt
 from libc.string cimport memset
 
 from abfcore._core.kernels cimport abf_edges, abf_lines, abf_separable, idx
 from abfcore._core.support cimport (
-    QR_WORK, add_scaled, clear, copy, count_nonzero, dot, fill, gather, halted, interrupted,
-    kernels, mirror_rows, narrow_gemm, out_of_memory, qr, ratio_of, release, run_parts, scatter,
-    scratch, split_work, square, streaming_cost, svd, transpose,
+    add_scaled, clear, copy, count_nonzero, dot, fill, gather, halted, interrupted, kernels,
+    mirror_rows, narrow_gemm, out_of_memory, release, run_parts, scatter, scratch, split_work,
+    square, streaming_cost, transpose,
 )
-from abfcore._core.smooth cimport Evaluation, MAX_GRAM_ORDER, Smooth, shows_cancellation
+from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf, abf_resume, metric_square
 from abfcore._core.prox cimport CutBox, Prox
 from abfcore._core.factor cimport (
@@ -22,7 +21,6 @@ include "model/tuning.pxi"
 include "model/gram.pxi"
 include "model/polish.pxi"
 include "model/exchange.pxi"
-include "model/refine.pxi"
 
 
 cdef void model_init(Model* self, Smooth* f, const idx* features, double tol) noexcept nogil:

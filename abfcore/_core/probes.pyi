@@ -1,14 +1,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-def verdict(
-    found: dict[str, Any],
-    tol: float,
-    stuck: bool,
-    scrutinised: bool,
-    has_tried_digits: bool,
-    in_doubt: bool,
-) -> str: ...
+def passes(found: dict[str, Any], tol: float, is_stuck: bool) -> bool: ...
 
 class GramProbe:
     def __init__(self, stored: Any, /) -> None: ...

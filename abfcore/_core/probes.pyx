@@ -14,11 +14,7 @@ from abfcore._core.support cimport (
     Env, begin_sharing, cholesky, doubles, end_sharing, env_free, env_init, invert_definite,
 )
 from abfcore._core.matrix cimport GramRequest, Matrix, make_matrix
-from abfcore._core.certificate cimport (
-    Findings, GO_ON, HAS_TRIED_DIGITS, INEXACT, IS_IN_DOUBT, IS_SCRUTINISED, IS_STUCK,
-    PASSES_BY_GAP,
-    PASSES_BY_ROUNDING, PASSES_BY_SUBGRADIENT, SCRUTINISE, SWAMPED, apply_rule,
-)
+from abfcore._core.certificate cimport Findings, is_enough
 from abfcore._core.factor cimport (
     Factor, Hessian, factor_afresh, factor_append, factor_delete, factor_init, factor_reserve,
     factor_solve,
@@ -27,22 +23,9 @@ from abfcore._core.working_set cimport (
     Evidence, WorkingSet, adopt_choice, choose_features, working_set_init,
 )
 
-VERDICTS = {
-    GO_ON: "go on",
-    INEXACT: "inexact",
-    SCRUTINISE: "scrutinise",
-    SWAMPED: "swamped",
-    PASSES_BY_GAP: "by gap",
-    PASSES_BY_SUBGRADIENT: "by subgradient",
-    PASSES_BY_ROUNDING: "by rounding",
-}
 
-
-def verdict(Findings found, double tol, bint stuck, bint scrutinised, bint has_tried_digits,
-            bint in_doubt):
-    cdef int state = (IS_STUCK * stuck | IS_SCRUTINISED * scrutinised
-                      | HAS_TRIED_DIGITS * has_tried_digits | IS_IN_DOUBT * in_doubt)
-    return VERDICTS[apply_rule(&found, tol, state)]
+def passes(Findings found, double tol, bint is_stuck):
+    return is_enough(&found, tol, is_stuck)
 
 
 cdef double* address_of(array):

@@ -17,17 +17,10 @@ cdef enum:
     NO_WORKING_SET = 8
     NO_POLISH = 16
 
-# A coarser rule beside tol, for answers whose last digits would be dear and are not wanted.
-cdef struct Enough:
-    double gap  # proved, as a share of F at the null point; 0 if there is no such rule
-    double slope  # the largest entry of the subgradient
-    bint yields_to_factors  # it does not hold while a factor makes those digits cheap
-
 # What the caller asks for. Only the bindings and `read_options` write it.
 cdef struct Settings:
     double tol
     double acceptable_tol  # if above tol: enough for a solve that cannot go on
-    Enough enough
     idx max_iter
     double max_time, mu, step  # 0 if not given
     int mode
@@ -89,6 +82,8 @@ cdef int begin_solve(Problem* p) noexcept nogil
 cdef double lipschitz_of(Problem* p) noexcept nogil
 # Replaces x by the prox of t g there. t = 0 projects onto the domain of g.
 cdef void apply_prox(Problem* p, double t, double* x) noexcept nogil
+# Moves x to where f may be called: the domain of g, or for a sum that of its base.
+cdef void enter_domain(Problem* p, double* x) noexcept nogil
 # f does not depend on them, so they go straight to the minimum of g.
 cdef void place_idle_features(Problem* p, double* x) noexcept nogil
 cdef void evaluate_point(Problem* p) noexcept nogil
@@ -116,6 +111,14 @@ cdef void end_at_limit(Problem* p) noexcept nogil
 cdef inline double proven_mu(Problem* p) noexcept nogil:
     """Certificates rest on this, never on the option `mu`."""
     return p.f.mu + p.f.ridge + p.scale * p.g.mu
+
+
+cdef inline double adjusted_damping(double damping, double length) noexcept nogil:
+    """Of the Hessian, after a Newton step of this length. More is safer far from the answer, and
+    slower near it."""
+    if length == 1:
+        return damping / 8 if damping > 1e-9 else 0
+    return min(1.0, max(8 * damping, 1e-4 / max(length, 1e-4)))
 
 
 cdef inline bint has_ended(Problem* p) noexcept nogil:

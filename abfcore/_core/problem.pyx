@@ -17,12 +17,13 @@ from abfcore._core.smooth cimport (
 )
 from abfcore._core.recurrence cimport Abf, Oracle, Terms, abf_invert_curvatures, abf_mend_curvatures
 from abfcore._core.prox cimport Prox, make_zero, prox_apply
-from abfcore._core.sums cimport Built, build_prox
+from abfcore._core.sums cimport Built, build_prox, enter_base
 
 cdef double DEFAULT_TOL = 1e-8
 cdef idx DEFAULT_MAX_ITER = 100000
 cdef double HEAD_START = 200  # for t: more speeds ill-conditioned runs, and wastes more restarts
 cdef double ENDLESS_STEP = 1e150  # its prox is a minimiser of g
+cdef double LEAST_STEP = 1e-100  # for the caller's own prox, which may not project at a step of 0
 cdef double MU_ROUNDING = 1e-9  # by which mu may exceed L
 cdef double NULL_CURVATURE = 100  # times sqrt(epsilon): rounding along a null direction of Q
 
@@ -131,6 +132,13 @@ cdef void apply_prox(Problem* p, double t, double* x) noexcept nogil:
     p.g.apply(p.g, p.prox_input, t, p.ones, x)
 
 
+cdef void enter_domain(Problem* p, double* x) noexcept nogil:
+    if p.sum and p.g.is_iterative and not p.g.is_opaque:
+        enter_base(p.sum, x)
+    else:
+        apply_prox(p, LEAST_STEP * p.g.is_opaque, x)
+
+
 cdef void place_idle_features(Problem* p, double* x) noexcept nogil:
     cdef const abf_separable* g = p.g.separable
     cdef idx i
@@ -222,6 +230,9 @@ cdef void end_not_convex(Problem* p) noexcept nogil:
 
 
 cdef void end_not_finite(Problem* p) noexcept nogil:
+    """Built-in terms that were finite somewhere are not at fault: the steps are."""
+    if p.f.norms and not p.g.is_opaque and isfinite(p.report.objective) and not p.settings.plain:
+        end_stalled(p)
     end_solve(p, ABF_DIVERGED, "The value, gradient or prox is NaN or inf at the start, or for "
               "every step tried. Check the callbacks, and that x0 lies in the domain of f.")
 

@@ -65,6 +65,7 @@ cdef struct Progress:
     idx guesses, changes  # of the active rows, and in the last of them
     idx steps, last_gain  # on the path, and the last that lowered the gap or the merit
     idx widenings
+    idx rays, next_ray  # that have failed, and the step from which another is tried
     double primal_spread, dual_spread  # the room of the last centring, in units
     double merit, first_gap, least_gap
     double leftover  # of the residuals, since that step
@@ -81,6 +82,7 @@ cdef struct Program:
     double* slope
     bint may_be_unbounded
     Pair point
+    double* ray  # after an ending of INFEASIBLE per row, and of UNBOUNDED per column
     Standing standing
     double* residual  # per column: the model's gradient + K' y,
     double* residual_size  # and the size of its terms
@@ -89,8 +91,11 @@ cdef struct Program:
     double* compliance
 
     double scale
+    idx scaled_rows
     double goal, relative_goal, constant  # see `program_begin`
-    bint has_answer, has_constraints
+    bint has_answer, has_constraints, is_recentred
+    bint ignores_costs  # its units then come from the rows alone
+    const double* sizes  # if not null, the units of the columns
     Progress progress
     Units units
     Interior interior
@@ -112,8 +117,6 @@ cdef struct Program:
     double* target_above
     double* correction  # scratch space of 2 per column and 3 per row
 
-cdef double HOLDS  # the violation up to which a constraint counts as met
-
 cdef void program_init(Program* self, Env* env, idx size) noexcept nogil
 # Once the rows and the kind of curvature are there. False on an error, or if a factor costs more
 # than `patience` times the usual limit, which is set by a pass over the rows and the other data.
@@ -130,7 +133,22 @@ cdef Ending program_step(Program* self) noexcept nogil
 cdef void program_assess(Program* self) noexcept nogil
 # Clips x to the bounds that rows of one entry put on it.
 cdef void clip_to_bounds(Program* self, double* x) noexcept nogil
-# Writes those bounds, per column.
-cdef void read_bounds(Program* self, double* lower, double* upper) noexcept nogil
+# Sets to 0 the entries of x, and of y on the squares, that are rounding beside a typical one.
+# Returns whether x had any.
+cdef bint clear_specks(Program* self, double* y) noexcept nogil
+# Whether some kinks are far beyond the others. Only a program about its anchor can bear that.
+cdef bint has_far_kinks(Program* self) noexcept nogil
+# Between these two, the program is about its anchor: x is 0 there, and a solve starts cold. `saved`
+# holds a value per row and per column. Attempts from 1 on have smaller shifts, and take their units
+# in turn from the costs, from the rows alone and from the anchor.
+cdef void enter_anchor(Program* self, double* saved, idx attempt) noexcept nogil
+cdef void leave_anchor(Program* self, const double* saved, bint is_solved) noexcept nogil
+# For multipliers y at the anchor, where `noise` is one rounding of each entry of the slope. The
+# first corrects y, and writes a step, so that slope + H step + K' y vanishes to rounding. The
+# second leaves what it can of that residual to the rows of one entry. Its step may be null.
+cdef void purify_multipliers(Program* self, double* y, const double* noise,
+                             double* step) noexcept nogil
+cdef void balance_by_bounds(Program* self, double* y, const double* noise, const double* step,
+                            double mu) noexcept nogil
 # For a row after those. An infinite one takes the row out.
 cdef void set_compliance(Program* self, idx i, double compliance) noexcept nogil

@@ -7,11 +7,12 @@ from libc.string cimport memcpy, memset
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
     Env, add_scaled, all_finite, allocate, clear, copy, count_nonzero, dot, doubles, fill, halted,
-    norm, ratio_of, square,
+    kernels, kth_largest, largest_magnitude, norm, ratio_of, square,
 )
 from abfcore._core.rows cimport (
-    Row, Rows, row_length, rows_adjoint, rows_adjoint_sizes, rows_init, rows_multiply,
-    rows_multiply_sizes, rows_spanned,
+    EXACT, Row, Rows, exact_residual, is_farkas_ray, largest_violation, row_length, rows_adjoint,
+    rows_adjoint_sizes, rows_init, rows_multiply, rows_multiply_sizes, rows_spanned, size_of_row,
+    slope_at_infinity, violation_of_row,
 )
 from abfcore._core.envelope cimport (
     Curvature, Weights, add_curved, apply_spectrum, envelope_factor, envelope_plan, envelope_solve,
@@ -26,6 +27,8 @@ include "program/start.pxi"
 include "program/path.pxi"
 include "program/rays.pxi"
 include "program/polish.pxi"
+include "program/purify.pxi"
+include "program/recentre.pxi"
 
 
 cdef void program_init(Program* self, Env* env, idx size) noexcept nogil:
@@ -41,7 +44,7 @@ cdef inline double* cut(double** memory, idx count) noexcept nogil:
 
 cdef bint allocate_vectors(Program* self) noexcept nogil:
     cdef idx n = self.rows.columns, m = self.rows.count
-    cdef double* memory = doubles(self.env, 11 * n + 21 * m)
+    cdef double* memory = doubles(self.env, 12 * n + 22 * m)
     self.point.activity = <char*> allocate(self.env, 2 * m, 1)
     if self.env.error.code:
         return False
@@ -60,6 +63,7 @@ cdef bint allocate_vectors(Program* self) noexcept nogil:
     self.a, self.b = cut(&memory, n), cut(&memory, m)
     self.target_below, self.target_above = cut(&memory, m), cut(&memory, m)
     self.weights.plus, self.weights.minus = cut(&memory, m), cut(&memory, m)
+    self.ray = cut(&memory, n + m)
     self.correction = doubles(self.env, 2 * n + 3 * m)
     return self.correction != NULL
 
@@ -92,7 +96,7 @@ cdef void program_set_scale(Program* self, idx rows, double scale) noexcept nogi
         if not is_constraint(&row[i]):
             y[i] = y[i] * (scale / self.scale) if self.scale else 0
         y[i] = clipped(self, i, y[i])
-    self.scale = scale
+    self.scale, self.scaled_rows = scale, rows
 
 
 cdef void set_compliance(Program* self, idx i, double compliance) noexcept nogil:
@@ -110,7 +114,7 @@ cdef void program_forget(Program* self) noexcept nogil:
     for i in range(self.rows.count):
         self.point.y[i] = clipped(self, i, 0)
     self.units.primal = self.units.dual = 0
-    self.caution = 1
+    self.caution, self.ignores_costs, self.sizes = 1, False, NULL
 
 
 cdef void copy_pair(Program* self, const Pair* source, Pair* out) noexcept nogil:
@@ -120,8 +124,8 @@ cdef void copy_pair(Program* self, const Pair* source, Pair* out) noexcept nogil
 
 
 cdef inline Progress new_progress(bint is_warm) noexcept nogil:
-    return Progress(ON_LAST_FACE if is_warm else ON_PATH, 0, 0, 0, 0, 0, 1, 1, INFINITY, 0, 0, 1,
-                    is_warm)
+    return Progress(ON_LAST_FACE if is_warm else ON_PATH, 0, 0, 0, 0, 0, 0, 0, 1, 1, INFINITY, 0,
+                    0, 1, is_warm)
 
 
 cdef void program_begin(Program* self, double goal, double relative_goal,
@@ -135,6 +139,8 @@ cdef void program_begin(Program* self, double goal, double relative_goal,
 
 cdef Ending finish(Program* self, bint is_sound) noexcept nogil:
     clip_to_bounds(self, self.point.x)
+    if not self.is_recentred:
+        purify_answer(self)
     self.has_answer = is_sound and all_finite(self.rows.columns, self.point.x)
     return SOLVED
 

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 
 from abfcore.capi cimport abf_term
 from abfcore._core.kernels cimport abf_separable, idx
-from abfcore._core.support cimport Env, Params
+from abfcore._core.support cimport Buffer, Env, Params
 from abfcore._core.rows cimport Rows
 
 
@@ -136,9 +136,32 @@ cdef Prox* add_separable(Prox* first, Prox* second) noexcept nogil
 cdef Prox* make_zero(Env* env, idx size, idx width) noexcept nogil
 # Appends |entries| <= a new variable, whose value has this weight.
 cdef void add_norm_rows(Rows* out, double weight, idx count, const idx* entries) noexcept nogil
+# An empty face with room for any of g's. False, with the error set, if memory is short.
+cdef bint reserve_face(Prox* g, Buffer* storage, Face* out) noexcept nogil
 # A ProxMap, whose context is a Prox.
 cdef void prox_apply(void* g, const double* z, double t, const double* metric,
                      double* out) noexcept nogil
+
+
+cdef inline void add_lone_entry(Lines* self, idx index, double value, double weight) noexcept nogil:
+    cdef idx line = self.count, at = self.starts[line]
+    self.weights[line], self.indices[at], self.values[at] = weight, index, value
+    self.starts[line + 1] = at + 1
+    self.count = line + 1
+
+
+cdef inline double line_dot(const Lines* self, idx line, const double* v) noexcept nogil:
+    cdef double result = 0
+    cdef idx p
+    for p in range(self.starts[line], self.starts[line + 1]):
+        result += self.values[p] * v[self.indices[p]]
+    return result
+
+
+cdef inline void add_line(const Lines* self, idx line, double factor, double* out) noexcept nogil:
+    cdef idx p
+    for p in range(self.starts[line], self.starts[line + 1]):
+        out[self.indices[p]] += factor * self.values[p]
 
 
 cdef inline double penalty(Prox* g, double scale, const double* x) noexcept nogil:

@@ -8,6 +8,7 @@ from abfcore._core.recurrence cimport Abf
 from abfcore._core.prox cimport Prox
 from abfcore._core.problem cimport Problem
 from abfcore._core.certificate cimport Certificate
+from abfcore._core.stopping cimport Stopping
 from abfcore._core.model cimport Model
 from abfcore._core.face cimport FaceSteps
 from abfcore._core.secant cimport Secants
@@ -60,6 +61,8 @@ cdef struct Unwatched:
 cdef struct Rounds:
     Problem* problem
     Certificate* certificate
+    Stopping* stopping
+    bint expects_gap  # so that a model need not be solved to all its digits
     WorkingSet set
     double* excess  # of g, per entry of x, as the set's evidence
     Prox* g  # on the set
@@ -81,11 +84,11 @@ cdef struct Rounds:
     Vectors vectors
     Unwatched unwatched
     double* earlier  # x before the last round, kept only if the minimiser may be missing
-    Buffer start_storage, observed_storage, refinement_storage
+    Buffer start_storage, observed_storage
 
 cdef bint suits_rounds(Problem* p) noexcept nogil
 # For an f that has `select`. False, with the error set, if memory is short.
-cdef bint rounds_init(Rounds* self, Certificate* certificate) noexcept nogil
+cdef bint rounds_init(Rounds* self, Stopping* stopping) noexcept nogil
 # After certificate_begin. Leaves the best point, and its report but for a status at a limit.
 cdef void solve_in_rounds(Rounds* self) noexcept nogil
 # Makes the next solve independent of earlier ones.

@@ -10,8 +10,8 @@ from abfcore._core.support cimport (
     gather, halted, kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square,
 )
 from abfcore._core.smooth cimport (
-    ALL_DIGITS, Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, USUAL,
-    evaluate, evaluate_selected,
+    ALL_DIGITS, Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, Precision, SUMMED_ROUNDING, Smooth,
+    USUAL, evaluate, evaluate_selected,
 )
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, abf_advance, abf_resize, abf_resume, abf_subgradient,
@@ -19,21 +19,24 @@ from abfcore._core.recurrence cimport (
 )
 from abfcore._core.prox cimport Site, penalty
 from abfcore._core.problem cimport (
-    NO_POLISH, NO_WORKING_SET, Point, Problem, apply_prox, configure_abf, end_at_limit,
+    NO_POLISH, NO_WORKING_SET, Point, Problem, adjusted_damping, apply_prox, configure_abf,
     end_not_convex, end_stalled, evaluate_point, find_start, fit_metric, has_ended, must_stop,
     proven_mu, saw_concavity,
 )
+from abfcore._core.decrement cimport KnownGram
 from abfcore._core.certificate cimport (
-    Candidate, Certificate, Findings, GO_ON, INEXACT, IS_IN_DOUBT, IS_SCRUTINISED, IS_STUCK,
-    SCRUTINISE, Verdict, decide, examine, expect_exact_fit, extend_trail, glimpse, has_dual,
-    is_negligible, may_recede, observe, recedes, report_findings, trust_bound,
+    Candidate, glimpse, has_dual, may_recede, observe, report_findings,
+)
+from abfcore._core.stopping cimport (
+    EVALUATE_AGAIN, GO_ON, HAS_MOVED, Review, Stopping, fit_unpenalised, is_slow, look,
+    recedes_from, review, shrinkage_needed,
 )
 from abfcore._core.factor cimport clear_factor
 from abfcore._core.model cimport (
     Model, allow_single_precision, borrow_whole_gram, choose_product, drop_gram, exchange,
-    exchange_cost, forget_products, gram_fits, gram_is_complete, may_hide_error, model_change,
+    exchange_cost, forget_products, gram_is_complete, model_change,
     model_curve, model_diagonal, model_gradient, model_init, model_keep, model_resize, note_pace,
-    polish, polish_cost, product_cost, refine, update_by_secant,
+    polish, polish_cost, product_cost, update_by_secant,
 )
 from abfcore._core.face cimport (
     FaceTask, Quote, face_steps_init, factor_whole_face, forget_face_steps, needs_all_digits,
@@ -58,22 +61,24 @@ include "rounds/review.pxi"
 
 cdef void solve_in_rounds(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef Progress progress = Progress(0, 0, 0, 0, INFINITY, INFINITY, False, False, False, False)
+    cdef Progress progress = Progress(0, 0, 0, INFINITY, INFINITY, False, False)
     cdef bint settled = False
     if not start_rounds(self):
         return
     while True:
-        if review_point(self, &progress) == LOOK_AGAIN:
+        if review_point(self, &progress):
             continue
         if must_stop(p, 0):
-            fit_free_coordinates(self)
+            if fit_unpenalised(self.stopping) == HAS_MOVED:
+                follow_review(self, HAS_MOVED)
+                report_findings(self.certificate)
             return
         if not update_working_set(self, &settled) or minimiser_is_missing(self, &progress):
             return
         if progress.has_stalled:
             end_stalled(p)
             return
-        take_newton_steps(self, solve_model, aim_of_round(self, settled))
+        take_newton_steps(self, aim_of_round(self, settled))
         count_round(self, &progress, settled)
 
 
@@ -109,10 +114,10 @@ cdef bint suits_rounds(Problem* p) noexcept nogil:
     return p.g.on_rows or p.size // p.f.gram_copies <= MAX_GRAM_ORDER
 
 
-cdef bint rounds_init(Rounds* self, Certificate* certificate) noexcept nogil:
-    cdef Problem* p = certificate.problem
+cdef bint rounds_init(Rounds* self, Stopping* stopping) noexcept nogil:
+    cdef Problem* p = stopping.problem
     cdef Smooth* f = p.f
-    self.problem, self.certificate = p, certificate
+    self.problem, self.certificate, self.stopping = p, stopping.certificate, stopping
     self.takes_everything = (not p.g.on_rows or f.features <= FEW_FEATURES or p.g.width != f.width
                              or not (has_kinks(p.g) or f.is_remote))
     if not self.takes_everything:

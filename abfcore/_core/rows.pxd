@@ -3,14 +3,18 @@
 # upper. So [-a, a] gives a |u|, [0, inf] gives u <= 0, and [-inf, inf] an equality or a square. The
 # rows of a cone hold |u[1:]| <= u[0], and have their -y in that same cone.
 
+from libc.math cimport fabs, isfinite
 from libc.stdint cimport int32_t
 
 from abfcore._core.kernels cimport idx
-from abfcore._core.support cimport Env
+from abfcore._core.support cimport Env, norm
 
 
 cdef enum:
     IN_CONE = -1  # in place of a cone's size, on its rows after the first
+
+cdef double EXACT  # a sum that is at most this share of its terms vanishes to rounding
+cdef double HOLDS  # the violation up to which a constraint counts as met, if no less is to be had
 
 cdef struct Row:
     double lower, upper, center, compliance
@@ -42,6 +46,31 @@ cdef void rows_adjoint(const Rows* self, const double* y, double* out) noexcept 
 # The same with the absolute values of all, for the size of their rounding.
 cdef void rows_multiply_sizes(const Rows* self, const double* x, double* out) noexcept nogil
 cdef void rows_adjoint_sizes(const Rows* self, const double* y, double* out) noexcept nogil
+# u of one row, in twice the precision.
+cdef double exact_residual(const Rows* self, idx i, const double* x) noexcept nogil
+# The largest violation of a row over its terms, given u and the size of those. It skips the rows
+# that only define added variables.
+cdef double largest_violation(const Rows* self, const double* u, const double* sizes) noexcept nogil
+
+# Rays. Each holds row by row and column by column to EXACT, or is refused. `work` holds two vectors
+# as long as the rows or the columns, whichever are more.
+# Whether multipliers y of the constraints prove that those cannot all hold.
+cdef bint is_farkas_ray(const Rows* self, const double* y, double* work) noexcept nogil
+# The slope of the function of the first rows far along d; infinite if a row stops d.
+cdef double slope_at_infinity(const Rows* self, idx count, const double* d,
+                              double* work) noexcept nogil
+
+
+cdef inline double violation_of_row(const Rows* self, idx i, const double* u) noexcept nogil:
+    """Of a cone on its first row."""
+    cdef const Row* row = &self.row[i]
+    if row.cone:
+        return max(0.0, norm(row.cone - 1, u + i + 1) - u[i]) if row.cone > 0 else 0
+    return 0 if row.compliance or isfinite(row.upper if u[i] > 0 else row.lower) else fabs(u[i])
+
+
+cdef inline double size_of_row(const Rows* self, idx i, const double* sizes) noexcept nogil:
+    return sizes[i] + (norm(self.row[i].cone - 1, sizes + i + 1) if self.row[i].cone > 0 else 0)
 
 
 cdef inline void add_entry(Rows* self, idx column, double value) noexcept nogil:

@@ -1,18 +1,24 @@
 """See rows.pxd."""
 
-from libc.math cimport fabs
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from abfcore._core.kernels cimport abf_lines, idx
+from abfcore._core.kernels cimport abf_add_exactly, abf_lines, idx
 from abfcore._core.support cimport (
-    Buffer, Env, LineWork, clear, doubles, kernels, out_of_memory, release, share_lines,
-    try_allocate,
+    Buffer, Env, LineWork, clear, doubles, kernels, norm, out_of_memory, ratio_of, release,
+    share_lines, try_allocate,
 )
+
+EXACT = 32 * DBL_EPSILON
+HOLDS = 1e-9
 
 cdef idx FIRST_ROOM = 64
 cdef idx LONG_RUN = 16  # entries: from here on a vector kernel repays its call
 cdef double PER_ENTRY = 0.5  # nanoseconds, of a product
+
+include "rows/checks.pxi"
 
 
 cdef void rows_init(Rows* self, Env* env, idx columns) noexcept nogil:

@@ -1,29 +1,32 @@
 """See smooth.pxd."""
 
 from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX
-from libc.math cimport INFINITY, NAN, cbrt, copysign, fabs, isfinite, isnan, log, log1p, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, log, log1p, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from abfcore.capi cimport ABF_ERROR_CALLBACK, ABF_FLOAT32, abf_param, abf_smooth_fn, abf_term
 from abfcore._core.kernels cimport abf_lines, idx
 from abfcore._core.support cimport (
-    Buffer, Env, FINITE, MAX_PARTS, NONNEGATIVE, POSITIVE, Params, REQUIRED, Split, WEIGHT,
+    Buffer, Env, FINITE, MAX_PARTS, NONNEGATIVE, POSITIVE, Params, REQUIRED, RUNNING, Split, WEIGHT,
     absolute_sum, add_scaled, all_finite, allocate, array_param, check_values, cholesky,
-    cholesky_solve, clear, close_params, copy, count_nonzero, dot, doubles, fail, fill, fill_random,
-    find_param, flag_param, gather, halted, interrupted, is_named, kernels, largest_magnitude,
-    mirror_rows, next_nonzero, norm, open_nested_params, ratio_of, reject, reject_count, release,
-    run_parts, scalar_param, scatter, scratch, split_work, spread_param, square, streaming_cost,
-    total, transpose, tridiagonal_eigenvalues, try_allocate,
+    cholesky_solve, clear, close_params, copy, count_nonzero, dot, doubles, env_free, env_init,
+    fail, fill, fill_random, find_param, flag_param, gather, halted, integers, interrupted,
+    is_named, kernels, largest_magnitude, mirror_rows, next_nonzero, norm, open_nested_params,
+    ratio_of, reject, reject_count, release, run_parts, scalar_param, scatter, scratch, split_work,
+    spread_param, square, streaming_cost, total, transpose, tridiagonal_eigenvalues, try_allocate,
 )
 from abfcore._core.matrix cimport (
     Entries, GramRequest, Matrix, RowGramRequest, check_adjoint, make_centred, make_identity,
-    make_matrix, make_rough, planes_cost, read_row, rough_cost, row_entries, row_gram,
-    row_gram_cost, store_by_columns, sweep,
+    make_matrix, make_rough, measure_terms, planes_cost, read_row, rough_cost, row_entries,
+    row_gram, row_gram_cost, store_by_columns, sweep,
 )
 from abfcore._core.loss cimport (
-    ABSENT_INTERCEPT, Loss, init_loss, is_present, loss_set_target, weight_of,
+    ABSENT_INTERCEPT, Loss, TRUSTED_MOVE, init_loss, is_present, loss_set_target, weigh_zero_counts,
+    weight_of,
 )
+from abfcore._core.rows cimport Rows, add_entry, add_row, rows_init, scalar_row
+from abfcore._core.envelope cimport Curvature, Envelope, Weights, envelope_factor, envelope_plan
 
 include "smooth/tuning.pxi"
 include "smooth/smooth.pxi"
@@ -33,11 +36,13 @@ include "smooth/intercept.pxi"
 include "smooth/shared_gram.pxi"
 include "smooth/linear_value.pxi"
 include "smooth/linear_curvature.pxi"
+include "smooth/linear_newton.pxi"
 include "smooth/linear_root.pxi"
 include "smooth/linear_columns.pxi"
 include "smooth/linear_setup.pxi"
 include "smooth/block.pxi"
 include "smooth/quadratic.pxi"
+include "smooth/convexity.pxi"
 include "smooth/callback.pxi"
 include "smooth/remote.pxi"
 include "smooth/sum.pxi"

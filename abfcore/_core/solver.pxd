@@ -5,6 +5,7 @@ from abfcore.capi cimport abf_options, abf_result, abf_term
 from abfcore._core.kernels cimport idx
 from abfcore._core.problem cimport Problem
 from abfcore._core.certificate cimport Certificate
+from abfcore._core.stopping cimport Stopping
 from abfcore._core.whole cimport Whole
 from abfcore._core.rounds cimport Rounds
 from abfcore._core.barrier cimport Barrier
@@ -20,9 +21,12 @@ cdef struct Solver:
     Track track
     Problem problem
     Certificate certificate
+    Stopping stopping
     Whole whole
     Rounds rounds  # only for an f that has `select`
     Barrier barrier  # only for a sum
+    double* edge  # a point, only for an f that has `soften_edge`
+    bint needs_plan  # of a sum, which is slow enough to be left to the first solve and its limits
 
 # Null if memory is short.
 cdef Solver* solver_new() noexcept nogil
@@ -33,17 +37,17 @@ cdef void solver_free(Solver* self) noexcept nogil
 
 cdef int solver_set_target(Solver* self, const double* target, idx count) noexcept nogil
 cdef int solver_set_scale(Solver* self, double scale) noexcept nogil
-# A null x0 means the default start.
 # For a g that is neither separable nor a sum: nothing else that was built depends on the ridge.
 cdef void solver_set_ridge(Solver* self, double ridge) noexcept nogil
 # Solves at falling scales will follow, and need not start exactly from the last answer.
 cdef int solver_expect_path(Solver* self) noexcept nogil
+# A null x0 means the default start.
 cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept nogil
 
 # Leaves the answer in problem.point.x.
 cdef int solver_solve(Solver* self) noexcept nogil
 # Rounds a copy of the answer, inside any bounds, and restates the report there. False, with
-# nothing changed, if it is out of the range of floats.
+# nothing changed, if it is out of the range of floats, or F needs more digits of it.
 cdef bint round_to_single(Solver* self, double* x) noexcept nogil
 # That of the answer x, with an entry per column of x.
 cdef void solver_intercept(Solver* self, const double* x, double* out) noexcept nogil

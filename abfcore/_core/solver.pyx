@@ -5,24 +5,27 @@ from libc.math cimport NAN, fabs, isfinite, nextafterf
 from libc.stdlib cimport calloc, free
 
 from abfcore.capi cimport (
-    ABF_CONVERGED, ABF_DIVERGED, ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, abf_options, abf_result,
-    abf_term,
+    ABF_CONVERGED, ABF_DIVERGED, ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, ABF_STALLED,
+    abf_options, abf_result, abf_term,
 )
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
     FINITE, NONNEGATIVE, RUNNING, allocations_left, begin_sharing, check_values, clear, copy,
-    doubles, end_sharing, env_free, env_init, largest_magnitude, reject, reject_count,
+    doubles, end_sharing, env_free, env_init, halted, largest_magnitude, reject, reject_count,
 )
-from abfcore._core.smooth cimport evaluate, write_intercept
+from abfcore._core.smooth cimport COMPENSATED, Precision, USUAL, evaluate, write_intercept
 from abfcore._core.prox cimport penalty
-from abfcore._core.sums cimport forget_multipliers, multiplier_count, write_multipliers
+from abfcore._core.sums cimport (
+    forget_multipliers, multiplier_count, sum_violation, write_multipliers,
+)
 from abfcore._core.problem cimport (
-    Problem, begin_solve, build_terms, check_option, end_at_limit, end_solve, evaluate_point,
-    read_options,
+    Problem, Report, begin_solve, build_terms, check_option, end_at_limit, end_solve, end_stalled,
+    enter_domain, evaluate_point, must_stop, read_options,
 )
 from abfcore._core.certificate cimport (
-    certificate_begin, certificate_init, forget_null_point, gap_at,
+    accept, certificate_begin, certificate_init, forget_null_point, gap_at, remove_barrier,
 )
+from abfcore._core.stopping cimport stopping_begin, stopping_init
 from abfcore._core.whole cimport prime_metric, solve_whole, whole_init
 from abfcore._core.barrier cimport barrier_init, forget_barrier, solve_with_barrier
 from abfcore._core.rounds cimport (
@@ -33,7 +36,11 @@ cdef idx SMALL = 200  # entries of x: iterations on such a model take microsecon
 cdef idx SMALL_ITERATIONS = 10  # so the default limit is this many times as high
 # A step of the scale, over the one before. Outside this range a prediction does not pay.
 cdef double LEAST_PREDICTED = 0.5, MOST_PREDICTED = 1.5
+cdef double BLURRED = 1e-9  # of F: with more rounding than this, it is evaluated once more
+cdef double SINGLE_LOSS = 1e-5  # of F, or its square of F's scale: what floats may cost
 cdef double LEAST_SINGLE = 1e-30  # beside an entry this large, others may underflow to 0
+
+include "solver/edge.pxi"
 
 
 cdef Solver* solver_new() noexcept nogil:
@@ -53,13 +60,13 @@ cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx siz
         p.settings.max_iter *= SMALL_ITERATIONS
     if suits_rounds(p) and p.f.expect_rounds:
         p.f.expect_rounds(p.f)
-    whole_init(&self.whole, &self.certificate)
+    stopping_init(&self.stopping, p, &self.certificate)
+    whole_init(&self.whole, &self.stopping)
     if p.f.select:
-        rounds_init(&self.rounds, &self.certificate)
-    if p.sum and p.g.is_iterative and not p.env.error.code:
-        barrier_init(&self.barrier, &self.certificate)
-        if not self.barrier.is_suited:
-            prime_metric(&self.whole)
+        rounds_init(&self.rounds, &self.stopping)
+    if p.f.soften_edge:
+        self.edge = doubles(&p.env, size)
+    self.needs_plan = p.sum != NULL and p.g.is_iterative
     return p.env.error.code
 
 
@@ -69,16 +76,20 @@ cdef void solver_free(Solver* self) noexcept nogil:
         free(self)
 
 
+cdef void forget_target(Solver* self) noexcept nogil:
+    self.problem.point.is_evaluated = False
+    forget_null_point(&self.certificate)
+    if self.problem.f.select:
+        forget_hessian(&self.rounds)
+
+
 cdef int solver_set_target(Solver* self, const double* target, idx count) noexcept nogil:
     cdef Problem* p = &self.problem
     if not p.f.set_target:
         return reject(&p.env, "b", "cannot be replaced: this f has no target")
     if not target:
         return reject(&p.env, "target", "is null")
-    p.point.is_evaluated = False
-    forget_null_point(&self.certificate)
-    if p.f.select:
-        forget_hessian(&self.rounds)
+    forget_target(self)
     return p.f.set_target(p.f, target, count)
 
 
@@ -147,6 +158,50 @@ cdef void extend_track(Solver* self) noexcept nogil:
     track.length = min(2, track.length + 1) if self.problem.report.status == ABF_CONVERGED else 0
 
 
+cdef void plan_sum(Solver* self) noexcept nogil:
+    barrier_init(&self.barrier, &self.stopping)
+    if not (self.barrier.is_suited or halted(&self.problem.env)):
+        prime_metric(&self.whole)
+    self.needs_plan = not self.barrier.is_suited and halted(&self.problem.env)
+
+
+cdef void stay_at_start(Problem* p) noexcept nogil:
+    """The solve has been stopped before it had a plan."""
+    if not p.env.error.code:
+        enter_domain(p, p.point.x)
+        p.point.is_evaluated = False
+        evaluate_point(p)
+        p.report.objective = p.point.value + penalty(p.g, p.scale, p.point.x)
+        p.report.violation = sum_violation(p.sum, p.point.x)
+        copy(p.f.width, p.f.last.intercept, p.report.intercept)
+
+
+cdef void restate_objective(Problem* p, const double* x, Precision precision) noexcept nogil:
+    p.point.is_evaluated, p.evaluator.precision = False, precision
+    p.report.objective = evaluate(&p.evaluator, x, p.point.gradient) + penalty(p.g, p.scale, x)
+    copy(p.f.width, p.f.last.intercept, p.report.intercept)
+
+
+cdef void run_driver(Solver* self) noexcept nogil:
+    """What it reports of the point that it leaves is then put in the most digits."""
+    cdef Problem* p = &self.problem
+    certificate_begin(&self.certificate, self.barrier.is_suited)
+    stopping_begin(&self.stopping)
+    if self.barrier.is_suited:
+        solve_with_barrier(&self.barrier)
+    elif suits_rounds(p):
+        solve_in_rounds(&self.rounds)
+    else:
+        solve_whole(&self.whole)
+    if p.env.error.code or not isfinite(p.report.objective):
+        return
+    if p.g.may_violate and not self.barrier.is_suited:
+        p.report.violation = sum_violation(p.sum, p.point.x)
+    if p.f.norms and p.f.last.cancellation > BLURRED * fabs(p.report.objective) and not (
+            halted(&p.env) or p.f.may_be_unbounded or not p.f.select):
+        restate_objective(p, p.point.x, COMPENSATED)
+
+
 cdef int solver_solve(Solver* self) noexcept nogil:
     cdef Problem* p = &self.problem
     if begin_solve(p):
@@ -156,14 +211,17 @@ cdef int solver_solve(Solver* self) noexcept nogil:
                   "because only one class has weight or all counts are zero.")
     if self.track.earlier:
         predict_start(self)
+    if self.edge:
+        copy(p.size, p.point.x, self.edge)
     begin_sharing(&p.env)
-    certificate_begin(&self.certificate, self.barrier.is_suited)
-    if self.barrier.is_suited:
-        solve_with_barrier(&self.barrier)
-    elif suits_rounds(p):
-        solve_in_rounds(&self.rounds)
+    if self.needs_plan:
+        plan_sum(self)
+    if self.needs_plan:
+        stay_at_start(p)
     else:
-        solve_whole(&self.whole)
+        run_driver(self)
+    if self.edge and p.report.status == ABF_STALLED and not p.settings.plain:
+        solve_on_edge(self)
     end_sharing(&p.env)
     end_at_limit(p)
     extend_track(self)
@@ -179,6 +237,7 @@ cdef int solver_solve(Solver* self) noexcept nogil:
 cdef bint round_to_single(Solver* self, double* x) noexcept nogil:
     cdef Problem* p = &self.problem
     cdef const abf_separable* g = p.g.separable
+    cdef double before = p.report.objective
     cdef float rounded
     cdef idx i
     for i in range(p.size):
@@ -191,9 +250,14 @@ cdef bint round_to_single(Solver* self, double* x) noexcept nogil:
             rounded = nextafterf(rounded, FLT_MAX if rounded < g.lower[i] else -FLT_MAX)
         x[i] = rounded
     if isfinite(p.report.objective) and p.f.norms:
-        p.point.is_evaluated = False
-        p.report.objective = evaluate(&p.evaluator, x, p.point.gradient) + penalty(p.g, p.scale, x)
-        copy(p.f.width, p.f.last.intercept, p.report.intercept)
+        restate_objective(p, x, USUAL)
+    if p.report.objective - before > SINGLE_LOSS * max(
+            fabs(before), SINGLE_LOSS * self.certificate.found.scale):
+        copy(p.size, p.point.x, x)
+        restate_objective(p, x, COMPENSATED)
+        return False
+    if p.g.may_violate:
+        p.report.violation = sum_violation(p.sum, x)
     return True
 
 
@@ -218,7 +282,8 @@ cdef void fill_result(Solver* self, abf_result* result) noexcept nogil:
     result.message = p.report.message
     result.mode = ABF_MODE_STRONGLY_CONVEX if p.mu > 0 else ABF_MODE_CONVEX
     result.fun = p.report.objective
-    result.gap = NAN if p.f.last.not_convex else gap_at(&self.certificate, p.report.objective)
+    result.gap = (NAN if p.f.last.not_convex or self.needs_plan
+                  else gap_at(&self.certificate, p.report.objective))
     result.residual = p.report.residual
     result.nit = p.report.nit
     result.njev = p.evaluator.count + (p.report.nit if suits_rounds(p) else 0)

@@ -22,9 +22,13 @@ cdef Built build_prox(Env* env, const abf_term* term, idx size, idx width) noexc
 # Appends the sum to rows that have none yet. False if some part has no rows, or they are too many.
 cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil
 # Takes the multipliers of those rows as its own. They are those of `scale` times g.
-cdef void adopt_multipliers(Sum* self, const double* y, double scale) noexcept nogil
+cdef void adopt_multipliers(Sum* self, const Rows* rows, const double* y,
+                            double scale) noexcept nogil
 # Moves x into the domain of the base, if it is outside by more than rounding.
 cdef void enter_base(Sum* self, double* x) noexcept nogil
+# The largest violation of a constraint of the pieces, over the size of its own terms, |K| |x| plus
+# its bound.
+cdef double sum_violation(Sum* self, const double* x) noexcept nogil
 # Makes the next prox independent of earlier ones.
 cdef void forget_multipliers(Sum* self) noexcept nogil
 

@@ -2,7 +2,7 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memset, strcmp
 
@@ -15,16 +15,19 @@ from abfcore._core.support cimport (
     is_index, is_named, kernels, largest_magnitude, norm, open_nested_params, ratio_of, reject,
     reject_count, release, run_parts, scalar_param, scratch, split_work, square, total, transpose,
 )
-from abfcore._core.matrix cimport Entries, Matrix, check_adjoint, make_matrix, row_entries, sweep
+from abfcore._core.matrix cimport (
+    Entries, Matrix, check_adjoint, make_matrix, measure_terms, row_entries, sweep,
+)
 from abfcore._core.recurrence cimport (
     Abf, Terms, abf_advance, abf_coast, abf_resize, abf_resume, abf_start_direct, abf_unit_metric,
 )
 from abfcore._core.rows cimport (
-    Row, Rows, Scatter, add_entries, add_entry, add_row, add_to_scatter, empty_scatter,
-    rows_adjoint, rows_free, rows_init, scatter_init,
+    EXACT, HOLDS, Row, Rows, Scatter, add_entries, add_entry, add_row, add_to_scatter,
+    empty_scatter, largest_violation, row_length, rows_adjoint, rows_free, rows_init, rows_multiply,
+    rows_multiply_sizes, scatter_init,
 )
 from abfcore._core.program cimport (
-    Ending, HOLDS, INFEASIBLE, Program, Standing, UNFINISHED, program_assess, program_begin,
+    Ending, INFEASIBLE, Program, Standing, UNFINISHED, program_assess, program_begin,
     program_forget, program_init, program_plan, program_set_scale, program_step,
 )
 from abfcore._core.prox cimport (
@@ -38,9 +41,11 @@ include "sums/link.pxi"
 include "sums/sum.pxi"
 include "sums/reading.pxi"
 include "sums/merging.pxi"
+include "sums/violation.pxi"
 include "sums/lowering.pxi"
 include "sums/image.pxi"
 include "sums/dual.pxi"
+include "sums/farkas.pxi"
 include "sums/reach.pxi"
 include "sums/multipliers.pxi"
 
@@ -62,7 +67,7 @@ cdef bint run_program(Sum* self, const double* z, double t, const double* metric
     copy(n, program.point.x, out)
     enter_base(self, out)
     if t:
-        adopt_multipliers(self, program.point.y, t)
+        adopt_multipliers(self, &program.rows, program.point.y, t)
     cdef const Standing* standing = &program.standing
     cdef double slack = max(0.0, standing.value - standing.pairing + standing.price
                             - standing.noise)
@@ -113,11 +118,10 @@ cdef double sum_value(Prox* prox, const double* x, double tolerance) noexcept no
         u = self.u + piece.offset
         map_forward(piece.link, x, True, u)
         result += piece.term.value(piece.term, u, INFINITY)
-        if piece.is_constraint and tolerance < INFINITY and measure_pieces(self):
-            if (violation_of(self, piece, u, size_in_units(self, x) * sqrt(<double> prox.size))
-                    > max(tolerance, 2 * HOLDS)):
-                return INFINITY
         piece = piece.next
+    if tolerance < INFINITY and prox.may_violate and sum_violation(self, x) > max(tolerance,
+                                                                                  2 * HOLDS):
+        return INFINITY
     return result
 
 
@@ -208,7 +212,7 @@ cdef Built build_prox(Env* env, const abf_term* term, idx size, idx width) noexc
 cdef void enter_base(Sum* self, double* x) noexcept nogil:
     cdef idx n = self.prox.size
     cdef double* work = scratch(self.prox.env, &self.work, 2 * n)
-    if work and self.base.value(self.base, x, BASE_ROUNDING) == INFINITY:
+    if work and self.base.value(self.base, x, 4 * EXACT) == INFINITY:
         copy(n, x, work)
         fill(n, 1, work + n)
         self.base.apply(self.base, work, 0, work + n, x)

@@ -16,7 +16,6 @@ cdef enum:
     RUNNING = -1  # in place of a status
     MAX_PARTS = 16  # of one task
     MAX_DEPTH = 32  # of terms within terms
-    QR_WORK = 65  # doubles of workspace per column
 
 cdef struct Block:  # the header of an allocation
     Block* next
@@ -132,8 +131,6 @@ cdef int pivoted_cholesky(int n, double* a, double least, int* order, double* wo
 # b = op(the lower triangle of a)**-1 @ b, for a b of `count` columns
 cdef void solve_triangular(bint transposed, int n, int count, const double* a, int lda,
                            double* b) noexcept nogil
-# R in the upper triangle of a. work holds QR_WORK n.
-cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil
 # The thin SVD, or the values alone if u is null. Destroys a. False on failure.
 cdef bint svd(Env* env, Buffer* workspace, int m, int n, double* a, double* values, double* u,
               double* vt) noexcept nogil

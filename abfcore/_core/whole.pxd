@@ -7,6 +7,7 @@ from abfcore._core.recurrence cimport Abf
 from abfcore._core.secant cimport Secants
 from abfcore._core.problem cimport Problem
 from abfcore._core.certificate cimport Certificate
+from abfcore._core.stopping cimport Stopping
 
 
 # The theorem for strongly convex mode needs f itself to be strongly convex. So in the plain method
@@ -26,6 +27,13 @@ cdef struct Watch:
     idx descents  # steps in a row that surely lowered F
     bint step_is_too_long
 
+cdef struct Trail:
+    double least_curvature  # over the steps that met any; inf before the first
+    double recent_curvature, last_curvature, largest_x
+    double travel  # the length of the path
+    double travel_marks[2]
+    idx marked_nit
+
 # The state at the last examination, which says when the next is due.
 cdef struct Check:
     idx nit
@@ -35,20 +43,22 @@ cdef struct Check:
 cdef struct Whole:
     Problem* problem
     Certificate* certificate
+    Stopping* stopping
     Abf abf
     Secants secants
     bint uses_secants
     Loan loan
     Watch watch
     Check check
+    Trail trail
     double* earlier  # x at the last search for a missing minimiser
     idx earlier_nit
     bint metric_is_measured
-    bint holds_constraints  # an inner solve must now meet them, as the rest is nearly there
+    double violation_limit  # of an inner solve: infinite until the rest is nearly there
     double* peak  # for the caller's own f: the largest |gradient| at a best point, per entry
     Buffer storage, probe_storage
 
-cdef void whole_init(Whole* self, Certificate* certificate) noexcept nogil
+cdef void whole_init(Whole* self, Stopping* stopping) noexcept nogil
 # Before the first projection of a sum, which is an inner solve in that metric.
 cdef void prime_metric(Whole* self) noexcept nogil
 # After certificate_begin. Leaves the best point, and its report but for a status at a limit.

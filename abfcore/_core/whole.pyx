@@ -1,6 +1,8 @@
 """See whole.pxd."""
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
+from libc.string cimport memset
 
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED
 from abfcore._core.kernels cimport abf_measures, abf_vectors, idx
@@ -9,13 +11,13 @@ from abfcore._core.support cimport (
     ratio_of, reject, scratch, square, total,
 )
 from abfcore._core.smooth cimport (
-    ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate, is_linear, shows_cancellation,
+    ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate, is_linear,
 )
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, Terms, abf_advance, abf_resize, abf_resume, abf_start_convex,
-    abf_start_direct, abf_start_strongly_convex, abf_unit_metric,
+    abf_start_direct, abf_start_strongly_convex, abf_unit_metric, metric_square,
 )
-from abfcore._core.program cimport HOLDS
+from abfcore._core.rows cimport EXACT, HOLDS
 from abfcore._core.prox cimport ErrorLimit, Prox, penalty, prox_error
 from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
 from abfcore._core.problem cimport (
@@ -24,21 +26,24 @@ from abfcore._core.problem cimport (
     must_stop, place_idle_features, saw_concavity,
 )
 from abfcore._core.certificate cimport (
-    Candidate, Certificate, Findings, IS_IN_DOUBT, IS_SCRUTINISED, IS_STUCK, SCRUTINISE,
-    clear_trail, decide, examine, extend_trail, has_dual, is_long_step, may_recede, observe,
-    recedes, report_findings,
+    Candidate, Findings, has_dual, is_enough, may_recede, observe, report_findings,
+)
+from abfcore._core.stopping cimport (
+    EVALUATE_AGAIN, HAS_MOVED, Review, Stopping, look, recedes_from, review,
+    seeks_proof, shrinkage_needed,
 )
 
 include "whole/tuning.pxi"
+include "whole/trail.pxi"
 include "whole/plain.pxi"
 include "whole/metric.pxi"
 include "whole/watch.pxi"
 include "whole/steering.pxi"
 
 
-cdef void whole_init(Whole* self, Certificate* certificate) noexcept nogil:
-    self.certificate = certificate
-    self.problem = self.loan.problem = certificate.problem
+cdef void whole_init(Whole* self, Stopping* stopping) noexcept nogil:
+    self.certificate, self.stopping = stopping.certificate, stopping
+    self.problem = self.loan.problem = stopping.problem
 
 
 cdef void prime_metric(Whole* self) noexcept nogil:
@@ -85,7 +90,8 @@ cdef bint start_whole(Whole* self) noexcept nogil:
     self.metric_is_measured = self.uses_secants = False
     self.watch = Watch(INFINITY, INFINITY, INFINITY, 0, 0, 0, False)
     self.check.factor = 0
-    self.holds_constraints = False
+    self.violation_limit = EXACT / 4 if p.settings.plain else INFINITY
+    clear_trail(&self.trail)
     p.report.violation = INFINITY if p.g.may_violate else 0
     if not (start_plain(self, False) if p.settings.plain else start_tuned(self)):
         return False
@@ -172,8 +178,7 @@ cdef void finish_whole(Whole* self) noexcept nogil:
         return
     if p.f.has_intercept or (not isfinite(residual) and p.g.subgradient):
         evaluate_point(p)
-        examine(self.certificate,
-                Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf, False, 0, False))
+        look(self.stopping, p.point.x, p.point.gradient, p.point.value, NULL)
         report_findings(self.certificate)
         p.report.residual, p.report.violation = min(residual, p.report.residual), violation
         if not isfinite(p.report.objective):

@@ -52,7 +52,8 @@ class Rounds:
         self.linearize(0.0)
 
     def _sums(self, x: Array, intercept: Array) -> Sums:
-        sums = Sums(*self.blocks.reduce(tasks.evaluate, x, intercept, self.blocks.fits_intercept))
+        fits = self.blocks.fits_intercept
+        sums = Sums(*self.blocks.reduce(tasks.evaluate, x, intercept, fits, self.compensates))
         self.blocks.check_pairing(sums.pairing)
         return sums
 
@@ -83,7 +84,8 @@ class Rounds:
                 length /= 2
         return intercept, sums
 
-    def evaluate(self, x: Array) -> tuple[Array, Array]:
+    def evaluate(self, x: Array, compensates: bool) -> tuple[Array, Array]:
+        self.compensates = compensates
         near = min(
             reversed(self.recent), key=lambda point: self.column_squares @ (x - point.x) ** 2
         )
@@ -110,10 +112,17 @@ class Rounds:
         return np.array(gradient), np.array(summary)
 
     def linearize(self, damping: float) -> None:
-        self.frozen = self.recent[-1].x, self.recent[-1].intercept, damping
+        self.frozen, self.damping = self.recent[-1], damping
+
+    def curve(self, d: Array) -> tuple[Array, float]:
+        """The intercept moves with x. What that leaves of its own slope is taken out after."""
+        x, intercept, sensitivity = self.frozen
+        shared = x, intercept, self.damping, d, sensitivity @ d
+        curved, slopes, stretch = self.blocks.reduce(tasks.curve, *shared, merge=tasks.merge_curves)
+        return curved + slopes @ sensitivity, stretch
 
     def gram(self, features: list[int]) -> Array:
-        x, intercept, damping = self.frozen
+        (x, intercept, _), damping = self.frozen, self.damping
         fits, width = self.blocks.fits_intercept, self.blocks.loss.width
         gram, own, cross = self.blocks.reduce(tasks.gram, x, intercept, fits, damping, features)
         if fits:

@@ -127,28 +127,63 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
 
 
 def _evaluated(
-    loss: Loss, A: Any, rows: Rows, x: Array, intercept: Array, with_gradient: bool
+    loss: Loss,
+    A: Any,
+    rows: Rows,
+    x: Array,
+    intercept: Array,
+    *,
+    with_gradient: bool = False,
+    compensates: bool = False,
 ) -> native.BlockHandle | None:
     matrix, params = _prepare(loss, A, rows)
     if _has_no_weight(params):
         return None
     x, intercept = _inputs.real_array(x, "x"), _inputs.real_array(intercept, "intercept")
-    return native.BlockHandle(native.Spec(loss.name, params, matrix), x, intercept, with_gradient)
+    spec = native.Spec(loss.name, params, matrix)
+    return native.BlockHandle(spec, x, intercept, with_gradient, compensates)
 
 
 def evaluate(
-    loss: Loss, A: Any, rows: Rows, x: Array, intercept: Array, fits_intercept: bool
+    loss: Loss,
+    A: Any,
+    rows: Rows,
+    x: Array,
+    intercept: Array,
+    fits_intercept: bool,
+    compensates: bool,
 ) -> tuple[Any, ...]:
     """The fields of `rounds.Sums`."""
     A = _matrices.matrix(A, "A").data
     pairing = _pairing(loss, A, rows)
-    block = _evaluated(loss, A, rows, x, intercept, True)
+    block = _evaluated(loss, A, rows, x, intercept, with_gradient=True, compensates=compensates)
     if block is None:
         return pairing, *(0.0,) * 8
     found = pairing, block.value, block.gradient, *block.sums()
     if not fits_intercept:
         return *found, 0.0, 0.0, 0.0
     return *found, *block.intercept_curvature(0, True), block.intercept_curvature(1, False)[0]
+
+
+def curve(
+    loss: Loss,
+    A: Any,
+    rows: Rows,
+    x: Array,
+    intercept: Array,
+    damping: float,
+    d: Array,
+    shift: Array,
+) -> tuple[Any, Any, float]:
+    """The Hessian's product with a move of x and the intercepts, and its stretch."""
+    block = _evaluated(loss, A, rows, x, intercept)
+    if block is None:
+        return 0.0, 0.0, 0.0
+    return block.curve(damping, _inputs.real_array(d, "d"), _inputs.real_array(shift, "shift"))
+
+
+def merge_curves(first: tuple[Any, ...], second: tuple[Any, ...]) -> tuple[Any, ...]:
+    return *add(first[:2], second[:2]), max(first[2], second[2])
 
 
 def gram(
@@ -162,7 +197,7 @@ def gram(
     features: list[int],
 ) -> tuple[Any, ...]:
     """The Hessian on some features, and its blocks for the intercept."""
-    block = _evaluated(loss, A, rows, x, intercept, False)
+    block = _evaluated(loss, A, rows, x, intercept)
     if block is None:
         return 0.0, 0.0, 0.0
     for_intercept = block.intercept_curvature(damping, True) if fits_intercept else (0.0, 0.0)

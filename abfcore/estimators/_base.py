@@ -122,11 +122,11 @@ class LinearEstimator(BaseEstimator):
         last = self._dense_coef()
         return last.T.reshape(shape) if last.size == math.prod(shape) else None
 
-    def _effort(self, f: Any) -> Effort:
+    def _effort(self) -> Effort:
         return Effort(self.tol, self.max_iter)
 
     def _solve(self, f: Any, penalty: Penalty, alpha: Any, x0: Array | None) -> Fits:
-        fits = solve_path(f, penalty, [check_number(alpha, "alpha")], self._effort(f), x0)
+        fits = solve_path(f, penalty, [check_number(alpha, "alpha")], self._effort(), x0)
         warn_of_failures([fits])
         return fits
 

@@ -15,7 +15,7 @@ from ._folds import CrossValidated, Fold
 from ._multi_task import MultiTaskMixin
 from ._paths import elastic_net_grid, enet_path, lasso_path
 from ._rows import Rows
-from ._solving import Effort, Fits, Penalty, elastic_net, feature_weights, solve_path, stop_by_gap
+from ._solving import Effort, Fits, Penalty, elastic_net, feature_weights, solve_path
 
 
 class ElasticNetSearch(CrossValidated, LinearRegressor):
@@ -37,9 +37,7 @@ class ElasticNetSearch(CrossValidated, LinearRegressor):
         self, rows: Rows, fold: Fold, penalty: Penalty, alphas: Array
     ) -> tuple[Fits, Any]:
         f = rows.take(fold.train).loss(abfcore.LeastSquares, self.fit_intercept)
-        # The face of a lasso is flat, so its last digits are free. That of several tasks is curved.
-        early_stop = stop_by_gap if rows.y.ndim == 2 else None
-        effort = Effort(self.tol, self.max_iter, early_stop, is_kept=False)
+        effort = Effort(self.tol, self.max_iter)
         fits, test = solve_path(f, penalty, alphas, effort), rows.take(fold.test)
         misfit, weights = fits.etas(test.X).astype(float, copy=False), test.all_weights()
         if not weights.any():

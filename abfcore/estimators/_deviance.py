@@ -10,7 +10,7 @@ import abfcore
 
 from .. import _inputs
 from ._base import Finish, LinearEstimator
-from ._solving import Effort, elastic_net, stop_by_slope
+from ._solving import elastic_net
 
 
 class DevianceRegressor(RegressorMixin, LinearEstimator):
@@ -52,9 +52,6 @@ class DevianceRegressor(RegressorMixin, LinearEstimator):
             f"power={self.power} with link={self.link!r} {fault}. The log link takes a power in "
             "[1, 2], and the identity 0 or 1"
         )
-
-    def _effort(self, f: Any) -> Effort:
-        return Effort(self.tol, self.max_iter, stop_by_slope)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         term, params = self._family()

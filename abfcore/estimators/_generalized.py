@@ -129,7 +129,7 @@ class GeneralizedModel(LinearEstimator):
         """In the data's units."""
         scaled, scaling = self._standardized(rows, f)
         start = scaling.start(x0) if scaling else x0
-        fits = solve_path(scaled, self._penalty(), alphas, self._effort(f), start)
+        fits = solve_path(scaled, self._penalty(), alphas, self._effort(), start)
         if not scaling:
             return fits
         has_intercept = self.fit_intercept and self._term() is not abfcore.Cox

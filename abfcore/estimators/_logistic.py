@@ -10,7 +10,7 @@ import numpy as np
 from .. import _labels
 from ._callbacks import CallbackSupportMixin, reported
 from ._classes import LogisticClassifier, weigh_classes
-from ._solving import Effort, elastic_net, feature_weights, stop_by_slope
+from ._solving import elastic_net, feature_weights
 
 _RATIOS = {"l1": 1.0, "l2": 0.0}
 
@@ -104,9 +104,6 @@ class LogisticRegression(CallbackSupportMixin, LogisticClassifier):
         n_jobs: int | None = None,
     ) -> None:
         self._keep(locals())
-
-    def _effort(self, f: Any) -> Effort:
-        return Effort(self.tol, self.max_iter, stop_by_slope)
 
     @reported
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:

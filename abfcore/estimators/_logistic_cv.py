@@ -1,6 +1,5 @@
 """Logistic regression with the penalty chosen by cross-validation."""
 
-from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -102,8 +101,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression):
         f = self._loss(weighed.take_with_all_classes(fold.train))
         alphas = np.array([inverse_of(C, "Cs") for C in self.Cs_]) / f._total_weight()
         order = np.argsort(-alphas, kind="stable")
-        effort = replace(self._effort(f), is_kept=False)
-        fits = solve_path(f, penalty, alphas[order], effort).take(order.argsort())
+        fits = solve_path(f, penalty, alphas[order], self._effort()).take(order.argsort())
         test, scoring = rows.take(fold.test), self._scoring()
         if not callable(scoring) and scoring in _ROW_SCORES:
             by_row = [_ROW_SCORES[scoring](eta.T, test.y) for eta in fits.etas(test.X)]

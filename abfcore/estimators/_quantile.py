@@ -22,6 +22,11 @@ def weighted_quantile(values: Array, weights: Array, quantile: float) -> float:
     return float(values[order[np.searchsorted(below, quantile * below[-1])]])
 
 
+def centred(X: Array) -> Array:
+    """About the median, which unlike a rounded mean leaves a constant column exactly 0."""
+    return np.asarray(X - np.median(X, axis=0))
+
+
 class QuantileRegressor(LinearRegressor):
     """scikit-learn's ``QuantileRegressor``. ``solver`` and ``solver_options`` have no effect."""
 
@@ -60,10 +65,10 @@ class QuantileRegressor(LinearRegressor):
 
     def _candidates(self, rows: Rows, alpha: float) -> Array:
         """The features that can be nonzero. A row's slope is at most max(q, 1 - q) in size. With
-        an intercept the slopes sum to zero, so a column's mean pulls nothing."""
+        an intercept the slopes sum to zero, so a column's level pulls nothing."""
         weights, X = rows.all_weights(), rows.X
         if self.fit_intercept and not _inputs.is_sparse(X):
-            X = X - weights @ X / weights.sum()
+            X = centred(X)
         most_pull = max(self.quantile, 1 - self.quantile) * (weights @ abs(X))
         return np.flatnonzero(most_pull > alpha * weights.sum())
 
@@ -76,10 +81,10 @@ class QuantileRegressor(LinearRegressor):
             if _inputs.is_sparse(K):
                 K = scipy.sparse.hstack([K, scipy.sparse.csr_array(ones)], "csr")
             else:
-                K = np.hstack([K - K.mean(axis=0), ones])
+                K = np.hstack([centred(K), ones])
         loss = abfcore.Pinball(1 - self.quantile, weights / weights.sum())
         g = abfcore.Composed(abfcore.Shifted(loss, y), K) + abfcore.L1(strengths)
-        fits = solve_path(None, Penalty(g), [1.0], self._effort(None))
+        fits = solve_path(None, Penalty(g), [1.0], self._effort())
         warn_of_failures([fits])
         self.n_iter_ = int(fits.nit[0])
         return fits.x[0, : len(kept)]

@@ -14,13 +14,11 @@ from ._base import LinearRegressor, columns_of
 from ._paths import enet_path
 from ._rows import Rows
 from ._solving import (
-    Effort,
     Fits,
     Penalty,
     check_number,
     elastic_net,
     feature_weights,
-    stop_by_residual,
 )
 from ._wide_ridge import dual_start
 
@@ -126,10 +124,6 @@ class Ridge(TargetByTarget):
         random_state: Any = None,
     ) -> None:
         self._keep(locals())
-
-    def _effort(self, f: Any) -> Effort:
-        """scikit-learn's is exact on dense data."""
-        return Effort(self.tol, self.max_iter, stop_by_residual if _inputs.is_sparse(f.A) else None)
 
     def _solve_sum(self, f: Any, alpha: float) -> Fits:
         """Ridge's alpha stands against the sum of the losses, not their mean."""

@@ -2,10 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sklearn.exceptions
@@ -23,8 +22,6 @@ from ._row_span import RowSpan
 ITERATIONS_PER_PASS = 100
 # Of tol**2. At the default tol, weights and repeated rows then agree to scikit-learn's 7 digits.
 AIM_MARGIN = 0.01
-LARGE_DATA = 1e5  # stored entries times columns of x: below it, all digits take milliseconds
-SLOPE_MARGIN = 0.1
 
 
 class ConvergenceWarning(abfcore.ConvergenceWarning, sklearn.exceptions.ConvergenceWarning):
@@ -97,34 +94,6 @@ class Fits:
         return etas
 
 
-class EarlyStop(NamedTuple):
-    gap: float  # over the null loss
-    slope: float = math.inf  # of the mean loss
-
-
-def _aim(tol: float) -> float:
-    return AIM_MARGIN * min(tol, 1) ** 2
-
-
-def stop_by_gap(tol: float) -> EarlyStop:
-    """As coordinate descent does."""
-    return EarlyStop(tol)
-
-
-def stop_by_slope(tol: float) -> EarlyStop:
-    """As L-BFGS does."""
-    return EarlyStop(tol, SLOPE_MARGIN * tol)
-
-
-def stop_by_residual(tol: float) -> EarlyStop:
-    """As conjugate gradients do. A residual of tol leaves a gap of about its square."""
-    return EarlyStop(_aim(tol))
-
-
-def _is_large_in_memory(f: Any) -> bool:
-    return not _inputs.is_dask(f.A) and f.A.size * math.prod(f._shape[1:]) > LARGE_DATA
-
-
 @dataclass(frozen=True)
 class Effort:
     """A gap of tol may leave sqrt(tol) in the coefficients, and scikit-learn's solvers leave about
@@ -132,21 +101,14 @@ class Effort:
 
     tol: Any
     max_iter: Any
-    # On large data it may stop just inside what scikit-learn accepts. A fit that is kept goes on if
-    # it has a factor, as its last digits are then cheap.
-    early_stop: Callable[[float], EarlyStop] | None = None
-    is_kept: bool = True
 
     def problem(self, f: Any, g: Any, x0: Array | None) -> Problem:
         tol, passes = check_number(self.tol, "tol"), self.max_iter
         limit = (
             None if passes is None else ITERATIONS_PER_PASS * _inputs.count(passes, "max_iter", 0)
         )
-        problem = Problem(f, g, x0, settings(tol=_aim(tol), max_iter=limit))
+        problem = Problem(f, g, x0, settings(tol=AIM_MARGIN * min(tol, 1) ** 2, max_iter=limit))
         problem.engine.settle_for(tol)
-        if self.early_stop and _is_large_in_memory(f):
-            gap, slope = self.early_stop(tol)
-            problem.engine.stop_at(gap, slope * f._total_weight(), self.is_kept)
         return problem
 
 

@@ -14,59 +14,41 @@ from scipy.sparse.linalg import aslinearoperator
 import abfcore as abf
 from abfcore._core import probes
 
-# A point with F = 10 that is nowhere near an answer.
-FAR = {
-    **dict.fromkeys(["residual", "pull", "factor", "error"], 1.0),
-    **dict.fromkeys(["gap", "presumed_gap", "estimated_gap", "roundings", "stuck_roundings"], 1e9),
-    **dict.fromkeys(["has_iterative_prox", "has_strong_gap", "is_enough"], False),
-    **dict.fromkeys(["rounding_matters", "proved_gap_matters"], False),
-    **{"objective": 10, "size": 2, "allowance": 0, "bound": 0, "violation": 0},
-    **{"expects_gap": True, "is_exact": True},
+# F is 10 here and 12 at the null point, and F* is at least 9.
+FOUND = {
+    **dict.fromkeys(["penalty", "violation", "residual", "slack", "dual_gap", "strong_gap"], 0),
+    **{"objective": 10, "size": 2, "decrease": 2, "scale": 12, "least": 9, "bound": 1},
+    **{"rounding": 0, "noise": 0, "allowance": 0, "stuck_share": 5e-7},
+    **{"proof": 0, "is_exact": True},
 }
-GAP = {"gap": 2e-8, "presumed_gap": 2e-8}
-ESTIMATE = {"expects_gap": False, "estimated_gap": 2e-8, "error": 1e-8}
-NO_DUAL_POINT = ESTIMATE | {"expects_gap": True, "bound": -np.inf}
+NEAR_ZERO = {"objective": 1e-13, "size": 1e-13, "least": 0, "bound": 1e-13, "rounding": 1e-13}
 
 
 @pytest.mark.parametrize(
-    ("found", "state", "verdict"),
+    ("found", "passes", "passes_if_stuck"),
     [
-        ({"is_enough": True}, "", "by gap"),
-        ({"is_enough": True, "is_exact": False}, "", "inexact"),
-        ({}, "stuck scrutinised tried", "go on"),
-        (GAP | {"error": 1e-8}, "", "by gap"),
-        (GAP | {"error": 1e-8, "size": 1.9}, "tried", "go on"),
-        (GAP | {"error": 1e-8, "size": 0, "allowance": 2e-8}, "", "by gap"),
-        (GAP, "", "go on"),
-        (GAP | {"violation": 2e-9}, "stuck scrutinised tried", "go on"),
-        (GAP, "tried", "by gap"),
-        (GAP | {"residual": np.inf}, "", "by gap"),
-        (GAP | {"objective": np.nan}, "tried", "go on"),
-        (GAP | {"is_exact": False}, "tried", "inexact"),
-        (GAP | {"rounding_matters": True}, "tried", "by gap"),
-        (GAP | {"gap": np.inf}, "tried", "scrutinise"),
-        (GAP | {"gap": np.inf}, "tried scrutinised", "by gap"),
-        (ESTIMATE, "", "scrutinise"),
-        (ESTIMATE, "scrutinised", "by subgradient"),
-        (ESTIMATE | {"error": 2e-8}, "scrutinised tried", "go on"),
-        (ESTIMATE | {"estimated_gap": 3e-8}, "scrutinised", "go on"),
-        (ESTIMATE | {"expects_gap": True}, "scrutinised stuck", "go on"),
-        (NO_DUAL_POINT, "stuck scrutinised", "by subgradient"),
-        (NO_DUAL_POINT | {"has_strong_gap": True}, "stuck scrutinised", "go on"),
-        ({"roundings": 1}, "", "scrutinise"),
-        ({"roundings": 1}, "scrutinised", "by rounding"),
-        ({"roundings": 1, "rounding_matters": True}, "scrutinised", "swamped"),
-        ({"roundings": 1}, "scrutinised doubt", "by rounding"),
-        ({"roundings": 1, "proved_gap_matters": True}, "scrutinised", "by rounding"),
-        ({"roundings": 1, "proved_gap_matters": True}, "scrutinised doubt", "swamped"),
-        (GAP | {"proved_gap_matters": True}, "tried scrutinised doubt", "by gap"),
-        ({"roundings": 100, "stuck_roundings": 100}, "scrutinised", "go on"),
-        ({"roundings": 100, "stuck_roundings": 100}, "scrutinised stuck", "by rounding"),
+        ({}, False, False),
+        ({"bound": 2e-8}, True, True),
+        ({"bound": 2.1e-8}, False, False),
+        ({"bound": 0, "objective": np.nan}, False, False),
+        ({"bound": np.nan}, False, False),
+        ({"bound": 0, "allowance": 2}, False, False),
+        ({"size": 0, "bound": 1e-10, "rounding": 1e-10}, True, True),
+        ({"size": 0, "bound": 1e-10, "rounding": 1e-12}, False, True),
+        ({"size": 0, "bound": 1e-10, "rounding": 1e-13}, False, False),
+        ({"bound": 1e-6, "rounding": 1e-6}, False, True),
+        ({"bound": 1e-5, "rounding": 1e4}, False, False),
+        (NEAR_ZERO, False, True),
+        (NEAR_ZERO | {"scale": 1e16}, True, True),
+        (NEAR_ZERO | {"scale": 1e-4}, False, False),
+        (NEAR_ZERO | {"rounding": 1e-14}, False, False),
+        (NEAR_ZERO | {"objective": -1e-12, "least": -1.1e-12}, False, False),
+        ({"objective": 0, "size": 0, "least": -3564, "bound": 3564, "rounding": 1e4}, False, False),
     ],
 )
-def test_the_rule(found, state, verdict):
-    flags = (flag in state for flag in ("stuck", "scrutinised", "tried", "doubt"))
-    assert probes.verdict(FAR | found, 1e-8, *flags) == verdict
+def test_the_rule(found, passes, passes_if_stuck):
+    verdicts = [probes.passes(FOUND | found, 1e-8, is_stuck) for is_stuck in (False, True)]
+    assert verdicts == [passes, passes_if_stuck]
 
 
 @pytest.mark.filterwarnings("ignore::abfcore.ConvergenceWarning")

@@ -205,13 +205,13 @@ def test_default_paths(name):
 
 
 @pytest.mark.parametrize("classes", [2, 4])
-def test_a_hurried_fit_is_still_closer_than_scikit_learns(classes, rng):
+def test_a_large_fit_is_closer_than_scikit_learns(classes, rng):
     words = scipy.sparse.random_array((3000, 4000), density=0.012, format="csr", rng=rng)
     labels = (words @ rng.normal(size=(4000, classes))).argmax(axis=1)
     best = linear_model.LogisticRegression(solver="newton-cg", tol=1e-11).fit(words, labels)
     ours, theirs = fit_both("LogisticRegression", {}, {}, words, labels)
     errors = [np.linalg.norm(fit.coef_ - best.coef_) for fit in (ours, theirs)]
-    assert errors[0] <= errors[1] and 1e-9 < ours.dual_gap_ <= 1e-4 * np.log(classes)
+    assert errors[0] <= errors[1] and ours.dual_gap_ <= 1e-8 * np.log(classes)
     assert_same_fit(estimators.LogisticRegression(tol=1e-9).fit(words, labels), best)
 
 

@@ -4,7 +4,9 @@ from collections import Counter, defaultdict
 from functools import partial
 from multiprocessing import Pool
 
+from .dependent import judge_dependent
 from .judging import UNSURE, judge
+from .programs import judge_program
 from .sums import judge_sum
 
 # Each kind has its judge, and the share of problems that may end unsolved.
@@ -13,6 +15,8 @@ KINDS = {
     "models": (partial(judge, has_model=True), 0.002),
     "sums": (judge_sum, 0.002),
     "padded": (partial(judge, is_summed=True), 0.01),
+    "programs": (judge_program, 0.02),
+    "dependent": (judge_dependent, 0.02),
 }
 
 parser = argparse.ArgumentParser()

@@ -74,11 +74,11 @@ cdef bint plan_hessian(Barrier* self) noexcept nogil:
     cdef Program* program = &self.program
     cdef idx i
     self.features = integers(&p.env, f.features)
-    self.line = doubles(&p.env, 4 * p.size + self.own_columns + f.width)
+    self.line = doubles(&p.env, 5 * p.size + self.own_columns + f.width)
     if p.env.error.code or not scatter_init(&self.entries, &p.env, p.size):
         return False
     self.earlier, self.best = self.line + p.size, self.line + 2 * p.size
-    self.step = self.line + 3 * p.size
+    self.noise, self.step = self.line + 3 * p.size, self.line + 4 * p.size
     for i in range(f.features):
         self.features[i] = i
     if f.select:
@@ -127,9 +127,15 @@ cdef void renew_hessian(Barrier* self) noexcept nogil:
         return
     if f.linearize:
         f.linearize(f, self.damping)
+    if self.certificate.newton.has_selected and f.select:
+        f.select(f, self.features, f.features)
+    self.certificate.newton.has_selected = False
     clear(f.size, diagonal)
     if self.form == GRAM:
         fill_gram(self)
+        if f.is_quadratic and f.width == 1:
+            self.certificate.newton.known = KnownGram(program.curvature.gram, self.features, f.size,
+                                                      f.size)
     elif self.form == DIAGONAL or self.form == PAIRS:
         f.diagonal(f, False, diagonal)
     for i in range(f.root_rows if self.form == ROOT else 0):

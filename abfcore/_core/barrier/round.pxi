@@ -25,15 +25,38 @@ cdef void anchor_program(Barrier* self) noexcept nogil:
         rows.row[i].center, program.point.y[i] = program.moved[i], 0
 
 
-cdef void examine_point(Barrier* self) noexcept nogil:
-    evaluate_point(self.problem)
+cdef void examine_point(Barrier* self, bint is_final=False) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Program* program = &self.program
+    cdef const double* step = self.correction if self.is_corrected else NULL
+    cdef idx i
     while True:
+        evaluate_point(p)
         anchor_program(self)
-        program_assess(&self.program)
-        if examine_program(self.certificate, &self.program):
+        p.f.gauge(p.f, p.point.x)
+        for i in range(p.size):
+            self.noise[i] = gradient_noise(p.f, i // p.f.width, p.point.x[i], p.point.gradient[i])
+        if not step:
+            copy(program.rows.count, program.point.y, self.y)
+        balance_by_bounds(program, self.y, self.noise, step, 0 if step else p.f.mu + p.f.ridge)
+        clear(program.rows.count - self.own_rows, self.y + self.own_rows)
+        self.error = examine_rows(self.certificate, Witness(program, self.y, self.own_rows,
+                                                            self.own_columns, step, is_final))
+        if p.point.is_evaluated or p.env.error.code:
             break
-        evaluate_point(self.problem)
     report_findings(self.certificate)
+
+
+cdef bint correct_multipliers(Barrier* self) noexcept nogil:
+    """For a point that lacks only the last digits of its multipliers. Returns whether it has."""
+    cdef Problem* p = self.problem
+    cdef const Findings* found = &self.certificate.found
+    if halted(&p.env) or found.violation > HOLDS or not (
+            p.f.is_quadratic or self.stopping.has_tried or self.error <= NEAR_ERROR):
+        return False
+    copy(self.program.rows.count, self.program.point.y, self.y)
+    purify_multipliers(&self.program, self.y, self.noise, self.correction)
+    return all_finite(self.program.rows.count, self.y) and all_finite(p.size, self.correction)
 
 
 cdef void observe_program(Barrier* self) noexcept nogil:
@@ -41,6 +64,10 @@ cdef void observe_program(Barrier* self) noexcept nogil:
     cdef Evaluator uncounted = p.evaluator
     cdef const double* x = self.program.point.x
     if p.watcher.call != NULL and not p.f.is_remote:
+        if self.program.is_recentred:
+            copy(p.size, p.point.x, self.step)
+            add_scaled(p.size, 1, x, self.step)
+            x = self.step
         observe(self.certificate, x, evaluate(&uncounted, x, self.line) + penalty(p.g, p.scale, x),
                 norm(p.size, self.program.residual), False)
 
@@ -48,7 +75,6 @@ cdef void observe_program(Barrier* self) noexcept nogil:
 cdef Ending solve_program(Barrier* self, double goal) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Ending ending = UNFINISHED
-    self.program.may_be_unbounded = not isfinite(p.f.floor)
     program_begin(&self.program, goal, min(LOOSEST_GAP, GOAL_MARGIN * p.settings.tol),
                   p.point.value)
     while ending == UNFINISHED and not must_stop(p, 0):
@@ -108,38 +134,69 @@ cdef double search_line(Barrier* self) noexcept nogil:
     return 0
 
 
-cdef void adjust_damping(Barrier* self, double length) noexcept nogil:
-    if length == 1:
-        self.damping = self.damping / DAMPING_FACTOR if self.damping > LEAST_DAMPING else 0
+cdef bint has_feasible_point(Barrier* self) noexcept nogil:
+    """By a projection, in which no f competes with the constraints. That may prove there is
+    none."""
+    cdef Problem* p = self.problem
+    if not p.g.may_violate or self.certificate.found.violation <= EXACT:
+        return True
+    forget_multipliers(p.sum)
+    clear(p.size, self.line)
+    apply_prox(p, 0, self.line)
+    if prox_error(p.g).is_infeasible:
+        end_infeasible(p)
+    return sum_violation(p.sum, self.line) <= HOLDS
+
+
+cdef bint finds_feasible_point(Barrier* self) noexcept nogil:
+    """Where a projection has failed: by the program without its slope."""
+    cdef Problem* p = self.problem
+    cdef idx attempt
+    for attempt in range(1, 0 if has_ended(p) else QUADRATIC_STALLS):
+        clear(p.size, self.program.slope)
+        enter_anchor(&self.program, self.saved, attempt)
+        leave_anchor(&self.program, self.saved, solve_program(self, INFINITY) == SOLVED)
+        move_along(self, 1)
+        examine_point(self)
+        if self.certificate.found.violation <= HOLDS:
+            return True
+    return False
+
+
+cdef void follow_ray(Barrier* self) noexcept nogil:
+    """The model of a loss has all of its rows only with full damping."""
+    cdef Problem* p = self.problem
+    cdef Program* program = &self.program
+    cdef double rise = p.scale * slope_at_infinity(&program.rows, self.own_rows, program.ray,
+                                                   program.correction)
+    p.point.is_evaluated = False
+    if not (p.f.is_quadratic or self.damping == 1):
+        self.damping = 1
+    elif falls_along(self.certificate, program.ray, rise):
+        if has_feasible_point(self) or finds_feasible_point(self):
+            end_unbounded(p)
+        end_stalled(p)
     else:
-        self.damping = min(1.0, max(DAMPING_FACTOR * self.damping,
-                                    FIRST_DAMPING / max(length, FIRST_DAMPING)))
+        program.may_be_unbounded = False
 
 
-cdef void check_feasibility(Barrier* self) noexcept nogil:
-    """By a projection, in which no f competes with the constraints."""
+cdef void take_round(Barrier* self, double goal, idx attempt) noexcept nogil:
+    """Once rounds have failed, each starts afresh about the point, in other units."""
     cdef Problem* p = self.problem
-    if p.g.may_violate and not has_ended(p):
-        forget_multipliers(p.sum)
-        clear(p.size, self.line)
-        apply_prox(p, 0, self.line)
-        if prox_error(p.g).is_infeasible:
-            end_infeasible(p)
-
-
-cdef void take_round(Barrier* self, double goal) noexcept nogil:
-    cdef Problem* p = self.problem
+    cdef Program* program = &self.program
+    self.is_corrected = False
     renew_hessian(self)
+    cdef bint recentres = attempt > 0 or (not program.has_answer and has_far_kinks(program))
+    if recentres:
+        enter_anchor(program, self.saved, attempt)
     cdef Ending ending = solve_program(self, goal)
+    if recentres:
+        leave_anchor(program, self.saved, ending == SOLVED)
     if ending == SOLVED:
-        adjust_damping(self, search_line(self))
-    elif ending == UNBOUNDED and (p.f.is_quadratic or self.damping == 1):
-        check_feasibility(self)  # the ray needs a point to start from
-        end_unbounded(p)
-        p.point.is_evaluated = False
+        self.damping = adjusted_damping(self.damping, search_line(self))
     elif ending == UNBOUNDED:
-        self.damping, p.point.is_evaluated = 1, False
+        follow_ray(self)
     elif not p.env.error.code:
-        if ending == INFEASIBLE:
+        if ending == INFEASIBLE and is_farkas_ray(&program.rows, program.ray, program.correction):
             end_infeasible(p)
         move_along(self, 1)

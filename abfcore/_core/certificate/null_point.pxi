@@ -17,7 +17,7 @@ cdef void measure_null_point(Certificate* self) noexcept nogil:
     if null.is_measured:
         return
     null.value = INFINITY
-    if not f.norms and not (p.settings.tol and (self.expects_gap or p.g.is_iterative)):
+    if not f.norms and not p.settings.tol:
         return  # nothing would be held against it
     if not null.is_zero or not f.value_at_zero:
         locate_null_point(p, null.x)
@@ -31,17 +31,32 @@ cdef void measure_null_point(Certificate* self) noexcept nogil:
         if not (p.settings.plain or p.g.is_opaque or count_nonzero(p.size, p.point.x)):
             copy(p.size, null.x, p.point.x)
             p.point.is_feasible = p.point.is_evaluated = True
+    null.terms = square(magnitude_of(f, null.x)) if f.may_be_unbounded and not null.is_zero else 0
     null.is_zero &= not p.env.error.code
     null.is_measured = f.norms and not halted(&p.env)  # the caller's f may change between solves
 
 
-cdef void measure_null_value(Certificate* self) noexcept nogil:
-    """The same in mid-solve, where the point must stay."""
+cdef void measure_sizes_if_needed(Certificate* self) noexcept nogil:
+    """For a sum with rows the null point costs a solve, so it and F(0) wait until a verdict turns
+    on them. Until then the size and the scale are 0."""
     cdef Problem* p = self.problem
-    locate_null_point(p, self.null.x)
-    self.null.penalty = penalty(p.g, 1, self.null.x)
-    self.null.value = evaluate(&p.evaluator, self.null.x, self.subgradient)
-    self.null.is_measured = not halted(&p.env)
+    cdef NullPoint* null = &self.null
+    cdef Findings* found = &self.found
+    cdef double tol = max(p.settings.tol, p.settings.acceptable_tol)
+    if not null.is_measured:
+        found.size = 0
+    if found.violation > HOLDS or halted(&p.env) or is_enough(found, p.settings.tol, False):
+        return
+    if not null.has_origin and fabs(found.objective) <= 2 * STUCK_ROUNDING * found.rounding:
+        clear(p.size, self.dual_gradient)
+        null.origin = fabs(evaluate(&p.evaluator, self.dual_gradient, self.subgradient)
+                           + penalty(p.g, p.scale, self.dual_gradient))
+        null.has_origin, p.point.is_evaluated = True, False
+    elif not null.is_measured and found.bound <= tol * fabs(found.objective):
+        locate_null_point(p, null.x)
+        null.penalty = penalty(p.g, 1, null.x)
+        null.value = evaluate(&p.evaluator, null.x, self.subgradient)
+        null.is_measured, p.point.is_evaluated = not halted(&p.env), False
 
 
 cdef void forget_null_point(Certificate* self) noexcept nogil:

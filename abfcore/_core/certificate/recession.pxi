@@ -55,33 +55,79 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
             and not objective_along(ray, -0.5) <= much_higher)
 
 
-cdef bint falls_forever(Ray* ray) noexcept nogil:
-    """For a quadratic: the ray has no curvature to working precision, and F slopes down it."""
+cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept nogil:
+    """Without curvature the slope is the same everywhere, and at 0 it is rounded least."""
+    cdef Problem* p = self.problem
+    cdef double* gradient = self.subgradient
+    if p.f.ridge or not p.f.is_flat(p.f, d, gradient):
+        return False
+    p.point.is_evaluated = False
+    clear(p.size, self.dual_gradient)
+    evaluate(&p.evaluator, self.dual_gradient, gradient)
+    p.f.gauge(p.f, self.dual_gradient)
+    return dot(p.size, gradient, d) + rise < -EXACT * (
+        kernels.absolute_dot(p.size, gradient, d) + p.f.last.pull * magnitude_of(p.f, d))
+
+
+cdef double stretch_endlessly(Ray* ray) noexcept nogil:
+    """Leaves the part of the direction that g allows for ever. Returns how much g rises along
+    it."""
     cdef Problem* p = ray.problem
-    cdef Smooth* f = p.f
+    cdef double size = largest_magnitude(p.size, ray.direction)
+    if not 0 < size < LONGEST_DIRECTION:
+        return INFINITY
+    keep_feasible_part(ray, max(1.0, ENDLESS * (largest_magnitude(p.size, ray.x) or size) / size))
+    return penalty_along(ray, 1) - penalty(p.g, p.scale, ray.x)
+
+
+cdef void remove_curvature(Certificate* self, Ray* ray) noexcept nogil:
+    """A Newton step on d' H d, within the face of the domain that the direction lies on. Entries
+    that this cancels to rounding become 0."""
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.newton
     cdef double* d = ray.direction
     cdef double size = largest_magnitude(p.size, d)
     cdef idx i
-    if not 0 < size < LONGEST_DIRECTION:
-        return False
-    keep_feasible_part(ray, ENDLESS * max(1.0, largest_magnitude(p.size, ray.x) / size))
-    cdef double rise = penalty_along(ray, 1) - penalty(p.g, p.scale, ray.x)
+    copy(p.size, d, ray.probe)
     for i in range(p.size):
-        d[i] *= VANISHING
-    cdef double slope = f.evaluate(f, d, ray.gradient, USUAL) + VANISHING * rise
-    f.gauge(f, d)
-    cdef double bend = ratio_of(f.last.pull, f.last.reach)
-    return bend < NO_BEND and slope < -(LEAST_SLOPE + SLOPE_PER_BEND * bend) * (
-        kernels.absolute_dot(p.size, ray.gradient, d))
+        d[i] /= size
+    p.f.curve_all(p.f, d, ALL_DIGITS, ray.gradient)
+    if not newton_begin(newton, p, d, ray.gradient, 0, 1):
+        return
+    size = kernels.absolute_dot(p.size, newton.unit, d)
+    for i in range(p.size):
+        newton.noise[i] = DBL_EPSILON * newton.unit[i] * size / p.size
+    find_face(newton, ray.probe, NULL, 0)
+    solve_on_face(newton, Budget(RAY_PRODUCTS, False, INFINITY))
+    for i in range(p.size):
+        d[i] += newton.step[i]
+        d[i] *= fabs(d[i]) * newton.unit[i] > EXACT * size / p.size or not p.f.norms[i // p.f.width]
 
 
-cdef bint try_ray(Ray* ray, const double* origin) noexcept nogil:
-    """In the direction from the origin, or else from 0, to x."""
+cdef bint falls_forever(Certificate* self, Ray* ray) noexcept nogil:
     cdef Problem* p = ray.problem
-    copy(p.size, ray.x, ray.direction)
-    if origin:
-        add_scaled(p.size, -1, origin, ray.direction)
-    if p.f.may_be_unbounded and falls_forever(ray):
+    cdef double* d = ray.direction
+    cdef double rise = stretch_endlessly(ray)
+    if not p.f.is_quadratic:
+        p.f.linearize(p.f, 1)
+        self.newton.has_selected = True
+    for _ in range(2):
+        if not (isfinite(rise) and count_nonzero(p.size, d)):
+            return False
+        p.f.curve_all(p.f, d, ALL_DIGITS, ray.gradient)
+        if not dot(p.size, d, ray.gradient) <= NEARLY_FLAT * square(magnitude_of(p.f, d)):
+            return False
+        if p.f.is_flat(p.f, d, ray.gradient):
+            break
+        remove_curvature(self, ray)
+        rise = stretch_endlessly(ray)
+    return isfinite(rise) and falls_along(self, d, rise)
+
+
+cdef bint try_ray(Certificate* self, Ray* ray, const double* direction) noexcept nogil:
+    cdef Problem* p = ray.problem
+    copy(p.size, direction, ray.direction)
+    if p.f.may_be_unbounded and falls_forever(self, ray):
         end_unbounded(p)
     elif p.f.has_asymptote and levels_off(ray):
         end_solve(p, ABF_DIVERGED, "There is no minimiser: the loss keeps falling as unpenalised "
@@ -89,11 +135,14 @@ cdef bint try_ray(Ray* ray, const double* origin) noexcept nogil:
     return has_ended(p)
 
 
-cdef bint recedes(Certificate* self, const double* x, const double* earlier) noexcept nogil:
+cdef bint recedes(Certificate* self, const double* x, const double* direction) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef double* memory = scratch(&p.env, &self.ray_storage, 3 * p.size)
+    cdef double* memory = scratch(&p.env, &self.storage, 3 * p.size + p.f.width)
     if not memory:
         return True
     cdef Ray ray = Ray(p, x, self.found.objective, memory, memory + p.size, memory + 2 * p.size)
     p.point.is_evaluated = False
-    return try_ray(&ray, earlier) or try_ray(&ray, NULL)
+    copy(p.f.width, p.f.last.intercept, memory + 3 * p.size)
+    cdef bint has_ray = (direction and try_ray(self, &ray, direction)) or try_ray(self, &ray, x)
+    copy(p.f.width, memory + 3 * p.size, p.f.last.intercept)
+    return has_ray

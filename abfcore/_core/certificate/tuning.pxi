@@ -1,29 +1,27 @@
-# Larger allowances stall less often, and accept less accurate points.
 cdef double ROUNDING = 8  # epsilons of error allowed in a gradient or a value
-cdef double STUCK_ROUNDING = 2048  # rounding levels are estimates: allowed once nothing improves
-cdef double RESIDUAL_ROUNDING = 128  # epsilons left by a solve with the rows of a sum
-cdef double VALUE_REACH = 1e3  # times |x|: how far a value is believed to show cancellation
-cdef double CURVATURE_SPREAD = 1e4  # over the last step's: any more belongs to a place left behind
-cdef double NEGLIGIBLE = 1e-3  # times the tolerance: a decrease that refinement may leave
 
-# Larger margins cost iterations, and make an estimate safer.
-cdef idx DIGIT_ITERATIONS = 10  # granted to the subgradient, besides as many again
-cdef double ESTIMATE_MARGIN = 16  # toward an asymptote, the curvature ahead is less than any seen
-cdef double TRAVEL_MARGIN = 4  # times the recent path stands in for the distance to the answer
-cdef idx SHORTEST_TRAIL = 5  # iterations, before that path is believed
+# A bound that is mere rounding passes if it is at most this share of |F|.
+cdef double ROUNDING_SHARE = 1e-10
+cdef double STUCK_SHARE = 5e-7  # once nothing improves,
+cdef double STUCK_ROUNDING = 256  # and then also at so many times the estimated rounding
+# Where F* may be 0, it passes at ROUNDING_SHARE of F at the null point once nothing improves. A
+# large level inflates that, so until then it has to be as small as the square of rounding.
+cdef double EXACT_FIT = 1e-28
+cdef double CONCAVE_SHARE = 0.1  # of F, that a rounded Q's negative curvature may account for
 
-cdef double NOISY_STEP = 1e3  # in roundings of x: a shorter step measures no curvature
-cdef double STEEPNESS_MEMORY = 0.95  # per step: less forgets the steep directions between visits
-cdef double WINDOW_GROWTH = 1.25  # of the iteration count, between two marks of the path
+cdef double MODEL_MARGIN = 2  # times the decrement: within its stretch, the curvature may halve
+cdef double GAP_MARGIN = 1.001  # for the rounding of a linear solve
+cdef idx FEW_ENTRIES = 200, ROW_PRODUCTS = 20  # for the decrement of a sum
+cdef int MOST_FACES = 4  # that a decrement tries, as the corrected gradient frees more of x
+cdef double FACE_SHIFT = 1e-4  # of the pull: how far the prox that finds a face may move x
+cdef double OWN_RESOLUTION = 1e6  # times that prox's step, where the scale of a column is unknown
 cdef double NULL_NUDGE = 1e-6  # toward the start, as an own f may be undefined at 0, like log x
 
-# A ray counts only if these hold. Stricter ones leave more such solves to max_iter.
-cdef double FAR_PER_ROW = 1e4  # change of each eta along it, beyond any asymptote's bend
+# Rays.
+cdef double FAR_PER_ROW = 1e4  # change of each eta along one, beyond any asymptote's bend
 cdef double FAR_PER_X = 4  # and at least this many times x
 cdef double FLAT = 1e-9  # relative change of F far along it
-cdef double NO_BEND = 3e-7  # sqrt(d' Q d) over its size before cancellation
-cdef double LEAST_SLOPE = 1e-12  # relative to the terms of the slope
-cdef double SLOPE_PER_BEND = 10
+cdef double NEARLY_FLAT = 1e-9  # d' H d over its size before cancellation: d is then made exact
 cdef double ENDLESS = 1e20  # a length at which only the recession cone of g is left
-cdef double VANISHING = 1e-70  # a length at which only the linear part of f is left
 cdef double LONGEST_DIRECTION = 1e200  # that can still be stretched
+cdef idx RAY_PRODUCTS = 1000  # that may go into making one exact

@@ -234,6 +234,12 @@ cdef double measure_envelope(Planner* self) noexcept nogil:
     return cost
 
 
+cdef inline bint is_interrupted(const Planner* self) noexcept nogil:
+    """After a few passes over the rows."""
+    return interrupted(self.rows.env,
+                       PER_ENTRY * self.rows.starts[self.rows.count] if self.rows.count else 0)
+
+
 cdef bint lay_out(Planner* self, Border border, double most_cost) noexcept nogil:
     """False if it is dearer than that."""
     cdef Layout* layout = &self.layout
@@ -246,9 +252,11 @@ cdef bint lay_out(Planner* self, Border border, double most_cost) noexcept nogil
     cdef bint has_both_signs = 0 < n - narrow < b
     layout.cost = b * b * (1 + PER_BLAS_PRODUCT * narrow / 2
                            + (PER_NARROW_PRODUCT if has_both_signs else PER_BLAS_PRODUCT) * b / 6)
-    if layout.cost >= most_cost or not list_cliques(self):
+    if layout.cost >= most_cost or is_interrupted(self) or not list_cliques(self):
         return False
     number_unknowns(self, order_columns(self))
+    if is_interrupted(self):
+        return False
     layout.cost += measure_envelope(self)
     layout.entries = b * (b + layout.narrow)
     for i in range(layout.narrow):
@@ -293,4 +301,4 @@ cdef bint choose_layout(Envelope* self, double most_entries) noexcept nogil:
                              planner.layout.entries, planner.layout.cost)
     release(env, planner.degree)
     release(env, planner.members)
-    return best.cost < INFINITY and not env.error.code
+    return best.cost < INFINITY and not halted(env)

@@ -1,40 +1,12 @@
 # The matrix of a Newton step, as products.
 
-cdef double* carve_lines(Lines* self, double* memory, idx count, idx entries) noexcept nogil:
-    """Returns the memory that is left."""
-    self.count = 0
-    self.starts = <idx*> memory
-    self.starts[0] = 0
-    self.weights = memory + count + 1
-    self.values = self.weights + count
-    self.indices = <idx*> (self.values + entries)
-    return self.values + 2 * entries
-
-
 cdef bint find_face(System* self, Prox* g, const ProxCall* call) noexcept nogil:
-    cdef idx n = g.size, entries = n * g.most_couplings
-    cdef double* memory = scratch(g.env, &self.face_storage, 8 * n + 2 * (entries + 1))
-    if not memory:
+    self.mass = scratch(g.env, &self.mass_storage, 2 * g.size)
+    if not (self.mass and reserve_face(g, &self.face_storage, &self.face)):
         return False
-    memory = carve_lines(&self.face.variables, memory, n, n)
-    self.mass = carve_lines(&self.face.couplings, memory, n, entries)
-    self.stiffness = self.mass + n
+    self.stiffness = self.mass + g.size
     g.face(g, call, &self.face)
     return True
-
-
-cdef inline double line_dot(const Lines* self, idx line, const double* v) noexcept nogil:
-    cdef double result = 0
-    cdef idx p
-    for p in range(self.starts[line], self.starts[line + 1]):
-        result += self.values[p] * v[self.indices[p]]
-    return result
-
-
-cdef inline void add_line(const Lines* self, idx line, double factor, double* out) noexcept nogil:
-    cdef idx p
-    for p in range(self.starts[line], self.starts[line + 1]):
-        out[self.indices[p]] += factor * self.values[p]
 
 
 cdef void add_on_face(const System* self, double factor, const double* u,

@@ -20,10 +20,16 @@ cdef double huber_caution(Loss* self, idx row, double eta) noexcept nogil:
     return weight_of(self, row) * self.parameter / distance if distance > self.parameter else 0
 
 
+cdef double huber_stretch(Loss* self, idx row, double eta, double move) noexcept nogil:
+    cdef double residual = eta - self.target[row]
+    return fabs(move) / ((1 + AT_KINK) * self.parameter - (residual if move > 0 else -residual))
+
+
 cdef void init_huber(Loss* self, Params* params) noexcept nogil:
     self.evaluate = huber_evaluate
     self.set_target = set_real_target
     self.caution = huber_caution
+    self.stretch = huber_stretch
     self.target_name = "b"
     self.parameter = scalar_param(params, "delta", 1, POSITIVE)
     self.max_curvature = 1

@@ -8,7 +8,7 @@ cdef double divergence_evaluate(Loss* self, idx first, idx count, const double* 
     for i in range(first, first + count):
         weight = weight_of(self, i)
         mean = eta[i] + background[i]
-        y = self.target[i]
+        y = self.target[i] or self.pseudo_count
         slope[i] = weight
         curvature[i] = 0
         if weight == 0:
@@ -26,8 +26,24 @@ cdef double divergence_evaluate(Loss* self, idx first, idx count, const double* 
     return value
 
 
+cdef double weigh_zero_counts(Loss* self, const double* eta, double* excess) noexcept nogil:
+    cdef double weight = 0, y = self.pseudo_count
+    cdef idx i
+    for i in range(self.rows):
+        if weight_of(self, i) and not self.target[i]:
+            weight += weight_of(self, i)
+            if y:
+                excess[0] += weight_of(self, i) * y * (
+                    log(y / (eta[i] + (<double*> self.state)[i])) - 1)
+    return weight
+
+
 cdef double divergence_caution(Loss* self, idx row, double eta) noexcept nogil:
     return weight_of(self, row) / max(eta + (<double*> self.state)[row], 1e-3 * self.inside)
+
+
+cdef double divergence_stretch(Loss* self, idx row, double eta, double move) noexcept nogil:
+    return fabs(move) / (TRUSTED_MOVE * (eta + (<double*> self.state)[row]))
 
 
 cdef int divergence_set_target(Loss* self, const double* values) noexcept nogil:
@@ -41,5 +57,6 @@ cdef void init_kullback_leibler(Loss* self, Params* params) noexcept nogil:
     self.evaluate = divergence_evaluate
     self.set_target = divergence_set_target
     self.caution = divergence_caution
+    self.stretch = divergence_stretch
     self.state = array_param(params, "background", 0, NONNEGATIVE, self.rows, 1)
     self.first_damping = 1

@@ -19,9 +19,14 @@ cdef double hinge_caution(Loss* self, idx row, double eta) noexcept nogil:
     return 2 * weight_of(self, row)
 
 
+cdef double hinge_stretch(Loss* self, idx row, double eta, double move) noexcept nogil:
+    return self.target[row] * move / (1 + AT_KINK - self.target[row] * eta)
+
+
 cdef void init_squared_hinge(Loss* self, Params* params) noexcept nogil:
     self.evaluate = hinge_evaluate
     self.set_target = set_binary_target
     self.caution = hinge_caution
+    self.stretch = hinge_stretch
     self.parameter = flag_param(params, "_signs")
     self.max_curvature = 2

@@ -59,6 +59,18 @@ cdef void centred_adjoint(Matrix* base, const double* r, idx first, idx count,
         out[self.shifted[k].column] = sums[k]
 
 
+cdef void centred_add_terms(Matrix* base, const double* x, double* high,
+                            double* low) noexcept nogil:
+    cdef Centred* self = <Centred*> base
+    cdef idx k, i
+    centred_focus(base, x, 1)
+    if self.masked:
+        self.inner.add_terms(self.inner, self.masked, high, low)
+    for k in range(self.count):
+        for i in range(base.rows):
+            abf_add_term(self.shifted[k].values[i], x[self.shifted[k].column], high, low, i)
+
+
 cdef void centred_survey(Matrix* base, const double* weights, const double* centre,
                          const double* v, double* squares, double* products) noexcept nogil:
     cdef Centred* self = <Centred*> base
@@ -169,6 +181,7 @@ cdef void wrap(Centred* self, Matrix* inner) noexcept nogil:
         base.row_gram = centred_row_gram
     if inner.select:
         base.survey = centred_survey
+        base.add_terms = centred_add_terms
         base.select = centred_select
         base.gram = centred_gram
         base.gram_cost = centred_gram_cost

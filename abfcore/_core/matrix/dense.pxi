@@ -216,6 +216,19 @@ cdef void dense_row_gram(Matrix* base, const RowGramRequest* request) noexcept n
     dense_gram(&other.base, &of_transpose)
 
 
+cdef void dense_add_terms(Matrix* base, const double* x, double* high, double* low) noexcept nogil:
+    cdef Dense* self = <Dense*> base
+    cdef bint by_rows = base.by_rows
+    cdef idx line, k, at
+    cdef double entry
+    for line in range(base.rows if by_rows else base.columns):
+        for k in range(base.columns if by_rows else base.rows):
+            at = line * self.lines.stride + k
+            entry = ((<const double*> self.lines.values)[at] if self.item == 8
+                     else (<const float*> self.lines.values)[at])
+            abf_add_term(entry, x[k if by_rows else line], high, low, line if by_rows else k)
+
+
 cdef void dense_diagonal(Matrix* base, double* out) noexcept nogil:
     cdef Dense* self = <Dense*> base
     cdef idx j, step = self.lines.stride + 1
@@ -321,6 +334,7 @@ cdef Dense* dense_new(Env* env, abf_lines lines, idx rows, idx columns, bint by_
     self.base.survey = dense_survey
     self.base.select = dense_select
     self.base.diagonal = dense_diagonal
+    self.base.add_terms = dense_add_terms
     self.base.gram = dense_gram
     self.base.gram_cost = packed_gram_cost
     self.base.pack = dense_pack

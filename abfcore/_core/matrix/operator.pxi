@@ -49,6 +49,24 @@ cdef int check_adjoint(Matrix* self, const char* name) noexcept nogil:
     return self.env.error.code
 
 
+cdef void measure_terms(Matrix* self, const double* x, double* work, double* out) noexcept nogil:
+    cdef double* image = work + self.columns
+    cdef uint64_t seed = 23
+    cdef idx i
+    clear(self.rows, out)
+    if self.add_terms:
+        self.add_terms(self, x, out, NULL)
+        return
+    for _ in range(TERM_PROBES):
+        fill_random(self.columns, &seed, work)
+        for i in range(self.columns):
+            work[i] *= x[i] / sqrt(3.0)  # the largest that fill_random gives
+        clear(self.rows, image)
+        self.multiply(self, work, 0, self.rows, image)
+        for i in range(self.rows):
+            out[i] = max(out[i], fabs(image[i]))
+
+
 cdef Matrix* make_operator(Env* env, const abf_matrix* spec, const char* name) noexcept nogil:
     if not spec.multiply or not spec.adjoint:
         reject(env, name, "needs both multiply and adjoint")

@@ -89,6 +89,12 @@ cdef void sparse_diagonal(Matrix* base, double* out) noexcept nogil:
     (<Sparse*> base).ops.diagonal((<Sparse*> base).data, base.columns, out)
 
 
+cdef void sparse_add_terms(Matrix* base, const double* x, double* high, double* low) noexcept nogil:
+    cdef Sparse* self = <Sparse*> base
+    self.ops.add_terms(self.data, base.rows if base.by_rows else base.columns, base.by_rows, x,
+                       high, low)
+
+
 cdef void sparse_set_size(Sparse* self, idx columns, idx stored) noexcept nogil:
     cdef Matrix* base = &self.base
     self.stored = stored
@@ -248,7 +254,7 @@ cdef Sparse* sparse_new(Env* env, const abf_sparse_kernels* ops, idx rows,
     self.ops = ops
     self.base.env = env
     self.base.rows = rows
-    self.base.by_rows = by_rows
+    self.base.by_rows, self.base.is_sparse = by_rows, True
     self.base.epsilon = DBL_EPSILON
     self.base.multiply = sparse_multiply
     self.base.adjoint = sparse_adjoint
@@ -259,6 +265,7 @@ cdef Sparse* sparse_new(Env* env, const abf_sparse_kernels* ops, idx rows,
     self.base.survey = sparse_survey
     self.base.select = sparse_select
     self.base.diagonal = sparse_diagonal
+    self.base.add_terms = sparse_add_terms
     self.base.gram = sparse_gram
     self.base.gram_cost = sparse_gram_cost
     self.base.pack = sparse_pack

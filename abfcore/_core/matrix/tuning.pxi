@@ -43,3 +43,5 @@ cdef idx COLUMN_TILE_BYTES = 2048, FEW_TILE_COLUMNS = 100  # so few get twice as
 
 cdef double MOST_SINGLE_CANCELLATION = 30  # squared mean over variance, for single precision
 cdef double MASS_ROUNDING = 1e-13  # of the total weight
+
+cdef int TERM_PROBES = 6  # products of an operator: with fewer, some rows seem to have no terms

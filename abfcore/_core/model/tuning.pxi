@@ -25,12 +25,3 @@ cdef double ADMITTED_SHARE = 0.25  # of the largest squared residual
 cdef double EXCHANGE_CALL = 100, EXCHANGE_PER_ENTRY = 2.5  # nanoseconds
 cdef idx EXCHANGES_PER_LOOK = 8  # at the residual
 cdef double FLAT_EDGE = 1e12  # times less curved than a coordinate: rounding would set the step
-
-# Refinement is slow, so it waits for a sign.
-cdef double DOUBTFUL_PIVOT = 1e-5, COSTLY_DOUBTFUL_PIVOT = 1e-9
-cdef double COSTLY_QR = 1e8  # rows times columns squared
-cdef double CANCELLATION_WITH_FACTOR = 30  # reach over pull
-cdef idx MAX_REFINED = 1000  # columns that have no factor: the cost grows with their cube
-cdef idx QR_BLOCK = 256  # rows at a time: more is faster, and takes more memory
-cdef double QR_PER_ENTRY = 5, QR_FLOPS_PER_NANOSECOND = 5
-cdef double DEPENDENT = 32  # epsilons: a singular value below this is rounding

@@ -8,19 +8,38 @@ cdef class BlockHandle:
     cdef readonly double value
     cdef readonly object gradient
 
-    def __cinit__(self, Spec spec not None, x, intercept, bint with_gradient):
+    def __cinit__(self, Spec spec not None, x, intercept, bint with_gradient, bint compensates):
         self.handle = SmoothHandle(spec, size_of(x))
         self.f = self.handle.term
-        planes = np.ascontiguousarray(x.reshape(self.f.features, self.f.width).T)
+        planes = self.as_planes(x)
         gradient = np.zeros_like(planes)
         cdef const double* point = ready_data(planes)
         cdef const double* held = ready_data(intercept, self.f.width)
         cdef double* out = data_of(gradient) if with_gradient else NULL
         self.f.env.max_threads = 1  # the scheduler shares out the cores
         with nogil:
-            self.value = block_evaluate(self.f, point, held, out)
+            self.value = block_evaluate(self.f, point, held, compensates, out)
         raise_error(self.f.env)
         self.gradient = gradient.T.ravel()
+
+    cdef as_planes(self, x):
+        return np.ascontiguousarray(x.reshape(self.f.features, self.f.width).T)
+
+    def curve(self, double damping, d, shift):
+        """The Hessian's product with a move of x and the intercepts, and its stretch."""
+        cdef Smooth* f = self.f
+        planes = self.as_planes(d)
+        product, sums = np.zeros_like(planes), np.zeros(f.width)
+        cdef const double* direction = ready_data(planes)
+        cdef const double* shifts = ready_data(shift, f.width)
+        cdef double* out = data_of(product)
+        cdef double* totals = data_of(sums)
+        cdef double stretch
+        with nogil:
+            f.linearize(f, damping)
+            stretch = block_curve(f, direction, shifts, out, totals)
+        raise_error(f.env)
+        return product.T.ravel(), sums, stretch
 
     def sums(self):
         cdef double pull = 0, curvature = 0

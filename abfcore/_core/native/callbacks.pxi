@@ -121,13 +121,24 @@ cdef int call_adjoint(const double* v, double* out, void* context) noexcept nogi
         return call_product(<tuple> context, 1, v, out)
 
 
-cdef int call_remote_evaluate(void* context, idx n, const double* x, double* gradient,
-                              double* summary) noexcept nogil:
+cdef int call_remote_evaluate(void* context, idx n, const double* x, bint compensates,
+                              double* gradient, double* summary) noexcept nogil:
     with gil:
         try:
-            result, numbers = (<object> context).evaluate(new_vector(n, x))
+            result, numbers = (<object> context).evaluate(new_vector(n, x), compensates)
             copy(n, ready_data(result, n), gradient)
             copy(size_of(numbers), ready_data(numbers), summary)
+        except BaseException as exception:
+            return hold(exception)
+    return 0
+
+
+cdef int call_remote_curve(void* context, idx n, const double* d, double* out,
+                           double* stretch) noexcept nogil:
+    with gil:
+        try:
+            result, stretch[0] = (<object> context).curve(new_vector(n, d))
+            copy(n, ready_data(result, n), out)
         except BaseException as exception:
             return hold(exception)
     return 0

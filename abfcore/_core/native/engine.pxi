@@ -84,10 +84,6 @@ cdef class Engine:
         """A looser tolerance, which is enough for a solve that stalls or reaches a limit."""
         self.problem.settings.acceptable_tol = tol
 
-    def stop_at(self, double gap, double slope, bint yields_to_factors):
-        """See Enough in problem.pxd."""
-        self.problem.settings.enough = Enough(gap, slope, yields_to_factors)
-
     def set_target(self, target):
         solver_set_target(self.solver, ready_data(target), size_of(target))
         raise_error(&self.problem.env)

@@ -224,12 +224,16 @@ cdef Ending follow_path(Program* self) noexcept nogil:
     if not solve_system(self, MOST_CORRECTIONS) and self.caution < MOST_CAUTION:
         self.caution *= CAUTION_GROWTH
         return UNFINISHED
-    cdef Ending ending = follow_rays(self)
-    if ending == UNFINISHED:
-        step = complete_step(self)
-        length = min(1.0, 1 / step.reach)
-        length = min(1.0, (TO_BOUNDARY - WARY_STEP * (1 - length)) / step.reach)
-        if length > SHORT_STEP or not widen_path(self):
-            take_step(self, &step, length)
-            progress.leftover *= 1 - length
-    return ending
+    cdef Ending ending = UNFINISHED
+    if progress.steps >= progress.next_ray and finds_ray(self, &ending):
+        progress.next_ray = progress.steps + (RAY_REST << min(progress.rays, 8))
+        progress.rays += 1
+        progress.last_gain += 1
+        return ending
+    step = complete_step(self)
+    length = min(1.0, 1 / step.reach)
+    length = min(1.0, (TO_BOUNDARY - WARY_STEP * (1 - length)) / step.reach)
+    if length > SHORT_STEP or not widen_path(self):
+        take_step(self, &step, length)
+        progress.leftover *= 1 - length
+    return UNFINISHED

@@ -61,14 +61,17 @@ cdef void sweep_face(Program* self, bint is_first) noexcept nogil:
     add_scaled(self.rows.count, 1, self.dy, self.point.y)
 
 
-cdef void settle_on_face(Program* self) noexcept nogil:
+cdef void settle_on_face(Program* self, bint only_if_near) noexcept nogil:
     """An active row of one entry gives its column its value exactly."""
     cdef const Rows* rows = &self.rows
-    cdef idx i, p
+    cdef double value
+    cdef idx i, j
     for i in range(rows.count):
-        p = rows.starts[i]
         if row_length(rows, i) == 1 and self.point.activity[i] == INSIDE and not self.compliance[i]:
-            self.point.x[rows.indices[p]] = rows.row[i].center / rows.values[p] + 0.0
+            j = rows.indices[rows.starts[i]]
+            value = rows.row[i].center / rows.values[rows.starts[i]] + 0.0
+            if not only_if_near or fabs(self.point.x[j] - value) <= EXACT * fabs(value):
+                self.point.x[j] = value
 
 
 cdef idx mend_guess(Program* self) noexcept nogil:
@@ -120,7 +123,7 @@ cdef bint polish(Program* self) noexcept nogil:
     if progress.guesses > 1 and changes > MORE_CHANGES * earlier + 1:
         progress.guesses = MOST_GUESSES
     elif not changes or progress.guesses > 1:
-        settle_on_face(self)
+        settle_on_face(self, False)
         program_assess(self)
         return max(standing.row_error, standing.column_error) <= POLISHED
     return False

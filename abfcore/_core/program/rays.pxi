@@ -1,13 +1,14 @@
-# Where a program has no answer, the steps line up with a ray that proves it.
+# Where a program has no answer, the steps line up with a ray. That is then made exact, and has to
+# pass the check of the rows.
 
-cdef bint proves_infeasible(Program* self) noexcept nogil:
+cdef bint seems_infeasible(Program* self) noexcept nogil:
     """Farkas: multipliers d of the constraints alone with K' d = 0 and <d, center> < 0."""
     cdef const Rows* rows = &self.rows
     cdef const Units* units = &self.units
     cdef idx n = rows.columns, i
     cdef double* force = self.correction
     cdef double* size = force + n
-    cdef double* d = size + n
+    cdef double* d = self.ray
     cdef double margin = 0, terms = 0, doubt = 0, violated = 0
     for i in range(rows.count):
         d[i] = self.dy[i]
@@ -32,7 +33,7 @@ cdef bint proves_infeasible(Program* self) noexcept nogil:
             <= RAY_ERROR * largest_force(n, size, units.column))
 
 
-cdef bint proves_unbounded(Program* self, const double* d, const double* image) noexcept nogil:
+cdef bint seems_unbounded(Program* self, const double* d, const double* image) noexcept nogil:
     """A direction d without curvature that no constraint stops, along which the slopes add up to
     less than 0. `image` is K d."""
     cdef const Rows* rows = &self.rows
@@ -63,16 +64,28 @@ cdef bint proves_unbounded(Program* self, const double* d, const double* image) 
                                                                           RAY_ERROR * length))
 
 
-cdef Ending follow_rays(Program* self) noexcept nogil:
-    """Once x is far out, it is a better ray than the step, which also seeks the centre."""
-    cdef double* image = self.correction + self.rows.columns
+cdef bint finds_ray(Program* self, Ending* ending) noexcept nogil:
+    """Whether it has tried one, which spoils the step. Once x is far out, it is a better ray than
+    the step, which also seeks the centre."""
+    cdef const Rows* rows = &self.rows
+    cdef double* image = self.correction + rows.columns
+    cdef const double* d = NULL
     cdef idx i
-    if self.has_constraints and proves_infeasible(self):
-        return INFEASIBLE
+    if self.has_constraints and seems_infeasible(self):
+        purify_multipliers(self, self.ray, NULL, NULL)
+        ending[0] = INFEASIBLE if is_farkas_ray(rows, self.ray, self.correction) else UNFINISHED
+        return True
     if not self.may_be_unbounded:
-        return UNFINISHED
-    for i in range(self.rows.count):
-        image[i] = self.u[i] + self.rows.row[i].center
-    if proves_unbounded(self, self.dx, self.moved) or proves_unbounded(self, self.point.x, image):
-        return UNBOUNDED
-    return UNFINISHED
+        return False
+    for i in range(rows.count):
+        image[i] = self.u[i] + rows.row[i].center
+    if seems_unbounded(self, self.dx, self.moved):
+        d = self.dx
+    elif seems_unbounded(self, self.point.x, image):
+        d = self.point.x
+    if d:
+        copy(rows.columns, d, self.ray)
+        purify_point(self, self.ray, True)
+        ending[0] = UNBOUNDED if dot(rows.columns, self.slope, self.ray) + self.scale * (
+            slope_at_infinity(rows, rows.count, self.ray, self.correction)) < 0 else UNFINISHED
+    return d != NULL

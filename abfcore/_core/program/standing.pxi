@@ -47,12 +47,7 @@ cdef inline double row_value(Program* self, idx i, double u) noexcept nogil:
 
 
 cdef inline double row_violation(Program* self, idx i) noexcept nogil:
-    """Of a cone on its first row."""
-    cdef const Row* row = &self.rows.row[i]
-    cdef double u = self.u[i]
-    if row.cone:
-        return max(0.0, tail_norm(row.cone, self.u + i) - u) if row.cone > 0 else 0
-    return 0 if row.compliance or isfinite(row.upper if u > 0 else row.lower) else fabs(u)
+    return violation_of_row(&self.rows, i, self.u)
 
 
 cdef double row_mismatch(Program* self, idx i) noexcept nogil:
@@ -73,8 +68,7 @@ cdef void sum_up_rows(Program* self) noexcept nogil:
     cdef idx i
     memset(standing, 0, sizeof(Standing))
     for i in range(rows.count):
-        size = self.u_size[i] + (tail_norm(rows.row[i].cone, self.u_size + i)
-                                 if rows.row[i].cone > 0 else 0)
+        size = size_of_row(rows, i, self.u_size)
         violation = row_violation(self, i)
         pull = max(fabs(y[i]), bounded_pull(self, i))
         standing.value += row_value(self, i, self.u[i])

@@ -1,5 +1,3 @@
-HOLDS = 1e-9
-
 # A dearer factor loses to first-order steps.
 cdef double MOST_FACTOR_ENTRIES = 4e7  # 320 MB
 cdef double CHEAP_FACTOR = 2e7, MOST_PASSES = 2000  # nanoseconds, or so many passes over the data
@@ -36,7 +34,8 @@ cdef idx MOST_STEPS = 200
 cdef double LOST_MERIT = 1e3  # a warm start that ends above it is done again from cold
 cdef double LEAST_WARM_BARRIER = 1e-6, WARM_BARRIER = 0.1  # of a cold one; of the start's own gap
 
-# A ray counts only if these hold.
+# A ray is made exact and checked once these hold.
+cdef idx RAY_REST = 3  # steps after one has failed, and twice as many each time
 cdef double RAY_ERROR = 1e-8  # of what has to vanish along it
 cdef double FLAT_RAY = 1e-13  # its curvature, in units
 cdef double RAY_REACH = 1e4  # times x: how far its proof must hold
@@ -48,3 +47,16 @@ cdef int MOST_SWEEPS = 6  # with one factor
 cdef double POLISHED = 2e-14  # the error that it leaves
 cdef double WRONG_SIDE = 1e-14  # relative: by more, a row changes its activity
 cdef double MORE_CHANGES = 0.7  # times those of the last guess, plus one: the guesses diverge
+
+# Purifying.
+cdef int MOST_PURIFICATIONS = 4  # factors
+cdef double NEARLY_ACTIVE = 1e-9  # of its terms: such a row is held at its center
+cdef double HOLDING = 1e10  # the weight of such a row, over that of an entry of x
+cdef double VANISHED = 1e-4  # of its last value: an entry that falls below was mere error
+cdef double FAINT = 1e-7  # of the largest multiplier, in units
+cdef double SPECK = 1e-12  # of a typical entry of x
+cdef double FROZEN = 1e200  # the weight that holds a zero
+cdef double RAY_WEIGHT = 1e60  # of multipliers along a ray, beside which H does not count
+
+cdef double FAR_KINK = 1e4  # times the median distance to one
+cdef double BOLDNESS = 1e-4  # times the shifts after a failure: they slow a badly scaled path

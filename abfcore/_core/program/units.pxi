@@ -110,8 +110,10 @@ cdef void measure_units(Program* self) noexcept nogil:
         find_pulls(self, 1, column)
     for i in range(n):
         column[i] = 1 / sqrt(column[i]) if column[i] > 0 else 0
-    if not count_nonzero(n, column):
+    if self.ignores_costs or not count_nonzero(n, column):
         balance_columns(self)
+    for i in range(n if self.sizes else 0):
+        column[i] = fabs(self.sizes[i])
     known = count_nonzero(n, column)
     for _ in range(UNIT_SWEEPS if 0 < known < n else 0):
         if not spread_units(self):

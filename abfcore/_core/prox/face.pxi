@@ -1,5 +1,24 @@
 # For describing a face.
 
+cdef double* carve_lines(Lines* self, double* memory, idx count, idx entries) noexcept nogil:
+    """Returns the memory that is left."""
+    self.count = 0
+    self.starts = <idx*> memory
+    self.starts[0] = 0
+    self.weights = memory + count + 1
+    self.values = self.weights + count
+    self.indices = <idx*> (self.values + entries)
+    return self.values + 2 * entries
+
+
+cdef bint reserve_face(Prox* g, Buffer* storage, Face* out) noexcept nogil:
+    cdef idx n = g.size, entries = n * g.most_couplings
+    cdef double* memory = scratch(g.env, storage, 6 * n + 2 * (entries + 1))
+    if memory:
+        carve_lines(&out.couplings, carve_lines(&out.variables, memory, n, n), n, entries)
+    return memory != NULL
+
+
 cdef inline void begin_line(Lines* self, double weight) noexcept nogil:
     self.weights[self.count] = weight
     self.count += 1
@@ -10,13 +29,6 @@ cdef inline void extend_line(Lines* self, idx index, double value) noexcept nogi
     cdef idx at = self.starts[self.count]
     self.indices[at], self.values[at] = index, value
     self.starts[self.count] = at + 1
-
-
-cdef inline void add_lone_entry(Lines* self, idx index, double value, double weight) noexcept nogil:
-    cdef idx line = self.count, at = self.starts[line]
-    self.weights[line], self.indices[at], self.values[at] = weight, index, value
-    self.starts[line + 1] = at + 1
-    self.count = line + 1
 
 
 cdef inline void free_entry(Face* self, idx i, double curvature) noexcept nogil:

@@ -5,9 +5,6 @@ cdef struct Aim:
     double factor  # of the first residual, which then gives it
     bint settled
 
-# Leaves its answer in ABF's x.
-ctypedef void (*ModelSolver)(Rounds* self, Aim* aim) noexcept nogil
-
 cdef struct Mark:
     double residual, work  # squared, and that of ABF's steps so far
 
@@ -45,8 +42,8 @@ cdef bint start_model(Rounds* self, const Aim* aim) noexcept nogil:
     cdef Model* model = &self.model
     cdef Abf* abf = &self.abf
     cdef bint is_smooth = not has_kinks(self.g)
-    cdef bint is_whole = is_smooth and p.f.is_quadratic and not p.settings.enough.gap
-    choose_product(model, self.certificate.expects_gap, is_whole, foresee_contraction(self, aim))
+    cdef bint is_whole = is_smooth and p.f.is_quadratic
+    choose_product(model, self.expects_gap, is_whole, foresee_contraction(self, aim))
     configure_abf(p, abf, model_gradient, model, self.g)
     if halted(&p.env) or not abf_resize(abf, &p.env, model.size):
         return False
@@ -89,8 +86,6 @@ cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogi
                             conjugate_advance(self))
     p.report.nit += 1
     effort.iterations += 1
-    if outcome == STEPPED and not self.certificate.expects_gap:
-        extend_trail(self.certificate, &abf.measures)
     cost += STEP_CALL + (SEPARABLE_PER_ENTRY if self.g.separable else PROX_PER_ENTRY) * abf.size
     effort.work += cost
     effort.work_of_steps += cost
@@ -162,5 +157,7 @@ cdef bint has_done_enough(Rounds* self, Effort* effort, double residual) noexcep
     if residual < RESIDUAL_PROGRESS * effort.best:
         effort.best, effort.best_iteration = residual, iterations
     if iterations - effort.best_iteration > MODEL_PATIENCE + nit // 2:
+        return True
+    if is_slow(self.stopping, nit):
         return True
     return not self.problem.f.is_quadratic and iterations > NEWTON_ITERATIONS + nit // 2

@@ -10,14 +10,6 @@ cdef void renew_hessian(Rounds* self) noexcept nogil:
     self.newton.is_updated = False
 
 
-cdef void adjust_damping(Newton* self) noexcept nogil:
-    if self.last_length == 1:
-        self.damping = self.damping / DAMPING_FACTOR if self.damping > LEAST_DAMPING else 0
-    else:
-        self.damping = min(1.0, max(DAMPING_FACTOR * self.damping,
-                                    FIRST_DAMPING / max(self.last_length, FIRST_DAMPING)))
-
-
 cdef bint update_hessian(Rounds* self, double residual) noexcept nogil:
     """A costly Gram matrix is updated, not rebuilt, while the steps converge fast enough."""
     cdef Newton* newton = &self.newton
@@ -44,7 +36,7 @@ cdef double move_anchor(Rounds* self, bint selected) noexcept nogil:
         if self.opening.is_open:
             review_opening_step(self)
         else:
-            adjust_damping(newton)
+            newton.damping = adjusted_damping(newton.damping, newton.last_length)
         newton.is_linearized = update_hessian(self, residual)
     if newton.last_length:
         copy(self.model.size, v.trial, self.model.anchor)
@@ -54,12 +46,11 @@ cdef double move_anchor(Rounds* self, bint selected) noexcept nogil:
 
 cdef Aim aim_of_round(Rounds* self, bint settled) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef const Findings* found = &self.certificate.found
     cdef double goal = NAN
-    if not found.expects_gap:
-        goal = (GOAL_MARGIN * p.settings.tol * (found.pull or p.f.last.pull)
+    if not self.expects_gap:
+        goal = (GOAL_MARGIN * p.settings.tol * (self.stopping.pull or p.f.last.pull)
                 / sqrt(p.f.last.curvature or 1))
-    return Aim(goal, found.factor, settled)
+    return Aim(goal, shrinkage_needed(self.stopping), settled)
 
 
 cdef bint can_stay_on_set(Rounds* self) noexcept nogil:
@@ -69,7 +60,7 @@ cdef bint can_stay_on_set(Rounds* self) noexcept nogil:
             and self.model.costs.evaluation < SELECTED_SHARE * f.cost)
 
 
-cdef void take_newton_steps(Rounds* self, ModelSolver solve, Aim aim) noexcept nogil:
+cdef void take_newton_steps(Rounds* self, Aim aim) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.newton
     cdef double first_residual = NAN, residual
@@ -88,7 +79,7 @@ cdef void take_newton_steps(Rounds* self, ModelSolver solve, Aim aim) noexcept n
         if self.opening.is_open:
             take_opening_step(self)
         else:
-            solve(self, &aim)
+            solve_model(self, &aim)
         if step == 0:
             first_residual = newton.start_residual
         if has_ended(p):
@@ -97,6 +88,6 @@ cdef void take_newton_steps(Rounds* self, ModelSolver solve, Aim aim) noexcept n
         residual = move_anchor(self, stays)
         if (not stays or must_stop(p, self.model.costs.evaluation)
                 or residual <= max(aim.goal, 0 if aim.settled else UNSETTLED_GAIN * first_residual)
-                or residual > newton.start_residual):
+                or residual > newton.start_residual or is_slow(self.stopping, p.report.nit)):
             break
     newton.start_residual = first_residual

@@ -1,33 +1,27 @@
-# Has the point examined between rounds, and does what the certificate asks for.
+# Has the point examined between rounds, and does what that asks for.
 
 cdef struct Progress:
-    idx rounds, stalls, slow_rounds, refinements
+    idx rounds, stalls, slow_rounds
     double objective, residual  # the least so far
     bint has_stalled
-    bint is_verified  # refinement has vouched for x
-    bint defies_refinement  # it has too many columns
     bint is_evaluated_twice
-
-cdef enum Review:
-    DONE  # the solve has ended, or needs a round
-    LOOK_AGAIN  # the point or its gradient has changed
 
 
 cdef void examine_point(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
     evaluate_point(p)
-    expect_exact_fit(self.certificate, self.set.count * p.f.width <= MAX_GRAM_ORDER)
-    examine(self.certificate, Candidate(p.point.x, p.point.gradient, p.point.value, &self.abf,
-                                        self.abf_is_at_x, self.newton.residual,
-                                        self.model.uses_gram))
+    look(self.stopping, p.point.x, p.point.gradient, p.point.value,
+         &self.abf if self.abf_is_at_x else NULL)
     report_findings(self.certificate)
+    self.expects_gap = self.stopping.expects_gap or (
+        has_dual(p) and self.set.count * p.f.width <= MAX_GRAM_ORDER)
 
 
 cdef void count_round(Rounds* self, Progress* progress, bint settled) noexcept nogil:
     progress.rounds += 1
     progress.slow_rounds += (settled and not self.opening.is_open
                              and self.newton.start_residual > SLOW_ROUND * progress.residual)
-    progress.is_verified = progress.defies_refinement = progress.is_evaluated_twice = False
+    progress.is_evaluated_twice = False
 
 
 cdef bint has_stalled(Rounds* self, Progress* progress) noexcept nogil:
@@ -46,86 +40,59 @@ cdef bint has_stalled(Rounds* self, Progress* progress) noexcept nogil:
     return progress.stalls >= (QUADRATIC_STALLS if is_quadratic else NEWTON_STALLS)
 
 
-cdef bint refine_point(Rounds* self, Progress* progress) noexcept nogil:
-    """Takes the step if it helps. Returns whether x had nothing left to gain from it."""
+cdef void lend_gram(Rounds* self) noexcept nogil:
+    cdef Model* model = &self.model
+    cdef bint is_exact = self.problem.f.is_quadratic and not model.is_rough and model.built
+    self.certificate.newton.known = KnownGram(model.gram, self.set.features, self.set.count,
+                                              model.stride)
+    if not (is_exact and gram_is_complete(model)):
+        self.certificate.newton.known.values = NULL
+
+
+cdef void follow_review(Rounds* self, Review outcome) noexcept nogil:
+    """A proof may have used f's selection and Hessian, and Newton steps may have moved the
+    point."""
     cdef Problem* p = self.problem
-    cdef Smooth* f = p.f
-    cdef idx n = self.model.size
-    cdef double* before = scratch(&p.env, &self.refinement_storage, 3 * n)
-    if not before:
-        return False
-    cdef double* after = before + n
-    cdef double* gradient = after + n
-    p.evaluator.precision = ALL_DIGITS
-    p.point.is_evaluated = False
-    evaluate_point(p)
-    f.gauge(f, p.point.x)
-    f.linearize(f, 0)
-    forget_hessian(self)
-    cdef double objective = p.point.value + penalty(p.g, p.scale, p.point.x)
-    gather_set(self, p.point.x, before)
-    gather_set(self, p.point.gradient, gradient)
-    cdef Site site = Site(p.scale, before, gradient, NULL)
-    self.g.subgradient(self.g, &site, self.vectors.subgradient)
-    copy(n, before, after)
-    cdef double decrease = refine(&self.model, self.g.separable, p.scale, self.vectors.subgradient,
-                                  after)
-    if halted(&p.env):
-        return False
-    move_point(self, after)
-    self.newton.residual = 0
-    evaluate_point(p)
-    if not p.point.value + penalty(p.g, p.scale, p.point.x) <= objective + f.last.value_noise:
-        move_point(self, before)
-    progress.defies_refinement = isnan(decrease)
-    return is_negligible(self.certificate, decrease, objective)
+    if self.certificate.newton.has_selected:
+        self.is_stale, self.certificate.newton.has_selected = True, False
+        forget_hessian(self)
+    if outcome == HAS_MOVED:
+        copy(p.size, self.stopping.point.x, p.point.x)
+        p.point.is_evaluated = self.abf_is_at_x = False
+        if has_ended(p):
+            report_findings(self.certificate)
 
 
-cdef bint can_refine(Rounds* self, Progress* progress) noexcept nogil:
-    cdef Problem* p = self.problem
-    return (p.g.separable and p.f.root_row and not p.settings.switched_off & NO_POLISH
-            and not progress.defies_refinement)
-
-
-cdef void scrutinise(Rounds* self, Progress* progress, int state) noexcept nogil:
-    """Looks for what a small gradient can hide. That moves x, or else ends the solve."""
-    cdef Problem* p = self.problem
-    cdef bint settled = False
-    cdef bint is_in_doubt = not progress.is_verified and may_hide_error(&self.model)
-    if not (is_in_doubt and can_refine(self, progress)):
-        if not (may_recede(p) and progress.rounds
-                and recedes(self.certificate, p.point.x, self.earlier)):
-            decide(self.certificate, state | IS_SCRUTINISED | IS_IN_DOUBT * is_in_doubt)
-    elif halted(&p.env):
-        end_at_limit(p)
-    elif progress.refinements == MOST_REFINEMENTS:
-        end_stalled(p)
-    else:
-        progress.refinements += 1
-        progress.is_verified = update_working_set(self, &settled) and refine_point(self, progress)
-
-
-cdef Review review_point(Rounds* self, Progress* progress) noexcept nogil:
+cdef bint review_point(Rounds* self, Progress* progress) noexcept nogil:
+    """Returns whether the point or its gradient has changed, so that it has to be repeated."""
     cdef Problem* p = self.problem
     examine_point(self)
     observe(self.certificate, p.point.x, p.report.objective, p.report.residual, False)
     if p.f.last.not_convex:
         end_not_convex(p)
     if has_ended(p) or p.env.halt == ABF_CALLBACK:
-        return DONE
+        return False
     cdef bint is_last = must_stop(p, p.f.cost)
-    cdef Verdict verdict = decide(self.certificate, 0)
-    if not p.f.last.exact and not progress.is_evaluated_twice and (verdict == INEXACT or is_last):
+    cdef idx effort = p.report.nit + EFFORT_PER_ROUND * progress.rounds
+    cdef const double* earlier = self.earlier if progress.rounds else NULL
+    cdef Precision precision = p.evaluator.precision
+    lend_gram(self)
+    cdef Review outcome = review(self.stopping, False, effort, earlier)
+    if (outcome == EVALUATE_AGAIN or (is_last and not p.f.last.exact)) and (
+            not progress.is_evaluated_twice or p.evaluator.precision != precision):
+        follow_review(self, outcome)
+        p.point.is_evaluated, progress.is_evaluated_twice = False, True
+        return not has_ended(p)
+    progress.has_stalled = not has_ended(p) and outcome != HAS_MOVED and has_stalled(self, progress)
+    if progress.has_stalled:
+        lend_gram(self)
+        outcome = review(self.stopping, True, effort, earlier)
+    follow_review(self, outcome)
+    if has_ended(p):
+        return False
+    if outcome == EVALUATE_AGAIN and p.evaluator.precision != precision:
         p.point.is_evaluated = False
-        progress.is_evaluated_twice = True
-        return LOOK_AGAIN
-    progress.has_stalled = verdict == GO_ON and has_stalled(self, progress)
-    cdef int state = IS_STUCK * (progress.has_stalled or verdict == GO_ON and progress.is_verified)
-    if state:
-        verdict = decide(self.certificate, state)
-    if verdict == SCRUTINISE:
-        scrutinise(self, progress, state)
-    return LOOK_AGAIN if verdict == SCRUTINISE and not has_ended(p) else DONE
+    return not p.point.is_evaluated
 
 
 cdef bint minimiser_is_missing(Rounds* self, Progress* progress) noexcept nogil:
@@ -135,52 +102,10 @@ cdef bint minimiser_is_missing(Rounds* self, Progress* progress) noexcept nogil:
         return False
     if rounds and (progress.has_stalled or p.f.is_quadratic
                    or (rounds >= FIRST_RAY_SEARCH and rounds % RAY_SEARCH_INTERVAL == 0)):
-        if recedes(self.certificate, p.point.x, self.earlier):
+        if recedes_from(self.stopping, p.point.x, self.earlier):
             return True
+        follow_review(self, GO_ON)
         evaluate_point(p)  # the search left f elsewhere
         p.f.gauge(p.f, p.point.x)
     copy(p.size, p.point.x, self.earlier)
     return False
-
-
-cdef bint hold_penalised(Rounds* self) noexcept nogil:
-    """Makes the working set's g fix all but the free coordinates. False if none or all are."""
-    cdef Problem* p = self.problem
-    cdef idx i, free_count = 0, width = p.f.width
-    self.g = p.g.on_rows(p.g, self.set.features, self.set.count, p.point.x)
-    self.is_stale = True
-    if not self.g:
-        return False
-    cdef const abf_separable* g = self.g.separable
-    for i in range(self.model.size):
-        if g.l1[i] + g.l2[i] == 0 and g.lower[i] == -INFINITY and g.upper[i] == INFINITY:
-            free_count += 1
-        else:
-            g.lower[i] = g.upper[i] = p.point.x[self.set.features[i // width] * width + i % width]
-    return 0 < free_count < p.size
-
-
-cdef void fit_free_coordinates(Rounds* self) noexcept nogil:
-    """After max_iter. A dual point needs their gradient to vanish, which Newton steps on them
-    alone soon achieve."""
-    cdef Problem* p = self.problem
-    cdef const Findings* found = &self.certificate.found
-    cdef bint settled = False
-    if has_ended(p) or halted(&p.env) or not p.report.nit or isfinite(found.bound):
-        return
-    if not p.g.separable or not p.g.loose or not has_dual(p) or proven_mu(p) > 0:
-        return
-    allow_single_precision(&self.model, False)
-    for _ in range(FREE_FIT_STEPS):
-        if not (update_working_set(self, &settled) and hold_penalised(self)
-                and gram_fits(&self.model)):
-            break
-        self.newton.is_linearized = False
-        clear_factor(&self.model.factor)
-        take_newton_steps(self, solve_by_factor, Aim(0, 0, True))
-        examine_point(self)
-        if isfinite(found.bound) and self.model.factor.least_pivot > SOUND_PIVOT:
-            trust_bound(self.certificate)
-        if isfinite(found.bound) or halted(&p.env):
-            break
-    clear_factor(&self.model.factor)

@@ -45,7 +45,7 @@ cdef bint try_exchanges(Rounds* self, Effort* effort, Quote quote) noexcept nogi
     """Once per model, where a face is dear to factor. Returns whether they solved it."""
     cdef double cost = exchange_cost(&self.model)
     cdef double affordable = quote.price / cost
-    if not (self.g.as_cut_box and self.certificate.expects_gap and affordable > LEAST_EXCHANGES
+    if not (self.g.as_cut_box and self.expects_gap and affordable > LEAST_EXCHANGES
             and not effort.has_exchanged):
         return False
     cdef idx most = <idx> (EXCHANGE_BUDGET * affordable)
@@ -66,7 +66,7 @@ cdef bint count_face_step(void* context) noexcept nogil:
 cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcept nogil:
     """Returns whether the model is solved. Without a gap they go all the way, as nothing else would
     show what a flat direction hides."""
-    cdef double target = effort.loose if self.certificate.expects_gap or not effort.settled else 0
+    cdef double target = effort.loose if self.expects_gap or not effort.settled else 0
     cdef FaceTask task = FaceTask(self.g, &self.abf, max(target, effort.noise), 0,
                                   FACTOR_PATIENCE * effort.work, count_face_step, self,
                                   self.problem.watcher.call != NULL)
@@ -82,7 +82,6 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
         return False
     cdef bint holds = quote.count == (self.model.size if effort.face_size < 0 else effort.face_size)
     cdef double price = quote.price * (1 if holds else EXPECTED_FACE_STEPS)
-    cdef abf_measures move = abf_measures(0, 0, 0, 0, 0, 0, 0)
     cdef double rent = FACE_RENT if quote.count < self.model.size else WHOLE_FACE_RENT
     effort.face_size = quote.count
     if not ((holds or quote.has_factor) and effort.work_since_shortcut >= rent * price
@@ -91,10 +90,8 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     self.face_steps_price = quote.price
     task.budget = max(FACE_BUDGET * effort.work, LEAST_FACE_STEPS * quote.price)
     cdef idx before = self.problem.report.nit
-    note_shortcut(effort, take_face_steps(&self.face_steps, &task, &move))
+    note_shortcut(effort, take_face_steps(&self.face_steps, &task))
     effort.face_steps += self.problem.report.nit - before
-    if not self.certificate.expects_gap:
-        extend_trail(self.certificate, &move)
     residual[0] = INFINITY  # until ABF has taken a step there
     effort.has_solved_face = self.face_steps.is_on_target
     return effort.has_solved_face and self.g.subgradient
@@ -161,9 +158,3 @@ cdef void solve_model(Rounds* self, Aim* aim) noexcept nogil:
               sqrt(min(effort.best, self.abf.measures.r_squared)))
     if needs_all_digits(&self.face_steps):
         allow_single_precision(&self.model, False)
-
-
-cdef void solve_by_factor(Rounds* self, Aim* aim) noexcept nogil:
-    """One linear solve, which takes no iteration."""
-    if isfinite(polish_cost(&self.model, &self.abf)):
-        polish(&self.model, &self.abf, 0, 0)

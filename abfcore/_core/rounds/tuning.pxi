@@ -73,23 +73,18 @@ cdef double VALUE_ROUNDING = 8  # epsilons of g
 cdef double MOST_CANCELLATION = 1e-3  # of f: a rise beyond this is never put down to rounding
 cdef double LONGEST_MOVE = 300  # of each eta, besides twice its size: exp overflows at 709
 
-# Newton steps. More damping is safer far from the answer, and slower near it.
-cdef double DAMPING_FACTOR = 8
-cdef double LEAST_DAMPING = 1e-9
-cdef double FIRST_DAMPING = 1e-4  # after a shortened step, over its length
+# Newton steps.
 cdef double MOST_UPDATED_DAMPING = 1e-3  # a Hessian with more is rebuilt, not updated
 cdef double UPDATED_CONTRACTION = 0.6  # of the residual: after a slower step it is rebuilt too
 cdef double SELECTED_SHARE = 0.5  # of a pass over A: steps stay on a set that costs less
 cdef int MOST_SELECTED_STEPS = 12
-cdef int FREE_FIT_STEPS = 8
-cdef double SOUND_PIVOT = 1e-9  # relative: below it, a fit of free coordinates proves nothing
 
 # Rounds. More patience turns some stalls into answers, and makes the others slower to report.
 cdef double ROUND_PROGRESS = 0.7  # of the least residual
 cdef idx QUADRATIC_STALLS = 4, NEWTON_STALLS = 8
 cdef double SLOW_ROUND = 0.1  # of the least residual. So many blame single precision:
 cdef idx QUADRATIC_SLOW_ROUNDS = 1, NEWTON_SLOW_ROUNDS = 12
-cdef idx MOST_REFINEMENTS = 30
+cdef idx EFFORT_PER_ROUND = 50  # iterations, for judging whether a solve is slow
 cdef idx FIRST_RAY_SEARCH = 12, RAY_SEARCH_INTERVAL = 4  # rounds: each costs several passes
 
 # Watching. A lower rent gives fresher gaps, and slows a watched solve more.

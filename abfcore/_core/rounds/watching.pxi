@@ -16,7 +16,7 @@ cdef void observe_model_point(Rounds* self, bint with_gap) noexcept nogil:
     if with_gap:
         value = evaluate(&uncounted, x, whole_gradient)
         p.point.is_evaluated = False
-        glimpse(self.certificate, Candidate(x, whole_gradient, value, abf, False, 0, False))
+        glimpse(self.certificate, Candidate(x, whole_gradient, value, False))
         gather_set(self, whole_gradient, gradient)
     elif p.f.is_quadratic:
         value += model_change(&self.model, abf.v.x, abf.v.gradient)

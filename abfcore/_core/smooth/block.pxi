@@ -1,10 +1,11 @@
 # A linear model as one block of rows among many.
 
-cdef double block_evaluate(Smooth* f, const double* x, const double* intercept,
+cdef double block_evaluate(Smooth* f, const double* x, const double* intercept, bint compensates,
                            double* gradient) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> f
     copy(f.width, intercept, f.last.intercept)
     self.holds_intercept = self.shared.refused = True
+    self.is_compensated = compensates
     return evaluate_planes(self, self.matrix, NULL, x, gradient)
 
 
@@ -19,6 +20,11 @@ cdef void block_sums(Smooth* f, double* slopes, double* pull, double* curvature)
         curvature[0] = square(unweighted_norm(loss, self.curvature))
     for plane in range(loss.planes):
         slopes[plane] = total(loss.rows, self.slope + plane * loss.rows)
+
+
+cdef double block_curve(Smooth* f, const double* d, const double* shift, double* out,
+                        double* sums) noexcept nogil:
+    return curve_planes(<LinearModel*> f, d, shift, out, sums)
 
 
 cdef void block_intercept_row(Smooth* f, idx plane, double* own, double* cross) noexcept nogil:

@@ -9,6 +9,7 @@ cdef struct CallbackSmooth:
     idx wide_entries  # how many of their entries needed most of its digits
     double* last_x  # of the last finite call in this solve
     double* last_gradient
+    double peak  # the largest entry of any of them: terms of that size may now cancel
     double first_value, last_value  # NaN before the first
 
 
@@ -22,14 +23,13 @@ cdef void watch_precision(CallbackSmooth* self, const double* gradient) noexcept
             self.fits_single = False
             break
         self.wide_entries += <float> (entry * 257) != entry * 257
-    set_epsilon(&self.base,
-                FLT_EPSILON if self.fits_single and self.wide_entries > 3 else DBL_EPSILON)
+    self.base.epsilon = FLT_EPSILON if self.fits_single and self.wide_entries > 3 else DBL_EPSILON
 
 
 cdef void compare_with_last(CallbackSmooth* self, const double* x,
                             const double* gradient) noexcept nogil:
     """Between two points, a convex function changes by an amount between its slopes at them."""
-    cdef double before = 0, after = 0, terms = 0, bent = 0, step
+    cdef double before = 0, after = 0, terms = 0, bent = 0, size = 0, step
     cdef idx i
     for i in range(self.base.size):
         step = x[i] - self.last_x[i]
@@ -37,6 +37,8 @@ cdef void compare_with_last(CallbackSmooth* self, const double* x,
         after += gradient[i] * step
         terms += fabs(gradient[i] * x[i])
         bent += step * step
+        self.peak = max(self.peak, fabs(gradient[i]))
+        size += fabs(x[i]) + fabs(self.last_x[i])
         self.last_x[i] = x[i]
         self.last_gradient[i] = gradient[i]
     cdef double change = self.value - self.last_value
@@ -44,7 +46,8 @@ cdef void compare_with_last(CallbackSmooth* self, const double* x,
     if excess > 0:
         terms += fabs(self.value) + fabs(self.last_value) + UNDERFLOW * fabs(self.first_value)
         terms += fabs(after - before) / bent * dot(self.base.size, x, x)
-        self.base.last.not_convex |= excess > VALUE_DOUBT * terms
+        self.base.last.not_convex |= excess > VALUE_DOUBT * terms + (
+            square(ROUNDING) * self.base.epsilon * self.peak * size)
     if isnan(self.last_value):
         self.first_value = self.value
     self.last_value = self.value
@@ -65,7 +68,7 @@ cdef double callback_evaluate(Smooth* base, const double* x, double* gradient,
 
 
 cdef void callback_forget(Smooth* base) noexcept nogil:
-    (<CallbackSmooth*> base).last_value = NAN
+    (<CallbackSmooth*> base).last_value, (<CallbackSmooth*> base).peak = NAN, 0
     base.last.not_convex = False
 
 

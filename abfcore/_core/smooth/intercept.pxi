@@ -83,6 +83,7 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     cdef double value, derivative, second, candidate, newton, move, fall
     cdef double growth = self.loss.curvature_growth
     cdef bint is_known  # the loss after the move, to within rounding
+    cdef bint is_at_pole  # where a Newton step is short however far the root is
     cdef double spread = largest_magnitude(m, self.product)
     cdef Totals totals
     cdef int attempt
@@ -96,7 +97,8 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
                 or (attempt > UNINTERRUPTED_STEPS
                     and interrupted(self.base.env, INTERCEPT_PER_ROW * m))):
             break
-        if isfinite(value) and fabs(derivative) <= 2 * DBL_EPSILON * (
+        is_at_pole = self.loss.inside and derivative < -self.total_weight
+        if isfinite(value) and not is_at_pole and fabs(derivative) <= 2 * DBL_EPSILON * (
                 totals.magnitude + second * (fabs(intercept[0]) + spread)):
             self.fitted_curvature = second
             return value
@@ -159,6 +161,18 @@ cdef void remove_mean(idx n, double* v) noexcept nogil:
 
 
 cdef double fit_intercepts(LinearModel* self) noexcept nogil:
+    """From the last ones. If those are out of reach, from what centres each plane."""
+    cdef double value = step_intercepts(self)
+    cdef idx m = self.loss.rows, k
+    if self.base.last.exact or halted(self.base.env):
+        return value
+    for k in range(self.loss.planes):
+        self.base.last.intercept[k] = -total(m, self.product + k * m) / m
+    self.base.last.exact = True
+    return step_intercepts(self)
+
+
+cdef double step_intercepts(LinearModel* self) noexcept nogil:
     """Levenberg-Marquardt steps, for a loss that couples its planes. The intercepts sum to 0."""
     cdef idx m = self.loss.rows, planes = self.loss.planes, k
     cdef double* intercept = self.base.last.intercept

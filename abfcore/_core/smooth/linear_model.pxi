@@ -15,7 +15,7 @@ cdef struct LinearModel:
     Smooth base
     Matrix* matrix
     Loss loss
-    bint fits_intercept
+    bint is_identity, fits_intercept
     bint ignores_shifts  # of columns: by its intercept, or by the nature of the loss
     bint holds_intercept  # at a given value, as one block of rows among many must
     double total_weight
@@ -26,7 +26,7 @@ cdef struct LinearModel:
     bint is_at_zero  # the last point
     double* level  # intercept + centre @ x, which changes little with x
     double value
-    bint has_all_digits  # at the last point
+    bint has_all_digits, is_by_gram, is_compensated  # at the last point
     SharedGram shared
 
     # Per row and plane, at the last point.
@@ -52,7 +52,7 @@ cdef struct LinearModel:
     double* frozen_centre  # of the selection, under the weights `frozen`
     bint has_frozen_centre
     double* frozen_means  # of the product in hand, per plane, under those weights
-    Buffer sweep_buffer, plane_buffer, centre_buffer, row_buffer, feature_buffer
+    Buffer sweep_buffer, plane_buffer, centre_buffer, row_buffer, feature_buffer, centring_buffer
 
 
 cdef Matrix* selection_of(LinearModel* self) noexcept nogil:

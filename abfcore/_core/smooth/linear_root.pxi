@@ -4,17 +4,6 @@ cdef inline double root_weight_of(LinearModel* self, idx row) noexcept nogil:
     return sqrt(self.frozen[row]) if self.frozen else 1
 
 
-cdef void linear_root_row(Smooth* base, idx row, double* out) noexcept nogil:
-    cdef LinearModel* self = <LinearModel*> base
-    cdef const double* centre = frozen_centre_of(self)
-    cdef double root = root_weight_of(self, row)
-    cdef idx j
-    if selection_of(self):
-        read_row(self.selection, row, out)
-        for j in range(self.chosen_count):
-            out[j] = root * (out[j] - (centre[j] if centre else 0))
-
-
 cdef Entries linear_stored_row(Smooth* base, idx row, double* line, double* weight) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
     weight[0] = self.frozen[row] if self.frozen else 1

@@ -136,6 +136,14 @@ cdef bint linear_inner_point(Smooth* base, double* x) noexcept nogil:
     return True
 
 
+cdef double linear_soften_edge(Smooth* base, double share, double* excess) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> base
+    cdef double weight = weigh_zero_counts(&self.loss, self.eta, excess)
+    self.loss.pseudo_count = share * self.loss.inside
+    self.fitted_curvature = 0
+    return weight * self.loss.pseudo_count
+
+
 cdef double least_weight(Loss* loss) noexcept nogil:
     cdef double least = INFINITY
     cdef idx i
@@ -147,7 +155,7 @@ cdef double least_weight(Loss* loss) noexcept nogil:
 cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Loss* loss = &self.loss
-    set_epsilon(base, self.matrix.epsilon)
+    base.epsilon = self.matrix.epsilon
     base.cost = LINEAR_CALL + PRODUCTS_PER_EVALUATION * planes_cost(self.matrix, base.width) + (
         base.width * loss.rows * (1 if loss.is_squares else LOSS_PER_ROW))
     base.root_weight = sqrt(self.total_weight)
@@ -164,19 +172,21 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     base.set_target = linear_set_target
     base.refine_norms = linear_refine_norms
     base.inner_point = linear_inner_point
+    if loss.inside:
+        base.soften_edge = linear_soften_edge
+    base.linearize = linear_linearize
+    base.curve_all, base.is_flat = linear_curve_all, loss_is_flat
     if not self.matrix.select:
         return
     base.expect_rounds = linear_expect_rounds
     base.select = linear_select
     base.evaluate_selected = linear_evaluate_selected
-    base.linearize = linear_linearize
     base.costs = linear_costs
     base.gram = linear_gram
     base.diagonal = linear_diagonal
     base.curve = linear_curve
     if not loss.curve:
         base.gram_copies = base.width
-        base.root_row = linear_root_row
         base.root_multiply = linear_root_multiply
         base.root_adjoint = linear_root_adjoint
         base.root_gram = linear_root_gram
@@ -230,7 +240,8 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
     else:
         self.curvature = self.slope + m * planes
     bind_linear_model(self)
-    if flag_param(params, "identity") and self.loss.is_squares and not self.fits_intercept:
+    self.is_identity = flag_param(params, "identity")
+    if self.is_identity and self.loss.is_squares and not self.fits_intercept:
         self.base.mu = least_weight(&self.loss)
         self.base.is_distance = self.base.mu > 0
     if self.loss.offset:

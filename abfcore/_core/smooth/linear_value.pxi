@@ -22,30 +22,56 @@ cdef double loss_of_rows(void* context, int part, idx first, idx count) noexcept
     return self.loss.evaluate(&self.loss, first, count, self.eta, self.slope, self.curvature)
 
 
+cdef const double* multiply_exactly(LinearModel* self, const double* x,
+                                    double* product) noexcept nogil:
+    """A x plus what cancels its mean, rounded once. That is the intercept, which it takes out of
+    `last` and returns. Null on an error."""
+    cdef idx m = self.loss.rows, n = self.base.features, planes = self.loss.planes, plane
+    cdef double* taken = scratch(self.base.env, &self.centring_buffer, planes + m)
+    if not taken:
+        return NULL
+    cdef double* low = taken + planes
+    copy(planes, self.base.last.intercept, taken)
+    clear(planes, self.base.last.intercept)
+    for plane in range(planes):
+        fill(m, -dot(n, self.centre, x) if self.loss.couples_rows else taken[plane],
+             product + plane * m)
+        clear(m, low)
+        self.matrix.add_terms(self.matrix, x + plane * n, product + plane * m, low)
+        add_scaled(m, 1, low, product + plane * m)
+    return taken
+
+
 cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, const double* x,
                             double* gradient) noexcept nogil:
     """A null x stands for zero, and a null gradient is skipped."""
     cdef idx planes = self.loss.planes, m = a.rows, n = a.columns, plane, j
     cdef double value, imbalance
     cdef double* product = self.product if self.product else self.eta
-    self.is_at_zero = not x
+    cdef const double* taken = NULL
+    self.is_at_zero, self.is_by_gram = not x, False
+    self.is_compensated &= x != NULL
     if not x:
         clear(m * planes, product)
-    if not self.product and not self.loss.couples_rows:
+    if not (self.product or self.loss.couples_rows or self.is_compensated):
         value = sweep(a, &self.sweep_buffer, planes, x, self.eta, loss_of_rows, self, self.slope,
                       gradient)
     else:
-        if x:
+        if self.is_compensated:
+            taken = multiply_exactly(self, x, product)
+        elif x:
             multiply_planes(self, a, planes, x, product)
         if not self.product:
             value = loss_of_rows(self, 0, 0, m)
         else:
             add_offset(self, 0, m, product)
             value = fit_one_intercept(self) if planes == 1 else fit_intercepts(self)
-            if self.base.last.exact:
-                for plane in range(planes):
-                    self.level[plane] = self.base.last.intercept[plane] + (
-                        centre_dot(self, features, n, x + plane * n) if x else 0)
+        if taken:
+            add_scaled(planes, 1, taken, self.base.last.intercept)
+        if self.product and self.base.last.exact:
+            for plane in range(planes):
+                self.level[plane] = self.base.last.intercept[plane] + (
+                    centre_dot(self, features, n, x + plane * n) if x else 0)
         if gradient:
             adjoint_planes(self, a, planes, self.slope, gradient)
     if self.ignores_shifts and gradient:
@@ -79,6 +105,8 @@ cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features,
     cdef double* out = gradient
     if precision == GUESS_WILL_DO and take_guess(self, x, gradient):
         return self.value
+    self.is_compensated = precision == COMPENSATED and a.add_terms and not features and cancels(
+        base, x)
     if planes > 1:
         out = scratch(base.env, &self.plane_buffer, 2 * n * planes)
         if not out:
@@ -91,7 +119,7 @@ cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features,
                                           - centre_dot(self, features, n, x + plane * n))
 
     base.last.exact = True
-    self.has_all_digits = precision == ALL_DIGITS
+    self.has_all_digits = precision >= ALL_DIGITS
     if a.select and not magnitude and not count_nonzero(n * planes, x):
         if features or not evaluate_by_shared_gram(self, x, out, 0):
             self.value = evaluate_planes(self, a, features, NULL, out)
@@ -138,13 +166,13 @@ cdef double unweighted_norm(Loss* loss, const double* weighted) noexcept nogil:
     return sqrt(result)
 
 
-cdef void set_rounding(Smooth* self, const double* x, double value,
+cdef void set_rounding(Smooth* self, double magnitude, double value,
                        double curvature_norm) noexcept nogil:
-    """Given `pull`: rounding moves eta by epsilon * magnitude, and the slope by curvature
-    times that. A loss with an asymptote also rounds terms of the size of its curvature."""
+    """Given `pull` and the magnitude of A x: rounding moves eta by epsilon * magnitude, and the
+    slope by curvature times that. A loss with an asymptote also rounds terms of the size of its
+    curvature."""
     cdef Evaluation* last = &self.last
-    cdef double magnitude = (magnitude_of(self, x) + self.offset_norm
-                             + self.root_weight * absolute_sum(self.width, last.intercept))
+    magnitude += self.offset_norm + self.root_weight * absolute_sum(self.width, last.intercept)
     last.curvature = curvature_norm / self.root_weight
     last.reach = last.pull + last.curvature * magnitude
     if self.has_asymptote:
@@ -152,6 +180,24 @@ cdef void set_rounding(Smooth* self, const double* x, double value,
     last.cancellation = ROUNDING * self.epsilon * magnitude * (last.pull
                                                                + self.epsilon * last.reach)
     last.value_noise = last.cancellation + ROUNDING * self.epsilon * fabs(value)
+    last.blur = last.curvature * square(self.epsilon * magnitude)
+
+
+cdef double magnitude_of_entries(Smooth* self, const double* x) noexcept nogil:
+    """Of the identity's product, in which no two entries add up."""
+    cdef double squares = 0
+    cdef idx j
+    for j in range(self.size):
+        squares += square(self.raw_norms[j // self.width] * x[j])
+    return sqrt(squares)
+
+
+cdef double exact_value_noise(LinearModel* self) noexcept nogil:
+    """Where only eta itself was rounded."""
+    cdef idx count = self.loss.rows * self.loss.planes
+    cdef double noise = kernels.absolute_dot(count, self.slope, self.eta) + fabs(self.value)
+    return ROUNDING * DBL_EPSILON * noise + self.base.last.curvature * square(
+        DBL_EPSILON * ratio_of(self.base.last.reach, self.base.last.curvature))
 
 
 cdef void linear_gauge(Smooth* base, const double* x) noexcept nogil:
@@ -163,7 +209,13 @@ cdef void linear_gauge(Smooth* base, const double* x) noexcept nogil:
         base.last.pull = unweighted_norm(&self.loss, self.slope)
         curvature_norm = (base.last.pull if self.loss.curve
                           else unweighted_norm(&self.loss, self.curvature))
-    set_rounding(base, x, self.value, curvature_norm)
+    set_rounding(base, (magnitude_of_entries if self.is_identity else magnitude_of)(base, x),
+                 self.value, curvature_norm)
+    base.last.stray_reach = base.last.reach if self.is_by_gram else 0
+    if self.is_compensated or self.is_identity:
+        base.last.blur = 0
+    if self.is_compensated:
+        base.last.value_noise = min(base.last.value_noise, exact_value_noise(self))
     # The rounding of the sum over rows.
     base.last.value_noise += DBL_EPSILON * sqrt(<double> self.loss.rows) * fabs(self.value)
     if base.whole_gram and not self.has_all_digits:

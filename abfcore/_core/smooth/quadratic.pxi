@@ -73,7 +73,7 @@ cdef void quadratic_forget(Smooth* base) noexcept nogil:
 cdef double quadratic_evaluate(Smooth* base, const double* x, double* gradient,
                                Precision precision) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
-    if self.known.x and precision != ALL_DIGITS:
+    if self.known.x and precision < ALL_DIGITS:
         product_from_known(self, x, gradient)
     else:
         quadratic_product(self, x, gradient)
@@ -85,9 +85,10 @@ cdef double quadratic_evaluate(Smooth* base, const double* x, double* gradient,
 
 cdef void quadratic_gauge(Smooth* base, const double* x) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
-    base.last.reach = magnitude_of(base, x)
+    base.last.reach = base.last.stray_reach = magnitude_of(base, x)
     base.last.pull = sqrt(fabs(self.form))
     base.last.cancellation = ROUNDING * base.epsilon * square(base.last.reach)
+    base.last.blur = base.last.cancellation / ROUNDING
     base.last.value_noise = base.last.cancellation + ROUNDING * base.epsilon * (
         kernels.absolute_dot(base.size, self.linear, x))
     if self.form < -max(sqrt(base.epsilon), base.tolerated_concavity) * square(base.last.reach):
@@ -160,33 +161,27 @@ cdef void quadratic_curve(Smooth* base, const double* d, bint rough, double* out
     gather(self.chosen, self.chosen_count, 1, self.work + base.size, out)
 
 
-cdef bint is_definite(Quadratic* self, double shift, double* scaled) noexcept nogil:
-    """Tries to factor Q, scaled to a unit diagonal, plus the shift."""
-    cdef Smooth* base = &self.base
-    cdef idx n = base.size, i, j
-    for i in range(n):
-        quadratic_line(self, i, scaled + i * n)
-    for j in range(n):
-        self.work[j] = 1 / base.norms[j] if base.norms[j] else 1e100
-    for i in range(n):
-        for j in range(i, n):
-            scaled[i * n + j] *= self.work[i] * self.work[j]
-        scaled[i * n + i] += shift
-    return cholesky(base.env, n, scaled, n)
+cdef Bend quadratic_curve_all(Smooth* base, const double* d, Precision precision,
+                              double* out) noexcept nogil:
+    cdef double squares = 0
+    cdef idx j
+    quadratic_product(base, d, out)
+    for j in range(base.size):
+        squares += square(base.norms[j] * d[j])
+    return Bend(DEPENDENT * base.epsilon * magnitude_of(base, d) * sqrt(squares)
+                + base.concavity * squares, 0)
 
 
-cdef void measure_concavity(Quadratic* self) noexcept nogil:
-    """To a factor of ten. Skipped if memory is short."""
-    cdef Smooth* base = &self.base
-    cdef double* scaled = <double*> try_allocate(base.env, base.size * base.size, sizeof(double),
-                                                 False)
-    cdef double shift = base.tolerated_concavity
-    if scaled and not is_definite(self, LEAST_CONCAVITY, scaled):
-        while shift > LEAST_CONCAVITY and is_definite(self, shift, scaled):
-            base.concavity = shift
-            shift /= 10
-        base.last.not_convex |= not base.concavity
-    release(base.env, scaled)
+cdef bint quadratic_is_flat(Smooth* base, const double* d, double* product) noexcept nogil:
+    cdef Quadratic* self = <Quadratic*> base
+    cdef double* terms = self.work + 2 * base.size
+    cdef idx j
+    quadratic_product(base, d, product)
+    measure_terms(self.matrix, d, self.work, terms)
+    for j in range(base.size):
+        if not fabs(product[j]) <= max(DEPENDENT * base.epsilon, base.concavity) * terms[j]:
+            return False
+    return True
 
 
 cdef bint is_own_adjoint(Quadratic* self, const double* v, const double* product,
@@ -212,7 +207,7 @@ cdef void probe_diagonal(Quadratic* self, const double* first, double* second) n
     fill(n, typical, base.norms)
     for j in range(n):
         least = min(least, fabs(first[j]) + fabs(second[j]))
-    if n <= MAX_FACTORED_ORDER and typical > UNEVEN_ROWS * least:
+    if n <= MOST_PROBED_ORDER and typical > UNEVEN_ROWS * least:
         for j in range(n):
             clear(n, unit)
             unit[j] = 1
@@ -246,7 +241,7 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
     for j in range(n):
         if fabs(forward[j] - backward[j]) > slack * (base.norms[j] * size + fabs(forward[j])):
             return reject(base.env, "Q", "is not symmetric")
-    if q.diagonal and n <= MAX_FACTORED_ORDER:
+    if not base.last.not_convex:
         measure_concavity(self)
     clear(n, v)
     return base.env.error.code
@@ -271,7 +266,7 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
     self.matrix = matrix
     self.work = self.linear + size
     base.norms = base.raw_norms = self.work + 4 * size
-    set_epsilon(base, matrix.epsilon)
+    base.epsilon = matrix.epsilon
     base.floor = 0
     base.tolerated_concavity = MOST_CONCAVITY if single else min(MOST_CONCAVITY,
                                                                  CONCAVITY_PER_ROW * size)
@@ -283,6 +278,7 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
     base.value_at_zero = quadratic_at_zero
     base.lipschitz = quadratic_lipschitz
     base.set_target = quadratic_set_target
+    base.curve_all, base.is_flat = quadratic_curve_all, quadratic_is_flat
     if matrix.select:
         base.select = quadratic_select
         base.costs = quadratic_costs

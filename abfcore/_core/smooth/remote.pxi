@@ -6,6 +6,7 @@ cdef struct Remote:
     Smooth base
     RemoteCalls calls
     double* summary
+    bint compensates
     double lipschitz
     double inner  # if not 0, a constant x that lies in the domain
     const idx* chosen
@@ -20,9 +21,10 @@ cdef void remote_check(Smooth* base, int code) noexcept nogil:
 cdef double remote_evaluate(Smooth* base, const double* x, double* gradient,
                             Precision precision) noexcept nogil:
     cdef Remote* self = <Remote*> base
+    self.compensates = precision == COMPENSATED and cancels(base, x)
     if not base.env.error.code:
-        remote_check(base, self.calls.evaluate(self.calls.context, base.size, x, gradient,
-                                               self.summary))
+        remote_check(base, self.calls.evaluate(self.calls.context, base.size, x, self.compensates,
+                                               gradient, self.summary))
     clear_idle(base, NULL, base.features, gradient)
     base.last.exact = self.summary[3] != 0
     copy(base.width, self.summary + 4, base.last.intercept)
@@ -32,7 +34,9 @@ cdef double remote_evaluate(Smooth* base, const double* x, double* gradient,
 cdef void remote_gauge(Smooth* base, const double* x) noexcept nogil:
     cdef Remote* self = <Remote*> base
     base.last.pull = self.summary[1]
-    set_rounding(base, x, self.summary[0], self.summary[2])
+    set_rounding(base, magnitude_of(base, x), self.summary[0], self.summary[2])
+    if self.compensates:
+        base.last.blur = 0
 
 
 cdef double remote_lipschitz(Smooth* base) noexcept nogil:
@@ -52,6 +56,16 @@ cdef void remote_select(Smooth* base, const idx* features, idx count) noexcept n
 cdef void remote_linearize(Smooth* base, double damping) noexcept nogil:
     cdef Remote* self = <Remote*> base
     remote_check(base, self.calls.linearize(self.calls.context, damping))
+
+
+cdef Bend remote_curve_all(Smooth* base, const double* d, Precision precision,
+                           double* out) noexcept nogil:
+    cdef Remote* self = <Remote*> base
+    cdef Bend bend = Bend(dependence_noise(base, d), NAN)
+    if not base.env.error.code:
+        remote_check(base, self.calls.curve(self.calls.context, base.size, d, out, &bend.stretch))
+    clear_idle(base, NULL, base.features, out)
+    return bend
 
 
 cdef void remote_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
@@ -108,6 +122,7 @@ cdef Smooth* make_remote(Params* params, idx size) noexcept nogil:
     base.lipschitz = remote_lipschitz
     base.select = remote_select
     base.linearize = remote_linearize
+    base.curve_all, base.is_flat = remote_curve_all, loss_is_flat
     base.costs = remote_costs
     base.gram = remote_gram
     return base

@@ -87,6 +87,7 @@ cdef bint evaluate_by_shared_gram(LinearModel* self, const double* x, double* gr
         kernels.float64.combine(gram, NULL, n, n, x + plane * n, gradient + plane * n)
     self.value = self.shared.constant + (dot(size, x, self.shared.linear)
                                          + dot(size, x, gradient)) / 2
+    self.is_by_gram = True
     return self.value >= LEAST_GRAM_VALUE * (square(magnitude) + self.shared.constant)
 
 

@@ -1,16 +1,10 @@
-cdef inline void set_epsilon(Smooth* self, double epsilon) noexcept nogil:
-    if epsilon != self.epsilon:
-        self.epsilon = epsilon
-        self.coarse_epsilon = cbrt(epsilon)
-
-
 cdef void smooth_init(Smooth* self, Env* env, idx features, idx width) noexcept nogil:
     self.env = env
     self.features = features
     self.width = width
     self.size = features * width
     self.floor = -INFINITY
-    set_epsilon(self, DBL_EPSILON)
+    self.epsilon = DBL_EPSILON
     self.last.exact = True
     self.last.curvature = 1
     self.gram_copies = 1
@@ -44,10 +38,6 @@ cdef double smooth_lipschitz(Smooth* self) noexcept nogil:
     return self.lipschitz(self) + self.ridge if self.lipschitz else INFINITY
 
 
-cdef bint shows_cancellation(Smooth* self) noexcept nogil:
-    return self.last.reach > LARGE_CANCELLATION * self.last.pull
-
-
 cdef double magnitude_of(Smooth* self, const double* x) noexcept nogil:
     cdef idx j, k
     cdef double result = 0
@@ -57,6 +47,11 @@ cdef double magnitude_of(Smooth* self, const double* x) noexcept nogil:
         for k in range(self.width):
             result += self.raw_norms[j] * fabs(x[j * self.width + k])
     return result
+
+
+cdef bint cancels(Smooth* self, const double* x) noexcept nogil:
+    """Whether the terms of A x dwarf the slope of the loss, as that was last gauged."""
+    return self.last.curvature * magnitude_of(self, x) > LARGE_CANCELLATION * self.last.pull
 
 
 cdef void write_intercept(Smooth* self, const double* x, const double* held,
@@ -85,6 +80,14 @@ cdef double intercept_rounding(Smooth* self, const double* x) noexcept nogil:
     for j in range(self.features):
         size += fabs(self.shifts[j]) * largest_magnitude(self.width, x + j * self.width)
     return DBL_EPSILON * size
+
+
+cdef idx smallest_column(Smooth* self) noexcept nogil:
+    cdef idx j, smallest = 0
+    for j in range(self.features):
+        if 0 < self.norms[j] < (self.norms[smallest] or INFINITY):
+            smallest = j
+    return smallest
 
 
 cdef bint is_linear(Smooth* self) noexcept nogil:

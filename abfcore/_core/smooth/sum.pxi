@@ -22,7 +22,7 @@ cdef void gather_findings(SmoothSum* self) noexcept nogil:
         last.exact &= self.parts[k].last.exact
         last.not_convex |= self.parts[k].last.not_convex
         self.base.floor += self.factors[k] * self.parts[k].floor
-        set_epsilon(&self.base, max(self.base.epsilon, self.parts[k].epsilon))
+        self.base.epsilon = max(self.base.epsilon, self.parts[k].epsilon)
     if self.centred:
         copy(self.base.width, self.centred.last.intercept, last.intercept)
         self.base.intercept_recedes = self.centred.intercept_recedes
@@ -48,18 +48,22 @@ cdef void sum_gauge(Smooth* base, const double* x) noexcept nogil:
     cdef Smooth* part
     cdef double factor, mass, all_mass = 0
     cdef idx k
-    last.pull = last.reach = last.curvature = last.cancellation = last.value_noise = 0
+    last.pull = last.reach = last.stray_reach = last.blur = 0
+    last.curvature = last.cancellation = last.value_noise = 0
     for k in range(self.count):
         part, factor = self.parts[k], self.factors[k]
         part.gauge(part, x)
         mass = factor * (dot(part.features, part.norms, part.norms) if base.norms else 1)
         last.pull += factor * square(part.last.pull)
         last.reach += factor * square(part.last.reach)
+        last.stray_reach += factor * square(part.last.stray_reach)
         last.curvature += mass * part.last.curvature
         last.cancellation += factor * part.last.cancellation
         last.value_noise += factor * part.last.value_noise
+        last.blur += factor * part.last.blur
         all_mass += mass
     last.pull, last.reach = sqrt(last.pull), sqrt(last.reach)
+    last.stray_reach = sqrt(last.stray_reach)
     last.curvature = last.curvature / all_mass if all_mass else 1
     gather_findings(self)
 
@@ -97,6 +101,18 @@ cdef bint sum_inner_point(Smooth* base, double* x) noexcept nogil:
         if self.parts[k].inner_point and self.parts[k].inner_point(self.parts[k], x):
             return True
     return False
+
+
+cdef double sum_soften_edge(Smooth* base, double share, double* excess) noexcept nogil:
+    cdef SmoothSum* self = <SmoothSum*> base
+    cdef double weight = 0, own
+    cdef idx k
+    for k in range(self.count):
+        if self.parts[k].soften_edge:
+            own = 0
+            weight += self.factors[k] * self.parts[k].soften_edge(self.parts[k], share, &own)
+            excess[0] += self.factors[k] * own
+    return weight
 
 
 cdef void combine_norms(SmoothSum* self) noexcept nogil:
@@ -178,6 +194,8 @@ cdef void bind_sum(SmoothSum* self, idx size) noexcept nogil:
         base.concavity = max(base.concavity, part.concavity)
         base.tolerated_concavity = max(base.tolerated_concavity, part.tolerated_concavity)
         base.cheap_features = min(base.cheap_features, part.cheap_features)
+        if part.soften_edge:
+            base.soften_edge = sum_soften_edge
         has_norms &= part.norms != NULL
         has_hessian &= part.select != NULL and part.width == base.width
     if self.centred:
@@ -192,6 +210,7 @@ cdef void bind_sum(SmoothSum* self, idx size) noexcept nogil:
         base.norms = self.work + 2 * size
         base.raw_norms = base.norms + base.features
         base.refine_norms = sum_refine_norms
+        base.linearize, base.curve_all, base.is_flat = sum_linearize, sum_curve_all, sum_is_flat
         combine_norms(self)
     else:
         base.has_asymptote = base.may_be_unbounded = False  # its rays would need norms

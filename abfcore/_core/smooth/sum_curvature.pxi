@@ -1,4 +1,4 @@
-# The Hessian of a sum on a working set.
+# The Hessian of a sum.
 
 cdef void sum_select(Smooth* base, const idx* features, idx count) noexcept nogil:
     cdef SmoothSum* self = <SmoothSum*> base
@@ -36,6 +36,28 @@ cdef void sum_linearize(Smooth* base, double damping) noexcept nogil:
     for k in range(self.count):
         if self.parts[k].linearize:
             self.parts[k].linearize(self.parts[k], damping)
+
+
+cdef Bend sum_curve_all(Smooth* base, const double* d, Precision precision,
+                        double* out) noexcept nogil:
+    cdef SmoothSum* self = <SmoothSum*> base
+    cdef Bend bend = Bend(0, 0), own
+    cdef idx k
+    clear(base.size, out)
+    for k in range(self.count):
+        own = self.parts[k].curve_all(self.parts[k], d, precision, self.work)
+        bend = Bend(bend.noise + self.factors[k] * own.noise, max(bend.stretch, own.stretch))
+        add_scaled(base.size, self.factors[k], self.work, out)
+    return bend
+
+
+cdef bint sum_is_flat(Smooth* base, const double* d, double* work) noexcept nogil:
+    cdef SmoothSum* self = <SmoothSum*> base
+    cdef idx k
+    for k in range(self.count):
+        if not self.parts[k].is_flat(self.parts[k], d, work):
+            return False
+    return True
 
 
 cdef void sum_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
@@ -112,7 +134,7 @@ cdef void bind_sum_hessian(SmoothSum* self) noexcept nogil:
         has_rows &= part.stored_row != NULL and (
             self.count == 1 or (part.root_rows > 0 and not part.has_intercept))
         rows += part.root_rows
-    base.select, base.linearize, base.costs = sum_select, sum_linearize, sum_costs
+    base.select, base.costs = sum_select, sum_costs
     base.gram, base.evaluate_selected = sum_gram, sum_evaluate_selected
     if has_products:
         base.diagonal, base.curve = sum_diagonal, sum_curve

@@ -1,8 +1,9 @@
 # Rounding. A larger allowance stalls less often, and gives a weaker gap.
 SUMMED_ROUNDING = 1e-10
+DEPENDENT = 16
 cdef double ROUNDING = 8  # epsilons of error in a value, a mean or an entry
 cdef idx MOST_SUMMED_ROWS = 100000  # whose roundings add up in a mean
-cdef double LARGE_CANCELLATION = 1e4  # reach over pull
+cdef double LARGE_CANCELLATION = 1e4  # terms of A x over the slope: beyond, they are compensated
 cdef double MOST_DRIFT = 2  # times the reach of x, that updates may add to a product with Q
 cdef double ROUGH_RANGE = 1e8  # of column norms, either way from 1, for single-precision products
 cdef double LEAST_SQUARE = 1e-290  # of a column: below it the squares of entries underflow
@@ -64,9 +65,13 @@ cdef double LEAST_CAUTION = 0.01  # of the mean |slope|, as each row's curvature
 cdef double CONCAVITY_PER_ROW = 4 * FLT_EPSILON
 cdef double MOST_CONCAVITY = 1e-4
 cdef double LEAST_CONCAVITY = 1e-12  # below this it is the rounding of double precision
+cdef double EMPTY_ROW_SCALE = 1e50
 cdef double ASYMMETRY = 1e-6  # tolerated, relative to the entries
 cdef double UNEVEN_ROWS = 1e4  # a ratio at which an operator's diagonal is worth n products
-cdef idx MAX_FACTORED_ORDER = 1500  # for the test of definiteness, whose cost is cubic
+cdef idx MOST_PROBED_ORDER = 1500  # of such an operator
+# A factor proves that Q is convex. Beyond these sizes the Lanczos steps cost less.
+cdef double MOST_FACTOR_ENTRIES = 1e8, MOST_FACTOR_COST = 1e10  # 800 MB; nanoseconds
+cdef double MISSED_CONCAVITY = 1e-6  # the chance at which those steps may end early
 
 # An own function's value may be this far off, relative to its terms, before it is held against the
 # gradient. That allows for single precision inside the function.

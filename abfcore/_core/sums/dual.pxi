@@ -172,9 +172,26 @@ cdef double grid_noise(Sum* self) noexcept nogil:
                     + self.prox.size * self.dual.stretch * alpha)
 
 
+cdef void clear_cancelled(Sum* self, double violation) noexcept nogil:
+    """A row whose terms should all be 0 is violated by all of them, however small they are. So an
+    entry of x that is within the error of the solve becomes 0, if the base allows that."""
+    cdef const abf_separable* base = self.base.separable
+    cdef double* x = self.dual.x
+    cdef double error = SLACK_ROUNDING * max(DBL_EPSILON, min(violation, LEAST_POINT))
+    cdef double size = size_in_units(self, x)
+    cdef idx i
+    for i in range(self.prox.size if base else 0):
+        if (fabs(x[i]) <= error * max(fabs(self.dual.z[i]), size * self.unit[i])
+                and fabs(x[i]) <= CANCELLED * fabs(self.dual.z[i])
+                and base.lower[i] <= 0 <= base.upper[i]):
+            x[i] = 0
+
+
 cdef void solve_dual(Sum* self, const ErrorLimit* limit) noexcept nogil:
     cdef Abf* abf = &self.dual.abf
-    cdef idx iteration = 0, halved_at = 0
+    cdef idx iteration = 0, halved_at = 0, held_at = 0
+    cdef double least_violation = INFINITY
+    cdef bint holds
     cdef double objective = 0, last_half = INFINITY, noise = grid_noise(self)
     cdef double work = STEPS_PER_LOOK * (STEP_PER_ENTRY * abf.size + 2 * pass_cost(self))
     cdef Look look
@@ -190,7 +207,11 @@ cdef void solve_dual(Sum* self, const ErrorLimit* limit) noexcept nogil:
             look.slack = 0
         if look.slack <= last_half / 2:
             last_half, halved_at = look.slack, iteration
-        if look.violation <= limit.violation and look.slack <= max(limit.slack, objective * max(
+        if look.violation <= least_violation / 2:
+            least_violation, held_at = look.violation, iteration
+        holds = look.violation <= (max(limit.violation, HOLDS / 2)
+                                   if iteration - held_at > SLOW_HALVING else limit.violation)
+        if holds and look.slack <= max(limit.slack, objective * max(
                 limit.relative, limit.sufficient * (iteration - halved_at > SLOW_HALVING))):
             break
         if iteration >= limit.iterations or interrupted(self.prox.env, work):
@@ -202,6 +223,8 @@ cdef void solve_dual(Sum* self, const ErrorLimit* limit) noexcept nogil:
         iteration += STEPS_PER_LOOK
     if look.is_zero:
         clear(self.prox.size, self.dual.x)
+    elif limit.violation < HOLDS and self.prox.may_violate:
+        clear_cancelled(self, look.violation)
     self.error.slack, self.error.violation = look.slack if self.dual.t else 0, look.violation
 
 

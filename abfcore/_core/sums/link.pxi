@@ -12,7 +12,7 @@ cdef struct Link:
     Matrix* by_rows  # the matrix, for `row_entries`; null until needed
     double* value  # its output, where another link follows
     double* planes  # scratch space of the matrix: its input, then its output
-    Buffer sweep_buffer
+    Buffer sweep_buffer, terms_buffer
 
 
 cdef Link* new_link(Env* env, Link* before, idx inputs, idx outputs) noexcept nogil:

@@ -42,7 +42,7 @@ cdef bint lifting_pays(Sum* self, const Piece* piece) noexcept nogil:
 
 
 cdef void lower_piece(Sum* self, Piece* piece, Scatter* lines, Rows* out) noexcept nogil:
-    cdef const Rows* own = &piece.rows
+    cdef const Rows* own = own_rows(self, piece)
     cdef idx pulled = 0 if lifting_pays(self, piece) else piece.term.size, i, p
     cdef Row tie = Row(-INFINITY, INFINITY, 0, 0, 0, True, not piece.is_constraint)
     piece.first_row = out.count
@@ -54,7 +54,8 @@ cdef void lower_piece(Sum* self, Piece* piece, Scatter* lines, Rows* out) noexce
         for p in range(own.starts[i], own.starts[i + 1]):
             if own.indices[p] >= pulled:
                 add_entry(out, out.columns + own.indices[p] - pulled, own.values[p])
-        if is_too_large(out):
+        if is_too_large(out) or interrupted(out.env, LOWERING_PER_ENTRY * row_length(
+                out, out.count - 1)):
             return
     for i in range(pulled, piece.term.size):
         add_to_scatter(lines, i, 1)
@@ -64,7 +65,7 @@ cdef void lower_piece(Sum* self, Piece* piece, Scatter* lines, Rows* out) noexce
 
 
 cdef inline bint is_too_large(const Rows* rows) noexcept nogil:
-    return rows.env.error.code or (rows.count and rows.starts[rows.count] > MOST_ROW_ENTRIES)
+    return halted(rows.env) or (rows.count and rows.starts[rows.count] > MOST_ROW_ENTRIES)
 
 
 cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil:
@@ -76,9 +77,6 @@ cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil:
         return False
     self.base.as_rows(self.base, out)
     while piece and not is_too_large(out):
-        if not piece.rows.env:
-            rows_init(&piece.rows, env, piece.term.size)
-            piece.term.as_rows(piece.term, &piece.rows)
         lower_piece(self, piece, lines, out)
         piece = piece.next
     release(env, lines[0].values)
@@ -89,7 +87,7 @@ cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil:
 cdef Program* program_of(Sum* self) noexcept nogil:
     """Null if the prox is better found by ABF."""
     cdef Env* env = self.prox.env
-    if self.program or self.has_no_program:
+    if self.program or self.has_no_program or halted(env):
         return self.program
     cdef Program* program = <Program*> allocate(env, 1, sizeof(Program))
     if not program:
@@ -102,5 +100,5 @@ cdef Program* program_of(Sum* self) noexcept nogil:
             self.program = program if program_plan(program, 0, 1) else NULL
     if not self.program:
         rows_free(&program.rows)
-        self.has_no_program = not env.error.code
+        self.has_no_program = not halted(env)
     return self.program

@@ -1,10 +1,32 @@
 # From the pieces and the base back to the parts as they were written.
 
-cdef void adopt_multipliers(Sum* self, const double* y, double scale) noexcept nogil:
+cdef void note_kinks(Sum* self, const Rows* rows, const double* y, double scale) noexcept nogil:
+    """An interior point stops short of the kinks that hold it, by what its gap allows. Per entry,
+    that is the kink of the base whose multiplier is furthest from its limits."""
+    cdef double* most = self.kinks + self.prox.size
+    cdef const Row* row
+    cdef double room
+    cdef idx i, j
+    clear(self.prox.size, most)
+    for i in range(self.pieces.first_row):
+        row = &rows.row[i]
+        if row_length(rows, i) == 1 and not (row.cone or row.compliance):
+            j = rows.indices[rows.starts[i]]
+            room = min(y[i] - (scale or 1) * row.lower, (scale or 1) * row.upper - y[i])
+            if j < self.prox.size and room > most[j]:
+                self.kinks[j], most[j] = row.center / rows.values[rows.starts[i]], room
+
+
+cdef void adopt_multipliers(Sum* self, const Rows* rows, const double* y,
+                            double scale) noexcept nogil:
     cdef Piece* piece = self.pieces
     cdef double* own
-    self.y = self.y or doubles(self.prox.env, self.dual_size)
-    while piece and self.y:
+    self.y = self.y or doubles(self.prox.env, self.dual_size + 2 * self.prox.size)
+    if not self.y:
+        return
+    self.kinks = self.y + self.dual_size
+    note_kinks(self, rows, y, scale)
+    while piece:
         own = scratch(self.prox.env, &self.adoption, piece.rows.columns)
         if not own:
             return
@@ -12,7 +34,7 @@ cdef void adopt_multipliers(Sum* self, const double* y, double scale) noexcept n
         rows_adjoint(&piece.rows, y + piece.first_row, own)
         copy(piece.term.size, own, self.y + piece.offset)
         piece = piece.next
-    self.y_scale, self.y_is_adopted = scale, self.y != NULL
+    self.y_scale, self.y_is_adopted = scale, True
 
 
 cdef idx multiplier_count(Sum* self) noexcept nogil:
@@ -24,11 +46,24 @@ cdef struct Interval:
     double low, high
 
 
-cdef inline Interval subdifferential(const abf_separable* g, double scale, idx i,
-                                     double x) noexcept nogil:
-    cdef double smooth = scale * g.l2[i] * x, l1 = scale * g.l1[i]
-    return Interval(-INFINITY if x <= g.lower[i] else smooth + (l1 if x > 0 else -l1),
-                    INFINITY if x >= g.upper[i] else smooth + (-l1 if x < 0 else l1))
+cdef inline Interval slopes_at(const abf_separable* g, double scale, idx i,
+                               double x) noexcept nogil:
+    """Without the square."""
+    cdef double l1 = scale * g.l1[i]
+    return Interval(-INFINITY if x <= g.lower[i] else l1 if x > 0 else -l1,
+                    INFINITY if x >= g.upper[i] else -l1 if x < 0 else l1)
+
+
+cdef Interval subdifferential(Sum* self, const abf_separable* g, double scale, idx i,
+                              double x) noexcept nogil:
+    """Widened toward that at the entry's kink, by as much as the rows have put on it."""
+    cdef Interval own = slopes_at(g, scale, i, x), near
+    cdef double smooth = scale * g.l2[i] * x, room
+    if self.y_is_adopted and self.kinks[self.prox.size + i]:
+        near, room = slopes_at(g, scale, i, self.kinks[i]), 2 * self.kinks[self.prox.size + i]
+        own.low = min(own.low, max(near.low, own.low - room))
+        own.high = max(own.high, min(near.high, own.high + room))
+    return Interval(smooth + own.low, smooth + own.high)
 
 
 cdef double share_entry(Sum* self, double scale, idx i, double x, double wanted,
@@ -39,11 +74,11 @@ cdef double share_entry(Sum* self, double scale, idx i, double x, double wanted,
     cdef Interval own
     cdef double given = 0, least, more
     while leaf:
-        own = subdifferential(leaf.term.separable, scale, i, x)
+        own = subdifferential(self, leaf.term.separable, scale, i, x)
         given, leaf = given + max(own.low, min(own.high, 0.0)), leaf.next
     leaf = self.leaves
     while leaf:
-        own = subdifferential(leaf.term.separable, scale, i, x)
+        own = subdifferential(self, leaf.term.separable, scale, i, x)
         least = max(own.low, min(own.high, 0.0))
         more = max(own.low, min(own.high, least + wanted - given))
         out[self.parts[leaf.part].offset + i] += more

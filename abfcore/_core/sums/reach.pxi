@@ -1,5 +1,5 @@
 # Whether the constraints can all hold. ABF minimises the squared distance of each K x from its set,
-# over the domain of the base. A least distance that is not 0 comes with a proof.
+# over the domain of the base. A least distance that is not 0 suggests a ray, for farkas.pxi.
 
 cdef struct Reach:
     Sum* sum
@@ -86,13 +86,15 @@ cdef bint is_out_of_reach(Sum* self) noexcept nogil:
 
 cdef int search_constraints(Sum* self, Abf* abf, const Reach* reach) noexcept nogil:
     """Without a proof to the contrary, they count as feasible. 0 if the solve must stop."""
-    cdef idx step
+    cdef idx step, next_try = 0
     for step in range(MOST_REACH_STEPS):
         if not reach.violation > HOLDS:
             break
-        if step % STEPS_PER_LOOK == 0 and distance_is_least(self, abf):
-            self.least_violation = reach.violation
-            return -1
+        if step >= next_try and step % STEPS_PER_LOOK == 0 and distance_is_least(self, abf):
+            if proves_infeasible(self, abf.v.x):
+                self.least_violation = reach.violation
+                return -1
+            next_try = 4 * step + RAY_LOOKS * STEPS_PER_RAY_LOOK
         if interrupted(self.prox.env, STEP_PER_ENTRY * abf.size + 2 * pass_cost(self)):
             return 0
         abf_advance(abf)

@@ -50,6 +50,7 @@ cdef struct Sum:
     bint is_measured, zero_is_feasible
     double* y  # as adopted from rows, for y_scale times g; otherwise they are the dual's
     double y_scale
+    double* kinks  # with them, per entry: the one that holds it, and behind those how firmly
     bint y_is_adopted
     Program* program  # of the prox
     bint has_no_program, is_lone_grid
@@ -155,7 +156,3 @@ cdef double distance_of(Sum* self, Piece* piece, const double* u, const double* 
         most = max(most, ratio_of(fabs(u[i] - allowed[i]),
                                   self.row_norms[piece.offset + i] * size_of_x + fabs(allowed[i])))
     return most
-
-
-cdef double violation_of(Sum* self, Piece* piece, const double* u, double size_of_x) noexcept nogil:
-    return distance_of(self, piece, u, nearest_allowed(self, piece, u), size_of_x)

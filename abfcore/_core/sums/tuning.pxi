@@ -1,5 +1,6 @@
 # Newton steps on rows.
 cdef double MOST_ROW_ENTRIES = 5e7  # 600 MB
+cdef double LOWERING_PER_ENTRY = 10  # nanoseconds
 cdef idx MOST_PIXELS = 1100  # of a grid of two or more axes: beyond, its factors lose to ABF
 cdef idx LIFTING_FROM = 200, COLUMNS_PER_LIFTED = 4  # entries of x, in all and per row of K
 cdef double PROGRAM_GAP = 1e-10  # relative, of a prox
@@ -18,8 +19,14 @@ cdef double LIKE_ROWS = 30  # squared norms within this factor of their mean dif
 cdef int POWER_STEPS = 15  # for the step, which may be a third too long
 cdef double POWER_MARGIN = 1.05
 cdef double LEAST_POINT = 1e-11  # of z: a smaller x is its rounding
+cdef double CANCELLED = 1e-6  # of its own entry of z: a larger entry of x is never taken for 0
 cdef ErrorLimit PROJECTION_LIMIT = ErrorLimit(0, 1e-8, 1e-4, 1e-10, 10000)
 
 # The search for a point that meets the constraints.
 cdef idx MOST_REACH_STEPS = 20000
-cdef double PROOF_REACH = 1e4  # times x: how far a proof that there is none must hold
+cdef double PROOF_REACH = 1e4  # times x: with none that near, a ray is sought
+cdef double RAY_LENGTH = 1e20  # times x, beside which the sets' own bounds are rounding
+cdef int RAY_LOOKS = 40, STEPS_PER_RAY_LOOK = 50
+cdef double SUPPORT_REACH = 1e4  # times a point: how far along a normal it is projected from,
+cdef int SUPPORT_STEPS = 6  # so many times
+cdef int TERM_PROBES = 6

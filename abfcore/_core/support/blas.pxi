@@ -121,13 +121,6 @@ cdef void lapack_inverse(int n, double* factor) noexcept nogil:
     leave_level3(locked)
 
 
-cdef void qr(int m, int n, double* a, int lda, double* work) noexcept nogil:
-    cdef int info = 0, length = (QR_WORK - 1) * n
-    cdef bint locked = enter_level3(<double> m * n * n)
-    lapack.dgeqrf(&m, &n, a, &lda, work, work + n, &length, &info)
-    leave_level3(locked)
-
-
 cdef bint svd(Env* env, Buffer* workspace, int m, int n, double* a, double* values, double* u,
               double* vt) noexcept nogil:
     cdef char job = b"S" if u else b"N"

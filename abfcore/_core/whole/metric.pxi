@@ -117,7 +117,7 @@ cdef void measure_metric(Whole* self) noexcept nogil:
     abf_resume(&self.abf)
     self.abf.searching = True
     restart_secants(self)
-    clear_trail(self.certificate)
+    clear_trail(&self.trail)
     self.watch.least_residual = INFINITY
     self.watch.restart_objective = p.report.objective
     self.watch.last_progress = p.report.nit

@@ -13,7 +13,7 @@ cdef void curb_overshoot(Whole* self, double objective) noexcept nogil:
         abf.step *= OVERSHOOT_CUT
         abf.searching = False
         abf_start_direct(abf, p.point.x)
-        clear_trail(self.certificate)
+        clear_trail(&self.trail)
     self.watch.restart_objective = min(self.watch.restart_objective, objective)
 
 
@@ -27,7 +27,7 @@ cdef void limit_prox_error(Whole* self) noexcept nogil:
         slack=max(SLACK_SHARE * expected if isfinite(expected) else 0, final) / p.scale,
         relative=0 if isfinite(expected) else FIRST_SLACK,
         sufficient=0,
-        violation=HOLDS / 2 if self.holds_constraints or p.settings.plain else INFINITY,
+        violation=self.violation_limit,
         iterations=INNER_ITERATIONS + INNER_ITERATIONS_PER_STEP * p.report.nit)
     p.g.limit_error(p.g, &limit)
 

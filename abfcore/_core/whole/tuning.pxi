@@ -41,9 +41,21 @@ cdef double PENALTY_DECAY = 0.75  # per iteration
 cdef double SLACK_SHARE = 0.5  # of the decrease that a step can expect
 cdef double FIRST_SLACK = 1e-3  # relative, while that is unknown
 cdef double FINAL_SLACK_DIVISOR = 4  # plus the iterations: of the gap that the tolerance allows
+cdef double TIGHTENING = 0.01  # of its limit on the violation, if that proves too loose
 cdef double NATURAL_STEPS = 1  # the longest step, if f is linear
 cdef idx INNER_ITERATIONS = 200, INNER_ITERATIONS_PER_STEP = 20
 
 cdef idx PLAIN_GRAM_LIMIT = 256  # features: a large Gram matrix is no part of the plain method
 cdef double LEAST_REMAINDER = 1e-8  # of 1 - t mu, in the prox of a g that has lent
 cdef double MU_ROUNDING = 1e-9  # by which mu may exceed 1 / step
+
+# The trail. Larger margins cost iterations, and make an estimate safer.
+cdef double ROUNDING = 8  # epsilons of error allowed in a gradient
+cdef double VALUE_REACH = 1e3  # times |x|: how far a value is believed to show cancellation
+cdef double CURVATURE_SPREAD = 1e4  # over the last step's: any more belongs to a place left behind
+cdef double ESTIMATE_MARGIN = 8  # toward an asymptote, the curvature ahead is less than any seen
+cdef double TRAVEL_MARGIN = 4  # times the last fifth to third of the path
+cdef idx SHORTEST_TRAIL = 5  # iterations, before that path is believed
+cdef double NOISY_STEP = 1e3  # in roundings of x: a shorter step measures no curvature
+cdef double STEEPNESS_MEMORY = 0.95  # per step: less forgets the steep directions between visits
+cdef double WINDOW_GROWTH = 1.25  # of the iteration count, between two marks of the path

@@ -14,7 +14,7 @@ cdef void watch_step(Whole* self) noexcept nogil:
         watch.last_progress = p.report.nit
     if p.report.nit and is_long:
         watch.step_is_too_long |= abf.step * m.e_dot_d > TOO_LONG * m.d_squared
-    extend_trail(self.certificate, m)
+    extend_trail(self, m)
 
 
 cdef bint check_is_due(Whole* self) noexcept nogil:
@@ -39,15 +39,16 @@ cdef void examine_iterate(Whole* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
     cdef Loan* loan = &self.loan
-    cdef Candidate point = Candidate(
-        abf.v.x, abf.v.gradient, abf.value, abf,
-        isfinite(abf.measures.r_squared) and not loan.lent and abf.terms.scale == p.scale, 0, False)
+    cdef const double* gradient = abf.v.gradient
+    cdef bint is_from_step = (isfinite(abf.measures.r_squared) and not loan.lent
+                              and abf.terms.scale == p.scale)
     if loan.lent:
         copy(p.size, abf.v.gradient, loan.own_gradient)
         add_scaled(p.size, -loan.lent, abf.v.x, loan.own_gradient)
-        point.gradient = loan.own_gradient
-    examine(self.certificate, point)
-    self.check = Check(p.report.nit, abf.measures.r_squared, self.certificate.found.factor)
+        gradient = loan.own_gradient
+    look(self.stopping, abf.v.x, gradient, abf.value, abf if is_from_step else NULL)
+    weigh_by_trail(self, is_from_step)
+    self.check = Check(p.report.nit, abf.measures.r_squared, shrinkage_needed(self.stopping))
 
 
 cdef double iterate_residual(Whole* self) noexcept nogil:
@@ -73,7 +74,7 @@ cdef void keep_if_best(Whole* self, double objective, double residual) noexcept 
         self.watch.least_objective = objective
         self.watch.last_progress = p.report.nit
     cdef double violation = max(HOLDS, prox_error(p.g).violation)
-    if violation > max(HOLDS, p.report.violation) and self.holds_constraints:
+    if violation > max(HOLDS, p.report.violation) and self.violation_limit < INFINITY:
         return
     if max(violation, p.report.violation) > HOLDS or (
             objective <= p.report.objective if p.g.value else residual <= p.report.residual):
@@ -98,7 +99,8 @@ cdef void check_for_divergence(Whole* self, Outcome outcome) noexcept nogil:
         end_solve(p, ABF_DIVERGED, "The iterates diverged because the step is too large: the "
                   "plain method needs step <= 1 / L.")
     elif abf.measures.x_squared > LARGEST_X_SQUARED or abf.value < LOWEST_VALUE:
-        end_unbounded(p)
+        if not minimiser_is_missing(self, True):  # the caller's own terms allow no exact ray
+            (end_stalled if p.f.norms and not p.g.is_opaque else end_unbounded)(p)
     elif outcome == BROKEN:
         end_not_finite(p)
 
@@ -119,7 +121,7 @@ cdef bint minimiser_is_missing(Whole* self, bint is_urgent) noexcept nogil:
     cdef Problem* p = self.problem
     if not may_recede(p) or not (is_urgent or p.report.nit >= 2 * self.earlier_nit):
         return False
-    cdef bint is_missing = recedes(self.certificate, self.abf.v.x, self.earlier)
+    cdef bint is_missing = recedes_from(self.stopping, self.abf.v.x, self.earlier)
     copy(p.size, self.abf.v.x, self.earlier)
     self.earlier_nit = p.report.nit
     return is_missing
@@ -134,30 +136,60 @@ cdef void keep_answer(Whole* self) noexcept nogil:
         keep_point(self, objective, iterate_residual(self))
 
 
+cdef void tighten_constraints(Whole* self) noexcept nogil:
+    """An inner solve judges all rows by the largest entry of x, so a small row may need more."""
+    cdef Problem* p = self.problem
+    cdef const Findings* found = &self.certificate.found
+    self.stopping.has_tried = self.violation_limit < INFINITY
+    if self.stopping.has_tried:
+        if found.violation > HOLDS and prox_error(p.g).violation <= self.violation_limit:
+            self.violation_limit *= TIGHTENING
+    elif has_stalled(self) or min(self.stopping.estimate, found.bound) <= max(
+            p.settings.tol * found.size, found.rounding):
+        self.violation_limit, self.watch.last_progress = EXACT / 4, p.report.nit
+
+
+cdef void resume_at(Whole* self, const Candidate* point) noexcept nogil:
+    """After Newton steps. What ABF has seen of f still holds."""
+    cdef Problem* p = self.problem
+    cdef const Findings* found = &self.certificate.found
+    copy(p.size, point.x, self.abf.v.x)
+    copy(p.size, point.gradient, self.abf.v.gradient)
+    self.abf.value = point.value
+    abf_resume(&self.abf)
+    restart_secants(self)
+    keep_if_best(self, found.objective, found.residual)
+    self.check.factor = 0
+
+
 cdef void check_for_answer(Whole* self) noexcept nogil:
     cdef Problem* p = self.problem
+    cdef Stopping* stopping = self.stopping
     if p.settings.runs_every_iteration and p.report.nit < p.settings.max_iter:
         return
     if p.env.halt == ABF_CALLBACK or p.f.last.not_convex:
         return
-    cdef const Findings* found = &self.certificate.found
-    if p.g.may_violate and not self.holds_constraints and (has_stalled(self) or min(
-            found.estimated_gap, found.presumed_gap) <= p.settings.tol * found.size):
-        self.holds_constraints, self.watch.last_progress = True, p.report.nit
+    if p.g.may_violate:
+        tighten_constraints(self)
     cdef bint stalled = has_stalled(self)
-    cdef bint doubtful = decide(self.certificate, IS_STUCK * stalled) == SCRUTINISE
-    if not has_ended(p):
-        if metric_is_suspect(self, stalled, doubtful):
-            measure_metric(self)
-            return
-        if minimiser_is_missing(self, doubtful or stalled):
-            return
-    if doubtful:
-        decide(self.certificate,
-               IS_STUCK * stalled | IS_SCRUTINISED | IS_IN_DOUBT * shows_cancellation(p.f))
+    cdef bint passes = is_enough(&self.certificate.found, p.settings.tol, False)
+    if not passes and metric_is_suspect(self, stalled, seeks_proof(stopping)):
+        measure_metric(self)
+        return
+    self.certificate.newton.curvatures = self.abf.v.inverse_metric
+    self.certificate.newton.first_step = self.abf.step
+    cdef Review outcome = review(stopping, stalled, p.report.nit, self.earlier)
+    if outcome == EVALUATE_AGAIN and not self.loan.lent:
+        self.abf.value = evaluate(&p.evaluator, self.abf.v.x, self.abf.v.gradient)
+        examine_iterate(self)
+        outcome = review(stopping, stalled, p.report.nit, self.earlier)
+    if outcome == HAS_MOVED:
+        resume_at(self, &stopping.point)
     if p.report.status == ABF_CONVERGED:
         keep_answer(self)
-    elif stalled and self.watch.last_failure > self.watch.last_progress:
+    elif has_ended(p) or minimiser_is_missing(self, stalled) or not has_stalled(self):
+        return
+    elif self.watch.last_failure > self.watch.last_progress:
         end_not_finite(p)
-    elif stalled:
+    else:
         end_stalled(p)

@@ -1,0 +1,116 @@
+# Bounds that rest on a Newton step d. In the quadratic model of f, which is f itself for least
+# squares, the gradient at x + d is v = grad f(x) + H d, and for every u
+#
+#     f(u) >= f(x) + <v, u - x> - d' H d / 2.
+#
+# So F(x) - F* is at most d' H d / 2 plus the Fenchel gap of g at x and -v. The step is chosen to
+# make that gap finite, or zero. For other losses the model holds while its stretch is at most 1.
+
+cdef double model_gap(Problem* p, const Step* step) noexcept nogil:
+    if not step.is_solved or step.needs_digits or step.stretch > 1:
+        return INFINITY
+    return step.decrement * (GAP_MARGIN if p.f.is_quadratic else MODEL_MARGIN) + p.f.last.blur
+
+
+cdef bint find_first_face(Certificate* self, const Candidate* point) noexcept nogil:
+    """That of a proximal gradient step: as long as resolves the gradient, if it stays near x."""
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.newton
+    cdef double squares = 0, t = 1
+    cdef idx i
+    if not newton_begin(newton, p, point.x, point.gradient, point.value, 0):
+        return False
+    if p.g.is_iterative:
+        assume_face(newton, self.subgradient)
+        return isfinite(self.found.residual)
+    if isfinite(self.found.residual):
+        for i in range(p.size):
+            squares += square(self.subgradient[i] / newton.unit[i])
+        t = max(1.0, min(resolving_step(newton),
+                         FACE_SHIFT * sqrt(2 * fabs(self.found.objective) / squares)))
+    find_face(newton, point.x, point.gradient, t if t == t else 1)
+    if self.found.residual == INFINITY:
+        copy(p.size, point.gradient, self.subgradient)
+        add_scaled(p.size, 1, newton.subgradient, self.subgradient)
+        self.found.residual = norm(p.size, self.subgradient)
+    return True
+
+
+cdef void find_next_face(Certificate* self) noexcept nogil:
+    """That of the corrected gradient. It holds the last, and whatever that gradient would move."""
+    cdef Newton* newton = &self.newton
+    find_face(newton, newton.nearby, newton.corrected,
+              resolving_step(newton) * (1 if self.problem.f.norms else OWN_RESOLUTION))
+
+
+cdef Step prove_by_fitted_gap(Certificate* self, Candidate point, Budget budget) noexcept nogil:
+    """No multiple of a dual point is feasible until the gradient of each unpenalised coordinate
+    vanishes, or pushes against its bound. The step sees to that, and rounding is then read as 0."""
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.newton
+    cdef Step step = no_step()
+    cdef double* v = self.dual_gradient
+    cdef double gap = INFINITY, rounding = 0, moved, noise
+    cdef idx i
+    if not find_first_face(self, &point):
+        return step
+    for _ in range(MOST_FACES):
+        keep_marked(newton, p.g.loose)
+        step = solve_on_face(newton, budget)
+        if model_gap(p, &step) == INFINITY or step.ray_slope:
+            return step
+        moved = p.f.epsilon * kernels.absolute_dot(p.size, newton.unit, newton.step)
+        rounding = DBL_EPSILON * fabs(self.found.penalty)
+        for i in range(p.size):
+            v[i], noise = newton.corrected[i], newton.noise[i] + moved * newton.unit[i]
+            if p.g.loose[i] and fabs(v[i]) <= ROUNDING * noise:
+                v[i] = 0
+            else:
+                rounding += noise * fabs(point.x[i])
+        gap = dual_gap(p, &point, v, model_gap(p, &step))
+        if gap < INFINITY:
+            break
+        find_next_face(self)
+    take_bound(self, gap + ROUNDING * rounding, BY_GAP, True)
+    return step
+
+
+cdef double fenchel_gap(Certificate* self, const Candidate* point) noexcept nogil:
+    """Of g at x, for the subgradient that it has at `nearby`."""
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.newton
+    cdef double gap = self.found.penalty - penalty(p.g, p.scale, newton.nearby)
+    cdef idx i
+    if p.g.is_iterative:
+        return self.found.slack
+    if not p.g.value:
+        return 0
+    for i in range(p.size):
+        gap -= newton.subgradient[i] * (point.x[i] - newton.nearby[i])
+    return fabs(gap)
+
+
+cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) noexcept nogil:
+    """The step on the face cancels the gradient along it. Across it, a prox has to confirm that g
+    holds the corrected gradient. Where g describes no face, the step is on all entries, and keeps
+    g's subgradient as it is."""
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.newton
+    cdef Step step = no_step()
+    if not find_first_face(self, &point):
+        return step
+    for _ in range(MOST_FACES):
+        step = solve_on_face(newton, budget)
+        if not p.f.norms:
+            self.found.rounding = max(self.found.rounding, ROUNDING * p.f.epsilon * newton.magnitude
+                                      * (newton.pull + p.f.epsilon * newton.magnitude))
+            self.found.noise = max(self.found.noise, self.found.rounding)
+        if model_gap(p, &step) == INFINITY or step.ray_slope:
+            return step
+        if p.g.face:
+            find_next_face(self)
+        if not p.g.face or is_balanced(newton, newton.corrected):
+            take_bound(self, model_gap(p, &step) + fenchel_gap(self, &point) + step.doubt,
+                       BY_DECREMENT, p.f.curve_all != NULL and p.g.value != NULL)
+            break
+    return step

@@ -1,0 +1,170 @@
+# The duality gap of a sum. With u = K x - center, and any y within the limits of the rows,
+#
+#     F(x + e) >= f(x) + sum of (y u - compliance y**2 / 2) + <r, e> + mu |e|**2 / 2,
+#
+# where r = grad f(x) + K' y. The gap is what the rows' function at x has above that sum, plus what
+# r can gain. That is r**2 / (2 mu), or nothing if r is the rounding of its own terms: y is then
+# exactly feasible for data that differ in their last digits. A step corrects grad f, as in
+# newton.pxi. Nearly dependent columns of a loss can gain much from such an r, so there its
+# decrement is added.
+
+cdef struct RowGap:
+    double gap, value  # of the rows' function
+    double rounding  # what that of x can add to the gap
+    double noise  # of the value
+    double dual_terms  # sum of |y center|
+
+
+cdef void add_cone_gap(const Witness* witness, idx head, double* u, const double* sizes,
+                       RowGap* total) noexcept nogil:
+    cdef const Rows* rows = &witness.program.rows
+    cdef const double* y = witness.y
+    cdef idx count = rows.row[head].cone, i
+    if not y[head]:
+        return
+    for i in range(head, head + count):
+        u[i] = exact_residual(rows, i, witness.program.point.x)
+        total.rounding += DBL_EPSILON * fabs(y[i]) * sizes[i]
+    total.gap += fabs(dot(count, y + head, u + head)) + fabs(y[head]) * max(
+        0.0, norm(count - 1, u + head + 1) - u[head])
+
+
+cdef void add_row_gap(const Witness* witness, idx i, double u, double size,
+                      RowGap* total) noexcept nogil:
+    """A row that is far from its kink, with y at the limit of that side, adds nothing, however
+    large its terms are. Any other needs u to all its digits."""
+    cdef Program* program = witness.program
+    cdef double y = witness.y[i], compliance = program.compliance[i]
+    cdef double limit = program.upper[i] if u > 0 else program.lower[i]
+    if compliance:
+        total.gap += square(u - compliance * y) / (2 * compliance)
+        total.value += square(u) / (2 * compliance)
+        total.rounding += DBL_EPSILON * size * (fabs(y) + DBL_EPSILON * size / compliance)
+        total.noise += DBL_EPSILON * size * fabs(u) / compliance
+        return
+    if y != limit or fabs(u) <= EXACT * size:
+        u = exact_residual(&program.rows, i, program.point.x)
+        limit = program.upper[i] if u > 0 else program.lower[i]
+        total.gap += (limit - y) * u if isfinite(limit) else fabs(y * u)
+        if fabs(u) <= HOLDS * size:
+            total.rounding += DBL_EPSILON * size * max(fabs(y),
+                                                       fabs(limit) if isfinite(limit) else 0)
+        size = fabs(u)
+    if isfinite(limit):
+        total.value += limit * u
+        total.noise += DBL_EPSILON * size * fabs(limit)
+
+
+cdef RowGap measure_rows(const Witness* witness, double* u, double* sizes) noexcept nogil:
+    cdef const Rows* rows = &witness.program.rows
+    cdef RowGap total = RowGap(0, 0, 0, 0, 0)
+    cdef idx i
+    rows_multiply(rows, witness.program.point.x, u)
+    rows_multiply_sizes(rows, witness.program.point.x, sizes)
+    for i in range(witness.rows):
+        sizes[i] += fabs(rows.row[i].center)
+        total.dual_terms += fabs(witness.y[i] * rows.row[i].center)
+    for i in range(witness.rows):
+        if rows.row[i].cone > 0:
+            add_cone_gap(witness, i, u, sizes, &total)
+        elif not rows.row[i].cone:
+            add_row_gap(witness, i, u[i] - rows.row[i].center, sizes[i], &total)
+    return total
+
+
+cdef double add_step(Certificate* self, const Witness* witness, double* r) noexcept nogil:
+    """Adds H times the step to r. Returns the loss's share of the gap."""
+    cdef Smooth* f = self.problem.f
+    cdef double* curved = self.dual_gradient
+    if not witness.step:
+        return f.last.blur
+    if f.linearize and not f.is_quadratic:
+        f.linearize(f, 0)
+        self.newton.has_selected = True
+    cdef Bend bend = f.curve_all(f, witness.step, ALL_DIGITS, curved)
+    add_scaled(f.size, f.ridge, witness.step, curved)
+    add_scaled(f.size, 1, curved, r)
+    cdef Step step = exact_step(fabs(dot(f.size, witness.step, curved)) / 2, bend.stretch)
+    return model_gap(self.problem, &step)
+
+
+cdef double measure_columns(Certificate* self, const Witness* witness, double* r, double* terms,
+                            double* error) noexcept nogil:
+    """Returns what r can gain. The errors are the largest of x's columns, and of the added ones."""
+    cdef Problem* p = self.problem
+    cdef Smooth* f = p.f
+    cdef const Rows* rows = &witness.program.rows
+    cdef double mu = 0 if witness.step else f.mu + f.ridge, noise, blur
+    cdef idx j
+    clear(rows.columns, r)
+    clear(rows.columns, terms)
+    copy(p.size, p.point.gradient, r)
+    rows_adjoint(rows, witness.y, r)
+    rows_adjoint_sizes(rows, witness.y, terms)
+    copy(p.size, r, self.subgradient)
+    cdef double gain = add_step(self, witness, r)
+    for j in range(witness.columns):
+        noise = blur = DBL_EPSILON * terms[j]
+        if j < p.size:
+            noise += gradient_noise(f, j // f.width, p.point.x[j], p.point.gradient[j])
+            blur = noise + f.epsilon * f.norms[j // f.width] * f.last.reach
+        if not fabs(r[j]) <= EXACT / DBL_EPSILON * noise:
+            gain += square(r[j]) / (2 * mu) if mu and j < p.size else INFINITY
+            error[j >= p.size] = max(error[j >= p.size],
+                                     (fabs(r[j]) - ROUNDING * blur) * DBL_EPSILON / noise)
+    return gain
+
+
+cdef bint may_be_ill_conditioned(Problem* p) noexcept nogil:
+    return not (p.f.mu or is_linear(p.f) or p.f.may_be_unbounded and not p.f.root_weight)
+
+
+cdef double gain_by_decrement(Certificate* self, const Candidate* point, double gain,
+                              bint added_are_balanced) noexcept nogil:
+    """On many entries, only of those that g leaves alone. On all of them it is a proof by
+    itself."""
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.newton
+    if not newton_begin(newton, p, point.x, point.gradient, point.value, 0):
+        return INFINITY
+    assume_face(newton, self.subgradient)
+    if p.size > FEW_ENTRIES:
+        keep_unpenalised(newton)
+    cdef Step step = solve_on_face(newton, Budget(ROW_PRODUCTS, False, INFINITY))
+    if step.is_solved:
+        gain += MODEL_MARGIN * step.decrement
+    if newton.face.variables.count == p.size and added_are_balanced and not step.ray_slope:
+        return min(gain, model_gap(p, &step))
+    return gain
+
+
+cdef double examine_rows(Certificate* self, Witness witness) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Findings* found = &self.found
+    cdef Candidate point = Candidate(p.point.x, p.point.gradient, p.point.value, False)
+    cdef idx longest = max(witness.program.rows.count, witness.program.rows.columns)
+    cdef double* work = scratch(&p.env, &self.storage, 2 * longest)
+    cdef double[2] errors = [0, 0]
+    if not work:
+        return INFINITY
+    measure_objective(self, &point)
+    cdef RowGap rows = measure_rows(&witness, work, work + longest)
+    cdef double gap = rows.gap
+    found.noise += ROUNDING * rows.noise
+    if witness.columns == p.size:
+        found.objective = point.value + rows.value
+    else:  # added variables may understate g, if they miss the rows that define them
+        found.noise += ROUNDING * rows.rounding
+        gap += max(0.0, found.penalty - rows.value - found.noise)
+    found.slack = found.dual_gap = found.strong_gap = gap
+    cdef double gain = measure_columns(self, &witness, work, work + longest, errors)
+    if may_be_ill_conditioned(p) and witness.is_final:
+        gain = gain_by_decrement(self, &point, gain, not errors[1])
+    found.is_exact &= witness.is_final or not may_be_ill_conditioned(p)
+    found.violation, found.residual = sum_violation(p.sum, point.x), norm(p.size, self.subgradient)
+    found.rounding = p.f.last.cancellation + ROUNDING * rows.rounding
+    found.scale = (self.null.origin + rows.dual_terms or INFINITY) if self.null.has_origin else 0
+    take_bound(self, GAP_MARGIN * (gap + gain), BY_GAP, True)
+    take_bound(self, found.objective - p.f.floor, BY_GAP, False)
+    measure_sizes_if_needed(self)
+    return max(errors[0], errors[1])

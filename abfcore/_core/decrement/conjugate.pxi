@@ -1,0 +1,125 @@
+# Conjugate gradients that keep their directions. A direction with far less curvature than the rest
+# is then conjugate to them to rounding, and its own curvature is measured by a product of its own.
+
+cdef inline double* kept_direction(System* s, idx number) noexcept nogil:
+    return s.kept + 2 * number * s.size
+
+
+cdef bint make_conjugate(System* s) noexcept nogil:
+    """False if nothing is left of the direction."""
+    cdef const double* kept
+    cdef idx number
+    for number in range(s.kept_count):
+        kept = kept_direction(s, number)
+        add_scaled(s.size, -dot(s.size, kept + s.size, s.direction), kept, s.direction)
+    return normalise(s, s.direction)
+
+
+cdef double measure_direction(Newton* self) noexcept nogil:
+    """Returns its curvature, or 0 if that is rounding. Its product shows how much of the kept
+    directions it still holds, and if that is nearly all, the rest is measured again."""
+    cdef System* s = &self.system
+    cdef const double* kept
+    cdef double whole, share, curvature = 0
+    cdef Bend bend = Bend(0, 0)
+    cdef idx number
+    for _ in range(MOST_MEASURES):
+        bend = multiply(self, s.direction, s.curved)
+        whole = dot(s.size, s.direction, s.curved)
+        if whole <= bend.noise:
+            return 0
+        for number in range(s.kept_count):
+            kept = kept_direction(s, number)
+            share = dot(s.size, kept, s.curved)
+            add_scaled(2 * s.size, -share, kept, s.direction)  # `curved` lies behind it
+        curvature = dot(s.size, s.direction, s.curved)
+        if not curvature < CANCELLED * whole:
+            return curvature
+        if not normalise(s, s.direction):
+            break
+    return NAN
+
+
+cdef void keep_direction(System* s, double curvature) noexcept nogil:
+    """Once there is no more room, each takes the place of the last."""
+    s.kept_count = min(s.kept_count + 1, s.most_kept)
+    clear(2 * s.size, kept_direction(s, s.kept_count - 1))
+    add_scaled(2 * s.size, 1 / sqrt(curvature), s.direction, kept_direction(s, s.kept_count - 1))
+
+
+cdef void step_along_kept(System* s) noexcept nogil:
+    cdef const double* kept
+    cdef double length
+    cdef idx number
+    for number in range(s.kept_count - 1, -1, -1):
+        kept = kept_direction(s, number)
+        length = -dot(s.size, kept, s.residual)
+        add_scaled(s.size, length, kept, s.solution)
+        add_scaled(s.size, length, kept + s.size, s.residual)
+    project(s, s.residual)
+
+
+cdef void set_aside(Newton* self, Step* step) noexcept nogil:
+    """The direction has no curvature. Its slope is rounding, or else it is a ray of the model.
+    Either way it has led the steps so far astray, and they are taken again without it."""
+    cdef System* s = &self.system
+    cdef double slope = dot(s.size, s.direction, s.slope)
+    cdef idx j
+    if fabs(slope) > max(step.ray_slope,
+                         2 * DEPENDENT * kernels.absolute_dot(s.size, s.direction, s.noise)):
+        step.ray_slope = fabs(slope)
+        for j in range(s.size):
+            s.spare[j] = -s.direction[j] if slope > 0 else s.direction[j]
+        spread(self, s.spare, self.ray)
+    elif not self.problem.f.norms:
+        step.doubt += fabs(slope) * self.magnitude
+    copy(s.size, s.direction, s.normals + s.normal_count * s.size)
+    s.normal_count += 1
+    s.is_doubtful = True
+    s.kept_count = 0
+    project(s, s.slope)
+    copy(s.size, s.slope, s.residual)
+    clear(s.size, s.solution)
+
+
+cdef bint is_below(const System* s, double roundings) noexcept nogil:
+    """Or below what the steps round off a slope that is still large."""
+    cdef double floor = STEP_ROUNDING * largest_magnitude(s.size, s.slope)
+    cdef idx j
+    for j in range(s.size):
+        if not fabs(s.residual[j]) <= roundings * s.noise[j] + floor:
+            return False
+    return True
+
+
+cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil:
+    cdef System* s = &self.system
+    cdef Step step = exact_step(0, 0)
+    cdef idx most_normals = s.normal_count + MOST_FLAT
+    cdef double curvature, depth = DEPTH if s.factor else 1
+    if s.factor and self.problem.f.norms == NULL:  # its noise may lie in steep directions alone
+        depth *= max(DBL_EPSILON, ratio_of(self.pull, self.pull + self.magnitude))
+    s.kept_count = 0
+    clear(s.size, s.solution)
+    copy(s.size, s.slope, s.residual)
+    for _ in range(most_products):
+        if is_below(s, depth) or halted(&self.problem.env):
+            break
+        if s.kept_count + s.normal_count < s.size:  # otherwise the directions span the face
+            copy(s.size, s.residual, s.direction)
+            precondition(s, s.direction)
+            if not (normalise(s, s.direction) and make_conjugate(s)):
+                break
+            curvature = measure_direction(self)
+            if curvature > 0:
+                keep_direction(s, curvature)
+            elif curvature == 0 and s.normal_count < most_normals:
+                set_aside(self, &step)
+            else:
+                break
+        step_along_kept(s)
+        if -dot(s.size, s.slope, s.solution) / 2 > enough:
+            break
+    step.decrement = fabs(dot(s.size, s.slope, s.solution)) / 2
+    step.is_solved = is_below(s, ROUNDING)
+    return step

@@ -1,0 +1,247 @@
+# A Cholesky factor of H + G on the face, shifted a little so that it always exists.
+
+cdef struct Selection:  # the features that the face touches
+    idx* features
+    idx count
+    idx* row_of  # per feature, its place in the Gram matrix; -1 if it has none
+
+
+cdef Selection select_for_face(Newton* self) noexcept nogil:
+    """It lives in the last two probes."""
+    cdef Smooth* f = self.problem.f
+    cdef const Lines* variables = &self.face.variables
+    cdef idx* features = <idx*> (self.probes + 4 * f.size)
+    cdef Selection chosen = Selection(features, 0, features + f.size)
+    cdef idx j
+    for j in range(f.features):
+        chosen.row_of[j] = -1
+    for j in range(variables.starts[variables.count]):
+        chosen.row_of[variables.indices[j] // f.width] = 0
+    for j in range(f.features):
+        if not chosen.row_of[j]:
+            chosen.row_of[j], features[chosen.count] = chosen.count, j
+            chosen.count += 1
+    return chosen
+
+
+cdef inline idx gram_order(Smooth* f, const Selection* chosen) noexcept nogil:
+    return chosen.count * f.width // f.gram_copies
+
+
+cdef idx count_copies(Newton* self, const Selection* chosen) noexcept nogil:
+    """If the face is whole rows of x, in order, and g is flat on it, H repeats for each column."""
+    cdef Smooth* f = self.problem.f
+    cdef const Lines* variables = &self.face.variables
+    cdef idx j
+    if (f.gram_copies == 1 or variables.count != chosen.count * f.width
+            or self.face.couplings.count):
+        return 1
+    for j in range(variables.count):
+        if (variables.indices[j] != chosen.features[j // f.width] * f.width + j % f.width
+                or variables.weights[j] or variables.values[j] != 1):
+            return 1
+    return f.gram_copies
+
+
+cdef double factor_price(Newton* self) noexcept nogil:
+    """In products. It is 0 where they alone would prove too little, and infinite if it is too
+    large."""
+    cdef Smooth* f = self.problem.f
+    cdef double k = self.system.size
+    if not f.gram:
+        return 0 if k <= MOST_PROBED else INFINITY
+    cdef Selection chosen = select_for_face(self)
+    cdef double order = gram_order(f, &chosen)
+    if order > MAX_GRAM_ORDER:
+        return k if k <= MOST_PROBED else INFINITY
+    k /= count_copies(self, &chosen)
+    if k > MAX_GRAM_ORDER:
+        return INFINITY
+    cdef double work = (k * k * k / 3 + order * order * min(order, f.root_rows)) / (
+        FLOPS_PER_NANOSECOND)
+    return 0 if work <= FREE_WORK else work / f.cost
+
+
+cdef KnownGram find_gram(Newton* self, Selection* chosen) noexcept nogil:
+    """Its lower triangle. `row_of` is changed to suit it."""
+    cdef Smooth* f = self.problem.f
+    cdef idx order = gram_order(f, chosen), found = 0, j
+    if f.whole_gram:
+        for j in range(chosen.count):
+            chosen.row_of[chosen.features[j]] = chosen.features[j]
+        return KnownGram(f.whole_gram, NULL, f.features, f.features)
+    for j in range(self.known.count if self.known.values else 0):
+        found += chosen.row_of[self.known.features[j]] >= 0
+    if found == chosen.count:
+        for j in range(self.known.count):
+            chosen.row_of[self.known.features[j]] = j
+        return self.known
+    cdef double* gram = scratch(f.env, &self.gram_storage, order * order)
+    if gram:
+        self.has_selected = True
+        f.select(f, chosen.features, chosen.count)
+        f.gram(f, 0, False, gram, order)
+    if halted(f.env):
+        gram = NULL
+    return KnownGram(gram, NULL, chosen.count, order)
+
+
+cdef bint fill_from_gram(Newton* self, Selection* chosen, double* matrix) noexcept nogil:
+    """The lower triangle of H, unscaled."""
+    cdef Smooth* f = self.problem.f
+    cdef const Lines* variables = &self.face.variables
+    cdef KnownGram gram = find_gram(self, chosen)
+    cdef idx copies = f.gram_copies, stride = self.system.copies
+    cdef idx k = self.system.size // stride, a, b, p, q, i, j
+    cdef idx* line = <idx*> self.probes  # per entry of the face: its row, then its copy
+    cdef idx* plane = line + f.size
+    cdef double ridge = 0 if gram.features else f.ridge, entry
+    if not gram.values:
+        return False
+    for p in range(variables.starts[variables.count]):
+        i = variables.indices[p]
+        i = chosen.row_of[i // f.width] * f.width + i % f.width
+        line[p] = i // copies
+        plane[p] = i % copies if f.norms[variables.indices[p] // f.width] else -1 - p
+    for a in range(k):
+        for b in range(a + 1):
+            entry = 0
+            for p in range(variables.starts[a * stride], variables.starts[a * stride + 1]):
+                for q in range(variables.starts[b * stride], variables.starts[b * stride + 1]):
+                    if plane[p] == plane[q]:
+                        i, j = max(line[p], line[q]), min(line[p], line[q])
+                        entry += variables.values[p] * variables.values[q] * (
+                            gram.values[i * gram.stride + j] + ridge * (p == q))
+            matrix[a * k + b] = entry
+    return True
+
+
+cdef bint fill_by_products(Newton* self, double* matrix) noexcept nogil:
+    """The same, of H within the normals."""
+    cdef System* s = &self.system
+    cdef idx k = s.size, a, b
+    for a in range(k):
+        clear(k, s.direction)
+        s.direction[a] = 1
+        project(s, s.direction)
+        if norm(k, s.direction) <= ROUNDING * DBL_EPSILON:
+            clear(k, s.direction)
+        curve_of_f(self, s.direction)
+        for b in range(k):
+            matrix[a * k + b] = line_dot(&self.face.variables, b, self.probes) / s.scale[b]
+        project(s, matrix + a * k)
+        if halted(&self.problem.env):
+            return False
+    for a in range(k):
+        for b in range(a + 1):
+            matrix[a * k + b] = (matrix[a * k + b] + matrix[b * k + a]) / 2 * (
+                s.scale[a] * s.scale[b])
+    return True
+
+
+cdef void measure_own_function(Newton* self, const double* matrix) noexcept nogil:
+    """Its units and noise, from the diagonal. Nothing says how it computes its gradient, so that
+    may carry all the rounding of x."""
+    cdef const Lines* variables = &self.face.variables
+    cdef idx k = variables.count, j, p, i
+    self.magnitude, self.curvatures = 0, NULL
+    for j in range(k):
+        for p in range(variables.starts[j], variables.starts[j + 1]):
+            i = variables.indices[p]
+            if matrix[j * k + j] > 0:
+                self.unit[i] = sqrt(matrix[j * k + j]) / (variables.starts[j + 1]
+                                                          - variables.starts[j])
+                self.magnitude += self.unit[i] * fabs(self.x[i])
+    for j in range(k):
+        for p in range(variables.starts[j], variables.starts[j + 1]):
+            i = variables.indices[p]
+            self.noise[i] = self.problem.f.epsilon * (fabs(self.gradient[i]) + (
+                self.unit[i] * (self.pull + self.magnitude) if matrix[j * k + j] > 0 else 0))
+
+
+cdef void add_bend_of_g(Newton* self, idx k, double* matrix) noexcept nogil:
+    cdef const Lines* couplings = &self.face.couplings
+    cdef idx j, p, q
+    for j in range(k):
+        matrix[j * k + j] += ratio_of(self.face.variables.weights[j], self.t)
+    for j in range(couplings.count):
+        if couplings.weights[j] < INFINITY:
+            for p in range(couplings.starts[j], couplings.starts[j + 1]):
+                for q in range(couplings.starts[j], p + 1):
+                    matrix[couplings.indices[p] * k + couplings.indices[q]] += (
+                        ratio_of(couplings.weights[j], self.t) * couplings.values[p]
+                        * couplings.values[q])
+
+
+cdef void rescale(Newton* self, idx k, double* matrix) noexcept nogil:
+    """To a unit diagonal, with both triangles. Along the normals it becomes the identity."""
+    cdef System* s = &self.system
+    cdef double least = LEAST_UNIT if self.problem.f.norms else 0
+    cdef double* inverse = s.spare
+    cdef const double* normal
+    cdef idx a, b
+    for a in range(k):
+        s.direction[a] = max(sqrt(max(0.0, matrix[a * k + a])), least * s.scale[a * s.copies])
+        inverse[a] = 1 / (s.direction[a] or s.scale[a * s.copies])
+        fill(s.copies, 1 / inverse[a], s.scale + a * s.copies)
+        for b in range(a + 1):
+            matrix[a * k + b] *= inverse[a] * inverse[b]
+    mirror_rows(matrix, k, 0, k)
+    find_normals(self)
+    if not s.normal_count:
+        return
+    for _ in range(2):
+        for a in range(k):
+            project(s, matrix + a * k)
+        for a in range(k):
+            for b in range(a):
+                matrix[a * k + b], matrix[b * k + a] = matrix[b * k + a], matrix[a * k + b]
+    for b in range(s.normal_count):
+        normal = s.normals + b * k
+        for a in range(k):
+            add_scaled(k, normal[a], normal, matrix + a * k)
+
+
+cdef bint factor_hessian(Newton* self) noexcept nogil:
+    """False if the solve must stop, or no shift makes it definite."""
+    cdef Smooth* f = self.problem.f
+    cdef System* s = &self.system
+    cdef Selection chosen = select_for_face(self)
+    cdef bint is_stored = f.gram != NULL and gram_order(f, &chosen) <= MAX_GRAM_ORDER
+    s.copies = count_copies(self, &chosen) if is_stored else 1
+    cdef idx k = s.size // s.copies, a
+    cdef double* matrix = scratch(f.env, &self.factor_storage, k * k)
+    if not matrix or not (fill_from_gram(self, &chosen, matrix) if is_stored
+                          else fill_by_products(self, matrix)):
+        return False
+    if not f.norms:
+        measure_own_function(self, matrix)
+    add_bend_of_g(self, k, matrix)
+    rescale(self, k, matrix)
+    cdef double* diagonal = s.spare
+    cdef double shift = LEAST_SHIFT + SHIFT_PER_VARIABLE * k if f.curve_all else DIFFERENCE_SHIFT
+    for a in range(k):
+        diagonal[a] = matrix[a * k + a]
+    while shift < 1 and not s.factor:  # a failure spoils only the upper triangle
+        for a in range(k):
+            matrix[a * k + a] = diagonal[a] + shift
+        if cholesky(f.env, k, matrix, k):
+            s.factor = matrix
+        else:
+            mirror_rows(matrix, k, 0, k)
+        shift *= SHIFT_GROWTH
+    s.is_doubtful = False
+    for a in range(k):
+        s.is_doubtful |= not square(matrix[a * k + a]) > DOUBTFUL_PIVOT
+    return s.factor != NULL
+
+
+cdef void precondition(System* s, double* v) noexcept nogil:
+    cdef idx k = s.size // s.copies, plane
+    if s.factor and s.copies == 1:
+        cholesky_solve(k, s.factor, v)
+    elif s.factor:
+        transpose(k, s.copies, v, s.spare)
+        for plane in range(s.copies):
+            cholesky_solve(k, s.factor, s.spare + plane * k)
+        transpose(s.copies, k, s.spare, v)

@@ -1,0 +1,215 @@
+# Proofs that take products, and the Newton steps between them.
+
+cdef struct Claim:
+    double tol
+    bint is_stuck
+    bint is_last  # stuck, or at a limit
+    const double* earlier
+
+
+cdef void end_swamped(Problem* p) noexcept nogil:
+    end_solve(p, ABF_STALLED, "Rounding swamps the objective: columns are nearly dependent, or x "
+              "has a large level. Centre or rescale them, add a ridge or drop x0.")
+
+
+cdef bint conclude(Stopping* self, const Claim* claim) noexcept nogil:
+    """Far along an asymptote the loss underflows, and then passes any test."""
+    cdef Problem* p = self.problem
+    cdef const Findings* found = &self.certificate.found
+    if not is_enough(found, claim.tol, claim.is_stuck):
+        return False
+    if p.f.has_asymptote and may_recede(p) and count_nonzero(p.size, self.point.x):
+        if recedes_from(self, self.point.x, claim.earlier):
+            return True
+    if p.f.has_asymptote and intercept_rounding(p.f, self.point.x) > 1:
+        end_swamped(p)
+    return has_ended(p) or accept(self.certificate, claim.tol, claim.is_stuck,
+                                  self.has_tried or claim.is_stuck)
+
+
+cdef inline bint is_negligible(Stopping* self, const Claim* claim, double decrease) noexcept nogil:
+    """What would give x no digit that is asked for, or is less than x's own rounding. Where F says
+    little of x, one step is always taken."""
+    cdef const Newton* newton = &self.certificate.newton
+    cdef bint is_owed = (newton.system.is_doubtful and newton.system.factor != NULL
+                         and self.point.x != self.x)
+    return decrease <= max(0 if is_owed else NEGLIGIBLE * claim.tol * self.certificate.found.size,
+                           square(self.problem.f.epsilon * newton.magnitude))
+
+
+cdef inline bint may_step(Stopping* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    return (not (p.settings.plain or must_stop(p, p.f.cost)) and p.g.value != NULL
+            and reserve_points(self))
+
+
+cdef bint descend_on_unpenalised(Stopping* self, const Claim* claim) noexcept nogil:
+    """For a g that describes no face: on the entries that its subgradient leaves alone. Returns
+    whether that has found a lower point."""
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.certificate.newton
+    cdef Findings found = self.certificate.found
+    cdef Candidate point = self.point
+    cdef double estimate = self.estimate
+    cdef Step step
+    cdef bint has_moved = False
+    if not (isfinite(self.certificate.found.residual) and may_step(self)
+            and newton_begin(newton, p, self.point.x, self.point.gradient, self.point.value, 0)):
+        return False
+    assume_face(newton, self.certificate.subgradient)
+    keep_unpenalised(newton)
+    self.damping = 0
+    for _ in range(MOST_STEPS):
+        step = solve_on_face(newton, budget_of(self, False))
+        if (step.decrement <= claim.tol * self.certificate.found.size / PROBE_MARGIN
+                and not has_moved or is_negligible(self, claim, step.decrement)):
+            break
+        step.ray_slope = 0
+        if not (may_step(self) and descend(self, step, False)):
+            break
+        has_moved = True
+        move_newton(newton, self.point.x, self.point.gradient, self.point.value)
+    if not has_moved:
+        self.certificate.found, self.point, self.estimate = found, point, estimate
+    return has_moved
+
+
+cdef bint offer_estimate(Stopping* self, const Claim* claim, const Step* step) noexcept nogil:
+    """Where no proof is to be had: for an operator or a callback with too many variables, and for
+    a g without a face, whose curvature the decrement has to leave out."""
+    cdef Problem* p = self.problem
+    cdef Certificate* certificate = self.certificate
+    cdef const Newton* newton = &certificate.newton
+    cdef double estimate = self.estimate
+    if p.g.face:
+        if p.f.select or newton.face.variables.count <= MOST_PROBED or step.stretch > 1:
+            return False
+        estimate = max(estimate, PROBE_MARGIN * step.decrement)
+    elif step.is_solved and step.ray_slope and step.stretch <= 1:
+        estimate = certificate.found.slack + PROBE_MARGIN * step.decrement + min(
+            estimate, step.ray_slope * newton.magnitude)
+    take_estimate(certificate, estimate)
+    return True
+
+
+cdef Review finish_without_face(Stopping* self, Claim* claim) noexcept nogil:
+    """The decrement is then only an upper bound, which no step attains. If it stays too large while
+    the driver's estimate is small, that has the last word."""
+    cdef Problem* p = self.problem
+    cdef Certificate* certificate = self.certificate
+    cdef Step step = no_step()
+    cdef bint is_small = p.size <= MOST_PROBED or (p.f.select != NULL and not p.g.is_iterative)
+    if is_small:
+        step = prove_by_decrement(certificate, self.point, budget_of(self, True))
+        if step.needs_digits:
+            return ask_for_digits(self)
+        if conclude(self, claim):
+            return GO_ON
+    if descend_on_unpenalised(self, claim):
+        return HAS_MOVED
+    if step.is_solved and step.ray_slope:
+        offer_estimate(self, claim, &step)
+    if (not is_small or claim.is_stuck or self.estimate <= claim.tol * certificate.found.size
+            and has_waited(self, &self.first_estimate, DIGIT_ITERATIONS)):
+        take_estimate(certificate, self.estimate)
+    conclude(self, claim)
+    return GO_ON
+
+
+cdef inline Review ask_for_digits(Stopping* self) noexcept nogil:
+    self.problem.evaluator.precision = ALL_DIGITS
+    return EVALUATE_AGAIN
+
+
+cdef bint move_to_null_point(Stopping* self) noexcept nogil:
+    """If it is no higher. Steps only near an answer whose F and x are both 0."""
+    cdef Problem* p = self.problem
+    cdef Certificate* certificate = self.certificate
+    if not (p.f.norms and certificate.found.objective > certificate.null.value
+            + p.scale * certificate.null.penalty):
+        return False
+    self.point.x = certificate.null.x
+    return_to_point(self)
+    return True
+
+
+cdef Review finish_on_face(Stopping* self, Claim* claim) noexcept nogil:
+    """Newton's method, whose decrement is the proof."""
+    cdef Problem* p = self.problem
+    cdef Certificate* certificate = self.certificate
+    cdef const Findings* found = &certificate.found
+    cdef double last = INFINITY, last_objective = INFINITY
+    cdef bint is_idle = False
+    cdef Step step
+    self.damping = 0
+    for _ in range(MOST_STEPS):
+        step = prove_by_decrement(certificate, self.point, budget_of(self, True))
+        if step.needs_digits:
+            return ask_for_digits(self)
+        if not step.is_solved:
+            offer_estimate(self, claim, &step)
+        is_idle = step.decrement > PROGRESS * last and (
+            found.objective > last_objective - found.noise)
+        if is_idle or not may_step(self):
+            break
+        if is_negligible(self, claim, step.decrement) and conclude(self, claim):
+            break
+        if may_recede(p) and (step.ray_slope or step.stretch > 1):
+            if recedes_along_step(self, &step):
+                break
+        last, last_objective = step.decrement, found.objective
+        if not (move_to_null_point(self) or descend(self, step, True)):
+            is_idle = True
+            prove_by_decrement(certificate, self.point, budget_of(self, True))
+            break
+    claim.is_stuck |= is_idle and is_swamped(found)
+    if not has_ended(p) and not conclude(self, claim) and claim.is_stuck and is_swamped(found):
+        if not (may_recede(p) and recedes_from(self, self.point.x, claim.earlier)):
+            end_swamped(p)
+    return HAS_MOVED if self.point.x == self.x else GO_ON
+
+
+cdef bint recedes_along_step(Stopping* self, const Step* step) noexcept nogil:
+    """If not, f and `newton` are as they were, but for rounding."""
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.certificate.newton
+    if recedes(self.certificate, self.point.x, newton.ray if step.ray_slope else newton.step):
+        return True
+    return_to_point(self)
+    if p.f.is_quadratic:  # making a ray exact takes a Newton step of its own
+        prove_by_decrement(self.certificate, self.point, budget_of(self, True))
+    return False
+
+
+cdef Review finish(Stopping* self, Claim* claim) noexcept nogil:
+    """A gap needs a step on the unpenalised coordinates alone, which are often few."""
+    cdef Problem* p = self.problem
+    cdef Step step
+    if has_dual(p) and p.g.loose:
+        step = prove_by_fitted_gap(self.certificate, self.point, budget_of(self, True))
+        if step.needs_digits:
+            return ask_for_digits(self)
+        if step.is_solved and is_negligible(self, claim, step.decrement):
+            if conclude(self, claim) or (self.error > 0 and not claim.is_stuck
+                                         and self.certificate.found.bound < INFINITY):
+                return GO_ON
+    return finish_on_face(self, claim) if p.g.face else finish_without_face(self, claim)
+
+
+cdef Review fit_unpenalised(Stopping* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Step step
+    if (halted(&p.env) or has_ended(p) or self.expects_gap or not (
+            has_dual(p) and p.g.loose != NULL and p.f.select != NULL and p.report.nit > 0
+            and reserve_points(self))):
+        return GO_ON
+    cdef idx nit = p.report.nit
+    self.damping = 0
+    return_to_point(self)
+    for _ in range(MOST_FITTING_STEPS):
+        step = prove_by_fitted_gap(self.certificate, self.point, budget_of(self, False))
+        step.ray_slope = 0
+        if step.stretch <= 1 or not descend(self, step, False):
+            break
+    p.report.nit = nit
+    return HAS_MOVED

@@ -1,0 +1,86 @@
+# How far x is from meeting the constraints that no prox projects on.
+
+cdef void map_terms(Link* self, const double* x, double* out) noexcept nogil:
+    """What `map_forward` would give if nothing cancelled."""
+    cdef idx plane, i
+    if self.before:
+        map_terms(self.before, x, self.before.value)
+        x = self.before.value
+    cdef Matrix* k = self.matrix
+    cdef double* line = scratch(k.env, &self.terms_buffer, 2 * (k.columns + k.rows)) if k else NULL
+    for plane in range(self.width if line else 0):
+        for i in range(k.columns):
+            line[i] = x[i * self.width + plane]
+        measure_terms(k, line, line + k.columns + k.rows, line + k.columns)
+        for i in range(k.rows):
+            out[i * self.width + plane] = line[k.columns + i]
+    for i in range(0 if k else self.outputs):
+        out[i] = fabs(x[self.entries[i] if self.entries else i])
+        out[i] += fabs(self.center[i]) if self.center else 0
+
+
+cdef const Rows* own_rows(Sum* self, Piece* piece) noexcept nogil:
+    if not piece.rows.env:
+        rows_init(&piece.rows, self.prox.env, piece.term.size)
+        piece.term.as_rows(piece.term, &piece.rows)
+    return &piece.rows
+
+
+cdef double violation_by_rows(Sum* self, const Rows* rows, const double* u,
+                              const double* terms) noexcept nogil:
+    cdef double* values = scratch(self.prox.env, &self.adoption, 2 * rows.count)
+    cdef idx i
+    if self.prox.env.error.code:
+        return INFINITY
+    cdef double* sizes = values + rows.count
+    rows_multiply(rows, u, values)
+    rows_multiply_sizes(rows, terms, sizes)
+    for i in range(rows.count):
+        values[i] -= rows.row[i].center
+        sizes[i] += fabs(rows.row[i].center)
+    return largest_violation(rows, values, sizes)
+
+
+cdef double violation_by_projection(const Prox* term, const double* u, const double* allowed,
+                                    const double* terms) noexcept nogil:
+    """Entry by entry for bounds. Any other set is violated along the way to it, as by one row."""
+    cdef double most = 0, squares = 0, size = 0, miss
+    cdef idx i
+    for i in range(term.size):
+        miss = fabs(u[i] - allowed[i])
+        if not isfinite(miss):
+            return INFINITY
+        most = max(most, ratio_of(miss, terms[i] + fabs(allowed[i])))
+        squares += square(miss)
+        size += miss * (terms[i] + fabs(allowed[i]))
+    return most if term.separable else ratio_of(squares, size)
+
+
+cdef double violation_of_piece(Sum* self, Piece* piece, const double* x) noexcept nogil:
+    """The caller's own prox tells only of the point that the last inner solve has found for it."""
+    cdef Prox* term = piece.term
+    cdef double* u = scratch(self.prox.env, &self.work, 4 * self.widest)
+    if not u:
+        return INFINITY
+    cdef double* terms = u + term.size
+    cdef double* allowed = terms + term.size
+    map_forward(piece.link, x, True, u)
+    map_terms(piece.link, x, terms)
+    if term.is_opaque:
+        return violation_by_projection(term, u, self.dual.w + piece.offset if self.dual.w else u,
+                                       terms)
+    if term.as_rows and not term.separable and own_rows(self, piece).columns == term.size:
+        return violation_by_rows(self, &piece.rows, u, terms)
+    fill(term.size, 1, allowed + term.size)
+    term.apply(term, u, 0, allowed + term.size, allowed)
+    return violation_by_projection(term, u, allowed, terms)
+
+
+cdef double sum_violation(Sum* self, const double* x) noexcept nogil:
+    cdef Piece* piece = self.pieces
+    cdef double most = 0
+    while piece:
+        if piece.is_constraint or piece.term.is_opaque:
+            most = max(most, violation_of_piece(self, piece, x))
+        piece = piece.next
+    return most
