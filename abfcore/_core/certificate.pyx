@@ -52,7 +52,7 @@ cdef bint is_enough(const Findings* found, double tol, bint is_stuck) noexcept n
         return False
     if bound <= (found.stuck_share if is_stuck else ROUNDING_SHARE) * size:
         return True
-    if bound > 2 * found.rounding or not found.least <= 0 <= found.objective + found.noise:
+    if max(bound, found.least, -found.objective - found.noise) > ZERO_ROUNDING * found.rounding:
         return False
     return bound <= (ROUNDING_SHARE if is_stuck else EXACT_FIT) * found.scale
 
@@ -80,6 +80,8 @@ cdef void take_bound(Certificate* self, double bound, Proof proof, bint is_gap) 
     cdef Findings* found = &self.found
     if bound < found.bound:
         found.bound, found.proof = bound, proof
+    is_gap &= isfinite(self.problem.f.floor) or (  # so far out, rounding can hide a ray
+        self.problem.f.last.cancellation <= SWAMPED * max(fabs(found.objective), found.scale))
     if is_gap and found.is_exact and found.objective - found.noise - bound > self.lower_bound:
         self.lower_bound = found.objective - found.noise - bound
     found.least = max(self.lower_bound, found.objective - found.noise - found.bound)
@@ -95,6 +97,7 @@ cdef void measure_size(Certificate* self) noexcept nogil:
     found.decrease = max(0.0, null_objective(self) - found.objective - found.noise)
     found.size = min(fabs(found.objective), found.decrease)
     found.scale = fabs(null_objective(self)) + self.null.terms
+    self.newton.decrease = found.decrease
 
 
 cdef void measure_objective(Certificate* self, const Candidate* point) noexcept nogil:

@@ -45,6 +45,7 @@ cdef struct System:
     idx normal_count
     double* kept  # conjugate directions of unit curvature, each followed by its product with H
     idx kept_count, most_kept
+    double drift  # of the residual, from the rounding of differences
     double* factor  # null without one
     idx copies  # of the factor, for the columns of a matrix x
     bint is_doubtful  # H may be ill-conditioned
@@ -54,11 +55,12 @@ cdef struct Budget:
     bint needs_proof  # so a factor is built whatever it costs, if they have not been enough
     double enough  # a decrement above this needs no more digits
 
-# The owner may set the first four, and reads up to `magnitude`.
+# The owner may set the first five, and reads up to `magnitude`.
 cdef struct Newton:
     KnownGram known
     const double* curvatures  # for the caller's own f: a first guess per entry is these,
     double first_step  # over this. It drops them once it has measured its own.
+    double decrease  # of F from the null point: a size of it without any constant
     bint has_selected  # features of f, or fixed its Hessian: a driver has to do so again
     double* unit  # per entry of x, the root of its curvature,
     double* noise  # and one rounding of its gradient

@@ -1,6 +1,6 @@
 """See decrement.pxd."""
 
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from abfcore._core.kernels cimport idx
@@ -11,6 +11,7 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.smooth cimport (
     ALL_DIGITS, Bend, DEPENDENT, MAX_GRAM_ORDER, Smooth, USUAL, evaluate, gradient_noise,
+    smallest_column,
 )
 from abfcore._core.prox cimport (
     Lines, Prox, ProxCall, add_line, add_lone_entry, line_dot, penalty, reserve_face,
@@ -55,7 +56,12 @@ cdef void find_slope(Newton* self) noexcept nogil:
     """That of F along the face, with g's subgradient carried from `nearby` to x, and its noise."""
     cdef System* s = &self.system
     cdef const Lines* variables = &self.face.variables
+    cdef Smooth* f = self.problem.f
+    cdef double tied = 0  # what a prox that ties entries rounds: an idle one has no other noise
     cdef idx j, p, i
+    for i in range(f.size if f.has_idle and not self.problem.g.separable
+                   and not self.problem.g.is_iterative else 0):
+        tied = max(tied, DBL_EPSILON * fabs(self.z[i]) / (self.t * self.metric[i]))
     offset_on_face(self, s.spare)
     bend_of_g(self, s.spare, s.slope)
     for j in range(s.size):
@@ -64,6 +70,7 @@ cdef void find_slope(Newton* self) noexcept nogil:
             i = variables.indices[p]
             s.slope[j] += variables.values[p] * (self.gradient[i] + self.subgradient[i])
             s.noise[j] += self.noise[i] + DBL_EPSILON * fabs(self.subgradient[i])
+            s.noise[j] += tied if tied and not f.norms[i // f.width] else 0
         s.slope[j] /= s.scale[j]
         s.noise[j] /= s.scale[j]
     cdef double shared = norm(s.size, s.noise) / sqrt(<double> s.size) * (

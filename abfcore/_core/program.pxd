@@ -6,7 +6,7 @@
 # certifies nothing.
 
 from abfcore._core.kernels cimport idx
-from abfcore._core.support cimport Env
+from abfcore._core.support cimport Buffer, Env
 from abfcore._core.rows cimport Rows
 from abfcore._core.envelope cimport Curvature, Envelope, Weights
 
@@ -55,6 +55,13 @@ cdef struct Units:
     double primal, dual  # typical x, and y times that norm
     double stiffness  # y per u, for a row of norm 1
 
+cdef struct Basis:
+    double* slot  # per column, its number in the basis from 1, or 0; null if none is in use
+    idx count
+    double* given  # those columns of the rows
+    double* change  # the columns of T
+    Buffer storage
+
 cdef enum Stage:
     ON_LAST_FACE
     ON_PATH
@@ -98,6 +105,7 @@ cdef struct Program:
     const double* sizes  # if not null, the units of the columns
     Progress progress
     Units units
+    Basis basis
     Interior interior
     Pair best
     Envelope envelope
@@ -142,7 +150,7 @@ cdef bint has_far_kinks(Program* self) noexcept nogil
 # holds a value per row and per column. Attempts from 1 on have smaller shifts, and take their units
 # in turn from the costs, from the rows alone and from the anchor.
 cdef void enter_anchor(Program* self, double* saved, idx attempt) noexcept nogil
-cdef void leave_anchor(Program* self, const double* saved, bint is_solved) noexcept nogil
+cdef void leave_anchor(Program* self, const double* saved, Ending ending) noexcept nogil
 # For multipliers y at the anchor, where `noise` is one rounding of each entry of the slope. The
 # first corrects y, and writes a step, so that slope + H step + K' y vanishes to rounding. The
 # second leaves what it can of that residual to the rows of one entry. Its step may be null.

@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
     Env, add_scaled, all_finite, allocate, clear, copy, count_nonzero, dot, doubles, fill, halted,
-    kernels, kth_largest, largest_magnitude, norm, ratio_of, square,
+    kernels, kth_largest, largest_magnitude, norm, ratio_of, scratch, square,
 )
 from abfcore._core.rows cimport (
     EXACT, Row, Rows, exact_residual, is_farkas_ray, largest_violation, row_length, rows_adjoint,
@@ -28,6 +28,7 @@ include "program/path.pxi"
 include "program/rays.pxi"
 include "program/polish.pxi"
 include "program/purify.pxi"
+include "program/basis.pxi"
 include "program/recentre.pxi"
 
 

@@ -185,7 +185,13 @@ cdef void rows_multiply_sizes(const Rows* self, const double* x, double* out) no
 
 
 cdef void rows_adjoint_sizes(const Rows* self, const double* y, double* out) noexcept nogil:
+    """The multipliers of a cone are all rounded as its first is."""
+    cdef idx i, p
     share_product(self, adjoint_sizes_range, y, self.columns, out)
+    for i in range(self.count):
+        if self.row[i].cone > 0 and y[i]:
+            for p in range(self.starts[i + 1], self.starts[i + self.row[i].cone]):
+                out[self.indices[p]] += fabs(self.values[p] * y[i])
 
 
 cdef bint scatter_init(Scatter* self, Env* env, idx columns) noexcept nogil:

@@ -94,7 +94,9 @@ cdef bint seeks_proof(Stopping* self) noexcept nogil:
 
 
 cdef bint is_slow(Stopping* self, idx effort) noexcept nogil:
-    return effort >= self.slow_effort and not (self.expects_gap or self.problem.settings.plain)
+    cdef Problem* p = self.problem
+    return effort >= self.slow_effort and not (p.settings.plain
+                                               or self.expects_gap and p.size > MOST_PROBED)
 
 
 cdef bint attempt_is_due(Stopping* self, const Claim* claim, idx effort) noexcept nogil:
@@ -155,7 +157,7 @@ cdef Review review_rows(Stopping* self, double error, bint is_stuck, bint may_mo
     if may_move and lags and not passes and may_be_ill_conditioned(p):
         if descend_on_unpenalised(self, &claim):
             return HAS_MOVED
-    if passes and (error <= claim.tol or claim.is_last):
+    if passes and (error <= claim.tol or claim.is_last or found.objective <= p.f.floor):
         conclude(self, &claim)
     if is_stuck and is_swamped(found) and not passes:
         end_swamped(p)

@@ -186,4 +186,5 @@ def judge_dependent(seed):
         spelling, *answer = solve(twins, rng)
         _, *stopped = solve(twins, rng, max_iter=int(rng.integers(12)))
         fault = fault_of(twins, *answer, least) or fault_of(twins, *stopped, least)
-    return fault or ("converged" if answer[0].success else f"{spelling}: {answer[0].status}")
+    name = "Pinball" if twins.case.loss == "Pinball" else spelling
+    return fault or ("converged" if answer[0].success else f"{name}: {answer[0].status}")

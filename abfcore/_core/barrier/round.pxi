@@ -155,7 +155,7 @@ cdef bint finds_feasible_point(Barrier* self) noexcept nogil:
     for attempt in range(1, 0 if has_ended(p) else QUADRATIC_STALLS):
         clear(p.size, self.program.slope)
         enter_anchor(&self.program, self.saved, attempt)
-        leave_anchor(&self.program, self.saved, solve_program(self, INFINITY) == SOLVED)
+        leave_anchor(&self.program, self.saved, solve_program(self, INFINITY))
         move_along(self, 1)
         examine_point(self)
         if self.certificate.found.violation <= HOLDS:
@@ -191,7 +191,7 @@ cdef void take_round(Barrier* self, double goal, idx attempt) noexcept nogil:
         enter_anchor(program, self.saved, attempt)
     cdef Ending ending = solve_program(self, goal)
     if recentres:
-        leave_anchor(program, self.saved, ending == SOLVED)
+        leave_anchor(program, self.saved, ending)
     if ending == SOLVED:
         self.damping = adjusted_damping(self.damping, search_line(self))
     elif ending == UNBOUNDED:

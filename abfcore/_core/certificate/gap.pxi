@@ -62,7 +62,9 @@ cdef void prove_by_gap(Certificate* self, const Candidate* point) noexcept nogil
     """A prox that ties entries together has rounded x off the point that its subgradient is for."""
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found
-    cdef double mu = proven_mu(p), floor = 0 if is_constant(p.f) else point.value - p.f.floor
+    cdef double mu = proven_mu(p), floor = point.value - p.f.floor
+    if is_constant(p.f) or (p.f.norms == NULL and not count_nonzero(p.size, point.gradient)):
+        floor = 0
     found.dual_gap = dual_gap(p, point, point.gradient, 0) if has_dual(p) else INFINITY
     found.strong_gap = square(found.residual) / (2 * mu) + found.slack if mu else INFINITY
     take_bound(self, found.dual_gap + found.rounding, BY_GAP, True)

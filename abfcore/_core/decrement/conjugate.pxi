@@ -15,6 +15,18 @@ cdef bint make_conjugate(System* s) noexcept nogil:
     return normalise(s, s.direction)
 
 
+cdef double weigh_difference(Newton* self, double curvature, Bend bend) noexcept nogil:
+    """Differences cannot tell a flat direction from a nearly flat one. If its slope is rounding,
+    it counts as flat, as a step would only carry x far along it."""
+    cdef System* s = &self.system
+    cdef double slope = fabs(dot(s.size, s.direction, s.residual))
+    if curvature < DIFFERENCE_SHIFT and slope <= s.drift + DEPENDENT * self.problem.f.epsilon * (
+            self.pull):
+        return 0
+    s.drift += bend.noise * slope / curvature
+    return curvature
+
+
 cdef double measure_direction(Newton* self) noexcept nogil:
     """Returns its curvature, or 0 if that is rounding. Its product shows how much of the kept
     directions it still holds, and if that is nearly all, the rest is measured again."""
@@ -34,7 +46,7 @@ cdef double measure_direction(Newton* self) noexcept nogil:
             add_scaled(2 * s.size, -share, kept, s.direction)  # `curved` lies behind it
         curvature = dot(s.size, s.direction, s.curved)
         if not curvature < CANCELLED * whole:
-            return curvature
+            return curvature if self.problem.f.norms else weigh_difference(self, curvature, bend)
         if not normalise(s, s.direction):
             break
     return NAN
@@ -76,7 +88,7 @@ cdef void set_aside(Newton* self, Step* step) noexcept nogil:
     copy(s.size, s.direction, s.normals + s.normal_count * s.size)
     s.normal_count += 1
     s.is_doubtful = True
-    s.kept_count = 0
+    s.kept_count, s.drift = 0, 0
     project(s, s.slope)
     copy(s.size, s.slope, s.residual)
     clear(s.size, s.solution)
@@ -84,7 +96,7 @@ cdef void set_aside(Newton* self, Step* step) noexcept nogil:
 
 cdef bint is_below(const System* s, double roundings) noexcept nogil:
     """Or below what the steps round off a slope that is still large."""
-    cdef double floor = STEP_ROUNDING * largest_magnitude(s.size, s.slope)
+    cdef double floor = STEP_ROUNDING * largest_magnitude(s.size, s.slope) + s.drift
     cdef idx j
     for j in range(s.size):
         if not fabs(s.residual[j]) <= roundings * s.noise[j] + floor:
@@ -98,8 +110,8 @@ cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil
     cdef idx most_normals = s.normal_count + MOST_FLAT
     cdef double curvature, depth = DEPTH if s.factor else 1
     if s.factor and self.problem.f.norms == NULL:  # its noise may lie in steep directions alone
-        depth *= max(DBL_EPSILON, ratio_of(self.pull, self.pull + self.magnitude))
-    s.kept_count = 0
+        depth = max(DBL_EPSILON, ratio_of(self.pull, self.pull + self.magnitude))
+    s.kept_count, s.drift = 0, 0
     clear(s.size, s.solution)
     copy(s.size, s.slope, s.residual)
     for _ in range(most_products):

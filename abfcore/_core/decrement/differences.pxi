@@ -37,24 +37,34 @@ cdef double take_difference(Newton* self, const double* d, double length, double
 
 cdef Bend curve_by_differences(Newton* self, const double* d, double* out) noexcept nogil:
     """For a d of length 1 in the units. It searches for a length over which f bends by about
-    `wanted`**2, and by much more than the rounding of the gradient."""
+    `wanted`**2, and by much more than the rounding of the gradient. The units may be far off, so
+    a curvature that two lengths agree on is real however small it is."""
     cdef Problem* p = self.problem
-    cdef double epsilon = p.f.epsilon, bend = 0, noise = 0, factor
-    cdef double wanted = max(DIFFERENCE * self.pull, CLEAR * epsilon * self.magnitude) or 1
-    cdef double length = wanted, taken = 0, longest = LONGEST / DIFFERENCE * wanted
+    cdef double epsilon = p.f.epsilon, bend = 0, noise = 0, curvature = NAN, last, factor
+    cdef double shortest = CLEAR * epsilon * self.magnitude, taken = 0
+    cdef double wanted = max(DIFFERENCE * min(self.pull, sqrt(self.decrease) or INFINITY),
+                             CLEAR * epsilon * self.pull, 0 if self.curvatures else shortest) or 1
+    cdef double length = max(wanted, shortest), longest = LONGEST / DIFFERENCE * length
+    cdef bint is_real = False, is_barred = False
     cdef idx i
     for _ in range(MOST_DIFFERENCES):
-        bend = take_difference(self, d, length, wanted / CLEAR, out)
+        bend = take_difference(self, d, length, max(wanted, shortest) / CLEAR, out)
         taken, noise = length, epsilon * self.pull * length
+        last, curvature = curvature, bend / square(length)
+        is_real = fabs(curvature - last) < AGREEMENT * curvature
         if not isfinite(bend):
-            factor, longest = 1 / square(LEEWAY), length / LEEWAY
+            factor, longest, is_barred = 1 / square(LEEWAY), length / LEEWAY, True
             if factor * length < DBL_EPSILON * self.magnitude:  # x would not move
                 break
         else:
-            factor = max(wanted / sqrt(fabs(bend)), ratio_of(CLEAR * noise, fabs(bend)))
-        length = min(longest, length * min(factor, MOST_GROWTH))
+            factor = wanted / sqrt(fabs(bend))
+            factor = max(factor, min(MOST_BEND * factor, ratio_of(CLEAR * noise, fabs(bend))))
+        length *= min(factor, MOST_GROWTH)
+        length = max(length, shortest) if isfinite(bend) and not is_barred else length
+        length = length if is_real and not is_barred else min(longest, length)
         if 1 / LEEWAY < factor < LEEWAY or length == taken or interrupted(&p.env, p.f.cost):
             break
     for i in range(p.size):
         out[i] = out[i] / taken if isfinite(bend) else bend
-    return Bend(ROUNDING * noise / square(taken) + square(DEPENDENT * epsilon), 0)
+    noise = ROUNDING * noise / square(taken) + square(DEPENDENT * epsilon)
+    return Bend(min(noise, AGREEMENT * curvature) if is_real or taken > longest else noise, 0)

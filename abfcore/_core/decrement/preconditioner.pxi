@@ -120,22 +120,28 @@ cdef bint fill_by_products(Newton* self, double* matrix) noexcept nogil:
     """The same, of H within the normals."""
     cdef System* s = &self.system
     cdef idx k = s.size, a, b
+    cdef double noise
     for a in range(k):
         clear(k, s.direction)
         s.direction[a] = 1
         project(s, s.direction)
         if norm(k, s.direction) <= ROUNDING * DBL_EPSILON:
             clear(k, s.direction)
-        curve_of_f(self, s.direction)
+        noise = curve_of_f(self, s.direction).noise
         for b in range(k):
             matrix[a * k + b] = line_dot(&self.face.variables, b, self.probes) / s.scale[b]
         project(s, matrix + a * k)
+        if matrix[a * k + a] and matrix[a * k + a] <= noise:  # flat, with a rounded gradient
+            matrix[a * k + a] = -DBL_MIN
         if halted(&self.problem.env):
             return False
     for a in range(k):
         for b in range(a + 1):
-            matrix[a * k + b] = (matrix[a * k + b] + matrix[b * k + a]) / 2 * (
-                s.scale[a] * s.scale[b])
+            if min(matrix[a * k + a], matrix[b * k + b]) > 0:
+                matrix[a * k + b] = (matrix[a * k + b] + matrix[b * k + a]) / 2 * (
+                    s.scale[a] * s.scale[b])
+            elif b < a:
+                matrix[a * k + b] = 0
     return True
 
 
@@ -156,7 +162,7 @@ cdef void measure_own_function(Newton* self, const double* matrix) noexcept nogi
         for p in range(variables.starts[j], variables.starts[j + 1]):
             i = variables.indices[p]
             self.noise[i] = self.problem.f.epsilon * (fabs(self.gradient[i]) + (
-                self.unit[i] * (self.pull + self.magnitude) if matrix[j * k + j] > 0 else 0))
+                self.unit[i] * (self.pull + self.magnitude) if matrix[j * k + j] else 0))
 
 
 cdef void add_bend_of_g(Newton* self, idx k, double* matrix) noexcept nogil:

@@ -95,6 +95,8 @@ cdef Bend multiply(Newton* self, const double* u, double* out) noexcept nogil:
     cdef System* s = &self.system
     cdef Bend bend = curve_of_f(self, u)
     cdef idx j
+    if self.problem.f.norms:  # u itself is rounded
+        bend.noise = max(bend.noise, square(DEPENDENT * DBL_EPSILON))
     for j in range(s.size):
         s.spare[j] = u[j] / s.scale[j]
     bend_of_g(self, s.spare, out)

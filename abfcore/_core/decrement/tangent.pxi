@@ -1,16 +1,19 @@
 # The scale and rounding of each entry at x, and what a prox says of g near x.
 
 cdef void measure_columns(Newton* self) noexcept nogil:
-    """A column without curvature gets the unit in which its slope is as large as any other's."""
+    """A column without curvature gets the unit in which its slope is as large as any other's.
+    Without a slope either, g may still tie it to others, and it moves as freely as any of them."""
     cdef Smooth* f = self.problem.f
     cdef double root = sqrt(f.last.curvature), column
+    cdef double least = (root or 1) * f.norms[smallest_column(f)] or 1
     cdef idx i, j
     self.pull = f.last.pull
     self.magnitude = f.last.reach / (root or 1)
     for i in range(f.size):
         j = i if f.width == 1 else i // f.width
         column = sqrt(square(root * f.norms[j]) + f.ridge) if f.ridge else root * f.norms[j]
-        self.unit[i] = column or f.norms[j] or fabs(self.gradient[i]) / (self.magnitude or 1) or 1
+        self.unit[i] = column or f.norms[j] or fabs(self.gradient[i]) / (self.magnitude or 1)
+        self.unit[i] = self.unit[i] or least
         self.noise[i] = gradient_noise(f, j, self.x[i], self.gradient[i])
 
 

@@ -40,18 +40,40 @@ cdef void hold_rows(Program* self, double weight, bint is_ray) noexcept nogil:
                 self.lower[i] < self.upper[i] and fabs(self.u[i]) <= NEARLY_ACTIVE * size)) else 0
 
 
+cdef bint has_curvature(Program* self, const double* d) noexcept nogil:
+    cdef idx n = self.rows.columns, j
+    cdef double terms = kernels.weighted_squares(n, d, self.units.diagonal)
+    clear(n, self.a)
+    add_curved(&self.curvature, n, d, self.a)
+    for j in range(n):
+        if square(self.a[j] / DBL_EPSILON) > self.units.diagonal[j] * terms:
+            return True
+    return False
+
+
+cdef void drop_faint_entries(Program* self, double* d) noexcept nogil:
+    """To cancel one would cost a step as much as to cancel the largest."""
+    cdef double faint = FAINT * largest_in_units(self.size, d, self.units.column)
+    cdef idx j
+    for j in range(self.rows.columns):
+        d[j] *= fabs(d[j]) > faint * self.units.column[j]
+
+
 cdef void purify_point(Program* self, double* x, bint is_ray) noexcept nogil:
     """A ray also loses its curvature, where a point takes no notice of H."""
     cdef const Rows* rows = &self.rows
     cdef idx n = rows.columns, j
     cdef double stiffness
-    cdef int sweep
-    for _ in range(MOST_PURIFICATIONS):
-        stiffness = kernels.weighted_squares(n, x, self.units.diagonal)
-        if measure_own_terms(self, x, is_ray) <= EXACT / 2 and not (is_ray and stiffness):
+    cdef int attempt, sweep
+    for attempt in range(MOST_PURIFICATIONS):
+        if measure_own_terms(self, x, is_ray) <= EXACT / 2 and not (
+                is_ray and (not attempt or has_curvature(self, x))):
             return
-        stiffness = stiffness / HOLDING if is_ray else stiffness * HOLDING
-        stiffness = stiffness or 1
+        if is_ray and attempt == MOST_PURIFICATIONS // 2:
+            drop_faint_entries(self, x)
+            measure_own_terms(self, x, True)
+        stiffness = kernels.weighted_squares(n, x, self.units.diagonal)
+        stiffness = (stiffness / HOLDING if is_ray else stiffness * HOLDING) or 1
         for j in range(n):
             self.shift[j] = min(FROZEN, stiffness / square(x[j]))
         hold_rows(self, HOLDING * stiffness, is_ray)

@@ -46,12 +46,16 @@ cdef void enter_anchor(Program* self, double* saved, idx attempt) noexcept nogil
     self.sizes = saved + rows.count if attempt and attempt % 3 == 0 else NULL
     self.caution = BOLDNESS ** min(2, (attempt + 2) // 3)
     measure_units(self)
+    if attempt % 3:
+        enter_basis(self)
+        measure_units(self)
     pull_in_kinks(self)
 
 
-cdef void leave_anchor(Program* self, const double* saved, bint is_solved) noexcept nogil:
+cdef void leave_anchor(Program* self, const double* saved, Ending ending) noexcept nogil:
     cdef Rows* rows = &self.rows
     cdef idx i
+    leave_basis(self, ending)
     for i in range(rows.count):
         rows.row[i].center = saved[i]
     copy(rows.columns, saved + rows.count, self.anchor)
@@ -62,5 +66,5 @@ cdef void leave_anchor(Program* self, const double* saved, bint is_solved) noexc
             self.point.x[i] = 0
     settle_on_face(self, True)
     clip_to_bounds(self, self.point.x)
-    if is_solved:
+    if ending == SOLVED:
         purify_answer(self)

@@ -53,10 +53,11 @@ cdef int MOST_PURIFICATIONS = 4  # factors
 cdef double NEARLY_ACTIVE = 1e-9  # of its terms: such a row is held at its center
 cdef double HOLDING = 1e10  # the weight of such a row, over that of an entry of x
 cdef double VANISHED = 1e-4  # of its last value: an entry that falls below was mere error
-cdef double FAINT = 1e-7  # of the largest multiplier, in units
+cdef double FAINT = 1e-7  # of the largest multiplier or entry of a ray, in units
 cdef double SPECK = 1e-12  # of a typical entry of x
 cdef double FROZEN = 1e200  # the weight that holds a zero
 cdef double RAY_WEIGHT = 1e60  # of multipliers along a ray, beside which H does not count
 
 cdef double FAR_KINK = 1e4  # times the median distance to one
+cdef double MOST_BASIS_WORK = 2e8  # rows times the square of the free columns
 cdef double BOLDNESS = 1e-4  # times the shifts after a failure: they slow a badly scaled path

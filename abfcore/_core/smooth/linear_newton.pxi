@@ -39,6 +39,10 @@ cdef void weigh_moves(LinearModel* self, double* v, const double* shift,
     for plane in range(planes):
         for i in range(m):
             v[plane * m + i] += shift[plane]
+    for plane in range(planes - 1, -1, -1):
+        if self.loss.curve and not self.loss.couples_rows:  # what all planes share is only rounded
+            add_scaled(m, -1, v, v + plane * m)
+        for i in range(m):
             curved[plane * m + i] = v[plane * m + i] * (self.frozen[i] if self.frozen else 1)
     if self.loss.curve:
         curve_rows(&job, 0, 0, m)

@@ -32,7 +32,7 @@ cdef inline bint is_negligible(Stopping* self, const Claim* claim, double decrea
     little of x, one step is always taken."""
     cdef const Newton* newton = &self.certificate.newton
     cdef bint is_owed = (newton.system.is_doubtful and newton.system.factor != NULL
-                         and self.point.x != self.x)
+                         and self.point.x != self.x and self.problem.f.norms != NULL)
     return decrease <= max(0 if is_owed else NEGLIGIBLE * claim.tol * self.certificate.found.size,
                            square(self.problem.f.epsilon * newton.magnitude))
 
@@ -45,14 +45,15 @@ cdef inline bint may_step(Stopping* self) noexcept nogil:
 
 cdef bint descend_on_unpenalised(Stopping* self, const Claim* claim) noexcept nogil:
     """For a g that describes no face: on the entries that its subgradient leaves alone. Returns
-    whether that has found a lower point."""
+    whether that has found a point that is worth moving to."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.certificate.newton
     cdef Findings found = self.certificate.found
     cdef Candidate point = self.point
     cdef double estimate = self.estimate
     cdef Step step
-    cdef bint has_moved = False
+    cdef double gain = 0, last, worth = NEGLIGIBLE * claim.tol * min(fabs(found.objective),
+                                                                     found.decrease)
     if not (isfinite(self.certificate.found.residual) and may_step(self)
             and newton_begin(newton, p, self.point.x, self.point.gradient, self.point.value, 0)):
         return False
@@ -61,17 +62,22 @@ cdef bint descend_on_unpenalised(Stopping* self, const Claim* claim) noexcept no
     self.damping = 0
     for _ in range(MOST_STEPS):
         step = solve_on_face(newton, budget_of(self, False))
-        if (step.decrement <= claim.tol * self.certificate.found.size / PROBE_MARGIN
-                and not has_moved or is_negligible(self, claim, step.decrement)):
+        if step.decrement <= worth or is_negligible(self, claim, step.decrement):
             break
         step.ray_slope = 0
         if not (may_step(self) and descend(self, step, False)):
             break
-        has_moved = True
+        last, gain = gain, found.objective - self.certificate.found.objective
+        if gain - last < LEAST_GAIN * step.decrement:
+            break
         move_newton(newton, self.point.x, self.point.gradient, self.point.value)
-    if not has_moved:
-        self.certificate.found, self.point, self.estimate = found, point, estimate
-    return has_moved
+    if gain > worth:
+        return True
+    if self.point.x != point.x:
+        self.point = point
+        return_to_point(self)
+    self.certificate.found, self.point, self.estimate = found, point, estimate
+    return False
 
 
 cdef bint offer_estimate(Stopping* self, const Claim* claim, const Step* step) noexcept nogil:
@@ -152,7 +158,8 @@ cdef Review finish_on_face(Stopping* self, Claim* claim) noexcept nogil:
             found.objective > last_objective - found.noise)
         if is_idle or not may_step(self):
             break
-        if is_negligible(self, claim, step.decrement) and conclude(self, claim):
+        if (is_negligible(self, claim, step.decrement) and not claim.tol < self.error < INFINITY
+                and conclude(self, claim)):
             break
         if may_recede(p) and (step.ray_slope or step.stretch > 1):
             if recedes_along_step(self, &step):

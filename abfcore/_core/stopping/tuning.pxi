@@ -18,4 +18,5 @@ cdef int MOST_TRIALS = 24, BISECTIONS = 52
 cdef double BACKTRACK = 0.25
 cdef double PROGRESS = 0.5  # of the decrement, if F does not show it
 cdef double SLOW_ERROR = 1e-5  # of the subgradient: below it, a round of a sum has to halve that
+cdef double LEAST_GAIN = 1e-3  # of it: a step that gains less has met a kink
 cdef double RAY_LENGTH = 1e6  # times x, of a step along which f has no curvature
