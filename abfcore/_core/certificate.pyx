@@ -10,8 +10,8 @@ from abfcore._core.support cimport (
     largest_magnitude, norm, scratch, square,
 )
 from abfcore._core.rows cimport (
-    EXACT, HOLDS, Rows, exact_residual, rows_adjoint, rows_adjoint_sizes, rows_multiply,
-    rows_multiply_sizes,
+    EXACT, HOLDS, Rows, exact_residual, is_constraint, rows_adjoint, rows_adjoint_sizes,
+    rows_multiply, rows_multiply_sizes,
 )
 from abfcore._core.smooth cimport (
     ALL_DIGITS, Bend, Smooth, evaluate, gradient_noise, is_constant, is_linear,

@@ -62,6 +62,11 @@ cdef struct Basis:
     double* change  # the columns of T
     Buffer storage
 
+cdef enum UnitSource:
+    FROM_COSTS
+    FROM_ROWS
+    FROM_ORIGIN
+
 cdef enum Stage:
     ON_LAST_FACE
     ON_PATH
@@ -100,9 +105,9 @@ cdef struct Program:
     double scale
     idx scaled_rows
     double goal, relative_goal, constant  # see `program_begin`
-    bint has_answer, has_constraints, is_recentred
-    bint ignores_costs  # its units then come from the rows alone
-    const double* sizes  # if not null, the units of the columns
+    bint has_answer, has_constraints
+    const double* origin  # the anchor that it is about, or null
+    UnitSource unit_source
     Progress progress
     Units units
     Basis basis

@@ -10,9 +10,9 @@ from abfcore._core.support cimport (
     kernels, kth_largest, largest_magnitude, norm, ratio_of, scratch, square,
 )
 from abfcore._core.rows cimport (
-    EXACT, Row, Rows, exact_residual, is_farkas_ray, largest_violation, row_length, rows_adjoint,
-    rows_adjoint_sizes, rows_init, rows_multiply, rows_multiply_sizes, rows_spanned, size_of_row,
-    slope_at_infinity, violation_of_row,
+    EXACT, Row, Rows, dust_level, exact_residual, is_constraint, is_dust, is_farkas_ray,
+    largest_violation, row_length, rows_adjoint, rows_adjoint_sizes, rows_init, rows_multiply,
+    rows_multiply_sizes, rows_spanned, size_of_row, slope_at_infinity, violation_of_row,
 )
 from abfcore._core.envelope cimport (
     Curvature, Weights, add_curved, apply_spectrum, envelope_factor, envelope_plan, envelope_solve,
@@ -115,7 +115,7 @@ cdef void program_forget(Program* self) noexcept nogil:
     for i in range(self.rows.count):
         self.point.y[i] = clipped(self, i, 0)
     self.units.primal = self.units.dual = 0
-    self.caution, self.ignores_costs, self.sizes = 1, False, NULL
+    self.caution = 1
 
 
 cdef void copy_pair(Program* self, const Pair* source, Pair* out) noexcept nogil:
@@ -140,7 +140,7 @@ cdef void program_begin(Program* self, double goal, double relative_goal,
 
 cdef Ending finish(Program* self, bint is_sound) noexcept nogil:
     clip_to_bounds(self, self.point.x)
-    if not self.is_recentred:
+    if not self.origin:
         purify_answer(self)
     self.has_answer = is_sound and all_finite(self.rows.columns, self.point.x)
     return SOLVED

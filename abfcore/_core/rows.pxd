@@ -52,10 +52,18 @@ cdef double exact_residual(const Rows* self, idx i, const double* x) noexcept no
 # that only define added variables.
 cdef double largest_violation(const Rows* self, const double* u, const double* sizes) noexcept nogil
 
+# Data often hold a bound of 0 as the rounding that a subtraction has left, such as 3e-17, which can
+# make a problem infeasible. Such a bound may be read as 0. It is at most this level times the sum
+# of the sizes of its row's entries, or times 1 if there are none.
+cdef double dust_level(idx n, const double* x) noexcept nogil
+cdef bint is_dust(const Rows* self, idx i, double level) noexcept nogil
+
 # Rays. Each holds row by row and column by column to EXACT, or is refused. `work` holds two vectors
 # as long as the rows or the columns, whichever are more.
-# Whether multipliers y of the constraints prove that those cannot all hold.
-cdef bint is_farkas_ray(const Rows* self, const double* y, double* work) noexcept nogil
+# Whether multipliers y of the constraints prove that those cannot all hold. Their margin has to
+# exceed the rounding of the terms at x, which has come near to meeting them.
+cdef bint is_farkas_ray(const Rows* self, const double* y, const double* x,
+                        double* work) noexcept nogil
 # The slope of the function of the first rows far along d; infinite if a row stops d.
 cdef double slope_at_infinity(const Rows* self, idx count, const double* d,
                               double* work) noexcept nogil
@@ -113,3 +121,7 @@ cdef inline void empty_scatter(Scatter* self) noexcept nogil:
     for p in range(self.count):
         self.slot[self.indices[p]] = 0
     self.count = 0
+
+
+cdef inline bint is_constraint(const Row* row) noexcept nogil:
+    return not row.compliance and not isfinite(row.upper - row.lower)

@@ -7,12 +7,13 @@ from libc.string cimport memcpy, memset
 
 from abfcore._core.kernels cimport abf_add_exactly, abf_lines, idx
 from abfcore._core.support cimport (
-    Buffer, Env, LineWork, clear, doubles, kernels, norm, out_of_memory, ratio_of, release,
-    share_lines, try_allocate,
+    Buffer, Env, LineWork, absolute_sum, clear, doubles, kernels, largest_magnitude, norm,
+    out_of_memory, ratio_of, release, share_lines, try_allocate,
 )
 
 EXACT = 32 * DBL_EPSILON
 HOLDS = 1e-9
+cdef double DUST = 1e-11
 
 cdef idx FIRST_ROOM = 64
 cdef idx LONG_RUN = 16  # entries: from here on a vector kernel repays its call

@@ -22,7 +22,7 @@ from abfcore._core.recurrence cimport (
     Abf, Terms, abf_advance, abf_coast, abf_resize, abf_resume, abf_start_direct, abf_unit_metric,
 )
 from abfcore._core.rows cimport (
-    EXACT, HOLDS, Row, Rows, Scatter, add_entries, add_entry, add_row, add_to_scatter,
+    EXACT, HOLDS, Row, Rows, Scatter, add_entries, add_entry, add_row, add_to_scatter, dust_level,
     empty_scatter, largest_violation, row_length, rows_adjoint, rows_free, rows_init, rows_multiply,
     rows_multiply_sizes, scatter_init,
 )

@@ -64,7 +64,7 @@ cdef void observe_program(Barrier* self) noexcept nogil:
     cdef Evaluator uncounted = p.evaluator
     cdef const double* x = self.program.point.x
     if p.watcher.call != NULL and not p.f.is_remote:
-        if self.program.is_recentred:
+        if self.program.origin:
             copy(p.size, p.point.x, self.step)
             add_scaled(p.size, 1, x, self.step)
             x = self.step
@@ -197,6 +197,7 @@ cdef void take_round(Barrier* self, double goal, idx attempt) noexcept nogil:
     elif ending == UNBOUNDED:
         follow_ray(self)
     elif not p.env.error.code:
-        if ending == INFEASIBLE and is_farkas_ray(&program.rows, program.ray, program.correction):
+        if ending == INFEASIBLE and is_farkas_ray(&program.rows, program.ray, program.point.x,
+                                                  program.correction):
             end_infeasible(p)
         move_along(self, 1)

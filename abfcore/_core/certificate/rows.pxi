@@ -13,6 +13,7 @@ cdef struct RowGap:
     double rounding  # what that of x can add to the gap
     double noise  # of the value
     double dual_terms  # sum of |y center|
+    double force[2]  # sum of |y| times the terms of the row, for penalties and for constraints
 
 
 cdef void add_cone_gap(const Witness* witness, idx head, double* u, const double* sizes,
@@ -57,12 +58,13 @@ cdef void add_row_gap(const Witness* witness, idx i, double u, double size,
 
 cdef RowGap measure_rows(const Witness* witness, double* u, double* sizes) noexcept nogil:
     cdef const Rows* rows = &witness.program.rows
-    cdef RowGap total = RowGap(0, 0, 0, 0, 0)
+    cdef RowGap total = RowGap(0, 0, 0, 0, 0, [0, 0])
     cdef idx i
     rows_multiply(rows, witness.program.point.x, u)
     rows_multiply_sizes(rows, witness.program.point.x, sizes)
     for i in range(witness.rows):
         sizes[i] += fabs(rows.row[i].center)
+        total.force[is_constraint(&rows.row[i])] += fabs(witness.y[i]) * sizes[i]
         total.dual_terms += fabs(witness.y[i] * rows.row[i].center)
     for i in range(witness.rows):
         if rows.row[i].cone > 0:
@@ -160,6 +162,10 @@ cdef double examine_rows(Certificate* self, Witness witness) noexcept nogil:
     cdef double gain = measure_columns(self, &witness, work, work + longest, errors)
     if may_be_ill_conditioned(p) and witness.is_final:
         gain = gain_by_decrement(self, &point, gain, not errors[1])
+    # Where the constraints leave no interior, y may be so large that its rounding hides the costs.
+    cdef double costs = rows.force[0] + kernels.absolute_dot(p.size, point.gradient, point.x)
+    if rows.force[1] > MOST_FORCE * costs > 0:
+        gain = INFINITY
     found.is_exact &= witness.is_final or not may_be_ill_conditioned(p)
     found.violation, found.residual = sum_violation(p.sum, point.x), norm(p.size, self.subgradient)
     found.rounding = p.f.last.cancellation + ROUNDING * rows.rounding

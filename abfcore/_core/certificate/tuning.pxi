@@ -12,6 +12,7 @@ cdef double CONCAVE_SHARE = 0.1  # of F, that a rounded Q's negative curvature m
 
 cdef double MODEL_MARGIN = 2  # times the decrement: within its stretch, the curvature may halve
 cdef double GAP_MARGIN = 1.001  # for the rounding of a linear solve
+cdef double MOST_FORCE = 1e9  # of the constraints, over that of the costs
 cdef idx FEW_ENTRIES = 200, ROW_PRODUCTS = 20  # for the decrement of a sum
 cdef int MOST_FACES = 4  # that a decrement tries, as the corrected gradient frees more of x
 cdef double FACE_SHIFT = 1e-4  # of the pull: how far the prox that finds a face may move x

@@ -14,9 +14,11 @@ cdef double measure_own_terms(Program* self, const double* x, bint is_ray) noexc
     cdef idx i
     rows_multiply(rows, x, self.u)
     rows_multiply_sizes(rows, x, self.u_size)
+    cdef double level = dust_level(self.size, x)
     for i in range(0 if is_ray else rows.count):
-        self.u[i] -= rows.row[i].center
-        self.u_size[i] += fabs(rows.row[i].center)
+        if not is_dust(rows, i, level):
+            self.u[i] -= rows.row[i].center
+            self.u_size[i] += fabs(rows.row[i].center)
     return largest_violation(rows, self.u, self.u_size)
 
 
@@ -69,9 +71,9 @@ cdef void purify_point(Program* self, double* x, bint is_ray) noexcept nogil:
         if measure_own_terms(self, x, is_ray) <= EXACT / 2 and not (
                 is_ray and (not attempt or has_curvature(self, x))):
             return
-        if is_ray and attempt == MOST_PURIFICATIONS // 2:
+        if attempt == MOST_PURIFICATIONS // 2:
             drop_faint_entries(self, x)
-            measure_own_terms(self, x, True)
+            measure_own_terms(self, x, is_ray)
         stiffness = kernels.weighted_squares(n, x, self.units.diagonal)
         stiffness = (stiffness / HOLDING if is_ray else stiffness * HOLDING) or 1
         for j in range(n):

@@ -1,7 +1,7 @@
 # Where a program has no answer, the steps line up with a ray. That is then made exact, and has to
 # pass the check of the rows.
 
-cdef bint seems_infeasible(Program* self) noexcept nogil:
+cdef bint seems_infeasible(Program* self, const double* y) noexcept nogil:
     """Farkas: multipliers d of the constraints alone with K' d = 0 and <d, center> < 0."""
     cdef const Rows* rows = &self.rows
     cdef const Units* units = &self.units
@@ -11,7 +11,7 @@ cdef bint seems_infeasible(Program* self) noexcept nogil:
     cdef double* d = self.ray
     cdef double margin = 0, terms = 0, doubt = 0, violated = 0
     for i in range(rows.count):
-        d[i] = self.dy[i]
+        d[i] = y[i]
         if self.compliance[i] or isfinite(self.upper[i] if d[i] > 0 else self.lower[i]):
             d[i] = 0
     for i in range(rows.count):
@@ -24,13 +24,12 @@ cdef bint seems_infeasible(Program* self) noexcept nogil:
         return False
     clear(2 * n, force)
     rows_adjoint(rows, d, force)
-    for i in range(n):
-        doubt += fabs(force[i]) * (fabs(self.point.x[i]) + units.primal * units.column[i])
-    if not margin > RAY_REACH * doubt:
-        return False
     rows_adjoint_sizes(rows, d, size)
-    return (largest_force(n, force, units.column)
-            <= RAY_ERROR * largest_force(n, size, units.column))
+    for i in range(n):
+        doubt += (fabs(force[i]) + DBL_EPSILON * size[i]) * (fabs(self.point.x[i])
+                                                             + units.primal * units.column[i])
+    return margin > RAY_REACH * doubt and (largest_force(n, force, units.column)
+                                           <= RAY_ERROR * largest_force(n, size, units.column))
 
 
 cdef bint seems_unbounded(Program* self, const double* d, const double* image) noexcept nogil:
@@ -71,9 +70,13 @@ cdef bint finds_ray(Program* self, Ending* ending) noexcept nogil:
     cdef double* image = self.correction + rows.columns
     cdef const double* d = NULL
     cdef idx i
-    if self.has_constraints and seems_infeasible(self):
+    if self.has_constraints and seems_infeasible(self, self.dy):
         purify_multipliers(self, self.ray, NULL, NULL)
-        ending[0] = INFEASIBLE if is_farkas_ray(rows, self.ray, self.correction) else UNFINISHED
+        for i in range(rows.columns):
+            self.a[i] = self.point.x[i] + (self.origin[i] if self.origin else 0)
+        if seems_infeasible(self, self.ray) and is_farkas_ray(rows, self.ray, self.a,
+                                                              self.correction):
+            ending[0] = INFEASIBLE
         return True
     if not self.may_be_unbounded:
         return False

@@ -42,11 +42,10 @@ cdef void enter_anchor(Program* self, double* saved, idx attempt) noexcept nogil
             rows.row[i].center = 0
     clear(rows.columns, self.anchor)
     program_forget(self)
-    self.ignores_costs, self.is_recentred = attempt % 3 == 2, True
-    self.sizes = saved + rows.count if attempt and attempt % 3 == 0 else NULL
+    self.origin, self.unit_source = saved + rows.count, <UnitSource> (max(0, attempt - 1) % 3)
     self.caution = BOLDNESS ** min(2, (attempt + 2) // 3)
     measure_units(self)
-    if attempt % 3:
+    if attempt and self.unit_source != FROM_ORIGIN:
         enter_basis(self)
         measure_units(self)
     pull_in_kinks(self)
@@ -60,7 +59,7 @@ cdef void leave_anchor(Program* self, const double* saved, Ending ending) noexce
         rows.row[i].center = saved[i]
     copy(rows.columns, saved + rows.count, self.anchor)
     add_scaled(rows.columns, 1, self.anchor, self.point.x)
-    self.is_recentred, self.sizes = False, NULL
+    self.origin, self.unit_source = NULL, FROM_COSTS
     for i in range(rows.columns):
         if fabs(self.point.x[i]) <= EXACT * fabs(self.anchor[i]):
             self.point.x[i] = 0

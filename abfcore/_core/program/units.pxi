@@ -1,9 +1,5 @@
 # A unit for each column and row, which follows any change of the caller's own.
 
-cdef inline bint is_constraint(const Row* row) noexcept nogil:
-    return not row.compliance and not isfinite(row.upper - row.lower)
-
-
 cdef inline double clipped(Program* self, idx i, double y) noexcept nogil:
     return max(self.lower[i], min(self.upper[i], y))
 
@@ -110,10 +106,10 @@ cdef void measure_units(Program* self) noexcept nogil:
         find_pulls(self, 1, column)
     for i in range(n):
         column[i] = 1 / sqrt(column[i]) if column[i] > 0 else 0
-    if self.ignores_costs or not count_nonzero(n, column):
+    if self.unit_source == FROM_ROWS or not count_nonzero(n, column):
         balance_columns(self)
-    for i in range(n if self.sizes else 0):
-        column[i] = fabs(self.sizes[i])
+    for i in range(n if self.unit_source == FROM_ORIGIN else 0):
+        column[i] = fabs(self.origin[i])
     known = count_nonzero(n, column)
     for _ in range(UNIT_SWEEPS if 0 < known < n else 0):
         if not spread_units(self):

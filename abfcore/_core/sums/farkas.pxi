@@ -104,7 +104,7 @@ cdef bint is_exact_ray(Sum* self, Farkas* ray, const double* x) noexcept nogil:
                 margin += ray.y[at + i] * (self.u[at + i] - ray.w[at + i])
                 size += fabs(ray.y[at + i]) * (ray.spare[i] + fabs(ray.w[at + i]))
         piece = piece.next
-    return margin > EXACT * size
+    return margin > EXACT * (size + kernels.absolute_dot(self.prox.size, ray.terms, x))
 
 
 cdef void aim_dual_at_misses(Sum* self, const double* x) noexcept nogil:

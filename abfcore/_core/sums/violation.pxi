@@ -27,22 +27,26 @@ cdef const Rows* own_rows(Sum* self, Piece* piece) noexcept nogil:
 
 
 cdef double violation_by_rows(Sum* self, const Rows* rows, const double* u,
-                              const double* terms) noexcept nogil:
-    cdef double* values = scratch(self.prox.env, &self.adoption, 2 * rows.count)
+                              const double* terms, const double* dust) noexcept nogil:
+    cdef double* values = scratch(self.prox.env, &self.adoption, 3 * rows.count)
     cdef idx i
     if self.prox.env.error.code:
         return INFINITY
     cdef double* sizes = values + rows.count
     rows_multiply(rows, u, values)
     rows_multiply_sizes(rows, terms, sizes)
+    if dust:
+        rows_multiply_sizes(rows, dust, sizes + rows.count)
     for i in range(rows.count):
         values[i] -= rows.row[i].center
+        if dust and not rows.row[i].cone and fabs(rows.row[i].center) <= sizes[rows.count + i]:
+            values[i] *= max(0.0, 1 - ratio_of(fabs(rows.row[i].center), fabs(values[i])))
         sizes[i] += fabs(rows.row[i].center)
     return largest_violation(rows, values, sizes)
 
 
 cdef double violation_by_projection(const Prox* term, const double* u, const double* allowed,
-                                    const double* terms) noexcept nogil:
+                                    const double* terms, const double* dust) noexcept nogil:
     """Entry by entry for bounds. Any other set is violated along the way to it, as by one row."""
     cdef double most = 0, squares = 0, size = 0, miss
     cdef idx i
@@ -50,37 +54,59 @@ cdef double violation_by_projection(const Prox* term, const double* u, const dou
         miss = fabs(u[i] - allowed[i])
         if not isfinite(miss):
             return INFINITY
+        if dust and term.separable and fabs(allowed[i]) <= dust[i]:
+            miss = max(0.0, miss - fabs(allowed[i]))
         most = max(most, ratio_of(miss, terms[i] + fabs(allowed[i])))
         squares += square(miss)
         size += miss * (terms[i] + fabs(allowed[i]))
     return most if term.separable else ratio_of(squares, size)
 
 
-cdef double violation_of_piece(Sum* self, Piece* piece, const double* x) noexcept nogil:
+cdef void map_dust(Sum* self, Piece* piece, double level, double* work, double* out) noexcept nogil:
+    """Per entry of the piece, the largest bound that may be read as 0: see rows.pxd."""
+    cdef idx i
+    fill(self.prox.size, level, work)
+    map_terms(piece.link, work, out)
+    clear(self.prox.size, work)
+    map_terms(piece.link, work, work + self.prox.size)
+    for i in range(piece.term.size):
+        out[i] = out[i] - work[self.prox.size + i] if work[self.prox.size + i] else out[i] or level
+
+
+cdef double violation_of_piece(Sum* self, Piece* piece, const double* x,
+                               double level) noexcept nogil:
     """The caller's own prox tells only of the point that the last inner solve has found for it."""
     cdef Prox* term = piece.term
-    cdef double* u = scratch(self.prox.env, &self.work, 4 * self.widest)
+    cdef double* u = scratch(self.prox.env, &self.work, 4 * self.widest + self.prox.size)
     if not u:
         return INFINITY
-    cdef double* terms = u + term.size
+    cdef double* dust = u + term.size if level else NULL
+    cdef double* terms = u + 2 * term.size
     cdef double* allowed = terms + term.size
+    if dust:
+        map_dust(self, piece, level, terms, dust)
     map_forward(piece.link, x, True, u)
-    map_terms(piece.link, x, terms)
     if term.is_opaque:
+        map_terms(piece.link, x, terms)
         return violation_by_projection(term, u, self.dual.w + piece.offset if self.dual.w else u,
-                                       terms)
+                                       terms, NULL)
     if term.as_rows and not term.separable and own_rows(self, piece).columns == term.size:
-        return violation_by_rows(self, &piece.rows, u, terms)
-    fill(term.size, 1, allowed + term.size)
-    term.apply(term, u, 0, allowed + term.size, allowed)
-    return violation_by_projection(term, u, allowed, terms)
+        map_terms(piece.link, x, terms)
+        return violation_by_rows(self, &piece.rows, u, terms, dust)
+    fill(term.size, 1, terms)
+    term.apply(term, u, 0, terms, allowed)
+    map_terms(piece.link, x, terms)
+    return violation_by_projection(term, u, allowed, terms, dust)
 
 
 cdef double sum_violation(Sum* self, const double* x) noexcept nogil:
     cdef Piece* piece = self.pieces
-    cdef double most = 0
+    cdef double most = 0, own
     while piece:
         if piece.is_constraint or piece.term.is_opaque:
-            most = max(most, violation_of_piece(self, piece, x))
+            own = violation_of_piece(self, piece, x, 0)
+            if own > max(most, EXACT):
+                own = violation_of_piece(self, piece, x, dust_level(self.prox.size, x))
+            most = max(most, own)
         piece = piece.next
     return most
