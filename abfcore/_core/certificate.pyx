@@ -39,7 +39,7 @@ include "certificate/report.pxi"
 
 cdef bint is_enough(const Findings* found, double tol, bint is_stuck) noexcept nogil:
     cdef double size = fabs(found.objective), bound = found.bound
-    if not isfinite(found.objective):
+    if not isfinite(found.objective + bound):
         return False
     if found.allowance > CONCAVE_SHARE * max(size, found.scale):
         return False  # x has followed the negative curvature of a rounded Q
@@ -48,13 +48,12 @@ cdef bint is_enough(const Findings* found, double tol, bint is_stuck) noexcept n
     if is_stuck and not found.decrease and bound <= ROUNDING_SHARE * size and (
             bound <= found.noise or found.proof == BY_ESTIMATE):
         return True  # the null point is as good as F can tell
-    if not bound <= (STUCK_ROUNDING if is_stuck else 2) * found.rounding:
-        return False
-    if bound <= (found.stuck_share if is_stuck else ROUNDING_SHARE) * size:
+    if bound <= (min(STUCK_ROUNDING * found.rounding, found.stuck_share * size) if is_stuck
+                 else min(2 * found.rounding, ROUNDING_SHARE * size)):
         return True
-    if max(bound, found.least, -found.objective - found.noise) > ZERO_ROUNDING * found.rounding:
-        return False
-    return bound <= (ROUNDING_SHARE if is_stuck else EXACT_FIT) * found.scale
+    cdef double from_zero = max(bound, found.least, -found.objective - found.noise)
+    return from_zero <= min(ZERO_ROUNDING * found.rounding,
+                            (ROUNDING_SHARE if is_stuck else EXACT_FIT) * found.scale)
 
 
 cdef bint is_swamped(const Findings* found) noexcept nogil:

@@ -27,7 +27,9 @@ cdef struct Step:
     double stretch  # see Bend in smooth.pxd
     bint is_solved  # the residual is down to rounding, but for any part along `ray`
     double ray_slope  # per unit of length, along a direction without curvature; 0 if it is rounding
-    double doubt  # for the caller's own f: what a slope taken for rounding gives over x's length
+    # What the decrement may lack: as much again if H is ill-conditioned, and what a slope that was
+    # taken for rounding gives over the length of x.
+    double doubt
     bint needs_digits  # H is too ill-conditioned for a gradient that came from a Gram matrix
 
 # The linear system on the variables of the face, each scaled to a curvature of about 1.
@@ -92,8 +94,9 @@ cdef void move_newton(Newton* self, const double* x, const double* gradient,
 # Takes the prox of t g at base - t * metric * v, and the face there. Where g describes none, every
 # entry is a variable. A null v is 0.
 cdef void find_face(Newton* self, const double* base, const double* v, double t) noexcept nogil
-# In its place, for a prox that is a solve: x itself, with this subgradient of F there.
-cdef void assume_face(Newton* self, const double* residual) noexcept nogil
+# In its place: x itself, with this subgradient of F there. The variables are all entries, or with
+# marks, those marked entries that g leaves alone.
+cdef void assume_face(Newton* self, const double* residual, const char* marks) noexcept nogil
 # Keeps the variables that are single, marked entries, and drops the couplings.
 cdef void keep_marked(Newton* self, const char* marks) noexcept nogil
 # The same, for the entries on which the subgradient of g vanishes.

@@ -2,6 +2,7 @@
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
+from libc.string cimport memset
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (

@@ -69,7 +69,7 @@ cdef inline Claim claim_of(Stopping* self, bint is_stuck, const double* earlier)
     cdef Problem* p = self.problem
     cdef bint is_last = is_stuck or must_stop(p, 0)
     return Claim(max(p.settings.tol, p.settings.acceptable_tol if is_last else 0), is_stuck,
-                 is_last, earlier)
+                 is_last, False, earlier)
 
 
 cdef inline bint has_digits(Stopping* self, const Claim* claim) noexcept nogil:
@@ -99,19 +99,19 @@ cdef bint is_slow(Stopping* self, idx effort) noexcept nogil:
                                                or self.expects_gap and p.size > MOST_PROBED)
 
 
-cdef bint attempt_is_due(Stopping* self, const Claim* claim, idx effort) noexcept nogil:
+cdef bint attempt_is_due(Stopping* self, Claim* claim, idx effort) noexcept nogil:
     """After a failure, something has to have changed. A slow solve is tried ever more rarely."""
     cdef const Findings* found = &self.certificate.found
     cdef const Attempt* failed = &self.failed
     cdef Problem* p = self.problem
-    cdef bint was_slow = is_slow(self, effort)
-    if was_slow:
+    claim.is_slow = is_slow(self, effort)
+    if claim.is_slow:
         self.slow_effort = 2 * effort
     if halted(&p.env) or not isfinite(found.objective):
         return False
     if claim.is_stuck:
         return not failed.was_stuck or found.objective < failed.objective - found.noise
-    return was_slow or seeks_proof(self) and (
+    return claim.is_slow or seeks_proof(self) and (
         self.error < RETRY_ERROR * failed.error or claim.is_last
         or p.report.nit >= RETRY_GROWTH * failed.nit + DIGIT_ITERATIONS)
 

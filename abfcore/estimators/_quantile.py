@@ -23,8 +23,10 @@ def weighted_quantile(values: Array, weights: Array, quantile: float) -> float:
 
 
 def centred(X: Array) -> Array:
-    """About the median, which unlike a rounded mean leaves a constant column exactly 0."""
-    return np.asarray(X - np.median(X, axis=0))
+    """In two steps, so that a constant column becomes exactly 0."""
+    moved: Array = X - X[0]
+    moved -= moved.mean(axis=0)
+    return moved
 
 
 class QuantileRegressor(LinearRegressor):

@@ -62,7 +62,7 @@ cdef void prove_by_gap(Certificate* self, const Candidate* point) noexcept nogil
     """A prox that ties entries together has rounded x off the point that its subgradient is for."""
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found
-    cdef double mu = proven_mu(p), floor = point.value - p.f.floor
+    cdef double mu = proven_mu(p), floor = point.value + p.f.last.value_noise - p.f.floor
     if is_constant(p.f) or (p.f.norms == NULL and not count_nonzero(p.size, point.gradient)):
         floor = 0
     found.dual_gap = dual_gap(p, point, point.gradient, 0) if has_dual(p) else INFINITY
@@ -73,7 +73,7 @@ cdef void prove_by_gap(Certificate* self, const Candidate* point) noexcept nogil
                    + (0 if p.g.separable else found.rounding), BY_GAP, True)
     if not p.g.is_opaque:  # no built-in g is negative
         take_bound(self, floor + found.penalty, BY_GAP, False)
-    take_bound(self, found.objective + found.noise - self.lower_bound, BY_GAP, False)
+    take_bound(self, fabs(found.objective - self.lower_bound) + found.noise, BY_GAP, False)
 
 
 cdef void remove_barrier(Certificate* self, double weight, double excess) noexcept nogil:

@@ -9,7 +9,8 @@
 cdef double model_gap(Problem* p, const Step* step) noexcept nogil:
     if not step.is_solved or step.needs_digits or step.stretch > 1:
         return INFINITY
-    return step.decrement * (GAP_MARGIN if p.f.is_quadratic else MODEL_MARGIN) + p.f.last.blur
+    return (step.decrement * (GAP_MARGIN if p.f.is_quadratic else MODEL_MARGIN) + step.doubt
+            + p.f.last.blur)
 
 
 cdef bint find_first_face(Certificate* self, const Candidate* point) noexcept nogil:
@@ -21,7 +22,7 @@ cdef bint find_first_face(Certificate* self, const Candidate* point) noexcept no
     if not newton_begin(newton, p, point.x, point.gradient, point.value, 0):
         return False
     if p.g.is_iterative:
-        assume_face(newton, self.subgradient)
+        assume_face(newton, self.subgradient, NULL)
         return isfinite(self.found.residual)
     if isfinite(self.found.residual):
         for i in range(p.size):
@@ -52,7 +53,12 @@ cdef Step prove_by_fitted_gap(Certificate* self, Candidate point, Budget budget)
     cdef double* v = self.dual_gradient
     cdef double gap = INFINITY, rounding = 0, moved, noise
     cdef idx i
-    if not find_first_face(self, &point):
+    if not (isfinite(self.found.residual) and p.g.subgradient):
+        if not find_first_face(self, &point):
+            return step
+    elif newton_begin(newton, p, point.x, point.gradient, point.value, 0):
+        assume_face(newton, self.subgradient, p.g.loose)
+    else:
         return step
     for _ in range(MOST_FACES):
         keep_marked(newton, p.g.loose)
@@ -110,7 +116,7 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
         if p.g.face:
             find_next_face(self)
         if not p.g.face or is_balanced(newton, newton.corrected):
-            take_bound(self, model_gap(p, &step) + fenchel_gap(self, &point) + step.doubt,
-                       BY_DECREMENT, p.f.curve_all != NULL and p.g.value != NULL)
+            take_bound(self, model_gap(p, &step) + fenchel_gap(self, &point), BY_DECREMENT,
+                       p.f.curve_all != NULL and p.g.value != NULL)
             break
     return step

@@ -129,7 +129,7 @@ cdef double gain_by_decrement(Certificate* self, const Candidate* point, double 
     cdef Newton* newton = &self.newton
     if not newton_begin(newton, p, point.x, point.gradient, point.value, 0):
         return INFINITY
-    assume_face(newton, self.subgradient)
+    assume_face(newton, self.subgradient, NULL)
     if p.size > FEW_ENTRIES:
         keep_unpenalised(newton)
     cdef Step step = solve_on_face(newton, Budget(ROW_PRODUCTS, False, INFINITY))

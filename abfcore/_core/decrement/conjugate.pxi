@@ -71,6 +71,16 @@ cdef void step_along_kept(System* s) noexcept nogil:
     project(s, s.residual)
 
 
+cdef double extent_of_x(Newton* self) noexcept nogil:
+    """Along the direction."""
+    cdef System* s = &self.system
+    cdef double extent = 0
+    cdef idx j
+    for j in range(s.size):
+        extent += s.direction[j] * s.scale[j] * line_dot(&self.face.variables, j, self.x)
+    return fabs(extent)
+
+
 cdef void set_aside(Newton* self, Step* step) noexcept nogil:
     """The direction has no curvature. Its slope is rounding, or else it is a ray of the model.
     Either way it has led the steps so far astray, and they are taken again without it."""
@@ -83,8 +93,8 @@ cdef void set_aside(Newton* self, Step* step) noexcept nogil:
         for j in range(s.size):
             s.spare[j] = -s.direction[j] if slope > 0 else s.direction[j]
         spread(self, s.spare, self.ray)
-    elif not self.problem.f.norms:
-        step.doubt += fabs(slope) * self.magnitude
+    else:
+        step.doubt += fabs(slope) * (extent_of_x(self) if self.problem.f.norms else self.magnitude)
     copy(s.size, s.direction, s.normals + s.normal_count * s.size)
     s.normal_count += 1
     s.is_doubtful = True
@@ -104,6 +114,13 @@ cdef bint is_below(const System* s, double roundings) noexcept nogil:
     return True
 
 
+cdef Step weigh_rounding(System* s) noexcept nogil:
+    """A slope that is mere rounding, under a sound factor, is not worth a step or a product."""
+    copy(s.size, s.slope, s.direction)
+    precondition(s, s.direction)
+    return exact_step(dot(s.size, s.slope, s.direction), 0)
+
+
 cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil:
     cdef System* s = &self.system
     cdef Step step = exact_step(0, 0)
@@ -114,6 +131,8 @@ cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil
     s.kept_count, s.drift = 0, 0
     clear(s.size, s.solution)
     copy(s.size, s.slope, s.residual)
+    if s.factor and not s.is_doubtful and self.problem.f.gram and is_below(s, ROUNDING):
+        return weigh_rounding(s)
     for _ in range(most_products):
         if is_below(s, depth) or halted(&self.problem.env):
             break
@@ -133,5 +152,6 @@ cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil
         if -dot(s.size, s.slope, s.solution) / 2 > enough:
             break
     step.decrement = fabs(dot(s.size, s.slope, s.solution)) / 2
+    step.doubt += step.decrement if s.is_doubtful else 0
     step.is_solved = is_below(s, ROUNDING)
     return step

@@ -13,8 +13,7 @@ cdef Selection select_for_face(Newton* self) noexcept nogil:
     cdef idx* features = <idx*> (self.probes + 4 * f.size)
     cdef Selection chosen = Selection(features, 0, features + f.size)
     cdef idx j
-    for j in range(f.features):
-        chosen.row_of[j] = -1
+    memset(chosen.row_of, -1, f.features * sizeof(idx))
     for j in range(variables.starts[variables.count]):
         chosen.row_of[variables.indices[j] // f.width] = 0
     for j in range(f.features):
@@ -48,7 +47,7 @@ cdef double factor_price(Newton* self) noexcept nogil:
     large."""
     cdef Smooth* f = self.problem.f
     cdef double k = self.system.size
-    if not f.gram:
+    if not f.gram or k * f.width <= FEW_VARIABLES:
         return 0 if k <= MOST_PROBED else INFINITY
     cdef Selection chosen = select_for_face(self)
     cdef double order = gram_order(f, &chosen)

@@ -4,17 +4,23 @@ cdef void measure_columns(Newton* self) noexcept nogil:
     """A column without curvature gets the unit in which its slope is as large as any other's.
     Without a slope either, g may still tie it to others, and it moves as freely as any of them."""
     cdef Smooth* f = self.problem.f
-    cdef double root = sqrt(f.last.curvature), column
-    cdef double least = (root or 1) * f.norms[smallest_column(f)] or 1
-    cdef idx i, j
+    cdef Smooth own = f[0]  # which no store below can change
+    cdef double root = sqrt(f.last.curvature)
+    cdef idx i, j = 0
     self.pull = f.last.pull
     self.magnitude = f.last.reach / (root or 1)
+    for i in range(own.size):
+        j = i if own.width == 1 else i // own.width
+        self.unit[i] = root * own.norms[j]
+        self.noise[i] = gradient_noise(&own, j, self.x[i], self.gradient[i])
+    for i in range(f.size if f.ridge else 0):
+        self.unit[i] = sqrt(square(self.unit[i]) + f.ridge)
+    if count_nonzero(f.size, self.unit) == f.size:
+        return
+    cdef double least = (root or 1) * f.norms[smallest_column(f)] or 1
     for i in range(f.size):
-        j = i if f.width == 1 else i // f.width
-        column = sqrt(square(root * f.norms[j]) + f.ridge) if f.ridge else root * f.norms[j]
-        self.unit[i] = column or f.norms[j] or fabs(self.gradient[i]) / (self.magnitude or 1)
-        self.unit[i] = self.unit[i] or least
-        self.noise[i] = gradient_noise(f, j, self.x[i], self.gradient[i])
+        self.unit[i] = (self.unit[i] or f.norms[i // f.width]
+                        or fabs(self.gradient[i]) / (self.magnitude or 1) or least)
 
 
 cdef void measure_point(Newton* self, const double* x, const double* gradient, double value,
@@ -52,19 +58,14 @@ cdef bint newton_begin(Newton* self, Problem* p, const double* x, const double* 
     self.metric, self.z, self.probes = self.unit + 7 * n, self.unit + 8 * n, self.unit + 9 * n
     self.problem = p
     measure_point(self, x, gradient, value, damping)
+    cdef double* metric = self.metric
     for i in range(n):
-        self.metric[i] = square(self.unit[i])
+        metric[i] = square(self.unit[i])
     if p.g.fit_metric and not p.g.is_iterative:
-        p.g.fit_metric(p.g, self.metric)
+        p.g.fit_metric(p.g, metric)
     for i in range(n):
-        self.metric[i] = 1 / self.metric[i]
+        metric[i] = 1 / metric[i]
     return not p.env.error.code
-
-
-cdef void free_every_entry(Newton* self) noexcept nogil:
-    cdef idx i
-    for i in range(self.problem.size):
-        add_lone_entry(&self.face.variables, i, 1, 0)
 
 
 cdef void find_face(Newton* self, const double* base, const double* v, double t) noexcept nogil:
@@ -84,17 +85,18 @@ cdef void find_face(Newton* self, const double* base, const double* v, double t)
     self.face.variables.count = self.face.couplings.count = 0
     if g.face:
         g.face(g, &call, &self.face)
-    else:
-        free_every_entry(self)
+    for i in range(0 if g.face else g.size):
+        add_lone_entry(&self.face.variables, i, 1, 0)
 
 
-cdef void assume_face(Newton* self, const double* residual) noexcept nogil:
+cdef void assume_face(Newton* self, const double* residual, const char* marks) noexcept nogil:
     cdef idx i
-    for i in range(self.problem.size):
-        self.nearby[i], self.subgradient[i] = self.x[i], residual[i] - self.gradient[i]
     self.t = 1
     self.face.variables.count = self.face.couplings.count = 0
-    free_every_entry(self)
+    for i in range(self.problem.size):
+        self.nearby[i], self.subgradient[i] = self.x[i], residual[i] - self.gradient[i]
+        if not marks or (marks[i] and not self.subgradient[i]):
+            add_lone_entry(&self.face.variables, i, 1, 0)
 
 
 cdef void keep_marked(Newton* self, const char* marks) noexcept nogil:

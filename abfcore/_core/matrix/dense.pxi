@@ -222,7 +222,7 @@ cdef void dense_add_terms(Matrix* base, const double* x, double* high, double* l
     cdef idx line, k, at
     cdef double entry
     for line in range(base.rows if by_rows else base.columns):
-        for k in range(base.columns if by_rows else base.rows):
+        for k in range(base.columns if by_rows else base.rows if x[line] else 0):
             at = line * self.lines.stride + k
             entry = ((<const double*> self.lines.values)[at] if self.item == 8
                      else (<const float*> self.lines.values)[at])

@@ -4,6 +4,7 @@ cdef struct Claim:
     double tol
     bint is_stuck
     bint is_last  # stuck, or at a limit
+    bint is_slow
     const double* earlier
 
 
@@ -37,6 +38,11 @@ cdef inline bint is_negligible(Stopping* self, const Claim* claim, double decrea
                            square(self.problem.f.epsilon * newton.magnitude))
 
 
+cdef inline bint lacks_digits(Stopping* self, const Claim* claim) noexcept nogil:
+    """In the subgradient. An infinite error is none at all, or one that a gap rejects."""
+    return self.error > claim.tol and (self.error < INFINITY or self.expects_gap)
+
+
 cdef inline bint may_step(Stopping* self) noexcept nogil:
     cdef Problem* p = self.problem
     return (not (p.settings.plain or must_stop(p, p.f.cost)) and p.g.value != NULL
@@ -57,7 +63,7 @@ cdef bint descend_on_unpenalised(Stopping* self, const Claim* claim) noexcept no
     if not (isfinite(self.certificate.found.residual) and may_step(self)
             and newton_begin(newton, p, self.point.x, self.point.gradient, self.point.value, 0)):
         return False
-    assume_face(newton, self.certificate.subgradient)
+    assume_face(newton, self.certificate.subgradient, NULL)
     keep_unpenalised(newton)
     self.damping = 0
     for _ in range(MOST_STEPS):
@@ -158,7 +164,7 @@ cdef Review finish_on_face(Stopping* self, Claim* claim) noexcept nogil:
             found.objective > last_objective - found.noise)
         if is_idle or not may_step(self):
             break
-        if (is_negligible(self, claim, step.decrement) and not claim.tol < self.error < INFINITY
+        if (is_negligible(self, claim, step.decrement) and not lacks_digits(self, claim)
                 and conclude(self, claim)):
             break
         if may_recede(p) and (step.ray_slope or step.stretch > 1):
@@ -200,6 +206,9 @@ cdef Review finish(Stopping* self, Claim* claim) noexcept nogil:
             if conclude(self, claim) or (self.error > 0 and not claim.is_stuck
                                          and self.certificate.found.bound < INFINITY):
                 return GO_ON
+        elif self.error > NEAR_ERROR and not (claim.is_stuck or claim.is_slow):
+            conclude(self, claim)
+            return GO_ON
     return finish_on_face(self, claim) if p.g.face else finish_without_face(self, claim)
 
 

@@ -17,6 +17,7 @@ cdef int MOST_KINKS = 20  # that one step may stop at
 cdef int MOST_TRIALS = 24, BISECTIONS = 52
 cdef double BACKTRACK = 0.25
 cdef double PROGRESS = 0.5  # of the decrement, if F does not show it
+cdef double NEAR_ERROR = 1e-6  # of the subgradient: further off, the driver's steps are cheaper
 cdef double SLOW_ERROR = 1e-5  # of the subgradient: below it, a round of a sum has to halve that
 cdef double LEAST_GAIN = 1e-3  # of it: a step that gains less has met a kink
 cdef double RAY_LENGTH = 1e6  # times x, of a step along which f has no curvature
