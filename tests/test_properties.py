@@ -35,6 +35,29 @@ def test_sums_agree_with_cvxpy():
     assert not failures
 
 
+@pytest.mark.parametrize(
+    ("judge", "count"), [(stress.judge_program, 400), (stress.judge_dependent, 60)]
+)
+def test_mixed_sizes_and_dependent_columns_get_true_verdicts(judge, count):
+    outcomes = {seed: judge(seed) for seed in range(count)}
+    assert not {seed: o for seed, o in outcomes.items() if o.startswith("FALSE")}
+    assert list(outcomes.values()).count("converged") >= 0.9 * count
+
+
+@pytest.mark.parametrize("judge", [stress.judge_program, stress.judge_dependent])
+@pytest.mark.parametrize("claim", ["converged", "infeasible", "diverged", "gap"])
+def test_those_judges_see_a_false_claim(judge, claim, monkeypatch):
+    def spoilt(*terms, **options):
+        result = minimize(*terms, **options | {"max_iter": 1})
+        result.success, result.gap = claim == "converged", 0.0 if claim == "gap" else None
+        result.status = "max_iter" if claim == "gap" else claim
+        return result
+
+    minimize = abf.minimize
+    monkeypatch.setattr(abf, "minimize", spoilt)
+    assert any(judge(seed).startswith("FALSE") for seed in range(30))
+
+
 @pytest.mark.parametrize("seed", [530, 601, 1183, 1238, 1440, 2435, 2839, 3024])
 def test_hard_draws_converge_with_a_term_of_no_weight(seed):
     """A first step that overflows, a flat valley, or a large constant in f."""

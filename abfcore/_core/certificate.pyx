@@ -24,7 +24,7 @@ from abfcore._core.problem cimport (
     Problem, apply_prox, end_solve, end_unbounded, has_ended, proven_mu,
 )
 from abfcore._core.decrement cimport (
-    Budget, Newton, Step, assume_face, exact_step, find_face, is_balanced, keep_marked,
+    Budget, MOST_PROBED, Newton, Step, assume_face, exact_step, find_face, is_balanced, keep_marked,
     keep_unpenalised, newton_begin, no_step, resolving_step, solve_on_face,
 )
 

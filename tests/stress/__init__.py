@@ -4,8 +4,17 @@
 """
 
 from .cases import draw_case
+from .dependent import judge_dependent
 from .disguises import solve_in_disguise
 from .judging import judge
+from .programs import judge_program
 from .sums import judge_sum
 
-__all__ = ["draw_case", "judge", "judge_sum", "solve_in_disguise"]
+__all__ = [
+    "draw_case",
+    "judge",
+    "judge_dependent",
+    "judge_program",
+    "judge_sum",
+    "solve_in_disguise",
+]

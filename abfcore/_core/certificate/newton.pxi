@@ -116,7 +116,9 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
         if p.g.face:
             find_next_face(self)
         if not p.g.face or is_balanced(newton, newton.corrected):
-            take_bound(self, model_gap(p, &step) + fenchel_gap(self, &point), BY_DECREMENT,
+            take_bound(self, model_gap(p, &step) + fenchel_gap(self, &point),
+                       BY_DECREMENT if p.f.norms or newton.face.variables.count <= MOST_PROBED
+                       else BY_ESTIMATE,
                        p.f.curve_all != NULL and p.g.value != NULL)
             break
     return step

@@ -1,0 +1,161 @@
+"""Raw powers of a year. Each optimum is found by another library, on the centred powers."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse
+import scipy.special
+from verdicts import assert_honest, assert_optimal, quietly, trend, with_ones
+
+import abfcore as abf
+
+
+def least_squares(X, y):
+    return np.linalg.lstsq(X, y)[1].item() / 2
+
+
+def by_hand(f):
+    return abf.Smooth(lambda x: (f(x), f.gradient(x)))
+
+
+SPELLINGS = {
+    "plain": lambda A, y: (abf.LeastSquares(A, y), None, 1),
+    "sparse": lambda A, y: (abf.LeastSquares(scipy.sparse.csr_array(A), y), None, 1),
+    "intercept": lambda A, y: (abf.LeastSquares(A[:, 1:], y, intercept=True), None, 1),
+    "mean": lambda A, y: (1 / len(y) * abf.LeastSquares(A, y), None, 1 / len(y)),
+    "halves": lambda A, y: (sum(abf.LeastSquares(A[k::2], y[k::2]) for k in (0, 1)), None, 1),
+    "halfspace": lambda A, y: (abf.LeastSquares(A, y), abf.Halfspace([0, 0, 0, 1], 1.0), 1),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_cubic_is_fitted_however_it_is_written(spelling, rng):
+    raw, centred = map(with_ones, trend(rng, 3))
+    y = centred @ [0, 1, -1, 1] + rng.normal(size=len(raw))
+    f, g, factor = SPELLINGS[spelling](raw, y)
+    assert_optimal(abf.minimize(f, g), factor * least_squares(centred, y))
+
+
+@pytest.mark.large
+def test_a_cubic_beside_thousands_of_fixed_effects(rng):
+    units, visits = 3000, 4
+    raw, centred = trend(rng, 3, units * visits)
+    y = centred @ [1, -1, 1] + rng.normal(size=units).repeat(visits) + rng.normal(size=len(raw))
+    dummies = scipy.sparse.kron(scipy.sparse.eye_array(units), np.ones((visits, 1)))
+    panel = np.c_[centred, y].reshape(units, visits, -1)
+    within = (panel - panel.mean(axis=1, keepdims=True)).reshape(len(y), -1)
+    result = abf.minimize(abf.LeastSquares(scipy.sparse.hstack([dummies, raw], "csc"), y))
+    assert_optimal(result, least_squares(within[:, :3], within[:, 3]))
+
+
+def test_a_free_cubic_beside_penalised_groups(rng):
+    raw, centred = trend(rng, 3)
+    others, y = rng.normal(size=(400, 4)), centred @ [1, -1, 0.5] + rng.normal(size=400)
+    x = cp.Variable(8)
+    misfit = cp.sum_squares(np.c_[others, with_ones(centred)] @ x - y) / 2
+    optimum = cp.Problem(cp.Minimize(misfit + 3 * (cp.norm(x[:2]) + cp.norm(x[2:4])))).solve(
+        cp.CLARABEL
+    )
+    f = abf.LeastSquares(np.c_[others, raw], y, intercept=True)
+    assert_optimal(abf.minimize(f, abf.GroupL2([3, 3, 0], [0, 0, 1, 1, 2, 2, 2])), optimum)
+
+
+def test_cox_on_a_quartic(rng):
+    raw, centred = trend(rng, 4)
+    times, events = rng.exponential(np.exp(centred @ [-1, 0.5, 0.3, -0.2])), rng.random(400) < 0.8
+    latest_first = np.argsort(-times)
+
+    def partial_likelihood(x):
+        eta = centred[latest_first] @ x
+        return (np.logaddexp.accumulate(eta) - eta) @ events[latest_first]
+
+    optimum = scipy.optimize.minimize(partial_likelihood, np.zeros(4)).fun
+    assert_optimal(abf.minimize(abf.Cox(raw, times, events)), optimum)
+
+
+def softmax_loss(X, labels):
+    chosen = np.eye(labels.max() + 1)[labels]
+
+    def loss(x):
+        logs = scipy.special.log_softmax(X @ x.reshape(X.shape[1], -1), axis=1)
+        return -np.sum(chosen * logs), (X.T @ (np.exp(logs) - chosen)).reshape(x.shape)
+
+    return loss
+
+
+@pytest.mark.parametrize(("degree", "classes"), [(2, 5), (4, 3)])
+def test_multinomial_on_powers(degree, classes, rng):
+    raw, centred = trend(rng, degree, 600)
+    scores = centred @ rng.normal(0, 0.3, (degree, classes)) + rng.gumbel(size=(600, classes))
+    labels, start = scores.argmax(axis=1), np.zeros((degree + 1) * classes)
+    optimum = scipy.optimize.minimize(softmax_loss(with_ones(centred), labels), start, jac=True).fun
+    result = abf.minimize(abf.Multinomial(raw, labels, intercept=True), tol=1e-4)
+    assert result.success and result.fun == pytest.approx(optimum, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_own_logistic_loss_on_a_square(seed):
+    rng = np.random.default_rng(seed)
+    raw, centred = map(with_ones, trend(rng, 2))
+    signs = np.sign(centred @ [0.5, 1, -0.5] + rng.logistic(size=400))
+
+    def loss(x, X=raw):
+        margins = signs * (X @ x)
+        return -scipy.special.log_expit(margins).sum(), -scipy.special.expit(-margins) * signs @ X
+
+    optimum = scipy.optimize.minimize(loss, np.zeros(3), (centred,), jac=True).fun
+    assert_optimal(abf.minimize(abf.Smooth(loss), x0=np.zeros(3)), optimum)
+
+
+def test_an_own_softmax_does_not_drift_along_its_flat_direction(rng):
+    loss = softmax_loss(rng.normal(size=(200, 4)), rng.integers(3, size=200))
+    result = abf.minimize(abf.Smooth(loss), x0=np.zeros((4, 3)))
+    assert_optimal(result, scipy.optimize.minimize(loss, np.zeros(12), jac=True).fun)
+    assert abs(result.x).max() < 10
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_own_function_accepts_its_own_answer(seed):
+    rng = np.random.default_rng(seed)
+    left, _, right = np.linalg.svd(rng.normal(size=(60, 20)), full_matrices=False)
+    A, y = left * np.append(np.ones(19), 0.01) @ right, rng.normal(size=60)
+    f = by_hand(abf.LeastSquares(A, y))
+    again = abf.minimize(f, x0=abf.minimize(f, x0=np.zeros(20)).x)
+    assert again.success
+    assert again.x == pytest.approx(np.linalg.lstsq(A, y)[0], rel=1e-6)
+
+
+def test_an_own_function_of_a_signal_on_a_baseline(rng):
+    A = rng.normal(size=(25, 40))
+    y, z = A @ rng.normal(size=4).repeat(10) + rng.normal(0, 0.1, 25), cp.Variable(40)
+    optimum = cp.Problem(cp.Minimize(500 * cp.sum_squares(A @ z - y) + cp.tv(z))).solve(cp.CLARABEL)
+    f = by_hand(abf.LeastSquares(A, y + 1e5 * A.sum(axis=1)))
+    assert_honest(quietly(f, abf.TotalVariation(1e-3), np.zeros(40)), optimum / 1000)
+
+
+@pytest.mark.parametrize("level", [1e9, 1e12, 1e13, 1e14])
+@pytest.mark.parametrize("start", [None, 0.5, 64])
+def test_columns_that_differ_in_their_last_digits(level, start):
+    steps = np.arange(9.0)
+    y, x0 = steps + np.cos(2 * steps), start and [start - level, 1]
+    result = quietly(abf.LeastSquares(with_ones(level + steps), y), x0=x0)
+    assert_honest(result, least_squares(with_ones(steps), y))
+    assert result.success or level > 1e9
+
+
+@pytest.mark.parametrize("max_iter", [0, 1, 3, 10])
+def test_a_stopped_solve_is_no_worse_than_its_start(max_iter, rng):
+    f = abf.Multinomial(trend(rng, 2)[0], rng.integers(5, size=400), intercept=True)
+    assert quietly(f, max_iter=max_iter).fun <= f(np.zeros((2, 5))) * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_zero_counts_put_the_answer_on_the_edge_of_the_domain(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.random((30, 5))
+    counts = rng.poisson(A[:, 0] + A[:, 3] / 2)
+    means = A @ cp.Variable(5, nonneg=True) + cp.Variable()
+    optimum = cp.Problem(cp.Minimize(sum(cp.kl_div(counts, means)))).solve(cp.CLARABEL)
+    f = abf.KullbackLeibler(A, counts, intercept=True)
+    assert_optimal(abf.minimize(f, abf.NonNegative()), optimum)

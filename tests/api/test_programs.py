@@ -1,0 +1,132 @@
+"""Verdicts on programs whose numbers are of very different sizes, and on an indefinite Q."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse
+from numpy.testing import assert_allclose
+from scipy.sparse.linalg import aslinearoperator
+from verdicts import assert_honest, assert_optimal, quietly
+
+import abfcore as abf
+
+
+def linear(cost):
+    return abf.Quadratic(scipy.sparse.csr_array((len(cost), len(cost))), cost)
+
+
+def distance(point):
+    return abf.LeastSquares(None, np.array(point, float))
+
+
+def between(lower, K, upper):
+    return abf.Composed(abf.Box(lower, upper), K)
+
+
+def compounding(steps, rate):
+    """K x = (1, 0, 0, ...) says that x[t] = rate**t."""
+    K = scipy.sparse.diags_array([1, -rate], offsets=[0, -1], shape=(steps, steps))
+    return K.tocsr(), 1.0 * (np.arange(steps) == 0)
+
+
+@pytest.mark.parametrize("tiny", [1e-3, 1e-6, 1e-12])
+def test_a_tiny_cost_hides_no_other(tiny):
+    cost, K, limits = [1, -3, tiny], np.array([[-1.0, 1, 0], [1, 1, -1]]), [13, 20]
+    result = abf.minimize(linear(cost), between(None, K, limits) + abf.Box(0, 50))
+    assert_optimal(result, scipy.optimize.linprog(cost, K, limits, bounds=(0, 50)).fun)
+
+
+def test_a_century_of_interest_is_feasible():
+    K, first = compounding(1200, 1.01)
+    result = quietly(distance(np.zeros(1200)), between(first, K, first))
+    assert_honest(result, (1.01**2400 - 1) / (1.01**2 - 1) / 2)
+
+
+@pytest.mark.parametrize(("steps", "rate"), [(30, 2.0), (360, 1.05)])
+def test_fast_growth_is_not_a_ray(steps, rate):
+    K, first = compounding(steps, rate)
+    result = quietly(linear(-first[::-1]), between(None, K, first) + abf.NonNegative())
+    assert_honest(result, -(rate ** (steps - 1)))
+
+
+@pytest.mark.parametrize("stored", [np.array, aslinearoperator])
+def test_a_big_m_is_feasible(stored):
+    g = between([0, 1], stored(np.array([[1, -1e5], [0, 1]])), None)
+    assert_honest(quietly(distance([0, 0]), g, max_time=1), (1e10 + 1) / 2)
+
+
+def test_a_residue_in_a_bound_of_zero_is_feasible():
+    rows = between([1, 3e-17], np.array([[1.0, 1, 0], [0, 0, -1]]), [1, 3e-17])
+    assert_optimal(abf.minimize(linear([1, 2, 1]), rows + abf.NonNegative()), 1)
+
+
+@pytest.mark.parametrize("level", [0, 1.7e9, 1.7e12])
+def test_a_schedule_in_unix_time(level):
+    """Three events, wanted 10 ms apart, have to be 100 ms apart."""
+    f, spaced = distance(level + np.array([90, 100, 110])), between(100, np.diff(np.eye(3)).T, None)
+    result = quietly(f, spaced + abf.Box(level, level + 300))
+    assert_honest(result, 8100)
+    assert_allclose(result.x - level, [0, 100, 200], atol=1e-3)
+    assert not quietly(f, spaced + abf.Box(level, level + 190)).success
+
+
+def test_a_huge_entry_leaves_the_others_their_digits():
+    g = abf.NonNegative() + between(None, np.array([[0.0, 1, 1]]), 1)
+    assert_allclose(abf.minimize(distance([1e11, 0.8, 0.7]), g).x, [1e11, 0.55, 0.45])
+
+
+def test_a_trend_filter_ignores_a_level(rng):
+    t, level = np.linspace(0, 1, 1000), 1.7e9
+    y = level + (10 * abs(t - 0.4) + 3 * np.sin(9 * t) + rng.normal(size=1000)) / 100
+    D, z = scipy.sparse.csr_array(np.diff(np.eye(1000), 3).T), cp.Variable(1000)
+    cost = cp.sum_squares(z - 100 * (y - level)) / 2 + 3000 * cp.norm1(D @ z)
+    cp.Problem(cp.Minimize(cost)).solve(cp.CLARABEL)
+    assert_allclose(
+        100 * (quietly(distance(y), abf.Composed(abf.L1(30), D)).x - level), z.value, 0, 0.01
+    )
+
+
+@pytest.mark.parametrize("max_iter", [2, None])
+@pytest.mark.parametrize("seed", range(10))
+def test_violation_is_by_the_terms_of_each_row(seed, max_iter):
+    rng = np.random.default_rng(seed)
+    K = np.round(10 ** rng.uniform(0, 5, (25, 15))) * rng.choice([-1, 0, 0, 0, 0, 1], (25, 15))
+    upper = K @ np.round(10 ** rng.uniform(0, 5, 15)) + rng.choice([0, 1, 100], 25)
+    cost = rng.integers(3, size=15) - rng.integers(3, size=25) @ K
+    result = quietly(linear(cost), between(None, K, upper) + abf.NonNegative(), max_iter=max_iter)
+    shares = np.maximum(0, K @ result.x - upper) / (abs(K) @ result.x + abs(upper) + 1e-300)
+    assert result.violation == pytest.approx(shares.max(), rel=1e-6, abs=1e-14)
+    assert result.violation <= 1e-9 or not result.success
+
+
+def test_a_start_that_is_the_answer_has_its_multipliers():
+    g = abf.Box(-9, 9) + between(1, np.eye(1), None)
+    result = abf.minimize(abf.Quadratic(2 * np.eye(1), [0]), g)
+    assert_allclose(np.ravel(result.multipliers), [0, -2], atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [2, 1501])
+@pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array, aslinearoperator])
+def test_an_indefinite_q_is_reported(size, stored):
+    """The start is symmetric, so no gradient ever points along (1, -1)."""
+    Q = np.eye(size)
+    Q[:2, :2] = [[1, 1.5], [1.5, 1]]
+    result = quietly(abf.Quadratic(stored(Q), -np.ones(size)), abf.Box(-2, 2))
+    assert (result.status, result.gap) == ("diverged", None)
+    assert "indefinite" in result.message
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_gives_a_singular_covariance_no_minimiser(seed):
+    returns = np.random.default_rng(seed).normal(5e-4, 0.01, (30, 15))
+    f = abf.Quadratic(np.round(np.cov(returns), 12), -returns.mean(axis=1))
+    assert not quietly(f, between(1, np.ones(30), 1)).success
+
+
+def test_a_large_black_box_says_that_its_verdict_is_an_estimate(rng):
+    curvatures, centre = rng.uniform(1, 10, 5000), rng.normal(size=5000)
+    f = abf.Smooth(lambda x: (curvatures @ np.cosh(x - centre), curvatures * np.sinh(x - centre)))
+    result = abf.minimize(f, x0=np.zeros(5000))
+    assert_optimal(result, curvatures.sum())
+    assert "estimate" in result.message
