@@ -74,13 +74,19 @@ cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) n
     return True
 
 
+cdef bint may_hide_ray(Certificate* self) noexcept nogil:
+    """Whether the point is so far out that rounding can."""
+    cdef Smooth* f = self.problem.f
+    return not (isfinite(f.floor) or f.last.cancellation <= SWAMPED * max(
+        fabs(self.found.objective), self.found.scale))
+
+
 cdef void take_bound(Certificate* self, double bound, Proof proof, bint is_gap) noexcept nogil:
     """`is_gap` says that it is sure enough to be reported as one."""
     cdef Findings* found = &self.found
     if bound < found.bound:
         found.bound, found.proof = bound, proof
-    is_gap &= isfinite(self.problem.f.floor) or (  # so far out, rounding can hide a ray
-        self.problem.f.last.cancellation <= SWAMPED * max(fabs(found.objective), found.scale))
+    is_gap &= not may_hide_ray(self)
     if is_gap and found.is_exact and found.objective - found.noise - bound > self.lower_bound:
         self.lower_bound = found.objective - found.noise - bound
     found.least = max(self.lower_bound, found.objective - found.noise - found.bound)

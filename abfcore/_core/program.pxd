@@ -106,6 +106,7 @@ cdef struct Program:
     idx scaled_rows
     double goal, relative_goal, constant  # see `program_begin`
     bint has_answer, has_constraints
+    double dust  # the level of rows.pxd, once the bounds as given could not be met
     const double* origin  # the anchor that it is about, or null
     UnitSource unit_source
     Progress progress

@@ -6,7 +6,8 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from abfcore.capi cimport ABF_STALLED
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, copy, count_nonzero, halted, next_nonzero, ratio_of, scratch, square,
+    add_scaled, all_finite, copy, count_nonzero, halted, largest_magnitude, next_nonzero, ratio_of,
+    scratch, square,
 )
 from abfcore._core.rows cimport EXACT, HOLDS
 from abfcore._core.smooth cimport (
@@ -17,7 +18,7 @@ from abfcore._core.recurrence cimport Abf, abf_subgradient
 from abfcore._core.prox cimport Lines, penalty
 from abfcore._core.sums cimport sum_is_solved_directly, sum_violation
 from abfcore._core.problem cimport (
-    Problem, adjusted_damping, end_solve, enter_domain, has_ended, must_stop, proven_mu,
+    Problem, adjusted_damping, apply_prox, end_solve, enter_domain, has_ended, must_stop, proven_mu,
 )
 from abfcore._core.decrement cimport (
     Budget, MOST_PROBED, Newton, Step, assume_face, find_face, keep_unpenalised, move_newton,

@@ -14,9 +14,8 @@ cdef double measure_own_terms(Program* self, const double* x, bint is_ray) noexc
     cdef idx i
     rows_multiply(rows, x, self.u)
     rows_multiply_sizes(rows, x, self.u_size)
-    cdef double level = dust_level(self.size, x)
     for i in range(0 if is_ray else rows.count):
-        if not is_dust(rows, i, level):
+        if not is_dust(rows, i, self.dust):
             self.u[i] -= rows.row[i].center
             self.u_size[i] += fabs(rows.row[i].center)
     return largest_violation(rows, self.u, self.u_size)
@@ -42,13 +41,13 @@ cdef void hold_rows(Program* self, double weight, bint is_ray) noexcept nogil:
                 self.lower[i] < self.upper[i] and fabs(self.u[i]) <= NEARLY_ACTIVE * size)) else 0
 
 
-cdef bint has_curvature(Program* self, const double* d) noexcept nogil:
+cdef bint has_curvature(Program* self, const double* d, double roundings) noexcept nogil:
     cdef idx n = self.rows.columns, j
     cdef double terms = kernels.weighted_squares(n, d, self.units.diagonal)
     clear(n, self.a)
     add_curved(&self.curvature, n, d, self.a)
     for j in range(n):
-        if square(self.a[j] / DBL_EPSILON) > self.units.diagonal[j] * terms:
+        if square(self.a[j] / (roundings * DBL_EPSILON)) > self.units.diagonal[j] * terms:
             return True
     return False
 
@@ -69,7 +68,7 @@ cdef void purify_point(Program* self, double* x, bint is_ray) noexcept nogil:
     cdef int attempt, sweep
     for attempt in range(MOST_PURIFICATIONS):
         if measure_own_terms(self, x, is_ray) <= EXACT / 2 and not (
-                is_ray and (not attempt or has_curvature(self, x))):
+                is_ray and (not attempt or has_curvature(self, x, 1))):
             return
         if attempt == MOST_PURIFICATIONS // 2:
             drop_faint_entries(self, x)
@@ -243,19 +242,36 @@ cdef void purify_multipliers(Program* self, double* y, const double* noise,
             add_scaled(rows.columns, -1, self.dx, step)
 
 
-cdef void purify_answer(Program* self) noexcept nogil:
-    """Leaves the point as it was unless that meets the constraints better."""
+cdef bint try_purifying(Program* self) noexcept nogil:
+    """Leaves the point as it was unless that meets the constraints better. Returns whether they
+    hold."""
     cdef idx n = self.rows.columns
     cdef double* x = self.point.x
     cdef double before = measure_own_terms(self, x, False)
     if before <= EXACT / 2 or halted(self.env):
-        return
+        return True
     copy(n, x, self.ray)
     purify_point(self, x, False)
     settle_on_face(self, True)
     clip_to_bounds(self, x)
-    if not measure_own_terms(self, x, False) < before:
+    cdef double after = measure_own_terms(self, x, False)
+    if not after < before:
         copy(n, self.ray, x)
+    return min(before, after) <= EXACT
+
+
+cdef void purify_answer(Program* self) noexcept nogil:
+    """A tiny bound may be meant, so it is read as 0 only where it cannot be met."""
+    cdef double level = dust_level(self.size, self.point.x)
+    cdef idx i
+    self.dust = 0
+    if try_purifying(self):
+        return
+    for i in range(self.rows.count):
+        if is_dust(&self.rows, i, level):
+            self.dust = level
+            try_purifying(self)
+            return
 
 
 cdef bint clear_specks(Program* self, double* y) noexcept nogil:

@@ -89,6 +89,8 @@ cdef bint finds_ray(Program* self, Ending* ending) noexcept nogil:
     if d:
         copy(rows.columns, d, self.ray)
         purify_point(self, self.ray, True)
-        ending[0] = UNBOUNDED if dot(rows.columns, self.slope, self.ray) + self.scale * (
-            slope_at_infinity(rows, rows.count, self.ray, self.correction)) < 0 else UNFINISHED
+        if not has_curvature(self, self.ray, FLAT_ROUNDINGS) and (
+                dot(rows.columns, self.slope, self.ray)
+                + self.scale * slope_at_infinity(rows, rows.count, self.ray, self.correction) < 0):
+            ending[0] = UNBOUNDED
     return d != NULL

@@ -100,7 +100,7 @@ cdef void program_assess(Program* self) noexcept nogil:
     measure_standing(self)
 
 
-cdef void read_bounds(Program* self, double dust, double* lower, double* upper) noexcept nogil:
+cdef void read_bounds(Program* self, double* lower, double* upper) noexcept nogil:
     cdef const Rows* rows = &self.rows
     cdef const Row* row
     cdef idx i, j
@@ -110,7 +110,7 @@ cdef void read_bounds(Program* self, double dust, double* lower, double* upper) 
     for i in range(rows.count):
         row = &rows.row[i]
         if row_length(rows, i) == 1 and not row.cone and is_constraint(row) and not (
-                is_dust(rows, i, dust)):
+                is_dust(rows, i, self.dust)):
             j, entry = rows.indices[rows.starts[i]], rows.values[rows.starts[i]]
             if not isfinite(row.upper if entry > 0 else row.lower):
                 upper[j] = min(upper[j], row.center / entry)
@@ -121,6 +121,6 @@ cdef void read_bounds(Program* self, double dust, double* lower, double* upper) 
 cdef void clip_to_bounds(Program* self, double* x) noexcept nogil:
     cdef idx n = self.rows.columns, j
     cdef double* lower = self.correction
-    read_bounds(self, dust_level(self.size, x), lower, lower + n)
+    read_bounds(self, lower, lower + n)
     for j in range(n):
         x[j] = max(lower[j], min(lower[n + j], x[j]))

@@ -45,6 +45,8 @@ cdef bint trial_is_lower(Search* self) noexcept nogil:
     cdef idx i
     if p.g.may_violate and sum_violation(p.sum, self.trial) > max(EXACT, found.violation):
         return False
+    if p.f.has_asymptote and intercept_rounding(p.f, self.trial) > 1:
+        return False
     self.value = evaluate(&p.evaluator, self.trial, self.gradient)
     cdef double g_change = penalty(p.g, p.scale, self.trial) - self.g_value
     cdef double change = self.value - point.value + g_change

@@ -104,6 +104,34 @@ cdef bint offer_estimate(Stopping* self, const Claim* claim, const Step* step) n
     return True
 
 
+cdef double probe_by_gradient_steps(Stopping* self) noexcept nogil:
+    """A lower bound on F - F* that owes nothing to the driver's step size, which may be too small
+    to move x. With the subgradient s at the prox u, g(u) - g(x) is at most <s, u - x>."""
+    cdef Problem* p = self.problem
+    cdef Candidate point = self.point
+    cdef Findings found = self.certificate.found
+    cdef double estimate = self.estimate, fall = 0, change
+    cdef double t = ratio_of(largest_magnitude(p.size, point.x),
+                             largest_magnitude(p.size, point.gradient))
+    cdef idx i
+    if p.g.is_iterative or p.g.subgradient or not (0 < t < INFINITY and reserve_points(self)):
+        return 0
+    cdef double* u = self.x + 2 * p.size
+    for _ in range(GRADIENT_PROBES):
+        t *= PROBE_SHRINKAGE
+        copy(p.size, point.x, u)
+        add_scaled(p.size, -t, point.gradient, u)
+        apply_prox(p, t * p.scale, u)
+        change = evaluate(&p.evaluator, u, u + p.size) - point.value
+        for i in range(p.size):
+            change -= ((u[i] - point.x[i]) / t + point.gradient[i]) * (u[i] - point.x[i])
+        if -change > fall:
+            fall = -change
+    return_to_point(self)
+    self.certificate.found, self.point, self.estimate = found, point, estimate
+    return fall - 2 * found.noise
+
+
 cdef Review finish_without_face(Stopping* self, Claim* claim) noexcept nogil:
     """The decrement is then only an upper bound, which no step attains. If it stays too large while
     the driver's estimate is small, that has the last word."""
@@ -119,6 +147,10 @@ cdef Review finish_without_face(Stopping* self, Claim* claim) noexcept nogil:
             return GO_ON
     if descend_on_unpenalised(self, claim):
         return HAS_MOVED
+    if self.estimate <= claim.tol * certificate.found.size or claim.is_stuck or step.ray_slope:
+        if probe_by_gradient_steps(self) > max(claim.tol * certificate.found.size,
+                                               LEAST_FALL * fabs(certificate.found.objective)):
+            return GO_ON
     if step.is_solved and step.ray_slope:
         offer_estimate(self, claim, &step)
     if (not is_small or claim.is_stuck or self.estimate <= claim.tol * certificate.found.size

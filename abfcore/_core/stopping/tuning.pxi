@@ -9,6 +9,9 @@ cdef idx FIRST_SLOW_EFFORT = 2000
 cdef idx LEAST_PRODUCTS = 2000, PRODUCTS_PER_ITERATION = 4
 cdef idx LEAST_PROBES = 20, ITERATIONS_PER_PROBE = 4  # for an operator or a callback
 cdef double PROBE_MARGIN = 4  # times the decrease that those have found
+cdef int GRADIENT_PROBES = 2  # before an estimate is believed,
+cdef double PROBE_SHRINKAGE = 1e-3  # each so much shorter than the last, or than x
+cdef double LEAST_FALL = 1e-10  # of F: less may be its rounding
 
 # Newton steps.
 cdef double NEGLIGIBLE = 1e-3  # times the tolerance: a decrease that they may leave
