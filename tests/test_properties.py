@@ -58,9 +58,24 @@ def test_those_judges_see_a_false_claim(judge, claim, monkeypatch):
     assert any(judge(seed).startswith("FALSE") for seed in range(30))
 
 
-@pytest.mark.parametrize("seed", [530, 601, 1183, 1238, 1440, 2435, 2839, 3024])
+@pytest.mark.parametrize("seed", [142, 214, 1052, 2556, 3872])
+def test_hard_models_end_as_they_should(seed):
+    """A loss that is 0 everywhere, a step along an asymptote, or a step too short to move x."""
+    assert stress.judge(seed, has_model=True) in ("converged", f"{judging.UNSURE}: diverged")
+
+
+@pytest.mark.parametrize("seed", [872, 932, 1962])
+def test_a_ray_of_a_singular_q_is_made_exact(seed):
+    assert stress.judge_sum(seed) == "converged"
+
+
+def test_a_point_far_along_a_ray_has_no_gap():
+    assert not stress.judge_sum(1438).startswith("FALSE")
+
+
+@pytest.mark.parametrize("seed", [83, 134, 179, 530, 601, 1183, 1238, 1440, 2435, 2839, 3024])
 def test_hard_draws_converge_with_a_term_of_no_weight(seed):
-    """A first step that overflows, a flat valley, or a large constant in f."""
+    """A first step that overflows, a flat valley, a large constant in f, or tiny bounds."""
     assert stress.judge(seed, is_summed=True).endswith("converged")
 
 

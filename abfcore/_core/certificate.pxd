@@ -108,6 +108,8 @@ cdef double examine_rows(Certificate* self, Witness witness) noexcept nogil
 # Whether f can have directions too flat for the rounding of its gradient to show.
 cdef bint may_be_ill_conditioned(Problem* p) noexcept nogil
 
+# Whether F owes its value to the negative curvature of a rounded Q.
+cdef bint follows_concavity(const Findings* found) noexcept nogil
 # The rule. A solve that can do no better is granted more rounding.
 cdef bint is_enough(const Findings* found, double tol, bint is_stuck) noexcept nogil
 # Whether a bound that is not enough is mere rounding, so that no solver could lower it.

@@ -37,12 +37,14 @@ include "certificate/recession.pxi"
 include "certificate/report.pxi"
 
 
+cdef bint follows_concavity(const Findings* found) noexcept nogil:
+    return found.allowance > CONCAVE_SHARE * max(fabs(found.objective), found.scale)
+
+
 cdef bint is_enough(const Findings* found, double tol, bint is_stuck) noexcept nogil:
     cdef double size = fabs(found.objective), bound = found.bound
-    if not isfinite(found.objective + bound):
+    if not isfinite(found.objective + bound) or follows_concavity(found):
         return False
-    if found.allowance > CONCAVE_SHARE * max(size, found.scale):
-        return False  # x has followed the negative curvature of a rounded Q
     if bound <= tol * found.size:
         return True
     if is_stuck and not found.decrease and bound <= ROUNDING_SHARE * size and (
@@ -102,6 +104,8 @@ cdef void measure_size(Certificate* self) noexcept nogil:
     found.decrease = max(0.0, null_objective(self) - found.objective - found.noise)
     found.size = min(fabs(found.objective), found.decrease)
     found.scale = fabs(null_objective(self)) + self.null.terms
+    if not found.scale and self.lower_bound == 0:  # F* is known to be 0
+        found.scale = INFINITY
     self.newton.decrease = found.decrease
 
 

@@ -72,6 +72,9 @@ cdef void envelope_solve(Envelope* self, const double* a, const double* b, doubl
 # out += H d
 cdef void add_curved(const Curvature* self, idx columns, const double* d,
                      double* out) noexcept nogil
+# The same if nothing cancelled.
+cdef void add_curved_sizes(const Curvature* self, idx columns, const double* d,
+                           double* out) noexcept nogil
 # For the `size` rows of one cone: out = the matrix with this axis and these eigenvalues, times v.
 # out may be v.
 cdef void apply_spectrum(idx size, const double* axis, double plus, double minus, double rest,

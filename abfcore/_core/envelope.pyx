@@ -10,7 +10,9 @@ from abfcore._core.support cimport (
     integers, interrupted, kernels, mirror_rows, release, run_parts, scratch, split_with_copies,
     square,
 )
-from abfcore._core.rows cimport Rows, row_length, rows_adjoint, rows_multiply, rows_spanned
+from abfcore._core.rows cimport (
+    Rows, row_length, rows_adjoint, rows_adjoint_sizes, rows_multiply, rows_spanned,
+)
 
 cdef enum:
     ALONE = -1  # in place of a part
@@ -134,6 +136,17 @@ cdef void envelope_solve(Envelope* self, const double* a, const double* b, doubl
     for i in range(rows.count):
         if row_place[i] >= 0:
             dy[i] = unknowns[row_place[i]]
+
+
+cdef void add_curved_sizes(const Curvature* self, idx columns, const double* d,
+                           double* out) noexcept nogil:
+    cdef idx j
+    for j in range(columns):
+        out[j] += fabs(self.diagonal[j] * d[j])
+    for j in range(self.order if self.gram else 0):
+        out[j] += kernels.absolute_dot(self.order, self.gram + j * self.order, d)
+    if self.pairs:
+        rows_adjoint_sizes(self.pairs, d, out)
 
 
 cdef void add_curved(const Curvature* self, idx columns, const double* d,

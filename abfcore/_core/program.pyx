@@ -15,7 +15,8 @@ from abfcore._core.rows cimport (
     rows_multiply_sizes, rows_spanned, size_of_row, slope_at_infinity, violation_of_row,
 )
 from abfcore._core.envelope cimport (
-    Curvature, Weights, add_curved, apply_spectrum, envelope_factor, envelope_plan, envelope_solve,
+    Curvature, Weights, add_curved, add_curved_sizes, apply_spectrum, envelope_factor,
+    envelope_plan, envelope_solve,
 )
 
 include "program/tuning.pxi"

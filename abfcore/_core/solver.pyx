@@ -19,11 +19,12 @@ from abfcore._core.sums cimport (
     forget_multipliers, multiplier_count, sum_violation, write_multipliers,
 )
 from abfcore._core.problem cimport (
-    Problem, Report, begin_solve, build_terms, check_option, end_at_limit, end_solve, end_stalled,
-    enter_domain, evaluate_point, must_stop, read_options,
+    Problem, Report, begin_solve, build_terms, check_option, end_at_limit, end_not_convex,
+    end_solve, end_stalled, enter_domain, evaluate_point, must_stop, read_options,
 )
 from abfcore._core.certificate cimport (
-    accept, certificate_begin, certificate_init, forget_null_point, gap_at, remove_barrier,
+    accept, certificate_begin, certificate_init, follows_concavity, forget_null_point, gap_at,
+    remove_barrier,
 )
 from abfcore._core.stopping cimport stopping_begin, stopping_init
 from abfcore._core.whole cimport prime_metric, solve_whole, whole_init
@@ -195,6 +196,9 @@ cdef void run_driver(Solver* self) noexcept nogil:
         solve_whole(&self.whole)
     if p.env.error.code or not isfinite(p.report.objective):
         return
+    if p.report.status == ABF_STALLED and follows_concavity(&self.certificate.found):
+        p.report.status = RUNNING
+        end_not_convex(p)
     if p.g.may_violate and not self.barrier.is_suited:
         p.report.violation = sum_violation(p.sum, p.point.x)
     if p.f.norms and p.f.last.cancellation > BLURRED * fabs(p.report.objective) and not (

@@ -61,6 +61,11 @@ def test_a_residue_in_a_bound_of_zero_is_feasible():
     assert_optimal(abf.minimize(linear([1, 2, 1]), rows + abf.NonNegative()), 1)
 
 
+def test_a_tiny_bound_that_can_be_met_is_met():
+    rows = between(None, np.array([[1.0, 1e12]]), 10)
+    assert_optimal(abf.minimize(linear([1, 1e12]), rows + abf.Box([1, 3e-12], None)), 4)
+
+
 @pytest.mark.parametrize("level", [0, 1.7e9, 1.7e12])
 def test_a_schedule_in_unix_time(level):
     """Three events, wanted 10 ms apart, have to be 100 ms apart."""
@@ -121,7 +126,7 @@ def test_an_indefinite_q_is_reported(size, stored):
 def test_rounding_gives_a_singular_covariance_no_minimiser(seed):
     returns = np.random.default_rng(seed).normal(5e-4, 0.01, (30, 15))
     f = abf.Quadratic(np.round(np.cov(returns), 12), -returns.mean(axis=1))
-    assert not quietly(f, between(1, np.ones(30), 1)).success
+    assert quietly(f, between(1, np.ones(30), 1)).status == "diverged"
 
 
 def test_a_large_black_box_says_that_its_verdict_is_an_estimate(rng):

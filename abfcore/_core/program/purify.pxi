@@ -41,13 +41,15 @@ cdef void hold_rows(Program* self, double weight, bint is_ray) noexcept nogil:
                 self.lower[i] < self.upper[i] and fabs(self.u[i]) <= NEARLY_ACTIVE * size)) else 0
 
 
-cdef bint has_curvature(Program* self, const double* d, double roundings) noexcept nogil:
+cdef bint has_curvature(Program* self, const double* d, double share) noexcept nogil:
+    """Whether an entry of H d exceeds this share of its terms."""
     cdef idx n = self.rows.columns, j
-    cdef double terms = kernels.weighted_squares(n, d, self.units.diagonal)
     clear(n, self.a)
+    clear(n, self.dx)
     add_curved(&self.curvature, n, d, self.a)
+    add_curved_sizes(&self.curvature, n, d, self.dx)
     for j in range(n):
-        if square(self.a[j] / (roundings * DBL_EPSILON)) > self.units.diagonal[j] * terms:
+        if fabs(self.a[j]) > share * self.dx[j]:
             return True
     return False
 
@@ -68,7 +70,7 @@ cdef void purify_point(Program* self, double* x, bint is_ray) noexcept nogil:
     cdef int attempt, sweep
     for attempt in range(MOST_PURIFICATIONS):
         if measure_own_terms(self, x, is_ray) <= EXACT / 2 and not (
-                is_ray and (not attempt or has_curvature(self, x, 1))):
+                is_ray and (not attempt or has_curvature(self, x, EXACT / 8))):
             return
         if attempt == MOST_PURIFICATIONS // 2:
             drop_faint_entries(self, x)

@@ -89,7 +89,7 @@ cdef bint finds_ray(Program* self, Ending* ending) noexcept nogil:
     if d:
         copy(rows.columns, d, self.ray)
         purify_point(self, self.ray, True)
-        if not has_curvature(self, self.ray, FLAT_ROUNDINGS) and (
+        if not has_curvature(self, self.ray, EXACT / 2) and (
                 dot(rows.columns, self.slope, self.ray)
                 + self.scale * slope_at_infinity(rows, rows.count, self.ray, self.correction) < 0):
             ending[0] = UNBOUNDED

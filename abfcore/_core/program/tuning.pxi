@@ -54,7 +54,6 @@ cdef double NEARLY_ACTIVE = 1e-9  # of its terms: such a row is held at its cent
 cdef double HOLDING = 1e10  # the weight of such a row, over that of an entry of x
 cdef double VANISHED = 1e-4  # of its last value: an entry that falls below was mere error
 cdef double FAINT = 1e-7  # of the largest multiplier or entry of a ray, in units
-cdef double FLAT_ROUNDINGS = 2  # of H times a ray, with which it is still offered
 cdef double SPECK = 1e-12  # of a typical entry of x
 cdef double FROZEN = 1e200  # the weight that holds a zero
 cdef double RAY_WEIGHT = 1e60  # of multipliers along a ray, beside which H does not count
