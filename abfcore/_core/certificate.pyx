@@ -19,7 +19,7 @@ from abfcore._core.smooth cimport (
 )
 from abfcore._core.program cimport Program
 from abfcore._core.prox cimport Site, penalty, prox_error
-from abfcore._core.sums cimport sum_violation
+from abfcore._core.sums cimport sum_reads_dust, sum_violation
 from abfcore._core.problem cimport (
     Problem, apply_prox, end_solve, end_unbounded, has_ended, proven_mu,
 )
@@ -48,10 +48,11 @@ cdef bint is_enough(const Findings* found, double tol, bint is_stuck) noexcept n
     if bound <= tol * found.size:
         return True
     if is_stuck and not found.decrease and bound <= ROUNDING_SHARE * size and (
-            bound <= found.noise or found.proof == BY_ESTIMATE):
+            found.proof == BY_ESTIMATE or found.proof == BY_DECREMENT and bound <= found.noise):
         return True  # the null point is as good as F can tell
-    if bound <= (min(STUCK_ROUNDING * found.rounding, found.stuck_share * size) if is_stuck
-                 else min(2 * found.rounding, ROUNDING_SHARE * size)):
+    if found.noise <= SWAMPED * size and bound <= (
+            min(STUCK_ROUNDING * found.rounding, found.stuck_share * size) if is_stuck
+            else min(2 * found.rounding, ROUNDING_SHARE * size)):
         return True
     cdef double from_zero = max(bound, found.least, -found.objective - found.noise)
     return from_zero <= min(ZERO_ROUNDING * found.rounding,
@@ -68,6 +69,8 @@ cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) n
             and is_enough(found, tol, is_stuck)):
         return False
     end_solve(self.problem, ABF_CONVERGED,
+              "The answer is optimal once bounds below 1e-11, which it misses, are read as 0."
+              if self.problem.g.may_violate and sum_reads_dust(self.problem.sum) else
               "The error is within the tolerance by an estimate: these terms allow no proof."
               if found.proof == BY_ESTIMATE else
               "The answer is as good as rounding allows." if found.bound > tol * found.size else
@@ -96,7 +99,7 @@ cdef void take_bound(Certificate* self, double bound, Proof proof, bint is_gap) 
 
 
 cdef void take_estimate(Certificate* self, double estimate) noexcept nogil:
-    take_bound(self, estimate, BY_ESTIMATE, False)
+    take_bound(self, estimate + prox_rounding(self.problem), BY_ESTIMATE, False)
 
 
 cdef void measure_size(Certificate* self) noexcept nogil:
@@ -131,6 +134,7 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
     cdef Findings* found = &self.found
     measure_objective(self, &point)
     found.slack = p.scale * prox_error(p.g).slack
+    found.rounding += prox_rounding(p)
     found.violation = prox_error(p.g).violation
     if p.g.may_violate and found.violation <= HOLDS:
         found.violation = sum_violation(p.sum, point.x)

@@ -19,6 +19,7 @@ cdef struct ErrorLimit:
 
 cdef struct ProxError:
     double slack
+    double rounding  # more slack, which no iteration can remove
     double violation  # of the constraints that it does not project on
     double natural_step  # for which its multipliers move x by its own size; inf if any will do
     bint fell_short
@@ -170,4 +171,4 @@ cdef inline double penalty(Prox* g, double scale, const double* x) noexcept nogi
 
 
 cdef inline ProxError prox_error(Prox* g) noexcept nogil:
-    return g.last_error(g) if g.is_iterative else ProxError(0, 0, INFINITY, False, False)
+    return g.last_error(g) if g.is_iterative else ProxError(0, 0, 0, INFINITY, False, False)

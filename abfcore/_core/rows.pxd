@@ -53,8 +53,8 @@ cdef double exact_residual(const Rows* self, idx i, const double* x) noexcept no
 cdef double largest_violation(const Rows* self, const double* u, const double* sizes) noexcept nogil
 
 # Data often hold a bound of 0 as the rounding that a subtraction has left, such as 3e-17, which can
-# make a problem infeasible. Such a bound may be read as 0. It is at most this level times the sum
-# of the sizes of its row's entries, or times 1 if there are none.
+# make a problem infeasible. Such a bound may be read as 0. It is at most this level, or that
+# times the sum of the sizes of its row's entries if that is less than 1.
 cdef double dust_level(idx n, const double* x) noexcept nogil
 cdef bint is_dust(const Rows* self, idx i, double level) noexcept nogil
 

@@ -29,6 +29,8 @@ cdef void enter_base(Sum* self, double* x) noexcept nogil
 # The largest violation of a constraint of the pieces, over the size of its own terms, |K| |x| plus
 # its bound.
 cdef double sum_violation(Sum* self, const double* x) noexcept nogil
+# Whether the last of those holds only with a bound read as 0: see rows.pxd.
+cdef bint sum_reads_dust(Sum* self) noexcept nogil
 # Makes the next prox independent of earlier ones.
 cdef void forget_multipliers(Sum* self) noexcept nogil
 

@@ -102,7 +102,7 @@ cdef bint apply_by_program(Sum* self, const double* z, double t, const double* m
 cdef void sum_apply(Prox* prox, const double* z, double t, const double* metric,
                     double* out) noexcept nogil:
     cdef Sum* self = <Sum*> prox
-    self.error = ProxError(0, 0, INFINITY, False, False)
+    self.error = ProxError(0, 0, 0, INFINITY, False, False)
     if not all_finite(prox.size, z) or not (t or prox.may_violate) or prox.env.error.code:
         self.base.apply(self.base, z, t, metric, out)
     elif not apply_by_program(self, z, t, metric, out):

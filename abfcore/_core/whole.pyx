@@ -20,6 +20,7 @@ from abfcore._core.recurrence cimport (
 from abfcore._core.rows cimport EXACT, HOLDS
 from abfcore._core.prox cimport ErrorLimit, Prox, penalty, prox_error
 from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
+from abfcore._core.sums cimport sum_violation
 from abfcore._core.problem cimport (
     NO_SCALING, Problem, configure_abf, end_infeasible, end_not_convex, end_not_finite, end_solve,
     end_stalled, end_unbounded, evaluate_point, find_start, fit_metric, has_ended, lipschitz_of,

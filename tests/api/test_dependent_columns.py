@@ -6,6 +6,7 @@ import pytest
 import scipy.optimize
 import scipy.sparse
 import scipy.special
+from scipy.sparse.linalg import aslinearoperator
 from verdicts import assert_honest, assert_optimal, quietly, trend, with_ones
 
 import abfcore as abf
@@ -132,6 +133,35 @@ def test_an_own_function_of_a_signal_on_a_baseline(rng):
     optimum = cp.Problem(cp.Minimize(500 * cp.sum_squares(A @ z - y) + cp.tv(z))).solve(cp.CLARABEL)
     f = by_hand(abf.LeastSquares(A, y + 1e5 * A.sum(axis=1)))
     assert_honest(quietly(f, abf.TotalVariation(1e-3), np.zeros(40)), optimum / 1000)
+
+
+def timestamps(seed, level=1.7e9):
+    """Least squares with two columns at this level, stored and written out."""
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(100, 9))
+    y = A @ rng.normal(size=9) + rng.normal(size=100)
+    A[:, :2] += level
+    return abf.LeastSquares(A, y), abf.Smooth(lambda x: ((r := A @ x - y) @ r / 2, r @ A))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_own_function_of_timestamps_keeps_the_slope_of_a_penalty(seed):
+    stored, own = timestamps(seed)
+    assert_honest(quietly(own, abf.L1(1), np.zeros(9)), abf.minimize(stored, abf.L1(1)).fun)
+
+
+@pytest.mark.parametrize("is_own", [False, True])
+def test_an_estimate_does_not_overrule_the_decrement(is_own):
+    terms, D = timestamps(0), aslinearoperator(np.diff(np.eye(9)).T)
+    result = quietly(terms[is_own], abf.Composed(abf.L1(1), D), np.zeros(9), max_iter=3000)
+    assert_honest(result, quietly(terms[0], abf.TotalVariation(1)).fun)
+
+
+@pytest.mark.parametrize("level", [-2e3, 1e5])
+def test_an_own_prox_on_raw_powers_has_a_true_gap(level, rng):
+    f, g = abf.LeastSquares(with_ones(trend(rng, 2, 40)[0]), rng.normal(size=40)), abf.L1(7)
+    result = quietly(f, abf.Prox(g.prox, g), [level, 0, 0], max_iter=5000)
+    assert_honest(result, abf.minimize(f, g).fun)
 
 
 @pytest.mark.parametrize("level", [1e9, 1e12, 1e13, 1e14])

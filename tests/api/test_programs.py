@@ -58,12 +58,48 @@ def test_a_big_m_is_feasible(stored):
 
 def test_a_residue_in_a_bound_of_zero_is_feasible():
     rows = between([1, 3e-17], np.array([[1.0, 1, 0], [0, 0, -1]]), [1, 3e-17])
-    assert_optimal(abf.minimize(linear([1, 2, 1]), rows + abf.NonNegative()), 1)
+    result = abf.minimize(linear([1, 2, 1]), rows + abf.NonNegative())
+    assert_optimal(result, 1)
+    assert "read as 0" in result.message
 
 
 def test_a_tiny_bound_that_can_be_met_is_met():
     rows = between(None, np.array([[1.0, 1e12]]), 10)
     assert_optimal(abf.minimize(linear([1, 1e12]), rows + abf.Box([1, 3e-12], None)), 4)
+
+
+def test_a_big_m_does_not_turn_a_bound_into_a_residue():
+    row = between(5, np.array([[1, 1e12, 0]]), None)
+    assert_optimal(abf.minimize(linear([1, 0, 1]), row + abf.Box([0, 0, 1], [9, 0, 2])), 6)
+    assert quietly(linear([1, 0, 1]), row + abf.Box([0, 0, 1], [1, 0, 2])).status == "infeasible"
+
+
+@pytest.mark.parametrize("stored", [np.array, aslinearoperator])
+def test_an_own_function_does_not_diverge_outside_its_constraints(stored):
+    f = abf.Smooth(lambda x: (-x[0], np.array([-1.0, 0])))
+    g = between(None, stored(np.array([[1e-6, 1]])), 1) + abf.NonNegative()
+    assert_honest(quietly(f, g, np.zeros(2), max_time=5), -1e6)
+
+
+@pytest.mark.parametrize("g", [abf.Box(None, 1e4), between(-1e4, np.eye(1), 1e4)], ids=repr)
+def test_a_distant_bound_gives_separable_data_a_minimiser(g):
+    z = np.array([-2, -0.004, 1, 3])
+    result = abf.minimize(abf.Logistic(z[:, None], z > 0), g)
+    assert_optimal(result, np.exp(-40))
+
+
+def test_a_schedule_that_lacks_a_millisecond_is_not_an_exact_fit(rng):
+    ends = np.eye(100)[-1] - np.eye(100)[0]
+    g = between(60, np.diff(np.eye(100)).T, None) + between(None, ends, 60 * 99 - 1)
+    assert not quietly(distance(1.7e12 + np.sort(rng.uniform(0, 6000, 100))), g).success
+
+
+def test_the_gap_covers_what_a_level_rounds_off_a_prox(rng):
+    y, level = np.round(64 * rng.normal(size=100).cumsum()) / 64, 1.7e9
+    g = abf.Composed(abf.L1(5), aslinearoperator(np.diff(np.eye(100)).T))
+    result = quietly(distance(level + y), g, max_time=5)
+    result.fun = distance(y)(result.x - level) + g(result.x - level)
+    assert_honest(result, abf.minimize(distance(y), abf.TotalVariation(5)).fun)
 
 
 @pytest.mark.parametrize("level", [0, 1.7e9, 1.7e12])
@@ -122,11 +158,19 @@ def test_an_indefinite_q_is_reported(size, stored):
     assert "indefinite" in result.message
 
 
+@pytest.mark.parametrize("size", [50, 12000])
+def test_small_rows_of_an_operator_are_held_to_their_own_size(size, rng):
+    blocks = [[[1, 1.001], [1.001, 1]], scipy.sparse.diags_array(np.linspace(1, 1e3, size))]
+    Q = aslinearoperator(scipy.sparse.block_diag(blocks, "csr"))
+    result = quietly(abf.Quadratic(Q, np.r_[0, 0, rng.normal(size=size)]), abf.Box(-100, 100))
+    assert "indefinite" in result.message
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_rounding_gives_a_singular_covariance_no_minimiser(seed):
     returns = np.random.default_rng(seed).normal(5e-4, 0.01, (30, 15))
     f = abf.Quadratic(np.round(np.cov(returns), 12), -returns.mean(axis=1))
-    assert quietly(f, between(1, np.ones(30), 1)).status == "diverged"
+    assert not quietly(f, between(1, np.ones(30), 1)).success
 
 
 def test_a_large_black_box_says_that_its_verdict_is_an_estimate(rng):

@@ -5,6 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import scipy.optimize
+import scipy.sparse
 import scipy.special
 from numpy.testing import assert_allclose
 from sklearn import linear_model
@@ -34,11 +35,14 @@ def test_a_constant_column_leaves_a_quantile_alone(rng):
     assert_allclose(found, [*expected, 0], atol=1e-6)
 
 
-def test_a_median_on_a_cubic(rng):
-    raw, centred = trend(rng, 3)
-    y = centred @ [1, -1, 1] + rng.normal(size=400)
+@pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array])
+@pytest.mark.parametrize("outlier", [1e3, 1e20])
+def test_a_median_on_a_cubic_and_every_level_of_a_factor(stored, outlier, rng):
+    factor = np.eye(4)[rng.integers(4, size=400)]
+    raw, centred = (np.c_[powers, factor] for powers in trend(rng, 3))
+    y = np.append(1e3, centred[1:, :4] @ [1, -1, 1, 1] + rng.normal(size=399))
     expected = linear_model.QuantileRegressor(alpha=0).fit(centred, y).predict(centred)
-    found = estimators.QuantileRegressor(alpha=0).fit(raw, y).predict(raw)
+    found = estimators.QuantileRegressor(alpha=0).fit(stored(raw), [outlier, *y[1:]]).predict(raw)
     assert abs(found - y).sum() == pytest.approx(abs(expected - y).sum(), rel=1e-7)
 
 

@@ -25,6 +25,10 @@ cdef double dual_gap(Problem* p, const Candidate* point, const double* v,
     return gap if gap == gap else INFINITY
 
 
+cdef inline double prox_rounding(Problem* p) noexcept nogil:
+    return p.scale * prox_error(p.g).rounding
+
+
 cdef void measure_metric(Certificate* self) noexcept nogil:
     """A multiplier fitted in it has no more rounding than the smallest column can bear."""
     cdef Smooth* f = self.problem.f

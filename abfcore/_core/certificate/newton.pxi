@@ -14,7 +14,8 @@ cdef double model_gap(Problem* p, const Step* step) noexcept nogil:
 
 
 cdef bint find_first_face(Certificate* self, const Candidate* point) noexcept nogil:
-    """That of a proximal gradient step: as long as resolves the gradient, if it stays near x."""
+    """That of a proximal gradient step: as long as resolves the gradient, if it stays near x. A g
+    without a face gets no second prox, so there it has to resolve it."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.newton
     cdef double squares = 0, t = 1
@@ -24,7 +25,9 @@ cdef bint find_first_face(Certificate* self, const Candidate* point) noexcept no
     if p.g.is_iterative:
         assume_face(newton, self.subgradient, NULL)
         return isfinite(self.found.residual)
-    if isfinite(self.found.residual):
+    if not p.g.face:
+        t = resolving_step(newton)
+    elif isfinite(self.found.residual):
         for i in range(p.size):
             squares += square(self.subgradient[i] / newton.unit[i])
         t = max(1.0, min(resolving_step(newton),
@@ -88,12 +91,21 @@ cdef double fenchel_gap(Certificate* self, const Candidate* point) noexcept nogi
     cdef double gap = self.found.penalty - penalty(p.g, p.scale, newton.nearby)
     cdef idx i
     if p.g.is_iterative:
-        return self.found.slack
+        return self.found.slack + prox_rounding(p)
     if not p.g.value:
         return 0
     for i in range(p.size):
         gap -= newton.subgradient[i] * (point.x[i] - newton.nearby[i])
     return fabs(gap)
+
+
+cdef inline bint needs_longer_prox(Certificate* self) noexcept nogil:
+    """In the guessed units of the caller's own f, the first may have rounded off a slope of g that
+    matters along nearly dependent columns."""
+    cdef const Newton* newton = &self.newton
+    return (self.problem.f.norms == NULL and newton.system.factor != NULL
+            and newton.system.is_doubtful
+            and count_nonzero(self.problem.size, newton.subgradient) > 0)
 
 
 cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) noexcept nogil:
@@ -103,9 +115,10 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.newton
     cdef Step step = no_step()
+    cdef int face
     if not find_first_face(self, &point):
         return step
-    for _ in range(MOST_FACES):
+    for face in range(MOST_FACES):
         step = solve_on_face(newton, budget)
         if not p.f.norms:
             self.found.rounding = max(self.found.rounding, ROUNDING * p.f.epsilon * newton.magnitude
@@ -115,6 +128,8 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
             return step
         if p.g.face:
             find_next_face(self)
+            if not face and needs_longer_prox(self):
+                continue
         if not p.g.face or is_balanced(newton, newton.corrected):
             take_bound(self, model_gap(p, &step) + fenchel_gap(self, &point),
                        BY_DECREMENT if p.f.norms or newton.face.variables.count <= MOST_PROBED

@@ -54,7 +54,7 @@ cdef void measure_sizes_if_needed(Certificate* self) noexcept nogil:
         null.has_origin, p.point.is_evaluated = True, False
     elif not null.is_measured and found.bound <= tol * fabs(found.objective):
         locate_null_point(p, null.x)
-        null.penalty = penalty(p.g, 1, null.x)
+        null.is_zero, null.penalty = not count_nonzero(p.size, null.x), penalty(p.g, 1, null.x)
         null.value = evaluate(&p.evaluator, null.x, self.subgradient)
         null.is_measured, p.point.is_evaluated = not halted(&p.env), False
 

@@ -44,10 +44,14 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
     for i in range(p.size if p.g.loose and p.scale > 0 else 0):
         ray.direction[i] *= p.g.loose[i]
     cdef double eta = magnitude_of(p.f, ray.x) + p.f.offset_norm
-    cdef double length = ((FAR_PER_ROW * p.f.root_weight + FAR_PER_X * eta)
-                          / magnitude_of(p.f, ray.direction))
+    cdef double far_eta = FAR_PER_ROW * p.f.root_weight + FAR_PER_X * eta
+    cdef double length = ENDLESS * far_eta / magnitude_of(p.f, ray.direction)
     if not isfinite(length):
         return False
+    keep_feasible_part(ray, length)
+    length = far_eta / magnitude_of(p.f, ray.direction)
+    if not length < 1 / sqrt(ENDLESS):
+        return False  # a bound stops it
     keep_feasible_part(ray, 2 * length)
     cdef double slack = FLAT * (ray.objective - p.f.floor), far = objective_along(ray, 0.5)
     cdef double much_higher = 2 * fabs(ray.objective) + square(p.f.root_weight)

@@ -10,7 +10,8 @@
 
 cdef struct RowGap:
     double gap, value  # of the rows' function
-    double rounding  # what that of x can add to the gap
+    double rounding[2]  # what that of x can add to the gap, for penalties and for constraints
+    double decrease  # of the value from x = 0, in which no distant center takes part
     double noise  # of the value
     double dual_terms  # sum of |y center|
     double force[2]  # sum of |y| times the terms of the row, for penalties and for constraints
@@ -25,7 +26,7 @@ cdef void add_cone_gap(const Witness* witness, idx head, double* u, const double
         return
     for i in range(head, head + count):
         u[i] = exact_residual(rows, i, witness.program.point.x)
-        total.rounding += DBL_EPSILON * fabs(y[i]) * sizes[i]
+        total.rounding[1] += DBL_EPSILON * fabs(y[i]) * sizes[i]
     total.gap += fabs(dot(count, y + head, u + head)) + fabs(y[head]) * max(
         0.0, norm(count - 1, u + head + 1) - u[head])
 
@@ -40,7 +41,7 @@ cdef void add_row_gap(const Witness* witness, idx i, double u, double size,
     if compliance:
         total.gap += square(u - compliance * y) / (2 * compliance)
         total.value += square(u) / (2 * compliance)
-        total.rounding += DBL_EPSILON * size * (fabs(y) + DBL_EPSILON * size / compliance)
+        total.rounding[0] += DBL_EPSILON * size * (fabs(y) + DBL_EPSILON * size / compliance)
         total.noise += DBL_EPSILON * size * fabs(u) / compliance
         return
     if y != limit or fabs(u) <= EXACT * size:
@@ -48,17 +49,27 @@ cdef void add_row_gap(const Witness* witness, idx i, double u, double size,
         limit = program.upper[i] if u > 0 else program.lower[i]
         total.gap += (limit - y) * u if isfinite(limit) else fabs(y * u)
         if fabs(u) <= HOLDS * size:
-            total.rounding += DBL_EPSILON * size * max(fabs(y),
-                                                       fabs(limit) if isfinite(limit) else 0)
+            total.rounding[is_constraint(&program.rows.row[i])] += DBL_EPSILON * size * max(
+                fabs(y), fabs(limit) if isfinite(limit) else 0)
         size = fabs(u)
     if isfinite(limit):
         total.value += limit * u
         total.noise += DBL_EPSILON * size * fabs(limit)
 
 
+cdef double row_decrease(const Program* program, idx i, double product) noexcept nogil:
+    cdef double before = -program.rows.row[i].center, after = before + product
+    cdef double slope = program.upper[i] if before > 0 else program.lower[i]
+    cdef double last_slope = program.upper[i] if after > 0 else program.lower[i]
+    if program.compliance[i]:
+        return -product * (before + after) / (2 * program.compliance[i])
+    slope, last_slope = slope if isfinite(slope) else 0, last_slope if isfinite(last_slope) else 0
+    return (slope - last_slope) * before - last_slope * product
+
+
 cdef RowGap measure_rows(const Witness* witness, double* u, double* sizes) noexcept nogil:
     cdef const Rows* rows = &witness.program.rows
-    cdef RowGap total = RowGap(0, 0, 0, 0, 0, [0, 0])
+    cdef RowGap total = RowGap(0, 0, [0, 0], 0, 0, 0, [0, 0])
     cdef idx i
     rows_multiply(rows, witness.program.point.x, u)
     rows_multiply_sizes(rows, witness.program.point.x, sizes)
@@ -71,6 +82,7 @@ cdef RowGap measure_rows(const Witness* witness, double* u, double* sizes) noexc
             add_cone_gap(witness, i, u, sizes, &total)
         elif not rows.row[i].cone:
             add_row_gap(witness, i, u[i] - rows.row[i].center, sizes[i], &total)
+            total.decrease += row_decrease(witness.program, i, u[i])
     return total
 
 
@@ -151,12 +163,12 @@ cdef double examine_rows(Certificate* self, Witness witness) noexcept nogil:
         return INFINITY
     measure_objective(self, &point)
     cdef RowGap rows = measure_rows(&witness, work, work + longest)
-    cdef double gap = rows.gap
+    cdef double gap = rows.gap, rounding = ROUNDING * (rows.rounding[0] + rows.rounding[1])
     found.noise += ROUNDING * rows.noise
     if witness.columns == p.size:
         found.objective = point.value + rows.value
     else:  # added variables may understate g, if they miss the rows that define them
-        found.noise += ROUNDING * rows.rounding
+        found.noise += rounding
         gap += max(0.0, found.penalty - rows.value - found.noise)
     found.slack = found.dual_gap = found.strong_gap = gap
     cdef double gain = measure_columns(self, &witness, work, work + longest, errors)
@@ -168,8 +180,15 @@ cdef double examine_rows(Certificate* self, Witness witness) noexcept nogil:
         gain = INFINITY
     found.is_exact &= witness.is_final or not may_be_ill_conditioned(p)
     found.violation, found.residual = sum_violation(p.sum, point.x), norm(p.size, self.subgradient)
-    found.rounding = p.f.last.cancellation + ROUNDING * rows.rounding
+    found.rounding = p.f.last.cancellation + rounding
     found.scale = (self.null.origin + rows.dual_terms or INFINITY) if self.null.has_origin else 0
+    if witness.columns == p.size and found.objective - p.f.floor > ZERO_ROUNDING * (
+            p.f.last.cancellation + ROUNDING * rows.rounding[0]) and isfinite(p.f.floor):
+        found.scale = 0  # no multiplier is needed at the floor, so their rounding is no excuse
+    if witness.columns == p.size and self.null.is_measured and self.null.is_zero:
+        found.decrease = max(found.decrease, rows.decrease + self.null.value - point.value
+                             - p.f.last.value_noise - found.rounding)
+        found.size = min(fabs(found.objective), found.decrease)
     take_bound(self, GAP_MARGIN * (gap + gain), BY_GAP, True)
     take_bound(self, found.objective - p.f.floor, BY_GAP, False)
     measure_sizes_if_needed(self)

@@ -45,7 +45,7 @@ cdef void enter_anchor(Program* self, double* saved, idx attempt) noexcept nogil
     self.origin, self.unit_source = saved + rows.count, <UnitSource> (max(0, attempt - 1) % 3)
     self.caution = BOLDNESS ** min(2, (attempt + 2) // 3)
     measure_units(self)
-    if attempt and self.unit_source != FROM_ORIGIN:
+    if self.unit_source != FROM_ORIGIN:
         enter_basis(self)
         measure_units(self)
     pull_in_kinks(self)

@@ -141,11 +141,12 @@ cdef void combined_limit_error(Prox* base, const ErrorLimit* limit) noexcept nog
 
 cdef ProxError combined_last_error(Prox* base) noexcept nogil:
     cdef Combined* self = <Combined*> base
-    cdef ProxError error = ProxError(0, 0, INFINITY, False, False), part
+    cdef ProxError error = ProxError(0, 0, 0, INFINITY, False, False), part
     cdef idx k
     for k in range(self.part_count):
         part = prox_error(self.parts[k].term)
         error.slack += part.slack
+        error.rounding += part.rounding
         error.fell_short |= part.fell_short
     return error
 

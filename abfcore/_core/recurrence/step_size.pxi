@@ -38,7 +38,8 @@ cdef inline bint adapt_step(Abf* self, const abf_measures* m) noexcept nogil:
         grow_step(self)
         return True
     if (m.e_dot_d < -CLEAR_ANGLE * sqrt(m.e_squared) * sqrt(m.d_squared)
-            and m.d_squared > CLEAR_MOVE * m.x_squared):
+            and m.d_squared > CLEAR_MOVE * m.x_squared
+            and -m.e_dot_d > self.terms.epsilon * fabs(self.value)):
         self.negative_curvature = min(self.negative_curvature, m.e_dot_d / m.d_squared)
     cdef double limit = bend / m.e_squared
     self.searching = 0 < limit < WALL * self.step

@@ -27,8 +27,8 @@ cdef bint is_dust(const Rows* self, idx i, double level) noexcept nogil:
     cdef const Row* row = &self.row[i]
     if row.cone or not (row.center and is_constraint(row)):
         return False
-    return fabs(row.center) <= level * (
-        absolute_sum(row_length(self, i), self.values + self.starts[i]) or 1)
+    return fabs(row.center) <= level * min(
+        1.0, absolute_sum(row_length(self, i), self.values + self.starts[i]) or 1)
 
 
 cdef bint is_farkas_ray(const Rows* self, const double* y, const double* x,

@@ -198,21 +198,32 @@ cdef bint is_own_adjoint(Quadratic* self, const double* v, const double* product
     return mismatch <= slack * (norm(n, product) + norm(n, other))
 
 
-cdef void probe_diagonal(Quadratic* self, const double* first, double* second) noexcept nogil:
-    """Of an operator, given two random products: one value for all, unless those are uneven."""
-    cdef Smooth* base = &self.base
-    cdef idx n = base.size, j
+cdef bint guess_diagonal(Quadratic* self, const double* first, const double* second) noexcept nogil:
+    """Of an operator, given two random products: one value for all. False if those are uneven."""
+    cdef idx n = self.base.size, j
     cdef double typical = norm(n, first) / sqrt(<double> n), least = INFINITY
-    cdef double* unit = self.work + 3 * n
-    fill(n, typical, base.norms)
+    fill(n, typical, self.base.norms)
     for j in range(n):
         least = min(least, fabs(first[j]) + fabs(second[j]))
-    if n <= MOST_PROBED_ORDER and typical > UNEVEN_ROWS * least:
-        for j in range(n):
-            clear(n, unit)
-            unit[j] = 1
-            quadratic_product(self, unit, second)
-            base.norms[j] = second[j]
+    return not typical > UNEVEN_ROWS * least
+
+
+cdef void probe_diagonal(Quadratic* self) noexcept nogil:
+    cdef idx n = self.base.size, j
+    cdef double* column = self.work + 2 * n
+    cdef double* unit = self.work + 3 * n
+    for j in range(n):
+        clear(n, unit)
+        unit[j] = 1
+        quadratic_product(self, unit, column)
+        self.base.norms[j] = column[j]
+
+
+cdef void take_roots_of_diagonal(Smooth* base) noexcept nogil:
+    cdef idx j
+    for j in range(base.size):
+        base.last.not_convex |= base.norms[j] < 0
+        base.norms[j] = sqrt(fabs(base.norms[j]))
 
 
 cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
@@ -224,6 +235,7 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
     cdef double* forward = self.work
     cdef double* backward = self.work + n
     cdef double slack = MOST_CONCAVITY if single else ASYMMETRY
+    cdef bint is_guessed = False
     fill_random(n, &seed, v)
     sweep(q, &self.sweep_buffer, 1, v, forward, NULL, NULL, v, backward)
     if not all_finite(2 * n, forward):
@@ -232,17 +244,24 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
         q.diagonal(q, base.norms)
     elif not is_own_adjoint(self, v, forward, slack):
         return reject(base.env, "Q", "is not symmetric")
+    elif guess_diagonal(self, forward, self.work + 2 * n) or n > MOST_PROBED_ORDER:
+        is_guessed = True
     else:
-        probe_diagonal(self, forward, self.work + 2 * n)
-    for j in range(n):
-        base.last.not_convex |= base.norms[j] < 0
-        base.norms[j] = sqrt(fabs(base.norms[j]))
+        probe_diagonal(self)
+    take_roots_of_diagonal(base)
     cdef double size = norm(n, base.norms)
     for j in range(n):
         if fabs(forward[j] - backward[j]) > slack * (base.norms[j] * size + fabs(forward[j])):
             return reject(base.env, "Q", "is not symmetric")
     if not base.last.not_convex:
         measure_concavity(self)
+    if base.concavity and is_guessed:  # only the true diagonal can show that to be rounding
+        base.last.not_convex, base.concavity = n > MOST_EXCUSED_ORDER, 0
+        if not base.last.not_convex:
+            probe_diagonal(self)
+            take_roots_of_diagonal(base)
+        if not base.last.not_convex:
+            measure_concavity(self)
     clear(n, v)
     return base.env.error.code
 

@@ -69,6 +69,7 @@ cdef double EMPTY_ROW_SCALE = 1e50
 cdef double ASYMMETRY = 1e-6  # tolerated, relative to the entries
 cdef double UNEVEN_ROWS = 1e4  # a ratio at which an operator's diagonal is worth n products
 cdef idx MOST_PROBED_ORDER = 1500  # of such an operator
+cdef idx MOST_EXCUSED_ORDER = 10000  # of one that is slightly indefinite
 # A factor proves that Q is convex. Beyond these sizes the Lanczos steps cost less.
 cdef double MOST_FACTOR_ENTRIES = 1e8, MOST_FACTOR_COST = 1e10  # 800 MB; nanoseconds
 cdef double MISSED_CONCAVITY = 1e-6  # the chance at which those steps may end early

@@ -133,8 +133,8 @@ cdef double probe_by_gradient_steps(Stopping* self) noexcept nogil:
 
 
 cdef Review finish_without_face(Stopping* self, Claim* claim) noexcept nogil:
-    """The decrement is then only an upper bound, which no step attains. If it stays too large while
-    the driver's estimate is small, that has the last word."""
+    """The decrement is then only an upper bound, which no step attains. The driver's estimate
+    serves where that cannot be formed."""
     cdef Problem* p = self.problem
     cdef Certificate* certificate = self.certificate
     cdef Step step = no_step()
@@ -151,9 +151,10 @@ cdef Review finish_without_face(Stopping* self, Claim* claim) noexcept nogil:
         if probe_by_gradient_steps(self) > max(claim.tol * certificate.found.size,
                                                LEAST_FALL * fabs(certificate.found.objective)):
             return GO_ON
-    if step.is_solved and step.ray_slope:
-        offer_estimate(self, claim, &step)
-    if (not is_small or claim.is_stuck or self.estimate <= claim.tol * certificate.found.size
+    if step.is_solved and step.stretch <= 1:
+        if step.ray_slope:
+            offer_estimate(self, claim, &step)
+    elif (not is_small or claim.is_stuck or self.estimate <= claim.tol * certificate.found.size
             and has_waited(self, &self.first_estimate, DIGIT_ITERATIONS)):
         take_estimate(certificate, self.estimate)
     conclude(self, claim)

@@ -203,8 +203,9 @@ cdef void solve_dual(Sum* self, const ErrorLimit* limit) noexcept nogil:
         look = self.dual.look(self)
         if limit.relative:
             objective = prox_objective(self, &look)
+        self.error.rounding = 0
         if look.slack <= SLACK_ROUNDING * DBL_EPSILON * (noise + look.noise):
-            look.slack = 0
+            self.error.rounding, look.slack = look.slack if self.dual.t else 0, 0
         if look.slack <= last_half / 2:
             last_half, halved_at = look.slack, iteration
         if look.violation <= least_violation / 2:

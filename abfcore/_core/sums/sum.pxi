@@ -53,7 +53,7 @@ cdef struct Sum:
     double* kinks  # with them, per entry: the one that holds it, and behind those how firmly
     bint y_is_adopted
     Program* program  # of the prox
-    bint has_no_program, is_lone_grid
+    bint has_no_program, is_lone_grid, reads_dust
     int feasibility  # 1 or -1, once ABF has searched
     double least_violation  # that it has found, if -1
     Dual dual

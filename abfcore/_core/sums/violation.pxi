@@ -71,6 +71,7 @@ cdef void map_dust(Sum* self, Piece* piece, double level, double* work, double* 
     map_terms(piece.link, work, work + self.prox.size)
     for i in range(piece.term.size):
         out[i] = out[i] - work[self.prox.size + i] if work[self.prox.size + i] else out[i] or level
+        out[i] = min(out[i], level)
 
 
 cdef double violation_of_piece(Sum* self, Piece* piece, const double* x,
@@ -101,12 +102,18 @@ cdef double violation_of_piece(Sum* self, Piece* piece, const double* x,
 
 cdef double sum_violation(Sum* self, const double* x) noexcept nogil:
     cdef Piece* piece = self.pieces
-    cdef double most = 0, own
+    cdef double most = 0, own, exact
+    self.reads_dust = False
     while piece:
         if piece.is_constraint or piece.term.is_opaque:
-            own = violation_of_piece(self, piece, x, 0)
+            own = exact = violation_of_piece(self, piece, x, 0)
             if own > max(most, EXACT):
                 own = violation_of_piece(self, piece, x, dust_level(self.prox.size, x))
+            self.reads_dust |= own <= HOLDS < exact
             most = max(most, own)
         piece = piece.next
     return most
+
+
+cdef bint sum_reads_dust(Sum* self) noexcept nogil:
+    return self.reads_dust

@@ -100,7 +100,10 @@ cdef void check_for_divergence(Whole* self, Outcome outcome) noexcept nogil:
                   "plain method needs step <= 1 / L.")
     elif abf.measures.x_squared > LARGEST_X_SQUARED or abf.value < LOWEST_VALUE:
         if not minimiser_is_missing(self, True):  # the caller's own terms allow no exact ray
-            (end_stalled if p.f.norms and not p.g.is_opaque else end_unbounded)(p)
+            if (p.g.is_opaque or not p.f.norms) and not (
+                    p.g.may_violate and sum_violation(p.sum, abf.v.x) > EXACT):
+                end_unbounded(p)
+            end_stalled(p)
     elif outcome == BROKEN:
         end_not_finite(p)
 
