@@ -99,13 +99,11 @@ cdef double fenchel_gap(Certificate* self, const Candidate* point) noexcept nogi
     return fabs(gap)
 
 
-cdef inline bint needs_longer_prox(Certificate* self) noexcept nogil:
-    """In the guessed units of the caller's own f, the first may have rounded off a slope of g that
-    matters along nearly dependent columns."""
-    cdef const Newton* newton = &self.newton
-    return (self.problem.f.norms == NULL and newton.system.factor != NULL
+cdef inline bint needs_longer_prox(const Newton* newton, double last_t) noexcept nogil:
+    """A short one may have rounded off a slope of g that matters along nearly dependent columns."""
+    return (newton.t > LONGER_PROX * last_t and newton.system.factor != NULL
             and newton.system.is_doubtful
-            and count_nonzero(self.problem.size, newton.subgradient) > 0)
+            and count_nonzero(newton.problem.size, newton.subgradient) > 0)
 
 
 cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) noexcept nogil:
@@ -115,11 +113,11 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.newton
     cdef Step step = no_step()
-    cdef int face
+    cdef double t
     if not find_first_face(self, &point):
         return step
-    for face in range(MOST_FACES):
-        step = solve_on_face(newton, budget)
+    for _ in range(MOST_FACES):
+        step, t = solve_on_face(newton, budget), newton.t
         if not p.f.norms:
             self.found.rounding = max(self.found.rounding, ROUNDING * p.f.epsilon * newton.magnitude
                                       * (newton.pull + p.f.epsilon * newton.magnitude))
@@ -128,7 +126,7 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
             return step
         if p.g.face:
             find_next_face(self)
-            if not face and needs_longer_prox(self):
+            if needs_longer_prox(newton, t):
                 continue
         if not p.g.face or is_balanced(newton, newton.corrected):
             take_bound(self, model_gap(p, &step) + fenchel_gap(self, &point),
