@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from abfcore import _config
+from abfcore import _config, _matrices
 from abfcore._core import support
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -48,3 +48,9 @@ def dataset():
         return data
 
     return load
+
+
+@pytest.fixture
+def unstored_operators(monkeypatch):
+    """So that a small K takes the first-order steps of a large one."""
+    monkeypatch.setattr(_matrices, "MOST_STORED_COLUMNS", 0)

@@ -48,7 +48,7 @@ cdef bint is_enough(const Findings* found, double tol, bint is_stuck) noexcept n
     if bound <= tol * found.size:
         return True
     if is_stuck and not found.decrease and bound <= ROUNDING_SHARE * size and (
-            found.proof == BY_ESTIMATE or found.proof == BY_DECREMENT and bound <= found.noise):
+            bound <= found.noise or found.proof == BY_ESTIMATE):
         return True  # the null point is as good as F can tell
     if found.noise <= SWAMPED * size and bound <= (
             min(STUCK_ROUNDING * found.rounding, found.stuck_share * size) if is_stuck

@@ -151,6 +151,7 @@ def test_an_own_function_of_timestamps_keeps_the_slope_of_a_penalty(seed):
 
 
 @pytest.mark.parametrize("is_own", [False, True])
+@pytest.mark.usefixtures("unstored_operators")
 def test_an_estimate_does_not_overrule_the_decrement(is_own):
     terms, D = timestamps(0), aslinearoperator(np.diff(np.eye(9)).T)
     result = quietly(terms[is_own], abf.Composed(abf.L1(1), D), np.zeros(9), max_iter=3000)

@@ -30,11 +30,33 @@ def compounding(steps, rate):
     return K.tocsr(), 1.0 * (np.arange(steps) == 0)
 
 
+@pytest.mark.parametrize("stored", [np.array, aslinearoperator])
 @pytest.mark.parametrize("tiny", [1e-3, 1e-6, 1e-12])
-def test_a_tiny_cost_hides_no_other(tiny):
+def test_a_tiny_cost_hides_no_other(tiny, stored):
     cost, K, limits = [1, -3, tiny], np.array([[-1.0, 1, 0], [1, 1, -1]]), [13, 20]
-    result = abf.minimize(linear(cost), between(None, K, limits) + abf.Box(0, 50))
+    result = abf.minimize(linear(cost), between(None, stored(K), limits) + abf.Box(0, 50))
     assert_optimal(result, scipy.optimize.linprog(cost, K, limits, bounds=(0, 50)).fun)
+
+
+@pytest.mark.usefixtures("unstored_operators")
+@pytest.mark.parametrize("is_own", [False, True])
+@pytest.mark.parametrize("tiny", [1e-4, 1e-7])
+def test_first_order_steps_overlook_no_tiny_cost(tiny, is_own):
+    cost = np.array([1, -3, -tiny])
+    f = abf.Smooth(lambda x: (cost @ x, cost)) if is_own else linear(cost)
+    g = between(0, aslinearoperator(np.eye(3)), [1, 1, 10 / tiny])
+    assert_honest(quietly(f, g, np.zeros(3), max_iter=300), -13)
+
+
+def test_a_far_start_does_not_loosen_the_test_of_an_own_function(rng):
+    f, g = (
+        abf.LeastSquares(rng.normal(size=(60, 20)), rng.normal(size=60)),
+        abf.TotalVariation(1, shape=(4, 5)),
+    )
+    own = abf.Smooth(lambda x: (f(x) + 1e12, f.gradient(x)))
+    assert_allclose(
+        abf.minimize(own, g, 1e12 * np.cos(np.arange(20))).x, abf.minimize(f, g).x, 0, 1e-4
+    )
 
 
 def test_a_century_of_interest_is_feasible():
@@ -51,6 +73,7 @@ def test_fast_growth_is_not_a_ray(steps, rate):
 
 
 @pytest.mark.parametrize("stored", [np.array, aslinearoperator])
+@pytest.mark.usefixtures("unstored_operators")
 def test_a_big_m_is_feasible(stored):
     g = between([0, 1], stored(np.array([[1, -1e5], [0, 1]])), None)
     assert_honest(quietly(distance([0, 0]), g, max_time=1), (1e10 + 1) / 2)
@@ -75,6 +98,7 @@ def test_a_big_m_does_not_turn_a_bound_into_a_residue():
 
 
 @pytest.mark.parametrize("stored", [np.array, aslinearoperator])
+@pytest.mark.usefixtures("unstored_operators")
 def test_an_own_function_does_not_diverge_outside_its_constraints(stored):
     f = abf.Smooth(lambda x: (-x[0], np.array([-1.0, 0])))
     g = between(None, stored(np.array([[1e-6, 1]])), 1) + abf.NonNegative()
@@ -94,6 +118,7 @@ def test_a_schedule_that_lacks_a_millisecond_is_not_an_exact_fit(rng):
     assert not quietly(distance(1.7e12 + np.sort(rng.uniform(0, 6000, 100))), g).success
 
 
+@pytest.mark.usefixtures("unstored_operators")
 def test_the_gap_covers_what_a_level_rounds_off_a_prox(rng):
     y, level = np.round(64 * rng.normal(size=100).cumsum()) / 64, 1.7e9
     g = abf.Composed(abf.L1(5), aslinearoperator(np.diff(np.eye(100)).T))
@@ -164,6 +189,12 @@ def test_small_rows_of_an_operator_are_held_to_their_own_size(size, rng):
     Q = aslinearoperator(scipy.sparse.block_diag(blocks, "csr"))
     result = quietly(abf.Quadratic(Q, np.r_[0, 0, rng.normal(size=size)]), abf.Box(-100, 100))
     assert "indefinite" in result.message
+
+
+def test_a_negative_entry_among_rows_of_many_sizes():
+    diagonal = np.append(np.logspace(0, 6, 3000), -1)
+    Q = aslinearoperator(scipy.sparse.diags_array(diagonal))
+    assert "indefinite" in quietly(abf.Quadratic(Q, -np.maximum(diagonal, 0))).message
 
 
 @pytest.mark.parametrize("seed", range(3))

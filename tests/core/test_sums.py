@@ -4,6 +4,7 @@ import pickle
 import signal
 import threading
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,8 +17,14 @@ from scipy.sparse.linalg import aslinearoperator
 
 import abfcore as abf
 
+pytestmark = pytest.mark.usefixtures("unstored_operators")
 F, K = abf.LeastSquares(A, B), A[:3]
 STORAGES = [np.asarray, np.asfortranarray, scipy.sparse.csc_array, aslinearoperator]
+
+
+@mock.patch("abfcore._matrices.MOST_STORED_COLUMNS", 0)
+def by_products(h, matrix):
+    return abf.Composed(h, aslinearoperator(matrix))
 
 
 def limited(stored=np.asarray):
@@ -99,8 +106,8 @@ def test_infeasible_by_any_margin_and_feasible_by_the_same(margin, f, unit):
         abf.Simplex() + abf.Box(0, 0.1),
         abf.L2Ball(1) + abf.Shifted(abf.L2Ball(1), np.eye(N)[0] * 2.00001),
         abf.Composed(abf.Box(1, 2), np.zeros((2, N))),
-        abf.Simplex() + abf.Composed(abf.Box(1.001, 2), aslinearoperator(np.ones((1, N)))),
-        abf.Composed(abf.Box([1, 2, 3.01], [1, 2, 3.01]), aslinearoperator(EQUATIONS)),
+        abf.Simplex() + by_products(abf.Box(1.001, 2), np.ones((1, N))),
+        by_products(abf.Box([1, 2, 3.01], [1, 2, 3.01]), EQUATIONS),
     ],
     ids=repr,
 )
@@ -152,6 +159,19 @@ def test_k_acts_on_rows_or_on_all_entries(stored):
         result = abf.minimize(f, term + abf.L1(1))
         assert result.fun == pytest.approx(least.solve(cp.CLARABEL), rel=1e-7)
         assert [y.shape for y in result.multipliers] == [shape, (N, 3)]
+
+
+def test_a_sum_on_a_complex_x():
+    y, differences = B[:N] + 1j * NORMAL, np.diff(np.eye(N)).T
+    x = cp.Variable(N, complex=True)
+    cost = cp.sum_squares(x - y) / 2 + 0.2 * cp.norm1(x) + 0.3 * cp.norm1(differences @ x)
+    least = cp.Problem(cp.Minimize(cost)).solve(cp.CLARABEL)
+    g = abf.L1(0.2) + abf.Composed(abf.L1(0.3), differences)
+    result = abf.minimize(abf.LeastSquares(None, y), g)
+    assert result.fun == pytest.approx(least, rel=1e-7)
+    assert_allclose(
+        result.multipliers[0] + result.multipliers[1] @ differences, y - result.x, 0, 1e-5
+    )
 
 
 @pytest.mark.parametrize("is_complex", [False, True])

@@ -2,7 +2,8 @@ cdef void locate_null_point(Problem* p, double* x) noexcept nogil:
     cdef double steepest = 1, step = 0
     clear(p.size, x)
     if not p.f.norms:
-        add_scaled(p.size, NULL_NUDGE, p.point.x, x)
+        add_scaled(p.size, NULL_NUDGE / max(1.0, largest_magnitude(p.size, p.point.x)), p.point.x,
+                   x)
     if p.g.is_opaque:  # a step of 0 may not project
         if p.f.norms:
             steepest = square(largest_magnitude(p.f.features, p.f.norms)) or 1

@@ -117,13 +117,32 @@ cdef double concavity_by_products(Definiteness* self) noexcept nogil:
     return INFINITY if found.least < -f.tolerated_concavity - rounding else -2 * found.least
 
 
-cdef void measure_concavity(Quadratic* f) noexcept nogil:
+cdef void scale_by_rows(Quadratic* f, double* scale) noexcept nogil:
+    """For want of the diagonal, by the norms of the rows, from random products. The steps could not
+    otherwise find a negative eigenvalue among the small rows."""
+    cdef idx n = f.base.size, j
+    cdef double* v = f.work + n
+    cdef double* product = f.work + 2 * n
+    cdef uint64_t seed = 29
+    clear(n, scale)
+    for _ in range(REFINING_PROBES):
+        fill_random(n, &seed, v)
+        quadratic_product(f, v, product)
+        for j in range(n):
+            scale[j] += fabs(product[j]) / REFINING_PROBES
+    for j in range(n):
+        scale[j] = ratio_of(1, sqrt(scale[j])) if scale[j] else 0
+
+
+cdef void measure_concavity(Quadratic* f, bint has_diagonal) noexcept nogil:
     cdef Smooth* base = &f.base
     cdef Definiteness test
     cdef double concavity
     cdef idx j
     for j in range(base.size):  # a row without a diagonal has to be empty
         f.work[j] = 1 / base.norms[j] if base.norms[j] else EMPTY_ROW_SCALE
+    if not has_diagonal:
+        scale_by_rows(f, f.work)
     if f.matrix.is_sparse and is_diagonally_dominant(f, f.work):
         return
     memset(&test, 0, sizeof(Definiteness))

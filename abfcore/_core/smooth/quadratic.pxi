@@ -254,14 +254,14 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
         if fabs(forward[j] - backward[j]) > slack * (base.norms[j] * size + fabs(forward[j])):
             return reject(base.env, "Q", "is not symmetric")
     if not base.last.not_convex:
-        measure_concavity(self)
+        measure_concavity(self, not is_guessed)
     if base.concavity and is_guessed:  # only the true diagonal can show that to be rounding
         base.last.not_convex, base.concavity = n > MOST_EXCUSED_ORDER, 0
         if not base.last.not_convex:
             probe_diagonal(self)
             take_roots_of_diagonal(base)
         if not base.last.not_convex:
-            measure_concavity(self)
+            measure_concavity(self, True)
     clear(n, v)
     return base.env.error.code
 

@@ -86,6 +86,25 @@ cdef bint descend_on_unpenalised(Stopping* self, const Claim* claim) noexcept no
     return False
 
 
+cdef bint has_unbalanced_cost(Stopping* self, const Step* step) noexcept nogil:
+    """However small a linear cost is, x may have far to go along it. So each has to be balanced
+    to its own size: in a column without curvature, and along the ray."""
+    cdef Problem* p = self.problem
+    cdef const Newton* newton = &self.certificate.newton
+    cdef const double* gradient = self.point.gradient
+    cdef idx i
+    if isfinite(p.f.floor):
+        return False
+    for i in range(p.size if p.f.norms else 0):
+        if gradient[i] and not p.f.norms[i // p.f.width] and (
+                fabs(self.certificate.subgradient[i]) > BALANCED * fabs(gradient[i])):
+            return True
+    return step.is_solved and step.ray_slope > 0 and (
+        -dot(p.size, gradient, newton.ray) > 0
+        and -dot(p.size, gradient, newton.ray) - dot(p.size, newton.subgradient, newton.ray)
+        > BALANCED * kernels.absolute_dot(p.size, gradient, newton.ray))
+
+
 cdef bint offer_estimate(Stopping* self, const Claim* claim, const Step* step) noexcept nogil:
     """Where no proof is to be had: for an operator or a callback with too many variables, and for
     a g without a face, whose curvature the decrement has to leave out."""
@@ -147,6 +166,8 @@ cdef Review finish_without_face(Stopping* self, Claim* claim) noexcept nogil:
             return GO_ON
     if descend_on_unpenalised(self, claim):
         return HAS_MOVED
+    if has_unbalanced_cost(self, &step):
+        return GO_ON
     if self.estimate <= claim.tol * certificate.found.size or claim.is_stuck or step.ray_slope:
         if probe_by_gradient_steps(self) > max(claim.tol * certificate.found.size,
                                                LEAST_FALL * fabs(certificate.found.objective)):

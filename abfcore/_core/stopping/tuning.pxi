@@ -11,6 +11,7 @@ cdef idx LEAST_PROBES = 20, ITERATIONS_PER_PROBE = 4  # for an operator or a cal
 cdef double PROBE_MARGIN = 4  # times the decrease that those have found
 cdef int GRADIENT_PROBES = 2  # before an estimate is believed,
 cdef double PROBE_SHRINKAGE = 1e-3  # each so much shorter than the last, or than x
+cdef double BALANCED = 1e-8  # of a linear cost, that the subgradient may keep
 cdef double LEAST_FALL = 1e-10  # of F: less may be its rounding
 
 # Newton steps.

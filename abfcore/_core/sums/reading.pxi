@@ -122,6 +122,7 @@ cdef void read_parts(Sum* self, const abf_term* term) noexcept nogil:
     if open_nested_params(&params, env, term, 0):
         return
     self.prox.width = read_width(&params, size, self.prox.width)
+    flag_param(&params, "_complex")
     cdef bint is_sum = is_named(&params, "Sum") and not close_params(&params)
     if is_sum:
         count = term.part_count
