@@ -143,6 +143,11 @@ cdef void follow_ray(Stopping* self, const Step* step) noexcept nogil:
                    newton.ray, newton.step)
 
 
+cdef inline bint is_dear(const Newton* newton) noexcept nogil:
+    """Whether the last step has taken many products, for want of a factor."""
+    return newton.system.size > MOST_PROBED and newton.system.factor == NULL
+
+
 cdef bint descend(Stopping* self, Step step, bint holds_face) noexcept nogil:
     """One iteration. A step that a kink cuts short is solved for again without that entry, as in an
     active-set method. A loss that may have no curvature gets some by damping."""
@@ -163,6 +168,8 @@ cdef bint descend(Stopping* self, Step step, bint holds_face) noexcept nogil:
         has_moved |= length > 0
         if not is_blocked:
             self.damping = adjusted_damping(self.damping, length) if self.damping else 0
+            break
+        if is_dear(&self.certificate.newton):
             break
         step = solve_again(self, 0)
     if has_moved:

@@ -205,7 +205,7 @@ cdef Review finish_on_face(Stopping* self, Claim* claim) noexcept nogil:
     cdef Certificate* certificate = self.certificate
     cdef const Findings* found = &certificate.found
     cdef double last = INFINITY, last_objective = INFINITY
-    cdef bint is_idle = False
+    cdef bint is_idle = False, is_spent
     cdef Step step
     self.damping = 0
     for _ in range(MOST_STEPS):
@@ -225,9 +225,12 @@ cdef Review finish_on_face(Stopping* self, Claim* claim) noexcept nogil:
             if recedes_along_step(self, &step):
                 break
         last, last_objective = step.decrement, found.objective
+        is_spent = is_dear(&certificate.newton) and not step.is_solved
         if not (move_to_null_point(self) or descend(self, step, True)):
             is_idle = True
-            prove_by_decrement(certificate, self.point, budget_of(self, True))
+            if not is_spent:
+                prove_by_decrement(certificate, self.point, budget_of(self, True))
+        if is_idle or is_spent:
             break
     claim.is_stuck |= is_idle and is_swamped(found)
     if not has_ended(p) and not conclude(self, claim) and claim.is_stuck and is_swamped(found):

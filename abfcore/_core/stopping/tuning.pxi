@@ -6,7 +6,7 @@ cdef double RETRY_ERROR = 0.01, RETRY_GROWTH = 1.5  # of the error, or the itera
 cdef idx FIRST_SLOW_EFFORT = 2000
 
 # Products that a proof may take, where no factor is affordable.
-cdef idx LEAST_PRODUCTS = 2000, PRODUCTS_PER_ITERATION = 4
+cdef idx LEAST_PRODUCTS = 2000, PRODUCTS_PER_ITERATION = 1
 cdef idx LEAST_PROBES = 20, ITERATIONS_PER_PROBE = 4  # for an operator or a callback
 cdef double PROBE_MARGIN = 4  # times the decrease that those have found
 cdef int GRADIENT_PROBES = 2  # before an estimate is believed,

@@ -174,7 +174,8 @@ cdef double grid_noise(Sum* self) noexcept nogil:
 
 cdef void clear_cancelled(Sum* self, double violation) noexcept nogil:
     """A row whose terms should all be 0 is violated by all of them, however small they are. So an
-    entry of x that is within the error of the solve becomes 0, if the base allows that."""
+    entry of x that is within the error of the solve becomes 0, if the base allows that. The slack
+    grows by that move times the subgradient."""
     cdef const abf_separable* base = self.base.separable
     cdef double* x = self.dual.x
     cdef double error = SLACK_ROUNDING * max(DBL_EPSILON, min(violation, LEAST_POINT))
@@ -184,6 +185,8 @@ cdef void clear_cancelled(Sum* self, double violation) noexcept nogil:
         if (fabs(x[i]) <= error * max(fabs(self.dual.z[i]), size * self.unit[i])
                 and fabs(x[i]) <= CANCELLED * fabs(self.dual.z[i])
                 and base.lower[i] <= 0 <= base.upper[i]):
+            self.error.rounding += fabs(x[i] * self.dual.z[i]) / (
+                self.dual.stretch * self.dual.primal_metric[i]) if self.dual.t else 0
             x[i] = 0
 
 
@@ -224,7 +227,8 @@ cdef void solve_dual(Sum* self, const ErrorLimit* limit) noexcept nogil:
         iteration += STEPS_PER_LOOK
     if look.is_zero:
         clear(self.prox.size, self.dual.x)
-    elif limit.violation < HOLDS and self.prox.may_violate:
+    elif limit.violation < HOLDS and self.prox.may_violate and (
+            sum_violation(self, self.dual.x) > EXACT):
         clear_cancelled(self, look.violation)
     self.error.slack, self.error.violation = look.slack if self.dual.t else 0, look.violation
 
