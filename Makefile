@@ -19,6 +19,9 @@ test: $(VENV)/has-test
 	ABFCORE_DATA="$(DATA)" OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto \
 		--maxprocesses=4 --dist=loadfile
 
+# glibc then fills fresh memory with huge numbers, so that reading it shows.
+test stress: export MALLOC_PERTURB_ = 1
+
 stress: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 50000
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 10000 --kind models

@@ -183,7 +183,10 @@ cdef void review_point(Barrier* self, Progress* progress) noexcept nogil:
         end_not_convex(p)
     if has_ended(p) or p.env.halt == ABF_CALLBACK:
         return
-    cdef bint is_stuck = has_stalled(self, progress)
+    # Where rounding is all that is left, further rounds may only lose the point.
+    cdef bint is_stuck = has_stalled(self, progress) or (
+        progress.stalls > 0 and found.is_exact and found.violation <= EXACT
+        and self.error <= p.settings.tol and is_enough(found, p.settings.tol, True))
     if rounds and (is_stuck or is_enough(found, p.settings.tol, False) or (
             rounds >= FIRST_RAY_SEARCH and rounds % RAY_SEARCH_INTERVAL == 0)):
         if minimiser_is_missing(self):

@@ -2,12 +2,13 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
+from libc.stdint cimport uint64_t
 
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_INFEASIBLE
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill, halted, kernels,
-    largest_magnitude, norm, scratch, square,
+    add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill, fill_random, halted,
+    kernels, largest_magnitude, norm, scratch, square,
 )
 from abfcore._core.rows cimport (
     EXACT, HOLDS, Rows, exact_residual, is_constraint, rows_adjoint, rows_adjoint_sizes,

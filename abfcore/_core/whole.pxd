@@ -26,6 +26,7 @@ cdef struct Watch:
     idx last_progress, last_failure
     idx descents  # steps in a row that surely lowered F
     bint step_is_too_long
+    bint has_fallen  # below F at the start: a NaN after that is only a wall
 
 cdef struct Trail:
     double least_curvature  # over the steps that met any; inf before the first

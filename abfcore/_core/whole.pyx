@@ -89,7 +89,7 @@ cdef bint start_whole(Whole* self) noexcept nogil:
     self.peak = NULL if p.f.norms or p.settings.plain else self.earlier + p.size
     self.loan.lent = 0
     self.metric_is_measured = self.uses_secants = False
-    self.watch = Watch(INFINITY, INFINITY, INFINITY, 0, 0, 0, False)
+    self.watch = Watch(INFINITY, INFINITY, INFINITY, 0, 0, 0, False, False)
     self.check.factor = 0
     self.violation_limit = EXACT / 4 if p.settings.plain else INFINITY
     clear_trail(&self.trail)

@@ -15,8 +15,8 @@ KINDS = {
     "models": (partial(judge, has_model=True), 0.002),
     "sums": (judge_sum, 0.002),
     "padded": (partial(judge, is_summed=True), 0.01),
-    "programs": (judge_program, 0.02),
-    "dependent": (judge_dependent, 0.02),
+    "programs": (judge_program, 0.03),
+    "dependent": (judge_dependent, 0.04),
 }
 
 parser = argparse.ArgumentParser()

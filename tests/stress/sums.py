@@ -286,6 +286,8 @@ def judge_sum(seed):
         if case.is_infeasible:
             if result.success or early.success:
                 return "FALSE success"
+            if "no minimiser" in result.message:
+                return "FALSE diverged"
             return kind + ("converged" if result.status == "infeasible" else "missed infeasible")
         status, least = ask_cvxpy(case)
         if status not in ("optimal", "unbounded"):

@@ -136,16 +136,16 @@ cdef double search_line(Barrier* self) noexcept nogil:
 
 cdef bint has_feasible_point(Barrier* self) noexcept nogil:
     """By a projection, in which no f competes with the constraints. That may prove there is
-    none."""
+    none. The point at hand comes second, as it may be so far out that rounding hides a miss."""
     cdef Problem* p = self.problem
-    if not p.g.may_violate or self.certificate.found.violation <= EXACT:
+    if not p.g.may_violate:
         return True
     forget_multipliers(p.sum)
     clear(p.size, self.line)
     apply_prox(p, 0, self.line)
     if prox_error(p.g).is_infeasible:
         end_infeasible(p)
-    return sum_violation(p.sum, self.line) <= HOLDS
+    return sum_violation(p.sum, self.line) <= HOLDS or self.certificate.found.violation <= EXACT
 
 
 cdef bint finds_feasible_point(Barrier* self) noexcept nogil:

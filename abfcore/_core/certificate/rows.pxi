@@ -152,6 +152,19 @@ cdef double gain_by_decrement(Certificate* self, const Candidate* point, double 
     return gain
 
 
+cdef double penalty_rounding(Certificate* self, const double* x) noexcept nogil:
+    """What the last digits of x do to g. The multipliers do not show that at the apex of a norm."""
+    cdef Problem* p = self.problem
+    cdef double* nudged = self.dual_gradient
+    cdef uint64_t seed = 31
+    cdef idx i
+    fill_random(p.size, &seed, nudged)
+    for i in range(p.size):
+        nudged[i] = x[i] * (1 + ROUNDING * DBL_EPSILON * nudged[i])
+    cdef double change = fabs(penalty(p.g, p.scale, nudged) - self.found.penalty)
+    return change if isfinite(change) else 0
+
+
 cdef double examine_rows(Certificate* self, Witness witness) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found
@@ -168,6 +181,7 @@ cdef double examine_rows(Certificate* self, Witness witness) noexcept nogil:
     if witness.columns == p.size:
         found.objective = point.value + rows.value
     else:  # added variables may understate g, if they miss the rows that define them
+        rounding += penalty_rounding(self, point.x)
         found.noise += rounding
         gap += max(0.0, found.penalty - rows.value - found.noise)
     found.slack = found.dual_gap = found.strong_gap = gap

@@ -92,6 +92,7 @@ cdef void find_face(Newton* self, const double* base, const double* v, double t)
 cdef void assume_face(Newton* self, const double* residual, const char* marks) noexcept nogil:
     cdef idx i
     self.t = 1
+    clear(self.problem.size, self.z)
     self.face.variables.count = self.face.couplings.count = 0
     for i in range(self.problem.size):
         self.nearby[i], self.subgradient[i] = self.x[i], residual[i] - self.gradient[i]

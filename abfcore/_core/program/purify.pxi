@@ -23,19 +23,21 @@ cdef double measure_own_terms(Program* self, const double* x, bint is_ray) noexc
 
 cdef void hold_rows(Program* self, double weight, bint is_ray) noexcept nogil:
     """Those that are violated or nearly active, and along a ray the squares. Of a cone, only its
-    distance from the boundary."""
+    distance from the boundary, unless it is near the apex."""
     cdef const Rows* rows = &self.rows
     cdef Weights* w = &self.weights
-    cdef double size, tail, held
+    cdef double size, tail, held, near = FAINT if is_ray else NEARLY_ACTIVE
     cdef idx i, k, cone
     for i in range(rows.count):
         cone, size = rows.row[i].cone, size_of_row(rows, i, self.u_size)
         held = min(FROZEN, weight / size / size) if size else 0
         if cone > 0:
             tail = tail_norm(cone, self.u + i)
+            w.plus[i] = held if max(tail, self.u[i]) <= near * size else 0
+            w.minus[i] = held if self.u[i] - tail <= NEARLY_ACTIVE * size else w.plus[i]
             for k in range(cone):
-                w.value[i + k], w.axis[i + k] = 0, ratio_of(self.u[i + k], tail) if k else 0
-            w.plus[i], w.minus[i] = 0, held if self.u[i] - tail <= NEARLY_ACTIVE * size else 0
+                w.value[i + k] = w.plus[i] if k else 0
+                w.axis[i + k] = ratio_of(self.u[i + k], tail) if k else 0
         elif not cone:
             w.value[i] = held if (is_ray if self.compliance[i] else row_violation(self, i) > 0 or (
                 self.lower[i] < self.upper[i] and fabs(self.u[i]) <= NEARLY_ACTIVE * size)) else 0

@@ -71,6 +71,7 @@ cdef void keep_point(Whole* self, double objective, double residual) noexcept no
 cdef void keep_if_best(Whole* self, double objective, double residual) noexcept nogil:
     cdef Problem* p = self.problem
     if objective < self.watch.least_objective - p.f.last.value_noise:
+        self.watch.has_fallen = isfinite(self.watch.least_objective)
         self.watch.least_objective = objective
         self.watch.last_progress = p.report.nit
     cdef double violation = max(HOLDS, prox_error(p.g).violation)
@@ -192,7 +193,7 @@ cdef void check_for_answer(Whole* self) noexcept nogil:
         keep_answer(self)
     elif has_ended(p) or minimiser_is_missing(self, stalled) or not has_stalled(self):
         return
-    elif self.watch.last_failure > self.watch.last_progress:
+    elif self.watch.last_failure > self.watch.last_progress and not self.watch.has_fallen:
         end_not_finite(p)
     else:
         end_stalled(p)
