@@ -10,6 +10,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.sparse
+from peers import estimators
 from verdicts import quietly
 
 import abfcore as abf
@@ -29,6 +30,7 @@ BESIDE_A_RIDGE = """
 
 
 def test_a_term_is_evaluated_while_another_thread_fits():
+    pytest.importorskip("sklearn")
     command = [sys.executable, "-c", textwrap.dedent(BESIDE_A_RIDGE)]
     subprocess.run(command, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}, timeout=200, check=True)
 
@@ -36,10 +38,12 @@ def test_a_term_is_evaluated_while_another_thread_fits():
 @pytest.mark.parametrize("part", ["indptr", "indices"])
 @pytest.mark.parametrize("user", ["Affine", "predict"])
 def test_a_corrupt_sparse_matrix_is_refused(part, user, rng):
-    from abfcore.estimators import Lasso
-
     dense, y = rng.normal(size=(3, 5)), np.arange(3.0)
-    use = Lasso(0.1).fit(dense, y).predict if user == "predict" else lambda A: abf.Affine(A, y)
+    use = (
+        estimators.Lasso(0.1).fit(dense, y).predict
+        if user == "predict"
+        else lambda A: abf.Affine(A, y)
+    )
     matrix = scipy.sparse.csr_array(dense)
     getattr(matrix, part)[1] = 10**6
     with pytest.raises(ValueError, match=r"^[AX]\b"):

@@ -1,11 +1,11 @@
 """Raw powers of a year. Each optimum is found by another library, on the centred powers."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
 import scipy.special
+from peers import cp
 from scipy.sparse.linalg import aslinearoperator
 from verdicts import assert_honest, assert_optimal, quietly, trend, with_ones
 

@@ -1,11 +1,11 @@
 """Verdicts on programs whose numbers are of very different sizes, and on an indefinite Q."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
 from numpy.testing import assert_allclose
+from peers import cp
 from scipy.sparse.linalg import aslinearoperator
 from verdicts import assert_honest, assert_optimal, quietly
 
