@@ -45,9 +45,9 @@ def cox(eta, w, time=TIME, event=EVENT, start=-np.inf, strata=0, ties="efron"):
     for t, stratum in set(zip(time[event], strata[event], strict=True)):
         at_risk = (start < t) & (t <= time) & (strata == stratum) & (w > 0)
         tied = at_risk & event & (time == t)
-        count, top = int(w[tied].sum()), eta[at_risk].max()
+        count, top = tied.sum(), eta[at_risk].max()
         left = 1 - np.outer(np.arange(count) / count * (ties == "efron"), tied[at_risk])
-        value += np.log(left @ (w[at_risk] * np.exp(eta[at_risk] - top))).sum()
+        value += w[tied].mean() * np.log(left @ (w[at_risk] * np.exp(eta[at_risk] - top))).sum()
         value += w[tied] @ (top - eta[tied])
     return value
 

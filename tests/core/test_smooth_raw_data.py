@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse
-from catalogue import CLASSES, EVENT, LOSSES, PENALTIES, TIME, A, B
+from catalogue import CLASSES, EVENT, LOSSES, PENALTIES, TIME, WEIGHTS, A, B, cox
 from numpy.testing import assert_allclose
 from scipy.sparse.linalg import aslinearoperator
 
@@ -86,18 +86,19 @@ def test_a_target_with_a_large_mean(term):
 
 
 @pytest.mark.parametrize("most", [3, 40, 3000])
-def test_cox_weights_act_as_repeated_rows(most, rng):
+def test_cox_weights_repeat_rows_under_breslows_ties(most, rng):
     weights, x = rng.integers(0, most, 30), rng.normal(size=6) / 3
-    weighted = abf.Cox(A, TIME, EVENT, weights)
-    repeated = abf.Cox(*(np.repeat(v, weights, axis=0) for v in (A, TIME, EVENT)))
-    assert weighted(x) == pytest.approx(LOSSES["Cox"].value(A @ x, weights), rel=1e-11)
-    assert_allclose(weighted.gradient(x), repeated.gradient(x), rtol=1e-9)
-    assert_allclose(abf.minimize(weighted).x, abf.minimize(repeated).x, atol=1e-7)
+    rows = [np.repeat(v, weights, axis=0) for v in (A, TIME, EVENT)]
+    weighted = abf.Cox(A, TIME, EVENT, weights, ties="breslow")
+    assert_allclose(weighted.gradient(x), abf.Cox(*rows, ties="breslow").gradient(x), rtol=1e-9)
+    expected = cox(rows[0] @ x, np.ones(weights.sum()), *rows[1:])  # with thousands of ties
+    assert abf.Cox(*rows)(x) == pytest.approx(expected, rel=1e-11)
 
 
-def test_cox_weights_too_large_to_repeat():
-    fits = [abf.minimize(abf.Cox(A, TIME, EVENT, np.full(30, w))).x for w in (1e7, 1e13)]
-    assert_allclose(*fits, atol=1e-5)
+@pytest.mark.parametrize("factor", [1e-9, 10, 1e13])
+def test_cox_ignores_a_common_factor_in_the_weights(factor):
+    fits = [abf.minimize(abf.Cox(A, TIME, EVENT, w * WEIGHTS)).x for w in (1, factor)]
+    assert_allclose(*fits, atol=1e-6)
 
 
 @pytest.mark.parametrize("absent", [0, 1, 2])

@@ -75,6 +75,8 @@ class Statement:
 
 
 def repeat_rows(case, told, rng):
+    if case.loss == "Cox" and not case.parameter:  # Efron's form would see more ties
+        return
     told.take(np.repeat(np.arange(len(told.w)), np.maximum(told.w, 1).astype(int)))
     told.w = np.minimum(told.w, 1)
 

@@ -42,32 +42,38 @@ def multinomial(eta, case):
 def cox_by_risk_sets(eta, case):
     """With strata and late entry, from a table of each row's part in each event's risk set."""
     time, strata = abs(case.y), case.rows["strata"]
-    events = np.repeat(np.arange(len(eta)), (case.w * (case.y > 0)).astype(int))
+    events = np.flatnonzero(case.w * (case.y > 0))
     t = time[events, None]
     at_risk = (case.rows["start"] < t) & (t <= time) & (strata == strata[events, None])
     tied = at_risk & (case.y == t)
-    fraction = np.tril(tied[:, events], -1).sum(axis=1) / (tied @ case.w) * (not case.parameter)
+    count = tied[:, events].sum(axis=1)
+    fraction = np.tril(tied[:, events], -1).sum(axis=1) / count * (not case.parameter)
     logs = eta - eta[events, None] + np.log(case.w * at_risk * (1 - tied * fraction[:, None]))
-    return logsumexp(logs, axis=1).sum(), softmax(logs, axis=1).sum(axis=0) - case.w * (case.y > 0)
+    shares = tied @ case.w / count
+    value = shares @ logsumexp(logs, axis=1) + (shares - case.w[events]) @ eta[events]
+    return value, shares @ softmax(logs, axis=1) - case.w * (case.y > 0)
 
 
 def cox(eta, case):
-    """Efron's form on the repeated rows. y is the time, negative if censored."""
+    """Efron's form: tied events share their mean weight. y is the time, negative if censored."""
     if "start" in case.rows:
         return cox_by_risk_sets(eta, case)
-    rows = np.repeat(np.arange(len(eta)), case.w.astype(int))
+    rows = np.flatnonzero(case.w)
     rows = rows[np.argsort(abs(case.y[rows]), kind="stable")]
     e, event = eta[rows] - eta[rows].max(), case.y[rows] > 0
-    hazard = np.exp(e.astype(np.longdouble))
+    w = case.w[rows]
+    hazard = w * np.exp(e.astype(np.longdouble))
     _, starts, tie = np.unique(abs(case.y[rows]), return_index=True, return_inverse=True)
     risk = np.cumsum(hazard[::-1])[::-1][starts]
     tied, count = np.add.reduceat(hazard * event, starts), np.bincount(tie, event)
     fraction = (np.cumsum(event) - 1 - (np.cumsum(count) - count)[tie]) / np.maximum(count[tie], 1)
     denominator = np.where(event, risk[tie] - fraction * tied[tie], 1)
-    exposure = np.cumsum(np.add.reduceat(event / denominator, starts))[tie]
-    exposure -= event * np.add.reduceat(event * fraction / denominator, starts)[tie]
-    slopes = (hazard * exposure - event).astype(float)
-    return float(event @ (np.log(denominator) - e)), np.bincount(rows, slopes, len(eta))
+    shares = event * (np.bincount(tie, w * event) / np.maximum(count, 1))[tie]
+    exposure = np.cumsum(np.add.reduceat(shares / denominator, starts))[tie]
+    exposure -= event * np.add.reduceat(shares * fraction / denominator, starts)[tie]
+    slopes = (hazard * exposure - w * event).astype(float)
+    value = float(shares @ np.log(denominator) - (w * event) @ e)
+    return value, np.bincount(rows, slopes, len(eta))
 
 
 LOSSES = {

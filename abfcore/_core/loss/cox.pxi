@@ -2,8 +2,8 @@
 #
 # At a time with event weight d, let R be the sum of w exp(eta) over those at risk and T over
 # those with an event. It adds (d / q) * sum over l < q of log(R - T l / q), less the weighted
-# eta of the events. Breslow's ties have q = 1. Efron's have q = d if all weights are whole, so
-# that they act as repeated rows; otherwise q counts the events.
+# eta of the events. Breslow's ties have q = 1. For Efron's, q counts the rows with an event,
+# whatever their weights, as in R's coxph.
 
 cdef struct Cox:
     RiskSets sets
@@ -11,7 +11,7 @@ cdef struct Cox:
     double* start  # these two may be null
     double* strata
     abf_keyed* order
-    bint is_breslow, whole_weights
+    bint is_breslow
 
 
 cdef double find_steps(EventTime* time, bint with_value) noexcept nogil:
@@ -128,7 +128,7 @@ cdef int cox_set_target(Loss* self, const double* times) noexcept nogil:
         if cox.sets.spans[i].has_event:
             time = &cox.sets.times[cox.sets.spans[i].end]
             time.events += weight
-            time.terms = 1 if cox.is_breslow else time.terms + (weight if cox.whole_weights else 1)
+            time.terms = 1 if cox.is_breslow else time.terms + 1
     # R >= T >= d exp(mean eta of the events), by Jensen's inequality.
     self.floor = 0
     for i in range(cox.sets.count):
@@ -162,12 +162,11 @@ cdef void init_cox(Loss* self, Params* params) noexcept nogil:
         cox.sets.tree = <Hazard*> allocate(self.env, 2 * self.rows, sizeof(Hazard))
     if self.env.error.code:
         return
-    cox.is_breslow, cox.whole_weights = ties == 1, True
+    cox.is_breslow = ties == 1
     for i in range(self.rows):
         if not is_index(event[i], 2):
             reject(self.env, "event", "must hold only 0 (censored) and 1 (event)")
         cox.event[i] = event[i]
-        cox.whole_weights &= weight_of(self, i) == floor(weight_of(self, i))
     self.state = cox
     self.evaluate = cox_evaluate
     self.set_target = cox_set_target
