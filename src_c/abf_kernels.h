@@ -239,7 +239,8 @@ typedef struct {
 } abf_subset;
 
 typedef struct {
-    /* 0 if sound, 1 for bad line starts, 2 for an index out of range. */
+    /* 0 if sound, 1 for bad line starts, 2 for an index out of range, and 3 if it is sound but the
+       indices of some line do not increase. */
     int (*check)(abf_sparse a, abf_int lines, abf_int length, abf_int stored);
     abf_int (*start)(abf_sparse a, abf_int line);
     void (*dots)(abf_sparse a, abf_int first, abf_int count, const double *v, double *out);
@@ -268,6 +269,10 @@ typedef struct {
                               const int32_t *position, abf_subset out);
     void (*subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick, abf_int count,
                               abf_int *heads, abf_subset out); /* heads: `count` of scratch */
+    /* Returns the number of distinct entries, and writes them unless `sums` is null. `slot` is
+       `length` of scratch. */
+    abf_int (*sum_duplicates)(abf_sparse a, abf_int lines, abf_int length, abf_int *slot,
+                              double *sums, abf_int *distinct, abf_int *new_starts);
 } abf_sparse_kernels;
 
 const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, int wide_starts);

@@ -17,7 +17,40 @@ static int TYPED(check)(abf_sparse a, abf_int lines, abf_int length, abf_int sto
     /* The sign bit is set if an index, or its distance from the last, is negative. */
     for (abf_int t = starts[0], end = starts[lines]; t < end; t++)
         signs |= indices[t] | (INDEX)((uint64_t)last - (uint64_t)indices[t]);
-    return signs < 0 ? 2 : 0;
+    if (signs < 0)
+        return 2;
+    /* Neighbours that do not increase, less those that lie in different lines. */
+    abf_int descents = 0;
+    for (abf_int t = starts[0] + 1, end = starts[lines]; t < end; t++)
+        descents += indices[t] <= indices[t - 1];
+    for (abf_int i = 1; i < lines; i++)
+        if (starts[0] < starts[i] && starts[i] < starts[i + 1])
+            descents -= indices[starts[i]] <= indices[starts[i] - 1];
+    return descents ? 3 : 0;
+}
+
+static abf_int TYPED(sum_duplicates)(abf_sparse a, abf_int lines, abf_int length, abf_int *slot,
+                                     double *sums, abf_int *distinct, abf_int *new_starts)
+{
+    UNPACK;
+    abf_int kept = 0;
+    memset(slot, -1, (size_t)length * sizeof *slot);
+    for (abf_int i = 0; i < lines; i++) {
+        const abf_int first = kept;
+        for (abf_int t = starts[i]; t < starts[i + 1]; t++) {
+            const abf_int index = indices[t];
+            if (slot[index] < first) {
+                slot[index] = kept++;
+                if (sums)
+                    sums[kept - 1] = values[t], distinct[kept - 1] = index;
+            } else if (sums) {
+                sums[slot[index]] += values[t];
+            }
+        }
+        if (sums)
+            new_starts[i] = first, new_starts[i + 1] = kept;
+    }
+    return kept;
 }
 
 static abf_int TYPED(start)(abf_sparse a, abf_int line) { return ((const START *)a.starts)[line]; }
@@ -243,7 +276,7 @@ static void TYPED(subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *
 static const abf_sparse_kernels TYPED(table) = {
     TYPED(check),          TYPED(start),  TYPED(dots),     TYPED(combine), TYPED(dots_of_planes),
     TYPED(combine_planes), TYPED(survey), TYPED(diagonal), TYPED(add_terms), TYPED(count_kept),
-    TYPED(subset_of_rows), TYPED(subset_of_columns),
+    TYPED(subset_of_rows), TYPED(subset_of_columns), TYPED(sum_duplicates),
 };
 
 #undef UNPACK

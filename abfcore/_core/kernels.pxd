@@ -143,6 +143,7 @@ cdef extern from "abf_kernels.h" nogil:
     ctypedef struct abf_sparse_kernels:
         int check(abf_sparse, idx, idx, idx) nogil
         idx start(abf_sparse, idx) nogil
+        idx sum_duplicates(abf_sparse, idx, idx, idx*, double*, idx*, idx*) nogil
         void dots(abf_sparse, idx, idx, const double*, double*) nogil
         void combine(abf_sparse, idx, idx, const double*, double*) nogil
         void dots_of_planes(abf_sparse, idx, idx, idx, const double*, double*, idx) nogil

@@ -272,9 +272,27 @@ cdef Sparse* sparse_new(Env* env, const abf_sparse_kernels* ops, idx rows,
     return self
 
 
+cdef void sum_duplicates(Sparse* self, idx lines, idx length) noexcept nogil:
+    """Entries at one place add up, as in SciPy. Norms need their sums, so those go in a copy."""
+    cdef Env* env = self.base.env
+    cdef idx* slot = <idx*> reserve(env, &self.mass_buffer, length, sizeof(idx))
+    if not slot:
+        return
+    cdef idx kept = self.ops.sum_duplicates(self.data, lines, length, slot, NULL, NULL, NULL)
+    if kept == self.ops.start(self.data, lines) - self.ops.start(self.data, 0):
+        return
+    cdef double* values = doubles(env, kept)
+    cdef idx* indices = integers(env, kept + lines + 1)
+    if not env.error.code:
+        self.ops.sum_duplicates(self.data, lines, length, slot, values, indices, indices + kept)
+        self.ops = abf_sparse_kernels_for(False, True, True)
+        self.data = abf_sparse(values, indices, indices + kept)
+
+
 cdef Matrix* make_sparse(Env* env, const abf_matrix* spec, const char* name) noexcept nogil:
     cdef bint by_rows = spec.format == ABF_CSR, wide = spec.index_type == ABF_INT64
     cdef idx lines = spec.rows if by_rows else spec.columns
+    cdef idx length = spec.columns if by_rows else spec.rows
     if not spec.indptr or (spec.stored and not (spec.values and spec.indices)):
         reject(env, name, "has null values, indices or indptr")
     elif not wide and spec.index_type != ABF_INT32:
@@ -291,11 +309,13 @@ cdef Matrix* make_sparse(Env* env, const abf_matrix* spec, const char* name) noe
     self.data.values = spec.values
     self.data.indices = spec.indices
     self.data.starts = spec.indptr
-    cdef int fault = self.ops.check(self.data, lines, spec.columns if by_rows else spec.rows,
-                                    spec.stored)
-    if fault:
+    cdef int fault = self.ops.check(self.data, lines, length, spec.stored)
+    if fault == 3:
+        sum_duplicates(self, lines, length)
+    elif fault:
         reject(env, name, "has a corrupt indptr: it must increase and stay within the data"
                if fault == 1 else "has sparse indices out of range")
+    if env.error.code:
         return NULL
     sparse_set_size(self, spec.columns,
                     self.ops.start(self.data, lines) - self.ops.start(self.data, 0))
