@@ -10,6 +10,7 @@ from ._options import Settings
 from ._proximal.base import ProximalTerm, Unsuitable
 from ._proximal.sums import Sum
 from ._results import Result
+from ._separation import running_off
 from ._smooth.base import SmoothTerm
 from ._smooth.sums import nothing
 from ._watch import Callback, Watcher
@@ -43,12 +44,16 @@ def solve_once(f: SmoothTerm | None, g: ProximalTerm | None, x0: Any, settings: 
     if x0 is None and isinstance(f, SmoothTerm) and isinstance(g, ProximalTerm):
         f_spec, g_spec, shape = f._vector_spec, g._vector_spec, f._shape
         if f_spec is not None and g_spec is not None and shape:
-            return Result(*native.Engine(f_spec, g_spec, shape[0], f._single, settings).solve(1.0))
+            engine = native.Engine(f_spec, g_spec, shape[0], f._single, settings)
+            result = Result(*engine.solve(1.0))
+            if not result.success:
+                result.message += running_off(engine, shape, None)
+            return result
     return Problem(f, g, x0, settings).solve(1.0)
 
 
 class Problem:
-    __slots__ = "engine", "f", "g", "is_complex", "shape"
+    __slots__ = "engine", "f", "g", "is_complex", "names", "shape"
 
     def __init__(
         self, f: SmoothTerm | None, g: ProximalTerm | None, x0: Any, settings: Settings
@@ -65,6 +70,7 @@ class Problem:
         if g is not None and (f._features or g._features or x0 is not None):
             g._check_labels(f._features or _labels.along(0, x0=x0))
         self.f, self.g, self.shape, self.is_complex = f, g, shape, is_complex
+        self.names: Any = f._feature_names  # for messages
         size = math.prod(shape) * (1 + is_complex)
         self.engine = native.Engine(f._spec(shape, is_complex), g_spec, size, single, settings)
         if start is not None:
@@ -88,6 +94,8 @@ class Problem:
                 watcher.finish(result)
             finally:
                 watcher.close()
+        if not result.success:
+            result.message += running_off(self.engine, self.shape or (1,), self.names)
         if self.is_complex or len(self.shape) != 1 or self.f._design is not None:
             result.x = self.to_point(result.x)
             result.intercept = self.f._intercept(result.x, result.intercept, target)

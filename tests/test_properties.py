@@ -36,7 +36,8 @@ def test_sums_agree_with_cvxpy():
 
 
 @pytest.mark.parametrize(
-    ("judge", "count"), [(stress.judge_program, 400), (stress.judge_dependent, 60)]
+    ("judge", "count"),
+    [(stress.judge_program, 400), (stress.judge_dependent, 60), (stress.judge_separation, 150)],
 )
 def test_mixed_sizes_and_dependent_columns_get_true_verdicts(judge, count):
     outcomes = {seed: judge(seed) for seed in range(count)}
@@ -82,6 +83,17 @@ def test_hard_draws_converge_with_a_term_of_no_weight(seed):
 
 def test_an_estimate_does_not_overrule_the_gap_of_a_tiny_ridge():
     assert not stress.judge(35889).startswith("FALSE")
+
+
+@pytest.mark.parametrize("seed", [25144, 32029, 32439, 35561, 37011, 38729, 38982])
+def test_neither_a_collapsed_step_nor_a_saturated_class_misleads_the_check(seed):
+    assert not stress.judge(seed).startswith("FALSE")
+
+
+@pytest.mark.parametrize("seed", [124, 419, 1006, 1964, 3247, 3564, 4420, 4857])
+def test_separation_is_seen_after_its_slope_has_underflowed(seed):
+    """Or after the loss has overflowed along another direction. The last has no ray."""
+    assert stress.judge_separation(seed) == "converged"
 
 
 def test_a_few_steps_give_no_estimate_near_an_asymptote():

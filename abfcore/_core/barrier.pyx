@@ -127,7 +127,7 @@ cdef bint minimiser_is_missing(Barrier* self) noexcept nogil:
     add_scaled(p.size, -1, self.earlier, self.step)
     if not magnitude_of(p.f, self.step) > LONG_STEP * p.f.root_weight:
         return False
-    if not recedes_from(self.stopping, p.point.x, self.earlier):
+    if not recedes_from(self.stopping, p.point.x, self.earlier, False):
         examine_point(self, True)  # the search left f elsewhere
     return has_ended(p)
 
@@ -209,7 +209,7 @@ cdef void solve_with_barrier(Barrier* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
     cdef Progress progress = Progress(0, 0, INFINITY, INFINITY, INFINITY, INFINITY, False)
-    cdef Report best = Report(0, NULL, 0, INFINITY, INFINITY, INFINITY, NULL)
+    cdef Report best = Report(0, NULL, 0, INFINITY, INFINITY, INFINITY, NULL, NULL)
     cdef double goal = INFINITY
     program_set_scale(&self.program, self.own_rows, p.scale)
     self.program.may_be_unbounded = not isfinite(p.f.floor)

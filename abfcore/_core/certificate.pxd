@@ -78,7 +78,7 @@ cdef struct Certificate:
     double lower_bound  # on F*: the best that this solve has proved
     double glimpsed_bound  # another, which only a watcher is told of
     double* dual_gradient  # scratch space
-    Buffer storage
+    Buffer storage, ray_storage
 
 cdef bint certificate_init(Certificate* self, Problem* p) noexcept nogil
 # Before each solve. A solve that starts at the null point keeps its evaluation. One that will
@@ -132,8 +132,9 @@ cdef void observe(Certificate* self, const double* x, double objective, double r
 cdef bint may_recede(Problem* p) noexcept nogil
 # Looks for a ray from x, the point last examined, along which F never rises: in this direction,
 # which may be null, and in that of x. If there is one it ends the solve. It evaluates f elsewhere,
-# but for the intercept.
-cdef bint recedes(Certificate* self, const double* x, const double* direction) noexcept nogil
+# but for the intercept. A thorough search may take a dozen Newton steps, and uses `newton`.
+cdef bint recedes(Certificate* self, const double* x, const double* direction,
+                  bint is_thorough) noexcept nogil
 # Whether d has no curvature, and f falls along it by more than g rises. The Hessian must have been
 # fixed with full damping, which gives every row of a loss some curvature.
 cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept nogil

@@ -25,8 +25,8 @@ from abfcore._core.problem cimport (
     Problem, apply_prox, end_solve, end_unbounded, has_ended, proven_mu,
 )
 from abfcore._core.decrement cimport (
-    Budget, MOST_PROBED, Newton, Step, assume_face, exact_step, find_face, is_balanced, keep_marked,
-    keep_unpenalised, newton_begin, no_step, resolving_step, solve_on_face,
+    Budget, MOST_PROBED, Newton, Step, add_ridge, assume_face, exact_step, find_face, is_balanced,
+    keep_marked, keep_unpenalised, newton_begin, no_step, resolving_step, solve_on_face,
 )
 
 include "certificate/tuning.pxi"

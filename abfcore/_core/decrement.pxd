@@ -101,6 +101,8 @@ cdef void assume_face(Newton* self, const double* residual, const char* marks) n
 cdef void keep_marked(Newton* self, const char* marks) noexcept nogil
 # The same, for the entries on which the subgradient of g vanishes.
 cdef void keep_unpenalised(Newton* self) noexcept nogil
+# Replaces the curvature of g on the face by this share of f's usual one.
+cdef void add_ridge(Newton* self, double share) noexcept nogil
 # The step t at which a prox resolves the gradient to its rounding.
 cdef double resolving_step(Newton* self) noexcept nogil
 # After find_face: whether v + subgradient is no more than rounding.

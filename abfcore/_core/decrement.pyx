@@ -2,13 +2,14 @@
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, fill, halted,
-    interrupted, kernels, largest_magnitude, mirror_rows, norm, ratio_of, scratch, square,
-    transpose,
+    add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, fill,
+    fill_random, halted, interrupted, kernels, largest_magnitude, mirror_rows, norm, ratio_of,
+    scratch, square, transpose,
 )
 from abfcore._core.smooth cimport (
     ALL_DIGITS, Bend, DEPENDENT, MAX_GRAM_ORDER, Smooth, USUAL, evaluate, gradient_noise,
@@ -136,6 +137,9 @@ cdef Step solve_on_face(Newton* self, Budget budget) noexcept nogil:
     step.needs_digits = (p.evaluator.precision < ALL_DIGITS and p.f.last.stray_reach > 0
                          and not p.f.may_be_unbounded and (s.is_doubtful or step.ray_slope != 0))
     correct_gradient(self, &step)
+    if s.factor and step.is_solved and not p.f.norms and step.decrement > p.f.epsilon * min(
+            square(self.pull), self.decrease):
+        step.stretch = stretch_by_difference(self, step.decrement)
     if halted(&p.env) or not (all_finite(p.size, self.corrected) and isfinite(step.decrement)):
         return no_step()
     return step

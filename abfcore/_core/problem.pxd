@@ -54,6 +54,7 @@ cdef struct Report:
     idx nit
     double objective, residual, violation  # at the point
     double* intercept  # there, as f holds it: see write_intercept
+    const double* ray  # of separable data, with each entry times the norm of its column; or null
 
 cdef struct Problem:
     Env env

@@ -113,7 +113,7 @@ cdef int build_terms(Problem* p, const abf_term* f, const abf_term* g, idx size)
 
 cdef int begin_solve(Problem* p) noexcept nogil:
     start_clock(&p.env, p.settings.max_time or INFINITY)
-    p.report = Report(RUNNING, NULL, 0, INFINITY, INFINITY, 0, p.report.intercept)
+    p.report = Report(RUNNING, NULL, 0, INFINITY, INFINITY, 0, p.report.intercept, NULL)
     p.evaluator = Evaluator(p.f, USUAL, 0)
     if p.f.forget:
         p.f.forget(p.f)
@@ -217,7 +217,11 @@ cdef void end_solve(Problem* p, int status, const char* message) noexcept nogil:
 
 
 cdef void end_stalled(Problem* p) noexcept nogil:
-    end_solve(p, ABF_STALLED, "Progress stalled before the tolerance was met: the problem is too "
+    end_solve(p, ABF_STALLED,
+              "Progress stalled before the tolerance was met: the data are separable or nearly so, "
+              "or the problem is too ill-conditioned. Add a ridge, rescale it or loosen tol."
+              if p.f.has_asymptote else
+              "Progress stalled before the tolerance was met: the problem is too "
               "ill-conditioned, or the gradient too inexact. Rescale it or loosen tol.")
 
 

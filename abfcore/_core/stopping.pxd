@@ -61,4 +61,5 @@ cdef Review review_rows(Stopping* self, double error, bint is_stuck, bint may_mo
 # At max_iter, after `look`: fits the unpenalised coordinates, which gives the point a gap.
 cdef Review fit_unpenalised(Stopping* self) noexcept nogil
 # `recedes`, along the way from an earlier point, which may be null.
-cdef bint recedes_from(Stopping* self, const double* x, const double* earlier) noexcept nogil
+cdef bint recedes_from(Stopping* self, const double* x, const double* earlier,
+                       bint is_thorough) noexcept nogil

@@ -49,14 +49,15 @@ cdef void stopping_begin(Stopping* self) noexcept nogil:
     self.failed = Attempt(-DIGIT_ITERATIONS, INFINITY, INFINITY, False)
 
 
-cdef bint recedes_from(Stopping* self, const double* x, const double* earlier) noexcept nogil:
+cdef bint recedes_from(Stopping* self, const double* x, const double* earlier,
+                       bint is_thorough) noexcept nogil:
     cdef Problem* p = self.problem
     if not (earlier and reserve_points(self)):
-        return recedes(self.certificate, x, NULL)
+        return recedes(self.certificate, x, NULL, is_thorough)
     cdef double* direction = self.x + 4 * p.size
     copy(p.size, x, direction)
     add_scaled(p.size, -1, earlier, direction)
-    return recedes(self.certificate, x, direction)
+    return recedes(self.certificate, x, direction, is_thorough)
 
 
 cdef inline bint has_waited(Stopping* self, idx* since, idx extra) noexcept nogil:

@@ -15,6 +15,7 @@ from .._inputs import Array
 from . import tasks
 
 _POINTS_KEPT = 16  # more than the distant probes that look for a missing minimiser
+_NEAR = 0.01  # the sum of the slopes over their size, from which a Newton step is trusted
 _FAR = 100  # standard deviations
 
 
@@ -73,7 +74,7 @@ class Rounds:
             intercept = self._intercept_inside(x)
             sums = self._sums(x, intercept)
         for _ in range(40):
-            if not np.isfinite(sums.value) or self._is_balanced(sums, 0.01):
+            if not np.isfinite(sums.value) or self._is_balanced(sums, _NEAR):
                 break
             trusted = length == 1 and np.trace(sums.own) > 1e-3 * np.trace(sums.cautious)
             move = -length * _inverse(sums.own if trusted else sums.cautious) @ sums.slopes
@@ -95,7 +96,7 @@ class Rounds:
             intercept -= intercept.mean()
         if corrects and self.blocks.loss.name != "LeastSquares":
             intercept, sums = self._approach_intercept(x, intercept)
-            exact = self._is_balanced(sums, 1e-8)
+            exact, corrects = self._is_balanced(sums, 1e-8), self._is_balanced(sums, _NEAR)
         else:
             sums, exact = self._sums(x, intercept), True
         value, gradient = sums.value, sums.gradient

@@ -365,3 +365,14 @@ def test_a_close_fit_through_a_float32_operator(rng):
     target = matrix.sum(axis=1) + 0.01 * rng.normal(size=200)
     result = abf.minimize(abf.LeastSquares(aslinearoperator(matrix), target), abf.L1(0.01))
     assert_allclose(result.x, abf.minimize(abf.LeastSquares(matrix, target), abf.L1(0.01)).x, 1e-4)
+
+
+@pytest.mark.parametrize(("far", "slope"), [(1e7, 1e-12), (1e12, 1e-15)])
+def test_an_own_function_is_followed_beyond_an_exponential_tail(far, slope):
+    """Near the start, Newton's step sees the tail alone, and predicts a gain of 1e-12."""
+
+    def fun(x):
+        value = 1 + np.exp(-x[0]) + slope * (x[0] - far) ** 2 / far + (x[1] - 1e9) ** 2
+        return value, np.array([2 * slope * (x[0] / far - 1) - np.exp(-x[0]), 2 * (x[1] - 1e9)])
+
+    assert abf.minimize(abf.Smooth(fun), x0=[26, 1e9]).fun == pytest.approx(1, abs=1e-8)

@@ -8,6 +8,7 @@ from .dependent import judge_dependent
 from .disguises import solve_in_disguise
 from .judging import judge
 from .programs import judge_program
+from .separation import judge_separation
 from .sums import judge_sum
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "judge",
     "judge_dependent",
     "judge_program",
+    "judge_separation",
     "judge_sum",
     "solve_in_disguise",
 ]

@@ -7,6 +7,7 @@ from multiprocessing import Pool
 from .dependent import judge_dependent
 from .judging import UNSURE, judge
 from .programs import judge_program
+from .separation import judge_separation
 from .sums import judge_sum
 
 # Each kind has its judge, and the share of problems that may end unsolved.
@@ -17,6 +18,7 @@ KINDS = {
     "padded": (partial(judge, is_summed=True), 0.01),
     "programs": (judge_program, 0.03),
     "dependent": (judge_dependent, 0.04),
+    "separation": (judge_separation, 0.002),
 }
 
 parser = argparse.ArgumentParser()

@@ -122,6 +122,8 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
             self.found.rounding = max(self.found.rounding, ROUNDING * p.f.epsilon * newton.magnitude
                                       * (newton.pull + p.f.epsilon * newton.magnitude))
             self.found.noise = max(self.found.noise, self.found.rounding)
+        if not (p.g.face or p.g.is_iterative):  # its subgradient is that of another point
+            self.found.slack = fenchel_gap(self, &point)
         if model_gap(p, &step) == INFINITY or step.ray_slope:
             return step
         if p.g.face:

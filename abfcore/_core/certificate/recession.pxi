@@ -7,6 +7,7 @@ cdef struct Ray:
     double* direction
     double* probe  # a point on it, and the gradient there
     double* gradient
+    bint has_linearized
 
 
 cdef bint may_recede(Problem* p) noexcept nogil:
@@ -25,6 +26,14 @@ cdef void keep_feasible_part(Ray* ray, double length) noexcept nogil:
     add_scaled(ray.problem.size, -1, ray.x, ray.direction)
 
 
+cdef void keep_unpenalised_part(Ray* ray) noexcept nogil:
+    cdef Problem* p = ray.problem
+    cdef idx i
+    if p.g.loose and p.scale > 0:
+        for i in range(p.size):
+            ray.direction[i] *= p.g.loose[i]
+
+
 cdef double penalty_along(Ray* ray, double length) noexcept nogil:
     cdef Problem* p = ray.problem
     copy(p.size, ray.x, ray.probe)
@@ -37,12 +46,26 @@ cdef double objective_along(Ray* ray, double length) noexcept nogil:
     return evaluate(&ray.problem.evaluator, ray.probe, ray.gradient) + g_value
 
 
-cdef bint levels_off(Ray* ray) noexcept nogil:
-    """Far along the ray, F is flat and no higher, while far against it F is much higher."""
+cdef void linearize_at_x(Ray* ray, double damping) noexcept nogil:
     cdef Problem* p = ray.problem
-    cdef idx i
-    for i in range(p.size if p.g.loose and p.scale > 0 else 0):
-        ray.direction[i] *= p.g.loose[i]
+    evaluate(&p.evaluator, ray.x, ray.gradient)
+    p.f.gauge(p.f, ray.x)
+    p.f.linearize(p.f, damping)
+    ray.has_linearized = True
+
+
+cdef bint moves_far(Ray* ray, double length) noexcept nogil:
+    """Whether so much of the direction carries the eta of some row far, at the best intercept."""
+    cdef Smooth* f = ray.problem.f
+    linearize_at_x(ray, 1)
+    return length * f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient).stretch > FAR_STRETCH
+
+
+cdef bint levels_off(Ray* ray) noexcept nogil:
+    """Far along the ray, F is flat and no higher, while far against it F is much higher. Where
+    columns cancel along it, far is further than their norms say."""
+    cdef Problem* p = ray.problem
+    keep_unpenalised_part(ray)
     cdef double eta = magnitude_of(p.f, ray.x) + p.f.offset_norm
     cdef double far_eta = FAR_PER_ROW * p.f.root_weight + FAR_PER_X * eta
     cdef double length = ENDLESS * far_eta / magnitude_of(p.f, ray.direction)
@@ -53,10 +76,17 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
     if not length < 1 / sqrt(ENDLESS):
         return False  # a bound stops it
     keep_feasible_part(ray, 2 * length)
-    cdef double slack = FLAT * (ray.objective - p.f.floor), far = objective_along(ray, 0.5)
+    cdef double slack = FLAT * (ray.objective - p.f.floor), far
     cdef double much_higher = 2 * fabs(ray.objective) + square(p.f.root_weight)
-    return (far <= ray.objective + slack and fabs(objective_along(ray, 1) - far) <= slack
-            and not objective_along(ray, -0.5) <= much_higher)
+    length = 1
+    while length <= MOST_CANCELLED:
+        far = objective_along(ray, length / 2)
+        if not (far <= ray.objective + slack and fabs(objective_along(ray, length) - far) <= slack):
+            return False
+        if not objective_along(ray, -length / 2) <= much_higher:
+            return p.f.last.exact or moves_far(ray, length)  # or only the intercept was missed
+        length *= FURTHER
+    return False
 
 
 cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept nogil:
@@ -84,9 +114,10 @@ cdef double stretch_endlessly(Ray* ray) noexcept nogil:
     return penalty_along(ray, 1) - penalty(p.g, p.scale, ray.x)
 
 
-cdef void remove_curvature(Certificate* self, Ray* ray) noexcept nogil:
+cdef void remove_curvature(Certificate* self, Ray* ray, double least) noexcept nogil:
     """A Newton step on d' H d, within the face of the domain that the direction lies on. Entries
-    that this cancels to rounding become 0."""
+    that this cancels to rounding become 0. With a positive `least` the step is a proximal one, on
+    the undamped Hessian, and spares what has less curvature than that share of the usual."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.newton
     cdef double* d = ray.direction
@@ -96,12 +127,16 @@ cdef void remove_curvature(Certificate* self, Ray* ray) noexcept nogil:
     for i in range(p.size):
         d[i] /= size
     p.f.curve_all(p.f, d, ALL_DIGITS, ray.gradient)
-    if not newton_begin(newton, p, d, ray.gradient, 0, 1):
+    if not newton_begin(newton, p, d, ray.gradient, 0, 0 if least else 1):
         return
     size = kernels.absolute_dot(p.size, newton.unit, d)
     for i in range(p.size):
         newton.noise[i] = DBL_EPSILON * newton.unit[i] * size / p.size
     find_face(newton, ray.probe, NULL, 0)
+    if least:
+        if p.g.loose and p.scale > 0:
+            keep_marked(newton, p.g.loose)
+        add_ridge(newton, least)
     solve_on_face(newton, Budget(RAY_PRODUCTS, False, INFINITY))
     for i in range(p.size):
         d[i] += newton.step[i]
@@ -123,9 +158,47 @@ cdef bint falls_forever(Certificate* self, Ray* ray) noexcept nogil:
             return False
         if p.f.is_flat(p.f, d, ray.gradient):
             break
-        remove_curvature(self, ray)
+        remove_curvature(self, ray, 0)
         rise = stretch_endlessly(ray)
     return isfinite(rise) and falls_along(self, d, rise)
+
+
+cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
+    """Rows far along an asymptote have lost their slope and their curvature, so no step points
+    along the ray any more. It is the part of x that the other rows do not see. Which rows count as
+    far is not known, so ever fewer are tried."""
+    cdef Problem* p = ray.problem
+    cdef double least = FIRST_SATURATED
+    cdef idx i
+    copy(p.size, ray.x, ray.direction)
+    keep_unpenalised_part(ray)
+    if not moves_far(ray, 1):
+        return False
+    while least > DBL_EPSILON and not halted(&p.env):
+        linearize_at_x(ray, 0)
+        copy(p.size, ray.x, ray.direction)
+        keep_unpenalised_part(ray)
+        for _ in range(SATURATED_STEPS):
+            if stretch_endlessly(ray) == INFINITY or not count_nonzero(p.size, ray.direction):
+                return False
+            remove_curvature(self, ray, least)
+        for _ in range(2):  # its sign is that of x, which the steps may not have set
+            if levels_off(ray):
+                return True
+            for i in range(p.size):
+                ray.direction[i] = -ray.direction[i]
+        least *= NEXT_SATURATED
+    return False
+
+
+cdef void end_separated(Ray* ray) noexcept nogil:
+    cdef Problem* p = ray.problem
+    cdef idx i
+    for i in range(p.size):
+        ray.direction[i] *= p.f.norms[i // p.f.width]
+    p.report.ray = ray.direction
+    end_solve(p, ABF_DIVERGED, "There is no minimiser: the data are separable, so the loss keeps "
+              "falling as unpenalised coefficients grow. Add a penalty or a ridge.")
 
 
 cdef bint try_ray(Certificate* self, Ray* ray, const double* direction) noexcept nogil:
@@ -134,19 +207,25 @@ cdef bint try_ray(Certificate* self, Ray* ray, const double* direction) noexcept
     if p.f.may_be_unbounded and falls_forever(self, ray):
         end_unbounded(p)
     elif p.f.has_asymptote and levels_off(ray):
-        end_solve(p, ABF_DIVERGED, "There is no minimiser: the loss keeps falling as unpenalised "
-                  "coefficients grow, because the data are separable. Add a penalty or a ridge.")
+        end_separated(ray)
     return has_ended(p)
 
 
-cdef bint recedes(Certificate* self, const double* x, const double* direction) noexcept nogil:
+cdef bint recedes(Certificate* self, const double* x, const double* direction,
+                  bint is_thorough) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef double* memory = scratch(&p.env, &self.storage, 3 * p.size + p.f.width)
+    cdef double* memory = scratch(&p.env, &self.ray_storage, 3 * p.size + p.f.width)
     if not memory:
         return True
-    cdef Ray ray = Ray(p, x, self.found.objective, memory, memory + p.size, memory + 2 * p.size)
+    cdef Ray ray = Ray(p, x, self.found.objective, memory, memory + p.size, memory + 2 * p.size,
+                       False)
+    cdef double* intercept = memory + 3 * p.size
     p.point.is_evaluated = False
-    copy(p.f.width, p.f.last.intercept, memory + 3 * p.size)
+    copy(p.f.width, p.f.last.intercept, intercept)
     cdef bint has_ray = (direction and try_ray(self, &ray, direction)) or try_ray(self, &ray, x)
-    copy(p.f.width, memory + 3 * p.size, p.f.last.intercept)
+    if is_thorough and not has_ray and p.f.has_asymptote and has_saturated_part(self, &ray):
+        end_separated(&ray)
+        has_ray = True
+    copy(p.f.width, intercept, p.f.last.intercept)
+    self.newton.has_selected |= ray.has_linearized
     return has_ray

@@ -23,8 +23,14 @@ cdef double NULL_NUDGE = 1e-6  # toward the start, as an own f may be undefined 
 # Rays.
 cdef double FAR_PER_ROW = 1e4  # change of each eta along one, beyond any asymptote's bend
 cdef double FAR_PER_X = 4  # and at least this many times x
+cdef double FURTHER = 30, MOST_CANCELLED = 1e6  # times that, in one step and in all
 cdef double FLAT = 1e-9  # relative change of F far along it
 cdef double NEARLY_FLAT = 1e-9  # d' H d over its size before cancellation: d is then made exact
 cdef double ENDLESS = 1e20  # a length at which only the recession cone of g is left
 cdef double LONGEST_DIRECTION = 1e200  # that can still be stretched
 cdef idx RAY_PRODUCTS = 1000  # that may go into making one exact
+cdef double FAR_STRETCH = 30  # with less, a move takes no row far along an asymptote
+# A direction with this share of the usual curvature may be a ray. Each step shrinks any other by
+# that over its own.
+cdef double FIRST_SATURATED = 1e-6, NEXT_SATURATED = 1e-3
+cdef int SATURATED_STEPS = 3

@@ -38,7 +38,7 @@ cdef double take_difference(Newton* self, const double* d, double length, double
 cdef Bend curve_by_differences(Newton* self, const double* d, double* out) noexcept nogil:
     """For a d of length 1 in the units. It searches for a length over which f bends by about
     `wanted`**2, and by much more than the rounding of the gradient. The units may be far off, so
-    a curvature that two lengths agree on is real however small it is."""
+    a curvature that two lengths agree on is real however small it is, and it keeps to those."""
     cdef Problem* p = self.problem
     cdef double epsilon = p.f.epsilon, bend = 0, noise = 0, curvature = NAN, last, factor
     cdef double shortest = CLEAR * epsilon * self.magnitude, taken = 0
@@ -49,6 +49,9 @@ cdef Bend curve_by_differences(Newton* self, const double* d, double* out) noexc
     cdef idx i
     for _ in range(MOST_DIFFERENCES):
         bend = take_difference(self, d, length, max(wanted, shortest) / CLEAR, out)
+        if is_real and not fabs(bend / square(length) - curvature) < AGREEMENT * curvature:
+            bend = take_difference(self, d, taken, max(wanted, shortest) / CLEAR, out)
+            break
         taken, noise = length, epsilon * self.pull * length
         last, curvature = curvature, bend / square(length)
         is_real = fabs(curvature - last) < AGREEMENT * curvature
@@ -68,3 +71,51 @@ cdef Bend curve_by_differences(Newton* self, const double* d, double* out) noexc
         out[i] = out[i] / taken if isfinite(bend) else bend
     noise = ROUNDING * noise / square(taken) + square(DEPENDENT * epsilon)
     return Bend(min(noise, AGREEMENT * curvature) if is_real or taken > longest else noise, 0)
+
+
+cdef void calibrate_units(Newton* self) noexcept nogil:
+    """The guessed units come from a step size, which may be far too short: every slope would then
+    pass for rounding. So they are held against the curvature along one random direction."""
+    cdef Problem* p = self.problem
+    cdef double* d = self.probes
+    cdef double* ahead = d + p.size
+    cdef double* gradient = ahead + p.size
+    cdef double length, bend, size, squares
+    cdef uint64_t state = 1
+    cdef idx i
+    fill_random(p.size, &state, d)
+    for i in range(p.size):
+        d[i] /= self.unit[i]
+    length = FIRST_CALIBRATION * (self.magnitude / p.size or ratio_of(
+        square(self.pull), kernels.absolute_dot(p.size, d, self.gradient))) or 1
+    for _ in range(MOST_DIFFERENCES):
+        clipped_length(self, self.x, length, d, ahead)
+        if interrupted(&p.env, p.f.cost) or not isfinite(evaluate(&p.evaluator, ahead, gradient)):
+            return
+        bend = size = squares = 0
+        for i in range(p.size):
+            bend += (gradient[i] - self.gradient[i]) * (ahead[i] - self.x[i])
+            size += fabs(self.gradient[i] * (ahead[i] - self.x[i]))
+            squares += square(self.unit[i] * (ahead[i] - self.x[i]))
+        if bend > CLEAR * p.f.epsilon * size:
+            if bend < MISJUDGED * squares:
+                self.first_step *= squares / bend
+            return
+        length *= MOST_GROWTH
+
+
+cdef double stretch_by_difference(Newton* self, double decrement) noexcept nogil:
+    """At most 1 if F keeps half its curvature beyond Newton's step. Toward an asymptote it does
+    not, and the decrement then says nothing of what lies further on."""
+    cdef System* s = &self.system
+    cdef double* d = self.probes + self.problem.size
+    cdef double length = norm(s.size, s.solution)
+    cdef idx i
+    for i in range(self.problem.size):
+        d[i] = self.step[i] / length
+    for i in range(s.size):
+        s.spare[i] = s.solution[i] / s.scale[i]
+    bend_of_g(self, s.spare, s.direction)
+    cdef double bend = dot(s.size, s.spare, s.direction) + take_difference(
+        self, d, LOOK_AHEAD * length, 0, self.probes) / square(LOOK_AHEAD)
+    return 2 - bend / decrement if isfinite(bend) else 0

@@ -237,7 +237,7 @@ cdef bint factor_hessian(Newton* self) noexcept nogil:
         shift *= SHIFT_GROWTH
     s.is_doubtful = False
     for a in range(k):
-        s.is_doubtful |= not square(matrix[a * k + a]) > DOUBTFUL_PIVOT
+        s.is_doubtful |= not (square(matrix[a * k + a]) > DOUBTFUL_PIVOT and diagonal[a] > 0.5)
     return s.factor != NULL
 
 

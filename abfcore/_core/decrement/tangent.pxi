@@ -58,6 +58,9 @@ cdef bint newton_begin(Newton* self, Problem* p, const double* x, const double* 
     self.metric, self.z, self.probes = self.unit + 7 * n, self.unit + 8 * n, self.unit + 9 * n
     self.problem = p
     measure_point(self, x, gradient, value, damping)
+    if self.curvatures and not p.f.norms:
+        calibrate_units(self)
+        measure_point(self, x, gradient, value, damping)
     cdef double* metric = self.metric
     for i in range(n):
         metric[i] = square(self.unit[i])
@@ -120,6 +123,17 @@ cdef void keep_unpenalised(Newton* self) noexcept nogil:
         if marks[i]:
             self.subgradient[i] = 0
     keep_marked(self, marks)
+
+
+cdef void add_ridge(Newton* self, double share) noexcept nogil:
+    cdef Lines* variables = &self.face.variables
+    cdef idx j, p
+    self.t = 1
+    copy(self.problem.size, self.x, self.nearby)
+    for j in range(variables.count):
+        variables.weights[j] = 0
+        for p in range(variables.starts[j], variables.starts[j + 1]):
+            variables.weights[j] += share * square(self.unit[variables.indices[p]])
 
 
 cdef double resolving_step(Newton* self) noexcept nogil:

@@ -30,3 +30,6 @@ cdef double MOST_GROWTH = 1e4  # of that length, from one trial to the next
 cdef double LONGEST = 1e11  # times the root of f: a direction still flat there is flat
 cdef double AGREEMENT = 0.1
 cdef int MOST_DIFFERENCES = 14
+cdef double FIRST_CALIBRATION = 1e-6  # of x: the move that tests the guessed units,
+cdef double MISJUDGED = 1e-8  # and the curvature below which it replaces them
+cdef double LOOK_AHEAD = 4  # Newton steps, over which the curvature may at most halve

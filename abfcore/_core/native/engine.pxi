@@ -120,6 +120,11 @@ cdef class Engine:
             result.violation,
         )
 
+    def separating_ray(self):
+        """Flat, with each entry times the norm of its column; None unless the solve ended on it."""
+        cdef const double* ray = self.problem.report.ray
+        return new_vector(self.problem.size, ray) if ray else None
+
     def multipliers(self):
         """Those of all parts of a sum, in one vector."""
         cdef idx count = multiplier_count(self.problem.sum) if self.problem.sum else 0

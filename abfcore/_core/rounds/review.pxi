@@ -102,7 +102,7 @@ cdef bint minimiser_is_missing(Rounds* self, Progress* progress) noexcept nogil:
         return False
     if rounds and (progress.has_stalled or p.f.is_quadratic
                    or (rounds >= FIRST_RAY_SEARCH and rounds % RAY_SEARCH_INTERVAL == 0)):
-        if recedes_from(self.stopping, p.point.x, self.earlier):
+        if recedes_from(self.stopping, p.point.x, self.earlier, progress.has_stalled):
             return True
         follow_review(self, GO_ON)
         evaluate_point(p)  # the search left f elsewhere

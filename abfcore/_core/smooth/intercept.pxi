@@ -80,7 +80,7 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     cdef double* intercept = self.base.last.intercept
     cdef double low = -INFINITY, high = INFINITY, last_move = INFINITY
     cdef double radius = FIRST_RADIUS + fabs(intercept[0]) / RADIUS_GROWTH
-    cdef double value, derivative, second, candidate, newton, move, fall
+    cdef double value, derivative, second, candidate, newton, move, fall, noise
     cdef double growth = self.loss.curvature_growth
     cdef bint is_known  # the loss after the move, to within rounding
     cdef bint is_at_pole  # where a Newton step is short however far the root is
@@ -98,8 +98,8 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
                     and interrupted(self.base.env, INTERCEPT_PER_ROW * m))):
             break
         is_at_pole = self.loss.inside and derivative < -self.total_weight
-        if isfinite(value) and not is_at_pole and fabs(derivative) <= 2 * DBL_EPSILON * (
-                totals.magnitude + second * (fabs(intercept[0]) + spread)):
+        noise = 2 * DBL_EPSILON * (totals.magnitude + second * (fabs(intercept[0]) + spread))
+        if isfinite(value) and not is_at_pole and fabs(derivative) <= noise < INFINITY:
             self.fitted_curvature = second
             return value
         move = newton = -derivative / second

@@ -30,6 +30,21 @@ cdef double largest_stretch(LinearModel* self, const double* v) noexcept nogil:
     return most
 
 
+cdef void subtract_likeliest(LinearModel* self, double* v) noexcept nogil:
+    """A move that all classes share changes nothing. Measured from the likeliest class of each row,
+    the product keeps its digits as that probability nears 1."""
+    cdef idx m = self.loss.rows, planes = self.loss.planes, likeliest, plane, i
+    cdef double shared
+    for i in range(m):
+        likeliest = i
+        for plane in range(1, planes):
+            if self.frozen_state[plane * m + i] > self.frozen_state[likeliest]:
+                likeliest = plane * m + i
+        shared = v[likeliest]
+        for plane in range(planes):
+            v[plane * m + i] -= shared
+
+
 cdef void weigh_moves(LinearModel* self, double* v, const double* shift,
                       double* sums) noexcept nogil:
     """Adds a shift per plane to v, and writes W v behind it and the sum of each of its planes."""
@@ -39,9 +54,9 @@ cdef void weigh_moves(LinearModel* self, double* v, const double* shift,
     for plane in range(planes):
         for i in range(m):
             v[plane * m + i] += shift[plane]
-    for plane in range(planes - 1, -1, -1):
-        if self.loss.curve and not self.loss.couples_rows:  # what all planes share is only rounded
-            add_scaled(m, -1, v, v + plane * m)
+    if self.loss.curve and not self.loss.couples_rows:
+        subtract_likeliest(self, v)
+    for plane in range(planes):
         for i in range(m):
             curved[plane * m + i] = v[plane * m + i] * (self.frozen[i] if self.frozen else 1)
     if self.loss.curve:

@@ -20,7 +20,8 @@ cdef bint conclude(Stopping* self, const Claim* claim) noexcept nogil:
     if not is_enough(found, claim.tol, claim.is_stuck):
         return False
     if p.f.has_asymptote and may_recede(p) and count_nonzero(p.size, self.point.x):
-        if recedes_from(self, self.point.x, claim.earlier):
+        if recedes_from(self, self.point.x, claim.earlier,
+                        self.certificate.newton.system.is_doubtful):
             return True
     if p.f.has_asymptote and intercept_rounding(p.f, self.point.x) > 1:
         end_swamped(p)
@@ -118,7 +119,7 @@ cdef bint offer_estimate(Stopping* self, const Claim* claim, const Step* step) n
         estimate = max(estimate, PROBE_MARGIN * step.decrement)
     elif step.is_solved and step.ray_slope and step.stretch <= 1:
         estimate = certificate.found.slack + PROBE_MARGIN * step.decrement + min(
-            estimate, step.ray_slope * newton.magnitude)
+            estimate, step.ray_slope * kernels.absolute_dot(p.size, newton.unit, self.point.x))
     take_estimate(certificate, estimate)
     return True
 
@@ -234,19 +235,22 @@ cdef Review finish_on_face(Stopping* self, Claim* claim) noexcept nogil:
             break
     claim.is_stuck |= is_idle and is_swamped(found)
     if not has_ended(p) and not conclude(self, claim) and claim.is_stuck and is_swamped(found):
-        if not (may_recede(p) and recedes_from(self, self.point.x, claim.earlier)):
+        if not (may_recede(p) and recedes_from(self, self.point.x, claim.earlier, True)):
             end_swamped(p)
     return HAS_MOVED if self.point.x == self.x else GO_ON
 
 
 cdef bint recedes_along_step(Stopping* self, const Step* step) noexcept nogil:
-    """If not, f and `newton` are as they were, but for rounding."""
+    """If not, f and `newton` are as they were, but for rounding. Making a ray exact takes Newton
+    steps of its own, so toward an asymptote it waits until there is little else to gain."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.certificate.newton
-    if recedes(self.certificate, self.point.x, newton.ray if step.ray_slope else newton.step):
+    cdef bint is_thorough = step.decrement <= SATURATED * fabs(self.certificate.found.objective)
+    if recedes(self.certificate, self.point.x, newton.ray if step.ray_slope else newton.step,
+               is_thorough):
         return True
     return_to_point(self)
-    if p.f.is_quadratic:  # making a ray exact takes a Newton step of its own
+    if p.f.is_quadratic or is_thorough:
         prove_by_decrement(self.certificate, self.point, budget_of(self, True))
     return False
 
@@ -259,7 +263,7 @@ cdef Review finish(Stopping* self, Claim* claim) noexcept nogil:
         step = prove_by_fitted_gap(self.certificate, self.point, budget_of(self, True))
         if step.needs_digits:
             return ask_for_digits(self)
-        if step.is_solved and is_negligible(self, claim, step.decrement):
+        if step.is_solved and step.stretch <= 1 and is_negligible(self, claim, step.decrement):
             if conclude(self, claim) or (self.error > 0 and not claim.is_stuck
                                          and self.certificate.found.bound < INFINITY):
                 return GO_ON

@@ -125,7 +125,7 @@ cdef bint minimiser_is_missing(Whole* self, bint is_urgent) noexcept nogil:
     cdef Problem* p = self.problem
     if not may_recede(p) or not (is_urgent or p.report.nit >= 2 * self.earlier_nit):
         return False
-    cdef bint is_missing = recedes_from(self.stopping, self.abf.v.x, self.earlier)
+    cdef bint is_missing = recedes_from(self.stopping, self.abf.v.x, self.earlier, is_urgent)
     copy(p.size, self.abf.v.x, self.earlier)
     self.earlier_nit = p.report.nit
     return is_missing

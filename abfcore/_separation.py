@@ -1,0 +1,27 @@
+"""Names the columns whose coefficients run off when the data are separable."""
+
+from typing import Any
+
+import numpy as np
+
+from ._core import native
+from ._inputs import Shape
+
+MOST_NAMED = 10
+LEAST_SHARE = 1e-6  # of the fastest: a slower column only holds the rounding of the ray
+
+
+def running_off(engine: native.Engine, shape: Shape, names: Any) -> str:
+    """A sentence for the message, with the fastest first. It is empty after any other verdict."""
+    if (ray := engine.separating_ray()) is None:
+        return ""
+    ray = ray.reshape(shape[0], -1)
+    speeds = abs(ray[:, 0])
+    if ray.shape[1] > 1:  # a move that all classes share changes nothing
+        speeds = np.ptp(ray, axis=1) if np.ptp(ray, axis=1).any() else speeds
+    columns = np.argsort(-speeds, kind="stable")[: np.sum(speeds > LEAST_SHARE * speeds.max())]
+    listed = ", ".join(
+        repr(j if names is None else names[j]) for j in columns[:MOST_NAMED].tolist()
+    )
+    rest = f" and {len(columns) - MOST_NAMED} more" if len(columns) > MOST_NAMED else ""
+    return f" Columns that run off: {listed}{rest}."
