@@ -51,12 +51,19 @@ def _libraries() -> Iterator[ctypes.CDLL]:
             yield ctypes.CDLL(name, handle=handle)
 
 
+def _uses_openmp(library: ctypes.CDLL) -> bool:
+    """Such a build of OpenBLAS takes its limit from OpenMP, and threadpoolctl sets it there."""
+    names = "openblas_get_parallel", "omp_get_max_threads"
+    return all(hasattr(library, name) for name in names) and library.openblas_get_parallel() == 2
+
+
 def find_blas() -> Blas:
     """By its symbols, as conda swaps the library under a SciPy that was built for another."""
     for library in _libraries():
         for symbol, name in _THREAD_COUNTERS.items():
             if hasattr(library, symbol):
-                return Blas(name, ctypes.cast(library[symbol], ctypes.c_void_p).value or 0)
+                counter = library["omp_get_max_threads" if _uses_openmp(library) else symbol]
+                return Blas(name, ctypes.cast(counter, ctypes.c_void_p).value or 0)
     return Blas(_as_built()["name"], 0)
 
 

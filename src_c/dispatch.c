@@ -38,13 +38,18 @@ static int has_all(unsigned bits, unsigned wanted) { return (bits & wanted) == w
 #ifdef __APPLE__
 #include <sys/sysctl.h>
 
+#include "darwin.h"
+
 /* Darwin saves these registers only from their first use, so XGETBV does not list them. */
 static int saves_avx512(unsigned saved)
 {
     int has = 0;
-    size_t size = sizeof has;
+    char release[64] = "";
+    size_t size = sizeof has, length = sizeof release - 1;
     (void)saved;
-    return sysctlbyname("hw.optional.avx512f", &has, &size, NULL, 0) == 0 && has;
+    return sysctlbyname("hw.optional.avx512f", &has, &size, NULL, 0) == 0 && has
+           && sysctlbyname("kern.osrelease", release, &length, NULL, 0) == 0
+           && abf_darwin_keeps_masks(release);
 }
 #else
 static int saves_avx512(unsigned saved) { return has_all(saved, 0xe6); }
