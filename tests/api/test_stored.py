@@ -53,3 +53,37 @@ def test_estimators_of_version_0_1():
         for fit in model, clone(model).fit(X, y):
             found = fit.predict(X)
             assert np.array_equal(found, predicted) or np.allclose(found, predicted, atol=1e-2)
+
+
+def test_pickles_of_version_0_2():
+    """Each term was stored with its values at a point, and each result with its fields."""
+    stored = pickle.loads(Path(__file__).with_name("stored-0.2.pickle").read_bytes())
+    for f, x, value, gradient in stored["losses"]:
+        assert f(x) == pytest.approx(value)
+        np.testing.assert_allclose(f.gradient(x), gradient, atol=1e-9)
+    for g, v, nearest in stored["penalties"]:
+        np.testing.assert_allclose(g.prox(v), nearest, atol=1e-4)
+    for solver, x in stored["solvers"]:
+        np.testing.assert_allclose(solver.solve().x, x, atol=1e-6)
+    for result, fields in stored["results"]:
+        np.testing.assert_equal({name: getattr(result, name) for name in fields}, fields)
+        assert repr(result).startswith(type(result).__name__)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_estimators_of_version_0_2():
+    clone = pytest.importorskip("sklearn.base").clone
+    stored = pickle.loads(Path(__file__).with_name("estimators-0.2.pickle").read_bytes())
+    X = stored["X"]
+    for model, y, rows, predicted, score, settings, attributes in stored["fits"]:
+        assert set(attributes) <= set(vars(model)) and settings <= model.get_params().keys()
+        assert repr(model).startswith(type(model).__name__)
+        assert model.score(X, y, **rows) == pytest.approx(score)
+        offset = {name: rows[name] for name in rows.keys() & {"offset"}}
+        for fit in model, clone(model).fit(X, y, **rows):
+            found = fit.predict(X, **offset)
+            assert np.array_equal(found, predicted) or np.allclose(found, predicted, atol=1e-3)
+        if hasattr(model, "_curve"):
+            assert np.isfinite(model._curve().means).all()
+    model, times, strata, curves = stored["survival"]
+    np.testing.assert_allclose(model.predict_survival(X, times, strata=strata), curves)

@@ -15,8 +15,9 @@ from abfcore._core import support
 
 HERE = Path(__file__).parent
 HEADER = Path(abf.get_include(), "abfcore.h")
-EXAMPLES = HERE.parents[1] / "examples"
-RELEASED = HERE / "released-0.1"  # holds the header of that version, and is never changed
+EXAMPLES, SOURCES = HERE.parents[1] / "examples", HERE.parents[1] / "src_c"
+# Each holds the header of that version, and is never changed.
+RELEASED = [HERE / "released-0.1", HERE / "released-0.2"]
 
 
 def build_example(project, name, folder):
@@ -29,7 +30,7 @@ def build_example(project, name, folder):
     return load(folder, name)
 
 
-@pytest.fixture(scope="module", params=[None, RELEASED], ids=["current", "0.1"])
+@pytest.fixture(scope="module", params=[None, *RELEASED], ids=["current", "0.1", "0.2"])
 def unmix(request, tmp_path_factory):
     source, folder = EXAMPLES / "c_extension" / "unmix.c", tmp_path_factory.mktemp("unmix")
     return load(compile_module(source, folder, request.param), "unmix").unmix
@@ -72,9 +73,25 @@ def test_cython_example(tmp_path, rng):
     np.testing.assert_allclose(found, abf.minimize(f, abf.TotalVariation(2), y).x, atol=1e-6)
 
 
-@pytest.mark.parametrize("include", [None, RELEASED], ids=["current", "0.1"])
-def test_every_function_of_the_table(include, tmp_path):
-    assert load(compile_module(HERE / "capi_checks.c", tmp_path, include), "capi_checks").run() == 0
+@pytest.mark.parametrize(
+    ("source", "include"),
+    [(HERE, None), (HERE, RELEASED[0]), (RELEASED[1], RELEASED[1])],
+    ids=["current", "0.1", "0.2"],
+)
+def test_every_function_of_the_table(source, include, tmp_path):
+    compile_module(source / "capi_checks.c", tmp_path, include)
+    assert load(tmp_path, "capi_checks").run() == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it runs a program that it compiles")
+@pytest.mark.skipif(not (SOURCES / "darwin.h").exists(), reason="the sources are not here")
+def test_avx512_is_off_where_macos_corrupts_it(tmp_path):
+    releases = {"19.6.0": 0, "21.2.0": 0, "21.3.0": 1, "21.10.0": 1, "22.0.0": 1, "": 0}
+    wrong = " | ".join(f'(abf_darwin_keeps_masks("{k}") != {v})' for k, v in releases.items())
+    source = tmp_path / "main.c"
+    source.write_text(f'#include "darwin.h"\nint main(void) {{ return {wrong}; }}\n')
+    subprocess.run([*compiler(), f"-I{SOURCES}", source, "-o", tmp_path / "main"], check=True)
+    subprocess.run([tmp_path / "main"], check=True)
 
 
 def test_an_older_table_is_a_clear_import_error(tmp_path, monkeypatch):
