@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # A folder of public data sets, for `make bench` and the tests that use them. Optional.
 DATA ?= $(ABFCORE_DATA)
-PLATFORMS ?= clang free-threaded mkl aarch64 windows
+PLATFORMS ?= clang free-threaded mkl openmp aarch64 windows
 SOURCES := setup.py pyproject.toml $(shell find src_c abfcore -name '*.[ch]' -o -name '*.p[xy][dix]')
 # scikit-learn's tests of the models that have a namesake here.
 UPSTREAM := $(addprefix tests.test_,common coordinate_descent sparse_coordinate_descent logistic \
@@ -29,9 +29,10 @@ stress: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind padded
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind programs
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind dependent
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind separation
 
 namesakes: $(VENV)/has-test
-	-OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m pytest -p swap_estimators -q --tb=no \
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m pytest -p swap_estimators -q --tb=line \
 		-c /dev/null -p no:cacheprovider --pyargs $(addprefix sklearn.linear_model.,$(UPSTREAM))
 
 lint: $(VENV)/has-test $(VENV)/has-lint

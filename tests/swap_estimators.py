@@ -1,9 +1,12 @@
 """A pytest plugin that runs scikit-learn's own tests on abfcore's namesakes: `make namesakes`.
 
-It counts the tests that reach abfcore. docs/estimators.md says which kinds fail, and why.
+It counts the tests that reach abfcore. Those in namesakes.toml may fail, and no other.
 """
 
+import re
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 import sklearn.linear_model
@@ -11,6 +14,7 @@ import sklearn.linear_model
 from abfcore import estimators
 
 NAMESAKES = [name for name in estimators.__all__ if hasattr(sklearn.linear_model, name)]
+EXPECTED = tomllib.loads(Path(__file__).with_name("namesakes.toml").read_text())
 outcomes, calls = {}, []
 
 
@@ -34,6 +38,15 @@ def pytest_configure():
     base, paths = estimators._base.LinearEstimator, estimators._paths
     base._keep, base._training_data = noting(base._keep), noting(base._training_data)
     paths.Rows = noting(paths.Rows)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        function, _, parameters = item.name.partition("[")
+        for kind, modules in EXPECTED.items():
+            for name, _, pattern in (e.partition(" ") for e in modules.get(item.path.stem, [])):
+                if name == function and re.search(pattern, parameters):
+                    item.add_marker(pytest.mark.xfail(reason=kind))
 
 
 @pytest.hookimpl(wrapper=True)
