@@ -35,6 +35,19 @@ def is_pandas(value: object) -> bool:
     return _is_instance(value, "pandas", "DataFrame", "Series")
 
 
+def is_polars(value: object) -> bool:
+    return _is_instance(value, "polars", "DataFrame", "Series")
+
+
+def column_names(value: Any) -> list[Any] | None:
+    """Of a frame of pandas or polars."""
+    return (
+        list(value.columns)
+        if (is_pandas(value) or is_polars(value)) and len(value.shape) == 2
+        else None
+    )
+
+
 def is_xarray(value: object) -> bool:
     return _is_instance(value, "xarray", "DataArray")
 
@@ -70,6 +83,18 @@ def refuse_corrupt(value: Any, name: str) -> None:
                 raise ValueError("indptr must not decrease")
     except ValueError as error:
         raise ValueError(f"{name} has a corrupt indptr, or indices out of range: {error}") from None
+
+
+def canonical(matrix: Any) -> Any:
+    """A CSR or CSC matrix with sorted indices and no duplicates, which is a copy if need be. Many
+    of SciPy's operations would otherwise tidy the caller's in place. A dense one passes."""
+    if not is_sparse(matrix):
+        return matrix
+    twin = type(matrix)((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    if not twin.has_canonical_format:
+        twin = twin.copy()
+        twin.sum_duplicates()
+    return twin
 
 
 def any_array(value: Any, name: str) -> Array:

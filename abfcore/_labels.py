@@ -1,4 +1,4 @@
-"""Class labels, and the labels that pandas and xarray put on rows and features.
+"""Class labels, and the labels that pandas, polars and xarray put on rows and features.
 
 Arguments are paired by position. Where their labels say otherwise, the caller is warned.
 """
@@ -13,13 +13,17 @@ import numpy as np
 from . import _inputs
 from ._inputs import Array
 
-Axis = dict[str, Any]  # what each argument calls the entries of one axis: a pandas Index
+Axis = dict[str, Any]  # what each argument calls the entries of one axis: an Index or an array
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 def declared_order(value: Any) -> Array | None:
     """The categories of an ordered categorical, or of a frame whose columns share one."""
+    if _inputs.is_polars(value):
+        dtype, *others = set(value.dtypes) if len(value.shape) == 2 else [value.dtype]
+        is_ordered = isinstance(dtype, sys.modules["polars"].Enum) and not others
+        return np.asarray(dtype.categories) if is_ordered else None
     dtypes: Any = set(value.dtypes) if _inputs.is_frame(value) else [getattr(value, "dtype", None)]
     dtype, *others = dtypes or [np.dtype(float)]
     return np.asarray(dtype.categories) if getattr(dtype, "ordered", False) and not others else None
@@ -50,6 +54,14 @@ def positions(values: Array, labels: Array) -> Array:
     return by_size[np.searchsorted(labels, values, sorter=by_size)]
 
 
+def refuse_name(value: Any, name: str) -> None:
+    if isinstance(value, str | bytes):
+        raise TypeError(
+            f"{name} must hold a label for each row, but is the single string {value!r}. Pass the "
+            "column itself, not its name"
+        )
+
+
 def keeping_order(value: Any, name: str) -> Any:
     """Labels as a term holds them: an array, unless that would lose their declared order."""
     return _inputs.any_array(value, name) if declared_order(value) is None else value
@@ -63,6 +75,8 @@ def along(axis: int, **arguments: Any) -> Axis:
             continue
         if _inputs.is_xarray(value):
             axes = [value.indexes.get(dimension) for dimension in value.dims]
+        elif _inputs.is_polars(value):  # which names its columns alone
+            axes = [None, np.array(value.columns, object)] if len(value.shape) == 2 else []
         else:
             axes = value.axes if _inputs.is_pandas(value) else []
         if axis < len(axes) and axes[axis] is not None:
@@ -75,11 +89,17 @@ def names(features: Axis) -> list[Any] | None:
     return next((index.tolist() for index in features.values()), None)
 
 
-def fingerprint(index: Any) -> int:
-    """The same for any order of the labels. Those of several parts add up, modulo 2**64."""
-    from pandas.util import hash_pandas_object
+def _are_equal(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return first.tolist() == second.tolist()
+    return first.equals(second)
 
-    return int(hash_pandas_object(index, index=False).to_numpy().sum())
+
+def _are_among(labels: Any, others: Any) -> Array:
+    if isinstance(labels, np.ndarray) or isinstance(others, np.ndarray):
+        known = set(others.tolist())
+        return np.array([label in known for label in labels.tolist()])
+    return labels.isin(others)
 
 
 def joined(known: Axis, added: Axis, part: int) -> Axis:
@@ -87,7 +107,7 @@ def joined(known: Axis, added: Axis, part: int) -> Axis:
     fresh = {
         name if name.endswith(")") else f"{name} (part {part})": labels
         for name, labels in added.items()
-        if not any(labels.equals(other) for other in known.values())
+        if not any(_are_equal(labels, other) for other in known.values())
     }
     if fresh:
         check_order("feature", known, fresh)
@@ -95,16 +115,17 @@ def joined(known: Axis, added: Axis, part: int) -> Axis:
 
 
 def check_order(kind: str, *axes: Axis) -> None:
-    """Warns if two arguments carry the same labels in different orders."""
+    """Warns if two arguments share labels, but not all of them in the same order."""
     named = [pair for axis in axes for pair in axis.items()]
     for position, (name, labels) in enumerate(named):
         for earlier, known in named[:position]:
             if len(labels) != len(known):
                 continue
-            if labels.equals(known):
+            if _are_equal(labels, known):
                 break
-            if labels.isin(known).all() and known.isin(labels).all():
-                return warn_of_order(kind, earlier, name)
+            if (shared := _are_among(labels, known)).any():
+                are_same = shared.all() and _are_among(known, labels).all()
+                return warn_of_pairing(kind, earlier, name, are_same)
 
 
 def check_group_order(groups: Array, **arguments: Any) -> None:
@@ -123,9 +144,11 @@ def level_of_caller() -> int:
     return level
 
 
-def warn_of_order(kind: str, first: str, second: str) -> None:
+def warn_of_pairing(kind: str, first: str, second: str, are_same: Any) -> None:
+    fault = f"the same {kind} labels in a different order"
+    fault = fault if are_same else f"{kind} labels that only partly overlap"
     warnings.warn(
-        f"{first} and {second} carry the same {kind} labels in a different order, but are paired "
-        "by position. Align them, as with .loc or .reindex, or pass plain arrays.",
+        f"{first} and {second} carry {fault}, but are paired by position. Align them, as with .loc "
+        "or .reindex, or pass plain arrays.",
         stacklevel=level_of_caller(),
     )

@@ -16,16 +16,19 @@ class Curve:
     penalty_name: str = "alpha"
     score_name: str = "score"
     is_negated: bool = False  # the score is minus what its name says
+    weights: Array | None = None  # of the folds; equal by default
 
     def __post_init__(self) -> None:
         """A fold that has no score at all is left out."""
-        scores = self.scores[:, ~np.isnan(self.scores).all(axis=0)]
-        if not scores.size:
+        is_scored = ~np.isnan(self.scores).all(axis=0)
+        if not is_scored.any():
             raise ValueError("no fold could be scored: use fewer folds, or another cv or scoring")
-        folds = scores.shape[1]
-        with np.errstate(invalid="ignore"):
-            self.means = scores.mean(axis=1)
-            self.errors = scores.std(axis=1, ddof=folds > 1) / np.sqrt(folds)
+        scores = self.scores[:, is_scored]
+        weights = None if self.weights is None else self.weights[is_scored]
+        with np.errstate(invalid="ignore", over="ignore"):
+            self.means = np.average(scores, 1, weights)
+            variances = np.average((scores - self.means[:, None]) ** 2, 1, weights)
+        self.errors = np.sqrt(variances / max(1, scores.shape[1] - 1))
 
     def best(self) -> int:
         return int(np.where(np.isnan(self.means), -np.inf, self.means).argmax())

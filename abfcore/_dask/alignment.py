@@ -112,6 +112,7 @@ class AlignedRows:
         ends = np.cumsum(lengths["A"]).tolist()
         spans = [(end - size, end) for size, end in zip(lengths["A"], ends, strict=True) if size]
         self.matrices = [p for p, size in zip(pieces["A"], lengths["A"], strict=True) if size]
+        self.lengths = [end - start for start, end in spans]
         self.lazy: dict[str, list[Any]] = {}
         self.local: dict[str, list[Any]] = {}
         for name, value in vectors.items():
@@ -145,14 +146,14 @@ class AlignedRows:
             self._placed = client, placed
         return placed
 
+    def vectors(self) -> list[Rows]:
+        """Each block's share of them."""
+        vectors = self.lazy | self._local_vectors()
+        return [{k: pieces[i] for k, pieces in vectors.items()} for i in range(len(self.matrices))]
+
     def reduce(self, task: Callable[[Any, Rows], Any], merge: Merge) -> Any:
         """One pass over the data, on whichever scheduler is active."""
-        run, vectors = dask.delayed(task), self.lazy | self._local_vectors()
-        parts = [
-            run(matrix, {name: pieces[i] for name, pieces in vectors.items()})
-            for i, matrix in enumerate(self.matrices)
-        ]
-        return _tree_reduce(parts, merge)
+        return _tree_reduce(list(map(dask.delayed(task), self.matrices, self.vectors())), merge)
 
 
 def _unchanged(part: Any) -> Any:

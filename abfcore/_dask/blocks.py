@@ -77,18 +77,12 @@ class RowBlocks:
         self.survey: tasks.Survey = self.reduce(tasks.survey, merge=tasks.merge_surveys)
         if not self.survey.weight > 0:
             raise ValueError("sample_weight must have a finite sum, and must not be all zero")
-        self._check_row_labels()
+        self.survey.row_labels.check()
         if self.fits_intercept:
             self._take_out_large_means()
             if term._name == "Multinomial":
                 params["_class_weights"] = self.survey.target_sum
         self.spec()  # checks the ridge
-
-    def _check_row_labels(self) -> None:
-        prints = self.survey.label_prints
-        for name in self.survey.unlike_labels:
-            if (prints[name] - prints["A"]) % 2**64 == 0:
-                _labels.warn_of_order("row", "A", name)
 
     def _take_out_large_means(self) -> None:
         survey = self.survey

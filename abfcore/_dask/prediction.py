@@ -1,6 +1,5 @@
 """Predictions and other maps of Dask input, block by block."""
 
-import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,7 +9,9 @@ import numpy as np
 
 from .. import _inputs
 from .._inputs import Array
+from . import tasks
 from .alignment import AlignedRows, Rows, collection, shape_of
+from .labels import RowLabels
 
 Predict = Callable[..., Array]  # of a block, and of its offset if there is one
 
@@ -62,9 +63,9 @@ def map_columns(function: Callable[[Any], Any], X: Any) -> Any:
     return _in_whole_rows(X).map_blocks(function, meta=X._meta.astype(float))
 
 
-def _with_rows(function: Predict, X: Any, rows: Rows, offset: Any) -> list[Rows]:
+def _with_rows(function: Predict, X: Any, rows: Rows, offset: Any) -> tuple[list[Rows], RowLabels]:
     found = {name: _inputs.any_array(part, name) for name, part in rows.items()}
-    return [found | {"": function(X, found.pop("offset", offset))}]
+    return [found | {"": function(X, found.pop("offset", offset))}], RowLabels.of(X=X, **rows)
 
 
 def gather_rows(function: Predict, X: Any, y: Any, weights: Any, offset: Any) -> list[Any]:
@@ -72,6 +73,7 @@ def gather_rows(function: Predict, X: Any, y: Any, weights: Any, offset: Any) ->
     given = {"sample_weight": weights, "offset": offset}
     vectors = {"b": y} | {name: value for name, value in given.items() if shape_of(value)}
     task = partial(_with_rows, function, offset=None if "offset" in vectors else offset)
-    blocks = AlignedRows(X, vectors, "X").reduce(task, operator.add)
+    blocks, labels = AlignedRows(X, vectors, "X").reduce(task, tasks.add)
+    labels.check()
     found = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     return [found[""], found["b"], found.get("sample_weight")]

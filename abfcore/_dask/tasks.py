@@ -1,6 +1,5 @@
 """What runs where a block lives. Nothing returned here grows with the number of rows."""
 
-from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from .._core import native
 from .._inputs import Array
 from .._smooth.linear import column_moments
 from .alignment import Rows
+from .labels import RowLabels
 
 
 class Loss(NamedTuple):
@@ -33,8 +33,7 @@ class Survey(NamedTuple):
     offset_squares: float
     least_offset: float
     pairing: Array  # see `_pairing`
-    label_prints: Counter[str]  # the fingerprint of each argument's row labels
-    unlike_labels: set[str]  # the arguments whose row labels are not those of A
+    row_labels: RowLabels
 
 
 def add(first: tuple[Any, ...], second: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -57,8 +56,7 @@ def merge_surveys(first: Survey, second: Survey) -> Survey:
         first.offset_squares + second.offset_squares,
         min(first.least_offset, second.least_offset),
         first.pairing + second.pairing,
-        first.label_prints + second.label_prints,
-        first.unlike_labels | second.unlike_labels,
+        first.row_labels + second.row_labels,
     )
 
 
@@ -109,7 +107,6 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
     if loss.labels is not None:
         target = np.maximum(target, 0).reshape(-1, 1) == np.arange(len(loss.labels))
     offset = _inputs.entrywise(params.get("offset", 0.0), "offset", (count, loss.width))
-    labels = _labels.along(0, A=A, **rows) if _inputs.is_frame(A) else {}
     return Survey(
         weights.sum(),
         means,
@@ -121,8 +118,7 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
         np.sum(weights @ offset**2),
         offset.min(),
         _pairing(loss, A, rows),
-        Counter({name: _labels.fingerprint(index) for name, index in labels.items()}),
-        {name for name, index in labels.items() if not index.equals(labels["A"])},
+        RowLabels.of(A=A, **rows),
     )
 
 

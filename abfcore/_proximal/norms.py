@@ -1,5 +1,6 @@
 """Norms and seminorms that couple entries."""
 
+import copy
 import math
 from typing import Any
 
@@ -86,8 +87,8 @@ class GroupL2(ProximalTerm):
         if groups is not None:
             names, state["_codes"] = _labels.encode(groups, "groups")
             _labels.check_group_order(names, alpha=alpha)
-            groups = _labels.keeping_order(groups, "groups").copy()
-            if not groups.ndim or not groups.size:
+            groups = copy.deepcopy(_labels.keeping_order(groups, "groups"))
+            if not groups.shape or 0 in groups.shape:
                 raise ValueError(f"groups must hold a label per feature, but is {groups!r}")
             shape = max(groups.shape, np.shape(self.l1), key=len)
         state["groups"] = groups

@@ -233,7 +233,7 @@ class LinearTerm(SmoothTerm):
         if self._blocks is not None:
             raise TypeError("f holds a Dask array, but minimize_batch needs A in memory")
         target = self.__dict__[self._target_name]
-        if target.ndim != 2 or self._classes > 1:
+        if np.ndim(target) != 2 or self._classes > 1:
             return super()._first_problem()
         if np.shape(self.offset)[1:] > (1,):
             raise ValueError("offset must be 1-D in a batch: all of its problems share it")

@@ -15,6 +15,7 @@ def _read_numbers(value: Any, name: str) -> tuple[Array, Array]:
 
 
 def _read_strata(value: Any, name: str) -> tuple[Array, Array]:
+    _labels.refuse_name(value, name)
     return _inputs.any_array(value, name), _labels.encode(value, name)[1]
 
 
@@ -22,7 +23,7 @@ class Cox(LinearTerm):
     """The negative log partial likelihood. An intercept changes nothing.
 
     A row is at risk on ``(start, time]``, among the rows with its label in ``strata``. ``ties`` is
-    ``"efron"`` or ``"breslow"``.
+    ``"efron"`` or ``"breslow"``. Efron's form counts the tied rows, whatever their weights.
     """
 
     time: Any

@@ -123,7 +123,7 @@ class LinearEstimator(BaseEstimator):
         return last.T.reshape(shape) if last.size == math.prod(shape) else None
 
     def _effort(self) -> Effort:
-        return Effort(self.tol, self.max_iter)
+        return Effort(self.tol, self.max_iter, getattr(self, "feature_names_in_", None))
 
     def _solve(self, f: Any, penalty: Penalty, alpha: Any, x0: Array | None) -> Fits:
         fits = solve_path(f, penalty, [check_number(alpha, "alpha")], self._effort(), x0)

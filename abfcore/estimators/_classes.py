@@ -47,25 +47,27 @@ def weigh_classes(rows: Rows, classes: Array, class_weight: Any) -> Rows:
     """``"balanced"`` gives each class the same share of the weight."""
     if class_weight is None:
         return rows
-    labels = classes if _inputs.is_dask(rows.X) else range(len(classes))
-    members = [(rows.y == label).astype(float) for label in labels]
+    if _inputs.is_dask(rows.X):
+        from .._dask.classes import ClassBlocks
+
+        blocks = ClassBlocks(rows.X, rows.y, rows.weights, classes)
+        return replace(rows, weights=blocks.weights(_factors(class_weight, classes, blocks.totals)))
+    numbers = rows.y.astype(int)
+    totals = np.bincount(numbers, rows.weights, len(classes))
+    return rows.weighted_by(_factors(class_weight, classes, totals)[numbers])
+
+
+def _factors(class_weight: Any, classes: Array, totals: Array) -> Array:
     if isinstance(class_weight, str) and class_weight == "balanced":
-        totals = np.array([_total(rows.weighted_by(member).weights) for member in members])
-        factors = totals.sum() / np.count_nonzero(totals) / np.where(totals, totals, 1)
-    elif isinstance(class_weight, Mapping):
-        named = [label in class_weight for label in classes]
-        if not all(named) and sum(named) < len(class_weight):
-            raise ValueError(
-                f"class_weight names {list(class_weight)}, but the classes are {classes.tolist()}"
-            )
-        factors = np.array([check_number(class_weight.get(c, 1), "class_weight") for c in classes])
-    else:
+        return totals.sum() / np.count_nonzero(totals) / np.where(totals, totals, 1)
+    if not isinstance(class_weight, Mapping):
         raise ValueError(f"class_weight must be None, 'balanced' or a dict, not {class_weight!r}")
-    return rows.weighted_by(sum(m * factor for m, factor in zip(members, factors, strict=True)))
-
-
-def _total(values: Any) -> float:
-    return float(values.sum().compute() if _inputs.is_dask(values) else values.sum())
+    named = [label in class_weight for label in classes]
+    if not all(named) and sum(named) < len(class_weight):
+        raise ValueError(
+            f"class_weight names {list(class_weight)}, but the classes are {classes.tolist()}"
+        )
+    return np.array([check_number(class_weight.get(c, 1), "class_weight") for c in classes])
 
 
 def decisions(scores: Array) -> Array:

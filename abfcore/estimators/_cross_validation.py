@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.parallel import delayed
 from sklearn.utils.validation import check_is_fitted
 
 import abfcore
@@ -15,7 +14,7 @@ from ._folds import CrossValidated, Fold
 from ._multi_task import MultiTaskMixin
 from ._paths import elastic_net_grid, enet_path, lasso_path
 from ._rows import Rows
-from ._solving import Effort, Fits, Penalty, elastic_net, feature_weights, solve_path
+from ._solving import Fits, Penalty, elastic_net, feature_weights, solve_path, warn_of_failures
 
 
 class ElasticNetSearch(CrossValidated, LinearRegressor):
@@ -37,8 +36,7 @@ class ElasticNetSearch(CrossValidated, LinearRegressor):
         self, rows: Rows, fold: Fold, penalty: Penalty, alphas: Array
     ) -> tuple[Fits, Any]:
         f = rows.take(fold.train).loss(abfcore.LeastSquares, self.fit_intercept)
-        effort = Effort(self.tol, self.max_iter)
-        fits, test = solve_path(f, penalty, alphas, effort), rows.take(fold.test)
+        fits, test = solve_path(f, penalty, alphas, self._effort()), rows.take(fold.test)
         misfit, weights = fits.etas(test.X).astype(float, copy=False), test.all_weights()
         if not weights.any():
             raise ValueError("sample_weight is zero on all the test rows of a fold")
@@ -63,13 +61,15 @@ class ElasticNetSearch(CrossValidated, LinearRegressor):
 
         own = {"sample_weight": rows.weights, "groups": groups}
         folds = self._split(rows.X, rows.y, own, params)
-        _, found = self._run(
+        paths, found = self._run(
+            ElasticNetSearch._fold_errors,
             [
-                delayed(self._fold_errors)(rows, fold, penalty, grid)
+                (rows, fold, penalty, grid)
                 for penalty, grid in zip(penalties, grids, strict=True)
                 for fold in folds
-            ]
+            ],
         )
+        warn_of_failures(paths)
         errors = np.reshape(found, (len(ratios), len(folds), -1)).transpose(0, 2, 1)
         best, position = np.unravel_index(errors.mean(axis=2).argmin(), errors.shape[:2])
         self.mse_path_ = errors.squeeze()

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.metrics import d2_tweedie_score
+from sklearn.metrics import mean_tweedie_deviance
 
 import abfcore
 
@@ -71,7 +71,13 @@ class DevianceRegressor(RegressorMixin, LinearEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return D squared, the share of the deviance that is explained."""
         predicted, y, weights = self._predict_beside(X, y, sample_weight, self._mean())
-        return d2_tweedie_score(y, predicted, sample_weight=weights, power=self.power)
+        options = {"sample_weight": weights, "power": self.power}
+        deviance, y = mean_tweedie_deviance(y, predicted, **options), np.ravel(y).astype(float)
+        mean, null = np.average(y, weights=weights), 0.0
+        if np.ptp(y if weights is None else y[np.asarray(weights) > 0]):
+            null = mean_tweedie_deviance(y, np.full(len(y), mean), **options)
+        with np.errstate(divide="ignore", invalid="ignore"):  # for a constant y, as scikit-learn's
+            return float(1 - np.float64(deviance) / null)
 
 
 class PoissonRegressor(DevianceRegressor):

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,13 +17,13 @@ from sklearn.utils.metadata_routing import (
     get_routing_for_object,
     process_routing,
 )
-from sklearn.utils.parallel import Parallel
+from sklearn.utils.parallel import Parallel, delayed
 
 from .. import _labels
 from .._inputs import Array
 from .._watch import advance, progress_bar
 from ._base import LinearEstimator, refuse_dask
-from ._solving import Fits, warn_of_failures
+from ._solving import Fits
 
 DEFAULT_FOLDS = 5
 
@@ -49,16 +50,31 @@ def _cut(metadata: dict[str, Any], rows: int, index: Array) -> dict[str, Any]:
     }
 
 
-def scorer_for(scoring: Any, classes: Array | None) -> Any:
-    """A metric that can be told the classes is told them, as a fold may lack one."""
+def scorer_for(scoring: Any, classes: Array | None, later_is_positive: bool = False) -> Any:
+    """A metric that can be told the classes is told them, as a fold may lack one. Its positive
+    class stays 1, unless that is none of the two. With `later_is_positive`, as in scikit-learn's
+    LogisticRegressionCV, it is the later one for a metric that takes the classes."""
     scorer = get_scorer(scoring)
     if classes is None or not hasattr(scorer, "_score_func") or not hasattr(scorer, "_kwargs"):
         return scorer
-    told = {"labels": classes} | ({"pos_label": classes[1]} if len(classes) == 2 else {})
-    taken = inspect.signature(scorer._score_func).parameters
+    taken, told = inspect.signature(scorer._score_func).parameters, {"labels": classes}
+    if len(classes) == 2 and (
+        1 not in classes.tolist() or (later_is_positive and "labels" in taken)
+    ):
+        told["pos_label"] = classes[1]
     scorer = copy.copy(scorer)
     scorer._kwargs = {name: told[name] for name in told if name in taken} | scorer._kwargs
     return scorer
+
+
+class _ParallelWithBar(Parallel):
+    """Every back end calls `print_progress` as jobs end, but not all can yield their results."""
+
+    bar: Any
+
+    def print_progress(self) -> None:
+        super().print_progress()
+        self.bar.update(self.n_completed_tasks - self.bar.n)
 
 
 class CrossValidated(LinearEstimator):
@@ -87,6 +103,7 @@ class CrossValidated(LinearEstimator):
 
     def _check_input(self, X: Any, groups: Any) -> None:
         refuse_dask(X, "spread the folds with joblib's Dask back end")
+        _labels.refuse_name(groups, "groups")
         _labels.check_order("row", _labels.along(0, X=X, groups=groups))
 
     def _weights_for_scorer(self, weights: Any) -> dict[str, Any]:
@@ -118,6 +135,9 @@ class CrossValidated(LinearEstimator):
         for_scorer = dict(routed["scorer"].get("score", {})) if self._scoring() is not None else {}
         return groups | for_splitter, for_scorer
 
+    def _splitter(self, cv: Any, y: Array, stratify: bool) -> Any:
+        return check_cv(cv, y, classifier=stratify)
+
     def _split(
         self, X: Any, y: Array, own: dict[str, Any], params: dict[str, Any], stratify: bool = False
     ) -> list[Fold]:
@@ -126,23 +146,25 @@ class CrossValidated(LinearEstimator):
         cv = self.cv
         if cv is None and stratify:  # stratified folds cannot outnumber the largest class
             cv = int(np.unique(y, return_counts=True)[1].max().clip(2, DEFAULT_FOLDS))
-        for train, test in check_cv(cv, y, classifier=stratify).split(X, y, **for_splitter):
+        for train, test in self._splitter(cv, y, stratify).split(X, y, **for_splitter):
             folds.append(Fold(rows[train], rows[test], _cut(for_scorer, len(rows), test)))
         if not folds:
             raise ValueError("cv gave no folds. An iterator serves one fit only: pass a list")
         return folds
 
-    def _run(self, jobs: list[Any]) -> tuple[list[Fits], list[Any]]:
-        """Each job is a delayed call that gives a path and its held-out scores."""
+    def _run(
+        self, method: Callable[..., tuple[Fits, Any]], jobs: list[tuple[Any, ...]]
+    ) -> tuple[list[Fits], list[Any]]:
+        """Calls the method with each job's arguments. It gives a path and its held-out scores."""
+        worker = copy.copy(self)
+        worker.cv = None  # it may be a generator, which cannot be sent to another process
+        calls = [delayed(method)(worker, *arguments) for arguments in jobs]
         options = {"n_jobs": self.n_jobs, "verbose": self.verbose, "prefer": "threads"}
         if self.progress:
-            found = []
-            with progress_bar(len(jobs), "path") as bar:
-                for fits, scores in Parallel(return_as="generator", **options)(jobs):
-                    found.append((fits, scores))
-                    advance(bar, 1, np.fmax.reduce(fits.gap))
+            parallel = _ParallelWithBar(**options)
+            with progress_bar(len(jobs), "path") as parallel.bar:
+                found = parallel(calls)
+                advance(parallel.bar, 0, np.fmax.reduce([g for fits, _ in found for g in fits.gap]))
         else:
-            found = Parallel(**options)(jobs)
-        paths = [fits for fits, _ in found]
-        warn_of_failures(paths)
-        return paths, [scores for _, scores in found]
+            found = Parallel(**options)(calls)
+        return [fits for fits, _ in found], [scores for _, scores in found]

@@ -48,6 +48,7 @@ class GeneralizedModel(LinearEstimator):
     loss_params: dict[str, Any] | None
     standardize = False
     class_weight: Any = None
+    _has_offset = False  # in the fit; a pickle of 0.2 does not say
     # The offset and the like of a fold's test rows, since a scorer passes only X and y.
     _held_out: dict[str, Any] = {}  # noqa: RUF012
 
@@ -86,8 +87,10 @@ class GeneralizedModel(LinearEstimator):
             raise ValueError(f"strata is for the Cox loss, not for {term._name}")
         if self.class_weight is not None and term not in CLASSIFYING:
             raise ValueError(f"class_weight is for a loss on labels, not for {term._name}")
+        _labels.refuse_name(strata, "strata")
         given = {k: v for k, v in (self.loss_params or {}).items() if np.ndim(v)}
         given |= {k: v for k, v in {"offset": offset, "strata": strata}.items() if v is not None}
+        self._has_offset = offset is not None or (self.loss_params or {}).get("offset") is not None
         if not _inputs.is_dask(X):
             _labels.check_order("row", _labels.along(0, X=X, y=y, **given))
         if term is abfcore.Cox and y is not None:
@@ -118,18 +121,25 @@ class GeneralizedModel(LinearEstimator):
         params = {k: v for k, v in (self.loss_params or {}).items() if k not in rows.others}
         return rows.loss(self._term(), self.fit_intercept, **params)
 
-    def _standardized(self, rows: Rows, f: Any) -> tuple[Any, Scaling | None]:
-        """The loss that the penalty goes with."""
-        if not _inputs.flag(self.standardize, "standardize"):
-            return f, None
-        scaling = Scaling.of(f, self.fit_intercept or self._term() is abfcore.Cox)
-        return self._loss(replace(rows, X=scaling.apply(rows.X))), scaling
+    def _standardized(self, rows: Rows, f: Any) -> tuple[Any, Penalty, Scaling | None]:
+        """The loss and the penalty that are solved."""
+        penalty = self._penalty()
+        if not _inputs.flag(self.standardize, "standardize") or penalty.g is None:
+            return f, penalty, None
+        penalty.g._spec(f._shape, False)  # which checks that it fits x
+        scaling = Scaling.of(f, penalty.g, self.fit_intercept or self._term() is abfcore.Cox)
+        scaled = self._loss(replace(rows, X=scaling.apply(rows.X)))
+        return scaled, replace(penalty, g=scaling.g), scaling
 
     def _path(self, rows: Rows, f: Any, alphas: Any, x0: Array | None = None) -> Fits:
         """In the data's units."""
-        scaled, scaling = self._standardized(rows, f)
+        scaled, penalty, scaling = self._standardized(rows, f)
         start = scaling.start(x0) if scaling else x0
-        fits = solve_path(scaled, self._penalty(), alphas, self._effort(), start)
+        return self._restored(
+            solve_path(scaled, penalty, alphas, self._effort(), start), f, scaling
+        )
+
+    def _restored(self, fits: Fits, f: Any, scaling: Scaling | None) -> Fits:
         if not scaling:
             return fits
         has_intercept = self.fit_intercept and self._term() is not abfcore.Cox
@@ -145,17 +155,41 @@ class GeneralizedModel(LinearEstimator):
     def _given(self, name: str, value: Any) -> Any:
         return self._held_out.get(name) if value is None else value
 
+    def _offset(self, offset: Any) -> Any:
+        offset = self._given("offset", offset)
+        if offset is None and self._has_offset:
+            raise ValueError(
+                "offset is needed here, because the model was fitted with one. Pass offset=0 for a "
+                "rate per unit. A search has to route it to score, with set_score_request"
+            )
+        return offset
+
+    def _strata(self, strata: Any, rows: int) -> Array | None:
+        """A single string has to be one of the fit's labels."""
+        strata, fitted = (
+            self._given("strata", strata),
+            getattr(self, "log_baseline_hazard_", {None: 0}),
+        )
+        if strata is None and None not in fitted:
+            raise ValueError(
+                "strata must be given here, because the model was fitted with them. A search has "
+                "to route them to score, with set_score_request"
+            )
+        if isinstance(strata, str) and strata not in fitted:
+            raise ValueError(f"strata holds {strata!r}, which the model was not fitted on")
+        return None if strata is None else stratum_labels(strata, rows)
+
     @available_if(lambda self: self._term() in CLASSIFYING)
     def decision_function(self, X: Any, *, offset: Any = None) -> Any:
-        return self._predict(X, decisions, self._given("offset", offset))
+        return self._predict(X, decisions, self._offset(offset))
 
     @available_if(lambda self: self._term() in _PROBABILISTIC)
     def predict_proba(self, X: Any, *, offset: Any = None) -> Any:
-        return self._predict(X, probabilities, self._given("offset", offset))
+        return self._predict(X, probabilities, self._offset(offset))
 
     @available_if(lambda self: self._term() in _PROBABILISTIC)
     def predict_log_proba(self, X: Any, *, offset: Any = None) -> Any:
-        return self._predict(X, log_probabilities, self._given("offset", offset))
+        return self._predict(X, log_probabilities, self._offset(offset))
 
     def _response(self) -> Finish:
         check_is_fitted(self)
@@ -169,7 +203,7 @@ class GeneralizedModel(LinearEstimator):
 
     def predict(self, X: Any, *, offset: Any = None) -> Any:
         """Return the label or the mean; for Cox, the log of the relative hazard."""
-        return self._predict(X, self._response(), self._given("offset", offset))
+        return self._predict(X, self._response(), self._offset(offset))
 
     @available_if(lambda self: self._term() is abfcore.Cox)
     def predict_survival(
@@ -182,13 +216,15 @@ class GeneralizedModel(LinearEstimator):
         eta = np.asarray(self.predict(X, offset=offset), float)
         check_is_fitted(self, "log_baseline_hazard_", msg="This %(name)s has no baseline: refit it")
         _labels.check_order("row", _labels.along(0, X=X, strata=strata))
-        return survival_curves(self.log_baseline_hazard_, eta, times, self._given("strata", strata))
+        return survival_curves(
+            self.log_baseline_hazard_, eta, times, self._strata(strata, len(eta))
+        )
 
     def score(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, strata: Any = None
     ) -> float:
         """Return the accuracy or R squared; for Cox, the mean log partial likelihood."""
-        offset, term = self._given("offset", offset), self._term()
+        offset, term = self._offset(offset), self._term()
         predicted, y, weights = self._predict_beside(X, y, sample_weight, self._response(), offset)
         if term is not abfcore.Cox:
             metric = accuracy_score if term in CLASSIFYING else r2_score
@@ -197,7 +233,7 @@ class GeneralizedModel(LinearEstimator):
         f = abfcore.Cox(
             predicted[:, None],
             sample_weight=weights,
-            strata=self._given("strata", strata),
+            strata=self._strata(strata, len(predicted)),
             ties=(self.loss_params or {}).get("ties", "efron"),
             **survival_columns(y),
         )
@@ -210,7 +246,7 @@ class GeneralizedLinearModel(GeneralizedModel):
     ``loss`` is a term's class or its name, such as ``abfcore.Poisson`` or ``"squared_hinge"``, and
     ``loss_params`` holds its own arguments, such as ``{"delta": 2}``. ``penalty`` is a proximal
     term, ``"l1"``, ``"l2"`` or None. With ``standardize`` it acts on the coefficients of columns
-    of unit variance, and ``coef_`` is still in the data's units.
+    of unit variance, while ``coef_`` and any constraint on it stay in the data's units.
 
     A loss on labels makes this a classifier, which takes ``class_weight``. For Cox, ``y`` has the
     columns or fields time and event, or start, time and event.
@@ -235,7 +271,8 @@ class GeneralizedLinearModel(GeneralizedModel):
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, strata: Any = None
     ) -> Self:
-        """``offset`` is added to each row's eta. ``strata`` gives Cox a label per row."""
+        """``offset`` is added to each row's eta. ``strata`` gives Cox a label per row. What is
+        given here has to be given to the predictions and to the score too."""
         alpha = check_number(self.alpha, "alpha")
         rows = self._weighed(self._read(X, y, sample_weight, offset, strata))
         f = self._loss(rows)

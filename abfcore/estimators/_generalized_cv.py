@@ -1,10 +1,12 @@
 """Any loss with any penalty, whose alpha is chosen by cross-validation."""
 
 import warnings
+from functools import reduce
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.parallel import delayed
+from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.utils.validation import check_is_fitted
 
 import abfcore
@@ -15,10 +17,12 @@ from .._selection import Curve
 from ._folds import DEFAULT_FOLDS, CrossValidated, Fold, scorer_for
 from ._generalized import CLASSIFYING, LOG_LINKS, GeneralizedLinearModel, GeneralizedModel
 from ._grid import grid_for
+from ._path_end import PathEnd
 from ._rows import Rows
-from ._solving import Fits
+from ._solving import Fits, solve_path, warn_of_failures
 
 _RULES = {"min": Curve.best, "1se": Curve.within_one_error}
+_SWAMPED = 1e-4  # of the range of the mean scores, that their rounding may reach
 _ETAS_AT_ONCE = 2**22  # entries, which bounds the memory for scoring a path
 
 
@@ -33,9 +37,12 @@ class GeneralizedLinearModelCV(CrossValidated, GeneralizedModel):
     """`GeneralizedLinearModel`, with ``alpha`` chosen along a path by cross-validation.
 
     ``alphas`` lists the path, or counts its steps from the least alpha that zeroes the coefficients
-    down to ``eps`` times that. ``scoring`` is a scikit-learn scorer or its name; by default the
-    score is minus the mean held-out deviance. ``rule="1se"`` takes the largest alpha within one
-    standard error of the best. ``n_jobs`` fits folds on threads, and ``progress`` shows a bar.
+    down to ``eps`` times that. A counted path stops sooner if the fit saturates, and goes further
+    until the score turns or the fit settles. A whole-number ``cv`` shuffles the rows, by
+    ``random_state``. ``scoring`` is a scikit-learn scorer or its name; by default the score is
+    minus the mean held-out deviance. Each fold counts by its weight. ``rule="1se"`` takes the
+    largest alpha within one standard error of the best. ``n_jobs`` fits folds on threads, and
+    ``progress`` shows a bar.
 
     ``alphas_`` falls. ``scores_``, with a column per fold, and ``coef_path_`` and
     ``intercept_path_``, which are fitted on all the data, have a row per alpha.
@@ -45,6 +52,8 @@ class GeneralizedLinearModelCV(CrossValidated, GeneralizedModel):
     eps: float
     scoring: Any
     rule: str
+    random_state: Any = 0
+    _fold_weights: Array | None = None  # a fit by 0.2 counted them alike
 
     def __init__(
         self,
@@ -64,11 +73,18 @@ class GeneralizedLinearModelCV(CrossValidated, GeneralizedModel):
         tol: float = 1e-4,
         standardize: bool = False,
         class_weight: Any = None,
+        random_state: Any = 0,
     ) -> None:
         self._keep(locals())
 
     def _scoring(self) -> Any:
         return self.scoring
+
+    def _splitter(self, cv: Any, y: Array, stratify: bool) -> Any:
+        if cv is not None and not isinstance(cv, Integral):
+            return super()._splitter(cv, y, stratify)
+        kind, count = StratifiedKFold if stratify else KFold, DEFAULT_FOLDS if cv is None else cv
+        return kind(count, shuffle=True, random_state=self.random_state)
 
     def _lack_in(self, rows: Rows, fold: Fold) -> str | None:
         """What keeps a fold from being fitted or scored."""
@@ -114,31 +130,66 @@ class GeneralizedLinearModelCV(CrossValidated, GeneralizedModel):
         both, alone = (_deviances(f, fits, rows.X, None, w) for w in (trained + added, trained))
         return (both - alone) / tested.sum()
 
-    def _scores(self, train: Rows, f: Any, test: Rows, y: Any, fold: Fold, fits: Fits) -> list[Any]:
+    def _scores(
+        self, train: Rows, f: Any, test: Rows, y: Any, fold: Fold, alphas: Array, fits: Fits
+    ) -> list[Any]:
         shared = GeneralizedLinearModel().get_params().keys() & self.get_params(deep=False).keys()
         model = GeneralizedLinearModel(**{name: getattr(self, name) for name in shared})
         model._held_out, classes, scores = test.others, None, []
         if self._term() in CLASSIFYING:
             model.classes_ = classes = self.classes_
         scorer = scorer_for(self.scoring, classes)
-        for position, model.alpha in enumerate(self.alphas_):
+        for position, model.alpha in enumerate(alphas):
             model._finish_fit(train, f, fits, position)
             scores.append(scorer(model, test.X, y[fold.test], **fold.for_scorer))
         return scores
 
-    def _fit_fold(self, rows: Rows, whole: Any, y: Any, fold: Fold) -> tuple[Fits, Any]:
+    def _fit_fold(
+        self, rows: Rows, whole: Any, y: Any, fold: Fold, alphas: Array, x0: Array | None
+    ) -> tuple[Fits, Any]:
+        """Besides the path, it gives the scores and the last coefficients."""
         classifies = self._term() in CLASSIFYING
         train = (rows.take_with_all_classes if classifies else rows.take)(fold.train)
         f = self._loss(train)
-        fits = self._path(train, f, self.alphas_)
+        fits = self._path(train, f, alphas, x0)
         if self.scoring is None:
             scores: Any = -self._held_out_deviances(rows, whole, fold, fits)
         else:
-            scores = self._scores(train, f, rows.take(fold.test), y, fold, fits)
-        return fits.without_coefficients(), scores
+            scores = self._scores(train, f, rows.take(fold.test), y, fold, alphas, fits)
+        return fits.without_coefficients(), (scores, fits.x[-1].copy())
 
-    def _fit_all(self, rows: Rows, f: Any) -> tuple[Fits, None]:
-        return self._path(rows, f, self.alphas_), None
+    def _search(self, rows: Rows, f: Any, y: Any, folds: list[Fold], used: list[int]) -> Fits:
+        """Sets the alphas and the scores, a stretch at a time. Returns the path on all the data."""
+        scaled, penalty, scaling = self._standardized(rows, f)
+        alphas, end = grid_for(scaled, penalty.g, self.alphas, self.eps), None
+        if not np.ndim(self.alphas):
+            end = PathEnd(scaled, penalty, alphas, self._term() in (*CLASSIFYING, abfcore.Cox))
+        self.alphas_, self.scores_ = np.empty(0), np.empty((0, len(folds)))
+        stretches: list[Fits] = []
+        fold_paths, starts = [], (None,) * len(used)
+        while len(alphas):
+            x0 = stretches[-1].x[-1] if stretches else None
+            is_last = end.needs_review if end else None
+            stretches.append(solve_path(scaled, penalty, alphas, self._effort(), x0, is_last))
+            alphas = alphas[: len(stretches[-1].x)]
+            jobs = [(rows, f, y, folds[k], alphas, x) for k, x in zip(used, starts, strict=True)]
+            paths, found = self._run(GeneralizedLinearModelCV._fit_fold, jobs)
+            scores, starts = zip(*found, strict=True)
+            fold_paths += paths
+            self.alphas_ = np.append(self.alphas_, alphas)
+            self.scores_ = np.vstack([self.scores_, np.full((len(alphas), len(folds)), np.nan)])
+            self.scores_[-len(alphas) :, used] = np.transpose(scores)
+            alphas = end.further(self._curve()) if end else np.empty(0)
+        warn_of_failures(stretches + fold_paths)
+        return self._restored(reduce(Fits.followed_by, stretches), f, scaling)
+
+    def _warn_if_swamped(self, curve: Curve) -> None:
+        means = curve.means[np.isfinite(curve.means)]
+        has_effect = self.scoring is None and len(means) and np.ptp(self.coef_path_, axis=0).any()
+        if has_effect and np.spacing(abs(means).min()) > _SWAMPED * np.ptp(means):
+            message = "The held-out deviance is too large to show any effect of alpha: y holds a "
+            message += "huge outlier, or a code for a missing value. Clip or drop that row."
+            warnings.warn(message, stacklevel=_labels.level_of_caller())
 
     def fit(
         self,
@@ -161,12 +212,11 @@ class GeneralizedLinearModelCV(CrossValidated, GeneralizedModel):
         own = {"sample_weight": rows.weights, "groups": groups}
         rows, term = self._weighed(rows), self._term()
         f = self._loss(rows)
-        g = self._penalty().g
-        self.alphas_ = grid_for(self._standardized(rows, f)[0], g, self.alphas, self.eps)
 
         if term is abfcore.Cox:
-            y, labels = y.iloc if _inputs.is_frame(y) else np.asarray(y), rows.others["event"]
-            count = self.cv if isinstance(self.cv, int) else DEFAULT_FOLDS
+            y = np.asarray(y) if _inputs.column_names(y) is None else getattr(y, "iloc", y)
+            labels = rows.others["event"]
+            count = self.cv if isinstance(self.cv, Integral) else DEFAULT_FOLDS
             stratify = bool(min(labels.sum(), len(labels) - labels.sum()) >= count)
         else:
             stratify = term in CLASSIFYING
@@ -175,20 +225,21 @@ class GeneralizedLinearModelCV(CrossValidated, GeneralizedModel):
         used = [k for k, fold in enumerate(folds) if self._is_usable(rows, k, fold)]
         if not used:
             raise ValueError(f"no fold is usable: the first has {self._lack_in(rows, folds[0])}")
-        jobs = [delayed(self._fit_fold)(rows, f, y, folds[k]) for k in used]
-        (fits, *_), (_, *scores) = self._run([delayed(self._fit_all)(rows, f), *jobs])
+        weights = rows.weights if self.scoring is None else own["sample_weight"]
+        weights = np.ones(len(rows.y)) if weights is None else weights
+        self._fold_weights = np.array([weights[fold.test].sum() for fold in folds])
+        fits = self._search(rows, f, y, folds, used)
 
-        self.scores_ = np.full((len(self.alphas_), len(folds)), np.nan)
-        self.scores_[:, used] = np.transpose(scores)
         self.coef_path_, self.intercept_path_ = np.moveaxis(fits.x, 1, -1), fits.intercept
-        chosen = _RULES[self.rule](self._curve())
+        curve = self._curve()
+        self._warn_if_swamped(curve)
+        chosen = _RULES[self.rule](curve)
         self.alpha_ = float(self.alphas_[chosen])
         self._finish_fit(rows, f, fits, chosen)
         return self
 
     def _curve(self) -> Curve:
         check_is_fitted(self)
-        if self.scoring is None:
-            return Curve(self.alphas_, self.scores_, "alpha", "mean deviance", is_negated=True)
         name = self.scoring if isinstance(self.scoring, str) else "score"
-        return Curve(self.alphas_, self.scores_, "alpha", name)
+        name, is_negated = ("mean deviance", True) if self.scoring is None else (name, False)
+        return Curve(self.alphas_, self.scores_, "alpha", name, is_negated, self._fold_weights)

@@ -1,11 +1,11 @@
 """Logistic regression with the penalty chosen by cross-validation."""
 
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.metrics import get_scorer
-from sklearn.utils.parallel import delayed
+from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _inputs
@@ -16,7 +16,7 @@ from ._classes import likeliest, log_probabilities, weigh_classes
 from ._folds import CrossValidated, Fold, scorer_for
 from ._logistic import LogisticRegression, inverse_of, ratios_of
 from ._rows import Rows
-from ._solving import Fits, Penalty, elastic_net, solve_path
+from ._solving import Fits, Penalty, elastic_net, solve_path, warn_of_failures
 
 _LEAST_LOG = np.log(np.finfo(float).eps)  # where scikit-learn's log loss clips a probability
 
@@ -52,6 +52,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression):
     coefs_paths_: Any
     C_: Any
     l1_ratio_: Any
+    __metadata_request__score: ClassVar = {"sample_weight": UNUSED}  # the scorer asks for itself
 
     def __init__(
         self,
@@ -107,7 +108,7 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression):
             by_row = [_ROW_SCORES[scoring](eta.T, test.y) for eta in fits.etas(test.X)]
             return fits, np.average(by_row, axis=1, weights=test.weights)
         model, scores = LogisticRegression(), []
-        model.classes_, scorer = self.classes_, scorer_for(scoring, self.classes_)
+        model.classes_, scorer = self.classes_, scorer_for(scoring, self.classes_, True)
         for position, model.C in enumerate(self.Cs_):
             model._adopt(fits, position)
             labels = self.classes_[test.y.astype(int)]
@@ -126,8 +127,10 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression):
         own = {"sample_weight": rows.weights, "groups": groups}
         folds = self._split(rows.X, self.classes_[rows.y.astype(int)], own, params, stratify=True)
         found, fold_scores = self._run(
-            [delayed(self._fit_fold)(rows, weighed, fold, g) for fold in folds for g in penalties]
+            LogisticRegressionCV._fit_fold,
+            [(rows, weighed, fold, g) for fold in folds for g in penalties],
         )
+        warn_of_failures(found)
         grid = len(folds), len(ratios), len(self.Cs_)
         scores = np.reshape(fold_scores, grid)
         x = np.reshape([fits.x for fits in found], (*grid, self.n_features_in_, -1))

@@ -10,7 +10,7 @@ import abfcore
 from ._base import LinearEstimator, LinearRegressor
 from ._paths import enet_path
 from ._rows import Rows
-from ._solving import elastic_net, feature_weights
+from ._solving import Fits, elastic_net, feature_weights
 
 
 class MultiTaskMixin(MultiOutputMixin, LinearEstimator):
@@ -18,6 +18,10 @@ class MultiTaskMixin(MultiOutputMixin, LinearEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.single_output = False
         return tags
+
+    def _adopt(self, fits: Fits, position: int = 0) -> None:
+        super()._adopt(fits, position)
+        self.intercept_ = self.intercept_ if self.fit_intercept else 0.0
 
     def _least_squares(self, X: Any, y: Any, weights: Any) -> Rows:
         rows = self._training_data(X, y, weights, multi_output=True)

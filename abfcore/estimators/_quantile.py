@@ -53,6 +53,7 @@ class QuantileRegressor(LinearRegressor):
         alpha = check_number(self.alpha, "alpha")
         rows = self._training_data(X, y, sample_weight)
         rows.loss(abfcore.LeastSquares, self.fit_intercept)  # which checks them
+        rows.X = _inputs.canonical(rows.X)
         rows = rows if rows.weights is None else rows.take(rows.weights.nonzero()[0])
         self.coef_, self.n_iter_ = np.zeros(self.n_features_in_), 1
         if len(kept := self._candidates(rows, alpha)):

@@ -33,7 +33,7 @@ class TargetByTarget(MultiOutputMixin, LinearRegressor):
     def _adopt_each(self, found: list[Fits], is_vector: bool) -> None:
         """With scikit-learn's shapes: one column of y gives a flat ``coef_``."""
         self._adopt(found[0])
-        if not is_vector:
+        if self.fit_intercept and not is_vector:
             self.intercept_ = np.concatenate([fits.intercept for fits in found])
         if len(found) > 1:
             self.coef_ = np.concatenate([fits.x for fits in found])

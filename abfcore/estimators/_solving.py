@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -15,6 +16,7 @@ from .. import _inputs, _labels
 from .._inputs import Array
 from .._options import settings
 from .._problem import Problem
+from .._results import Result
 from ._products import product
 from ._row_span import RowSpan
 
@@ -82,6 +84,13 @@ class Fits:
         x, intercept, gap, nit = (part[index] for part in parts)
         return Fits(x, intercept, gap, nit, self.failures)
 
+    def followed_by(self, other: "Fits") -> "Fits":
+        x, intercept, gap, nit = (
+            np.concatenate([getattr(self, name), getattr(other, name)])
+            for name in ("x", "intercept", "gap", "nit")
+        )
+        return Fits(x, intercept, gap, nit, self.failures + other.failures)
+
     def without_coefficients(self) -> "Fits":
         """For a fold that has been scored, whose path may be large."""
         return replace(self, x=np.empty((len(self.x), 0)))
@@ -101,6 +110,7 @@ class Effort:
 
     tol: Any
     max_iter: Any
+    names: Array | None = None  # of the columns, for the message of a fit that fails
 
     def problem(self, f: Any, g: Any, x0: Array | None) -> Problem:
         tol, passes = check_number(self.tol, "tol"), self.max_iter
@@ -109,13 +119,19 @@ class Effort:
         )
         problem = Problem(f, g, x0, settings(tol=AIM_MARGIN * min(tol, 1) ** 2, max_iter=limit))
         problem.engine.settle_for(tol)
+        problem.names = problem.names if self.names is None else self.names
         return problem
 
 
 def solve_path(
-    f: Any, penalty: Penalty, alphas: Any, effort: Effort, x0: Array | None = None
+    f: Any,
+    penalty: Penalty,
+    alphas: Any,
+    effort: Effort,
+    x0: Array | None = None,
+    is_last: Callable[[Result], bool] | None = None,
 ) -> Fits:
-    """f may be None, and the penalty is then the whole objective."""
+    """f may be None, and the penalty is then the whole objective. `is_last` may end the path."""
     total, results = 1.0 if f is None else f._total_weight(), []
     problem = effort.problem(f, penalty.g, x0)
     starts = _starts_by_rows(f, alphas, effort) if penalty.is_plain_ridge and x0 is None else None
@@ -127,6 +143,8 @@ def solve_path(
         if starts is not None:
             problem.set_start(starts[position])
         results.append(problem.solve(alpha * total))
+        if is_last and is_last(results[-1]):
+            break
     x = np.array([result.x for result in results])
     return Fits(
         x,
@@ -151,4 +169,5 @@ def warn_of_failures(found: list[Fits]) -> None:
     failures = [message for fits in found for message in fits.failures]
     if failures:
         count = f"{len(failures)} of {solves} fits did not converge. " if solves > 1 else ""
-        warnings.warn(count + failures[0], ConvergenceWarning, _labels.level_of_caller())
+        told = next((message for message in failures if "separable" in message), failures[0])
+        warnings.warn(count + told, ConvergenceWarning, _labels.level_of_caller())

@@ -16,17 +16,19 @@ _ROLES = ("start", "time", "event")
 def survival_columns(y: Any) -> dict[str, Any]:
     """By name, where the columns have these names. Otherwise they are in this order, but for a
     boolean first field of a structured array, which is the event."""
-    y = y if _inputs.is_frame(y) else _inputs.any_array(y, "y")
-    fields = None if _inputs.is_frame(y) else y.dtype.names
-    names = list(fields or getattr(y, "columns", ()))
+    fields, names = None, _inputs.column_names(y)
+    if names is None:
+        y = _inputs.any_array(y, "y")
+        fields = y.dtype.names
+        names = list(fields or ())
     if {"time", "event"} <= set(names) <= set(_ROLES):
         columns = [y[name] for name in _ROLES if name in names]
     elif fields:
         columns = [y[name] for name in fields]
         columns = [*columns[1:], columns[0]] if columns[0].dtype == bool else columns
     else:
-        columns = columns_of(y) if y.ndim == 2 else []
-    if len(columns) not in (2, 3) or columns[0].ndim != 1:
+        columns = columns_of(y) if len(y.shape) == 2 else []
+    if len(columns) not in (2, 3) or len(columns[0].shape) != 1:
         raise ValueError(
             "y must have the columns time and event, or start, time and event, but has shape "
             f"{y.shape}"
@@ -62,10 +64,9 @@ def breslow_baseline(log_steps: Array, time: Array, strata: Array | None) -> Bas
     return baseline
 
 
-def survival_curves(baseline: Baseline, eta: Array, times: Any, strata: Any) -> Array:
-    if (strata is None) != (None in baseline):
+def survival_curves(baseline: Baseline, eta: Array, times: Any, strata: Array | None) -> Array:
+    if strata is not None and None in baseline:
         raise ValueError("strata must be given here if, and only if, it was given to fit")
-    strata = None if strata is None else stratum_labels(strata, len(eta))
     like = next(iter(baseline.values()))[0]
     moments = np.atleast_1d(_inputs.durations(times, "times", like))
     if moments.ndim != 1 or np.isnan(moments).any():

@@ -48,9 +48,19 @@ def test_the_same_labels_in_another_order_warn(call):
     assert caught[0].filename == __file__
 
 
+@pytest.mark.parametrize("call", PAIRINGS.values(), ids=PAIRINGS)
+def test_labels_that_partly_overlap_warn(call):
+    def shifted(labelled):
+        other = 99 if labelled.index[0] == 0 else "z"
+        return labelled.set_axis([*labelled.index[1:], other])
+
+    with pytest.warns(UserWarning, match="only partly overlap"):
+        call(shifted)
+
+
 @pytest.mark.filterwarnings("error")
 def test_other_labels_are_paired_by_position():
-    assert abf.minimize(abf.LeastSquares(X, Y.set_axis(Y.index + 5))).fun == abf.minimize(F).fun
+    assert abf.minimize(abf.LeastSquares(X, Y.set_axis(Y.index + 50))).fun == abf.minimize(F).fun
 
 
 def masked(values):

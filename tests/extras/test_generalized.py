@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
-import scipy.stats
 import statsmodels.api as sm
 from catalogue import cox, negative_binomial
 from numpy.testing import assert_allclose
@@ -153,9 +152,10 @@ def test_a_pickle_of_version_0_1_lacks_the_new_settings():
 
 
 def test_search_matches_lasso_cv():
-    ours = Search(cv=4, n_jobs=2).fit(X, y, WEIGHTS)
-    theirs = linear_model.LassoCV(cv=4, tol=1e-13, max_iter=10**6).fit(X, y, WEIGHTS)
-    assert_allclose(ours.alphas_, theirs.alphas_)
+    ours = Search(cv=KFold(4), n_jobs=2).fit(X, y, WEIGHTS)
+    assert_allclose(ours.alphas_[:100], linear_model.LassoCV().fit(X, y, WEIGHTS).alphas_)
+    theirs = linear_model.LassoCV(cv=4, alphas=ours.alphas_, tol=1e-13, max_iter=10**6)
+    theirs.fit(X, y, WEIGHTS)
     assert_allclose(-ours.scores_, theirs.mse_path_, rtol=1e-7)
     assert_allclose(np.append(ours.coef_, ours.alpha_), [*theirs.coef_, theirs.alpha_], atol=1e-6)
 
@@ -174,7 +174,7 @@ PENALTIES = {
 def test_any_loss_with_any_penalty(loss, penalty):
     options = {"loss_params": PARAMS.get(loss), "standardize": True}
     search = Search(loss, penalty, alphas=7, cv=3, **options).fit(X, TARGETS[loss], offset=OFFSET)
-    means = search.scores_.mean(axis=1)
+    means = np.average(search.scores_, axis=1, weights=[148, 147, 147])
     assert search.alpha_ == search.alphas_[means.argmax()] < search.alphas_[0]
     for position in 0, 4:
         single = Model(loss, penalty, alpha=search.alphas_[position], **options)
@@ -193,7 +193,9 @@ def test_held_out_deviance_and_the_rule_of_one_error():
         eta = np.log(model.predict(X[test], offset=OFFSET[test] / 9))
         deviance = np.average(2 * negative_binomial(eta, y[test], 0.3), weights=WEIGHTS[test])
         assert search.scores_[5, fold] == pytest.approx(-deviance)
-    means, errors = search.scores_.mean(axis=1), scipy.stats.sem(search.scores_, axis=1)
+    sizes = [WEIGHTS[test].sum() for _, test in GroupKFold(3).split(X, groups=ROWS % 11)]
+    means = np.average(search.scores_, axis=1, weights=sizes)
+    errors = np.sqrt(np.cov(search.scores_, aweights=sizes, bias=True).diagonal() / 2)
     close = search.alphas_[means >= means.max() - errors[means.argmax()]]
     assert search.alpha_ == close.max() > search.alphas_[means.argmax()]
     assert_allclose(search.coef_, search.coef_path_[search.alphas_ == search.alpha_][0])
@@ -203,7 +205,7 @@ def test_held_out_deviance_and_the_rule_of_one_error():
     ("loss", "scoring"), [("logistic", "roc_auc"), ("multinomial", "f1_macro")]
 )
 def test_a_scorer_gives_what_a_grid_search_gives(loss, scoring):
-    alphas, common = [0.1, 0.03, 0.001], {"cv": 3, "scoring": scoring}
+    alphas, common = [0.1, 0.03, 0.001], {"cv": KFold(3), "scoring": scoring}
     ours = Search(loss, alphas=alphas, standardize=True, **common).fit(X, TARGETS[loss])
     grid = GridSearchCV(Model(loss, standardize=True), {"alpha": alphas}, **common)
     assert_allclose(ours.scores_.mean(1), grid.fit(X, TARGETS[loss]).cv_results_["mean_test_score"])
