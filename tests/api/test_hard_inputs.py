@@ -376,3 +376,16 @@ def test_an_own_function_is_followed_beyond_an_exponential_tail(far, slope):
         return value, np.array([2 * slope * (x[0] / far - 1) - np.exp(-x[0]), 2 * (x[1] - 1e9)])
 
     assert abf.minimize(abf.Smooth(fun), x0=[26, 1e9]).fun == pytest.approx(1, abs=1e-8)
+
+
+@pytest.mark.parametrize("outlier", [1e12, 1e14, 1e16, -1e20, 1e36])
+@pytest.mark.parametrize("loss", [abf.Pinball(0.3), abf.L1(0.5)], ids=repr)
+def test_first_order_steps_lose_nothing_to_an_outlier(outlier, loss, rng):
+    """Beyond the fit, only the sign of an outlier matters."""
+    X = rng.normal(size=(200, 5))
+    y, g = X @ [1, 2, 0, 0, -1] + rng.normal(size=200), abf.SortedL1(np.linspace(3, 1, 5))
+    found, expected = (
+        abf.minimize(None, abf.Composed(abf.Shifted(loss, np.r_[first, y[1:]]), X) + g).x
+        for first in (outlier, np.sign(outlier) * 100)
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-5)

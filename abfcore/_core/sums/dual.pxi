@@ -44,6 +44,9 @@ cdef void dual_prox(void* context, const double* v, double step, const double* m
             clear(piece.term.size, out + piece.offset)
         elif piece.grid:
             project_on_dual_ball(piece.grid, v + piece.offset, out + piece.offset)
+        elif piece.kinks:
+            clip_multipliers(piece, v + piece.offset, step / self.dual.stretch,
+                             self.dual.abf.v.metric + piece.offset, out + piece.offset)
         else:
             conjugate_prox(self, piece, v + piece.offset, step, out + piece.offset)
         piece = piece.next
@@ -69,6 +72,7 @@ cdef void look_at_piece(Sum* self, Piece* piece, double size_of_x, Look* look) n
             look.noise += fabs(y[i] * w[i])
     look.slack += fabs(slack)
     look.value += value
+    look.noise += value
     if piece.is_constraint or term.is_opaque:
         look.violation = max(look.violation, distance_of(self, piece, u, allowed, size_of_x))
         for i in range(term.size):
@@ -84,10 +88,12 @@ cdef Look look_at_pieces(Sum* self) noexcept nogil:
     for i in range(self.dual_size):
         self.u[i] = -dual.stretch * dual.abf.v.gradient[i]
     while piece:
-        if dual.t or piece.is_constraint:
+        if dual.t and piece.kinks:
+            look_at_kinks(self, piece, &look)
+        elif dual.t or piece.is_constraint:
             look_at_piece(self, piece, size_of_x, &look)
         piece = piece.next
-    look.noise += look.value + look.pull * max(size_of_x, size_of_z)
+    look.noise += look.pull * max(size_of_x, size_of_z)
     if look.violation and self.zero_is_feasible and size_of_x <= LEAST_POINT * size_of_z:
         look.violation, look.is_zero = 0, True
     return look
@@ -142,6 +148,7 @@ cdef bint prepare_dual(Sum* self) noexcept nogil:
     for i in range(m):
         abf.v.metric[i] = 1 / square(self.row_norms[i])
     while piece:  # its prox is taken in the inverse of this metric
+        piece.kinks = find_kinks(self, piece)
         if piece.term.fit_metric:
             piece.term.fit_metric(piece.term, abf.v.metric + piece.offset)
         piece = piece.next

@@ -136,7 +136,7 @@ cdef void keep_answer(Whole* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef double objective = self.certificate.found.objective
     if p.g.may_violate or not (p.g.is_iterative
-                               and objective > p.report.objective + p.f.last.value_noise):
+                               and objective > p.report.objective + self.certificate.found.noise):
         keep_point(self, objective, iterate_residual(self))
 
 
