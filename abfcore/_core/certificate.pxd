@@ -47,6 +47,7 @@ cdef struct Findings:
     double allowance  # what a Q that rounding made indefinite may add to the bound
     double dual_gap, strong_gap  # without their rounding
     bint is_exact  # the gradient
+    bint is_singular  # a Newton step has taken some columns for dependent
 
 # The projection of 0 onto the domain of g. The decrease from there is a size of F that neither an
 # added constant nor the start can change.

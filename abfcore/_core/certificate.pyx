@@ -64,6 +64,11 @@ cdef bint is_swamped(const Findings* found) noexcept nogil:
     return found.bound <= 2 * found.rounding
 
 
+cdef inline bint has_plain_columns(Smooth* f) noexcept nogil:
+    """The classes of a multinomial always share a direction without curvature."""
+    return f.norms != NULL and f.gram_copies == f.width
+
+
 cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) noexcept nogil:
     cdef const Findings* found = &self.found
     if not (found.violation <= (HOLDS if has_tried else EXACT) and found.is_exact
@@ -75,6 +80,8 @@ cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) n
               "The error is within the tolerance by an estimate: these terms allow no proof."
               if found.proof == BY_ESTIMATE else
               "The answer is as good as rounding allows." if found.bound > tol * found.size else
+              "The answer is within the tolerance, once columns that cancel to their last digits "
+              "count as dependent." if found.is_singular and has_plain_columns(self.problem.f) else
               "The duality gap is within the tolerance." if found.proof == BY_GAP else
               "The Newton decrement is within the tolerance.")
     return True
@@ -125,6 +132,7 @@ cdef void measure_objective(Certificate* self, const Candidate* point) noexcept 
     measure_size(self)
     found.stuck_share = max(STUCK_SHARE, sqrt(p.f.epsilon))  # for an f in single precision
     found.is_exact, found.bound, found.proof = p.f.last.exact, INFINITY, BY_GAP
+    found.is_singular = False
     for i in range(p.size if p.f.concavity else 0):
         squares += square(p.f.norms[i // p.f.width] * point.x[i])
     found.allowance = p.f.concavity * squares

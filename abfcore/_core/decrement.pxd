@@ -31,6 +31,7 @@ cdef struct Step:
     # taken for rounding gives over the length of x.
     double doubt
     bint needs_digits  # H is too ill-conditioned for a gradient that came from a Gram matrix
+    bint is_singular  # it has met a direction whose curvature and slope are both rounding
 
 # The linear system on the variables of the face, each scaled to a curvature of about 1.
 cdef struct System:
@@ -112,8 +113,8 @@ cdef Step solve_on_face(Newton* self, Budget budget) noexcept nogil
 
 
 cdef inline Step exact_step(double decrement, double stretch) noexcept nogil:
-    return Step(decrement, stretch, True, 0, 0, False)
+    return Step(decrement, stretch, True, 0, 0, False, False)
 
 
 cdef inline Step no_step() noexcept nogil:
-    return Step(INFINITY, 0, False, 0, 0, False)
+    return Step(INFINITY, 0, False, 0, 0, False, False)

@@ -190,3 +190,10 @@ def test_zero_counts_put_the_answer_on_the_edge_of_the_domain(seed):
     optimum = cp.Problem(cp.Minimize(sum(cp.kl_div(counts, means)))).solve(cp.CLARABEL)
     f = abf.KullbackLeibler(A, counts, intercept=True)
     assert_optimal(abf.minimize(f, abf.NonNegative()), optimum)
+
+
+def test_columns_that_differ_in_their_last_digits_are_said_to_be_dependent():
+    steps = np.arange(8.0)
+    near, far = (abf.LeastSquares(np.c_[np.ones(8), level + steps], steps) for level in (1e9, 1e15))
+    assert "count as dependent" in abf.minimize(far).message
+    assert "dependent" not in (result := abf.minimize(near)).message and result.fun < 1e-12

@@ -66,6 +66,7 @@ cdef Step prove_by_fitted_gap(Certificate* self, Candidate point, Budget budget)
     for _ in range(MOST_FACES):
         keep_marked(newton, p.g.loose)
         step = solve_on_face(newton, budget)
+        self.found.is_singular |= step.is_singular
         if model_gap(p, &step) == INFINITY or step.ray_slope:
             return step
         moved = p.f.epsilon * kernels.absolute_dot(p.size, newton.unit, newton.step)
@@ -118,6 +119,7 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
         return step
     for _ in range(MOST_FACES):
         step, t = solve_on_face(newton, budget), newton.t
+        self.found.is_singular |= step.is_singular
         if not p.f.norms:
             self.found.rounding = max(self.found.rounding, ROUNDING * p.f.epsilon * newton.magnitude
                                       * (newton.pull + p.f.epsilon * newton.magnitude))

@@ -94,6 +94,7 @@ cdef void set_aside(Newton* self, Step* step) noexcept nogil:
             s.spare[j] = -s.direction[j] if slope > 0 else s.direction[j]
         spread(self, s.spare, self.ray)
     else:
+        step.is_singular = True
         step.doubt += fabs(slope) * (extent_of_x(self) if self.problem.f.norms else self.magnitude)
     copy(s.size, s.direction, s.normals + s.normal_count * s.size)
     s.normal_count += 1
