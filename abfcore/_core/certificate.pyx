@@ -120,6 +120,14 @@ cdef void measure_size(Certificate* self) noexcept nogil:
     self.newton.decrease = found.decrease
 
 
+cdef inline bint is_fitted_by_intercept(Certificate* self, const double* x) noexcept nogil:
+    """F at the null point is mere rounding, and not because x has added to that. Under a log link,
+    a change of 1 in eta does not."""
+    cdef Smooth* f = self.problem.f
+    return (self.lower_bound == 0 and self.found.scale <= ZERO_ROUNDING * self.found.rounding
+            and f.norms != NULL and magnitude_of(f, x) <= f.has_asymptote * f.root_weight)
+
+
 cdef void measure_objective(Certificate* self, const Candidate* point) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found
@@ -130,6 +138,8 @@ cdef void measure_objective(Certificate* self, const Candidate* point) noexcept 
     found.objective, found.noise = point.value + g_value, p.f.last.value_noise + g_noise
     found.penalty, found.rounding = g_value, p.f.last.cancellation + g_noise
     measure_size(self)
+    if is_fitted_by_intercept(self, point.x):
+        found.scale = INFINITY
     found.stuck_share = max(STUCK_SHARE, sqrt(p.f.epsilon))  # for an f in single precision
     found.is_exact, found.bound, found.proof = p.f.last.exact, INFINITY, BY_GAP
     found.is_singular = False

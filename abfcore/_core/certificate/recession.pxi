@@ -6,7 +6,7 @@ cdef struct Ray:
     double objective  # at x
     double* direction
     double* probe  # a point on it, and the gradient there
-    double* gradient
+    double* gradient  # with room for another direction behind it
     bint has_linearized
 
 
@@ -54,11 +54,11 @@ cdef void linearize_at_x(Ray* ray, double damping) noexcept nogil:
     ray.has_linearized = True
 
 
-cdef bint moves_far(Ray* ray, double length) noexcept nogil:
-    """Whether so much of the direction carries the eta of some row far, at the best intercept."""
+cdef double largest_move(Ray* ray) noexcept nogil:
+    """Of any row's eta along the direction, at the best intercept, in units of `stretch`."""
     cdef Smooth* f = ray.problem.f
     linearize_at_x(ray, 1)
-    return length * f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient).stretch > FAR_STRETCH
+    return f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient).stretch
 
 
 cdef bint levels_off(Ray* ray) noexcept nogil:
@@ -78,13 +78,17 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
     keep_feasible_part(ray, 2 * length)
     cdef double slack = FLAT * (ray.objective - p.f.floor), far
     cdef double much_higher = 2 * fabs(ray.objective) + square(p.f.root_weight)
+    cdef idx i
     length = 1
     while length <= MOST_CANCELLED:
         far = objective_along(ray, length / 2)
         if not (far <= ray.objective + slack and fabs(objective_along(ray, length) - far) <= slack):
             return False
         if not objective_along(ray, -length / 2) <= much_higher:
-            return p.f.last.exact or moves_far(ray, length)  # or only the intercept was missed
+            for i in range(p.size):
+                ray.direction[i] *= length
+            # It may be the intercept alone that has not followed.
+            return p.f.last.exact or largest_move(ray) > SATURATING_MOVE
         length *= FURTHER
     return False
 
@@ -163,6 +167,25 @@ cdef bint falls_forever(Certificate* self, Ray* ray) noexcept nogil:
     return isfinite(rise) and falls_along(self, d, rise)
 
 
+cdef bint keep_flat_part(Certificate* self, Ray* ray, double least) noexcept nogil:
+    """Takes from the direction what has more curvature at x than that share of the usual. False
+    once the rest carries no row far."""
+    cdef Problem* p = ray.problem
+    cdef double size
+    cdef idx i
+    for _ in range(SATURATED_STEPS):
+        size = largest_magnitude(p.size, ray.direction)
+        if stretch_endlessly(ray) == INFINITY or not count_nonzero(p.size, ray.direction):
+            return False
+        linearize_at_x(ray, 0)
+        remove_curvature(self, ray, least)
+        for i in range(p.size):
+            ray.direction[i] *= size
+        if not largest_move(ray) > LEAST_MOVE:
+            return False
+    return True
+
+
 cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     """Rows far along an asymptote have lost their slope and their curvature, so no step points
     along the ray any more. It is the part of x that the other rows do not see. Which rows count as
@@ -170,18 +193,11 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     cdef Problem* p = ray.problem
     cdef double least = FIRST_SATURATED
     cdef idx i
-    copy(p.size, ray.x, ray.direction)
-    keep_unpenalised_part(ray)
-    if not moves_far(ray, 1):
-        return False
     while least > DBL_EPSILON and not halted(&p.env):
-        linearize_at_x(ray, 0)
         copy(p.size, ray.x, ray.direction)
         keep_unpenalised_part(ray)
-        for _ in range(SATURATED_STEPS):
-            if stretch_endlessly(ray) == INFINITY or not count_nonzero(p.size, ray.direction):
-                return False
-            remove_curvature(self, ray, least)
+        if not (largest_move(ray) > SATURATING_MOVE and keep_flat_part(self, ray, least)):
+            return False
         for _ in range(2):  # its sign is that of x, which the steps may not have set
             if levels_off(ray):
                 return True
@@ -191,9 +207,35 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     return False
 
 
+cdef void keep_lone_columns(Ray* ray) noexcept nogil:
+    """Dependent columns, as all levels of a factor beside an intercept, can add any multiple of
+    their relation to a ray. So the columns that touch only separated rows take its place, if they
+    lead as low. Far along the ray they have no curvature left, which one random product shows."""
+    cdef Problem* p = ray.problem
+    cdef Smooth* f = p.f
+    cdef Ray lone = ray[0]
+    cdef double far = objective_along(ray, 1), most = 0
+    cdef uint64_t seed = 3
+    cdef idx i
+    f.linearize(f, 0)
+    ray.has_linearized, lone.direction = True, ray.gradient + p.size
+    fill_random(p.size, &seed, ray.probe)
+    for i in range(p.size):
+        ray.probe[i] = ray.probe[i] / f.norms[i // f.width] if f.norms[i // f.width] else 0
+    f.curve_all(f, ray.probe, ALL_DIGITS, lone.direction)
+    for i in range(p.size):
+        lone.direction[i] = fabs(lone.direction[i]) / (f.norms[i // f.width] or 1)
+        most = max(most, lone.direction[i])
+    for i in range(p.size):
+        lone.direction[i] = ray.x[i] if lone.direction[i] < NEARLY_FLAT * most else 0
+    if levels_off(&lone) and objective_along(&lone, 1) <= far + FLAT * (ray.objective - f.floor):
+        ray.direction = lone.direction
+
+
 cdef void end_separated(Ray* ray) noexcept nogil:
     cdef Problem* p = ray.problem
     cdef idx i
+    keep_lone_columns(ray)
     for i in range(p.size):
         ray.direction[i] *= p.f.norms[i // p.f.width]
     p.report.ray = ray.direction
@@ -214,12 +256,12 @@ cdef bint try_ray(Certificate* self, Ray* ray, const double* direction) noexcept
 cdef bint recedes(Certificate* self, const double* x, const double* direction,
                   bint is_thorough) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef double* memory = scratch(&p.env, &self.ray_storage, 3 * p.size + p.f.width)
+    cdef double* memory = scratch(&p.env, &self.ray_storage, 4 * p.size + p.f.width)
     if not memory:
         return True
     cdef Ray ray = Ray(p, x, self.found.objective, memory, memory + p.size, memory + 2 * p.size,
                        False)
-    cdef double* intercept = memory + 3 * p.size
+    cdef double* intercept = memory + 4 * p.size
     p.point.is_evaluated = False
     copy(p.f.width, p.f.last.intercept, intercept)
     cdef bint has_ray = (direction and try_ray(self, &ray, direction)) or try_ray(self, &ray, x)

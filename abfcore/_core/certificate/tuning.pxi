@@ -29,7 +29,8 @@ cdef double NEARLY_FLAT = 1e-9  # d' H d over its size before cancellation: d is
 cdef double ENDLESS = 1e20  # a length at which only the recession cone of g is left
 cdef double LONGEST_DIRECTION = 1e200  # that can still be stretched
 cdef idx RAY_PRODUCTS = 1000  # that may go into making one exact
-cdef double FAR_STRETCH = 30  # with less, a move takes no row far along an asymptote
+# Stretches: one that takes a row far along an asymptote, and the least that a ray adds to that.
+cdef double SATURATING_MOVE = 60, LEAST_MOVE = 2
 # A direction with this share of the usual curvature may be a ray. Each step shrinks any other by
 # that over its own.
 cdef double FIRST_SATURATED = 1e-6, NEXT_SATURATED = 1e-3
