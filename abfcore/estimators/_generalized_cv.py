@@ -184,8 +184,11 @@ class GeneralizedLinearModelCV(CrossValidated, GeneralizedModel):
         return self._restored(reduce(Fits.followed_by, stretches), f, scaling)
 
     def _warn_if_swamped(self, curve: Curve) -> None:
+        """A robust fit does not feel how far off a row is, but its score does."""
         means = curve.means[np.isfinite(curve.means)]
-        has_effect = self.scoring is None and len(means) and np.ptp(self.coef_path_, axis=0).any()
+        if self.scoring is not None or self._term() is not abfcore.Huber or not len(means):
+            return
+        has_effect = np.ptp(self.coef_path_, axis=0).max() > _SWAMPED * abs(self.coef_path_).max()
         if has_effect and np.spacing(abs(means).min()) > _SWAMPED * np.ptp(means):
             message = "The held-out deviance is too large to show any effect of alpha: y holds a "
             message += "huge outlier, or a code for a missing value. Clip or drop that row."

@@ -40,10 +40,24 @@ class Need(IntEnum):
     SPREAD = 2  # a penalty that couples entries has no weight for each
 
 
-def _is_projection(g: abfcore.Prox, shape: Shape) -> bool:
-    """Its prox does not depend on the step."""
-    v = np.random.default_rng(0).normal(size=shape)
-    return all(np.array_equal(g.prox(s * v, s), g.prox(s * v, s / 8)) for s in (1e-6, 1, 1e6))
+def _roles_of_own(g: abfcore.Prox, shape: Shape) -> tuple[bool, bool]:
+    """A penalty depends on the step. A constraint matters here if it depends on the units too."""
+    rng = np.random.default_rng(0)
+    v, units = rng.normal(size=shape), rng.uniform(2, 3, shape)
+    penalises = constrains = False
+    for size in 1e-6, 1.0, 1e6:
+        point, tiny = size * v, 1e-30 * size
+        penalises |= not np.array_equal(g.prox(point, size), g.prox(point, size / 8))
+        moved = g.prox(units * point, tiny) - units * g.prox(point, tiny)
+        constrains |= abs(moved).max() > 1e-6 * size
+    return penalises, constrains or not penalises
+
+
+def _has_centre(g: Any) -> bool:
+    if isinstance(g, Sum | abfcore.Blocks):
+        parts = g.parts if isinstance(g, Sum) else [part for _, part in g.blocks]
+        return any(map(_has_centre, parts))
+    return _has_centre(g.h) if isinstance(g, abfcore.Composed) else isinstance(g, abfcore.Shifted)
 
 
 def _roles(g: Any, shape: Shape) -> tuple[bool, bool]:
@@ -59,7 +73,9 @@ def _roles(g: Any, shape: Shape) -> tuple[bool, bool]:
         return _roles(g.h, g._argument(shape, False)[0])
     if isinstance(g, abfcore.Box):
         return bool(np.any(g.l1)), True
-    if isinstance(g, _CONSTRAINTS) or (isinstance(g, abfcore.Prox) and _is_projection(g, shape)):
+    if isinstance(g, abfcore.Prox):
+        return _roles_of_own(g, shape)
+    if isinstance(g, _CONSTRAINTS):
         return False, True
     weights = (getattr(g, name) for name in g._entrywise)
     return True, getattr(g, "positive", False) or any(np.isinf(w).any() for w in weights)
@@ -107,10 +123,15 @@ def _restated(g: Any, shape: Shape, spread: Array, unit: Array) -> Any:
         powers = {"alpha": 1, "l1": 1, "l2": 2, "weights": 1}
         return g._replaced(**{k: times(k, ratio ** powers[k]) for k in g._entrywise})
     penalises, constrains = _roles(g, shape)
-    if penalises and constrains and isinstance(g, abfcore.Composed):
+    if penalises and constrains and isinstance(g, abfcore.Composed | abfcore.Prox):
         raise ValueError(
             f"standardize=True rescales penalties and leaves constraints, but {g!r} is both. Write "
-            "it as the sum of a Composed for each"
+            "it as the sum of the two"
+        )
+    if penalises and isinstance(g, abfcore.Composed) and _has_centre(g):
+        raise ValueError(
+            f"standardize=True cannot keep the center in {g!r} in the data's units, as K mixes "
+            "them. Write it as Shifted(Composed(...), center)"
         )
     if penalises or isinstance(g, abfcore.NonNegative) or np.all(unit == 1):
         return g

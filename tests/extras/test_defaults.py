@@ -153,9 +153,26 @@ def test_standardize_keeps_band_means_isotonic(rng):
     assert_allclose(found.predict(np.eye(5)), expected, atol=1e-6)
 
 
-def test_standardize_refuses_a_composed_term_that_is_both():
-    with pytest.raises(ValueError, match="is both"):
-        Model(penalty=abf.Composed(abf.L1(1, positive=True), D), standardize=True).fit(X, Y)
+@pytest.mark.parametrize(
+    ("g", "message"),
+    [
+        (abf.Composed(abf.L1(1, positive=True), D), "is both"),
+        (abf.Prox(lambda v, step: np.clip(v - step, 0, 1)), "is both"),
+        (abf.Composed(abf.Shifted(abf.L1(1), 2), D), "cannot keep the center"),
+    ],
+)
+def test_standardize_refuses_what_it_cannot_restate(g, message):
+    with pytest.raises(ValueError, match=message):
+        Model(penalty=g, standardize=True).fit(X, Y)
+
+
+def test_an_own_penalty_with_a_sign_is_standardized():
+    own = abf.Prox(lambda v, step: np.maximum(v - step, 0), np.sum)
+    found, expected = (
+        Model(penalty=g, alpha=0.1, standardize=True).fit(X, Y).coef_
+        for g in (own, abf.L1(1, positive=True))
+    )
+    assert_allclose(found, expected, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -186,6 +203,14 @@ def test_the_path_goes_past_a_column_in_large_units(unit, penalty, rng):
     assert len(search.alphas_) == len(search.scores_) == len(search.coef_path_)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_the_path_goes_past_noise_in_large_units(seed):
+    rng = np.random.default_rng(seed)
+    data = np.c_[rng.normal(size=(60, 5)), rng.lognormal(12, 1.5, (60, 4))]
+    search = Search().fit(data, data[:, :3].sum(axis=1) + 0.1 * rng.normal(size=60))
+    assert_allclose(search.coef_[:3], 1, atol=0.2)
+
+
 def test_the_path_follows_a_precise_fit_down_to_its_noise(rng):
     y = X @ np.ones(6) + 1e-4 * rng.normal(size=len(X))
     assert_allclose(Search().fit(X, y).coef_, 1, atol=5e-3)
@@ -209,6 +234,19 @@ def test_a_path_that_has_settled_is_left_as_it_is():
 def test_scores_that_an_outlier_swamps_are_named():
     with pytest.warns(UserWarning, match="huge outlier"):
         Search("huber", alphas=5).fit(X, np.append(Y[1:], 1e20))
+    with warnings.catch_warnings(action="error"):
+        Search("huber", abf.Monotone(), alphas=5).fit(X, Y)
+
+
+@pytest.mark.parametrize(
+    "loss", ["least_squares", "huber", "poisson", "tweedie", "kullback_leibler"]
+)
+@pytest.mark.parametrize("level", [0.1, 3, 1e5 / 3])
+@pytest.mark.parametrize("kind", [Model, Search])
+@pytest.mark.filterwarnings("error")
+def test_a_constant_target_is_fitted_by_the_intercept(loss, level, kind):
+    model = kind(loss, loss_params={"power": 2} if loss == "tweedie" else None)
+    assert_allclose(model.fit(X, np.full(len(X), level), EXPOSURE).predict(X), level)
 
 
 def levels_without_events(rng, rows=600):
@@ -241,6 +279,17 @@ def test_levels_without_events_are_named(name, seed):
         named = str(caught[0].message).partition("run off: ")[2].strip(".").split(", ")
         is_frame = hasattr(data, "columns")
         assert set(named) == ({"'level_12'", "'level_13'"} if is_frame else {"11", "12"})
+
+
+@pytest.mark.parametrize("levels", [5, 300, 6000])
+@pytest.mark.parametrize("term", [abf.Poisson, abf.Logistic])
+def test_a_full_set_of_dummies_does_not_hide_the_empty_levels(levels, term, rng):
+    level = np.arange(8 * levels) % levels
+    y = np.r_[np.zeros(levels), np.ones(levels), rng.random(6 * levels) < 0.4] * (level > 1)
+    dummies = scipy.sparse.eye_array(levels, format="csr")[level]
+    design = scipy.sparse.hstack([dummies, rng.normal(size=(len(y), 2))])
+    with pytest.warns(abf.ConvergenceWarning, match=r"run off: (0, 1|1, 0)\."):
+        abf.minimize(term(design, y, intercept=True))
 
 
 def test_a_level_with_one_event_is_fitted(rng):
