@@ -73,7 +73,8 @@ class DevianceRegressor(RegressorMixin, LinearEstimator):
         predicted, y, weights = self._predict_beside(X, y, sample_weight, self._mean())
         options = {"sample_weight": weights, "power": self.power}
         deviance, y = mean_tweedie_deviance(y, predicted, **options), np.ravel(y).astype(float)
-        mean, null = np.average(y, weights=weights), 0.0
+        mean = np.average(y, weights=weights)
+        null = np.nan if self._has_log_link() and not mean else 0.0  # no intercept fits zeros
         if np.ptp(y if weights is None else y[np.asarray(weights) > 0]):
             null = mean_tweedie_deviance(y, np.full(len(y), mean), **options)
         with np.errstate(divide="ignore", invalid="ignore"):  # for a constant y, as scikit-learn's

@@ -81,7 +81,9 @@ class GeneralizedLinearModelCV(CrossValidated, GeneralizedModel):
         return self.scoring
 
     def _splitter(self, cv: Any, y: Array, stratify: bool) -> Any:
-        if cv is not None and not isinstance(cv, Integral):
+        """A classifier's default folds are those that cross_val_score would give it."""
+        is_counted = cv is None or isinstance(cv, Integral)
+        if not is_counted or (self.cv is None and self._term() in CLASSIFYING):
             return super()._splitter(cv, y, stratify)
         kind, count = StratifiedKFold if stratify else KFold, DEFAULT_FOLDS if cv is None else cv
         return kind(count, shuffle=True, random_state=self.random_state)

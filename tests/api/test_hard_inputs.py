@@ -367,6 +367,7 @@ def test_a_close_fit_through_a_float32_operator(rng):
     assert_allclose(result.x, abf.minimize(abf.LeastSquares(matrix, target), abf.L1(0.01)).x, 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:overflow")
 @pytest.mark.parametrize(("far", "slope"), [(1e7, 1e-12), (1e12, 1e-15)])
 def test_an_own_function_is_followed_beyond_an_exponential_tail(far, slope):
     """Near the start, Newton's step sees the tail alone, and predicts a gain of 1e-12."""

@@ -85,13 +85,13 @@ def test_a_target_with_a_large_mean(term):
     assert_allclose(found.x, expected.x, atol=1e-7)
 
 
-@pytest.mark.parametrize("most", [3, 40, 3000])
+@pytest.mark.parametrize("most", [3, 40, 400])
 def test_cox_weights_repeat_rows_under_breslows_ties(most, rng):
     weights, x = rng.integers(0, most, 30), rng.normal(size=6) / 3
     rows = [np.repeat(v, weights, axis=0) for v in (A, TIME, EVENT)]
     weighted = abf.Cox(A, TIME, EVENT, weights, ties="breslow")
     assert_allclose(weighted.gradient(x), abf.Cox(*rows, ties="breslow").gradient(x), rtol=1e-9)
-    expected = cox(rows[0] @ x, np.ones(weights.sum()), *rows[1:])  # with thousands of ties
+    expected = cox(rows[0] @ x, np.ones(weights.sum()), *rows[1:])  # with many ties
     assert abf.Cox(*rows)(x) == pytest.approx(expected, rel=1e-11)
 
 

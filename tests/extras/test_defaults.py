@@ -184,7 +184,7 @@ def test_counted_folds_are_shuffled(loss, kind, seed):
     data = X[order], Y[order] if kind is KFold else Y[order] > np.median(Y)
     shuffled = kind(5, shuffle=True, random_state=seed.get("random_state", 0))
     expected = Search(loss, alphas=[0.1, 0.01], cv=shuffled).fit(*data).scores_
-    for cv in None, 5, np.int64(5):
+    for cv in (5, np.int64(5), None)[: 3 if kind is KFold else 2]:
         assert_allclose(
             Search(loss, alphas=[0.1, 0.01], cv=cv, **seed).fit(*data).scores_, expected
         )

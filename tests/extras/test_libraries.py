@@ -99,7 +99,7 @@ def test_labels_on_dask_are_compared_across_blocks(index, message):
 
 @pytest.mark.parametrize("scoring", ["f1", "precision", "average_precision", "neg_brier_score"])
 def test_a_scorer_keeps_its_positive_class(scoring):
-    y, common = 1 + (Y > 0.5), {"scoring": scoring, "cv": KFold(3)}
+    y, common = 1 + (Y > 0.5), {"scoring": scoring}
     found = Search("logistic", alphas=[0.01], **common).fit(X, y).scores_[0]
     if scoring != "neg_brier_score":  # to which scikit-learn does not say which class it passes
         assert_allclose(found, cross_val_score(Model("logistic", alpha=0.01), X, y, **common))
@@ -135,11 +135,15 @@ def test_routed_weights_of_a_score_go_to_the_scorer():
     assert_allclose(found, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["PoissonRegressor", "GammaRegressor", "TweedieRegressor"])
-@pytest.mark.parametrize("level", [0.0, 1.0, 0.1])
-def test_a_constant_target_has_no_deviance_to_explain(name, level):
-    model = getattr(estimators, name)().fit(X, np.exp(Y))
-    assert model.score(X[:7], np.full(7, level + (name == "GammaRegressor"))) == -np.inf
+@pytest.mark.parametrize("power", [0, 1, 1.5])
+@pytest.mark.parametrize("level", [0.0, 1.0])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_constant_target_is_scored_as_by_scikit_learn(power, level):
+    found, expected = (
+        library.TweedieRegressor(power=power).fit(X, np.exp(Y)).score(X[:7], np.full(7, level))
+        for library in (estimators, linear_model)
+    )
+    assert_allclose(found, expected)
 
 
 @pytest.mark.parametrize("name", [name for name in estimators.__all__ if name.endswith("CV")])
