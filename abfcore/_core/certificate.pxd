@@ -9,7 +9,7 @@
 #   gap.pxi        a duality gap, or that of strong convexity
 #   newton.pxi     the same after a Newton step has made the dual point feasible, or the decrement
 #   rows.pxi       the duality gap of a sum, at multipliers that a driver offers
-#   recession.pxi  a ray, where there is no answer
+#   recession.pxi  a ray, where there is no answer; separation.pxi has those of separable data
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer

@@ -8,7 +8,7 @@ from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_INFEASI
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill, fill_random, halted,
-    kernels, largest_magnitude, norm, scratch, square,
+    kernels, largest_magnitude, norm, ratio_of, scratch, square,
 )
 from abfcore._core.rows cimport (
     EXACT, HOLDS, Rows, exact_residual, is_constraint, rows_adjoint, rows_adjoint_sizes,
@@ -35,6 +35,7 @@ include "certificate/gap.pxi"
 include "certificate/newton.pxi"
 include "certificate/rows.pxi"
 include "certificate/recession.pxi"
+include "certificate/separation.pxi"
 include "certificate/report.pxi"
 
 
@@ -94,6 +95,11 @@ cdef bint may_hide_ray(Certificate* self) noexcept nogil:
         fabs(self.found.objective), self.found.scale))
 
 
+cdef inline double floor_of(Problem* p) noexcept nogil:
+    """No built-in g is negative."""
+    return -INFINITY if p.g.is_opaque else p.f.floor
+
+
 cdef void take_bound(Certificate* self, double bound, Proof proof, bint is_gap) noexcept nogil:
     """`is_gap` says that it is sure enough to be reported as one."""
     cdef Findings* found = &self.found
@@ -107,6 +113,12 @@ cdef void take_bound(Certificate* self, double bound, Proof proof, bint is_gap) 
 
 
 cdef void take_estimate(Certificate* self, double estimate) noexcept nogil:
+    """It is at least the way down to the null point."""
+    cdef Problem* p = self.problem
+    cdef double above = self.found.objective - self.found.noise - null_objective(self)
+    if above > estimate and p.g.value and not (p.g.may_violate
+                                               and sum_violation(p.sum, self.null.x) > EXACT):
+        estimate = above
     take_bound(self, estimate + prox_rounding(self.problem), BY_ESTIMATE, False)
 
 
@@ -143,6 +155,8 @@ cdef void measure_objective(Certificate* self, const Candidate* point) noexcept 
     found.stuck_share = max(STUCK_SHARE, sqrt(p.f.epsilon))  # for an f in single precision
     found.is_exact, found.bound, found.proof = p.f.last.exact, INFINITY, BY_GAP
     found.is_singular = False
+    if found.objective + found.noise < self.lower_bound and not p.g.may_violate:
+        self.lower_bound = floor_of(p)  # the point refutes it
     for i in range(p.size if p.f.concavity else 0):
         squares += square(p.f.norms[i // p.f.width] * point.x[i])
     found.allowance = p.f.concavity * squares
@@ -152,6 +166,8 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found
     measure_objective(self, &point)
+    if p.g.is_iterative and p.sum:  # it tells its own rounding, to which no outlier adds
+        found.rounding = p.f.last.cancellation
     found.slack = p.scale * prox_error(p.g).slack
     found.rounding += prox_rounding(p)
     found.violation = prox_error(p.g).violation
@@ -175,7 +191,7 @@ cdef bint certificate_init(Certificate* self, Problem* p) noexcept nogil:
 cdef void certificate_begin(Certificate* self, bint has_rows) noexcept nogil:
     cdef Problem* p = self.problem
     self.found.allowance = 0
-    self.lower_bound = -INFINITY if p.g.is_opaque else p.f.floor  # no built-in g is negative
+    self.lower_bound = floor_of(p)
     self.glimpsed_bound = -INFINITY
     self.has_gap = has_rows or proven_mu(p) > 0 or has_dual(p)
     if not has_rows:

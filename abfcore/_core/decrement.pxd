@@ -62,7 +62,7 @@ cdef struct Budget:
 cdef struct Newton:
     KnownGram known
     const double* curvatures  # for the caller's own f: a first guess per entry is these,
-    double first_step  # over this. It drops them once it has measured its own.
+    double first_step  # over this. It drops them once it has checked them.
     double decrease  # of F from the null point: a size of it without any constant
     bint has_selected  # features of f, or fixed its Hessian: a driver has to do so again
     double* unit  # per entry of x, the root of its curvature,
@@ -79,6 +79,7 @@ cdef struct Newton:
     Problem* problem
     const double* x
     const double* gradient
+    bint is_measured  # the units of an own f come from its Hessian
     double* metric  # of the prox, with its step t
     double t
     double* z

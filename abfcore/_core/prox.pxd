@@ -48,6 +48,11 @@ cdef struct CutBox:  # {lower <= x <= upper, <normal, x> is fixed}
     double* upper
     double* normal
 
+cdef struct Kinks:  # the sum of max(rise r, -fall r) over r = x - center
+    const double* rise
+    const double* fall
+    const double* center
+
 cdef struct ProxCall:  # the arguments of `apply`, and its output
     const double* z
     double t
@@ -74,6 +79,7 @@ cdef struct Prox:
     # makes those feasible: their gradient has to vanish. Null if there are none.
     char* loose
     const double* origin  # per entry, the size of what `apply` adds to x last; may be null
+    Kinks kinks  # of a shifted term of that form; otherwise null
     const idx* block_of  # a label per row, where rows must enter a working set together
     idx block_count
     bint has_bounds  # other than zero, on single entries

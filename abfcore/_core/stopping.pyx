@@ -157,7 +157,7 @@ cdef Review review_rows(Stopping* self, double error, bint is_stuck, bint may_mo
     if found.violation > HOLDS:
         return GO_ON
     if may_move and lags and not passes and may_be_ill_conditioned(p):
-        if descend_on_unpenalised(self, &claim):
+        if descend_without_face(self, &claim, False):
             return HAS_MOVED
     if passes and (error <= claim.tol or claim.is_last or found.objective <= p.f.floor):
         conclude(self, &claim)

@@ -31,7 +31,7 @@ from abfcore._core.program cimport (
     program_forget, program_init, program_plan, program_set_scale, program_step,
 )
 from abfcore._core.prox cimport (
-    DEFAULT_ERROR_LIMIT, ErrorLimit, Nest, Prox, ProxError, add_norm_rows, add_separable,
+    DEFAULT_ERROR_LIMIT, ErrorLimit, Kinks, Nest, Prox, ProxError, add_norm_rows, add_separable,
     is_on_grid, make_prox, make_zero, read_blocks, read_width,
 )
 

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from peers import pd
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.special import expit
 
 import abfcore as abf
 
@@ -381,12 +382,75 @@ def test_an_own_function_is_followed_beyond_an_exponential_tail(far, slope):
 
 @pytest.mark.parametrize("outlier", [1e12, 1e14, 1e16, -1e20, 1e36])
 @pytest.mark.parametrize("loss", [abf.Pinball(0.3), abf.L1(0.5)], ids=repr)
-def test_first_order_steps_lose_nothing_to_an_outlier(outlier, loss, rng):
+@pytest.mark.parametrize("f", [None, abf.LeastSquares(None, np.zeros(5))], ids=["alone", "ridge"])
+def test_first_order_steps_lose_nothing_to_an_outlier(outlier, loss, f, rng):
     """Beyond the fit, only the sign of an outlier matters."""
     X = rng.normal(size=(200, 5))
     y, g = X @ [1, 2, 0, 0, -1] + rng.normal(size=200), abf.SortedL1(np.linspace(3, 1, 5))
     found, expected = (
-        abf.minimize(None, abf.Composed(abf.Shifted(loss, np.r_[first, y[1:]]), X) + g).x
+        abf.minimize(f, abf.Composed(abf.Shifted(loss, np.r_[first, y[1:]]), X) + g).x
         for first in (outlier, np.sign(outlier) * 100)
     )
     np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("fill", [1e12, 1e20])
+def test_a_fill_value_without_weight_changes_nothing(fill, rng):
+    Y, is_missing = np.outer(rng.normal(size=9), rng.normal(size=7)), rng.random((9, 7)) < 0.3
+    found, expected = (
+        abf.minimize(None, abf.Nuclear(1) + abf.Shifted(abf.L1(0.5 * ~is_missing), filled)).x
+        for filled in (np.where(is_missing, fill, Y), Y)
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::abfcore.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "g",
+    [
+        abf.L2Ball(1e3),
+        abf.Halfspace(np.ones(3), 1e3),
+        abf.Composed(abf.Box(-1e3, 1e3), np.ones(3)),
+        abf.Prox(lambda v, _: v.clip(-1e3, 1e3), lambda x: 0.0),
+    ],
+    ids=lambda g: type(g).__name__,
+)
+def test_an_own_function_in_single_precision_on_a_column_of_revenues(g, rng):
+    X = np.c_[np.ones(400), rng.lognormal(18, 1, 400), rng.normal(size=400)].astype(np.float32)
+    signs = np.sign(2 * X[:, 2] + rng.logistic(size=400)).astype(np.float32)
+
+    def fun(x):
+        margins = signs * (X @ x.astype(np.float32))
+        return np.logaddexp(0, -margins).sum(), X.T @ (-signs * expit(-margins))
+
+    least = abf.minimize(abf.Logistic(X.astype(float), signs)).fun
+    assert abf.minimize(abf.Smooth(fun), g, np.zeros(3)).fun == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::abfcore.ConvergenceWarning")
+@pytest.mark.parametrize("unit", [1e-8, 1e-9])
+def test_a_large_own_function_with_three_variables_in_tiny_units(unit, rng):
+    centre, mixing, units = rng.normal(size=4000), rng.normal(size=(20, 4000)) / 20, np.ones(4000)
+    centre[:3], units[:3] = 5, unit
+
+    def fun(x):
+        z = x * units - centre
+        mixed = mixing @ z
+        return 100 + z @ z + mixed @ mixed, 2 * (z + mixing.T @ mixed) * units
+
+    assert abf.minimize(abf.Smooth(fun), x0=np.zeros(4000)).fun == pytest.approx(100, rel=1e-7)
+
+
+@pytest.mark.parametrize("others", ["sentinel", "cubic", "times"])
+def test_a_rare_level_is_seen_beside_ill_conditioned_columns(others, rng):
+    for _ in range(30):
+        year, start = rng.integers(1990, 2021, 200), rng.integers(1.7e9, 1.73e9, 200)
+        X = {
+            "sentinel": np.where(np.arange(200) == 50, 999999, rng.normal(size=200)),
+            "cubic": year[:, None] ** np.arange(1.0, 4),
+            "times": np.c_[start, start + rng.integers(1, 10, 200)],
+        }[others]
+        is_rare = np.arange(200) < 3
+        f = abf.Logistic(np.c_[is_rare, X], is_rare | (rng.random(200) < 0.5), intercept=True)
+        with pytest.warns(abf.ConvergenceWarning, match=r"run off: (\d, )*0"):
+            abf.minimize(f)

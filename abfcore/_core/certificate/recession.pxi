@@ -6,7 +6,8 @@ cdef struct Ray:
     double objective  # at x
     double* direction
     double* probe  # a point on it, and the gradient there
-    double* gradient  # with room for another direction behind it
+    double* gradient
+    double* spare  # two more vectors
     bint has_linearized
 
 
@@ -26,14 +27,6 @@ cdef void keep_feasible_part(Ray* ray, double length) noexcept nogil:
     add_scaled(ray.problem.size, -1, ray.x, ray.direction)
 
 
-cdef void keep_unpenalised_part(Ray* ray) noexcept nogil:
-    cdef Problem* p = ray.problem
-    cdef idx i
-    if p.g.loose and p.scale > 0:
-        for i in range(p.size):
-            ray.direction[i] *= p.g.loose[i]
-
-
 cdef double penalty_along(Ray* ray, double length) noexcept nogil:
     cdef Problem* p = ray.problem
     copy(p.size, ray.x, ray.probe)
@@ -44,53 +37,6 @@ cdef double penalty_along(Ray* ray, double length) noexcept nogil:
 cdef double objective_along(Ray* ray, double length) noexcept nogil:
     cdef double g_value = penalty_along(ray, length)
     return evaluate(&ray.problem.evaluator, ray.probe, ray.gradient) + g_value
-
-
-cdef void linearize_at_x(Ray* ray, double damping) noexcept nogil:
-    cdef Problem* p = ray.problem
-    evaluate(&p.evaluator, ray.x, ray.gradient)
-    p.f.gauge(p.f, ray.x)
-    p.f.linearize(p.f, damping)
-    ray.has_linearized = True
-
-
-cdef double largest_move(Ray* ray) noexcept nogil:
-    """Of any row's eta along the direction, at the best intercept, in units of `stretch`."""
-    cdef Smooth* f = ray.problem.f
-    linearize_at_x(ray, 1)
-    return f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient).stretch
-
-
-cdef bint levels_off(Ray* ray) noexcept nogil:
-    """Far along the ray, F is flat and no higher, while far against it F is much higher. Where
-    columns cancel along it, far is further than their norms say."""
-    cdef Problem* p = ray.problem
-    keep_unpenalised_part(ray)
-    cdef double eta = magnitude_of(p.f, ray.x) + p.f.offset_norm
-    cdef double far_eta = FAR_PER_ROW * p.f.root_weight + FAR_PER_X * eta
-    cdef double length = ENDLESS * far_eta / magnitude_of(p.f, ray.direction)
-    if not isfinite(length):
-        return False
-    keep_feasible_part(ray, length)
-    length = far_eta / magnitude_of(p.f, ray.direction)
-    if not length < 1 / sqrt(ENDLESS):
-        return False  # a bound stops it
-    keep_feasible_part(ray, 2 * length)
-    cdef double slack = FLAT * (ray.objective - p.f.floor), far
-    cdef double much_higher = 2 * fabs(ray.objective) + square(p.f.root_weight)
-    cdef idx i
-    length = 1
-    while length <= MOST_CANCELLED:
-        far = objective_along(ray, length / 2)
-        if not (far <= ray.objective + slack and fabs(objective_along(ray, length) - far) <= slack):
-            return False
-        if not objective_along(ray, -length / 2) <= much_higher:
-            for i in range(p.size):
-                ray.direction[i] *= length
-            # It may be the intercept alone that has not followed.
-            return p.f.last.exact or largest_move(ray) > SATURATING_MOVE
-        length *= FURTHER
-    return False
 
 
 cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept nogil:
@@ -167,82 +113,6 @@ cdef bint falls_forever(Certificate* self, Ray* ray) noexcept nogil:
     return isfinite(rise) and falls_along(self, d, rise)
 
 
-cdef bint keep_flat_part(Certificate* self, Ray* ray, double least) noexcept nogil:
-    """Takes from the direction what has more curvature at x than that share of the usual. False
-    once the rest carries no row far."""
-    cdef Problem* p = ray.problem
-    cdef double size
-    cdef idx i
-    for _ in range(SATURATED_STEPS):
-        size = largest_magnitude(p.size, ray.direction)
-        if stretch_endlessly(ray) == INFINITY or not count_nonzero(p.size, ray.direction):
-            return False
-        linearize_at_x(ray, 0)
-        remove_curvature(self, ray, least)
-        for i in range(p.size):
-            ray.direction[i] *= size
-        if not largest_move(ray) > LEAST_MOVE:
-            return False
-    return True
-
-
-cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
-    """Rows far along an asymptote have lost their slope and their curvature, so no step points
-    along the ray any more. It is the part of x that the other rows do not see. Which rows count as
-    far is not known, so ever fewer are tried."""
-    cdef Problem* p = ray.problem
-    cdef double least = FIRST_SATURATED
-    cdef idx i
-    while least > DBL_EPSILON and not halted(&p.env):
-        copy(p.size, ray.x, ray.direction)
-        keep_unpenalised_part(ray)
-        if not (largest_move(ray) > SATURATING_MOVE and keep_flat_part(self, ray, least)):
-            return False
-        for _ in range(2):  # its sign is that of x, which the steps may not have set
-            if levels_off(ray):
-                return True
-            for i in range(p.size):
-                ray.direction[i] = -ray.direction[i]
-        least *= NEXT_SATURATED
-    return False
-
-
-cdef void keep_lone_columns(Ray* ray) noexcept nogil:
-    """Dependent columns, as all levels of a factor beside an intercept, can add any multiple of
-    their relation to a ray. So the columns that touch only separated rows take its place, if they
-    lead as low. Far along the ray they have no curvature left, which one random product shows."""
-    cdef Problem* p = ray.problem
-    cdef Smooth* f = p.f
-    cdef Ray lone = ray[0]
-    cdef double far = objective_along(ray, 1), most = 0
-    cdef uint64_t seed = 3
-    cdef idx i
-    f.linearize(f, 0)
-    ray.has_linearized, lone.direction = True, ray.gradient + p.size
-    fill_random(p.size, &seed, ray.probe)
-    for i in range(p.size):
-        ray.probe[i] = ray.probe[i] / f.norms[i // f.width] if f.norms[i // f.width] else 0
-    f.curve_all(f, ray.probe, ALL_DIGITS, lone.direction)
-    for i in range(p.size):
-        lone.direction[i] = fabs(lone.direction[i]) / (f.norms[i // f.width] or 1)
-        most = max(most, lone.direction[i])
-    for i in range(p.size):
-        lone.direction[i] = ray.x[i] if lone.direction[i] < NEARLY_FLAT * most else 0
-    if levels_off(&lone) and objective_along(&lone, 1) <= far + FLAT * (ray.objective - f.floor):
-        ray.direction = lone.direction
-
-
-cdef void end_separated(Ray* ray) noexcept nogil:
-    cdef Problem* p = ray.problem
-    cdef idx i
-    keep_lone_columns(ray)
-    for i in range(p.size):
-        ray.direction[i] *= p.f.norms[i // p.f.width]
-    p.report.ray = ray.direction
-    end_solve(p, ABF_DIVERGED, "There is no minimiser: the data are separable, so the loss keeps "
-              "falling as unpenalised coefficients grow. Add a penalty or a ridge.")
-
-
 cdef bint try_ray(Certificate* self, Ray* ray, const double* direction) noexcept nogil:
     cdef Problem* p = ray.problem
     copy(p.size, direction, ray.direction)
@@ -256,12 +126,12 @@ cdef bint try_ray(Certificate* self, Ray* ray, const double* direction) noexcept
 cdef bint recedes(Certificate* self, const double* x, const double* direction,
                   bint is_thorough) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef double* memory = scratch(&p.env, &self.ray_storage, 4 * p.size + p.f.width)
+    cdef double* memory = scratch(&p.env, &self.ray_storage, 5 * p.size + p.f.width)
     if not memory:
         return True
     cdef Ray ray = Ray(p, x, self.found.objective, memory, memory + p.size, memory + 2 * p.size,
-                       False)
-    cdef double* intercept = memory + 4 * p.size
+                       memory + 3 * p.size, False)
+    cdef double* intercept = memory + 5 * p.size
     p.point.is_evaluated = False
     copy(p.f.width, p.f.last.intercept, intercept)
     cdef bint has_ray = (direction and try_ray(self, &ray, direction)) or try_ray(self, &ray, x)

@@ -25,6 +25,7 @@ cdef double FAR_PER_ROW = 1e4  # change of each eta along one, beyond any asympt
 cdef double FAR_PER_X = 4  # and at least this many times x
 cdef double FURTHER = 30, MOST_CANCELLED = 1e6  # times that, in one step and in all
 cdef double FLAT = 1e-9  # relative change of F far along it
+cdef double BEYOND = 100, RETURNED = 1e-2  # and at so many times that length
 cdef double NEARLY_FLAT = 1e-9  # d' H d over its size before cancellation: d is then made exact
 cdef double ENDLESS = 1e20  # a length at which only the recession cone of g is left
 cdef double LONGEST_DIRECTION = 1e200  # that can still be stretched
@@ -35,3 +36,4 @@ cdef double SATURATING_MOVE = 60, LEAST_MOVE = 2
 # that over its own.
 cdef double FIRST_SATURATED = 1e-6, NEXT_SATURATED = 1e-3
 cdef int SATURATED_STEPS = 3
+cdef int MOST_LONE_ENTRIES = 12  # that are tried as rays by themselves

@@ -40,10 +40,10 @@ cdef Bend curve_by_differences(Newton* self, const double* d, double* out) noexc
     `wanted`**2, and by much more than the rounding of the gradient. The units may be far off, so
     a curvature that two lengths agree on is real however small it is, and it keeps to those."""
     cdef Problem* p = self.problem
-    cdef double epsilon = p.f.epsilon, bend = 0, noise = 0, curvature = NAN, last, factor
+    cdef double epsilon = p.f.epsilon, bend = 0, noise = 0, curvature = NAN, last, factor, agreement
     cdef double shortest = CLEAR * epsilon * self.magnitude, taken = 0
     cdef double wanted = max(DIFFERENCE * min(self.pull, sqrt(self.decrease) or INFINITY),
-                             CLEAR * epsilon * self.pull, 0 if self.curvatures else shortest) or 1
+                             CLEAR * epsilon * self.pull, shortest * self.is_measured) or 1
     cdef double length = max(wanted, shortest), longest = LONGEST / DIFFERENCE * length
     cdef bint is_real = False, is_barred = False
     cdef idx i
@@ -52,9 +52,10 @@ cdef Bend curve_by_differences(Newton* self, const double* d, double* out) noexc
         if is_real and not fabs(bend / square(length) - curvature) < AGREEMENT * curvature:
             bend = take_difference(self, d, taken, max(wanted, shortest) / CLEAR, out)
             break
+        agreement = LOOSE_AGREEMENT if length > square(LEEWAY) * taken else AGREEMENT
         taken, noise = length, epsilon * self.pull * length
         last, curvature = curvature, bend / square(length)
-        is_real = fabs(curvature - last) < AGREEMENT * curvature
+        is_real = fabs(curvature - last) < agreement * curvature
         if not isfinite(bend):
             factor, longest, is_barred = 1 / square(LEEWAY), length / LEEWAY, True
             if factor * length < DBL_EPSILON * self.magnitude:  # x would not move
@@ -73,35 +74,54 @@ cdef Bend curve_by_differences(Newton* self, const double* d, double* out) noexc
     return Bend(min(noise, AGREEMENT * curvature) if is_real or taken > longest else noise, 0)
 
 
-cdef void calibrate_units(Newton* self) noexcept nogil:
-    """The guessed units come from a step size, which may be far too short: every slope would then
-    pass for rounding. So they are held against the curvature along one random direction."""
+cdef double move_at_random(Newton* self, uint64_t* seed, double* ahead,
+                           double* gradient) noexcept nogil:
+    """Each entry by one length in its unit, up or down, and just so far that the gradient answers.
+    Returns that length, or 0."""
     cdef Problem* p = self.problem
     cdef double* d = self.probes
-    cdef double* ahead = d + p.size
-    cdef double* gradient = ahead + p.size
-    cdef double length, bend, size, squares
-    cdef uint64_t state = 1
+    cdef double length, bend, size
     cdef idx i
-    fill_random(p.size, &state, d)
+    fill_random(p.size, seed, d)
     for i in range(p.size):
-        d[i] /= self.unit[i]
-    length = FIRST_CALIBRATION * (self.magnitude / p.size or ratio_of(
+        d[i] = copysign(1 / self.unit[i], d[i])
+    length = FIRST_CALIBRATION * sqrt(p.f.epsilon) * (self.magnitude / p.size or ratio_of(
         square(self.pull), kernels.absolute_dot(p.size, d, self.gradient))) or 1
     for _ in range(MOST_DIFFERENCES):
         clipped_length(self, self.x, length, d, ahead)
         if interrupted(&p.env, p.f.cost) or not isfinite(evaluate(&p.evaluator, ahead, gradient)):
-            return
-        bend = size = squares = 0
+            break
+        bend = size = 0
         for i in range(p.size):
             bend += (gradient[i] - self.gradient[i]) * (ahead[i] - self.x[i])
             size += fabs(self.gradient[i] * (ahead[i] - self.x[i]))
-            squares += square(self.unit[i] * (ahead[i] - self.x[i]))
         if bend > CLEAR * p.f.epsilon * size:
-            if bend < MISJUDGED * squares:
-                self.first_step *= squares / bend
-            return
+            return length
         length *= MOST_GROWTH
+    return 0
+
+
+cdef void calibrate_units(Newton* self) noexcept nogil:
+    """The guessed units come from a step size. That may be far too short, for all entries or for
+    those of a small scale, whose slopes would then pass for rounding. So each is held against the
+    change of its gradient under a random move, as in Ruiz's equilibration."""
+    cdef Problem* p = self.problem
+    cdef double* ahead = self.probes + p.size
+    cdef double* gradient = ahead + p.size
+    cdef double length, ratio
+    cdef uint64_t seed = 1
+    cdef bint has_changed
+    cdef idx i
+    for _ in range(MOST_CALIBRATIONS):
+        self.magnitude = kernels.absolute_dot(p.size, self.unit, self.x)
+        length, has_changed = move_at_random(self, &seed, ahead, gradient), False
+        for i in range(p.size if length else 0):
+            ratio = max(fabs(gradient[i] - self.gradient[i]),
+                        p.f.epsilon * fabs(gradient[i])) / (self.unit[i] * length)
+            if 0 < ratio < MISJUDGED and self.unit[i] * fabs(ahead[i] - self.x[i]) > length / 2:
+                self.unit[i], has_changed = self.unit[i] * sqrt(ratio), True
+        if not has_changed:
+            break
 
 
 cdef double stretch_by_difference(Newton* self, double decrement) noexcept nogil:

@@ -149,7 +149,7 @@ cdef void measure_own_function(Newton* self, const double* matrix) noexcept nogi
     may carry all the rounding of x."""
     cdef const Lines* variables = &self.face.variables
     cdef idx k = variables.count, j, p, i
-    self.magnitude, self.curvatures = 0, NULL
+    self.magnitude, self.is_measured = 0, True
     for j in range(k):
         for p in range(variables.starts[j], variables.starts[j + 1]):
             i = variables.indices[p]

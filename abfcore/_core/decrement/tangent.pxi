@@ -35,8 +35,6 @@ cdef void measure_point(Newton* self, const double* x, const double* gradient, d
         measure_columns(self)
         return
     for i in range(p.size):  # the noise is for `factor_hessian` to find
-        if self.curvatures:
-            self.unit[i] = sqrt(self.curvatures[i] / self.first_step)
         self.noise[i] = p.f.epsilon * fabs(gradient[i])
     self.pull, self.magnitude = sqrt(2 * fabs(value)), kernels.absolute_dot(p.size, self.unit, x)
 
@@ -57,10 +55,13 @@ cdef bint newton_begin(Newton* self, Problem* p, const double* x, const double* 
     self.step, self.corrected, self.ray = self.unit + 4 * n, self.unit + 5 * n, self.unit + 6 * n
     self.metric, self.z, self.probes = self.unit + 7 * n, self.unit + 8 * n, self.unit + 9 * n
     self.problem = p
-    measure_point(self, x, gradient, value, damping)
     if self.curvatures and not p.f.norms:
-        calibrate_units(self)
+        for i in range(n):
+            self.unit[i] = sqrt(self.curvatures[i] / self.first_step)
+        self.curvatures, self.is_measured = NULL, False
         measure_point(self, x, gradient, value, damping)
+        calibrate_units(self)
+    measure_point(self, x, gradient, value, damping)
     cdef double* metric = self.metric
     for i in range(n):
         metric[i] = square(self.unit[i])

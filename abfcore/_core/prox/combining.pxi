@@ -230,6 +230,35 @@ cdef Combined* combined_new(Params* params, idx size, idx width) noexcept nogil:
     return self
 
 
+cdef void kinks_apply(Prox* base, const double* z, double t, const double* metric,
+                      double* out) noexcept nogil:
+    """Without subtracting the center, which would round z off if that is far away."""
+    cdef Kinks kinks = base.kinks
+    cdef idx i
+    for i in range(base.size):
+        out[i] = max(z[i] - t * metric[i] * kinks.rise[i],
+                     min(z[i] + t * metric[i] * kinks.fall[i], kinks.center[i]))
+
+
+cdef void find_kinks(Combined* self) noexcept nogil:
+    """Of a shifted Pinball or L1, with finite weights."""
+    cdef Prox* term = self.parts[0].term
+    cdef const abf_separable* g = term.separable
+    cdef Kinks kinks
+    cdef idx i
+    if term.apply == pinball_apply:
+        kinks = Kinks((<Pinball*> term).rise, (<Pinball*> term).fall, self.center)
+    elif g and not term.has_l2:
+        kinks = Kinks(g.l1, g.l1, self.center)
+    else:
+        return
+    for i in range(term.size):
+        if not isfinite(kinks.rise[i] + kinks.fall[i]) or (
+                g and not -g.lower[i] == g.upper[i] == INFINITY):
+            return
+    self.base.kinks, self.base.apply, self.base.origin = kinks, kinks_apply, NULL
+
+
 cdef Prox* make_shifted(Params* params, idx size, idx width, Nest nest) noexcept nogil:
     cdef Combined* self = combined_new(params, size, width)
     cdef idx i
@@ -243,7 +272,10 @@ cdef Prox* make_shifted(Params* params, idx size, idx width, Nest nest) noexcept
         entries[i] = i
     self.parts[0] = Part(make_prox(params.env, params.term.parts[0], size, width, nest), entries)
     self.part_count = 1
-    return combined_finish(self)
+    cdef Prox* shifted = combined_finish(self)
+    if shifted == &self.base:
+        find_kinks(self)
+    return shifted
 
 
 cdef idx* read_blocks(Params* params, idx size, idx width, const double** sizes) noexcept nogil:

@@ -50,9 +50,9 @@ cdef inline bint may_step(Stopping* self) noexcept nogil:
             and reserve_points(self))
 
 
-cdef bint descend_on_unpenalised(Stopping* self, const Claim* claim) noexcept nogil:
-    """For a g that describes no face: on the entries that its subgradient leaves alone. Returns
-    whether that has found a point that is worth moving to."""
+cdef bint descend_without_face(Stopping* self, const Claim* claim, bint on_all) noexcept nogil:
+    """On all entries, or on those that the subgradient of g leaves alone. Returns whether that has
+    found a point that is worth moving to."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.certificate.newton
     cdef Findings found = self.certificate.found
@@ -65,7 +65,8 @@ cdef bint descend_on_unpenalised(Stopping* self, const Claim* claim) noexcept no
             and newton_begin(newton, p, self.point.x, self.point.gradient, self.point.value, 0)):
         return False
     assume_face(newton, self.certificate.subgradient, NULL)
-    keep_unpenalised(newton)
+    if not on_all:
+        keep_unpenalised(newton)
     self.damping = 0
     for _ in range(MOST_STEPS):
         step = solve_on_face(newton, budget_of(self, False))
@@ -165,8 +166,11 @@ cdef Review finish_without_face(Stopping* self, Claim* claim) noexcept nogil:
             return ask_for_digits(self)
         if conclude(self, claim):
             return GO_ON
-    if descend_on_unpenalised(self, claim):
+    if descend_without_face(self, claim, False):
         return HAS_MOVED
+    if is_small and (step.stretch > 1 or not step.is_solved) and isfinite(step.decrement):
+        if descend_without_face(self, claim, True):  # which may refute an estimate
+            return HAS_MOVED
     if has_unbalanced_cost(self, &step):
         return GO_ON
     if self.estimate <= claim.tol * certificate.found.size or claim.is_stuck or step.ray_slope:

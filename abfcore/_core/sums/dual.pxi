@@ -44,8 +44,8 @@ cdef void dual_prox(void* context, const double* v, double step, const double* m
             clear(piece.term.size, out + piece.offset)
         elif piece.grid:
             project_on_dual_ball(piece.grid, v + piece.offset, out + piece.offset)
-        elif piece.kinks:
-            clip_multipliers(piece, v + piece.offset, step / self.dual.stretch,
+        elif piece.term.kinks.center:
+            clip_multipliers(piece.term, v + piece.offset, step / self.dual.stretch,
                              self.dual.abf.v.metric + piece.offset, out + piece.offset)
         else:
             conjugate_prox(self, piece, v + piece.offset, step, out + piece.offset)
@@ -88,7 +88,7 @@ cdef Look look_at_pieces(Sum* self) noexcept nogil:
     for i in range(self.dual_size):
         self.u[i] = -dual.stretch * dual.abf.v.gradient[i]
     while piece:
-        if dual.t and piece.kinks:
+        if dual.t and piece.term.kinks.center:
             look_at_kinks(self, piece, &look)
         elif dual.t or piece.is_constraint:
             look_at_piece(self, piece, size_of_x, &look)
@@ -148,7 +148,6 @@ cdef bint prepare_dual(Sum* self) noexcept nogil:
     for i in range(m):
         abf.v.metric[i] = 1 / square(self.row_norms[i])
     while piece:  # its prox is taken in the inverse of this metric
-        piece.kinks = find_kinks(self, piece)
         if piece.term.fit_metric:
             piece.term.fit_metric(piece.term, abf.v.metric + piece.offset)
         piece = piece.next

@@ -11,7 +11,6 @@ cdef struct Piece:  # a term of a map of x
     bint is_constraint  # its term is infinite somewhere
     Rows rows  # of its term,
     idx first_row  # and where they stand among those of the sum
-    const Row* kinks  # see kinks.pxi; may be null
 
 cdef struct Part:
     Link* anchor  # its multiplier belongs to this link's output

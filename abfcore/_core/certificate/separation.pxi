@@ -1,0 +1,180 @@
+# Rays along which a loss with an asymptote levels off, because the data are separable.
+
+cdef void keep_unpenalised_part(Ray* ray) noexcept nogil:
+    cdef Problem* p = ray.problem
+    cdef idx i
+    if p.g.loose and p.scale > 0:
+        for i in range(p.size):
+            ray.direction[i] *= p.g.loose[i]
+
+
+cdef void aim_along_x(Ray* ray) noexcept nogil:
+    copy(ray.problem.size, ray.x, ray.direction)
+    keep_unpenalised_part(ray)
+
+
+cdef void linearize_at_x(Ray* ray, double damping) noexcept nogil:
+    cdef Problem* p = ray.problem
+    evaluate(&p.evaluator, ray.x, ray.gradient)
+    p.f.gauge(p.f, ray.x)
+    p.f.linearize(p.f, damping)
+    ray.has_linearized = True
+
+
+cdef double largest_move(Ray* ray) noexcept nogil:
+    """Of any row's eta along the direction, at the best intercept, in units of `stretch`."""
+    cdef Smooth* f = ray.problem.f
+    linearize_at_x(ray, 1)
+    return f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient).stretch
+
+
+cdef bint comes_back(Ray* ray) noexcept nogil:
+    """A row with a huge eta may be on its way back from the asymptote. The error of a true ray only
+    grows with the square of the length."""
+    cdef double rise = objective_along(ray, BEYOND) - ray.objective
+    return ray.problem.f.last.exact and rise > RETURNED * (ray.objective - ray.problem.f.floor)
+
+
+cdef bint levels_off(Ray* ray) noexcept nogil:
+    """Far along the ray, F is flat and no higher, while far against it F is much higher. Where
+    columns cancel along it, far is further than their norms say."""
+    cdef Problem* p = ray.problem
+    keep_unpenalised_part(ray)
+    cdef double eta = magnitude_of(p.f, ray.x) + p.f.offset_norm
+    cdef double far_eta = FAR_PER_ROW * p.f.root_weight + FAR_PER_X * eta
+    cdef double length = ENDLESS * far_eta / magnitude_of(p.f, ray.direction)
+    if not isfinite(length):
+        return False
+    keep_feasible_part(ray, length)
+    length = far_eta / magnitude_of(p.f, ray.direction)
+    if not length < 1 / sqrt(ENDLESS):
+        return False  # a bound stops it
+    keep_feasible_part(ray, 2 * length)
+    cdef double slack = FLAT * (ray.objective - p.f.floor), far
+    cdef double much_higher = 2 * fabs(ray.objective) + square(p.f.root_weight)
+    cdef idx i
+    length = 1
+    while length <= MOST_CANCELLED:
+        far = objective_along(ray, length / 2)
+        if not (far <= ray.objective + slack and fabs(objective_along(ray, length) - far) <= slack):
+            return False
+        if not objective_along(ray, -length / 2) <= much_higher:
+            for i in range(p.size):
+                ray.direction[i] *= length
+            # It may be the intercept alone that has not followed.
+            return (p.f.last.exact or largest_move(ray) > SATURATING_MOVE) and not comes_back(ray)
+        length *= FURTHER
+    return False
+
+
+cdef void measure_bends(Ray* ray, double* out) noexcept nogil:
+    """How much of the curvature reaches each entry, over the usual, from one random product."""
+    cdef Smooth* f = ray.problem.f
+    cdef uint64_t seed = 3
+    cdef double most = f.last.curvature
+    cdef idx i
+    fill_random(f.size, &seed, ray.probe)
+    for i in range(f.size):
+        ray.probe[i] = ray.probe[i] / f.norms[i // f.width] if f.norms[i // f.width] else 0
+    f.curve_all(f, ray.probe, ALL_DIGITS, out)
+    for i in range(f.size):
+        out[i] = fabs(out[i]) / (f.norms[i // f.width] or 1)
+        most = max(most, out[i])
+    for i in range(f.size):
+        out[i] = ratio_of(out[i], most) if f.norms[i // f.width] and ray.x[i] else INFINITY
+
+
+cdef bint has_lone_ray(Ray* ray) noexcept nogil:
+    """Tries the entries with the least curvature, one by one. Such a ray is exact, however
+    ill-conditioned the other columns are."""
+    cdef Problem* p = ray.problem
+    cdef double* bends = ray.spare
+    cdef double* found = bends + p.size
+    cdef idx least, i
+    linearize_at_x(ray, 0)
+    measure_bends(ray, bends)
+    clear(p.size, found)
+    for _ in range(MOST_LONE_ENTRIES):
+        least = 0
+        for i in range(p.size):
+            least = i if bends[i] < bends[least] else least
+        if not bends[least] < FIRST_SATURATED:
+            break
+        clear(p.size, ray.direction)
+        ray.direction[least], bends[least] = ray.x[least], INFINITY
+        if levels_off(ray):
+            add_scaled(p.size, 1, ray.direction, found)
+    copy(p.size, found, ray.direction)
+    return count_nonzero(p.size, found) > 0
+
+
+cdef bint keep_flat_part(Certificate* self, Ray* ray, double least) noexcept nogil:
+    """Takes from the direction what has more curvature at x than that share of the usual. False
+    once the rest carries no row far."""
+    cdef Problem* p = ray.problem
+    cdef double size
+    cdef idx i
+    for _ in range(SATURATED_STEPS):
+        size = largest_magnitude(p.size, ray.direction)
+        if stretch_endlessly(ray) == INFINITY or not count_nonzero(p.size, ray.direction):
+            return False
+        linearize_at_x(ray, 0)
+        remove_curvature(self, ray, least)
+        for i in range(p.size):
+            ray.direction[i] *= size
+        if not largest_move(ray) > LEAST_MOVE:
+            return False
+    return True
+
+
+cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
+    """Rows far along an asymptote have lost their slope and their curvature, so no step points
+    along the ray any more. It is the part of x that the other rows do not see. Which rows count as
+    far is not known, so ever fewer are tried."""
+    cdef Problem* p = ray.problem
+    cdef double least = FIRST_SATURATED
+    cdef idx i
+    aim_along_x(ray)
+    if not largest_move(ray) > SATURATING_MOVE:
+        return False
+    if has_lone_ray(ray):
+        return True
+    while least > DBL_EPSILON and not halted(&p.env):
+        aim_along_x(ray)
+        if not keep_flat_part(self, ray, least):
+            return False
+        for _ in range(2):  # its sign is that of x, which the steps may not have set
+            if levels_off(ray):
+                return True
+            for i in range(p.size):
+                ray.direction[i] = -ray.direction[i]
+        least *= NEXT_SATURATED
+    return False
+
+
+cdef void keep_lone_columns(Ray* ray) noexcept nogil:
+    """Dependent columns, as all levels of a factor beside an intercept, can add any multiple of
+    their relation to a ray. So the columns that touch only separated rows take its place, if they
+    lead as low. Far along the ray they have no curvature left."""
+    cdef Problem* p = ray.problem
+    cdef Ray lone = ray[0]
+    cdef double far = objective_along(ray, 1)
+    cdef idx i
+    p.f.linearize(p.f, 0)
+    ray.has_linearized, lone.direction = True, ray.spare
+    measure_bends(ray, lone.direction)
+    for i in range(p.size):
+        lone.direction[i] = ray.x[i] if lone.direction[i] < NEARLY_FLAT else 0
+    if levels_off(&lone) and objective_along(&lone, 1) <= far + FLAT * (ray.objective - p.f.floor):
+        ray.direction = lone.direction
+
+
+cdef void end_separated(Ray* ray) noexcept nogil:
+    cdef Problem* p = ray.problem
+    cdef idx i
+    keep_lone_columns(ray)
+    for i in range(p.size):
+        ray.direction[i] *= p.f.norms[i // p.f.width]
+    p.report.ray = ray.direction
+    end_solve(p, ABF_DIVERGED, "There is no minimiser: the data are separable, so the loss keeps "
+              "falling as unpenalised coefficients grow. Add a penalty or a ridge.")
