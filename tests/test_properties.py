@@ -96,6 +96,10 @@ def test_separation_is_seen_after_its_slope_has_underflowed(seed):
     assert stress.judge_separation(seed) == "converged"
 
 
+def test_coefficients_that_only_saturated_rows_see_are_no_answer():
+    assert not stress.judge_separation(450).startswith("FALSE")
+
+
 def test_a_few_steps_give_no_estimate_near_an_asymptote():
     assert not stress.judge(18274).startswith("FALSE")
 

@@ -66,13 +66,14 @@ cdef struct Witness:
     const double* step  # the gradient is that of f's quadratic model at x + step; may be null
     bint is_final  # otherwise a dear part of the proof may be left out, and nothing is exact
 
-# Others read the first five, and use `newton` as decrement.pxd says.
+# Others read the first six, and use `newton` as decrement.pxd says.
 cdef struct Certificate:
     Findings found
     double* subgradient  # at the point last examined, if its residual is finite
     double* metric  # 1 / the squared norm of each entry's column, for a g with a multiplier
     NullPoint null
     Newton newton
+    bint is_saturated  # the last search found no ray, but a part of x that only saturated rows see
 
     Problem* problem
     bint has_gap  # to report

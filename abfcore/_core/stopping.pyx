@@ -18,7 +18,8 @@ from abfcore._core.recurrence cimport Abf, abf_subgradient
 from abfcore._core.prox cimport Lines, penalty
 from abfcore._core.sums cimport sum_is_solved_directly, sum_violation
 from abfcore._core.problem cimport (
-    Problem, adjusted_damping, apply_prox, end_solve, enter_domain, has_ended, must_stop, proven_mu,
+    Problem, adjusted_damping, apply_prox, end_solve, end_stalled, enter_domain, has_ended,
+    must_stop, proven_mu,
 )
 from abfcore._core.decrement cimport (
     Budget, MOST_PROBED, Newton, Step, assume_face, find_face, keep_unpenalised, move_newton,

@@ -454,3 +454,10 @@ def test_a_rare_level_is_seen_beside_ill_conditioned_columns(others, rng):
         f = abf.Logistic(np.c_[is_rare, X], is_rare | (rng.random(200) < 0.5), intercept=True)
         with pytest.warns(abf.ConvergenceWarning, match=r"run off: (\d, )*0"):
             abf.minimize(f)
+
+
+def test_one_saturated_row_is_no_separation(rng):
+    for sentinel in rng.choice([-999999, 999999], 20):
+        X = rng.normal(size=(100, 2))
+        y, X[0, 0] = rng.logistic(size=100) < X @ [1, -1], sentinel
+        assert abf.minimize(abf.Logistic(X, y, intercept=True)).success

@@ -132,7 +132,7 @@ cdef bint recedes(Certificate* self, const double* x, const double* direction,
     cdef Ray ray = Ray(p, x, self.found.objective, memory, memory + p.size, memory + 2 * p.size,
                        memory + 3 * p.size, False)
     cdef double* intercept = memory + 5 * p.size
-    p.point.is_evaluated = False
+    p.point.is_evaluated = self.is_saturated = False
     copy(p.f.width, p.f.last.intercept, intercept)
     cdef bint has_ray = (direction and try_ray(self, &ray, direction)) or try_ray(self, &ray, x)
     if is_thorough and not has_ray and p.f.has_asymptote and has_saturated_part(self, &ray):

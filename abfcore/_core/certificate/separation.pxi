@@ -127,6 +127,15 @@ cdef bint keep_flat_part(Certificate* self, Ray* ray, double least) noexcept nog
     return True
 
 
+cdef bint is_unseen(Ray* ray) noexcept nogil:
+    """Whether the direction is a fair part of x, and yet F hardly bends along it."""
+    cdef Smooth* f = ray.problem.f
+    linearize_at_x(ray, 0)
+    f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient)
+    return (dot(f.size, ray.direction, ray.gradient) <= UNSEEN * (ray.objective - f.floor)
+            and magnitude_of(f, ray.direction) > FAIR_PART * magnitude_of(f, ray.x))
+
+
 cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     """Rows far along an asymptote have lost their slope and their curvature, so no step points
     along the ray any more. It is the part of x that the other rows do not see. Which rows count as
@@ -143,6 +152,7 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
         aim_along_x(ray)
         if not keep_flat_part(self, ray, least):
             return False
+        self.is_saturated |= is_unseen(ray)
         for _ in range(2):  # its sign is that of x, which the steps may not have set
             if levels_off(ray):
                 return True

@@ -37,3 +37,4 @@ cdef double SATURATING_MOVE = 60, LEAST_MOVE = 2
 cdef double FIRST_SATURATED = 1e-6, NEXT_SATURATED = 1e-3
 cdef int SATURATED_STEPS = 3
 cdef int MOST_LONE_ENTRIES = 12  # that are tried as rays by themselves
+cdef double UNSEEN = 1e-11, FAIR_PART = 0.01  # of F, and of x

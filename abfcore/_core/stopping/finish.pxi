@@ -23,6 +23,8 @@ cdef bint conclude(Stopping* self, const Claim* claim) noexcept nogil:
         if recedes_from(self, self.point.x, claim.earlier,
                         self.certificate.newton.system.is_doubtful):
             return True
+        if self.certificate.is_saturated:  # there may be a ray after all, and x is arbitrary
+            end_stalled(p)
     if p.f.has_asymptote and intercept_rounding(p.f, self.point.x) > 1:
         end_swamped(p)
     return has_ended(p) or accept(self.certificate, claim.tol, claim.is_stuck,
