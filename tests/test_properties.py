@@ -85,7 +85,7 @@ def test_an_estimate_does_not_overrule_the_gap_of_a_tiny_ridge():
     assert not stress.judge(35889).startswith("FALSE")
 
 
-@pytest.mark.parametrize("seed", [25144, 32029, 32439, 35561, 37011, 38729, 38982])
+@pytest.mark.parametrize("seed", [6969, 25144, 32029, 32439, 35561, 37011, 38729, 38982])
 def test_neither_a_collapsed_step_nor_a_saturated_class_misleads_the_check(seed):
     assert not stress.judge(seed).startswith("FALSE")
 
@@ -98,6 +98,11 @@ def test_separation_is_seen_after_its_slope_has_underflowed(seed):
 
 def test_coefficients_that_only_saturated_rows_see_are_no_answer():
     assert not stress.judge_separation(450).startswith("FALSE")
+
+
+@pytest.mark.parametrize("seed", [7641, 18116])
+def test_a_penalty_decides_what_only_saturated_rows_see(seed):
+    assert stress.judge(seed) == "converged"
 
 
 def test_a_few_steps_give_no_estimate_near_an_asymptote():

@@ -128,12 +128,15 @@ cdef bint keep_flat_part(Certificate* self, Ray* ray, double least) noexcept nog
 
 
 cdef bint is_unseen(Ray* ray) noexcept nogil:
-    """Whether the direction is a fair part of x, and yet F hardly bends along it."""
+    """Whether the direction is a fair part of x, and yet F hardly changes along it."""
     cdef Smooth* f = ray.problem.f
+    cdef double unseen = UNSEEN * (ray.objective - f.floor)
+    if not (magnitude_of(f, ray.direction) > FAIR_PART * magnitude_of(f, ray.x)
+            and fabs(penalty_along(ray, 1) - penalty_along(ray, 0)) <= unseen):
+        return False
     linearize_at_x(ray, 0)
     f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient)
-    return (dot(f.size, ray.direction, ray.gradient) <= UNSEEN * (ray.objective - f.floor)
-            and magnitude_of(f, ray.direction) > FAIR_PART * magnitude_of(f, ray.x))
+    return dot(f.size, ray.direction, ray.gradient) <= unseen
 
 
 cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:

@@ -104,21 +104,30 @@ cdef double move_at_random(Newton* self, uint64_t* seed, double* ahead,
 cdef void calibrate_units(Newton* self) noexcept nogil:
     """The guessed units come from a step size. That may be far too short, for all entries or for
     those of a small scale, whose slopes would then pass for rounding. So each is held against the
-    change of its gradient under a random move, as in Ruiz's equilibration."""
+    change of its gradient under a random move, as in Ruiz's equilibration. One that shows nothing
+    follows the others."""
     cdef Problem* p = self.problem
     cdef double* ahead = self.probes + p.size
     cdef double* gradient = ahead + p.size
-    cdef double length, ratio
+    cdef double* ratios = gradient + p.size
+    cdef double length, ratio, most
     cdef uint64_t seed = 1
     cdef bint has_changed
     cdef idx i
     for _ in range(MOST_CALIBRATIONS):
         self.magnitude = kernels.absolute_dot(p.size, self.unit, self.x)
-        length, has_changed = move_at_random(self, &seed, ahead, gradient), False
-        for i in range(p.size if length else 0):
-            ratio = max(fabs(gradient[i] - self.gradient[i]),
-                        p.f.epsilon * fabs(gradient[i])) / (self.unit[i] * length)
-            if 0 < ratio < MISJUDGED and self.unit[i] * fabs(ahead[i] - self.x[i]) > length / 2:
+        length, most, has_changed = move_at_random(self, &seed, ahead, gradient), 0, False
+        if not length:
+            break
+        for i in range(p.size):
+            ratios[i] = max(fabs(gradient[i] - self.gradient[i]),
+                            p.f.epsilon * fabs(gradient[i])) / (self.unit[i] * length)
+            if self.unit[i] * fabs(ahead[i] - self.x[i]) < length / 2:  # the domain has held it
+                ratios[i] = 0
+            most = max(most, ratios[i])
+        for i in range(p.size):
+            ratio = ratios[i] or most
+            if 0 < ratio < MISJUDGED:
                 self.unit[i], has_changed = self.unit[i] * sqrt(ratio), True
         if not has_changed:
             break
