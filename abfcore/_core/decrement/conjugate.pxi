@@ -83,7 +83,8 @@ cdef double extent_of_x(Newton* self) noexcept nogil:
 
 cdef void set_aside(Newton* self, Step* step) noexcept nogil:
     """The direction has no curvature. Its slope is rounding, or else it is a ray of the model.
-    Either way it has led the steps so far astray, and they are taken again without it."""
+    Either way it may have led the steps so far astray, and they are taken again without it. Those
+    of an own f followed slopes above rounding, so what they promised stays in doubt."""
     cdef System* s = &self.system
     cdef double slope = dot(s.size, s.direction, s.slope)
     cdef idx j
@@ -95,7 +96,8 @@ cdef void set_aside(Newton* self, Step* step) noexcept nogil:
         spread(self, s.spare, self.ray)
     else:
         step.is_singular = True
-        step.doubt += fabs(slope) * (extent_of_x(self) if self.problem.f.norms else self.magnitude)
+        step.doubt += fabs(slope) * extent_of_x(self) if self.problem.f.norms else max(
+            fabs(slope) * self.magnitude, fabs(dot(s.size, s.slope, s.solution)))
     copy(s.size, s.direction, s.normals + s.normal_count * s.size)
     s.normal_count += 1
     s.is_doubtful = True
