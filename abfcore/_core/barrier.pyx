@@ -127,7 +127,7 @@ cdef bint minimiser_is_missing(Barrier* self) noexcept nogil:
     add_scaled(p.size, -1, self.earlier, self.step)
     if not magnitude_of(p.f, self.step) > LONG_STEP * p.f.root_weight:
         return False
-    if not recedes_from(self.stopping, p.point.x, self.earlier, False):
+    if not recedes_from(self.stopping, p.point.x, self.earlier, True):
         examine_point(self, True)  # the search left f elsewhere
     return has_ended(p)
 

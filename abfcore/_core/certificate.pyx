@@ -1,6 +1,6 @@
 """See certificate.pxd."""
 
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport uint64_t
 
@@ -19,8 +19,10 @@ from abfcore._core.smooth cimport (
     magnitude_of, smallest_column,
 )
 from abfcore._core.program cimport Program
-from abfcore._core.prox cimport Site, penalty, prox_error
-from abfcore._core.sums cimport sum_reads_dust, sum_violation
+from abfcore._core.prox cimport Prox, Site, penalty, prox_error
+from abfcore._core.sums cimport (
+    enter_base, keep_clear_of_own, sum_is_solved_directly, sum_reads_dust, sum_violation,
+)
 from abfcore._core.problem cimport (
     Problem, apply_prox, end_solve, end_unbounded, has_ended, proven_mu,
 )

@@ -93,8 +93,9 @@ cdef bint newton_begin(Newton* self, Problem* p, const double* x, const double* 
 # The same at another point, keeping the face and the subgradient.
 cdef void move_newton(Newton* self, const double* x, const double* gradient,
                       double value) noexcept nogil
-# Takes the prox of t g at base - t * metric * v, and the face there. Where g describes none, every
-# entry is a variable. A null v is 0.
+# That of t g at base - t * metric * v, into `nearby` and `subgradient`. A null v is 0.
+cdef void take_prox(Newton* self, const double* base, const double* v, double t) noexcept nogil
+# The same, and the face there. Where g describes none, every entry is a variable.
 cdef void find_face(Newton* self, const double* base, const double* v, double t) noexcept nogil
 # In its place: x itself, with this subgradient of F there. The variables are all entries, or with
 # marks, those marked entries that g leaves alone.

@@ -23,7 +23,7 @@ from abfcore._core.problem cimport (
 )
 from abfcore._core.decrement cimport (
     Budget, MOST_PROBED, Newton, Step, assume_face, find_face, keep_unpenalised, move_newton,
-    newton_begin, no_step, solve_on_face,
+    newton_begin, no_step, solve_on_face, take_prox,
 )
 from abfcore._core.certificate cimport (
     Candidate, Certificate, Findings, accept, examine, has_dual, is_enough, is_swamped,

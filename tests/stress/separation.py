@@ -90,6 +90,24 @@ def separated_rows(loss, X, y, free):
     return round(-found.fun)
 
 
+def restrain(rng, alphas):
+    """The name of a g that keeps just the columns with a positive weight from running off, and it."""
+    held = np.flatnonzero(alphas)
+    spelling = str(rng.choice(["L1", "L1", "own L1", "own box", "own map", "fused", "constrained"]))
+    if spelling == "own box":
+        bounds = np.divide(10, alphas, out=np.full(len(alphas), np.inf), where=alphas > 0)
+        return spelling, abf.Prox(lambda v, t: v.T.clip(-bounds, bounds).T)
+    if spelling == "own L1":
+        value = rng.choice([None, lambda x: np.sum(alphas @ abs(x))])
+        return spelling, abf.Prox(lambda v, t: v - v.T.clip(-t * alphas, t * alphas).T, value)
+    if spelling == "L1" or not len(held):
+        return "L1", abf.L1(alphas) if len(held) else None
+    K = np.cumsum(np.diag(alphas)[held], axis=0)
+    terms = {"fused": abf.L1(1.0), "constrained": abf.Box(-10, 10)}
+    terms["own map"] = abf.Prox(lambda v, t: v - v.clip(-t, t), lambda v: np.sum(abs(v)))
+    return spelling, abf.Composed(terms[spelling], K)
+
+
 def solve(rng, loss, X, y, free):
     """In raw units, with weights, in any storage and spelling."""
     m, n = X.shape
@@ -100,9 +118,10 @@ def solve(rng, loss, X, y, free):
     targets = (abs(y), y > 0) if loss == "Cox" else (y,)
     weights = rng.lognormal(size=m) if rng.random() < 0.3 else None
     f = getattr(abf, loss)(matrix, *targets, sample_weight=weights, intercept=True, **LOSSES[loss])
-    g = None if free.all() else abf.L1(~free * abs(A - A.mean(axis=0)).max(axis=0))
+    tol = rng.choice([1e-4, 1e-8, 1e-10])
+    spelling, g = restrain(rng, ~free * abs(A - A.mean(axis=0)).max(axis=0))
     with warnings.catch_warnings(action="ignore"), dask.config.set(scheduler="synchronous"):
-        return abf.minimize(f, g, tol=rng.choice([1e-4, 1e-8, 1e-10]), max_time=LONGEST_SOLVE)
+        return spelling, abf.minimize(f, g, tol=tol, max_time=LONGEST_SOLVE)
 
 
 def judge_separation(seed):
@@ -112,7 +131,7 @@ def judge_separation(seed):
     X = draw_design(rng, int(np.exp(rng.uniform(np.log(20), np.log(1500)))))
     y = draw_target(rng, loss, X)
     free = rng.random(X.shape[1]) < rng.choice([0.5, 1, 1, 1])
-    result = solve(rng, loss, X, y, free)
+    spelling, result = solve(rng, loss, X, y, free)
     design = np.c_[X, np.ones(len(X))]
     has_ray = separated_rows(loss, design, y, np.r_[free, True]) > 0
     if result.status == ("diverged" if has_ray else "converged"):
@@ -122,5 +141,5 @@ def judge_separation(seed):
         is_false = is_whole and not separated_rows(loss, design, y, listed)
         return "FALSE columns" if is_false else "converged"
     if result.status in ("converged", "diverged"):
-        return "FALSE success" if result.success else "FALSE divergence"
-    return f"{result.status} {'with' if has_ray else 'without'} a ray"
+        return f"FALSE {'success' if result.success else 'divergence'} under {spelling}"
+    return f"{spelling}: {result.status} {'with' if has_ray else 'without'} a ray"

@@ -8,23 +8,38 @@ cdef struct Ray:
     double* probe  # a point on it, and the gradient there
     double* gradient
     double* spare  # two more vectors
+    const char* free  # marks the entries that g may let run off; null for all
     bint has_linearized
 
 
+cdef inline bint may_fall_forever(Problem* p) noexcept nogil:
+    """Under constraints, that is for the interior-point method to find."""
+    return p.f.may_be_unbounded and not (p.g.is_opaque or p.g.may_violate)
+
+
 cdef bint may_recede(Problem* p) noexcept nogil:
-    if proven_mu(p) > 0 or p.g.is_opaque or p.g.may_violate or (p.g.is_bounded and p.scale > 0):
+    if proven_mu(p) > 0 or (p.g.is_bounded and p.scale > 0):
         return False
-    return p.f.may_be_unbounded or (
+    return may_fall_forever(p) or (
         p.f.has_asymptote and (p.g.loose or not p.g.polar or p.scale == 0))
 
 
 cdef void keep_feasible_part(Ray* ray, double length) noexcept nogil:
-    """Makes the direction the way from x to the feasible point nearest x + length * direction."""
+    """Makes the direction the way from x to the feasible point nearest x + length * direction.
+    Without an exact projection, that point has to be feasible as it is. An own prox is left to
+    `keep_ignored_part`."""
+    cdef Problem* p = ray.problem
     cdef idx i
-    for i in range(ray.problem.size):
+    for i in range(p.size):
         ray.direction[i] = ray.x[i] + length * ray.direction[i]
-    apply_prox(ray.problem, 0, ray.direction)
-    add_scaled(ray.problem.size, -1, ray.x, ray.direction)
+    cdef bint is_inexact = p.g.may_violate and not sum_is_solved_directly(p.sum)
+    if is_inexact and not p.g.is_opaque:
+        enter_base(p.sum, ray.direction)
+    elif not p.g.is_opaque:
+        apply_prox(p, 0, ray.direction)
+    if is_inexact and sum_violation(p.sum, ray.direction) > HOLDS:
+        copy(p.size, ray.x, ray.direction)
+    add_scaled(p.size, -1, ray.x, ray.direction)
 
 
 cdef double penalty_along(Ray* ray, double length) noexcept nogil:
@@ -82,10 +97,13 @@ cdef void remove_curvature(Certificate* self, Ray* ray, double least) noexcept n
     size = kernels.absolute_dot(p.size, newton.unit, d)
     for i in range(p.size):
         newton.noise[i] = DBL_EPSILON * newton.unit[i] * size / p.size
-    find_face(newton, ray.probe, NULL, 0)
+    if p.g.face:
+        find_face(newton, ray.probe, NULL, 0)
+    else:
+        assume_face(newton, ray.gradient, NULL)
     if least:
-        if p.g.loose and p.scale > 0:
-            keep_marked(newton, p.g.loose)
+        if ray.free:
+            keep_marked(newton, ray.free)
         add_ridge(newton, least)
     solve_on_face(newton, Budget(RAY_PRODUCTS, False, INFINITY))
     for i in range(p.size):
@@ -116,7 +134,7 @@ cdef bint falls_forever(Certificate* self, Ray* ray) noexcept nogil:
 cdef bint try_ray(Certificate* self, Ray* ray, const double* direction) noexcept nogil:
     cdef Problem* p = ray.problem
     copy(p.size, direction, ray.direction)
-    if p.f.may_be_unbounded and falls_forever(self, ray):
+    if may_fall_forever(p) and falls_forever(self, ray):
         end_unbounded(p)
     elif p.f.has_asymptote and levels_off(ray):
         end_separated(ray)
@@ -126,12 +144,16 @@ cdef bint try_ray(Certificate* self, Ray* ray, const double* direction) noexcept
 cdef bint recedes(Certificate* self, const double* x, const double* direction,
                   bint is_thorough) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef double* memory = scratch(&p.env, &self.ray_storage, 5 * p.size + p.f.width)
+    cdef double* memory = scratch(&p.env, &self.ray_storage, 6 * p.size + p.f.width)
     if not memory:
         return True
     cdef Ray ray = Ray(p, x, self.found.objective, memory, memory + p.size, memory + 2 * p.size,
-                       memory + 3 * p.size, False)
-    cdef double* intercept = memory + 5 * p.size
+                       memory + 3 * p.size, NULL, False)
+    cdef double* intercept = memory + 6 * p.size
+    if p.g.is_opaque:
+        mark_ignored(&ray, <char*> (memory + 5 * p.size))
+    elif p.scale > 0:
+        ray.free = p.g.loose
     p.point.is_evaluated = self.is_saturated = False
     copy(p.f.width, p.f.last.intercept, intercept)
     cdef bint has_ray = (direction and try_ray(self, &ray, direction)) or try_ray(self, &ray, x)

@@ -1,11 +1,41 @@
 # Rays along which a loss with an asymptote levels off, because the data are separable.
 
-cdef void keep_unpenalised_part(Ray* ray) noexcept nogil:
+cdef void keep_ignored_part(Ray* ray) noexcept nogil:
+    """The entries of the direction that an own prox leaves alone, ever further out. Its step shows
+    any slope that is more than F's rounding over that length. Only what has passed goes further, as
+    the caller's code may not cope with huge entries."""
     cdef Problem* p = ray.problem
+    cdef Prox* g = keep_clear_of_own(p.sum, ray.direction) if p.g.is_iterative else p.g
+    cdef double size = largest_magnitude(p.size, ray.x), length = 1, largest
     cdef idx i
-    if p.g.loose and p.scale > 0:
+    while length <= ENDLESS:
+        largest = largest_magnitude(p.size, ray.direction)
+        if not largest:
+            break
         for i in range(p.size):
-            ray.direction[i] *= p.g.loose[i]
+            ray.probe[i] = ray.x[i] + length * size * (ray.direction[i] / largest)
+        g.apply(g, ray.probe, p.scale * square(length * size / p.f.root_weight) or DBL_MIN, p.ones,
+                ray.gradient)
+        for i in range(p.size):
+            ray.direction[i] *= fabs(ray.gradient[i] - ray.probe[i]) <= (
+                ROUNDING * DBL_EPSILON * fabs(ray.probe[i]))
+        length *= OWN_FURTHER
+
+
+cdef void mark_ignored(Ray* ray, char* marks) noexcept nogil:
+    cdef idx i
+    copy(ray.problem.size, ray.x, ray.direction)
+    keep_ignored_part(ray)
+    for i in range(ray.problem.size):
+        marks[i] = ray.direction[i] != 0
+    ray.free = marks
+
+
+cdef void keep_unpenalised_part(Ray* ray) noexcept nogil:
+    cdef idx i
+    if ray.free:
+        for i in range(ray.problem.size):
+            ray.direction[i] *= ray.free[i]
 
 
 cdef void aim_along_x(Ray* ray) noexcept nogil:
@@ -40,6 +70,8 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
     columns cancel along it, far is further than their norms say."""
     cdef Problem* p = ray.problem
     keep_unpenalised_part(ray)
+    if p.g.is_opaque:
+        keep_ignored_part(ray)
     cdef double eta = magnitude_of(p.f, ray.x) + p.f.offset_norm
     cdef double far_eta = FAR_PER_ROW * p.f.root_weight + FAR_PER_X * eta
     cdef double length = ENDLESS * far_eta / magnitude_of(p.f, ray.direction)

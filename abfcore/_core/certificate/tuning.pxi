@@ -28,6 +28,7 @@ cdef double FLAT = 1e-9  # relative change of F far along it
 cdef double BEYOND = 100, RETURNED = 1e-2  # and at so many times that length
 cdef double NEARLY_FLAT = 1e-9  # d' H d over its size before cancellation: d is then made exact
 cdef double ENDLESS = 1e20  # a length at which only the recession cone of g is left
+cdef double OWN_FURTHER = 1e4  # from one call of an own prox to the next, on the way there
 cdef double LONGEST_DIRECTION = 1e200  # that can still be stretched
 cdef idx RAY_PRODUCTS = 1000  # that may go into making one exact
 # Stretches: one that takes a row far along an asymptote, and the least that a ray adds to that.

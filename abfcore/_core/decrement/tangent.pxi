@@ -72,24 +72,31 @@ cdef bint newton_begin(Newton* self, Problem* p, const double* x, const double* 
     return not p.env.error.code
 
 
-cdef void find_face(Newton* self, const double* base, const double* v, double t) noexcept nogil:
+cdef void take_prox(Newton* self, const double* base, const double* v, double t) noexcept nogil:
     cdef Prox* g = self.problem.g
-    cdef ProxCall call = ProxCall(self.z, t * self.problem.scale, self.metric, self.nearby)
     cdef double move
     cdef idx i
     for i in range(g.size):
         self.z[i] = base[i] - t * self.metric[i] * v[i] if v else base[i]
-    g.apply(g, self.z, call.t, self.metric, self.nearby)
+    g.apply(g, self.z, t * self.problem.scale, self.metric, self.nearby)
     for i in range(g.size):  # a shifted term adds its centre back, which rounds x
         move = self.z[i] - self.nearby[i]
         if g.origin and fabs(move) <= DBL_EPSILON * (g.origin[i] + fabs(self.z[i])):
             move = 0
         self.subgradient[i] = move / (t * self.metric[i]) if t else 0
     self.t = t
+
+
+cdef void find_face(Newton* self, const double* base, const double* v, double t) noexcept nogil:
+    cdef Prox* g = self.problem.g
+    cdef ProxCall call = ProxCall(self.z, t * self.problem.scale, self.metric, self.nearby)
+    cdef idx i
+    take_prox(self, base, v, t)
     self.face.variables.count = self.face.couplings.count = 0
     if g.face:
         g.face(g, &call, &self.face)
-    for i in range(0 if g.face else g.size):
+        return
+    for i in range(g.size):
         add_lone_entry(&self.face.variables, i, 1, 0)
 
 

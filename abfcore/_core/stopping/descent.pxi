@@ -5,7 +5,8 @@ cdef struct Search:
     double* trial  # a point, and the gradient and value of f there
     double* gradient
     double value
-    const double* v  # minus a subgradient of g, which holds a trial to the face; may be null
+    const double* v  # minus a subgradient of g, which may hold a trial to the face
+    bint holds_face
     double g_value  # at the point
 
 
@@ -30,11 +31,14 @@ cdef void place_trial(Search* self, double length) noexcept nogil:
     cdef Newton* newton = &self.stopping.certificate.newton
     copy(p.size, self.stopping.point.x, self.trial)
     add_scaled(p.size, length, newton.step, self.trial)
-    if self.v:
+    if self.holds_face:
         find_face(newton, self.trial, self.v, 1)
-        copy(p.size, newton.nearby, self.trial)
+    elif not p.g.value:  # only a prox tells how it changes
+        take_prox(newton, self.trial, self.v, 1)
     else:
         enter_domain(p, self.trial)
+        return
+    copy(p.size, newton.nearby, self.trial)
 
 
 cdef bint trial_is_lower(Search* self) noexcept nogil:
@@ -49,6 +53,10 @@ cdef bint trial_is_lower(Search* self) noexcept nogil:
         return False
     self.value = evaluate(&p.evaluator, self.trial, self.gradient)
     cdef double g_change = penalty(p.g, p.scale, self.trial) - self.g_value
+    if not p.g.value:  # g(u) - g(x) <= <s, u - x>, for the subgradient s that the prox gave at u
+        for i in range(p.size):
+            g_change += self.stopping.certificate.newton.subgradient[i] * (
+                self.trial[i] - point.x[i])
     cdef double change = self.value - point.value + g_change
     if fabs(change) <= 2 * found.noise:
         change = g_change - ROUNDING * DBL_EPSILON * fabs(self.g_value)
@@ -79,7 +87,8 @@ cdef void adopt_trial(Search* self) noexcept nogil:
 cdef void return_to_point(Stopping* self) noexcept nogil:
     """Evaluates f there again, in the most digits."""
     cdef Problem* p = self.problem
-    cdef Search search = Search(self, self.x + 2 * p.size, self.x + 3 * p.size, 0, NULL, 0)
+    cdef Search search = Search(self, self.x + 2 * p.size, self.x + 3 * p.size, 0, NULL, False,
+                                0)
     p.evaluator.precision = COMPENSATED
     copy(p.size, self.point.x, search.trial)
     search.value = evaluate(&p.evaluator, search.trial, search.gradient)
@@ -92,14 +101,12 @@ cdef double search_line(Stopping* self, bint holds_face, bint* is_blocked) noexc
     cdef Newton* newton = &self.certificate.newton
     cdef double* v = self.x + 4 * p.size
     cdef Search search = Search(self, self.x + 2 * p.size, self.x + 3 * p.size, 0,
-                                NULL, penalty(p.g, p.scale, self.point.x))
+                                v, holds_face, penalty(p.g, p.scale, self.point.x))
     cdef double length = 1, signature = face_signature(newton)
     cdef int trial
     cdef idx i
     for i in range(p.size):
         v[i] = -newton.subgradient[i]
-    if holds_face:
-        search.v = v
     is_blocked[0] = False
     for trial in range(MOST_TRIALS):
         place_trial(&search, length)

@@ -21,7 +21,7 @@ cdef bint conclude(Stopping* self, const Claim* claim) noexcept nogil:
         return False
     if p.f.has_asymptote and may_recede(p) and count_nonzero(p.size, self.point.x):
         if recedes_from(self, self.point.x, claim.earlier,
-                        self.certificate.newton.system.is_doubtful):
+                        self.certificate.newton.system.is_doubtful or not p.g.face):
             return True
         if self.certificate.is_saturated:  # there may be a ray after all, and x is arbitrary
             end_stalled(p)
@@ -48,8 +48,8 @@ cdef inline bint lacks_digits(Stopping* self, const Claim* claim) noexcept nogil
 
 cdef inline bint may_step(Stopping* self) noexcept nogil:
     cdef Problem* p = self.problem
-    return (not (p.settings.plain or must_stop(p, p.f.cost)) and p.g.value != NULL
-            and reserve_points(self))
+    return (not (p.settings.plain or must_stop(p, p.f.cost))
+            and (p.g.value != NULL or not p.g.is_iterative) and reserve_points(self))
 
 
 cdef bint descend_without_face(Stopping* self, const Claim* claim, bint on_all) noexcept nogil:
@@ -61,8 +61,9 @@ cdef bint descend_without_face(Stopping* self, const Claim* claim, bint on_all) 
     cdef Candidate point = self.point
     cdef double estimate = self.estimate
     cdef Step step
-    cdef double gain = 0, last, worth = NEGLIGIBLE * claim.tol * min(fabs(found.objective),
-                                                                     found.decrease)
+    cdef double worth = NEGLIGIBLE * claim.tol * min(fabs(found.objective), found.decrease)
+    cdef double gain = 0, last = 0
+    cdef bint may_run_off = False
     if not (isfinite(self.certificate.found.residual) and may_step(self)
             and newton_begin(newton, p, self.point.x, self.point.gradient, self.point.value, 0)):
         return False
@@ -72,7 +73,9 @@ cdef bint descend_without_face(Stopping* self, const Claim* claim, bint on_all) 
     self.damping = 0
     for _ in range(MOST_STEPS):
         step = solve_on_face(newton, budget_of(self, False))
-        if step.decrement <= worth or is_negligible(self, claim, step.decrement):
+        may_run_off = step.stretch > 1 and p.f.has_asymptote and may_recede(p)
+        if not may_run_off and (step.decrement <= worth
+                                or is_negligible(self, claim, step.decrement)):
             break
         step.ray_slope = 0
         if not (may_step(self) and descend(self, step, False)):
@@ -81,6 +84,11 @@ cdef bint descend_without_face(Stopping* self, const Claim* claim, bint on_all) 
         if gain - last < LEAST_GAIN * step.decrement:
             break
         move_newton(newton, self.point.x, self.point.gradient, self.point.value)
+    if (may_run_off and gain - last <= worth
+            and recedes(self.certificate, self.point.x, newton.step, True)):
+        return True
+    if may_run_off:
+        return_to_point(self)
     if gain > worth:
         return True
     if self.point.x != point.x:
@@ -170,7 +178,8 @@ cdef Review finish_without_face(Stopping* self, Claim* claim) noexcept nogil:
             return GO_ON
     if descend_without_face(self, claim, False):
         return HAS_MOVED
-    if is_small and (step.stretch > 1 or not step.is_solved) and isfinite(step.decrement):
+    if (is_small and p.g.value and (step.stretch > 1 or not step.is_solved)
+            and isfinite(step.decrement)):
         if descend_without_face(self, claim, True):  # which may refute an estimate
             return HAS_MOVED
     if has_unbalanced_cost(self, &step):
