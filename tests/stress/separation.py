@@ -26,6 +26,7 @@ LOSSES = {
     "NegativeBinomial": {"dispersion": 0.5},
 }
 CLASSES = 3
+BUILT_IN, OWN = ["L1", "L1", "L1", "fused", "constrained"], ["own L1", "own box", "own map"]
 
 
 def draw_design(rng, m):
@@ -90,10 +91,10 @@ def separated_rows(loss, X, y, free):
     return round(-found.fun)
 
 
-def restrain(rng, alphas):
+def restrain(rng, alphas, spellings):
     """The name of a g that keeps just the columns with a positive weight from running off, and it."""
     held = np.flatnonzero(alphas)
-    spelling = str(rng.choice(["L1", "L1", "own L1", "own box", "own map", "fused", "constrained"]))
+    spelling = str(rng.choice(spellings))
     if spelling == "own box":
         bounds = np.divide(10, alphas, out=np.full(len(alphas), np.inf), where=alphas > 0)
         return spelling, abf.Prox(lambda v, t: v.T.clip(-bounds, bounds).T)
@@ -109,9 +110,11 @@ def restrain(rng, alphas):
 
 
 def solve(rng, loss, X, y, free):
-    """In raw units, with weights, in any storage and spelling."""
+    """In raw units, with weights, in any storage and spelling. An own prox has one step for all
+    entries, so those that it acts on need like units."""
     m, n = X.shape
-    A = X * 2.0 ** rng.integers(-10, 20, n) if rng.random() < 0.5 else X.copy()
+    is_raw = rng.random() < 0.5
+    A = X * 2.0 ** rng.integers(-10, 20, n) if is_raw else X.copy()
     A[:, 0] += rng.choice([0, 0, 2048]) * abs(A[:, 0]).max()
     is_lazy = rng.random() < 0.01 and loss != "Cox"
     matrix = da.from_array(A, (m // 2 + 1, -1)) if is_lazy else rng.choice(LAYOUTS)(A)
@@ -119,7 +122,8 @@ def solve(rng, loss, X, y, free):
     weights = rng.lognormal(size=m) if rng.random() < 0.3 else None
     f = getattr(abf, loss)(matrix, *targets, sample_weight=weights, intercept=True, **LOSSES[loss])
     tol = rng.choice([1e-4, 1e-8, 1e-10])
-    spelling, g = restrain(rng, ~free * abs(A - A.mean(axis=0)).max(axis=0))
+    spellings = BUILT_IN if is_raw and not free.all() else BUILT_IN + OWN
+    spelling, g = restrain(rng, ~free * abs(A - A.mean(axis=0)).max(axis=0), spellings)
     with warnings.catch_warnings(action="ignore"), dask.config.set(scheduler="synchronous"):
         return spelling, abf.minimize(f, g, tol=tol, max_time=LONGEST_SOLVE)
 

@@ -121,6 +121,24 @@ cdef double search_line(Stopping* self, bint holds_face, bint* is_blocked) noexc
     return 0
 
 
+cdef bint keep_unmoved(Stopping* self, bint after_step) noexcept nogil:
+    """Takes from the variables those that the prox moves: at the point, or at the end of the step,
+    as a bound does. Returns whether there were any."""
+    cdef Newton* newton = &self.certificate.newton
+    cdef idx n = self.problem.size, count = newton.face.variables.count, i
+    cdef double* end = self.x + 2 * n
+    cdef double* v = self.x + 4 * n
+    for i in range(n):
+        end[i] = self.point.x[i] + (newton.step[i] if after_step else 0)
+        v[i] = -newton.subgradient[i]
+    take_prox(newton, end, v, 1)
+    keep_unpenalised(newton)
+    for i in range(n):
+        newton.nearby[i] = self.point.x[i]
+        newton.subgradient[i] = -v[i] if after_step else newton.subgradient[i]
+    return newton.face.variables.count < count
+
+
 cdef inline Budget budget_of(Stopping* self, bint needs_proof) noexcept nogil:
     cdef idx nit = self.problem.report.nit
     if self.problem.f.select and needs_proof:

@@ -63,16 +63,21 @@ cdef bint descend_without_face(Stopping* self, const Claim* claim, bint on_all) 
     cdef Step step
     cdef double worth = NEGLIGIBLE * claim.tol * min(fabs(found.objective), found.decrease)
     cdef double gain = 0, last = 0
-    cdef bint may_run_off = False
+    cdef bint may_run_off = False, asks_prox = not (on_all or p.g.is_iterative)
+    cdef int attempt
     if not (isfinite(self.certificate.found.residual) and may_step(self)
             and newton_begin(newton, p, self.point.x, self.point.gradient, self.point.value, 0)):
         return False
     assume_face(newton, self.certificate.subgradient, NULL)
-    if not on_all:
+    if asks_prox:
+        keep_unmoved(self, False)
+    elif not on_all:
         keep_unpenalised(newton)
     self.damping = 0
-    for _ in range(MOST_STEPS):
+    for attempt in range(MOST_STEPS):
         step = solve_on_face(newton, budget_of(self, False))
+        if attempt and asks_prox and keep_unmoved(self, True):
+            continue
         may_run_off = step.stretch > 1 and p.f.has_asymptote and may_recede(p)
         if not may_run_off and (step.decrement <= worth
                                 or is_negligible(self, claim, step.decrement)):
