@@ -21,7 +21,7 @@ from abfcore._core.smooth cimport (
 from abfcore._core.program cimport Program
 from abfcore._core.prox cimport Prox, Site, penalty, prox_error
 from abfcore._core.sums cimport (
-    enter_base, keep_clear_of_own, sum_is_solved_directly, sum_reads_dust, sum_violation,
+    keep_unmapped, sum_is_solved_directly, sum_reads_dust, sum_violation,
 )
 from abfcore._core.problem cimport (
     Problem, apply_prox, end_solve, end_unbounded, has_ended, proven_mu,

@@ -26,8 +26,8 @@ cdef void adopt_multipliers(Sum* self, const Rows* rows, const double* y,
                             double scale) noexcept nogil
 # Moves x into the domain of the base, if it is outside by more than rounding.
 cdef void enter_base(Sum* self, double* x) noexcept nogil
-# Clears the entries of d that the caller's own prox sees through a map. Returns the base.
-cdef Prox* keep_clear_of_own(Sum* self, double* d) noexcept nogil
+# Clears the entries of d that any piece sees. Returns the base.
+cdef Prox* keep_unmapped(Sum* self, double* d) noexcept nogil
 # The largest violation of a constraint of the pieces, over the size of its own terms, |K| |x| plus
 # its bound.
 cdef double sum_violation(Sum* self, const double* x) noexcept nogil

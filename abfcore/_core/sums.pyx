@@ -219,19 +219,18 @@ cdef void enter_base(Sum* self, double* x) noexcept nogil:
         self.base.apply(self.base, work, 0, work + n, x)
 
 
-cdef Prox* keep_clear_of_own(Sum* self, double* d) noexcept nogil:
+cdef Prox* keep_unmapped(Sum* self, double* d) noexcept nogil:
     """K' y has no other zeros than the columns of K, if y is random."""
     cdef idx n = self.prox.size, i
     cdef double* seen = scratch(self.prox.env, &self.work, n + self.widest)
     cdef Piece* piece = self.pieces
     cdef uint64_t seed = 5
     while piece and seen:
-        if piece.term.is_opaque:
-            clear(n, seen)
-            fill_random(piece.term.size, &seed, seen + n)
-            add_adjoint(piece.link, NULL, seen + n, seen)
-            for i in range(n):
-                d[i] *= seen[i] == 0
+        clear(n, seen)
+        fill_random(piece.term.size, &seed, seen + n)
+        add_adjoint(piece.link, NULL, seen + n, seen)
+        for i in range(n):
+            d[i] *= seen[i] == 0
         piece = piece.next
     return self.base
 

@@ -9,6 +9,7 @@ cdef struct Ray:
     double* gradient
     double* spare  # two more vectors
     const char* free  # marks the entries that g may let run off; null for all
+    bint asks_prox  # for those, and then needs no projection
     bint has_linearized
 
 
@@ -25,21 +26,13 @@ cdef bint may_recede(Problem* p) noexcept nogil:
 
 
 cdef void keep_feasible_part(Ray* ray, double length) noexcept nogil:
-    """Makes the direction the way from x to the feasible point nearest x + length * direction.
-    Without an exact projection, that point has to be feasible as it is. An own prox is left to
-    `keep_ignored_part`."""
-    cdef Problem* p = ray.problem
+    """Makes the direction the way from x to the feasible point nearest x + length * direction."""
     cdef idx i
-    for i in range(p.size):
+    for i in range(ray.problem.size):
         ray.direction[i] = ray.x[i] + length * ray.direction[i]
-    cdef bint is_inexact = p.g.may_violate and not sum_is_solved_directly(p.sum)
-    if is_inexact and not p.g.is_opaque:
-        enter_base(p.sum, ray.direction)
-    elif not p.g.is_opaque:
-        apply_prox(p, 0, ray.direction)
-    if is_inexact and sum_violation(p.sum, ray.direction) > HOLDS:
-        copy(p.size, ray.x, ray.direction)
-    add_scaled(p.size, -1, ray.x, ray.direction)
+    if not ray.asks_prox:
+        apply_prox(ray.problem, 0, ray.direction)
+    add_scaled(ray.problem.size, -1, ray.x, ray.direction)
 
 
 cdef double penalty_along(Ray* ray, double length) noexcept nogil:
@@ -134,32 +127,46 @@ cdef bint falls_forever(Certificate* self, Ray* ray) noexcept nogil:
 cdef bint try_ray(Certificate* self, Ray* ray, const double* direction) noexcept nogil:
     cdef Problem* p = ray.problem
     copy(p.size, direction, ray.direction)
-    if may_fall_forever(p) and falls_forever(self, ray):
+    if may_fall_forever(p) and not ray.asks_prox and falls_forever(self, ray):
         end_unbounded(p)
     elif p.f.has_asymptote and levels_off(ray):
         end_separated(ray)
     return has_ended(p)
 
 
+cdef bint search_rays(Certificate* self, Ray* ray, const double* direction,
+                      bint is_thorough) noexcept nogil:
+    if (direction and try_ray(self, ray, direction)) or try_ray(self, ray, ray.x):
+        return True
+    if not (is_thorough and ray.problem.f.has_asymptote and has_saturated_part(self, ray)):
+        return False
+    end_separated(ray)
+    return True
+
+
 cdef bint recedes(Certificate* self, const double* x, const double* direction,
                   bint is_thorough) noexcept nogil:
+    """A sum or an own prox does not say which entries it leaves alone, so it is asked. Any other
+    ray needs an exact projection."""
     cdef Problem* p = self.problem
     cdef double* memory = scratch(&p.env, &self.ray_storage, 6 * p.size + p.f.width)
     if not memory:
         return True
-    cdef Ray ray = Ray(p, x, self.found.objective, memory, memory + p.size, memory + 2 * p.size,
-                       memory + 3 * p.size, NULL, False)
+    cdef char* marks = <char*> (memory + 5 * p.size)
     cdef double* intercept = memory + 6 * p.size
-    if p.g.is_opaque:
-        mark_ignored(&ray, <char*> (memory + 5 * p.size))
-    elif p.scale > 0:
-        ray.free = p.g.loose
+    cdef Ray ray = Ray(p, x, self.found.objective, memory, memory + p.size, memory + 2 * p.size,
+                       memory + 3 * p.size, marks, True, False)
+    cdef bint has_ray = False
     p.point.is_evaluated = self.is_saturated = False
     copy(p.f.width, p.f.last.intercept, intercept)
-    cdef bint has_ray = (direction and try_ray(self, &ray, direction)) or try_ray(self, &ray, x)
-    if is_thorough and not has_ray and p.f.has_asymptote and has_saturated_part(self, &ray):
-        end_separated(&ray)
-        has_ray = True
+    if (p.f.has_asymptote and (p.g.is_opaque or p.g.is_iterative and p.sum != NULL)
+            and mark_ignored(&ray, marks)):
+        has_ray = search_rays(self, &ray, direction, is_thorough)
+    if not (has_ray or p.g.is_opaque or p.g.may_violate and not sum_is_solved_directly(p.sum)):
+        ray.free, ray.asks_prox = p.g.loose, False
+        if not p.scale:
+            ray.free = NULL
+        has_ray = search_rays(self, &ray, direction, is_thorough)
     copy(p.f.width, intercept, p.f.last.intercept)
     self.newton.has_selected |= ray.has_linearized
     return has_ray

@@ -1,11 +1,11 @@
 # Rays along which a loss with an asymptote levels off, because the data are separable.
 
 cdef void keep_ignored_part(Ray* ray) noexcept nogil:
-    """The entries of the direction that an own prox leaves alone, ever further out. Its step shows
+    """The entries of the direction that the prox leaves alone, ever further out. Its step shows
     any slope that is more than F's rounding over that length. Only what has passed goes further, as
     the caller's code may not cope with huge entries."""
     cdef Problem* p = ray.problem
-    cdef Prox* g = keep_clear_of_own(p.sum, ray.direction) if p.g.is_iterative else p.g
+    cdef Prox* g = keep_unmapped(p.sum, ray.direction) if p.g.is_iterative and p.sum else p.g
     cdef double size = largest_magnitude(p.size, ray.x), length = 1, largest
     cdef idx i
     while length <= ENDLESS:
@@ -22,13 +22,14 @@ cdef void keep_ignored_part(Ray* ray) noexcept nogil:
         length *= OWN_FURTHER
 
 
-cdef void mark_ignored(Ray* ray, char* marks) noexcept nogil:
+cdef bint mark_ignored(Ray* ray, char* marks) noexcept nogil:
+    """Along x. Returns whether there are any."""
     cdef idx i
     copy(ray.problem.size, ray.x, ray.direction)
     keep_ignored_part(ray)
     for i in range(ray.problem.size):
         marks[i] = ray.direction[i] != 0
-    ray.free = marks
+    return count_nonzero(ray.problem.size, ray.direction) > 0
 
 
 cdef void keep_unpenalised_part(Ray* ray) noexcept nogil:
@@ -70,7 +71,7 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
     columns cancel along it, far is further than their norms say."""
     cdef Problem* p = ray.problem
     keep_unpenalised_part(ray)
-    if p.g.is_opaque:
+    if ray.asks_prox:
         keep_ignored_part(ray)
     cdef double eta = magnitude_of(p.f, ray.x) + p.f.offset_norm
     cdef double far_eta = FAR_PER_ROW * p.f.root_weight + FAR_PER_X * eta

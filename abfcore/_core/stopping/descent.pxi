@@ -180,6 +180,7 @@ cdef bint descend(Stopping* self, Step step, bint holds_face) noexcept nogil:
     cdef bint is_blocked = True, has_moved = False
     cdef bint may_damp = holds_face and p.f.linearize != NULL and not p.f.is_quadratic
     cdef double length
+    cdef idx i
     if p.evaluator.precision != COMPENSATED:
         return_to_point(self)
     for _ in range(MOST_KINKS):
@@ -189,6 +190,9 @@ cdef bint descend(Stopping* self, Step step, bint holds_face) noexcept nogil:
         if not isfinite(step.decrement):
             break
         follow_ray(self, &step)
+        if p.f.has_asymptote and not may_damp and step.stretch > MOST_STRETCH:
+            for i in range(p.size):
+                self.certificate.newton.step[i] *= MOST_STRETCH / step.stretch
         length = search_line(self, holds_face, &is_blocked)
         has_moved |= length > 0
         if not is_blocked:

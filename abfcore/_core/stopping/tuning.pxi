@@ -25,4 +25,5 @@ cdef double NEAR_ERROR = 1e-6  # of the subgradient: further off, the driver's s
 cdef double SLOW_ERROR = 1e-5  # of the subgradient: below it, a round of a sum has to halve that
 cdef double LEAST_GAIN = 1e-3  # of it: a step that gains less has met a kink
 cdef double RAY_LENGTH = 1e6  # times x, of a step along which f has no curvature
+cdef double MOST_STRETCH = 60  # of an undamped step along an asymptote, where any length is lower
 cdef double SATURATED = 1e-8  # of F: a long step that gains less is far along an asymptote
