@@ -19,7 +19,7 @@ cdef void keep_ignored_part(Ray* ray) noexcept nogil:
         for i in range(p.size):
             ray.direction[i] *= fabs(ray.gradient[i] - ray.probe[i]) <= (
                 ROUNDING * DBL_EPSILON * fabs(ray.probe[i]))
-        length *= OWN_FURTHER
+        length *= STRIDE
 
 
 cdef bint mark_ignored(Ray* ray, char* marks) noexcept nogil:
@@ -59,13 +59,6 @@ cdef double largest_move(Ray* ray) noexcept nogil:
     return f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient).stretch
 
 
-cdef bint comes_back(Ray* ray) noexcept nogil:
-    """A row with a huge eta may be on its way back from the asymptote. The error of a true ray only
-    grows with the square of the length."""
-    cdef double rise = objective_along(ray, BEYOND) - ray.objective
-    return ray.problem.f.last.exact and rise > RETURNED * (ray.objective - ray.problem.f.floor)
-
-
 cdef bint levels_off(Ray* ray) noexcept nogil:
     """Far along the ray, F is flat and no higher, while far against it F is much higher. Where
     columns cancel along it, far is further than their norms say."""
@@ -95,7 +88,7 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
             for i in range(p.size):
                 ray.direction[i] *= length
             # It may be the intercept alone that has not followed.
-            return (p.f.last.exact or largest_move(ray) > SATURATING_MOVE) and not comes_back(ray)
+            return p.f.last.exact or largest_move(ray) > SATURATING_MOVE
         length *= FURTHER
     return False
 
@@ -198,7 +191,27 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     return False
 
 
-cdef void keep_lone_columns(Ray* ray) noexcept nogil:
+cdef bint turns_back(Ray* lone) noexcept nogil:
+    """Whether f levels off along these columns only until their small entries come into play: a few
+    huge ones, such as a code for a missing value, pass for a dummy. Nothing cancels along them, so
+    from 0 they can be followed for as long as the intercept keeps its digits."""
+    cdef Problem* p = lone.problem
+    cdef double length = 1, first = INFINITY, value
+    while length < LONGEST_LONE_RAY:
+        clear(p.size, lone.probe)
+        add_scaled(p.size, length, lone.direction, lone.probe)
+        value = evaluate(&p.evaluator, lone.probe, lone.gradient)
+        if not largest_magnitude(p.f.width, p.f.last.intercept) < MOST_INTERCEPT:
+            break
+        if value > 2 * fabs(first) + square(p.f.root_weight):
+            return True
+        if length == 1:
+            first = value
+        length *= STRIDE
+    return False
+
+
+cdef void end_separated(Ray* ray) noexcept nogil:
     """Dependent columns, as all levels of a factor beside an intercept, can add any multiple of
     their relation to a ray. So the columns that touch only separated rows take its place, if they
     lead as low. Far along the ray they have no curvature left."""
@@ -211,16 +224,14 @@ cdef void keep_lone_columns(Ray* ray) noexcept nogil:
     measure_bends(ray, lone.direction)
     for i in range(p.size):
         lone.direction[i] = ray.x[i] if lone.direction[i] < NEARLY_FLAT else 0
-    if levels_off(&lone) and objective_along(&lone, 1) <= far + FLAT * (ray.objective - p.f.floor):
-        ray.direction = lone.direction
-
-
-cdef void end_separated(Ray* ray) noexcept nogil:
-    cdef Problem* p = ray.problem
-    cdef idx i
-    keep_lone_columns(ray)
+    cdef bint is_lone = levels_off(&lone)
+    if is_lone and turns_back(&lone):
+        end_solve(p, ABF_STALLED, "A few entries dwarf the rest of their columns, and rounding "
+                  "hides the answer. If they stand for missing values, replace them.")
+    elif not (is_lone and objective_along(&lone, 1) <= far + FLAT * (ray.objective - p.f.floor)):
+        lone.direction = ray.direction
     for i in range(p.size):
-        ray.direction[i] *= p.f.norms[i // p.f.width]
-    p.report.ray = ray.direction
+        lone.direction[i] *= p.f.norms[i // p.f.width]
+    p.report.ray = lone.direction
     end_solve(p, ABF_DIVERGED, "There is no minimiser: the data are separable, so the loss keeps "
               "falling as unpenalised coefficients grow. Add a penalty or a ridge.")

@@ -25,10 +25,10 @@ cdef double FAR_PER_ROW = 1e4  # change of each eta along one, beyond any asympt
 cdef double FAR_PER_X = 4  # and at least this many times x
 cdef double FURTHER = 30, MOST_CANCELLED = 1e6  # times that, in one step and in all
 cdef double FLAT = 1e-9  # relative change of F far along it
-cdef double BEYOND = 100, RETURNED = 1e-2  # and at so many times that length
+cdef double LONGEST_LONE_RAY = 1e120, MOST_INTERCEPT = 1e12  # times that length; along it
 cdef double NEARLY_FLAT = 1e-9  # d' H d over its size before cancellation: d is then made exact
 cdef double ENDLESS = 1e20  # a length at which only the recession cone of g is left
-cdef double OWN_FURTHER = 1e4  # from one call of an own prox to the next, on the way there
+cdef double STRIDE = 1e4  # from one length to the next, on the way there
 cdef double LONGEST_DIRECTION = 1e200  # that can still be stretched
 cdef idx RAY_PRODUCTS = 1000  # that may go into making one exact
 # Stretches: one that takes a row far along an asymptote, and the least that a ray adds to that.
