@@ -10,7 +10,7 @@ from ._options import Settings
 from ._proximal.base import ProximalTerm, Unsuitable
 from ._proximal.sums import Sum
 from ._results import Result
-from ._separation import running_off
+from ._separation import name_columns
 from ._smooth.base import SmoothTerm
 from ._smooth.sums import nothing
 from ._watch import Callback, Watcher
@@ -47,7 +47,7 @@ def solve_once(f: SmoothTerm | None, g: ProximalTerm | None, x0: Any, settings: 
             engine = native.Engine(f_spec, g_spec, shape[0], f._single, settings)
             result = Result(*engine.solve(1.0))
             if not result.success:
-                result.message += running_off(engine, shape, None)
+                name_columns(result, engine, shape, None)
             return result
     return Problem(f, g, x0, settings).solve(1.0)
 
@@ -95,7 +95,7 @@ class Problem:
             finally:
                 watcher.close()
         if not result.success:
-            result.message += running_off(self.engine, self.shape or (1,), self.names)
+            name_columns(result, self.engine, self.shape or (1,), self.names)
         if self.is_complex or len(self.shape) != 1 or self.f._design is not None:
             result.x = self.to_point(result.x)
             result.intercept = self.f._intercept(result.x, result.intercept, target)

@@ -6,15 +6,16 @@ import numpy as np
 
 from ._core import native
 from ._inputs import Shape
+from ._results import Result
 
 MOST_NAMED = 10
 LEAST_SHARE = 1e-6  # of the fastest: a slower column only holds the rounding of the ray
 
 
-def running_off(engine: native.Engine, shape: Shape, names: Any) -> str:
-    """A sentence for the message, with the fastest first. It is empty after any other verdict."""
+def name_columns(result: Result, engine: native.Engine, shape: Shape, names: Any) -> None:
+    """Adds those of a ray to the message, with the fastest first."""
     if (ray := engine.separating_ray()) is None:
-        return ""
+        return
     ray = ray.reshape(shape[0], -1)
     speeds = abs(ray[:, 0])
     if ray.shape[1] > 1:  # a move that all classes share changes nothing
@@ -24,4 +25,5 @@ def running_off(engine: native.Engine, shape: Shape, names: Any) -> str:
         repr(j if names is None else names[j]) for j in columns[:MOST_NAMED].tolist()
     )
     rest = f" and {len(columns) - MOST_NAMED} more" if len(columns) > MOST_NAMED else ""
-    return f" Columns that run off: {listed}{rest}."
+    role = "that run off" if result.status == "diverged" else "with such entries"
+    result.message += f" Columns {role}: {listed}{rest}."

@@ -93,11 +93,21 @@ def test_neither_a_collapsed_step_nor_a_saturated_class_misleads_the_check(seed)
 @pytest.mark.parametrize("seed", [124, 419, 1006, 1964, 3247, 3564, 4420, 4857])
 def test_separation_is_seen_after_its_slope_has_underflowed(seed):
     """Or after the loss has overflowed along another direction. The last has no ray."""
-    assert stress.judge_separation(seed) == "converged"
+    assert stress.judge_separation(seed, ["L1"]) == "converged"
+
+
+@pytest.mark.parametrize("spelling", ["own L1", "own box", "own map", "fused", "constrained"])
+@pytest.mark.parametrize("seed", [169, 278, 360, 490, 4668])
+def test_separation_is_seen_under_any_g(seed, spelling):
+    assert stress.judge_separation(seed, [spelling]) == "converged"
+
+
+def test_a_nearly_flat_direction_of_an_own_function_is_not_forgotten():
+    assert not stress.judge_dependent(3504).startswith("FALSE")
 
 
 def test_coefficients_that_only_saturated_rows_see_are_no_answer():
-    assert not stress.judge_separation(450).startswith("FALSE")
+    assert not stress.judge_separation(450, ["L1"]).startswith("FALSE")
 
 
 @pytest.mark.parametrize("seed", [7641, 18116])

@@ -169,5 +169,5 @@ def warn_of_failures(found: list[Fits]) -> None:
     failures = [message for fits in found for message in fits.failures]
     if failures:
         count = f"{len(failures)} of {solves} fits did not converge. " if solves > 1 else ""
-        told = next((message for message in failures if "separable" in message), failures[0])
+        told = next((message for message in failures if "Columns " in message), failures[0])
         warnings.warn(count + told, ConvergenceWarning, _labels.level_of_caller())

@@ -461,3 +461,51 @@ def test_one_saturated_row_is_no_separation(rng):
         X = rng.normal(size=(100, 2))
         y, X[0, 0] = rng.logistic(size=100) < X @ [1, -1], sentinel
         assert abf.minimize(abf.Logistic(X, y, intercept=True)).success
+
+
+def fits_with_a_code(loss, code, seed):
+    """With the code in one entry, and without that row. Its sign makes the row's loss vanish at the
+    second answer, which is therefore that of both."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(100, 2))
+    classes = np.argmax(np.c_[2 * X, np.zeros(100)] + rng.gumbel(size=(100, 3)), axis=1)
+    times = rng.exponential(size=100) * np.exp(-2 * X[:, 0])
+    X[7, 0], classes[7], times[7] = code, 0, 1e-9
+    targets = {
+        abf.Logistic: [classes == 0],
+        abf.Poisson: [classes > 0],
+        abf.Multinomial: [classes],
+        abf.Cox: [times, classes < 2],
+    }[loss]
+    others = np.arange(100) != 7
+    rest = loss(X[others], *(y[others] for y in targets), intercept=True)
+    return abf.minimize(loss(X, *targets, intercept=True)), abf.minimize(rest)
+
+
+LOSSES_WITH_ASYMPTOTES = [abf.Logistic, abf.Poisson, abf.Multinomial, abf.Cox]
+
+
+@pytest.mark.parametrize("loss", LOSSES_WITH_ASYMPTOTES)
+@pytest.mark.parametrize("seed", range(10))
+def test_a_saturated_outlier_does_not_blur_the_intercept(loss, seed):
+    with warnings.catch_warnings(action="ignore"):
+        found, expected = fits_with_a_code(loss, 999_999_999, seed)
+    assert found.status in ("converged", "stalled")
+    assert found.fun - expected.fun <= found.gap + 1e-12 * expected.fun
+    assert found.success or loss in (abf.Multinomial, abf.Cox)
+
+
+@pytest.mark.parametrize("loss", LOSSES_WITH_ASYMPTOTES)
+@pytest.mark.parametrize("code", [1e16, 9.97e36])
+def test_a_code_for_a_missing_value_is_named_and_not_taken_for_separation(loss, code):
+    with pytest.warns(abf.ConvergenceWarning, match=r"dwarf .* such entries: 0\. "):
+        assert fits_with_a_code(loss, code, 0)[0].status == "stalled"
+
+
+@pytest.mark.parametrize("value", [None, lambda x: 0.0])
+def test_raw_units_are_solved_where_an_own_prox_leaves_them_alone(value, rng):
+    X, units = rng.normal(size=(200, 5)), np.logspace(-4, 6, 5)
+    y = rng.poisson(np.exp(X.sum(axis=1) / 4))
+    found = abf.minimize(abf.Poisson(X * units, y), abf.Prox(lambda v, t: v, value))
+    means = np.exp(X * units @ found.x)
+    assert_allclose(np.linalg.solve(X.T * means @ X, X.T @ (means - y)), 0, atol=1e-5)

@@ -263,6 +263,8 @@ SEPARATED = {
     "sparse logistic": (estimators.SparseLogisticRegression(0), lambda n: n > 0),
     "multinomial": (estimators.LogisticRegression(C=np.inf), lambda n: n.clip(0, 2)),
     "scaled": (Model("poisson", abf.L1(np.eye(14)[13]), alpha=0.01, standardize=True), lambda n: n),
+    "own prox": (Model("poisson", abf.Prox(lambda v, t: v)), lambda n: n),
+    "constrained": (Model("poisson", abf.Composed(abf.Box(0, 1), np.eye(14)[:3].sum(0))), abs),
     "cox": (Model("cox", None), lambda n: np.c_[np.arange(len(n))[::-1], n > 0]),
 }
 
@@ -272,7 +274,7 @@ SEPARATED = {
 def test_levels_without_events_are_named(name, seed):
     frame, counts = levels_without_events(np.random.default_rng(seed))
     model, target = SEPARATED[name]
-    lazy = [dd.from_pandas(frame, 3)] if name != "cox" and not seed else []
+    lazy = [dd.from_pandas(frame, 3)] if name not in ("cox", "own prox") and not seed else []
     for data in frame, scipy.sparse.csr_array(frame), *lazy:
         with pytest.warns(abf.ConvergenceWarning, match="separable") as caught:
             model.fit(data, target(counts))

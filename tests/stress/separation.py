@@ -92,7 +92,7 @@ def separated_rows(loss, X, y, free):
 
 
 def restrain(rng, alphas, spellings):
-    """The name of a g that keeps just the columns with a positive weight from running off, and it."""
+    """A g that holds back just the columns with a positive weight, after its name."""
     held = np.flatnonzero(alphas)
     spelling = str(rng.choice(spellings))
     if spelling == "own box":
@@ -109,9 +109,9 @@ def restrain(rng, alphas, spellings):
     return spelling, abf.Composed(terms[spelling], K)
 
 
-def solve(rng, loss, X, y, free):
+def solve(rng, loss, X, y, free, spellings):
     """In raw units, with weights, in any storage and spelling. An own prox has one step for all
-    entries, so those that it acts on need like units."""
+    entries, so those that it acts on need like units, and more steps than Dask has time for."""
     m, n = X.shape
     is_raw = rng.random() < 0.5
     A = X * 2.0 ** rng.integers(-10, 20, n) if is_raw else X.copy()
@@ -122,20 +122,20 @@ def solve(rng, loss, X, y, free):
     weights = rng.lognormal(size=m) if rng.random() < 0.3 else None
     f = getattr(abf, loss)(matrix, *targets, sample_weight=weights, intercept=True, **LOSSES[loss])
     tol = rng.choice([1e-4, 1e-8, 1e-10])
-    spellings = BUILT_IN if is_raw and not free.all() else BUILT_IN + OWN
+    spellings = spellings or BUILT_IN + ([] if is_lazy or (is_raw and not free.all()) else OWN)
     spelling, g = restrain(rng, ~free * abs(A - A.mean(axis=0)).max(axis=0), spellings)
     with warnings.catch_warnings(action="ignore"), dask.config.set(scheduler="synchronous"):
         return spelling, abf.minimize(f, g, tol=tol, max_time=LONGEST_SOLVE)
 
 
-def judge_separation(seed):
+def judge_separation(seed, spellings=None):
     """ "converged" stands for either true verdict."""
     rng = np.random.default_rng(seed)
     loss = str(rng.choice(list(LOSSES)))
     X = draw_design(rng, int(np.exp(rng.uniform(np.log(20), np.log(1500)))))
     y = draw_target(rng, loss, X)
     free = rng.random(X.shape[1]) < rng.choice([0.5, 1, 1, 1])
-    spelling, result = solve(rng, loss, X, y, free)
+    spelling, result = solve(rng, loss, X, y, free, spellings)
     design = np.c_[X, np.ones(len(X))]
     has_ray = separated_rows(loss, design, y, np.r_[free, True]) > 0
     if result.status == ("diverged" if has_ray else "converged"):

@@ -191,24 +191,28 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     return False
 
 
+cdef double loss_from_zero(Ray* ray, double length) noexcept nogil:
+    """NaN if the intercept has not followed, or has lost its digits."""
+    cdef Smooth* f = ray.problem.f
+    clear(f.size, ray.probe)
+    add_scaled(f.size, length, ray.direction, ray.probe)
+    cdef double value = f.evaluate(f, ray.probe, ray.gradient, ALL_DIGITS)
+    return value if f.last.exact and largest_magnitude(
+        f.width, f.last.intercept) < MOST_INTERCEPT else NAN
+
+
 cdef bint turns_back(Ray* lone) noexcept nogil:
     """Whether f levels off along these columns only until their small entries come into play: a few
     huge ones, such as a code for a missing value, pass for a dummy. Nothing cancels along them, so
-    from 0 they can be followed for as long as the intercept keeps its digits."""
-    cdef Problem* p = lone.problem
-    cdef double length = 1, first = INFINITY, value
-    while length < LONGEST_LONE_RAY:
-        clear(p.size, lone.probe)
-        add_scaled(p.size, length, lone.direction, lone.probe)
-        value = evaluate(&p.evaluator, lone.probe, lone.gradient)
-        if not largest_magnitude(p.f.width, p.f.last.intercept) < MOST_INTERCEPT:
-            break
-        if value > 2 * fabs(first) + square(p.f.root_weight):
-            return True
-        if length == 1:
-            first = value
-        length *= STRIDE
-    return False
+    they can be followed much further than any other ray."""
+    cdef double first = loss_from_zero(lone, 1), length = 1, value = first
+    cdef double much_higher = 2 * fabs(first) + square(lone.problem.f.root_weight)
+    if not fabs(loss_from_zero(lone, 2) - first) <= LEVEL_OFF * much_higher:
+        return False
+    while length < LONGEST_LONE_RAY and value <= much_higher:
+        length *= square(STRIDE)
+        value = loss_from_zero(lone, length)
+    return value > much_higher
 
 
 cdef void end_separated(Ray* ray) noexcept nogil:
@@ -217,19 +221,24 @@ cdef void end_separated(Ray* ray) noexcept nogil:
     lead as low. Far along the ray they have no curvature left."""
     cdef Problem* p = ray.problem
     cdef Ray lone = ray[0]
-    cdef double far = objective_along(ray, 1)
+    cdef double* bends = ray.spare + p.size
+    cdef double least = FAIR_PART * magnitude_of(p.f, ray.direction)
+    cdef double far = objective_along(ray, 1) + FLAT * (ray.objective - p.f.floor)
     cdef idx i
     p.f.linearize(p.f, 0)
     ray.has_linearized, lone.direction = True, ray.spare
-    measure_bends(ray, lone.direction)
+    measure_bends(ray, bends)
     for i in range(p.size):
-        lone.direction[i] = ray.x[i] if lone.direction[i] < NEARLY_FLAT else 0
-    cdef bint is_lone = levels_off(&lone)
-    if is_lone and turns_back(&lone):
+        lone.direction[i] = ray.direction[i] * (
+            bends[i] < NEARLY_FLAT and fabs(ray.direction[i]) * p.f.norms[i // p.f.width] > least)
+    if count_nonzero(p.size, lone.direction) and turns_back(&lone):
         end_solve(p, ABF_STALLED, "A few entries dwarf the rest of their columns, and rounding "
                   "hides the answer. If they stand for missing values, replace them.")
-    elif not (is_lone and objective_along(&lone, 1) <= far + FLAT * (ray.objective - p.f.floor)):
-        lone.direction = ray.direction
+    else:
+        for i in range(p.size):
+            lone.direction[i] = ray.x[i] if bends[i] < NEARLY_FLAT else 0
+        if not (levels_off(&lone) and objective_along(&lone, 1) <= far):
+            lone.direction = ray.direction
     for i in range(p.size):
         lone.direction[i] *= p.f.norms[i // p.f.width]
     p.report.ray = lone.direction

@@ -74,13 +74,30 @@ cdef void shift_intercept(LinearModel* self, double move, double tangent_move) n
         curvature[i] *= growth
 
 
+cdef double typical_product(LinearModel* self, idx plane) noexcept nogil:
+    """The median of three rows, as an outlier would carry the mean away."""
+    cdef idx m = self.loss.rows
+    cdef const double* row = self.product + plane * m
+    return max(min(row[0], row[m - 1]), min(max(row[0], row[m - 1]), row[m // 2]))
+
+
+cdef bint is_rounding(LinearModel* self, double error, double terms, double most,
+                      const double* sensitivity) noexcept nogil:
+    """Of these terms and of the products, which add at most `most`. Those count row by row, as a
+    huge one that has saturated its row rounds no slope."""
+    return error <= DBL_EPSILON * (terms + most) < INFINITY and error <= DBL_EPSILON * (
+        terms + kernels.absolute_dot(self.loss.rows * self.loss.planes, sensitivity, self.product))
+
+
 cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     """Newton's method on the derivative, kept inside a bracket of its root."""
     cdef idx m = self.loss.rows
     cdef double* intercept = self.base.last.intercept
+    if self.loss.has_asymptote and fabs(intercept[0] + typical_product(self, 0)) > STRAY_ETA:
+        intercept[0] = -typical_product(self, 0)
     cdef double low = -INFINITY, high = INFINITY, last_move = INFINITY
     cdef double radius = FIRST_RADIUS + fabs(intercept[0]) / RADIUS_GROWTH
-    cdef double value, derivative, second, candidate, newton, move, fall, noise
+    cdef double value, derivative, second, candidate, newton, move, fall
     cdef double growth = self.loss.curvature_growth
     cdef bint is_known  # the loss after the move, to within rounding
     cdef bint is_at_pole  # where a Newton step is short however far the root is
@@ -98,8 +115,9 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
                     and interrupted(self.base.env, INTERCEPT_PER_ROW * m))):
             break
         is_at_pole = self.loss.inside and derivative < -self.total_weight
-        noise = 2 * DBL_EPSILON * (totals.magnitude + second * (fabs(intercept[0]) + spread))
-        if isfinite(value) and not is_at_pole and fabs(derivative) <= noise < INFINITY:
+        if isfinite(value) and not is_at_pole and is_rounding(
+                self, fabs(derivative) / 2, totals.magnitude + second * fabs(intercept[0]),
+                second * spread, self.curvature):
             self.fitted_curvature = second
             return value
         move = newton = -derivative / second
@@ -162,32 +180,34 @@ cdef void remove_mean(idx n, double* v) noexcept nogil:
 
 cdef double fit_intercepts(LinearModel* self) noexcept nogil:
     """From the last ones. If those are out of reach, from what centres each plane."""
-    cdef double value = step_intercepts(self)
-    cdef idx m = self.loss.rows, k
-    if self.base.last.exact or halted(self.base.env):
-        return value
+    remove_mean(self.loss.planes, self.base.last.intercept)
+    cdef Totals totals = loss_at_intercept(self)
+    cdef idx k
+    if totals.value <= STRAY_LOSS * self.total_weight:
+        totals.value = step_intercepts(self, totals)
+        if self.base.last.exact or halted(self.base.env):
+            return totals.value
     for k in range(self.loss.planes):
-        self.base.last.intercept[k] = -total(m, self.product + k * m) / m
+        self.base.last.intercept[k] = -typical_product(self, k)
+    remove_mean(self.loss.planes, self.base.last.intercept)
     self.base.last.exact = True
-    return step_intercepts(self)
+    return step_intercepts(self, loss_at_intercept(self))
 
 
-cdef double step_intercepts(LinearModel* self) noexcept nogil:
+cdef double step_intercepts(LinearModel* self, Totals totals) noexcept nogil:
     """Levenberg-Marquardt steps, for a loss that couples its planes. The intercepts sum to 0."""
     cdef idx m = self.loss.rows, planes = self.loss.planes, k
     cdef double* intercept = self.base.last.intercept
     cdef double* move = self.intercept_hessian + planes * planes
     cdef double spread = largest_magnitude(m * planes, self.product)
-    if largest_magnitude(planes, intercept) > STRAY_INTERCEPT + 2 * spread:
-        clear(planes, intercept)
-    remove_mean(planes, intercept)
-    cdef Totals totals = loss_at_intercept(self), trial
-    cdef double imbalance, radius = FIRST_RADIUS
-    cdef double noise = 4 * DBL_EPSILON * (1 + spread + largest_magnitude(planes, intercept))
+    cdef Totals trial
+    cdef double imbalance, level, rise, radius = FIRST_RADIUS
     cdef bint is_factored = False
     for _ in range(MOST_JOINT_STEPS):
         imbalance = largest_magnitude(planes, self.imbalance)
-        if imbalance <= noise * totals.magnitude:
+        level = 1 + largest_magnitude(planes, intercept)
+        if is_rounding(self, imbalance / 4, level * totals.magnitude, spread * totals.magnitude,
+                       self.slope):
             return totals.value
         if not isfinite(totals.value) or interrupted(self.base.env,
                                                      INTERCEPT_PER_ROW * m * planes * planes):
@@ -202,7 +222,9 @@ cdef double step_intercepts(LinearModel* self) noexcept nogil:
         add_scaled(planes, 1, move, intercept)
         trial = loss_at_intercept(self)
         is_factored = largest_magnitude(planes, self.imbalance) <= KEPT_HESSIAN * imbalance
-        if trial.value <= totals.value * (1 + JOINT_RISE + 4 * noise):
+        rise = trial.value - totals.value * (1 + JOINT_RISE)
+        if rise <= 0 or is_rounding(self, rise / 16, level * totals.magnitude,
+                                    spread * totals.magnitude, self.slope):
             totals = trial
             radius *= TRUST_GROWTH
         else:

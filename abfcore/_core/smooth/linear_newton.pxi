@@ -75,11 +75,12 @@ cdef double curve_planes(LinearModel* self, const double* d, const double* shift
     multiply_planes(self, self.matrix, planes, d, v)
     weigh_moves(self, v, shift, sums)
     if self.fits_intercept:  # it moves so that they vanish
-        for plane in range(planes):
-            sums[plane] /= -1 if self.loss.curve else -(self.frozen_total or 1)
-        if self.loss.curve:
-            cholesky_solve(planes, self.intercept_hessian, sums)
-        weigh_moves(self, v, sums, sums)
+        for _ in range(2 if self.loss.curve else 1):  # that factor is shifted, so it is refined
+            for plane in range(planes):
+                sums[plane] /= -1 if self.loss.curve else -(self.frozen_total or 1)
+            if self.loss.curve:
+                cholesky_solve(planes, self.intercept_hessian, sums)
+            weigh_moves(self, v, sums, sums)
     adjoint_planes(self, self.matrix, planes, v + m * planes, out)
     for plane in range(planes):
         add_scaled(n, -sums[plane], self.centre, out + plane * n)

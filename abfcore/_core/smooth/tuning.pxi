@@ -56,7 +56,8 @@ cdef double JOINT_SHIFT = 1e-11  # of the trace, as moving all intercepts togeth
 cdef double KEPT_HESSIAN = 1e-4  # after a step that shrank the imbalance so much, it serves again
 cdef idx INTERCEPT_BLOCK = 512  # rows
 cdef double JOINT_RISE = 1e-13  # of the value, put down to rounding
-cdef double STRAY_INTERCEPT = 100  # beyond twice the products: it was left by a distant trial
+# Beyond this loss per unit of weight, or this eta of a typical row, the search starts afresh.
+cdef double STRAY_LOSS = 100, STRAY_ETA = 1e6
 cdef double FAR_ETA = 300  # where every loss is on its asymptote, and exp still finite
 cdef double LEAST_CAUTION = 0.01  # of the mean |slope|, as each row's curvature under full damping
 
