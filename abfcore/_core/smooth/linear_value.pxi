@@ -42,32 +42,46 @@ cdef const double* multiply_exactly(LinearModel* self, const double* x,
     return taken
 
 
-cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, const double* x,
-                            double* gradient) noexcept nogil:
-    """A null x stands for zero, and a null gradient is skipped."""
-    cdef idx planes = self.loss.planes, m = a.rows, n = a.columns, plane, j
-    cdef double value, imbalance
+cdef double evaluate_rows(LinearModel* self, Matrix* a, const double* x) noexcept nogil:
+    """The product, and the loss at the best intercept. An exact product is rounded at the size of
+    what its intercept still lacks, so it is formed again if that is much."""
+    cdef idx planes = self.loss.planes
     cdef double* product = self.product if self.product else self.eta
     cdef const double* taken = NULL
-    self.is_at_zero, self.is_by_gram = not x, False
-    self.is_compensated &= x != NULL
-    if not x:
-        clear(m * planes, product)
-    if not (self.product or self.loss.couples_rows or self.is_compensated):
-        value = sweep(a, &self.sweep_buffer, planes, x, self.eta, loss_of_rows, self, self.slope,
-                      gradient)
-    else:
+    cdef double value = NAN, lack
+    for _ in range(2):
         if self.is_compensated:
             taken = multiply_exactly(self, x, product)
         elif x:
             multiply_planes(self, a, planes, x, product)
         if not self.product:
-            value = loss_of_rows(self, 0, 0, m)
+            value = loss_of_rows(self, 0, 0, a.rows)
         else:
-            add_offset(self, 0, m, product)
+            add_offset(self, 0, a.rows, product)
             value = fit_one_intercept(self) if planes == 1 else fit_intercepts(self)
-        if taken:
-            add_scaled(planes, 1, taken, self.base.last.intercept)
+        if not taken:
+            break
+        lack = largest_magnitude(planes, self.base.last.intercept)
+        add_scaled(planes, 1, taken, self.base.last.intercept)
+        if not (self.loss.has_asymptote and lack > FIRST_RADIUS):
+            break
+    return value
+
+
+cdef double evaluate_planes(LinearModel* self, Matrix* a, const idx* features, const double* x,
+                            double* gradient) noexcept nogil:
+    """A null x stands for zero, and a null gradient is skipped."""
+    cdef idx planes = self.loss.planes, m = a.rows, n = a.columns, plane, j
+    cdef double value, imbalance
+    self.is_at_zero, self.is_by_gram = not x, False
+    self.is_compensated &= x != NULL
+    if not x:
+        clear(m * planes, self.product if self.product else self.eta)
+    if not (self.product or self.loss.couples_rows or self.is_compensated):
+        value = sweep(a, &self.sweep_buffer, planes, x, self.eta, loss_of_rows, self, self.slope,
+                      gradient)
+    else:
+        value = evaluate_rows(self, a, x)
         if self.product and self.base.last.exact:
             for plane in range(planes):
                 self.level[plane] = self.base.last.intercept[plane] + (
