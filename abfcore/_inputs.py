@@ -68,6 +68,11 @@ def refuse_masked(value: Any, name: str) -> None:
         raise ValueError(f"{name} has masked entries: fill or drop them first")
 
 
+def _twin(matrix: Any) -> Any:
+    """A new compressed matrix on the same arrays, whose flags SciPy has to find afresh."""
+    return type(matrix)((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
 def refuse_corrupt(value: Any, name: str) -> None:
     """SciPy trusts the indices of a sparse matrix, and crashes on any that were overwritten. Its
     own check tidies them, so it runs on a new object, which shares the arrays and leaves them."""
@@ -77,7 +82,7 @@ def refuse_corrupt(value: Any, name: str) -> None:
         if value.format == "coo":
             type(value)((value.data, value.coords), shape=value.shape)
         elif value.format in ("csr", "csc", "bsr"):
-            twin = type(value)((value.data, value.indices, value.indptr), shape=value.shape)
+            twin = _twin(value)
             twin.check_format()
             if np.any(twin.indptr[1:] < twin.indptr[:-1]):  # which SciPy skips if it ends at 0
                 raise ValueError("indptr must not decrease")
@@ -90,7 +95,7 @@ def canonical(matrix: Any) -> Any:
     of SciPy's operations would otherwise tidy the caller's in place. A dense one passes."""
     if not is_sparse(matrix):
         return matrix
-    twin = type(matrix)((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    twin = _twin(matrix)
     if not twin.has_canonical_format:
         twin = twin.copy()
         twin.sum_duplicates()

@@ -53,11 +53,12 @@ def _roles_of_own(g: abfcore.Prox, shape: Shape) -> tuple[bool, bool]:
     return penalises, constrains or not penalises
 
 
-def _has_centre(g: Any) -> bool:
+def _has_centre(g: Any, shape: Shape) -> bool:
     if isinstance(g, Sum | abfcore.Blocks):
-        parts = g.parts if isinstance(g, Sum) else [part for _, part in g.blocks]
-        return any(map(_has_centre, parts))
-    return _has_centre(g.h) if isinstance(g, abfcore.Composed) else isinstance(g, abfcore.Shifted)
+        return any(_has_centre(part, inner) for _, part, inner in _parts(g, shape))
+    if isinstance(g, abfcore.Composed):
+        return _has_centre(g.h, g._argument(shape, False)[0])
+    return isinstance(g, abfcore.Shifted)
 
 
 def _roles(g: Any, shape: Shape) -> tuple[bool, bool]:
@@ -128,7 +129,7 @@ def _restated(g: Any, shape: Shape, spread: Array, unit: Array) -> Any:
             f"standardize=True rescales penalties and leaves constraints, but {g!r} is both. Write "
             "it as the sum of the two"
         )
-    if penalises and isinstance(g, abfcore.Composed) and _has_centre(g):
+    if penalises and isinstance(g, abfcore.Composed) and _has_centre(g, shape):
         raise ValueError(
             f"standardize=True cannot keep the center in {g!r} in the data's units, as K mixes "
             "them. Write it as Shifted(Composed(...), center)"
