@@ -116,7 +116,7 @@ def _collect(f: SmoothTerm, answers: Array, reports: Array) -> BatchResult:
     if f._single and np.array_equal(answers, rounded := answers.astype(np.float32)):
         answers = rounded
     x = _inputs.from_flat(answers, (len(answers), -1), f._is_complex).T
-    status = np.array(native.STATUS_NAMES)[codes.astype(int)]
+    status = np.array(native.STATUSES)[codes.astype(int)]
     success = codes == 0
     if not success.all():
         warnings.warn(

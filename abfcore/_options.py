@@ -7,7 +7,7 @@ from typing import Any
 
 from . import _inputs
 
-Settings = tuple[Any, ...]  # the fields of abf_options, in order
+Settings = tuple[Any, ...]  # the fields of abf_options, in order, and whether to print the log
 
 _MODES = {"auto": 0, "convex": 1, "strongly_convex": 2}
 
@@ -53,6 +53,7 @@ def settings(
     tol: float = 1e-8,
     max_iter: int | None = None,
     max_time: float | None = None,
+    verbose: bool = False,
     **others: Any,
 ) -> Settings:
     """In the core 0 selects a default, so a caller's own 0 is passed as its nearest stand-in."""
@@ -80,6 +81,7 @@ def settings(
         0.0 if mu is None else _inputs.number(mu, "mu"),
         step or 0.0,
         *schedule_fields,
+        _inputs.flag(verbose, "verbose"),
     )
 
 

@@ -45,11 +45,11 @@ def solve_once(f: SmoothTerm | None, g: ProximalTerm | None, x0: Any, settings: 
         f_spec, g_spec, shape = f._vector_spec, g._vector_spec, f._shape
         if f_spec is not None and g_spec is not None and shape:
             engine = native.Engine(f_spec, g_spec, shape[0], f._single, settings)
-            result = Result(*engine.solve(1.0))
+            result = Result(*engine.solve(1.0, True))
             if not result.success:
                 name_columns(result, engine, shape, None)
             return result
-    return Problem(f, g, x0, settings).solve(1.0)
+    return Problem(f, g, x0, settings).solve(1.0, is_new=True)
 
 
 class Problem:
@@ -85,12 +85,14 @@ class Problem:
     def to_point(self, flat: Array) -> Array:
         return _inputs.from_flat(flat, self.shape, self.is_complex)
 
-    def solve(self, scale: float, watcher: Watcher | None = None, target: Any = None) -> Result:
+    def solve(
+        self, scale: float, watcher: Watcher | None = None, target: Any = None, is_new: bool = False
+    ) -> Result:
         if watcher is None:
-            result = Result(*self.engine.solve(scale))
+            result = Result(*self.engine.solve(scale, is_new))
         else:
             try:
-                result = Result(*self.engine.solve(scale, watcher, watcher.every_iteration))
+                result = Result(*self.engine.solve(scale, is_new, watcher, watcher.every_iteration))
                 watcher.finish(result)
             finally:
                 watcher.close()

@@ -1,11 +1,16 @@
 """What solves return."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ._core import native
 from ._inputs import Array
+
+_UNSHOWN = "_record", "info"
 
 
 class ConvergenceWarning(UserWarning):
@@ -15,7 +20,9 @@ class ConvergenceWarning(UserWarning):
 class _Readable:
     def __repr__(self) -> str:
         with np.printoptions(threshold=12, edgeitems=3, precision=6, linewidth=80):
-            shown = {name: _show(value) for name, value in vars(self).items()}
+            shown = {
+                name: _show(value) for name, value in vars(self).items() if name not in _UNSHOWN
+            }
         lines = (
             f"{name:>13}: {text}".replace("\n", "\n" + " " * 15) for name, text in shown.items()
         )
@@ -65,6 +72,16 @@ class Result(_Readable):
     violation: float = 0.0
     multipliers: list[Array] | None = None
     feature_names: list[Any] | None = None
+    _record: bytes | None = None  # an abf_info, whose pointers hold only in this process
+
+    @cached_property
+    def info(self) -> Mapping[str, Any]:
+        """The route: ``method``, ``why``, ``steps``, ``seconds``, ``factorizations``, ``proof``."""
+        return native.read_info(self._record) if self._record else {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        fields = {name: value for name, value in vars(self).items() if name != "_record"}
+        return fields | {"info": self.info}
 
 
 @dataclass(repr=False, eq=False)

@@ -34,6 +34,7 @@ def minimize(
     callback: Callback | None = None,
     history: bool = False,
     progress: bool = False,
+    verbose: bool = False,
 ) -> Result:
     """Minimise ``f(x) + g(x)``.
 
@@ -62,13 +63,15 @@ def minimize(
         Gets a `State` after each iteration. Returning True, or raising StopIteration, stops.
     history, progress : bool
         Record each iteration in ``result.history``; show a progress bar.
+    verbose : bool
+        Print the size of the problem, the method, a line per round and the verdict.
 
     Returns
     -------
     Result
         Short of convergence it holds the best point found, and `ConvergenceWarning` is issued.
     """
-    options = mode, mu, step, schedule, plain, tol, max_iter, max_time
+    options = mode, mu, step, schedule, plain, tol, max_iter, max_time, verbose
     try:
         chosen = remembered_settings(*options)
     except TypeError:  # one of them cannot be hashed, or is wrong
@@ -77,7 +80,7 @@ def minimize(
         result = solve_once(f, g, x0, chosen or settings(*options))
     else:
         problem = Problem(f, g, x0, chosen or settings(*options))
-        result = problem.solve(1.0, problem.watcher(callback, history, progress))
+        result = problem.solve(1.0, problem.watcher(callback, history, progress), is_new=True)
     if not result.success:
         _warn(result)
     return result

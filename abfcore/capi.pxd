@@ -55,6 +55,17 @@ cdef extern from "abfcore.h" nogil:
         abf_value_fn value
         void* context
 
+    ctypedef struct abf_info:
+        size_t size
+        const char* method
+        const char* why
+        const char* proof
+        int64_t factorizations
+        double setup_seconds, solve_seconds, verify_seconds
+        int64_t abf_steps, lbfgs_steps, conjugate_gradient_steps, smo_steps, active_set_steps
+        int64_t semismooth_newton_steps, proximal_newton_steps, newton_steps
+        int64_t interior_point_steps, dual_abf_steps
+
     ctypedef struct abf_options:
         size_t size
         int32_t mode, plain
@@ -65,6 +76,9 @@ cdef extern from "abfcore.h" nogil:
         double schedule_parameter
         int (*stop)(void*) noexcept nogil
         void* stop_context
+        abf_info* info
+        void (*log)(const char*, void*) noexcept nogil
+        void* log_context
 
     ctypedef struct abf_result:
         size_t size

@@ -52,7 +52,7 @@ def stage(f: Any, g: Any, goal: float, off: int | None) -> str:
     def solve(limit: int, observer: Callable[..., bool] | None = None) -> int:
         problem = Problem(f, g, None, settings(plain=off is None, tol=1e-12, max_iter=limit))
         problem.engine.switch_off(off or 0)
-        return problem.engine.solve(1.0, observer, observer is not None)[8]
+        return problem.engine.solve(1.0, False, observer, observer is not None)[8]
 
     count = solve(LIMIT, lambda k, x, fun, *_: fun <= goal)
     if count == LIMIT:

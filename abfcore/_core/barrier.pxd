@@ -43,7 +43,8 @@ cdef struct Barrier:
     double* saved  # for enter_anchor
 
 # Sets `is_suited`, for a problem that has a sum. The struct starts zeroed.
-cdef void barrier_init(Barrier* self, Stopping* stopping) noexcept nogil
+# Returns a sentence on why it does not suit, or null.
+cdef const char* barrier_init(Barrier* self, Stopping* stopping) noexcept nogil
 # After certificate_begin. Leaves the best point, and its report but for a status at a limit.
 cdef void solve_with_barrier(Barrier* self) noexcept nogil
 # Makes the next solve independent of earlier ones.

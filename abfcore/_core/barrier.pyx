@@ -15,8 +15,7 @@ from abfcore._core.rows cimport (
 from abfcore._core.envelope cimport add_curved
 from abfcore._core.matrix cimport Entries
 from abfcore._core.smooth cimport (
-    ALL_DIGITS, Evaluator, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, evaluate, gradient_noise,
-    magnitude_of,
+    ALL_DIGITS, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, evaluate, gradient_noise, magnitude_of,
 )
 from abfcore._core.program cimport (
     Ending, INFEASIBLE, Program, SOLVED, UNBOUNDED, UNFINISHED, balance_by_bounds, clear_specks,
@@ -29,11 +28,12 @@ from abfcore._core.sums cimport (
 )
 from abfcore._core.problem cimport (
     Problem, Report, adjusted_damping, apply_prox, end_infeasible, end_not_convex, end_stalled,
-    end_unbounded, evaluate_point, find_start, has_ended, must_stop, proven_mu,
+    end_unbounded, evaluate_point, find_start, has_ended, must_stop, proven_mu, start_solving,
+    start_verifying,
 )
 from abfcore._core.decrement cimport KnownGram
 from abfcore._core.certificate cimport (
-    Findings, Witness, examine_rows, falls_along, is_enough, observe, report_findings,
+    Findings, Witness, examine_rows, falls_along, is_enough, log_round, observe, report_findings,
 )
 from abfcore._core.stopping cimport HAS_MOVED, Stopping, recedes_from, review_rows
 
@@ -61,25 +61,32 @@ cdef struct Progress:
     bint has_projected
 
 
-cdef void barrier_init(Barrier* self, Stopping* stopping) noexcept nogil:
+cdef const char* barrier_init(Barrier* self, Stopping* stopping) noexcept nogil:
     cdef Problem* p = stopping.problem
     cdef Program* program = &self.program
+    cdef const char* obstacle = NULL
     self.problem, self.certificate, self.stopping = p, stopping.certificate, stopping
-    if p.settings.plain or not (p.f.select or is_zero(p.f)):
-        return
+    if not (p.f.select or is_zero(p.f)):
+        return "The interior-point method needs a Hessian, and f has no stored columns."
     program_init(program, &p.env, p.size)
-    if sum_as_rows(p.sum, &program.rows):
+    if not sum_as_rows(p.sum, &program.rows):
+        obstacle = ("The interior-point method needs g as sparse rows, and a part of this sum has "
+                    "no such form, or too many entries.")
+    else:
         self.own_rows, self.own_columns = program.rows.count, program.rows.columns
-        self.is_suited = plan_hessian(self) and program_plan(
-            program, p.f.cost, 1 if count_nonzero(p.f.features, p.f.norms) else LINEAR_PATIENCE)
-    if self.is_suited:
+        if not (plan_hessian(self) and program_plan(
+                program, p.f.cost,
+                1 if count_nonzero(p.f.features, p.f.norms) else LINEAR_PATIENCE)):
+            obstacle = "The factor of the interior-point method would be too large or too dear."
+    if not obstacle:
         self.y = doubles(&p.env, 2 * (program.rows.count + program.rows.columns))
-        self.is_suited = self.y != NULL
+    self.is_suited = self.y != NULL
     if self.is_suited:
         self.correction = self.y + program.rows.count
         self.saved = self.correction + program.rows.columns
     else:
         rows_free(&program.rows)
+    return obstacle
 
 
 cdef void forget_barrier(Barrier* self) noexcept nogil:
@@ -220,7 +227,10 @@ cdef void solve_with_barrier(Barrier* self) noexcept nogil:
     if not find_start(p):
         return
     while True:
+        start_verifying(p)
         review_point(self, &progress)
+        log_round(self.certificate)
+        start_solving(p)
         if is_best(&p.report, &best):
             best = p.report
             copy(p.size, p.point.x, self.best)

@@ -78,7 +78,6 @@ cdef struct Certificate:
     Problem* problem
     bint has_gap  # to report
     double lower_bound  # on F*: the best that this solve has proved
-    double glimpsed_bound  # another, which only a watcher is told of
     double* dual_gradient  # scratch space
     Buffer storage, ray_storage
 
@@ -124,8 +123,8 @@ cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) n
 cdef void report_findings(Certificate* self) noexcept nogil
 # By the best bound so far; NaN if there is none.
 cdef double gap_at(Certificate* self, double objective) noexcept nogil
-# Between examinations, for the watcher: the bound from the point that f was last evaluated at.
-cdef void glimpse(Certificate* self, Candidate point) noexcept nogil
+# A line of the log, on the point last examined.
+cdef void log_round(Certificate* self) noexcept nogil
 # Tells the watcher of a point and its gap.
 cdef void observe(Certificate* self, const double* x, double objective, double residual,
                   bint restarted) noexcept nogil

@@ -3,6 +3,7 @@
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport uint64_t
+from libc.stdio cimport snprintf
 
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_INFEASIBLE, ABF_STALLED
 from abfcore._core.kernels cimport idx
@@ -24,7 +25,7 @@ from abfcore._core.sums cimport (
     keep_unmapped, sum_is_solved_directly, sum_reads_dust, sum_violation,
 )
 from abfcore._core.problem cimport (
-    Problem, apply_prox, end_solve, end_unbounded, has_ended, proven_mu,
+    Problem, apply_prox, end_on_ray, end_solve, end_unbounded, has_ended, proven_mu,
 )
 from abfcore._core.decrement cimport (
     Budget, MOST_PROBED, Newton, Step, add_ridge, assume_face, exact_step, find_face, is_balanced,
@@ -77,6 +78,10 @@ cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) n
     if not (found.violation <= (HOLDS if has_tried else EXACT) and found.is_exact
             and is_enough(found, tol, is_stuck)):
         return False
+    if found.proof == BY_GAP and not has_ended(self.problem):
+        self.problem.env.info.proof = "duality gap"
+    elif found.proof == BY_DECREMENT and not has_ended(self.problem):
+        self.problem.env.info.proof = "newton decrement"
     end_solve(self.problem, ABF_CONVERGED,
               "The answer is optimal once bounds below 1e-11, which it misses, are read as 0."
               if self.problem.g.may_violate and sum_reads_dust(self.problem.sum) else
@@ -194,7 +199,6 @@ cdef void certificate_begin(Certificate* self, bint has_rows) noexcept nogil:
     cdef Problem* p = self.problem
     self.found.allowance = 0
     self.lower_bound = floor_of(p)
-    self.glimpsed_bound = -INFINITY
     self.has_gap = has_rows or proven_mu(p) > 0 or has_dual(p)
     if not has_rows:
         measure_null_point(self)

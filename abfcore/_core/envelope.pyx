@@ -76,6 +76,7 @@ cdef bint envelope_plan(Envelope* self, const Rows* rows, const Curvature* curva
 cdef bint envelope_factor(Envelope* self, const double* shift,
                           const Weights* weights) noexcept nogil:
     self.weights = weights
+    self.env.info.factorizations += 1
     assemble(self, shift)
     factor_narrow_part(self)
     if not halted(self.env):

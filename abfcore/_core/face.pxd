@@ -53,9 +53,9 @@ cdef struct FaceTask:
     double target  # a residual at which to stop
     double budget  # of work
     double patience  # work that ABF has shown to be too little: a dearer factor is not built
-    bint (*after_step)(void* context) noexcept nogil  # each solved subproblem; False stops them
+    # Is given the answer of each subproblem. False stops the steps.
+    bint (*after_step)(void* context, const double* x) noexcept nogil
     void* context
-    bint is_watched  # ABF's point is then the best so far after every step
 
 cdef struct Quote:  # for one step from ABF's point
     double price

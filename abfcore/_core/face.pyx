@@ -301,9 +301,7 @@ cdef Ending descend(Run* self) noexcept nogil:
         ending = solve_subproblem(self, least, &steps)
         if ending == IS_SOLVED:
             copy(self.size, self.x, self.centre)
-            if self.task.is_watched:
-                move_if_no_higher(self, self.centre)
-            if not self.task.after_step(self.task.context):
+            if not self.task.after_step(self.task.context, self.centre):
                 break
             least = system.sigma * (LEAST_GROWTH if steps <= HARD else 1)
             system.sigma *= EASY_GROWTH if steps <= EASY else GROWTH if steps <= HARD else 1
@@ -336,7 +334,7 @@ cdef double take_face_steps(FaceSteps* self, const FaceTask* task) noexcept nogi
     mark_face(&run)
     self.is_on_target = descend(&run) == IS_ON_TARGET
     if self.is_on_target:
-        task.after_step(task.context)
+        task.after_step(task.context, abf.v.x)
     self.sigma = max(FIRST_SIGMA, system.sigma)
     if not self.is_on_target and system.work:
         move_if_no_higher(&run, run.centre)

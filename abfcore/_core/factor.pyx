@@ -118,6 +118,7 @@ cdef bint try_append(Factor* self, const Hessian* hessian) noexcept nogil:
         self.r[p * self.stride + k] = column[p]
     self.inverse[k] = 1 / column[k]
     self.count += 1
+    self.env.info.factorizations += k == 0
     return True
 
 
@@ -143,6 +144,7 @@ cdef bint try_factor(Factor* self, const Hessian* hessian, idx count) noexcept n
         gram_row(hessian, self.members[p], self.members + p, count - p, row)
         row[0] = shifted_diagonal(self, hessian, self.members[p], row[0])
         sizes[p] = max(row[0], hessian.unit[self.members[p]])
+    self.env.info.factorizations += 1
     if not factor_in_place(self, count):
         return False
     for p in range(count):

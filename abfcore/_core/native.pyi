@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 _Array = NDArray[Any]
 _Product = Callable[[_Array], _Array]
 
-STATUS_NAMES: tuple[str, ...]
+STATUSES: tuple[str, ...]
 LARGE_MEAN_RATIO: float
 ABSENT_CLASS_INTERCEPT: float
 c_api: object
@@ -62,6 +62,8 @@ class BlockHandle:
     def intercept_curvature(self, damping: float, with_cross: bool) -> tuple[_Array, _Array]: ...
     def gram(self, damping: float, features: list[int]) -> _Array: ...
 
+def read_info(record: bytes) -> dict[str, Any]: ...
+
 class Engine:
     cancelled: bool
     def __init__(
@@ -72,7 +74,7 @@ class Engine:
     def set_ridge(self, ridge: float) -> None: ...
     def set_start(self, x0: _Array) -> None: ...
     def solve(
-        self, scale: float, observer: object = None, every_iteration: bool = False
+        self, scale: float, is_new: bool, observer: object = None, every_iteration: bool = False
     ) -> tuple[Any, ...]: ...
     def solve_each(
         self, targets: _Array, starts: _Array | None, answers: _Array, reports: _Array

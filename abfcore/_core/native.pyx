@@ -9,12 +9,13 @@ from cpython.pycapsule cimport (
 from cpython.unicode cimport PyUnicode_AsUTF8
 from libc.math cimport INFINITY, NAN, isnan
 from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 
 from abfcore.capi cimport (
     ABF_API_VERSION, ABF_CALLBACK, ABF_CAPSULE_NAME, ABF_CONVERGED, ABF_CSC, ABF_CSR,
     ABF_ERROR_ARGUMENT, ABF_ERROR_MEMORY, ABF_FLOAT32, ABF_FLOAT64, ABF_INT32, ABF_INT64,
-    ABF_MODE_CONVEX, ABF_OPERATOR, abf_api, abf_error, abf_init, abf_matrix, abf_options, abf_param,
-    abf_prox, abf_prox_fn, abf_result, abf_smooth_fn, abf_solver, abf_term, abf_value_fn,
+    ABF_MODE_CONVEX, ABF_OPERATOR, abf_api, abf_error, abf_info, abf_init, abf_matrix, abf_options,
+    abf_param, abf_prox, abf_prox_fn, abf_result, abf_smooth_fn, abf_solver, abf_term, abf_value_fn,
 )
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
@@ -35,9 +36,9 @@ from abfcore._core.sums cimport build_prox, multiplier_count
 from abfcore._core.problem cimport Problem, Watcher, begin_solve, check_option
 from abfcore._core.whole cimport start_plain
 from abfcore._core.solver cimport (
-    Solver, fill_result, round_to_single, solver_expect_path, solver_free, solver_init,
-    solver_intercept, solver_multipliers, solver_new, solver_set_ridge, solver_set_scale,
-    solver_set_start, solver_set_target, solver_solve,
+    STATUS_NAMES, Solver, fill_result, round_to_single, solver_expect_path, solver_free,
+    solver_init, solver_intercept, solver_multipliers, solver_new, solver_set_ridge,
+    solver_set_scale, solver_set_start, solver_set_target, solver_solve,
 )
 
 include "native/capi.pxi"
@@ -47,4 +48,5 @@ include "native/terms.pxi"
 include "native/algebra.pxi"
 include "native/loss.pxi"
 include "native/block.pxi"
+include "native/info.pxi"
 include "native/engine.pxi"

@@ -1,8 +1,8 @@
 # What every way of solving shares: the terms, the settings, the point and the report.
 
-from abfcore.capi cimport abf_options, abf_term
+from abfcore.capi cimport abf_info, abf_options, abf_term
 from abfcore._core.kernels cimport idx
-from abfcore._core.support cimport Env, RUNNING, Rule, interrupted
+from abfcore._core.support cimport Env, RUNNING, Rule, enter_phase, interrupted
 from abfcore._core.smooth cimport Evaluator, Smooth
 from abfcore._core.recurrence cimport Abf, Oracle
 from abfcore._core.prox cimport Prox
@@ -29,6 +29,9 @@ cdef struct Settings:
     bint has_schedule, linear_schedule
     double schedule_parameter
     int switched_off
+    abf_info* info  # these two may be null
+    void (*log)(const char* line, void* context) noexcept nogil
+    void* log_context
 
 # Told of a point during the solve. Nonzero stops it.
 ctypedef int (*Observer)(void* context, idx k, const double* x, double fun, double gap,
@@ -38,6 +41,9 @@ cdef struct Watcher:
     Observer call  # may be null
     void* context
     bint every_iteration
+    # For that, a second copy of an f with stored columns. An evaluation of the first would leave
+    # state behind, and so change the solve.
+    Evaluator twin
 
 # The start of a solve, then its best point, and so the start of the next.
 cdef struct Point:
@@ -103,7 +109,8 @@ cdef void end_solve(Problem* p, int status, const char* message) noexcept nogil
 cdef void end_stalled(Problem* p) noexcept nogil
 cdef void end_not_convex(Problem* p) noexcept nogil
 cdef void end_not_finite(Problem* p) noexcept nogil
-cdef void end_unbounded(Problem* p) noexcept nogil
+cdef void end_on_ray(Problem* p, int status, const char* message) noexcept nogil
+cdef void end_unbounded(Problem* p, bint has_ray) noexcept nogil
 cdef void end_infeasible(Problem* p) noexcept nogil
 # By the callback, the clock or max_iter.
 cdef void end_at_limit(Problem* p) noexcept nogil
@@ -120,6 +127,14 @@ cdef inline double adjusted_damping(double damping, double length) noexcept nogi
     if length == 1:
         return damping / 8 if damping > 1e-9 else 0
     return min(1.0, max(8 * damping, 1e-4 / max(length, 1e-4)))
+
+
+cdef inline void start_verifying(Problem* p) noexcept nogil:
+    enter_phase(&p.env, &p.env.info.verify_seconds)
+
+
+cdef inline void start_solving(Problem* p) noexcept nogil:
+    enter_phase(&p.env, &p.env.info.solve_seconds)
 
 
 cdef inline bint has_ended(Problem* p) noexcept nogil:

@@ -1,11 +1,12 @@
 """See problem.pxd."""
 
 from libc.math cimport INFINITY, isfinite, sqrt
+from libc.string cimport memcpy
 
 from abfcore.capi cimport (
     ABF_CALLBACK, ABF_DIVERGED, ABF_INFEASIBLE, ABF_MAX_ITER, ABF_MAX_TIME, ABF_MODE_AUTO,
     ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, ABF_SCHEDULE_LINEAR, ABF_SCHEDULE_NESTEROV,
-    ABF_STALLED, abf_init, abf_options, abf_term,
+    ABF_STALLED, abf_info, abf_init, abf_options, abf_term,
 )
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
@@ -56,12 +57,15 @@ cdef void read_schedule(Problem* p, const abf_options* given) noexcept nogil:
 cdef int read_options(Problem* p, const abf_options* given) noexcept nogil:
     cdef Env* env = &p.env
     cdef Settings* settings = &p.settings
-    cdef abf_options defaults
-    if not given:
-        abf_init(&defaults, sizeof(defaults))
-        given = &defaults
-    if given.size < sizeof(abf_options):
+    cdef abf_options whole  # with defaults for what an earlier header lacks
+    abf_init(&whole, sizeof(whole))
+    if given and given.size < <size_t> (<char*> &whole.info - <char*> &whole):
         return reject(env, "options", "was not declared with ABF_INIT")
+    if given:
+        memcpy(&whole, given, min(given.size, sizeof(whole)))
+    given = &whole
+    if given.info and given.info.size < sizeof(abf_info):
+        return reject(env, "info", "was not declared with ABF_INIT")
     check_option(env, "tol", given.tol, FINITE)
     check_option(env, "max_time", given.max_time, WEIGHT)
     check_option(env, "mu", given.mu, NONNEGATIVE)
@@ -74,6 +78,7 @@ cdef int read_options(Problem* p, const abf_options* given) noexcept nogil:
     settings.mode, settings.plain = given.mode, given.plain
     settings.runs_every_iteration = given.plain and given.tol < 0 and given.max_iter
     read_schedule(p, given)
+    settings.info, settings.log, settings.log_context = given.info, given.log, given.log_context
     env.stop, env.stop_context = given.stop, given.stop_context
     return env.error.code
 
@@ -241,12 +246,21 @@ cdef void end_not_finite(Problem* p) noexcept nogil:
               "every step tried. Check the callbacks, and that x0 lies in the domain of f.")
 
 
-cdef void end_unbounded(Problem* p) noexcept nogil:
-    end_solve(p, ABF_DIVERGED, "There is no minimiser: the objective is unbounded below.")
+cdef void end_on_ray(Problem* p, int status, const char* message) noexcept nogil:
+    if p.report.status == RUNNING:
+        p.env.info.proof = "ray"
+    end_solve(p, status, message)
+
+
+cdef void end_unbounded(Problem* p, bint has_ray) noexcept nogil:
+    cdef const char* message = "There is no minimiser: the objective is unbounded below."
+    if has_ray:
+        end_on_ray(p, ABF_DIVERGED, message)
+    end_solve(p, ABF_DIVERGED, message)
 
 
 cdef void end_infeasible(Problem* p) noexcept nogil:
-    end_solve(p, ABF_INFEASIBLE, "The problem is infeasible: the constraints cannot all hold.")
+    end_on_ray(p, ABF_INFEASIBLE, "The problem is infeasible: the constraints cannot all hold.")
 
 
 cdef void end_at_limit(Problem* p) noexcept nogil:

@@ -150,6 +150,7 @@ cdef Ending finish(Program* self, bint is_sound) noexcept nogil:
 cdef Ending program_step(Program* self) noexcept nogil:
     cdef Progress* progress = &self.progress
     cdef Ending ending
+    self.env.info.interior_point_steps += 1
     if progress.stage == ON_PATH:
         ending = follow_path(self)
         if ending != SOLVED:

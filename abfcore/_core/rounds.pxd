@@ -52,11 +52,6 @@ cdef struct Vectors:
     double* preconditioned
     Buffer storage
 
-# Since a watcher was last given a fresh gap.
-cdef struct Unwatched:
-    double work
-    idx iterations
-
 # Nothing here is for others.
 cdef struct Rounds:
     Problem* problem
@@ -71,7 +66,6 @@ cdef struct Rounds:
     bint is_stale  # f's selection, or g's, no longer matches the set
     Model model
     FaceSteps face_steps
-    double face_steps_price  # of one, as last quoted
     double factored_scale
     Abf abf
     InnerMethod inner_method
@@ -82,11 +76,10 @@ cdef struct Rounds:
     bint abf_is_at_x
     Newton newton
     Vectors vectors
-    Unwatched unwatched
+    bint twin_has_set  # the watcher's f has selected it
     double* earlier  # x before the last round, kept only if the minimiser may be missing
     Buffer start_storage, observed_storage
 
-cdef bint suits_rounds(Problem* p) noexcept nogil
 # For an f that has `select`. False, with the error set, if memory is short.
 cdef bint rounds_init(Rounds* self, Stopping* stopping) noexcept nogil
 # After certificate_begin. Leaves the best point, and its report but for a status at a limit.

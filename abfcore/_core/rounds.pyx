@@ -10,8 +10,8 @@ from abfcore._core.support cimport (
     gather, halted, kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square,
 )
 from abfcore._core.smooth cimport (
-    ALL_DIGITS, Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, Precision, SUMMED_ROUNDING, Smooth,
-    USUAL, evaluate, evaluate_selected,
+    Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, Precision, SUMMED_ROUNDING, Smooth, USUAL,
+    evaluate, evaluate_selected,
 )
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, abf_advance, abf_resize, abf_resume, abf_subgradient,
@@ -19,14 +19,12 @@ from abfcore._core.recurrence cimport (
 )
 from abfcore._core.prox cimport Site, penalty
 from abfcore._core.problem cimport (
-    NO_POLISH, NO_WORKING_SET, Point, Problem, adjusted_damping, apply_prox, configure_abf,
-    end_not_convex, end_stalled, evaluate_point, find_start, fit_metric, has_ended, must_stop,
-    proven_mu, saw_concavity,
+    NO_POLISH, Point, Problem, adjusted_damping, apply_prox, configure_abf, end_not_convex,
+    end_stalled, evaluate_point, find_start, fit_metric, has_ended, must_stop, proven_mu,
+    saw_concavity, start_solving, start_verifying,
 )
 from abfcore._core.decrement cimport KnownGram
-from abfcore._core.certificate cimport (
-    Candidate, glimpse, has_dual, may_recede, observe, report_findings,
-)
+from abfcore._core.certificate cimport has_dual, log_round, may_recede, observe, report_findings
 from abfcore._core.stopping cimport (
     EVALUATE_AGAIN, GO_ON, HAS_MOVED, Review, Stopping, fit_unpenalised, is_slow, look,
     recedes_from, review, shrinkage_needed,
@@ -68,11 +66,13 @@ cdef void solve_in_rounds(Rounds* self) noexcept nogil:
     while True:
         if review_point(self, &progress):
             continue
+        log_round(self.certificate)
         if must_stop(p, 0):
             if fit_unpenalised(self.stopping) == HAS_MOVED:
                 follow_review(self, HAS_MOVED)
                 report_findings(self.certificate)
             return
+        start_solving(p)
         if not update_working_set(self, &settled) or minimiser_is_missing(self, &progress):
             return
         if progress.has_stalled:
@@ -86,7 +86,7 @@ cdef bint start_rounds(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
     if whole_gram_pays(self):
         work_in_place(self)
-    self.abf_is_at_x = False
+    self.abf_is_at_x = self.twin_has_set = False
     self.newton.start_residual = INFINITY
     self.newton.residual = 0
     self.newton.contraction = COLD_CONTRACTION * p.point.is_cold
@@ -104,14 +104,6 @@ cdef bint start_rounds(Rounds* self) noexcept nogil:
     if is_found and is_cold and p.g.has_multiplier and p.settings.max_iter:
         start_at_vertex(self)
     return is_found
-
-
-cdef bint suits_rounds(Problem* p) noexcept nogil:
-    if p.settings.plain or not p.f.select or p.settings.switched_off & NO_WORKING_SET:
-        return False
-    if p.g.is_iterative or p.g.is_opaque or (p.f.is_distance and p.size > MOST_IN_PLACE):
-        return False
-    return p.g.on_rows or p.size // p.f.gram_copies <= MAX_GRAM_ORDER
 
 
 cdef bint rounds_init(Rounds* self, Stopping* stopping) noexcept nogil:

@@ -125,12 +125,14 @@ cdef Outcome secant_advance(Secants* self) noexcept nogil:
     cdef Abf* outer = self.outer
     if self.pairs.count and not outer.searching:
         if factor_pairs(&self.pairs) and solve_model(self):
+            self.env.info.lbfgs_steps += 1
             return jump(self)
         give_way(self)
     if self.has_jumped:
         abf_resume(outer)
         self.has_jumped = False
     cdef Outcome outcome = abf_advance(outer)
+    self.env.info.abf_steps += 1
     self.rest -= self.rest > 0
     if outcome == STEPPED and not (self.rest or outer.searching):
         learn(self, &outer.measures)

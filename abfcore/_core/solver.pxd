@@ -17,7 +17,18 @@ cdef struct Track:
     double scales[2]  # of that one and of the last
     int length  # how many of the two are known
 
+cdef enum Method:
+    ABF
+    WORKING_SET
+    INTERIOR_POINT
+
+cdef struct Plan:
+    Method method
+    const char* why
+
 cdef struct Solver:
+    Plan plan  # of the last solve
+    const char* obstacle  # to the interior-point method, for a sum that it does not suit
     Track track
     Problem problem
     Certificate certificate
@@ -26,7 +37,9 @@ cdef struct Solver:
     Rounds rounds  # only for an f that has `select`
     Barrier barrier  # only for a sum
     double* edge  # a point, only for an f that has `soften_edge`
-    bint needs_plan  # of a sum, which is slow enough to be left to the first solve and its limits
+    bint needs_plan  # of a sum
+
+cdef const char* STATUS_NAMES[7]
 
 # Null if memory is short.
 cdef Solver* solver_new() noexcept nogil
@@ -44,8 +57,8 @@ cdef int solver_expect_path(Solver* self) noexcept nogil
 # A null x0 means the default start.
 cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept nogil
 
-# Leaves the answer in problem.point.x.
-cdef int solver_solve(Solver* self) noexcept nogil
+# Leaves the answer in problem.point.x. With `is_new`, its record starts at solver_init.
+cdef int solver_solve(Solver* self, bint is_new) noexcept nogil
 # Rounds a copy of the answer, inside any bounds, and restates the report there. False, with
 # nothing changed, if it is out of the range of floats, or F needs more digits of it.
 cdef bint round_to_single(Solver* self, double* x) noexcept nogil

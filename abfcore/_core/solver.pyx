@@ -3,24 +3,29 @@
 from libc.float cimport FLT_MAX, FLT_MIN
 from libc.math cimport NAN, fabs, isfinite, nextafterf
 from libc.stdlib cimport calloc, free
+from libc.stdio cimport snprintf
 
 from abfcore.capi cimport (
-    ABF_CONVERGED, ABF_DIVERGED, ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, ABF_STALLED,
+    ABF_CONVERGED, ABF_DIVERGED, ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, ABF_STALLED, abf_info,
     abf_options, abf_result, abf_term,
 )
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
     FINITE, NONNEGATIVE, RUNNING, allocations_left, begin_sharing, check_values, clear, copy,
-    doubles, end_sharing, env_free, env_init, halted, largest_magnitude, reject, reject_count,
+    doubles, end_sharing, enter_phase, env_free, env_init, halted, largest_magnitude, reject,
+    reject_count, start_timing,
 )
-from abfcore._core.smooth cimport COMPENSATED, Precision, USUAL, evaluate, write_intercept
+from abfcore._core.smooth cimport (
+    COMPENSATED, MAX_GRAM_ORDER, Precision, USUAL, evaluate, write_intercept,
+)
 from abfcore._core.prox cimport penalty
 from abfcore._core.sums cimport (
     forget_multipliers, multiplier_count, sum_violation, write_multipliers,
 )
 from abfcore._core.problem cimport (
-    Problem, Report, begin_solve, build_terms, check_option, end_at_limit, end_not_convex,
-    end_solve, end_stalled, enter_domain, evaluate_point, must_stop, read_options,
+    NO_WORKING_SET, Problem, Report, begin_solve, build_terms, check_option, end_at_limit,
+    end_not_convex, end_on_ray, end_stalled, enter_domain, evaluate_point, must_stop, read_options,
+    start_solving,
 )
 from abfcore._core.certificate cimport (
     accept, certificate_begin, certificate_init, follows_concavity, forget_null_point, gap_at,
@@ -30,17 +35,24 @@ from abfcore._core.stopping cimport stopping_begin, stopping_init
 from abfcore._core.whole cimport prime_metric, solve_whole, whole_init
 from abfcore._core.barrier cimport barrier_init, forget_barrier, solve_with_barrier
 from abfcore._core.rounds cimport (
-    abandon_rounds, forget_hessian, forget_rounds, rounds_init, solve_in_rounds, suits_rounds,
+    abandon_rounds, forget_hessian, forget_rounds, rounds_init, solve_in_rounds,
 )
 
 cdef idx SMALL = 200  # entries of x: iterations on such a model take microseconds,
 cdef idx SMALL_ITERATIONS = 10  # so the default limit is this many times as high
 # A step of the scale, over the one before. Outside this range a prediction does not pay.
 cdef double LEAST_PREDICTED = 0.5, MOST_PREDICTED = 1.5
+cdef idx MOST_MODELLED_DISTANCE = 400  # entries of x: beyond, a model of such an f only adds work
 cdef double BLURRED = 1e-9  # of F: with more rounding than this, it is evaluated once more
 cdef double SINGLE_LOSS = 1e-5  # of F, or its square of F's scale: what floats may cost
 cdef double LEAST_SINGLE = 1e-30  # beside an entry this large, others may underflow to 0
 
+STATUS_NAMES[:] = [
+    b"converged", b"max_iter", b"max_time", b"callback", b"stalled", b"diverged", b"infeasible",
+]
+
+include "solver/plan.pxi"
+include "solver/record.pxi"
 include "solver/edge.pxi"
 
 
@@ -54,12 +66,16 @@ cdef Solver* solver_new() noexcept nogil:
 cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx size,
                      const abf_options* options) noexcept nogil:
     cdef Problem* p = &self.problem
-    if (read_options(p, options) or build_terms(p, f, g, size)
-            or not certificate_init(&self.certificate, p)):
+    if read_options(p, options):
         return p.env.error.code
-    if size <= SMALL and suits_rounds(p) and not (options and options.max_iter):
+    if p.settings.info:
+        start_timing(&p.env)
+    if build_terms(p, f, g, size) or not certificate_init(&self.certificate, p):
+        return p.env.error.code
+    self.plan = choose_method(self)
+    if size <= SMALL and self.plan.method == WORKING_SET and not (options and options.max_iter):
         p.settings.max_iter *= SMALL_ITERATIONS
-    if suits_rounds(p) and p.f.expect_rounds:
+    if self.plan.method == WORKING_SET and p.f.expect_rounds:
         p.f.expect_rounds(p.f)
     stopping_init(&self.stopping, p, &self.certificate)
     whole_init(&self.whole, &self.stopping)
@@ -132,7 +148,7 @@ cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept no
 cdef int solver_expect_path(Solver* self) noexcept nogil:
     """With a separable g, the evaluation that a prediction costs is not repaid."""
     cdef Problem* p = &self.problem
-    if suits_rounds(p) and not p.g.separable and not p.f.is_remote:
+    if self.plan.method == WORKING_SET and not p.g.separable and not p.f.is_remote:
         self.track.earlier = self.track.earlier or doubles(&p.env, p.size)
     return p.env.error.code
 
@@ -159,13 +175,6 @@ cdef void extend_track(Solver* self) noexcept nogil:
     track.length = min(2, track.length + 1) if self.problem.report.status == ABF_CONVERGED else 0
 
 
-cdef void plan_sum(Solver* self) noexcept nogil:
-    barrier_init(&self.barrier, &self.stopping)
-    if not (self.barrier.is_suited or halted(&self.problem.env)):
-        prime_metric(&self.whole)
-    self.needs_plan = not self.barrier.is_suited and halted(&self.problem.env)
-
-
 cdef void stay_at_start(Problem* p) noexcept nogil:
     """The solve has been stopped before it had a plan."""
     if not p.env.error.code:
@@ -188,9 +197,9 @@ cdef void run_driver(Solver* self) noexcept nogil:
     cdef Problem* p = &self.problem
     certificate_begin(&self.certificate, self.barrier.is_suited)
     stopping_begin(&self.stopping)
-    if self.barrier.is_suited:
+    if self.plan.method == INTERIOR_POINT:
         solve_with_barrier(&self.barrier)
-    elif suits_rounds(p):
+    elif self.plan.method == WORKING_SET:
         solve_in_rounds(&self.rounds)
     else:
         solve_whole(&self.whole)
@@ -206,13 +215,15 @@ cdef void run_driver(Solver* self) noexcept nogil:
         restate_objective(p, p.point.x, COMPENSATED)
 
 
-cdef int solver_solve(Solver* self) noexcept nogil:
+cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:
     cdef Problem* p = &self.problem
+    if p.settings.info and not is_new:
+        start_timing(&p.env)
     if begin_solve(p):
         return p.env.error.code
     if p.f.intercept_recedes:
-        end_solve(p, ABF_DIVERGED, "There is no minimiser: the intercept can grow without end, "
-                  "because only one class has weight or all counts are zero.")
+        end_on_ray(p, ABF_DIVERGED, "There is no minimiser: the intercept can grow without end, "
+                   "because only one class has weight or all counts are zero.")
     if self.track.earlier:
         predict_start(self)
     if self.edge:
@@ -220,6 +231,9 @@ cdef int solver_solve(Solver* self) noexcept nogil:
     begin_sharing(&p.env)
     if self.needs_plan:
         plan_sum(self)
+    self.plan = choose_method(self)
+    log_plan(self)
+    start_solving(p)
     if self.needs_plan:
         stay_at_start(p)
     else:
@@ -229,6 +243,7 @@ cdef int solver_solve(Solver* self) noexcept nogil:
     end_sharing(&p.env)
     end_at_limit(p)
     extend_track(self)
+    finish_record(self)
     p.env.halt = RUNNING
     if p.env.error.code:
         p.point.is_evaluated = p.point.is_feasible = False
@@ -290,6 +305,6 @@ cdef void fill_result(Solver* self, abf_result* result) noexcept nogil:
                   else gap_at(&self.certificate, p.report.objective))
     result.residual = p.report.residual
     result.nit = p.report.nit
-    result.njev = p.evaluator.count + (p.report.nit if suits_rounds(p) else 0)
+    result.njev = p.evaluator.count + (p.report.nit if self.plan.method == WORKING_SET else 0)
     if result.size >= sizeof(abf_result):  # that of version 1 ends before it
         result.violation = p.report.violation

@@ -4,7 +4,7 @@ from libc.math cimport copysign, fabs, floor, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memmove, memset
 
-from abfcore.capi cimport abf_error, abf_param, abf_term
+from abfcore.capi cimport abf_error, abf_info, abf_param, abf_term
 from abfcore._core.kernels cimport abf_are_eight_zeros, abf_kernels, abf_keyed, idx
 
 cdef const abf_kernels* kernels  # for this CPU
@@ -27,8 +27,9 @@ cdef struct Buffer:  # see `reserve`
     void* data
     idx capacity
 
-# What every part of one solver shares: its memory, its first error, and the reason to halt.
-# Work is counted in rough nanoseconds. It steers choices and never decides an answer.
+# What every part of one solver shares: its memory, its first error, the reason to halt, and the
+# record of the solve. Work is counted in rough nanoseconds. It steers choices and never decides an
+# answer.
 cdef struct Env:
     Block* blocks
     abf_error error
@@ -38,6 +39,9 @@ cdef struct Env:
     void* stop_context
     int max_threads
     double work_to_share  # so far in this solve; -inf outside of any
+    abf_info info
+    double* phase  # the seconds of `info` that are running; null unless it is timed
+    double phase_start
 
 cdef void env_init(Env* env) noexcept nogil
 # Frees all of its memory.
@@ -55,6 +59,10 @@ cdef void release(Env* env, void* memory) noexcept nogil
 cdef void* reserve(Env* env, Buffer* buffer, idx count, idx item) noexcept nogil
 # Lifts any halt, and sets the time limit.
 cdef void start_clock(Env* env, double limit) noexcept nogil
+# Clears the record, and starts timing its first phase.
+cdef void start_timing(Env* env) noexcept nogil
+# From now on the time goes to these seconds of the record, if it is timed. Null ends the timing.
+cdef void enter_phase(Env* env, double* phase) noexcept nogil
 # Accounts for work done, and looks at the clock and the stop hook once there is enough.
 cdef bint interrupted(Env* env, double work) noexcept nogil
 

@@ -53,11 +53,12 @@ cdef struct Whole:
     Check check
     Trail trail
     double* earlier  # x at the last search for a missing minimiser
+    idx next_logged  # iteration
     idx earlier_nit
     bint metric_is_measured
     double violation_limit  # of an inner solve: infinite until the rest is nearly there
     double* peak  # for the caller's own f: the largest |gradient| at a best point, per entry
-    Buffer storage, probe_storage
+    Buffer storage, probe_storage, observed_storage
 
 cdef void whole_init(Whole* self, Stopping* stopping) noexcept nogil
 # Before the first projection of a sum, which is an inner solve in that metric.

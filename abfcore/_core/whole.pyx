@@ -15,19 +15,19 @@ from abfcore._core.smooth cimport (
 )
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, Terms, abf_advance, abf_resize, abf_resume, abf_start_convex,
-    abf_start_direct, abf_start_strongly_convex, abf_unit_metric, metric_square,
+    abf_start_direct, abf_start_strongly_convex, abf_subgradient, abf_unit_metric, metric_square,
 )
 from abfcore._core.rows cimport EXACT, HOLDS
-from abfcore._core.prox cimport ErrorLimit, Prox, penalty, prox_error
+from abfcore._core.prox cimport ErrorLimit, Prox, Site, penalty, prox_error
 from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
 from abfcore._core.sums cimport sum_violation
 from abfcore._core.problem cimport (
     NO_SCALING, Problem, configure_abf, end_infeasible, end_not_convex, end_not_finite, end_solve,
     end_stalled, end_unbounded, evaluate_point, find_start, fit_metric, has_ended, lipschitz_of,
-    must_stop, place_idle_features, saw_concavity,
+    must_stop, place_idle_features, saw_concavity, start_solving, start_verifying,
 )
 from abfcore._core.certificate cimport (
-    Candidate, Findings, has_dual, is_enough, may_recede, observe, report_findings,
+    Candidate, Findings, has_dual, is_enough, log_round, may_recede, observe, report_findings,
 )
 from abfcore._core.stopping cimport (
     EVALUATE_AGAIN, HAS_MOVED, Review, Stopping, look, recedes_from, review,
@@ -72,7 +72,11 @@ cdef void solve_whole(Whole* self) noexcept nogil:
             break
         if not p.settings.plain:
             steer(self, outcome, objective)
-        outcome = secant_advance(&self.secants) if self.uses_secants else abf_advance(&self.abf)
+        if self.uses_secants:
+            outcome = secant_advance(&self.secants)
+        else:
+            outcome = abf_advance(&self.abf)
+            p.env.info.abf_steps += 1
         p.report.nit += 1
         if self.abf.failures:
             self.watch.last_failure = p.report.nit
@@ -90,7 +94,7 @@ cdef bint start_whole(Whole* self) noexcept nogil:
     self.loan.lent = 0
     self.metric_is_measured = self.uses_secants = False
     self.watch = Watch(INFINITY, INFINITY, INFINITY, 0, 0, 0, False, False)
-    self.check.factor = 0
+    self.check.factor = self.next_logged = 0
     self.violation_limit = EXACT / 4 if p.settings.plain else INFINITY
     clear_trail(&self.trail)
     p.report.violation = INFINITY if p.g.may_violate else 0
@@ -154,16 +158,24 @@ cdef double review_step(Whole* self) noexcept nogil:
     cdef const Findings* found = &self.certificate.found
     watch_step(self)
     if p.report.nit == 0 or check_is_due(self):
+        start_verifying(p)
         examine_iterate(self)
         keep_if_best(self, found.objective, iterate_residual(self))
         observe(self.certificate, self.abf.v.x, found.objective, iterate_residual(self),
                 self.abf.restarted)
         check_for_answer(self)
+        if p.report.nit >= self.next_logged or must_stop(p, 0):
+            log_round(self.certificate)
+            self.next_logged = 1 + <idx> (LOG_GROWTH * p.report.nit)
+        start_solving(p)
         return found.objective
-    if p.settings.plain:
+    if p.settings.plain and not p.watcher.every_iteration:
         return NAN
     cdef double objective = self.abf.value + penalty(p.g, p.scale, self.abf.v.x)
-    keep_if_best(self, objective, INFINITY)
+    if p.watcher.every_iteration:
+        observe_iterate(self, objective)
+    if not p.settings.plain or p.env.halt == ABF_CALLBACK:
+        keep_if_best(self, objective, INFINITY)
     return objective
 
 

@@ -2,9 +2,9 @@
 
    Include Python.h first, then call abf_import() once, with the GIL. There is nothing to link.
 
-   Ownership. A solver borrows the arrays of an abf_matrix and every callback context until it
-   is freed, and never writes to them. All else (the structs themselves, names, parameters,
-   targets, starts) is copied during the call.
+   Ownership. A solver borrows the arrays of an abf_matrix, every callback context and any
+   abf_info until it is freed, and writes only to the last. All else (the other structs, names,
+   parameters, targets, starts) is copied during the call.
 
    Threads. No function in the table needs the GIL. One solver or prox serves one thread at a
    time; different ones may run at once and may borrow the same matrix. Callbacks run on the
@@ -25,7 +25,7 @@
 extern "C" {
 #endif
 
-#define ABF_API_VERSION 2
+#define ABF_API_VERSION 3
 #define ABF_CAPSULE_NAME "abfcore._C_API"
 
 enum { ABF_OK = 0, ABF_ERROR_ARGUMENT = 1, ABF_ERROR_MEMORY = 2, ABF_ERROR_CALLBACK = 3 };
@@ -95,6 +95,20 @@ typedef struct abf_term {
     void *context;
 } abf_term;
 
+/* The route that a solve took. The texts are static. */
+typedef struct abf_info {
+    size_t size;
+    const char *method; /* "abf", "working set" or "interior point" */
+    const char *why;    /* a sentence on that choice */
+    const char *proof;  /* of the status: "duality gap", "newton decrement", "ray" or null */
+    int64_t factorizations;
+    double setup_seconds, solve_seconds, verify_seconds;
+    /* Steps by kind; docs/api.md says what each is. */
+    int64_t abf_steps, lbfgs_steps, conjugate_gradient_steps, smo_steps, active_set_steps;
+    int64_t semismooth_newton_steps, proximal_newton_steps, newton_steps;
+    int64_t interior_point_steps, dual_abf_steps;
+} abf_info;
+
 typedef struct abf_options {
     size_t size;
     int32_t mode, plain;
@@ -106,6 +120,9 @@ typedef struct abf_options {
     double schedule_parameter; /* m (default 1) or alpha (default 3) */
     int (*stop)(void *context); /* polled about every 20 ms; nonzero ends with ABF_CALLBACK */
     void *stop_context;
+    abf_info *info; /* optional: each solve fills it */
+    void (*log)(const char *line, void *context); /* optional: gets what `verbose` prints */
+    void *log_context;
 } abf_options;
 
 typedef struct abf_result {

@@ -304,6 +304,30 @@ static int misuse(void)
     return 0;
 }
 
+#if ABF_API_VERSION >= 3
+static void count_line(const char *line, void *context) { *(int *)context += line[0] != 0; }
+
+static int route(void)
+{
+    const abf_matrix matrix = dense();
+    abf_term f = term("LeastSquares", &matrix, &target), g = term("L1", NULL, &weight);
+    double x[2] = {0, 0};
+    int lines = 0;
+    ABF_INIT(abf_options, options);
+    ABF_INIT(abf_result, result);
+    ABF_INIT(abf_info, info);
+    options.info = &info, options.log = count_line, options.log_context = &lines;
+    CHECK(abf->minimize(&f, &g, 2, &options, x, NULL, &result, NULL) == ABF_OK);
+    CHECK(!strcmp(info.method, "working set") && !strcmp(info.proof, "duality gap") && info.why);
+    CHECK(info.abf_steps == result.nit && info.size == sizeof info && lines >= 6);
+    info.size = 8;
+    CHECK(abf->minimize(&f, &g, 2, &options, x, NULL, NULL, NULL) == ABF_ERROR_ARGUMENT);
+    return 0;
+}
+#else
+static int route(void) { return 0; }
+#endif
+
 static PyObject *run(PyObject *module, PyObject *unused)
 {
     int line;
@@ -312,7 +336,7 @@ static PyObject *run(PyObject *module, PyObject *unused)
     (void)((line = formats_and_modes()) || (line = updates_and_errors())
            || (line = own_functions()) || (line = prox_alone()) || (line = shifted_column())
            || (line = sums()) || (line = models()) || (line = result_stays_in_bounds())
-           || (line = misuse()));
+           || (line = misuse()) || (line = route()));
     Py_END_ALLOW_THREADS
     return PyLong_FromLong(line);
 }

@@ -103,7 +103,7 @@ def test_an_older_table_is_a_clear_import_error(tmp_path, monkeypatch):
         abf, "_C_API", signature(("PyCapsule_New", ctypes.pythonapi))(table, name, None)
     )
     compile_module(HERE / "capi_checks.c", tmp_path)
-    with pytest.raises(ImportError, match=r"needs version 2 .* has version 0"):
+    with pytest.raises(ImportError, match=r"needs version 3 .* has version 0"):
         load(tmp_path, "capi_checks")
 
 

@@ -61,15 +61,18 @@ cdef bint correct_multipliers(Barrier* self) noexcept nogil:
 
 cdef void observe_program(Barrier* self) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef Evaluator uncounted = p.evaluator
     cdef const double* x = self.program.point.x
-    if p.watcher.call != NULL and not p.f.is_remote:
-        if self.program.origin:
-            copy(p.size, p.point.x, self.step)
-            add_scaled(p.size, 1, x, self.step)
-            x = self.step
-        observe(self.certificate, x, evaluate(&uncounted, x, self.line) + penalty(p.g, p.scale, x),
-                norm(p.size, self.program.residual), False)
+    cdef double objective = p.report.objective
+    if p.watcher.call == NULL or p.f.is_remote:
+        return
+    if self.program.origin:
+        copy(p.size, p.point.x, self.step)
+        add_scaled(p.size, 1, x, self.step)
+        x = self.step
+    if p.watcher.every_iteration:
+        objective = penalty(p.g, p.scale, x)
+        objective += evaluate(&p.watcher.twin, x, self.line) if p.f.select else 0  # or f is 0
+    observe(self.certificate, x, objective, norm(p.size, self.program.residual), False)
 
 
 cdef Ending solve_program(Barrier* self, double goal) noexcept nogil:
@@ -174,7 +177,7 @@ cdef void follow_ray(Barrier* self) noexcept nogil:
         self.damping = 1
     elif falls_along(self.certificate, program.ray, rise):
         if has_feasible_point(self) or finds_feasible_point(self):
-            end_unbounded(p)
+            end_unbounded(p, True)
         end_stalled(p)
     else:
         program.may_be_unbounded = False

@@ -128,7 +128,7 @@ cdef bint try_ray(Certificate* self, Ray* ray, const double* direction) noexcept
     cdef Problem* p = ray.problem
     copy(p.size, direction, ray.direction)
     if may_fall_forever(p) and not ray.asks_prox and falls_forever(self, ray):
-        end_unbounded(p)
+        end_unbounded(p, True)
     elif p.f.has_asymptote and levels_off(ray):
         end_separated(ray)
     return has_ended(p)

@@ -242,5 +242,5 @@ cdef void end_separated(Ray* ray) noexcept nogil:
     for i in range(p.size):
         lone.direction[i] *= p.f.norms[i // p.f.width]
     p.report.ray = lone.direction
-    end_solve(p, ABF_DIVERGED, "There is no minimiser: the data are separable, so the loss keeps "
-              "falling as unpenalised coefficients grow. Add a penalty or a ridge.")
+    end_on_ray(p, ABF_DIVERGED, "There is no minimiser: the data are separable, so the loss keeps "
+               "falling as unpenalised coefficients grow. Add a penalty or a ridge.")

@@ -230,6 +230,7 @@ cdef bint factor_hessian(Newton* self) noexcept nogil:
     while shift < 1 and not s.factor:  # a failure spoils only the upper triangle
         for a in range(k):
             matrix[a * k + a] = diagonal[a] + shift
+        f.env.info.factorizations += 1
         if cholesky(f.env, k, matrix, k):
             s.factor = matrix
         else:

@@ -65,6 +65,7 @@ cdef bint factor_planes(System* self, double* line) noexcept nogil:
             or not factor_reserve(&self.factor, couplings.count or rows)):
         return False
     cdef double* planes = self.inverse + inverse_size
+    model.f.env.info.factorizations += 1
     if not couplings.count:
         fill_plane(self, <idx*> planes, self.factor.r, self.factor.stride)
         return factor_in_place(&self.factor, rows)

@@ -88,6 +88,7 @@ cdef bint factor_matrix(System* self, double* line) noexcept nogil:
             factor.r[k * factor.stride + k] += shift * (self.mass[k] + self.stiffness[k])
         if spend(self, factor_price(self)):
             break
+        factor.env.info.factorizations += 1
         if factor_in_place(factor, count):
             return True
         shift = SHIFT_GROWTH * (shift or FIRST_SHIFT)
@@ -114,6 +115,7 @@ cdef bint factor_rows(System* self) noexcept nogil:
     mirror_rows(factor.r, factor.stride, 0, m)
     for k in range(m):
         factor.r[k * factor.stride + k] += 1
+    f.env.info.factorizations += 1
     return factor_in_place(factor, m)
 
 

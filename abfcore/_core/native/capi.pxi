@@ -79,20 +79,25 @@ cdef int api_set_start(abf_solver* solver, const double* x0, idx n,
     return report(&(<Solver*> solver).problem.env, error)
 
 
-cdef int api_solve(abf_solver* solver, double* x, double* intercept, abf_result* result,
-                   abf_error* error) noexcept nogil:
+cdef int solve_and_report(abf_solver* solver, bint is_new, double* x, double* intercept,
+                          abf_result* result, abf_error* error) noexcept nogil:
     if not solver or not x:
         return refuse("x" if solver else "solver", "is null", error)
     if result and result.size < FIRST_RESULT_SIZE:
         return refuse("result", "was not declared with ABF_INIT: its size is wrong", error)
     cdef Problem* p = &(<Solver*> solver).problem
-    if not solver_solve(<Solver*> solver):
+    if not solver_solve(<Solver*> solver, is_new):
         copy(p.size, p.point.x, x)
         if intercept:
             solver_intercept(<Solver*> solver, x, intercept)
         if result:
             fill_result(<Solver*> solver, result)
     return report(&p.env, error)
+
+
+cdef int api_solve(abf_solver* solver, double* x, double* intercept, abf_result* result,
+                   abf_error* error) noexcept nogil:
+    return solve_and_report(solver, False, x, intercept, result, error)
 
 
 cdef int api_multipliers(abf_solver* solver, double* out, idx count,
@@ -113,7 +118,7 @@ cdef int api_minimize(const abf_term* f, const abf_term* g, idx n, const abf_opt
     cdef abf_solver* solver = NULL
     cdef int code = (api_create(f, g, n, options, &solver, error)
                      or api_set_start(solver, x, n, error)
-                     or api_solve(solver, x, intercept, result, error))
+                     or solve_and_report(solver, True, x, intercept, result, error))
     api_destroy(solver)
     return code
 

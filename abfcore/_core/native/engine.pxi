@@ -1,10 +1,9 @@
 # A solver held by Python. One thread at a time may use it.
 
-STATUS_NAMES = (
-    "converged", "max_iter", "max_time", "callback", "stalled", "diverged", "infeasible",
-)
-cdef tuple statuses = STATUS_NAMES
+cdef tuple statuses = tuple(STATUS_NAMES[status].decode() for status in range(7))
+STATUSES = statuses
 cdef dict messages = {}
+cdef tuple PLAIN = (0, True, 0, 0, 0, 0, 0, 0, 0, False)  # settings that prepare nothing
 
 
 cdef str message_text(const char* message):
@@ -29,8 +28,10 @@ cdef int call_observer(void* context, idx k, const double* x, double fun, double
 cdef class Engine:
     cdef Solver* solver
     cdef Problem* problem
-    cdef object owners
+    cdef object owners, target
+    cdef Engine twin
     cdef bint single
+    cdef abf_info info
     cdef public bint cancelled  # may be set from another thread
 
     def __cinit__(self, Spec f not None, Spec g, idx size, bint single, tuple settings not None):
@@ -38,7 +39,11 @@ cdef class Engine:
         cdef const abf_term* g_term = NULL
         abf_init(&options, sizeof(options))
         (options.mode, options.plain, options.tol, options.max_iter, options.max_time, options.mu,
-         options.step, options.schedule, options.schedule_parameter) = settings
+         options.step, options.schedule, options.schedule_parameter, verbose) = settings
+        self.info.size = sizeof(abf_info)
+        options.info = &self.info
+        if verbose:
+            options.log, options.log_context = print_line, &self.cancelled
         options.stop = check_signals
         options.stop_context = &self.cancelled
         if g is not None:
@@ -60,11 +65,11 @@ cdef class Engine:
         raise_error(&self.problem.env)
         return raise_held()
 
-    cdef bint solve_into(self, double* x, abf_result* result) noexcept nogil:
+    cdef bint solve_into(self, bint is_new, double* x, abf_result* result) noexcept nogil:
         """Returns whether x was rounded to single precision."""
         cdef bint rounded = False
         result.size = sizeof(abf_result)
-        if not solver_solve(self.solver):
+        if not solver_solve(self.solver, is_new):
             copy(self.problem.size, self.problem.point.x, x)
             rounded = self.single and round_to_single(self.solver, x)
             fill_result(self.solver, result)
@@ -80,6 +85,16 @@ cdef class Engine:
         solver_intercept(self.solver, x, data_of(intercept))
         return intercept
 
+    cdef Smooth* twin_of_f(self) except? NULL:
+        """For a watcher, with the present target."""
+        if self.problem.f.select == NULL or self.problem.f.is_remote or self.problem.settings.plain:
+            return NULL
+        if self.twin is None:
+            self.twin = Engine(self.owners[0], None, self.problem.size, False, PLAIN)
+        if self.target is not None:
+            self.twin.set_target(self.target)
+        return self.twin.problem.f
+
     def settle_for(self, double tol):
         """A looser tolerance, which is enough for a solve that stalls or reaches a limit."""
         self.problem.settings.acceptable_tol = tol
@@ -87,6 +102,7 @@ cdef class Engine:
     def set_target(self, target):
         solver_set_target(self.solver, ready_data(target), size_of(target))
         raise_error(&self.problem.env)
+        self.target = target
 
     def set_ridge(self, double ridge):
         solver_set_ridge(self.solver, ridge)
@@ -95,29 +111,35 @@ cdef class Engine:
         solver_set_start(self.solver, ready_data(x0), size_of(x0))
         raise_error(&self.problem.env)
 
-    def solve(self, double scale, observer=None, bint every_iteration=False):
-        """The fields of a Result in order, with x flat."""
+    def solve(self, double scale, bint is_new, observer=None, bint every_iteration=False):
+        """The fields of a Result in order, with x flat. With `is_new`, the time that it took to
+        build the engine counts as this solve's."""
         cdef Problem* p = self.problem
         cdef abf_result result
         cdef bint rounded = False
         context = None if observer is None else (observer, p.size)
-        p.watcher = Watcher(NULL, <void*> context, every_iteration)
+        p.watcher = Watcher(NULL, <void*> context, every_iteration, Evaluator(NULL, USUAL, 0))
+        if every_iteration:
+            p.watcher.twin.f = self.twin_of_f()
         if observer is not None:
             p.watcher.call = call_observer
         x = new_vector(p.size, NULL)
         cdef double* out = data_of(x)
         with nogil:
             if not solver_set_scale(self.solver, scale):
-                rounded = self.solve_into(out, &result)
-        if p.env.error.code or result.status != ABF_CONVERGED or p.env.next_poll or context:
+                rounded = self.solve_into(is_new, out, &result)
+        if (p.env.error.code or result.status != ABF_CONVERGED or p.env.next_poll or context
+                or p.settings.log != NULL):
             self.check()
+        if self.twin is not None:
+            self.twin.check()
         return (
             x.astype(np.float32) if rounded else x, self.intercept_at(out),
             result.fun, result.status == ABF_CONVERGED, statuses[result.status],
             message_text(result.message), None if isnan(result.gap) else result.gap,
             result.residual, result.nit, result.njev,
             "convex" if result.mode == ABF_MODE_CONVEX else "strongly_convex", None,
-            result.violation,
+            result.violation, None, None, (<const char*> &self.info)[:sizeof(abf_info)],
         )
 
     def separating_ray(self):
@@ -146,7 +168,8 @@ cdef class Engine:
         cdef double* row = <double*> ready_data(reports, count * 7)
         cdef const double* products
         cdef abf_result result
-        p.watcher = Watcher(NULL, NULL, False)
+        p.watcher.call, p.watcher.every_iteration = NULL, False
+        p.settings.info, p.env.phase = NULL, NULL
         with nogil:
             products = smooth_products_ahead(p.f, target, count)
             for k in range(count):
@@ -155,7 +178,7 @@ cdef class Engine:
                     break
                 if products:
                     smooth_use_product(p.f, products + k * n)
-                self.solve_into(answer + k * n, &result)
+                self.solve_into(False, answer + k * n, &result)
                 if p.env.error.code or result.status == ABF_CALLBACK:
                     break
                 solver_intercept(self.solver, answer + k * n, row)

@@ -26,7 +26,7 @@ cdef void use_factor(Rounds* self, bint is_factored) noexcept nogil:
 
 cdef bint offer_factor(Rounds* self, double patience) noexcept nogil:
     """Takes it as the preconditioner, if it costs no more than that. It leaves a step or two."""
-    cdef FaceTask task = FaceTask(self.g, &self.abf, 0, 0, patience, NULL, NULL, False)
+    cdef FaceTask task = FaceTask(self.g, &self.abf, 0, 0, patience, NULL, NULL)
     use_factor(self, factor_whole_face(&self.face_steps, &task))
     return self.is_factored
 
@@ -74,7 +74,9 @@ cdef Outcome conjugate_advance(Rounds* self) noexcept nogil:
     if not 0 < length < INFINITY:
         self.inner_method = BY_ABF
         abf_resume(abf)
+        self.problem.env.info.abf_steps += 1
         return abf_advance(abf)
+    self.problem.env.info.conjugate_gradient_steps += 1
     swap_points(v)
     for i in range(n):
         v.x[i] = v.x_previous[i] + length * d[i]

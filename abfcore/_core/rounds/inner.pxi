@@ -81,16 +81,21 @@ cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogi
     """One ABF iteration, whose product has this cost. False if the solve must stop."""
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
-    cdef Outcome outcome = (abf_advance(abf) if self.inner_method == BY_ABF else
-                            secant_advance(&self.secants) if self.inner_method == BY_SECANTS else
-                            conjugate_advance(self))
+    cdef Outcome outcome
+    if self.inner_method == BY_SECANTS:
+        outcome = secant_advance(&self.secants)
+    elif self.inner_method == BY_CONJUGATES:
+        outcome = conjugate_advance(self)
+    else:
+        outcome = abf_advance(abf)
+        p.env.info.abf_steps += 1
     p.report.nit += 1
     effort.iterations += 1
     cost += STEP_CALL + (SEPARABLE_PER_ENTRY if self.g.separable else PROX_PER_ENTRY) * abf.size
     effort.work += cost
     effort.work_of_steps += cost
     effort.work_since_shortcut += cost
-    watch_model(self, cost)
+    watch_model(self, abf.v.x)
     if abf.negative_curvature < 0 and saw_concavity(p, abf):
         end_not_convex(p)
     return not (must_stop(p, cost) or outcome == BROKEN

@@ -80,6 +80,7 @@ cdef void take_newton_steps(Rounds* self, Aim aim) noexcept nogil:
             take_opening_step(self)
         else:
             solve_model(self, &aim)
+            p.env.info.proximal_newton_steps += not p.f.is_quadratic
         if step == 0:
             first_residual = newton.start_residual
         if has_ended(p):

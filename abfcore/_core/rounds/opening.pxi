@@ -66,7 +66,8 @@ cdef void take_opening_step(Rounds* self) noexcept nogil:
     if all_finite(n, slope):
         add_scaled(n, -1, slope, self.abf.v.x)
     p.report.nit += 1
-    watch_model(self, p.f.cost)
+    p.env.info.lbfgs_steps += 1
+    watch_model(self, self.abf.v.x)
 
 
 cdef void review_opening_step(Rounds* self) noexcept nogil:

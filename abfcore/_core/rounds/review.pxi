@@ -10,6 +10,7 @@ cdef struct Progress:
 cdef void examine_point(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
     evaluate_point(p)
+    start_verifying(p)
     look(self.stopping, p.point.x, p.point.gradient, p.point.value,
          &self.abf if self.abf_is_at_x else NULL)
     report_findings(self.certificate)
@@ -102,8 +103,10 @@ cdef bint minimiser_is_missing(Rounds* self, Progress* progress) noexcept nogil:
         return False
     if rounds and (progress.has_stalled or p.f.is_quadratic
                    or (rounds >= FIRST_RAY_SEARCH and rounds % RAY_SEARCH_INTERVAL == 0)):
+        start_verifying(p)
         if recedes_from(self.stopping, p.point.x, self.earlier, progress.has_stalled):
             return True
+        start_solving(p)
         follow_review(self, GO_ON)
         evaluate_point(p)  # the search left f elsewhere
         p.f.gauge(p.f, p.point.x)

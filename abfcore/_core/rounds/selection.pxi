@@ -67,7 +67,7 @@ cdef bint resize_vectors(Vectors* self, Env* env, idx size) noexcept nogil:
 
 cdef bint select_features(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
-    self.g = p.g
+    self.g, self.twin_has_set = p.g, False
     if not self.takes_everything:
         self.g = p.g.on_rows(p.g, self.set.features, self.set.count, p.point.x)
     p.f.select(p.f, self.set.features, self.set.count)

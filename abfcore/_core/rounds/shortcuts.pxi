@@ -51,15 +51,17 @@ cdef bint try_exchanges(Rounds* self, Effort* effort, Quote quote) noexcept nogi
     cdef idx most = <idx> (EXCHANGE_BUDGET * affordable)
     cdef idx count = exchange(&self.model, &self.abf, self.g, most, effort.loose)
     note_shortcut(effort, count * cost)
+    self.problem.env.info.smo_steps += count
     effort.has_exchanged = True
     return count < most
 
 
-cdef bint count_face_step(void* context) noexcept nogil:
+cdef bint count_face_step(void* context, const double* x) noexcept nogil:
     """Each step of the proximal point method is an iteration."""
     cdef Rounds* self = <Rounds*> context
     self.problem.report.nit += 1
-    watch_model(self, self.face_steps_price)
+    self.problem.env.info.semismooth_newton_steps += 1
+    watch_model(self, x)
     return not must_stop(self.problem, 0)
 
 
@@ -68,8 +70,7 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     show what a flat direction hides."""
     cdef double target = effort.loose if self.expects_gap or not effort.settled else 0
     cdef FaceTask task = FaceTask(self.g, &self.abf, max(target, effort.noise), 0,
-                                  FACTOR_PATIENCE * effort.work, count_face_step, self,
-                                  self.problem.watcher.call != NULL)
+                                  FACTOR_PATIENCE * effort.work, count_face_step, self)
     use_factor(self, False)  # the quote takes it from conjugate gradients
     cdef Quote quote = quote_face_step(&self.face_steps, &task)
     if self.inner_method == BY_CONJUGATES and not quote.has_factor:
@@ -87,7 +88,6 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     if not ((holds or quote.has_factor) and effort.work_since_shortcut >= rent * price
             and work_to_come(effort, effort.loose) > price):
         return False
-    self.face_steps_price = quote.price
     task.budget = max(FACE_BUDGET * effort.work, LEAST_FACE_STEPS * quote.price)
     cdef idx before = self.problem.report.nit
     note_shortcut(effort, take_face_steps(&self.face_steps, &task))
@@ -111,6 +111,7 @@ cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept 
     if isfinite(price) and polishing_pays(self, effort, price):
         effort.face_size = model.polish.smooth_count
         note_shortcut(effort, price)
+        self.problem.env.info.active_set_steps += 1
         residual[0] = polish(model, &self.abf, max(2 * effort.work, LEAST_POLISH_BUDGET),
                              effort.noise)
         return residual[0] <= square(POLISHED * effort.noise) * model.size
@@ -142,10 +143,10 @@ cdef void solve_model(Rounds* self, Aim* aim) noexcept nogil:
         best_iteration=0, next_look=FACTORED_STEPS if self.is_factored else LOOK_INTERVAL,
         face_size=-1, earlier=Mark(INFINITY, 0), later=Mark(INFINITY, 0), has_exchanged=False,
         has_solved_face=self.is_factored)
-    cdef bint in_place = self.works_in_place and not self.problem.watcher.every_iteration
-    if in_place:
+    if self.works_in_place:
         self.inner_method = BY_ABF
-    cdef bint going = (step_on_few_features if in_place else take_first_step)(self, &effort)
+    cdef bint going = (step_on_few_features if self.works_in_place else take_first_step)(
+        self, &effort)
     cdef double residual
     plan_effort(self, aim, &effort)
     while going and not (needs_all_digits(&self.face_steps) or face_steps_are_done(self, &effort)):

@@ -1,52 +1,51 @@
-# Tells a watcher of ABF's points on the model. A fresh gap takes a pass over A, so it is found only
-# as often as the work since the last one pays for.
+# Tells a watcher of the points on the way to a model's answer. It only reads the solver's state.
 
-cdef void observe_model_point(Rounds* self, bint with_gap) noexcept nogil:
+cdef double twin_value(Rounds* self, const double* whole, const double* x,
+                       double* gradient, double* whole_gradient) noexcept nogil:
+    """Of f at a point, with the gradient on the set."""
+    cdef Evaluator* twin = &self.problem.watcher.twin
+    cdef double value
+    if twin.f.is_quadratic or not twin.f.evaluate_selected:
+        value = evaluate(twin, whole, whole_gradient)
+        gather_set(self, whole_gradient, gradient)
+        return value
+    if not self.twin_has_set:
+        twin.f.select(twin.f, self.set.features, self.set.count)
+        self.twin_has_set = True
+    return evaluate_selected(twin, self.abf.size, x, gradient)
+
+
+cdef void watch_model(Rounds* self, const double* x) noexcept nogil:
+    """x is on the set. A watcher that does not need every iteration, such as a bar, is only told
+    the count."""
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
-    cdef double* x = scratch(&p.env, &self.observed_storage, 2 * p.size + abf.size)
-    if not x:
-        return
-    cdef double* whole_gradient = x + p.size
-    cdef double* gradient = whole_gradient + p.size
-    cdef double value = self.newton.value
-    cdef Evaluator uncounted = Evaluator(p.f, ALL_DIGITS, 0)
-    copy(p.size, p.point.x, x)
-    scatter_set(self, abf.v.x, x)
-    if with_gap:
-        value = evaluate(&uncounted, x, whole_gradient)
-        p.point.is_evaluated = False
-        glimpse(self.certificate, Candidate(x, whole_gradient, value, False))
-        gather_set(self, whole_gradient, gradient)
-    elif p.f.is_quadratic:
-        value += model_change(&self.model, abf.v.x, abf.v.gradient)
-        copy(abf.size, abf.v.gradient, gradient)
-    else:
-        value = evaluate_selected(&uncounted, abf.size, abf.v.x, gradient)
-    cdef Site site = Site(p.scale, abf.v.x, gradient, abf.v.metric)
-    if self.g.subgradient:
-        self.g.subgradient(self.g, &site, whole_gradient)
-    else:
-        abf_subgradient(abf, gradient, whole_gradient)
-    observe(self.certificate, x, value + penalty(self.g, p.scale, abf.v.x),
-            norm(abf.size, whole_gradient), abf.restarted)
-    abf.restarted = False
-
-
-cdef void watch_model(Rounds* self, double work) noexcept nogil:
-    """A watcher that does not need every iteration, such as a bar, is told ever more rarely."""
-    cdef Problem* p = self.problem
     if p.watcher.call == NULL or p.f.is_remote:
         return
-    self.unwatched.work += work
-    self.unwatched.iterations += 1
-    cdef bint with_gap = (self.unwatched.work + WATCHER_CALL * self.unwatched.iterations
-                          >= GLIMPSE_RENT * p.f.cost)
-    if not p.watcher.every_iteration and (self.works_in_place or (
-            self.unwatched.work < REPORT_WORK
-            and self.unwatched.iterations <= p.report.nit // ITERATIONS_PER_REPORT)):
+    if not p.watcher.every_iteration:
+        if p.report.nit % ITERATIONS_PER_REPORT == 0:
+            observe(self.certificate, p.point.x, p.report.objective, p.report.residual, False)
         return
-    if with_gap or p.watcher.every_iteration:
-        observe_model_point(self, with_gap)
-    if with_gap:
-        self.unwatched = Unwatched(0, 0)
+    cdef double* whole = scratch(&p.env, &self.observed_storage, 2 * p.size + abf.size)
+    if not whole:
+        return
+    cdef double* spare = whole + p.size
+    cdef double* gradient = spare + p.size
+    cdef double value, residual = p.report.residual
+    cdef bint is_abfs = x == abf.v.x
+    copy(p.size, p.point.x, whole)
+    scatter_set(self, x, whole)
+    if p.f.is_quadratic and is_abfs:
+        value = self.newton.value + model_change(&self.model, x, abf.v.gradient)
+        copy(abf.size, abf.v.gradient, gradient)
+    else:
+        value = twin_value(self, whole, x, gradient, spare)
+    cdef Site site = Site(p.scale, x, gradient, abf.v.metric)
+    if self.g.subgradient:
+        self.g.subgradient(self.g, &site, spare)
+        residual = norm(abf.size, spare)
+    elif is_abfs:
+        abf_subgradient(abf, gradient, spare)
+        residual = norm(abf.size, spare)
+    observe(self.certificate, whole, value + penalty(self.g, p.scale, x), residual, abf.restarted)
+    abf.restarted = False

@@ -19,7 +19,7 @@ cdef void solve_with_pseudo_counts(Solver* self, double share) noexcept nogil:
     p.settings.tol *= EDGE_TOL
     run_driver(self)
     cdef bint is_solved = p.report.status == ABF_CONVERGED
-    p.settings.tol, p.report.status = tol, RUNNING
+    p.settings.tol, p.report.status, p.env.info.proof = tol, RUNNING, NULL
     if not p.env.error.code:
         restate_objective(p, p.point.x, COMPENSATED)
     set_pseudo_counts(self, 0, &excess)
@@ -45,6 +45,8 @@ cdef void solve_on_edge(Solver* self) noexcept nogil:
         self.edge[i], p.point.x[i] = p.point.x[i], self.edge[i]
     p.point.is_feasible = False
     p.report.status = RUNNING
+    p.env.info.why = ("The answer lies on the edge of the domain of f, where the first solve "
+                      "stalled, so the same method followed a logarithmic barrier there.")
     while share > LAST_SHARE and not must_stop(p, 0):
         solve_with_pseudo_counts(self, share)
         share *= SHRINKAGE

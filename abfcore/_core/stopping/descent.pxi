@@ -203,6 +203,7 @@ cdef bint descend(Stopping* self, Step step, bint holds_face) noexcept nogil:
         step = solve_again(self, 0)
     if has_moved:
         p.report.nit += 1
+        p.env.info.newton_steps += 1
         observe(self.certificate, self.point.x, self.certificate.found.objective,
                 self.certificate.found.residual, False)
     return has_moved

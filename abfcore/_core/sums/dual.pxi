@@ -231,6 +231,7 @@ cdef void solve_dual(Sum* self, const ErrorLimit* limit) noexcept nogil:
             abf_coast(abf)
         abf_advance(abf)
         iteration += STEPS_PER_LOOK
+        self.prox.env.info.dual_abf_steps += STEPS_PER_LOOK
     if look.is_zero:
         clear(self.prox.size, self.dual.x)
     elif limit.violation < HOLDS and self.prox.may_violate and (

@@ -102,6 +102,19 @@ cdef void start_clock(Env* env, double limit) noexcept nogil:
     env.deadline = seconds() + limit if limit < INFINITY else INFINITY
 
 
+cdef void start_timing(Env* env) noexcept nogil:
+    memset(&env.info, 0, sizeof(env.info))
+    env.phase, env.phase_start = &env.info.setup_seconds, seconds()
+
+
+cdef void enter_phase(Env* env, double* phase) noexcept nogil:
+    if not env.phase:
+        return
+    cdef double now = seconds()
+    env.phase[0] += now - env.phase_start
+    env.phase, env.phase_start = phase, now
+
+
 cdef bint interrupted(Env* env, double work) noexcept nogil:
     cdef double now
     env.work += work

@@ -59,3 +59,5 @@ cdef idx SHORTEST_TRAIL = 5  # iterations, before that path is believed
 cdef double NOISY_STEP = 1e3  # in roundings of x: a shorter step measures no curvature
 cdef double STEEPNESS_MEMORY = 0.95  # per step: less forgets the steep directions between visits
 cdef double WINDOW_GROWTH = 1.25  # of the iteration count, between two marks of the path
+
+cdef double LOG_GROWTH = 1.5  # of the iterations, from one line of the log to the next

@@ -22,7 +22,7 @@ cdef bint check_is_due(Whole* self) noexcept nogil:
     cdef const Check* last = &self.check
     cdef idx nit = p.report.nit
     cdef idx first = 1 if p.size <= SMALL or p.f.is_distance else FIRST_LARGE_CHECK_INTERVAL
-    if p.watcher.every_iteration or nit >= p.settings.max_iter:
+    if nit >= p.settings.max_iter:
         return True
     if self.abf.terms.scale != p.scale:
         return False
@@ -103,7 +103,7 @@ cdef void check_for_divergence(Whole* self, Outcome outcome) noexcept nogil:
         if not minimiser_is_missing(self, True):  # the caller's own terms allow no exact ray
             if (p.g.is_opaque or not p.f.norms) and not (
                     p.g.may_violate and sum_violation(p.sum, abf.v.x) > EXACT):
-                end_unbounded(p)
+                end_unbounded(p, False)
             end_stalled(p)
     elif outcome == BROKEN:
         end_not_finite(p)
@@ -197,3 +197,21 @@ cdef void check_for_answer(Whole* self) noexcept nogil:
         end_not_finite(p)
     else:
         end_stalled(p)
+
+
+cdef void observe_iterate(Whole* self, double objective) noexcept nogil:
+    """One that has not been examined."""
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    cdef double* subgradient = scratch(&p.env, &self.observed_storage, p.size)
+    cdef Site site = Site(p.scale, abf.v.x, abf.v.gradient, abf.v.metric)
+    cdef double residual = iterate_residual(self)
+    if not subgradient:
+        return
+    if p.g.subgradient and not self.loan.lent:
+        p.g.subgradient(p.g, &site, subgradient)
+        residual = norm(p.size, subgradient)
+    elif isfinite(abf.measures.r_squared) and not self.loan.lent:
+        abf_subgradient(abf, abf.v.gradient, subgradient)
+        residual = norm(p.size, subgradient)
+    observe(self.certificate, abf.v.x, objective, residual, abf.restarted)
