@@ -79,7 +79,7 @@ cdef struct Certificate:
     bint has_gap  # to report
     double lower_bound  # on F*: the best that this solve has proved
     double* dual_gradient  # scratch space
-    Buffer storage, ray_storage
+    Buffer storage, ray_storage, outlier_storage
 
 cdef bint certificate_init(Certificate* self, Problem* p) noexcept nogil
 # Before each solve. A solve that starts at the null point keeps its evaluation. One that will
@@ -129,6 +129,9 @@ cdef void log_round(Certificate* self) noexcept nogil
 cdef void observe(Certificate* self, const double* x, double objective, double residual,
                   bint restarted) noexcept nogil
 
+# At the end of a solve. Withdraws its verdict and its gap if a few huge entries have hidden the
+# slope of the rest of their column.
+cdef void check_for_outliers(Certificate* self) noexcept nogil
 # Whether the problem might have no minimiser.
 cdef bint may_recede(Problem* p) noexcept nogil
 # Looks for a ray from x, the point last examined, along which F never rises: in this direction,

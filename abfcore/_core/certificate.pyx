@@ -8,8 +8,8 @@ from libc.stdio cimport snprintf
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_INFEASIBLE, ABF_STALLED
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill, fill_random, halted,
-    kernels, largest_magnitude, norm, ratio_of, scratch, square,
+    RUNNING, add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill, fill_random,
+    halted, kernels, largest_magnitude, norm, ratio_of, scratch, square,
 )
 from abfcore._core.rows cimport (
     EXACT, HOLDS, Rows, exact_residual, is_constraint, rows_adjoint, rows_adjoint_sizes,
@@ -21,11 +21,9 @@ from abfcore._core.smooth cimport (
 )
 from abfcore._core.program cimport Program
 from abfcore._core.prox cimport Prox, Site, penalty, prox_error
-from abfcore._core.sums cimport (
-    keep_unmapped, sum_is_solved_directly, sum_reads_dust, sum_violation,
-)
+from abfcore._core.sums cimport keep_unmapped, sum_can_project, sum_reads_dust, sum_violation
 from abfcore._core.problem cimport (
-    Problem, apply_prox, end_on_ray, end_solve, end_unbounded, has_ended, proven_mu,
+    Problem, apply_prox, end_on_ray, end_solve, end_unbounded, enter_domain, has_ended, proven_mu,
 )
 from abfcore._core.decrement cimport (
     Budget, MOST_PROBED, Newton, Step, add_ridge, assume_face, exact_step, find_face, is_balanced,
@@ -39,6 +37,7 @@ include "certificate/newton.pxi"
 include "certificate/rows.pxi"
 include "certificate/recession.pxi"
 include "certificate/separation.pxi"
+include "certificate/outliers.pxi"
 include "certificate/report.pxi"
 
 

@@ -60,7 +60,7 @@ cdef struct Report:
     idx nit
     double objective, residual, violation  # at the point
     double* intercept  # there, as f holds it: see write_intercept
-    const double* ray  # of separable data, with each entry times the norm of its column; or null
+    const double* ray  # of separable data, times the columns' norms; or marks of outliers; or null
 
 cdef struct Problem:
     Env env

@@ -80,7 +80,8 @@ cdef struct Smooth:
     # Its intercept. f may work on data with large means taken out: see `write_intercept`.
     bint has_intercept
     bint intercept_recedes  # no finite one is best
-    bint intercepts_are_relative  # adding a constant to all of them changes nothing
+    bint intercepts_are_relative  # adding a constant to all of them changes nothing,
+    bint classes_are_relative  # nor does adding one to a row of x
     double* shifts  # per feature; may be null
     double* intercept_offset
 

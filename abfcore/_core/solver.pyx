@@ -25,11 +25,11 @@ from abfcore._core.sums cimport (
 from abfcore._core.problem cimport (
     NO_WORKING_SET, Problem, Report, begin_solve, build_terms, check_option, end_at_limit,
     end_not_convex, end_on_ray, end_stalled, enter_domain, evaluate_point, must_stop, read_options,
-    start_solving,
+    start_solving, start_verifying,
 )
 from abfcore._core.certificate cimport (
-    accept, certificate_begin, certificate_init, follows_concavity, forget_null_point, gap_at,
-    remove_barrier,
+    accept, certificate_begin, certificate_init, check_for_outliers, follows_concavity,
+    forget_null_point, gap_at, remove_barrier,
 )
 from abfcore._core.stopping cimport stopping_begin, stopping_init
 from abfcore._core.whole cimport prime_metric, solve_whole, whole_init
@@ -213,6 +213,8 @@ cdef void run_driver(Solver* self) noexcept nogil:
     if p.f.norms and p.f.last.cancellation > BLURRED * fabs(p.report.objective) and not (
             halted(&p.env) or p.f.may_be_unbounded or not p.f.select):
         restate_objective(p, p.point.x, COMPENSATED)
+    start_verifying(p)
+    check_for_outliers(&self.certificate)
 
 
 cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:

@@ -7,7 +7,7 @@ from abfcore.capi cimport ABF_STALLED
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
     add_scaled, all_finite, copy, count_nonzero, dot, halted, kernels, largest_magnitude,
-    next_nonzero, ratio_of, scratch, square,
+    next_nonzero, ratio_of, scratch, square, total,
 )
 from abfcore._core.rows cimport EXACT, HOLDS
 from abfcore._core.smooth cimport (

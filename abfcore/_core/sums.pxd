@@ -44,3 +44,5 @@ cdef void write_multipliers(Sum* self, double scale, const double* x, const doub
                             double* out) noexcept nogil
 # Its prox is found to rounding, by a program.
 cdef bint sum_is_solved_directly(Sum* self) noexcept nogil
+# Whether it can be. The first call sets that program up.
+cdef bint sum_can_project(Sum* self) noexcept nogil

@@ -150,6 +150,10 @@ cdef bint sum_is_solved_directly(Sum* self) noexcept nogil:
     return self and self.program
 
 
+cdef bint sum_can_project(Sum* self) noexcept nogil:
+    return program_of(self) != NULL
+
+
 cdef void sum_limit_error(Prox* prox, const ErrorLimit* limit) noexcept nogil:
     (<Sum*> prox).limit = limit[0]
 

@@ -147,7 +147,7 @@ class RowBlocks:
             "norms": np.where(norms > rounding, norms, 0),
             "shifts": self.loss.shifts,
             "intercept_offset": offset,
-            "intercepts_are_relative": name == "Multinomial" and self.fits_intercept,
+            "classes_are_relative": name == "Multinomial",
             "raw_norms": raw,
             "lipschitz": _CURVATURE[name] * (norms @ norms) if name in _CURVATURE else None,
             "is_squares": name == "LeastSquares",

@@ -25,14 +25,30 @@ cdef bint may_recede(Problem* p) noexcept nogil:
         p.f.has_asymptote and (p.g.loose or not p.g.polar or p.scale == 0))
 
 
+cdef void project_exactly(Problem* p, const double* x, double* point) noexcept nogil:
+    """Onto the constraints of a sum, if it misses them. Where only first-order steps could do that,
+    it falls back on x."""
+    enter_domain(p, point)
+    if sum_violation(p.sum, point) <= EXACT:
+        return
+    if sum_can_project(p.sum):
+        apply_prox(p, 0, point)
+    else:
+        copy(p.size, x, point)
+
+
 cdef void keep_feasible_part(Ray* ray, double length) noexcept nogil:
     """Makes the direction the way from x to the feasible point nearest x + length * direction."""
+    cdef Problem* p = ray.problem
+    cdef double* point = ray.direction
     cdef idx i
-    for i in range(ray.problem.size):
-        ray.direction[i] = ray.x[i] + length * ray.direction[i]
-    if not ray.asks_prox:
-        apply_prox(ray.problem, 0, ray.direction)
-    add_scaled(ray.problem.size, -1, ray.x, ray.direction)
+    for i in range(p.size):
+        point[i] = ray.x[i] + length * ray.direction[i]
+    if p.g.may_violate and not ray.asks_prox:
+        project_exactly(p, ray.x, point)
+    elif not ray.asks_prox:
+        apply_prox(p, 0, point)
+    add_scaled(p.size, -1, ray.x, ray.direction)
 
 
 cdef double penalty_along(Ray* ray, double length) noexcept nogil:
@@ -146,8 +162,8 @@ cdef bint search_rays(Certificate* self, Ray* ray, const double* direction,
 
 cdef bint recedes(Certificate* self, const double* x, const double* direction,
                   bint is_thorough) noexcept nogil:
-    """A sum or an own prox does not say which entries it leaves alone, so it is asked. Any other
-    ray needs an exact projection."""
+    """A g without a dual does not say which entries it leaves alone, so it is asked. Any
+    other ray needs a projection, which for a sum is a solve of its own."""
     cdef Problem* p = self.problem
     cdef double* memory = scratch(&p.env, &self.ray_storage, 6 * p.size + p.f.width)
     if not memory:
@@ -159,13 +175,13 @@ cdef bint recedes(Certificate* self, const double* x, const double* direction,
     cdef bint has_ray = False
     p.point.is_evaluated = self.is_saturated = False
     copy(p.f.width, p.f.last.intercept, intercept)
-    if (p.f.has_asymptote and (p.g.is_opaque or p.g.is_iterative and p.sum != NULL)
+    if (p.f.has_asymptote and not p.g.polar and (p.sum != NULL or not p.g.is_iterative)
             and mark_ignored(&ray, marks)):
         has_ray = search_rays(self, &ray, direction, is_thorough)
-    if not (has_ray or p.g.is_opaque or p.g.may_violate and not sum_is_solved_directly(p.sum)):
-        ray.free, ray.asks_prox = p.g.loose, False
-        if not p.scale:
-            ray.free = NULL
+    ray.free, ray.asks_prox = NULL, False
+    if p.scale and p.g.polar:
+        ray.free = p.g.loose
+    if not (has_ray or p.g.is_opaque) and (not p.g.may_violate or has_saturated_rows(&ray)):
         has_ray = search_rays(self, &ray, direction, is_thorough)
     copy(p.f.width, intercept, p.f.last.intercept)
     self.newton.has_selected |= ray.has_linearized

@@ -59,6 +59,11 @@ cdef double largest_move(Ray* ray) noexcept nogil:
     return f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient).stretch
 
 
+cdef bint has_saturated_rows(Ray* ray) noexcept nogil:
+    aim_along_x(ray)
+    return largest_move(ray) > SATURATING_MOVE
+
+
 cdef bint levels_off(Ray* ray) noexcept nogil:
     """Far along the ray, F is flat and no higher, while far against it F is much higher. Where
     columns cancel along it, far is further than their norms say."""
@@ -172,8 +177,7 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     cdef Problem* p = ray.problem
     cdef double least = FIRST_SATURATED
     cdef idx i
-    aim_along_x(ray)
-    if not largest_move(ray) > SATURATING_MOVE:
+    if not has_saturated_rows(ray):
         return False
     if has_lone_ray(ray):
         return True
@@ -191,54 +195,21 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     return False
 
 
-cdef double loss_from_zero(Ray* ray, double length) noexcept nogil:
-    """NaN if the intercept has not followed, or has lost its digits."""
-    cdef Smooth* f = ray.problem.f
-    clear(f.size, ray.probe)
-    add_scaled(f.size, length, ray.direction, ray.probe)
-    cdef double value = f.evaluate(f, ray.probe, ray.gradient, ALL_DIGITS)
-    return value if f.last.exact and largest_magnitude(
-        f.width, f.last.intercept) < MOST_INTERCEPT else NAN
-
-
-cdef bint turns_back(Ray* lone) noexcept nogil:
-    """Whether f levels off along these columns only until their small entries come into play: a few
-    huge ones, such as a code for a missing value, pass for a dummy. Nothing cancels along them, so
-    they can be followed much further than any other ray."""
-    cdef double first = loss_from_zero(lone, 1), length = 1, value = first
-    cdef double much_higher = 2 * fabs(first) + square(lone.problem.f.root_weight)
-    if not fabs(loss_from_zero(lone, 2) - first) <= LEVEL_OFF * much_higher:
-        return False
-    while length < LONGEST_LONE_RAY and value <= much_higher:
-        length *= square(STRIDE)
-        value = loss_from_zero(lone, length)
-    return value > much_higher
-
-
 cdef void end_separated(Ray* ray) noexcept nogil:
     """Dependent columns, as all levels of a factor beside an intercept, can add any multiple of
     their relation to a ray. So the columns that touch only separated rows take its place, if they
     lead as low. Far along the ray they have no curvature left."""
     cdef Problem* p = ray.problem
     cdef Ray lone = ray[0]
-    cdef double* bends = ray.spare + p.size
-    cdef double least = FAIR_PART * magnitude_of(p.f, ray.direction)
     cdef double far = objective_along(ray, 1) + FLAT * (ray.objective - p.f.floor)
     cdef idx i
     p.f.linearize(p.f, 0)
     ray.has_linearized, lone.direction = True, ray.spare
-    measure_bends(ray, bends)
+    measure_bends(ray, lone.direction)
     for i in range(p.size):
-        lone.direction[i] = ray.direction[i] * (
-            bends[i] < NEARLY_FLAT and fabs(ray.direction[i]) * p.f.norms[i // p.f.width] > least)
-    if count_nonzero(p.size, lone.direction) and turns_back(&lone):
-        end_solve(p, ABF_STALLED, "A few entries dwarf the rest of their columns, and rounding "
-                  "hides the answer. If they stand for missing values, replace them.")
-    else:
-        for i in range(p.size):
-            lone.direction[i] = ray.x[i] if bends[i] < NEARLY_FLAT else 0
-        if not (levels_off(&lone) and objective_along(&lone, 1) <= far):
-            lone.direction = ray.direction
+        lone.direction[i] = ray.x[i] if lone.direction[i] < NEARLY_FLAT else 0
+    if not (levels_off(&lone) and objective_along(&lone, 1) <= far):
+        lone.direction = ray.direction
     for i in range(p.size):
         lone.direction[i] *= p.f.norms[i // p.f.width]
     p.report.ray = lone.direction

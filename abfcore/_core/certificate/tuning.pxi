@@ -25,8 +25,6 @@ cdef double FAR_PER_ROW = 1e4  # change of each eta along one, beyond any asympt
 cdef double FAR_PER_X = 4  # and at least this many times x
 cdef double FURTHER = 30, MOST_CANCELLED = 1e6  # times that, in one step and in all
 cdef double FLAT = 1e-9  # relative change of F far along it
-cdef double LONGEST_LONE_RAY = 1e100  # times that length, for columns along which nothing cancels,
-cdef double LEVEL_OFF = 1e-5, MOST_INTERCEPT = 1e12  # if f changes by less there, and keeps digits
 cdef double NEARLY_FLAT = 1e-9  # d' H d over its size before cancellation: d is then made exact
 cdef double ENDLESS = 1e20  # a length at which only the recession cone of g is left
 cdef double STRIDE = 1e4  # from one length to the next, on the way there
@@ -40,3 +38,8 @@ cdef double FIRST_SATURATED = 1e-6, NEXT_SATURATED = 1e-3
 cdef int SATURATED_STEPS = 3
 cdef int MOST_LONE_ENTRIES = 12  # that are tried as rays by themselves
 cdef double UNSEEN = 1e-11, FAIR_PART = 0.01  # of F, and of x
+
+# Outliers.
+cdef double DWARFED = 3e10  # times its other entries: a column's norm then hides their slope
+cdef double MOST_INTERCEPT = 1e12  # that still follows
+cdef int MOST_DWARFED = 4, LONE_STRIDES = 12  # columns that are tried, and lengths along each

@@ -81,6 +81,18 @@ cdef double typical_product(LinearModel* self, idx plane) noexcept nogil:
     return max(min(row[0], row[m - 1]), min(max(row[0], row[m - 1]), row[m // 2]))
 
 
+cdef void restart_intercepts(LinearModel* self) noexcept nogil:
+    """At what centres each plane, or at 0 if those rows are the far ones."""
+    cdef double* intercept = self.base.last.intercept
+    cdef idx k
+    clear(self.loss.planes, intercept)
+    cdef double at_zero = loss_at_intercept(self).value
+    for k in range(self.loss.planes):
+        intercept[k] = -typical_product(self, k)
+    if loss_at_intercept(self).value > at_zero:
+        clear(self.loss.planes, intercept)
+
+
 cdef bint is_rounding(LinearModel* self, double error, double terms, double most,
                       const double* sensitivity) noexcept nogil:
     """Of these terms and of the products, which add at most `most`. Those count row by row, as a
@@ -94,7 +106,7 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     cdef idx m = self.loss.rows
     cdef double* intercept = self.base.last.intercept
     if self.loss.has_asymptote and fabs(intercept[0] + typical_product(self, 0)) > STRAY_ETA:
-        intercept[0] = -typical_product(self, 0)
+        restart_intercepts(self)
     cdef double low = -INFINITY, high = INFINITY, last_move = INFINITY
     cdef double radius = FIRST_RADIUS + fabs(intercept[0]) / RADIUS_GROWTH
     cdef double value, derivative, second, candidate, newton, move, fall
@@ -118,6 +130,8 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
         if isfinite(value) and not is_at_pole and is_rounding(
                 self, fabs(derivative) / 2, totals.magnitude + second * fabs(intercept[0]),
                 second * spread, self.curvature):
+            self.base.last.exact = not self.loss.has_asymptote or (
+                fabs(derivative) <= LOST_INTERCEPT * (totals.magnitude + self.total_weight))
             self.fitted_curvature = second
             return value
         move = newton = -derivative / second
@@ -182,13 +196,11 @@ cdef double fit_intercepts(LinearModel* self) noexcept nogil:
     """From the last ones. If those are out of reach, from what centres each plane."""
     remove_mean(self.loss.planes, self.base.last.intercept)
     cdef Totals totals = loss_at_intercept(self)
-    cdef idx k
     if totals.value <= STRAY_LOSS * self.total_weight:
         totals.value = step_intercepts(self, totals)
         if self.base.last.exact or halted(self.base.env):
             return totals.value
-    for k in range(self.loss.planes):
-        self.base.last.intercept[k] = -typical_product(self, k)
+    restart_intercepts(self)
     remove_mean(self.loss.planes, self.base.last.intercept)
     self.base.last.exact = True
     return step_intercepts(self, loss_at_intercept(self))
@@ -208,6 +220,7 @@ cdef double step_intercepts(LinearModel* self, Totals totals) noexcept nogil:
         level = 1 + largest_magnitude(planes, intercept)
         if is_rounding(self, imbalance / 4, level * totals.magnitude, spread * totals.magnitude,
                        self.slope):
+            self.base.last.exact = imbalance <= LOST_INTERCEPT * self.total_weight
             return totals.value
         if not isfinite(totals.value) or interrupted(self.base.env,
                                                      INTERCEPT_PER_ROW * m * planes * planes):

@@ -163,6 +163,7 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     base.is_quadratic = base.is_squares = loss.is_squares
     base.has_intercept = self.fits_intercept
     base.intercepts_are_relative = self.fits_intercept and loss.curve
+    base.classes_are_relative = loss.curve and not loss.couples_rows
     base.has_asymptote = loss.has_asymptote
     base.first_damping = loss.first_damping
     base.evaluate = linear_evaluate

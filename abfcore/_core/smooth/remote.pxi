@@ -102,9 +102,10 @@ cdef Smooth* make_remote(Params* params, idx size) noexcept nogil:
     base.shifts = array_param(params, "shifts", 0, FINITE, n, 1)
     if base.last.intercept:
         spread_param(params, "intercept_offset", 0, FINITE, width, 1, base.intercept_offset)
-    base.intercepts_are_relative = flag_param(params, "intercepts_are_relative")
+    base.classes_are_relative = flag_param(params, "classes_are_relative")
     base.is_quadratic = base.is_squares = flag_param(params, "is_squares")
     base.has_intercept = flag_param(params, "intercept")
+    base.intercepts_are_relative = base.classes_are_relative and base.has_intercept
     base.has_asymptote = flag_param(params, "has_asymptote")
     base.first_damping = scalar_param(params, "first_damping", 0, NONNEGATIVE)
     base.gram_copies = width if base.is_squares else 1

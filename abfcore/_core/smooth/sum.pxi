@@ -178,6 +178,7 @@ cdef void bind_sum(SmoothSum* self, idx size) noexcept nogil:
     cdef idx k
     base.size, base.features = size, size // base.width
     base.is_quadratic, base.cheap_features, base.cost = True, size, size
+    base.classes_are_relative = self.count > 0
     for k in range(self.count):
         part = self.parts[k]
         base.ridge += self.factors[k] * part.ridge
@@ -187,6 +188,7 @@ cdef void bind_sum(SmoothSum* self, idx size) noexcept nogil:
                                 + self.factors[k] * square(part.root_weight))
         base.offset_norm += sqrt(self.factors[k]) * part.offset_norm
         base.is_quadratic &= part.is_quadratic
+        base.classes_are_relative &= part.classes_are_relative
         base.has_asymptote |= part.has_asymptote
         base.may_be_unbounded |= part.may_be_unbounded
         base.is_remote |= part.is_remote
@@ -200,8 +202,8 @@ cdef void bind_sum(SmoothSum* self, idx size) noexcept nogil:
         has_hessian &= part.select != NULL and part.width == base.width
     if self.centred:
         base.has_intercept, base.shifts = True, self.centred.shifts
-        base.intercepts_are_relative = self.centred.intercepts_are_relative
         base.intercept_offset = self.centred.intercept_offset
+        base.intercepts_are_relative = self.centred.intercepts_are_relative
     base.evaluate, base.gauge, base.forget = sum_evaluate, sum_gauge, sum_forget
     base.lipschitz, base.inner_point = sum_lipschitz, sum_inner_point
     if self.targeted:

@@ -52,6 +52,7 @@ cdef double PREDICTED_SHIFT = 1  # from the last level: tangents say little abou
 cdef double EXACT_SHIFT = 0.5  # of each curvature, and of the loss: a larger change would cancel
 cdef int MOST_INTERCEPT_STEPS = 300, MOST_JOINT_STEPS = 200, UNINTERRUPTED_STEPS = 10
 cdef double BALANCED = 1e-9  # sum of the slopes over their size, for a gradient to count as exact
+cdef double LOST_INTERCEPT = 1e-4  # that sum per unit of weight: rounding that large hides them
 cdef double JOINT_SHIFT = 1e-11  # of the trace, as moving all intercepts together changes nothing
 cdef double KEPT_HESSIAN = 1e-4  # after a step that shrank the imbalance so much, it serves again
 cdef idx INTERCEPT_BLOCK = 512  # rows

@@ -168,6 +168,23 @@ cdef void follow_ray(Stopping* self, const Step* step) noexcept nogil:
                    newton.ray, newton.step)
 
 
+cdef void centre_classes(Stopping* self) noexcept nogil:
+    """Takes from the step what all classes share, where g has no say. Rounding would let x drift
+    far along that, and so cost it its digits."""
+    cdef Smooth* f = self.problem.f
+    cdef Newton* newton = &self.certificate.newton
+    cdef double* step
+    cdef double mean
+    cdef idx j, k
+    for j in range(f.features):
+        step = newton.step + j * f.width
+        if count_nonzero(f.width, step) == f.width and not count_nonzero(
+                f.width, newton.subgradient + j * f.width):
+            mean = total(f.width, step) / f.width
+            for k in range(f.width):
+                step[k] -= mean
+
+
 cdef inline bint is_dear(const Newton* newton) noexcept nogil:
     """Whether the last step has taken many products, for want of a factor."""
     return newton.system.size > MOST_PROBED and newton.system.factor == NULL
@@ -190,6 +207,9 @@ cdef bint descend(Stopping* self, Step step, bint holds_face) noexcept nogil:
         if not isfinite(step.decrement):
             break
         follow_ray(self, &step)
+        if p.f.classes_are_relative and not (p.f.ridge or p.g.is_iterative or
+                                             self.certificate.newton.face.couplings.count):
+            centre_classes(self)
         if p.f.has_asymptote and not may_damp and step.stretch > MOST_STRETCH:
             for i in range(p.size):
                 self.certificate.newton.step[i] *= MOST_STRETCH / step.stretch
