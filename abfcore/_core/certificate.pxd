@@ -78,6 +78,7 @@ cdef struct Certificate:
     Problem* problem
     bint has_gap  # to report
     double lower_bound  # on F*: the best that this solve has proved
+    double glimpsed_bound  # another, which only a watcher is told of
     double* dual_gradient  # scratch space
     Buffer storage, ray_storage, outlier_storage
 
@@ -123,6 +124,8 @@ cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) n
 cdef void report_findings(Certificate* self) noexcept nogil
 # By the best bound so far; NaN if there is none.
 cdef double gap_at(Certificate* self, double objective) noexcept nogil
+# Between examinations, for the watcher: the bound from the point of its twin's last evaluation.
+cdef void glimpse(Certificate* self, Candidate point) noexcept nogil
 # A line of the log, on the point last examined.
 cdef void log_round(Certificate* self) noexcept nogil
 # Tells the watcher of a point and its gap.

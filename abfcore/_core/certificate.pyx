@@ -197,7 +197,7 @@ cdef bint certificate_init(Certificate* self, Problem* p) noexcept nogil:
 cdef void certificate_begin(Certificate* self, bint has_rows) noexcept nogil:
     cdef Problem* p = self.problem
     self.found.allowance = 0
-    self.lower_bound = floor_of(p)
+    self.lower_bound, self.glimpsed_bound = floor_of(p), -INFINITY
     self.has_gap = has_rows or proven_mu(p) > 0 or has_dual(p)
     if not has_rows:
         measure_null_point(self)

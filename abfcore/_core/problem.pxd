@@ -41,8 +41,8 @@ cdef struct Watcher:
     Observer call  # may be null
     void* context
     bint every_iteration
-    # For that, a second copy of an f with stored columns. An evaluation of the first would leave
-    # state behind, and so change the solve.
+    # A second copy of an f whose columns are stored here, or null. An evaluation of the first would
+    # leave state behind, and so change the solve.
     Evaluator twin
 
 # The start of a solve, then its best point, and so the start of the next.

@@ -52,6 +52,11 @@ cdef struct Vectors:
     double* preconditioned
     Buffer storage
 
+# Since a watcher was last given a fresh gap.
+cdef struct Unwatched:
+    double work
+    idx iterations
+
 # Nothing here is for others.
 cdef struct Rounds:
     Problem* problem
@@ -76,6 +81,8 @@ cdef struct Rounds:
     bint abf_is_at_x
     Newton newton
     Vectors vectors
+    Unwatched unwatched
+    double face_step_price  # as last quoted
     bint twin_has_set  # the watcher's f has selected it
     double* earlier  # x before the last round, kept only if the minimiser may be missing
     Buffer start_storage, observed_storage

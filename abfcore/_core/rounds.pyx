@@ -24,7 +24,9 @@ from abfcore._core.problem cimport (
     saw_concavity, start_solving, start_verifying,
 )
 from abfcore._core.decrement cimport KnownGram
-from abfcore._core.certificate cimport has_dual, log_round, may_recede, observe, report_findings
+from abfcore._core.certificate cimport (
+    Candidate, glimpse, has_dual, log_round, may_recede, observe, report_findings,
+)
 from abfcore._core.stopping cimport (
     EVALUATE_AGAIN, GO_ON, HAS_MOVED, Review, Stopping, fit_unpenalised, is_slow, look,
     recedes_from, review, shrinkage_needed,

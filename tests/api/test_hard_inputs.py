@@ -463,7 +463,7 @@ def test_one_saturated_row_is_no_separation(rng):
         assert abf.minimize(abf.Logistic(X, y, intercept=True)).success
 
 
-def fits_with_a_code(loss, code, seed):
+def fits_with_a_code(loss, code, seed, g=None):
     """With the code in one entry, and without that row. Its sign makes the row's loss vanish at the
     second answer, which is therefore that of both."""
     rng = np.random.default_rng(seed)
@@ -479,7 +479,7 @@ def fits_with_a_code(loss, code, seed):
     }[loss]
     others = np.arange(100) != 7
     rest = loss(X[others], *(y[others] for y in targets), intercept=True)
-    return abf.minimize(loss(X, *targets, intercept=True)), abf.minimize(rest)
+    return abf.minimize(loss(X, *targets, intercept=True), g), abf.minimize(rest, g)
 
 
 LOSSES_WITH_ASYMPTOTES = [abf.Logistic, abf.Poisson, abf.Multinomial, abf.Cox]
@@ -509,3 +509,61 @@ def test_raw_units_are_solved_where_an_own_prox_leaves_them_alone(value, rng):
     found = abf.minimize(abf.Poisson(X * units, y), abf.Prox(lambda v, t: v, value))
     means = np.exp(X * units @ found.x)
     assert_allclose(np.linalg.solve(X.T * means @ X, X.T @ (means - y)), 0, atol=1e-5)
+
+
+def doses(seed):
+    """The dummies of five doses, age and BMI. The lowest dose has no events."""
+    rng = np.random.default_rng(seed)
+    level = rng.integers(0, 5, 300)
+    X = np.c_[np.eye(5)[level], rng.normal([55, 27], [12, 4], (300, 2)).round(1)]
+    return X, (rng.random(300) < expit(0.3 * level - 1)) & (level > 0)
+
+
+RISING = abf.Composed(abf.NonNegative(), np.diff(np.eye(7)[:5], axis=0))
+CENTRED = abf.Composed(abf.Box(0, 0), [[1.0] * 5 + [0, 0]])
+CONSTRAINED_DOSES = {
+    "rising": RISING,
+    "centred": CENTRED + abf.L1([0] * 5 + [1, 1]),
+    "both": RISING + CENTRED,
+    "blocks": abf.Blocks([(np.arange(5), abf.Monotone())]),
+}
+
+
+@pytest.mark.parametrize("name", CONSTRAINED_DOSES)
+@pytest.mark.parametrize("loss", [abf.Logistic, abf.Poisson])
+@pytest.mark.parametrize("seed", [0, 2, 14, 19])
+def test_a_ray_that_the_constraints_allow_is_found(name, loss, seed):
+    with pytest.warns(abf.ConvergenceWarning, match="separable, so .* run off: 0"):
+        abf.minimize(loss(*doses(seed), intercept=True), CONSTRAINED_DOSES[name])
+
+
+@pytest.mark.parametrize("loss", [abf.Logistic, abf.Poisson])
+@pytest.mark.parametrize("bound", [10, 25])
+def test_a_ray_that_they_stop_is_not(loss, bound):
+    """At the second bound F no longer shows the way to it."""
+    steps = abf.Composed(abf.Box(-bound, bound), np.diff(np.eye(7)[:5], axis=0))
+    with warnings.catch_warnings(action="ignore"):
+        result = abf.minimize(loss(*doses(0), intercept=True), steps + CENTRED)
+    assert result.success or (bound == 25 and result.status == "stalled")
+
+
+@pytest.mark.parametrize("g", [abf.L1(1.0), abf.ElasticNet(0, 1.0)], ids=["lasso", "ridge"])
+@pytest.mark.parametrize("code", [1e13, 1e16, 1e20, 9.97e36])
+@pytest.mark.parametrize("loss", LOSSES_WITH_ASYMPTOTES)
+def test_a_penalty_does_not_let_such_a_code_pass(loss, code, g):
+    with pytest.warns(abf.ConvergenceWarning, match="such entries: 0"):
+        found, expected = fits_with_a_code(loss, code, 1, g)
+    assert found.status == "stalled" and found.gap >= found.fun - expected.fun
+
+
+@pytest.mark.parametrize("g", [abf.L1(1e-4), abf.ElasticNet(0, 1e-6), abf.Box(-60, 60)])
+def test_narrow_bumps_that_g_confines_are_no_such_codes(g):
+    """Each column has a few entries near 1, and the others fall to 1e-100 and below."""
+    points = np.linspace(0, 30, 120)
+    bumps = np.exp(-((points[:, None] - np.arange(0, 31, 3)) ** 2))
+    assert abf.minimize(abf.Logistic(bumps, np.sin(points / 3) > 0, intercept=True), g).success
+
+
+def test_the_classes_share_no_drift():
+    found, _ = fits_with_a_code(abf.Multinomial, 999_999_999, 1)
+    assert_allclose(found.x.sum(axis=1), 0, atol=1e-2)

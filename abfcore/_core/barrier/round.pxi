@@ -62,16 +62,15 @@ cdef bint correct_multipliers(Barrier* self) noexcept nogil:
 cdef void observe_program(Barrier* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef const double* x = self.program.point.x
-    cdef double objective = p.report.objective
     if p.watcher.call == NULL or p.f.is_remote:
         return
     if self.program.origin:
         copy(p.size, p.point.x, self.step)
         add_scaled(p.size, 1, x, self.step)
         x = self.step
-    if p.watcher.every_iteration:
-        objective = penalty(p.g, p.scale, x)
-        objective += evaluate(&p.watcher.twin, x, self.line) if p.f.select else 0  # or f is 0
+    cdef double objective = penalty(p.g, p.scale, x)
+    if p.f.select:  # otherwise f is 0
+        objective += evaluate(&p.watcher.twin, x, self.line)
     observe(self.certificate, x, objective, norm(p.size, self.program.residual), False)
 
 

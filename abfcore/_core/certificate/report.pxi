@@ -7,16 +7,33 @@ cdef void report_findings(Certificate* self) noexcept nogil:
     copy(p.f.width, p.f.last.intercept, p.report.intercept)
 
 
-cdef double gap_at(Certificate* self, double objective) noexcept nogil:
+cdef inline double gap_above(Certificate* self, double objective, double bound) noexcept nogil:
     """A Q that rounding made indefinite can hide concavity * (sum of |norm * move|)**2 / 2."""
+    cdef Smooth* f = self.problem.f
+    return max(0.0, objective - bound) + (2 * f.concavity * square(f.last.stray_reach)
+                                          if f.concavity else 0)
+
+
+cdef double gap_at(Certificate* self, double objective) noexcept nogil:
     cdef Problem* p = self.problem
     if p.report.status == ABF_INFEASIBLE or may_hide_ray(self) or (
             p.report.status == ABF_DIVERGED and not isfinite(p.f.floor)):
         return NAN
     if self.has_gap and isfinite(self.lower_bound) and isfinite(objective):
-        return max(0.0, objective - self.lower_bound) + (
-            2 * p.f.concavity * square(p.f.last.stray_reach) if p.f.concavity else 0)
+        return gap_above(self, objective, self.lower_bound)
     return NAN
+
+
+cdef void glimpse(Certificate* self, Candidate point) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Smooth* twin = p.watcher.twin.f
+    if not (twin.last.exact and has_dual(p)):
+        return
+    twin.gauge(twin, point.x)
+    cdef double objective = point.value + penalty(p.g, p.scale, point.x)
+    cdef double noise = twin.last.value_noise + ROUNDING * DBL_EPSILON * fabs(objective)
+    self.glimpsed_bound = max(self.glimpsed_bound,
+                              objective - noise - dual_gap(p, &point, point.gradient, 0))
 
 
 cdef void observe(Certificate* self, const double* x, double objective, double residual,
@@ -24,8 +41,10 @@ cdef void observe(Certificate* self, const double* x, double objective, double r
     cdef Problem* p = self.problem
     if p.watcher.call == NULL or halted(&p.env):
         return
-    if p.watcher.call(p.watcher.context, p.report.nit, x, objective, gap_at(self, objective),
-                      residual, restarted):
+    cdef double gap = gap_at(self, objective)
+    cdef double glimpsed = gap_above(self, objective, self.glimpsed_bound)
+    if p.watcher.call(p.watcher.context, p.report.nit, x, objective,
+                      glimpsed if glimpsed < gap else gap, residual, restarted):
         p.env.halt = ABF_CALLBACK
 
 

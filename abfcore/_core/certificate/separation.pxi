@@ -181,6 +181,8 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
         return False
     if has_lone_ray(ray):
         return True
+    if p.g.is_iterative:  # its rounding may then be all that F shows along a ray
+        self.is_saturated |= ray.objective - p.f.floor <= UNSEEN * square(p.f.root_weight)
     while least > DBL_EPSILON and not halted(&p.env):
         aim_along_x(ray)
         if not keep_flat_part(self, ray, least):

@@ -40,6 +40,6 @@ cdef int MOST_LONE_ENTRIES = 12  # that are tried as rays by themselves
 cdef double UNSEEN = 1e-11, FAIR_PART = 0.01  # of F, and of x
 
 # Outliers.
-cdef double DWARFED = 3e10  # times its other entries: a column's norm then hides their slope
+cdef double DWARFED = 3e11  # times its other entries: a column's norm then hides their slope
 cdef double MOST_INTERCEPT = 1e12  # that still follows
 cdef int MOST_DWARFED = 4, LONE_STRIDES = 12  # columns that are tried, and lengths along each

@@ -119,10 +119,8 @@ cdef class Engine:
         cdef bint rounded = False
         context = None if observer is None else (observer, p.size)
         p.watcher = Watcher(NULL, <void*> context, every_iteration, Evaluator(NULL, USUAL, 0))
-        if every_iteration:
-            p.watcher.twin.f = self.twin_of_f()
         if observer is not None:
-            p.watcher.call = call_observer
+            p.watcher.call, p.watcher.twin.f = call_observer, self.twin_of_f()
         x = new_vector(p.size, NULL)
         cdef double* out = data_of(x)
         with nogil:
@@ -168,7 +166,7 @@ cdef class Engine:
         cdef double* row = <double*> ready_data(reports, count * 7)
         cdef const double* products
         cdef abf_result result
-        p.watcher.call, p.watcher.every_iteration = NULL, False
+        p.watcher = Watcher(NULL, NULL, False, Evaluator(NULL, USUAL, 0))
         p.settings.info, p.env.phase = NULL, NULL
         with nogil:
             products = smooth_products_ahead(p.f, target, count)

@@ -95,7 +95,7 @@ cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogi
     effort.work += cost
     effort.work_of_steps += cost
     effort.work_since_shortcut += cost
-    watch_model(self, abf.v.x)
+    watch_model(self, abf.v.x, cost)
     if abf.negative_curvature < 0 and saw_concavity(p, abf):
         end_not_convex(p)
     return not (must_stop(p, cost) or outcome == BROKEN

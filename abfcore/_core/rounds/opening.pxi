@@ -67,7 +67,7 @@ cdef void take_opening_step(Rounds* self) noexcept nogil:
         add_scaled(n, -1, slope, self.abf.v.x)
     p.report.nit += 1
     p.env.info.lbfgs_steps += 1
-    watch_model(self, self.abf.v.x)
+    watch_model(self, self.abf.v.x, p.f.cost)
 
 
 cdef void review_opening_step(Rounds* self) noexcept nogil:

@@ -61,7 +61,7 @@ cdef bint count_face_step(void* context, const double* x) noexcept nogil:
     cdef Rounds* self = <Rounds*> context
     self.problem.report.nit += 1
     self.problem.env.info.semismooth_newton_steps += 1
-    watch_model(self, x)
+    watch_model(self, x, self.face_step_price)
     return not must_stop(self.problem, 0)
 
 
@@ -88,6 +88,7 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     if not ((holds or quote.has_factor) and effort.work_since_shortcut >= rent * price
             and work_to_come(effort, effort.loose) > price):
         return False
+    self.face_step_price = quote.price
     task.budget = max(FACE_BUDGET * effort.work, LEAST_FACE_STEPS * quote.price)
     cdef idx before = self.problem.report.nit
     note_shortcut(effort, take_face_steps(&self.face_steps, &task))

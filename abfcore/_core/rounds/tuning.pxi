@@ -87,4 +87,8 @@ cdef idx QUADRATIC_SLOW_ROUNDS = 1, NEWTON_SLOW_ROUNDS = 12
 cdef idx EFFORT_PER_ROUND = 50  # iterations, for judging whether a solve is slow
 cdef idx FIRST_RAY_SEARCH = 12, RAY_SEARCH_INTERVAL = 4  # rounds: each costs several passes
 
-cdef idx ITERATIONS_PER_REPORT = 16  # to a progress bar
+# Watching. A lower rent gives fresher gaps, and slows a watched solve more.
+cdef double WATCHER_CALL = 5000  # nanoseconds
+cdef double GLIMPSE_RENT = 2  # evaluations of f
+cdef double REPORT_WORK = 5e7  # a bar is told at least this often,
+cdef idx ITERATIONS_PER_REPORT = 16  # and whenever their number has grown by one part in this

@@ -74,8 +74,10 @@ cdef double curve_planes(LinearModel* self, const double* d, const double* shift
         return NAN
     multiply_planes(self, self.matrix, planes, d, v)
     weigh_moves(self, v, shift, sums)
-    if self.fits_intercept:  # it moves so that they vanish
-        for _ in range(2 if self.loss.curve else 1):  # that factor is shifted, so it is refined
+    # The intercept moves so that they vanish. Unless `shift` was its move already, one step leaves
+    # rounding of that size, which the mean of a column would magnify.
+    if self.fits_intercept:
+        for _ in range(1 if self.loss.is_squares else 2):
             for plane in range(planes):
                 sums[plane] /= -1 if self.loss.curve else -(self.frozen_total or 1)
             if self.loss.curve:
