@@ -19,20 +19,23 @@ KNOWN_TO_BE_HARD = [145, 699, 1120, 1471, 1569, 2102, 2128, 2290, 2602, 2960, 52
 KNOWN_TO_BE_HARD += [12519, 20590, 22400, 24349, 34045, 37873, 43306, 48326, 56727, 58025, 66262]
 
 
+def assert_solved(outcomes):
+    """A draw that may have no minimiser is excused, but most have one."""
+    failures = {s: o for s, o in outcomes.items() if o != "converged" and judging.UNSURE not in o}
+    assert not failures
+    assert list(outcomes.values()).count("converged") >= 0.75 * len(outcomes)
+
+
 @pytest.mark.parametrize(
     ("size", "seeds"),
     [("small", range(250)), ("medium", range(8)), ("wide", [3]), ("tall", [2, 3])],
 )
 def test_success_and_gap_are_true(size, seeds):
-    outcomes = {seed: stress.judge(seed, size) for seed in seeds}
-    failures = {s: o for s, o in outcomes.items() if o != "converged" and judging.UNSURE not in o}
-    assert not failures
+    assert_solved({seed: stress.judge(seed, size) for seed in seeds})
 
 
 def test_sums_agree_with_cvxpy():
-    outcomes = {seed: stress.judge_sum(seed) for seed in range(120)}
-    failures = {s: o for s, o in outcomes.items() if o != "converged" and judging.UNSURE not in o}
-    assert not failures
+    assert_solved({seed: stress.judge_sum(seed) for seed in range(120)})
 
 
 @pytest.mark.parametrize(
@@ -102,8 +105,10 @@ def test_separation_is_seen_under_any_g(seed, spelling):
     assert stress.judge_separation(seed, [spelling]) == "converged"
 
 
-def test_a_nearly_flat_direction_of_an_own_function_is_not_forgotten():
-    assert not stress.judge_dependent(3504).startswith("FALSE")
+@pytest.mark.parametrize("seed", [1496, 2472, 3504, 4636])
+def test_rounding_along_nearly_dependent_columns_misleads_no_verdict(seed):
+    """That of a gradient, which may pass for negative curvature or hide a slope."""
+    assert not stress.judge_dependent(seed).startswith("FALSE")
 
 
 def test_coefficients_that_only_saturated_rows_see_are_no_answer():

@@ -27,8 +27,8 @@ cdef struct Step:
     double stretch  # see Bend in smooth.pxd
     bint is_solved  # the residual is down to rounding, but for any part along `ray`
     double ray_slope  # per unit of length, along a direction without curvature; 0 if it is rounding
-    # What the decrement may lack: as much again if H is ill-conditioned, and what a slope that was
-    # taken for rounding gives over the length of x.
+    # What the decrement may lack. If H is ill-conditioned, as much again and the decrement of the
+    # gradient's rounding. Also what a slope that was taken for rounding gives over the length of x.
     double doubt
     bint needs_digits  # H is too ill-conditioned for a gradient that came from a Gram matrix
     bint is_singular  # it has met a direction whose curvature and slope are both rounding

@@ -52,6 +52,7 @@ cdef struct Abf:
     bint restarted
     int failures  # steps in a row that left the domain of f
     double negative_curvature  # the most negative <e, d> / |d|**2 over long steps, or 0
+    double concave_change  # |e|**2 on the last of those steps
 
 # Discards the vectors. False, with the error set, if memory is short.
 cdef bint abf_resize(Abf* self, Env* env, idx size) noexcept nogil

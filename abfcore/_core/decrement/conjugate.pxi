@@ -124,6 +124,17 @@ cdef Step weigh_rounding(System* s) noexcept nogil:
     return exact_step(dot(s.size, s.slope, s.direction), 0)
 
 
+cdef double decrement_of_noise(System* s) noexcept nogil:
+    """Twice what independent roundings of the gradient's entries give along the kept directions.
+    Nearly dependent columns magnify them."""
+    cdef double result = 0
+    cdef idx number, j
+    for number in range(s.kept_count):
+        for j in range(s.size):
+            result += square(kept_direction(s, number)[j] * s.noise[j])
+    return result
+
+
 cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil:
     cdef System* s = &self.system
     cdef Step step = exact_step(0, 0)
@@ -155,6 +166,7 @@ cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil
         if -dot(s.size, s.slope, s.solution) / 2 > enough:
             break
     step.decrement = fabs(dot(s.size, s.slope, s.solution)) / 2
-    step.doubt += step.decrement if s.is_doubtful else 0
+    if s.is_doubtful:
+        step.doubt += step.decrement + (decrement_of_noise(s) if self.problem.f.norms else 0)
     step.is_solved = is_below(s, ROUNDING)
     return step

@@ -41,6 +41,7 @@ cdef inline bint adapt_step(Abf* self, const abf_measures* m) noexcept nogil:
             and m.d_squared > CLEAR_MOVE * m.x_squared
             and -m.e_dot_d > self.terms.epsilon * fabs(self.value)):
         self.negative_curvature = min(self.negative_curvature, m.e_dot_d / m.d_squared)
+        self.concave_change = m.e_squared
     cdef double limit = bend / m.e_squared
     self.searching = 0 < limit < WALL * self.step
     self.step = min(LEAST_CUT * self.step, limit) if limit > 0 else BLIND_CUT * self.step

@@ -17,6 +17,10 @@ cdef double RESIDUAL_PROGRESS = 0.8  # of its least square
 cdef idx SURE_DESCENTS = 20  # in a row are progress, even if a constant in F hides it
 cdef idx FIRST_RAY_SEARCH = 32  # iterations; it is repeated each time they double
 
+# Negative curvature is believed if its change of gradient is this many times that of tiny moves.
+cdef double CLEAR_OF_NOISE = 100, NOISE_MOVE = 300  # the second: roundings of x
+cdef int NOISE_PROBES = 2
+
 cdef double OVERSHOOT_CUT = 0.25  # of the step: a deeper one takes longer to grow back
 cdef double TOO_LONG = 1.01  # times 1 / L, for a plain step
 cdef double BLOW_UP = 1e12  # of the squared residual, after such a step

@@ -89,12 +89,36 @@ cdef bint plain_step_blew_up(Whole* self, Outcome outcome) noexcept nogil:
                               and self.abf.value > best + fabs(best)))
 
 
+cdef bint concavity_is_rounding(Whole* self) noexcept nogil:
+    """Far out, an own f may cancel so heavily that its gradient is noise. A move of a few hundred
+    roundings then changes it as much as the step that seemed to meet negative curvature."""
+    cdef Problem* p = self.problem
+    cdef Abf* abf = &self.abf
+    cdef double* nearby = NULL if p.f.norms else scratch(&p.env, &self.probe_storage, 2 * p.size)
+    cdef double noise = 0
+    if not nearby:
+        return False
+    cdef double* change = nearby + p.size
+    copy(p.size, abf.v.x, nearby)
+    for _ in range(NOISE_PROBES):
+        add_scaled(p.size, -NOISE_MOVE * DBL_EPSILON, abf.v.x, nearby)
+        enter_domain(p, nearby)
+        evaluate(&p.evaluator, nearby, change)
+        add_scaled(p.size, -1, abf.v.gradient, change)
+        noise = max(noise, metric_square(abf, change))
+    if abf.concave_change > square(CLEAR_OF_NOISE) * noise:
+        return False
+    abf.negative_curvature = 0
+    return True
+
+
 cdef void check_for_divergence(Whole* self, Outcome outcome) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
     if prox_error(p.g).is_infeasible:
         end_infeasible(p)
-    elif p.f.last.not_convex or (abf.negative_curvature < 0 and saw_concavity(p, abf)):
+    elif p.f.last.not_convex or (abf.negative_curvature < 0 and saw_concavity(p, abf)
+                                 and not concavity_is_rounding(self)):
         end_not_convex(p)
     elif plain_step_blew_up(self, outcome):
         end_solve(p, ABF_DIVERGED, "The iterates diverged because the step is too large: the "
