@@ -20,6 +20,8 @@ if scipy.show_config(mode="dicts")["Build Dependencies"]["blas"].get("cython bla
 # ABFCORE_BUILD=strict makes warnings errors; =sanitize adds ASan, UBSan and Cython's checks.
 build = os.environ.get("ABFCORE_BUILD", "")
 checked = build == "sanitize"
+# Every build but a wheel has the module `testing`, and the hooks that it sets.
+has_hooks = "bdist_wheel" not in sys.argv
 
 # The AVX2 and AVX-512 kernels need GNU C. On Windows, the Clang in the package ziglang provides it.
 uses_zig = sysconfig.get_platform() == "win-amd64" and find_spec("ziglang") is not None
@@ -82,11 +84,16 @@ modules = [
         sources=[pyx.as_posix(), *(f"src_c/{name}.c" for name in C_FILES.get(pyx.stem, []))],
         depends=glob("src_c/**/*.h", recursive=True) + glob("abfcore/**/*.h", recursive=True),
         include_dirs=["src_c", "abfcore/include", "abfcore/_core", np.get_include()],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), ("CYTHON_CCOMPLEX", "0")],
+        define_macros=[
+            ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"),
+            ("CYTHON_CCOMPLEX", "0"),
+            ("ABF_HAS_HOOKS", str(int(has_hooks))),
+        ],
         extra_compile_args=flags,
         extra_link_args=link_flags,
     )
     for pyx in sorted(Path("abfcore/_core").glob("*.pyx"))
+    if has_hooks or pyx.stem != "testing"
 ]
 
 directives = {
@@ -101,5 +108,8 @@ setup(
         modules, build_dir=f"build/cython-{build or 'release'}", compiler_directives=directives
     ),
     cmdclass={"build_ext": BuildWithZig} if uses_zig else {},
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    options={
+        "build": {"build_base": "build/with-hooks" if has_hooks else "build"},
+        "build_ext": {"parallel": os.cpu_count()},
+    },
 )

@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from . import (
-    ablation,
     batch,
     coupled,
     glm,
@@ -39,7 +38,6 @@ RACES = {
 TABLES = {
     "namesakes": namesakes.table,
     "limits": lambda _: limits.table(),
-    "parts": lambda _: ablation.table(),
     "dask": lambda _: on_dask.table(),
 }
 

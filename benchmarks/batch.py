@@ -6,23 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 import spams
-from sklearn.feature_extraction.image import extract_patches_2d
 from sklearn.linear_model import Lasso
 
 import abfcore as abf
 from abfcore._core.support import threads as cores
 
-from .data import Data, photograph
+from .data import Data, patches
 from .protocol import EXACT, OURS, Contender, Workload
-
-
-def patches() -> tuple[Any, Any]:
-    """Centred 8x8 patches of unit norm: 256 of them as atoms, and 2,000 others to encode."""
-    B = extract_patches_2d(photograph(), (8, 8), max_patches=2600, random_state=0).reshape(-1, 64)
-    B = np.random.default_rng(0).permutation(np.unique(B[B.std(axis=1) > 1e-9], axis=0)).T
-    B = B - B.mean(axis=0)
-    B /= np.linalg.norm(B, axis=0)
-    return B[:, :256], B[:, 256:2256]
 
 
 def batch_workload(name: str, D: Any, B: Any, alpha: float) -> Workload:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from sklearn.datasets import load_digits, load_sample_image
+from sklearn.feature_extraction.image import extract_patches_2d
 
 Pair = tuple[Any, Any]
 
@@ -99,6 +100,15 @@ GENERATED: dict[str, Callable[[], Pair]] = {
 
 def photograph() -> Any:
     return load_sample_image("china.jpg").mean(axis=2) / 255
+
+
+def patches() -> Pair:
+    """Centred 8x8 patches of unit norm: 256 of them as atoms, and 2,000 others to encode."""
+    B = extract_patches_2d(photograph(), (8, 8), max_patches=2600, random_state=0).reshape(-1, 64)
+    B = np.random.default_rng(0).permutation(np.unique(B[B.std(axis=1) > 1e-9], axis=0)).T
+    B = B - B.mean(axis=0)
+    B /= np.linalg.norm(B, axis=0)
+    return B[:, :256], B[:, 256:2256]
 
 
 class Data:

@@ -15,6 +15,14 @@ def rng():
     return np.random.default_rng(1)
 
 
+@pytest.fixture
+def testing():
+    """The hooks, which a wheel does not have."""
+    module = pytest.importorskip("abfcore._core.testing")
+    yield module
+    module.switch_off(None)
+
+
 @pytest.fixture(params=support.simd_paths())
 def simd_path(request):
     before = support.simd_path()

@@ -15,6 +15,7 @@ from abfcore._core.kernels cimport abf_random, idx
 from abfcore._core.support cimport (
     add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, gather,
     halted, interrupted, invert_definite, mirror_rows, narrow_gemm, scratch, square, transpose,
+    uses,
 )
 from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf, abf_resume

@@ -5,8 +5,8 @@ from libc.string cimport memcpy, memmove, memset
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    Env, cholesky, copy, dot, gather, interrupted, kernels, release, square, streaming_cost,
-    try_allocate,
+    Env, cholesky, copy, dot, gather, interrupted, kernels, release, solve_triangular, square,
+    streaming_cost, try_allocate, uses,
 )
 from abfcore._core.smooth cimport MAX_GRAM_ORDER
 
@@ -135,7 +135,7 @@ cdef bint try_factor(Factor* self, const Hessian* hessian, idx count) noexcept n
     cdef double* row
     cdef idx p
     self.count = 0
-    if count < PANELS_FROM:
+    if count < PANELS_FROM and uses("small factors by appending"):
         while self.count < count and try_append(self, hessian):
             pass
         return self.count == count
@@ -182,5 +182,9 @@ cdef void factor_delete(Factor* self, idx position) noexcept nogil:
 
 
 cdef void factor_solve(Factor* self, double* v) noexcept nogil:
+    if not uses("triangular kernels"):
+        solve_triangular(False, self.count, 1, self.r, self.stride, v)
+        solve_triangular(True, self.count, 1, self.r, self.stride, v)
+        return
     kernels.solve_transposed(self.count, self.r, self.stride, self.inverse, v)
     kernels.solve_upper(self.count, self.r, self.stride, self.inverse, v)

@@ -2,7 +2,7 @@
 # steps that solve it on a face of a separable g. It knows nothing of stopping.
 # H is applied through a Gram matrix, which grows by new columns only, or through f itself.
 
-from abfcore._core.kernels cimport abf_separable, idx
+from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer
 from abfcore._core.smooth cimport Costs, MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf

@@ -19,9 +19,9 @@ from abfcore.capi cimport (
 )
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    Env, FINITE, NONNEGATIVE, Params, RUNNING, add_scaled, allocations_left, check_values, copy,
-    doubles, env_free, env_init, fill, gemm, mirror_rows, open_params, out_of_memory,
-    pivoted_cholesky, reject, solve_triangular,
+    Env, FINITE, NONNEGATIVE, Params, RUNNING, add_scaled, check_values, copy, doubles, env_free,
+    env_init, fill, gemm, may_allocate, mirror_rows, open_params, out_of_memory, pivoted_cholesky,
+    reject, solve_triangular,
 )
 from abfcore._core.matrix cimport Matrix, RowGramRequest, check_adjoint, make_matrix
 from abfcore._core.loss cimport ABSENT_INTERCEPT, Loss, cox_baseline, init_loss

@@ -9,14 +9,6 @@ from abfcore._core.prox cimport Prox
 from abfcore._core.sums cimport Sum
 
 
-# Parts of the tuned path that the benchmark switches off, to measure what each gives.
-cdef enum:
-    NO_RESTART = 1
-    NO_ADAPTIVE_STEP = 2
-    NO_SCALING = 4
-    NO_WORKING_SET = 8
-    NO_POLISH = 16
-
 # What the caller asks for. Only the bindings and `read_options` write it.
 cdef struct Settings:
     double tol
@@ -28,7 +20,6 @@ cdef struct Settings:
     bint runs_every_iteration  # plain, with tol = 0 and a given max_iter
     bint has_schedule, linear_schedule
     double schedule_parameter
-    int switched_off
     abf_info* info  # these two may be null
     void (*log)(const char* line, void* context) noexcept nogil
     void* log_context

@@ -11,7 +11,7 @@ from abfcore.capi cimport (
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
     Env, FINITE, NONNEGATIVE, RUNNING, Rule, WEIGHT, all_finite, check_values, clear, copy, doubles,
-    fill, halted, reject, start_clock,
+    fill, halted, reject, start_clock, uses,
 )
 from abfcore._core.smooth cimport (
     Evaluator, USUAL, evaluate, is_constant, make_smooth, smooth_lipschitz,
@@ -196,9 +196,10 @@ cdef void configure_abf(Problem* p, Abf* abf, Oracle f, void* context, Prox* g) 
     abf.terms = Terms(f, context, prox_apply, g, g.separable, g.origin, p.scale, p.f.epsilon, NULL)
     abf.rules.linear_schedule = settings.linear_schedule
     abf.rules.schedule_parameter = settings.schedule_parameter
-    abf.rules.restarts = not settings.plain and not settings.switched_off & NO_RESTART
-    abf.rules.adapts_step = not settings.plain and not settings.switched_off & NO_ADAPTIVE_STEP
-    abf.rules.head_start = HEAD_START if abf.rules.restarts and not settings.has_schedule else 0
+    abf.rules.restarts = not settings.plain and uses("restart")
+    abf.rules.adapts_step = not settings.plain and uses("adaptive step")
+    abf.rules.head_start = HEAD_START if (abf.rules.restarts and not settings.has_schedule
+                                          and uses("early momentum")) else 0
 
 
 cdef void fit_metric(Problem* p, Abf* abf, Prox* g) noexcept nogil:

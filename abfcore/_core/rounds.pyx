@@ -7,7 +7,7 @@ from abfcore.capi cimport ABF_CALLBACK
 from abfcore._core.kernels cimport abf_measures, abf_separable, abf_vectors, idx
 from abfcore._core.support cimport (
     Env, absolute_sum, add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill,
-    gather, halted, kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square,
+    gather, halted, kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square, uses,
 )
 from abfcore._core.smooth cimport (
     Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, Precision, SUMMED_ROUNDING, Smooth, USUAL,
@@ -17,11 +17,11 @@ from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, abf_advance, abf_resize, abf_resume, abf_subgradient,
     metric_square, swap_points,
 )
-from abfcore._core.prox cimport Site, penalty
+from abfcore._core.prox cimport Prox, Site, penalty
 from abfcore._core.problem cimport (
-    NO_POLISH, Point, Problem, adjusted_damping, apply_prox, configure_abf, end_not_convex,
-    end_stalled, evaluate_point, find_start, fit_metric, has_ended, must_stop, proven_mu,
-    saw_concavity, start_solving, start_verifying,
+    Point, Problem, adjusted_damping, apply_prox, configure_abf, end_not_convex, end_stalled,
+    evaluate_point, find_start, fit_metric, has_ended, must_stop, proven_mu, saw_concavity,
+    start_solving, start_verifying,
 )
 from abfcore._core.decrement cimport KnownGram
 from abfcore._core.certificate cimport (
@@ -32,19 +32,19 @@ from abfcore._core.stopping cimport (
     recedes_from, review, shrinkage_needed,
 )
 from abfcore._core.factor cimport clear_factor
+from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
 from abfcore._core.model cimport (
     Model, allow_single_precision, borrow_whole_gram, choose_product, drop_gram, exchange,
-    exchange_cost, forget_products, gram_is_complete, model_change,
-    model_curve, model_diagonal, model_gradient, model_init, model_keep, model_resize, note_pace,
-    polish, polish_cost, product_cost, update_by_secant,
+    exchange_cost, forget_products, gram_is_complete, model_change, model_curve, model_diagonal,
+    model_gradient, model_init, model_keep, model_resize, note_pace, polish, polish_cost,
+    product_cost, update_by_secant,
+)
+from abfcore._core.working_set cimport (
+    Evidence, adopt_choice, choose_all, choose_features, empty_set, working_set_init,
 )
 from abfcore._core.face cimport (
     FaceTask, Quote, face_steps_init, factor_whole_face, forget_face_steps, needs_all_digits,
     precondition, quote_face_step, take_face_steps,
-)
-from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
-from abfcore._core.working_set cimport (
-    Evidence, adopt_choice, choose_all, choose_features, empty_set, working_set_init,
 )
 
 include "rounds/tuning.pxi"
@@ -113,7 +113,7 @@ cdef bint rounds_init(Rounds* self, Stopping* stopping) noexcept nogil:
     cdef Smooth* f = p.f
     self.problem, self.certificate, self.stopping = p, stopping.certificate, stopping
     self.takes_everything = (not p.g.on_rows or f.features <= FEW_FEATURES or p.g.width != f.width
-                             or not (has_kinks(p.g) or f.is_remote))
+                             or not (has_kinks(p.g) or f.is_remote) or not uses("working sets"))
     if not self.takes_everything:
         self.excess = doubles(&p.env, p.size)
     working_set_init(&self.set, &p.env, f.features, f.width, p.g.block_of, p.g.block_count)

@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
 
 from abfcore._core.kernels cimport abf_lines, abf_measures, abf_separable, abf_vectors, idx
-from abfcore._core.support cimport add_scaled, clear, copy, dot, kernels, scratch, square
+from abfcore._core.support cimport add_scaled, clear, copy, dot, kernels, scratch, square, uses
 from abfcore._core.smooth cimport SUMMED_ROUNDING
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, REJECTED, STEPPED, abf_advance, abf_resize, abf_resume, swap_points,

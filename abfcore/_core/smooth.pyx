@@ -15,6 +15,7 @@ from abfcore._core.support cimport (
     is_named, kernels, largest_magnitude, mirror_rows, next_nonzero, norm, open_nested_params,
     ratio_of, reject, reject_count, release, run_parts, scalar_param, scatter, scratch, split_work,
     spread_param, square, streaming_cost, total, transpose, tridiagonal_eigenvalues, try_allocate,
+    uses,
 )
 from abfcore._core.matrix cimport (
     Entries, GramRequest, Matrix, RowGramRequest, check_adjoint, make_centred, make_identity,

@@ -2,8 +2,8 @@
 
 from libc.float cimport FLT_MAX, FLT_MIN
 from libc.math cimport NAN, fabs, isfinite, nextafterf
-from libc.stdlib cimport calloc, free
 from libc.stdio cimport snprintf
+from libc.stdlib cimport calloc, free
 
 from abfcore.capi cimport (
     ABF_CONVERGED, ABF_DIVERGED, ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, ABF_STALLED, abf_info,
@@ -11,9 +11,9 @@ from abfcore.capi cimport (
 )
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
-    FINITE, NONNEGATIVE, RUNNING, allocations_left, begin_sharing, check_values, clear, copy,
-    doubles, end_sharing, enter_phase, env_free, env_init, halted, largest_magnitude, reject,
-    reject_count, start_timing,
+    FINITE, NONNEGATIVE, RUNNING, begin_sharing, check_values, clear, copy, doubles, end_sharing,
+    enter_phase, env_free, env_init, halted, largest_magnitude, may_allocate, reject, reject_count,
+    start_timing, uses,
 )
 from abfcore._core.smooth cimport (
     COMPENSATED, MAX_GRAM_ORDER, Precision, USUAL, evaluate, write_intercept,
@@ -23,9 +23,9 @@ from abfcore._core.sums cimport (
     forget_multipliers, multiplier_count, sum_violation, write_multipliers,
 )
 from abfcore._core.problem cimport (
-    NO_WORKING_SET, Problem, Report, begin_solve, build_terms, check_option, end_at_limit,
-    end_not_convex, end_on_ray, end_stalled, enter_domain, evaluate_point, must_stop, read_options,
-    start_solving, start_verifying,
+    Problem, Report, begin_solve, build_terms, check_option, end_at_limit, end_not_convex,
+    end_on_ray, end_stalled, enter_domain, evaluate_point, must_stop, read_options, start_solving,
+    start_verifying,
 )
 from abfcore._core.certificate cimport (
     accept, certificate_begin, certificate_init, check_for_outliers, follows_concavity,
@@ -33,10 +33,10 @@ from abfcore._core.certificate cimport (
 )
 from abfcore._core.stopping cimport stopping_begin, stopping_init
 from abfcore._core.whole cimport prime_metric, solve_whole, whole_init
-from abfcore._core.barrier cimport barrier_init, forget_barrier, solve_with_barrier
 from abfcore._core.rounds cimport (
     abandon_rounds, forget_hessian, forget_rounds, rounds_init, solve_in_rounds,
 )
+from abfcore._core.barrier cimport barrier_init, forget_barrier, solve_with_barrier
 
 cdef idx SMALL = 200  # entries of x: iterations on such a model take microseconds,
 cdef idx SMALL_ITERATIONS = 10  # so the default limit is this many times as high
@@ -57,7 +57,7 @@ include "solver/edge.pxi"
 
 
 cdef Solver* solver_new() noexcept nogil:
-    cdef Solver* self = <Solver*> calloc(1, sizeof(Solver)) if allocations_left else NULL
+    cdef Solver* self = <Solver*> calloc(1, sizeof(Solver)) if may_allocate() else NULL
     if self:
         env_init(&self.problem.env)
     return self
@@ -148,7 +148,7 @@ cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept no
 cdef int solver_expect_path(Solver* self) noexcept nogil:
     """With a separable g, the evaluation that a prediction costs is not repaid."""
     cdef Problem* p = &self.problem
-    if self.plan.method == WORKING_SET and not p.g.separable and not p.f.is_remote:
+    if self.plan.method == WORKING_SET and not p.g.separable and not p.f.is_remote and uses("path prediction"):
         self.track.earlier = self.track.earlier or doubles(&p.env, p.size)
     return p.env.error.code
 

@@ -14,17 +14,18 @@ from abfcore._core.support cimport (
     doubles, fill, fill_random, find_param, flag_param, gather, halted, integers, interrupted,
     is_index, is_named, kernels, largest_magnitude, norm, open_nested_params, ratio_of, reject,
     reject_count, release, run_parts, scalar_param, scratch, split_work, square, total, transpose,
+    uses,
 )
 from abfcore._core.matrix cimport (
     Entries, Matrix, check_adjoint, make_matrix, measure_terms, row_entries, sweep,
-)
-from abfcore._core.recurrence cimport (
-    Abf, Terms, abf_advance, abf_coast, abf_resize, abf_resume, abf_start_direct, abf_unit_metric,
 )
 from abfcore._core.rows cimport (
     EXACT, HOLDS, Row, Rows, Scatter, add_entries, add_entry, add_row, add_to_scatter, dust_level,
     empty_scatter, largest_violation, row_length, rows_adjoint, rows_free, rows_init, rows_multiply,
     rows_multiply_sizes, scatter_init,
+)
+from abfcore._core.recurrence cimport (
+    Abf, Terms, abf_advance, abf_coast, abf_resize, abf_resume, abf_start_direct, abf_unit_metric,
 )
 from abfcore._core.program cimport (
     Ending, INFEASIBLE, Program, Standing, UNFINISHED, program_assess, program_begin,

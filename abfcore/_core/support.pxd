@@ -2,15 +2,22 @@
 
 from libc.math cimport copysign, fabs, floor, sqrt
 from libc.stdint cimport uint64_t
-from libc.string cimport memmove, memset
+from libc.string cimport memmove, memset, strcmp
 
 from abfcore.capi cimport abf_error, abf_info, abf_param, abf_term
 from abfcore._core.kernels cimport abf_are_eight_zeros, abf_kernels, abf_keyed, idx
 
 cdef const abf_kernels* kernels  # for this CPU
 
-# For tests: when not negative, how many more allocations succeed.
-cdef idx allocations_left
+cdef extern from *:
+    const bint ABF_HAS_HOOKS  # false in a wheel, whose compiler then drops every use of them
+
+cdef struct Hooks:  # set by the module `testing`
+    idx allocations_left  # that succeed; negative for no limit
+    const char* switched_off  # the name of a heuristic, or null
+    bint was_asked  # whether to use that one
+
+cdef Hooks hooks
 
 cdef enum:
     RUNNING = -1  # in place of a status
@@ -67,6 +74,18 @@ cdef void enter_phase(Env* env, double* phase) noexcept nogil
 cdef bint interrupted(Env* env, double work) noexcept nogil
 
 
+cdef inline bint uses(const char* heuristic) noexcept nogil:
+    """The switch of one heuristic. benchmarks/heuristics.py measures what each one saves."""
+    if ABF_HAS_HOOKS and hooks.switched_off and not strcmp(heuristic, hooks.switched_off):
+        hooks.was_asked = True
+        return False
+    return True
+
+
+cdef inline bint may_allocate() noexcept nogil:
+    return not ABF_HAS_HOOKS or hooks.allocations_left != 0
+
+
 cdef inline double* doubles(Env* env, idx count) noexcept nogil:
     return <double*> allocate(env, count, sizeof(double))
 
@@ -112,6 +131,7 @@ cdef void share_lines(Env* env, Buffer* workspace, double work, idx lines, LineW
 
 # BLAS and LAPACK by value, in their own column-major terms. Callers keep sizes below 2**31.
 
+cdef double blas_dot(int n, const double* a, const double* b) noexcept nogil
 # y += op(a) @ x
 cdef void gemv(bint transposed, int m, int n, const double* a, int lda, const double* x,
                double* y) noexcept nogil
@@ -184,7 +204,7 @@ cdef inline void add_scaled(idx n, double factor, const double* v, double* out) 
 
 
 cdef inline double dot(idx n, const double* a, const double* b) noexcept nogil:
-    return kernels.dot(n, a, b)
+    return kernels.dot(n, a, b) if uses("dot kernel") else blas_dot(n, a, b)
 
 
 cdef inline double absolute_sum(idx n, const double* v) noexcept nogil:

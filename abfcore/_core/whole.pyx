@@ -8,31 +8,29 @@ from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED
 from abfcore._core.kernels cimport abf_measures, abf_vectors, idx
 from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, fill, interrupted, largest_magnitude, norm,
-    ratio_of, reject, scratch, square, total,
+    ratio_of, reject, scratch, square, total, uses,
 )
-from abfcore._core.smooth cimport (
-    ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate, is_linear,
-)
+from abfcore._core.rows cimport EXACT, HOLDS
+from abfcore._core.smooth cimport ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate, is_linear
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, Terms, abf_advance, abf_resize, abf_resume, abf_start_convex,
     abf_start_direct, abf_start_strongly_convex, abf_subgradient, abf_unit_metric, metric_square,
 )
-from abfcore._core.rows cimport EXACT, HOLDS
 from abfcore._core.prox cimport ErrorLimit, Prox, Site, penalty, prox_error
-from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
 from abfcore._core.sums cimport sum_violation
 from abfcore._core.problem cimport (
-    NO_SCALING, Problem, configure_abf, end_infeasible, end_not_convex, end_not_finite, end_solve,
-    end_stalled, end_unbounded, evaluate_point, find_start, fit_metric, has_ended, lipschitz_of,
+    Problem, configure_abf, end_infeasible, end_not_convex, end_not_finite, end_solve, end_stalled,
+    end_unbounded, enter_domain, evaluate_point, find_start, fit_metric, has_ended, lipschitz_of,
     must_stop, place_idle_features, saw_concavity, start_solving, start_verifying,
 )
 from abfcore._core.certificate cimport (
     Candidate, Findings, has_dual, is_enough, log_round, may_recede, observe, report_findings,
 )
 from abfcore._core.stopping cimport (
-    EVALUATE_AGAIN, HAS_MOVED, Review, Stopping, look, recedes_from, review,
-    seeks_proof, shrinkage_needed,
+    EVALUATE_AGAIN, HAS_MOVED, Review, Stopping, look, recedes_from, review, seeks_proof,
+    shrinkage_needed,
 )
+from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
 
 include "whole/tuning.pxi"
 include "whole/trail.pxi"
@@ -123,7 +121,7 @@ cdef double first_step(Whole* self) noexcept nogil:
         step = p.settings.step * largest_magnitude(p.size, self.abf.v.inverse_metric)
     elif p.sum and p.g.is_iterative and not p.g.is_opaque and (not p.f.norms or is_linear(p.f)):
         step = guess_step(p)
-    elif p.settings.switched_off or not p.f.norms:
+    elif not (p.f.norms and uses("column scaling") and uses("adaptive step")):
         step = 1 / lipschitz_of(p)
     return step if 0 < step < INFINITY else 1
 

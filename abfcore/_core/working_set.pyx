@@ -5,7 +5,7 @@ from libc.string cimport memchr, memset
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    Env, copy, count_nonzero, integers, kernels, kth_largest, next_nonzero,
+    Env, copy, count_nonzero, integers, kernels, kth_largest, next_nonzero, uses,
 )
 
 # A larger set takes fewer rounds, each of them dearer.
@@ -185,14 +185,14 @@ cdef bint takes_all(WorkingSet* self, const Evidence* evidence, Census census, i
 cdef bint choose_features(WorkingSet* self, const Evidence* evidence) noexcept nogil:
     cdef Census census = want_support(self, evidence)
     cdef idx growth = min(census.support, (DOUBLING_UP_TO + census.support) // 2)
-    if is_outgrown(self, evidence, census):
+    if is_outgrown(self, evidence, census) and uses("fast growth"):
         growth = FAST_GROWTH * census.support
     cdef idx size = max(evidence.least_size, census.support + max(LEAST_GROWTH, growth))
     cdef idx members = want_members(self, evidence, is_crowded(self, evidence, census, size))
     cdef idx room = max(size - members, (size - census.support) // 2)
-    if room < census.violators <= STRETCH * room:
+    if room < census.violators <= STRETCH * room and uses("stretch"):
         room = census.violators
-    if takes_all(self, evidence, census, size, members + min(room, census.candidates)):
+    if takes_all(self, evidence, census, size, members + min(room, census.candidates)) and uses("leap to all features"):
         choose_all(self)
         return True
     if census.violators or not self.count:

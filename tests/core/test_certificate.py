@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import aslinearoperator
 
 import abfcore as abf
-from abfcore._core import probes
 
 # F is 10 here and 12 at the null point, and F* is at least 9.
 FOUND = {
@@ -46,8 +45,8 @@ NEAR_ZERO = {"objective": 1e-13, "size": 1e-13, "least": 0, "bound": 1e-13, "rou
         ({"objective": 0, "size": 0, "least": -3564, "bound": 3564, "rounding": 1e4}, False, False),
     ],
 )
-def test_the_rule(found, passes, passes_if_stuck):
-    verdicts = [probes.passes(FOUND | found, 1e-8, is_stuck) for is_stuck in (False, True)]
+def test_the_rule(found, passes, passes_if_stuck, testing):
+    verdicts = [testing.passes(FOUND | found, 1e-8, is_stuck) for is_stuck in (False, True)]
     assert verdicts == [passes, passes_if_stuck]
 
 

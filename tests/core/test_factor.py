@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from abfcore._core.probes import CholeskyProbe, FactorProbe
+testing = pytest.importorskip("abfcore._core.testing")
 
 
 def assert_solves(factor, hessian, members, rng):
@@ -19,7 +19,7 @@ def test_members_come_and_go(copies, first, rng, simd_path):
     columns = rng.normal(size=(200, 90 // copies))
     gram, extra = columns.T @ columns, 50 * rng.random(90)
     hessian = np.kron(gram, np.eye(copies)) + np.diag(extra)
-    factor, members = FactorProbe(gram, copies, extra), rng.permutation(90)[:first].tolist()
+    factor, members = testing.FactorProbe(gram, copies, extra), rng.permutation(90)[:first].tolist()
     assert not members or factor.afresh(members)
     for _ in range(60):
         if len(members) > 1 and (len(members) == 90 or rng.random() < 0.25):
@@ -37,7 +37,7 @@ def test_dependent_columns_get_a_small_shift(size, appended, rng):
     columns = rng.normal(size=(100, size)) * 10.0 ** rng.integers(-8, 8, size)
     columns[:, -1] = 3 * columns[:, 0]
     gram = columns.T @ columns
-    factor = FactorProbe(gram, 1, np.zeros(size))
+    factor = testing.FactorProbe(gram, 1, np.zeros(size))
     assert factor.afresh(range(size - appended))
     assert not appended or factor.append(size - 1)
     assert 0 < factor.state()[1] <= 1e-10
@@ -46,7 +46,7 @@ def test_dependent_columns_get_a_small_shift(size, appended, rng):
 
 
 def test_an_indefinite_matrix_leaves_it_empty():
-    factor = FactorProbe(np.array([[1.0, 5], [5, 1]]), 1, np.zeros(2))
+    factor = testing.FactorProbe(np.array([[1.0, 5], [5, 1]]), 1, np.zeros(2))
     assert factor.append(0) and not factor.append(1)
     assert factor.state() == ([], 0)
 
@@ -63,7 +63,7 @@ def assert_factors(order, rng):
     stored[upper] = matrix[upper]
     expected = stored.copy()
     expected[upper] = np.linalg.cholesky(matrix).T[upper]
-    assert CholeskyProbe().factor(stored)
+    assert testing.CholeskyProbe().factor(stored)
     assert_allclose(stored, expected, atol=1e-11)
 
 
@@ -82,12 +82,12 @@ def test_threads_share_a_factor(order, rng, simd_path, core_threads):
 def test_a_bad_pivot_is_found_in_any_row(row, entry, rng):
     matrix = definite_matrix(100, rng)
     matrix[row, row] = entry
-    assert not CholeskyProbe().factor(matrix)
+    assert not testing.CholeskyProbe().factor(matrix)
 
 
 @pytest.mark.parametrize("order", [1, 5, 61, 399, 400])
 def test_the_inverse_is_whole(order, rng, simd_path):
     matrix = definite_matrix(order, rng)
     inverse = np.triu(matrix)
-    assert CholeskyProbe().invert(inverse)
+    assert testing.CholeskyProbe().invert(inverse)
     assert_allclose(inverse @ matrix, np.eye(order), atol=1e-10)

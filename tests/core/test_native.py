@@ -55,13 +55,13 @@ def test_c_example_on_many_threads(unmix, rng):
         unmix(library, pixels, -1, outs[0])
 
 
-def test_repeated_solves_allocate_nothing(unmix, rng):
+def test_repeated_solves_allocate_nothing(unmix, rng, testing):
     library, pixels = rng.normal(size=(30, 10)), rng.normal(size=(5000, 30))
 
     def allocations(count):
-        support.limit_allocations(10**9)
+        testing.limit_allocations(10**9)
         unmix(library, pixels[:count], 1.0, np.empty((count, 10)))
-        return 10**9 - support.limit_allocations(-1)
+        return 10**9 - testing.limit_allocations(-1)
 
     assert 0 < allocations(5) == allocations(5000)
 

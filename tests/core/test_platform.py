@@ -67,17 +67,13 @@ def test_a_blas_with_wide_integers_is_refused_in_words(monkeypatch):
 
 
 @pytest.mark.parametrize("shape", [(7, 40), (40, 7), (300, 90)])
-def test_an_svd_that_fails_is_tried_another_way(shape, rng):
+def test_an_svd_that_fails_is_tried_another_way(shape, rng, testing):
     v = rng.normal(size=shape)
     left, values, right = np.linalg.svd(v, full_matrices=False)
-    support.fail_fast_svd(True)
-    try:
-        assert_allclose(
-            abf.Nuclear(5).prox(v), left * np.maximum(values - 5, 0) @ right, atol=1e-12
-        )
-        assert abf.Nuclear(1)(v) == pytest.approx(values.sum())
-    finally:
-        support.fail_fast_svd(False)
+    testing.switch_off("divide-and-conquer SVD")
+    assert_allclose(abf.Nuclear(5).prox(v), left * np.maximum(values - 5, 0) @ right, atol=1e-12)
+    assert abf.Nuclear(1)(v) == pytest.approx(values.sum())
+    assert testing.switch_off(None)
 
 
 @pytest.mark.parametrize(("long_bytes", "start"), [(4, "long (long long"), (8, "int (long")])

@@ -47,16 +47,17 @@ def test_a_solver_interrupted_at_any_product_solves_next_time(name, g):
     assert count > 20
 
 
-def test_a_solver_works_again_after_a_failed_allocation(rng):
+def test_a_solver_works_again_after_a_failed_allocation(rng, testing):
     f = abf.Logistic(scipy.sparse.csr_array(rng.normal(size=(30, 90))), B > 0, intercept=True)
-    expected = abf.minimize(f, abf.L1(0.3)).fun
+    expected, failures = abf.minimize(f, abf.L1(0.3)).fun, 0
     for allowed in range(40):
         solver = abf.Solver(f, abf.L1(0.3))
-        support.limit_allocations(allowed)
+        testing.limit_allocations(allowed)
         try:
             solver.solve()
         except MemoryError:
-            pass
+            failures += 1
         finally:
-            support.limit_allocations(-1)
+            left = testing.limit_allocations(-1)
         assert solver.solve().fun == pytest.approx(expected, rel=1e-8)
+    assert failures >= 10 and left > 0  # so every allocation of a solve has failed once

@@ -28,15 +28,16 @@ forks = pytest.mark.skipif(sys.platform != "linux", reason="needs a fork that is
 
 
 def survives_every_failed_allocation(call):
+    testing = pytest.importorskip("abfcore._core.testing")
     expected = call()
     for allowed in range(1000):
-        support.limit_allocations(allowed)
+        testing.limit_allocations(allowed)
         try:
             found = call()
         except MemoryError:
             continue
         finally:
-            left = support.limit_allocations(-1)
+            left = testing.limit_allocations(-1)
         assert found == pytest.approx(expected, rel=1e-7)  # perhaps by a leaner route
         if left:
             return allowed > 3

@@ -7,7 +7,6 @@ import scipy.special
 from numpy.testing import assert_allclose
 
 import abfcore as abf
-from abfcore._core.probes import GramProbe
 
 pytestmark = pytest.mark.large
 SPARSE = [scipy.sparse.csr_array, scipy.sparse.csc_array]
@@ -18,7 +17,8 @@ def assert_gram(stored, matrix, chosen, first, single, rng):
     picked = picked.toarray() if scipy.sparse.issparse(picked) else picked
     centre = weights @ picked / weights.sum()
     expected = np.tril((picked - centre).T * weights @ (picked - centre))[first:]
-    probe, found = GramProbe(stored), np.zeros((len(chosen), len(chosen)))
+    probe = pytest.importorskip("abfcore._core.testing").GramProbe(stored)
+    found = np.zeros((len(chosen), len(chosen)))
     probe.select(np.append(chosen, np.setdiff1d(range(matrix.shape[1]), chosen)[:40]))
     probe.select(chosen)  # a sparse copy now shrinks in place
     probe.gram(weights, centre, first, single, found)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from abfcore._core.probes import WorkingSetProbe
+testing = pytest.importorskip("abfcore._core.testing")
 
 N = 200
 
@@ -29,7 +29,7 @@ def update(chooser, support=(), violators=(), close=(), **given):
 
 @pytest.fixture
 def chooser():
-    return WorkingSetProbe(N, 1, [])
+    return testing.WorkingSetProbe(N, 1, [])
 
 
 def test_the_worst_violators_enter_relative_to_their_norms(chooser):
@@ -102,7 +102,7 @@ def test_the_set_is_never_empty(chooser):
 @pytest.mark.parametrize("block", [0, 4])
 def test_random_rounds_keep_the_promises(width, block, rng):
     blocks = (rng.permutation(N) // block).tolist() if block else []
-    chooser, before = WorkingSetProbe(N, width, blocks), []
+    chooser, before = testing.WorkingSetProbe(N, width, blocks), []
     for _ in range(60):
         x = rng.random((N, width)) < rng.choice([0, 0.02, 0.3])
         excess = rng.normal(rng.choice([-4, -2, 0]), size=(N, width))

@@ -13,7 +13,7 @@ cdef double row_price(const System* self) noexcept nogil:
     cdef Smooth* f = self.model.f
     if not f.root_gram or f.root_rows > min(MAX_GRAM_ORDER, variables.count // f.width):
         return INFINITY
-    if variables.starts[variables.count] > variables.count or is_curved(self):  # not a diagonal
+    if variables.starts[variables.count] > variables.count or is_curved(self) or not uses("Woodbury"):  # not a diagonal
         return INFINITY
     return (self.model.costs.root_gram + refactor_cost(f.root_rows)
             + ROW_PRODUCTS * self.model.costs.product)

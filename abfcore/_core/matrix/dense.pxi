@@ -34,7 +34,7 @@ cdef inline Dense dense_slab(Dense* self, idx first, idx count) noexcept nogil:
 
 cdef inline bint suits_blas(Dense* self, idx count) noexcept nogil:
     cdef idx length = self.base.columns if self.base.by_rows else count
-    return (self.item == 8 and not self.chosen and count * self.base.columns >= BLAS_FROM
+    return (self.item == 8 and not self.chosen and (count * self.base.columns >= BLAS_FROM or not uses("small gemv kernel"))
             and LEAST_BLAS_LINES * length <= ABF_SERIAL_GEMV and self.lines.stride <= INT_MAX)
 
 
@@ -42,6 +42,7 @@ cdef void gemv_on_lines(bint dots, abf_lines a, idx count, idx length, const dou
                         double* out) noexcept nogil:
     """In calls too small for the BLAS to thread: its workers would spin beside the core's own."""
     cdef idx first = 0, most = ABF_SERIAL_GEMV // length // LEAST_BLAS_LINES * LEAST_BLAS_LINES
+    most = most if uses("serial gemv") else count
     while first < count:
         gemv(dots, length, min(most, count - first), <const double*> a.values + first * a.stride,
              a.stride, v if dots else v + first, out + first if dots else out)
@@ -56,8 +57,8 @@ cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
     if not base.by_rows:
         self.support_count = count_nonzero(n * planes, x) // planes
         return
-    if not self.chosen and (n < GATHER_FROM or COLUMNS_PER_GATHERED * count_nonzero(n, x) > n):
-        if n >= OVERLAP_FROM and base.cost >= OVERLAP_WORK:
+    if not self.chosen and (n < GATHER_FROM or COLUMNS_PER_GATHERED * count_nonzero(n, x) > n or not uses("support of x")):
+        if n >= OVERLAP_FROM and base.cost >= OVERLAP_WORK and uses("fused pass"):
             base.overlap = dense_overlap
         return
     self.support = <idx*> reserve(base.env, &self.support_buffer, n, sizeof(idx))
@@ -251,7 +252,7 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
     if base.by_rows:
         base.block_rows = max(4, <idx> (DENSE_BLOCK / touched) // 4 * 4)
     base.multiply_planes = base.adjoint_planes = NULL
-    if self.ops.dots_of_planes and not (base.by_rows and chosen):
+    if self.ops.dots_of_planes and not (base.by_rows and chosen) and uses("gemm kernel"):
         base.multiply_planes, base.adjoint_planes = dense_multiply_planes, dense_adjoint_planes
     base.shares_rows = True
     base.shares_columns = not base.by_rows
@@ -289,14 +290,14 @@ cdef bint copy_columns(Dense* self, const idx* columns, idx count, Dense* out) n
 cdef void store_by_columns(Matrix* base) noexcept nogil:
     cdef Dense* self = <Dense*> base
     if (base.pack == dense_pack and base.by_rows and base.columns <= min(SHORT_ROW, base.rows // 4)
-            and base.cost >= SHORT_ROWS_FROM_WORK and copy_columns(self, NULL, base.columns, self)):
+            and base.cost >= SHORT_ROWS_FROM_WORK and uses("column-major copy") and copy_columns(self, NULL, base.columns, self)):
         dense_set_columns(self, NULL, base.columns)
 
 
 cdef bint suits_copy(Matrix* base, idx count, idx planes) noexcept nogil:
     """Picking entries out of long rows wastes most of each cache line, so it is done once."""
     return (base.by_rows and COLUMNS_PER_COPIED * count <= planes * base.columns
-            and (planes > 1 or base.cost >= COPY_FROM_WORK))
+            and (planes > 1 or base.cost >= COPY_FROM_WORK) and uses("copied columns"))
 
 
 cdef Matrix* dense_select(Matrix* base, const idx* columns, idx count, idx reused) noexcept nogil:

@@ -141,11 +141,11 @@ cdef void choose_gram_route(GramJob* job) noexcept nogil:
     cdef double sum_bytes = <double> k * added * job.item
     job.tiles = &kernels.float32 if job.item == 4 else &kernels.float64
     job.split = job.bands = Split(1, 1)
-    if not job.tiles.gram_of_rows or sum_bytes > MOST_TILED_BYTES:
+    if not job.tiles.gram_of_rows or sum_bytes > MOST_TILED_BYTES or not uses("Gram kernel"):
         job.tiles = NULL
     elif sum_bytes <= 8 * NARROW * NARROW:
         job.split = split_work(a.env, cost, INFINITY, a.rows)
-    else:
+    elif uses("Gram bands"):
         job.bands = split_work(a.env, cost, BAND_SHARE * cost, added)
     if k > NARROW and job.split.parts == job.bands.parts == 1:
         job.tiles = NULL
@@ -190,7 +190,7 @@ cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noe
 cdef void row_gram(Matrix* self, const RowGramRequest* request, double* line) noexcept nogil:
     cdef const double* centre = request.centre
     cdef idx n = self.columns, i, j
-    if self.row_gram:
+    if self.row_gram and uses("blocked row Gram"):
         self.row_gram(self, request)
         return
     for i in range(self.rows):

@@ -241,7 +241,7 @@ cdef Matrix* sparse_select(Matrix* base, const idx* columns, idx count,
     if base.by_rows and lists_all(base, columns, count):
         subset.ops, subset.data, subset.lender = self.ops, self.data, self
         sparse_set_size(subset, count, self.stored)
-    elif not (shrink_subset(self, columns, count) or copy_subset(self, columns, count)):
+    elif not (uses("shrinking in place") and shrink_subset(self, columns, count) or copy_subset(self, columns, count)):
         return NULL
     return &subset.base
 
@@ -258,7 +258,7 @@ cdef Sparse* sparse_new(Env* env, const abf_sparse_kernels* ops, idx rows,
     self.base.epsilon = DBL_EPSILON
     self.base.multiply = sparse_multiply
     self.base.adjoint = sparse_adjoint
-    if by_rows:
+    if by_rows and uses("sparse gemm kernel"):
         self.base.multiply_planes = sparse_multiply_planes
         self.base.adjoint_planes = sparse_adjoint_planes
         self.base.interleaves = True

@@ -48,7 +48,7 @@ cdef void paired_gram(Sparse* self, const GramRequest* request) noexcept nogil:
     cdef idx k = base.columns, first = request.first, size = (k - first - 1) * request.stride + k
     cdef double* out = request.out + first * request.stride
     cdef double cost = paired_gram_cost(base, first), work
-    cdef Split split = split_work(base.env, cost - base.cost if 8 * size > CACHED_SUM_BYTES else 0,
+    cdef Split split = split_work(base.env, cost - base.cost if 8 * size > CACHED_SUM_BYTES and uses("sparse Gram by rows") else 0,
                                   INFINITY, k - first)
     cdef Pairing job = Pairing(self, request, 0, 0, split.parts)
     cdef idx block = max(1, <idx> (base.rows / max(1.0, cost / WORK_PER_BLOCK)))
@@ -76,8 +76,8 @@ cdef bint sparse_gram(Matrix* base, const GramRequest* given) noexcept nogil:
             if (request.total_weight * square(request.centre[i])
                     > MOST_SINGLE_CANCELLATION * square(request.norms[i])):
                 request.single = False
-    if packed_gram_cost(base, request.first) < paired_gram_cost(base, request.first) * (
-            1 + request.single):
+    if (packed_gram_cost(base, request.first) < paired_gram_cost(base, request.first) * (
+            1 + request.single) and uses("packed sparse Gram")) or not uses("paired sparse Gram"):
         packed_gram(base, &request, &(<Sparse*> base).gram_buffer)
     else:
         request.single = False

@@ -67,7 +67,7 @@ cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil
     cdef idx height = a.block_rows
     if self.is_tiled:
         height = round_up(height, TILE_ROWS) if a.by_rows else TILED_COLUMN
-    elif not (self.x and out) and self.planes == 1:  # nothing is read twice
+    elif not (self.x and out and uses("one pass for two products")) and self.planes == 1:  # nothing is read twice
         height = a.rows
     if out:
         if part:
@@ -112,7 +112,7 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
     job.is_tiled = planes > 1 and a.multiply_planes
     cdef double work = planes_cost(a, planes) if a.shares_rows else 0
     cdef Split split
-    if a.shares_columns and a.rows < min(a.columns, SHORT_COLUMN):
+    if a.shares_columns and a.rows < min(a.columns, SHORT_COLUMN) and uses("column slabs"):
         split = split_with_copies(a.env, work, 0, a.columns, a.rows * planes)
         if split.parts > 1:
             return sweep_by_slabs(&job, workspace, split)

@@ -36,11 +36,13 @@ cdef void add_product_by_planes(Model* self, const double* d, double* out) noexc
 cdef void add_gram_product(Model* self, const double* d, double* out) noexcept nogil:
     cdef idx copies = self.f.gram_copies, n = self.size
     cdef GramProduct job = GramProduct(self, d, out)
-    if 1 < copies <= FEW_PLANES and kernels.float64.dots_of_planes:
+    if 1 < copies <= FEW_PLANES and kernels.float64.dots_of_planes and uses("Gram product by planes"):
         add_product_by_planes(self, d, out)
     elif copies > 1:  # as row-major matrices
         narrow_gemm(copies, self.order, d, self.gram, self.stride, 1, out)
-    elif n < SHARED_GRAM_FROM:
+    elif not uses("Gram product kernel"):
+        gemv(False, n, n, self.gram, self.stride, d, out)
+    elif n < SHARED_GRAM_FROM or not uses("threaded Gram product"):
         gram_product_part(&job, 0, 0, n)
     else:
         run_parts(gram_product_part, &job, n, split_work(
@@ -103,7 +105,7 @@ cdef bint grow_gram(Model* self) noexcept nogil:
 cdef bint single_precision_pays(Model* self) noexcept nogil:
     cdef bint costs_a_round = self.f.is_quadratic and self.tol < LOOSE_TOL
     return not self.needs_double and self.costs.gram > max(
-        CHEAP_GRAM, ROUND_COST * self.f.cost if costs_a_round else 0)
+        CHEAP_GRAM, ROUND_COST * self.f.cost if costs_a_round else 0) and uses("float32 Gram matrix")
 
 
 cdef bint complete_gram(Model* self) noexcept nogil:
@@ -147,7 +149,7 @@ cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
     cdef Smooth* f = self.f
     f.costs(f, self.built, &self.costs)
     self.has_rough_product = (may_be_rough and not self.needs_double and 0 < (
-        CHEAP_ROW_GRAM * self.costs.rough_product) < self.costs.root_gram)
+        CHEAP_ROW_GRAM * self.costs.rough_product) < self.costs.root_gram) and uses("float32 products")
     if self.has_rough_product:
         self.costs.product = self.costs.rough_product
     if not self.built:
@@ -160,7 +162,7 @@ cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
     if self.has_rough_product and saving > 0:
         saving += self.costs.evaluation  # the price of the copy that such products read
     self.uses_gram = self.gram == f.whole_gram != NULL or (
-        gram_fits(self) and self.costs.gram <= saving and complete_gram(self))
+        gram_fits(self) and self.costs.gram <= saving and uses("Gram matrix") and complete_gram(self))
 
 
 cdef bint use_exact_products(Model* self) noexcept nogil:

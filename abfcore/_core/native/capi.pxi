@@ -143,7 +143,7 @@ cdef int api_prox_create(const abf_term* g, idx rows, idx columns, abf_prox** ou
     out[0] = NULL
     if rows < 1 or columns < 1 or <double> rows * columns > MOST_ENTRIES:
         return refuse("rows and columns", "must be positive, and not absurdly large", error)
-    cdef LoneProx* self = <LoneProx*> malloc(sizeof(LoneProx)) if allocations_left else NULL
+    cdef LoneProx* self = <LoneProx*> malloc(sizeof(LoneProx)) if may_allocate() else NULL
     if not self:
         return report_no_memory(error)
     env_init(&self.env)

@@ -203,10 +203,6 @@ cdef class Engine:
         self.problem.env.max_threads = 1
         smooth_borrow_gram(self.problem.f, other.problem.f)
 
-    def switch_off(self, int parts):
-        """For the benchmark: a sum of the NO_ constants in problem.pxd."""
-        self.problem.settings.switched_off = parts
-
     def start_plain(self, bint direct):
         cdef Problem* p = self.problem
         with nogil:

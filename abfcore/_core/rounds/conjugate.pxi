@@ -16,7 +16,7 @@ cdef bint suits_conjugates(Rounds* self) noexcept nogil:
     cdef bint is_cheap = product_cost(&self.model) < CONJUGATES_FROM
     cdef bint is_soon_polished = is_cheap and p.f.gram_copies == 1
     return proven_mu(p) > 0 and not (is_soon_polished or p.f.may_be_unbounded
-                                     or p.settings.switched_off)
+                                     or not uses("CG for ridges"))
 
 
 cdef void use_factor(Rounds* self, bint is_factored) noexcept nogil:
@@ -27,7 +27,7 @@ cdef void use_factor(Rounds* self, bint is_factored) noexcept nogil:
 cdef bint offer_factor(Rounds* self, double patience) noexcept nogil:
     """Takes it as the preconditioner, if it costs no more than that. It leaves a step or two."""
     cdef FaceTask task = FaceTask(self.g, &self.abf, 0, 0, patience, NULL, NULL)
-    use_factor(self, factor_whole_face(&self.face_steps, &task))
+    use_factor(self, uses("factor as preconditioner") and factor_whole_face(&self.face_steps, &task))
     return self.is_factored
 
 

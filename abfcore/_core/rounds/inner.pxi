@@ -33,7 +33,7 @@ cdef double residual_at(Rounds* self, const double* x, const double* gradient) n
 
 cdef double foresee_contraction(Rounds* self, const Aim* aim) noexcept nogil:
     """To the end of the solve, if the model is likely to last that long. Otherwise 0."""
-    cdef bint lasts = self.problem.f.is_quadratic and aim.settled and 0 < aim.factor < 1
+    cdef bint lasts = self.problem.f.is_quadratic and aim.settled and 0 < aim.factor < 1 and uses("early Gram matrix")
     return GOAL_MARGIN * aim.factor if lasts else 0
 
 
@@ -71,7 +71,7 @@ cdef bint start_model(Rounds* self, const Aim* aim) noexcept nogil:
         self.inner_method = BY_CONJUGATES
         if is_whole:  # a factor that the last model needed may still serve
             offer_factor(self, patience)
-    elif (affordable > SECANTS_FROM and self.g.face and not p.settings.switched_off and
+    elif (affordable > SECANTS_FROM and self.g.face and uses("L-BFGS on models") and
           start_secants(&self.secants, abf, self.g, True, <idx> (SECANT_SHARE * affordable))):
         self.inner_method = BY_SECANTS
     return not p.env.error.code

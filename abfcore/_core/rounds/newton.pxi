@@ -16,7 +16,7 @@ cdef bint update_hessian(Rounds* self, double residual) noexcept nogil:
     cdef bint is_updated = (
         newton.last_length == 1 and newton.damping <= MOST_UPDATED_DAMPING
         and residual / newton.start_residual < UPDATED_CONTRACTION and not self.problem.f.is_remote
-        and update_by_secant(&self.model, self.vectors.trial, self.vectors.trial_slope))
+        and uses("BFGS updates") and update_by_secant(&self.model, self.vectors.trial, self.vectors.trial_slope))
     newton.is_updated |= is_updated
     return is_updated
 
@@ -57,7 +57,7 @@ cdef bint can_stay_on_set(Rounds* self) noexcept nogil:
     """Whether further steps there are much cheaper than a pass over A."""
     cdef Smooth* f = self.problem.f
     return (not f.is_quadratic and f.evaluate_selected and self.g.subgradient
-            and self.model.costs.evaluation < SELECTED_SHARE * f.cost)
+            and self.model.costs.evaluation < SELECTED_SHARE * f.cost and uses("steps on the set"))
 
 
 cdef void take_newton_steps(Rounds* self, Aim aim) noexcept nogil:

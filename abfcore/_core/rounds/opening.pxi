@@ -6,7 +6,7 @@ cdef bint stays_in_opening(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef idx n = self.model.size
     return (self.opening.is_open and self.takes_everything and not self.model.uses_gram
-            and OPENING_PER_ENTRY * n < p.f.cost
+            and OPENING_PER_ENTRY * n < p.f.cost and uses("L-BFGS opening")
             and scratch(&p.env, &self.opening.storage, 2 * n * (OPENING_PAIRS + 1)))
 
 

@@ -24,7 +24,7 @@ cdef bint whole_gram_pays(Rounds* self) noexcept nogil:
     than it saves. ABF then starts on a few features in place, and polishing may add any."""
     cdef Problem* p = self.problem
     return (not self.takes_everything and p.f.whole_gram and p.g.separable and not p.f.ridge
-            and not p.f.has_idle and p.size <= MOST_IN_PLACE and not p.settings.switched_off)
+            and not p.f.has_idle and p.size <= MOST_IN_PLACE and uses("Gram matrix in place"))
 
 
 cdef void work_in_place(Rounds* self) noexcept nogil:
@@ -99,7 +99,7 @@ cdef void start_at_vertex(Rounds* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Point* point = &p.point
     cdef idx count = count_nonzero(p.size, point.x)
-    if self.takes_everything or count <= FEW_AT_START:
+    if self.takes_everything or count <= FEW_AT_START or not uses("start at a vertex"):
         return
     cdef double* null_point = scratch(&p.env, &self.start_storage, p.size)
     cdef double steepest = largest_magnitude(p.size, point.gradient)

@@ -12,7 +12,7 @@ cdef double work_to_come(Effort* effort, double goal) noexcept nogil:
 
 
 cdef bint look_is_due(Rounds* self, Effort* effort) noexcept nogil:
-    if not self.g.face or self.problem.settings.switched_off & NO_POLISH:
+    if not self.g.face:
         return False
     cdef bint is_last = self.abf.measures.r_squared <= square(effort.tight)
     if effort.iterations < effort.next_look and (effort.has_solved_face or not is_last):
@@ -46,7 +46,7 @@ cdef bint try_exchanges(Rounds* self, Effort* effort, Quote quote) noexcept nogi
     cdef double cost = exchange_cost(&self.model)
     cdef double affordable = quote.price / cost
     if not (self.g.as_cut_box and self.expects_gap and affordable > LEAST_EXCHANGES
-            and not effort.has_exchanged):
+            and not effort.has_exchanged and uses("SMO")):
         return False
     cdef idx most = <idx> (EXCHANGE_BUDGET * affordable)
     cdef idx count = exchange(&self.model, &self.abf, self.g, most, effort.loose)
@@ -85,7 +85,7 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     cdef double price = quote.price * (1 if holds else EXPECTED_FACE_STEPS)
     cdef double rent = FACE_RENT if quote.count < self.model.size else WHOLE_FACE_RENT
     effort.face_size = quote.count
-    if not ((holds or quote.has_factor) and effort.work_since_shortcut >= rent * price
+    if not ((quote.has_factor or holds and uses("CG on a face")) and effort.work_since_shortcut >= rent * price
             and work_to_come(effort, effort.loose) > price):
         return False
     self.face_step_price = quote.price
@@ -121,7 +121,7 @@ cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept 
         effort.face_size = model.polish.smooth_count  # no other factor would be cheaper
     elif self.inner_method == BY_CONJUGATES and not effort.has_solved_face:
         try_preconditioner(self, effort)
-    elif isfinite(residual[0]):
+    elif isfinite(residual[0]) and uses("semismooth Newton"):
         return try_face_steps(self, effort, residual)
     return False
 

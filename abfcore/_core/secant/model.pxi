@@ -111,7 +111,7 @@ cdef bint solve_model(Secants* self) noexcept nogil:
     abf_resume(inner)
     if not iterate_on_model(self, MODEL_GAIN):
         return False
-    if not inner.terms.separable:
+    if not (inner.terms.separable and uses("CG on L-BFGS models")):
         return True
     for i in range(inner.size):
         distance += square(inner.v.x[i] - outer.v.x[i]) * inner.v.inverse_metric[i]

@@ -143,7 +143,7 @@ cdef void measure_concavity(Quadratic* f, bint has_diagonal) noexcept nogil:
         f.work[j] = 1 / base.norms[j] if base.norms[j] else EMPTY_ROW_SCALE
     if not has_diagonal:
         scale_by_rows(f, f.work)
-    if f.matrix.is_sparse and is_diagonally_dominant(f, f.work):
+    if f.matrix.is_sparse and uses("Gershgorin") and is_diagonally_dominant(f, f.work):
         return
     memset(&test, 0, sizeof(Definiteness))
     env_init(&test.env)

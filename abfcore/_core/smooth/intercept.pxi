@@ -116,7 +116,7 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     cdef double spread = largest_magnitude(m, self.product)
     cdef Totals totals
     cdef int attempt
-    if self.fitted_curvature:
+    if self.fitted_curvature and uses("intercept prediction"):
         predict_intercept(self)
     self.fitted_curvature = 0
     for attempt in range(MOST_INTERCEPT_STEPS):
@@ -141,7 +141,7 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
             move = log1p(growth * newton) / growth
             fall = -derivative * move - second * (newton - move) / growth
             is_known = fabs(newton) <= EXACT_SHIFT and fall <= EXACT_SHIFT * value
-        if is_known and isfinite(value):
+        if is_known and isfinite(value) and uses("intercept shift"):
             self.fitted_curvature = second
             shift_intercept(self, move, newton)
             return max(self.loss.floor, value - fall)

@@ -117,7 +117,7 @@ cdef double evaluate_features(LinearModel* self, Matrix* a, const idx* features,
     cdef bint may_share = a.select and self.loss.is_squares and not features
     cdef double magnitude = magnitude_of(base, x) if may_share else 0
     cdef double* out = gradient
-    if precision == GUESS_WILL_DO and take_guess(self, x, gradient):
+    if precision == GUESS_WILL_DO and uses("first gradient") and take_guess(self, x, gradient):
         return self.value
     self.is_compensated = precision == COMPENSATED and a.add_terms and not features and cancels(
         base, x)

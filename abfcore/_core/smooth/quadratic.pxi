@@ -305,7 +305,7 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
         base.diagonal = quadratic_diagonal
         base.curve = quadratic_curve
         base.stored_row = quadratic_stored_row
-    if matrix.select and base.cost > KNOWN_PRODUCT_PER_ENTRY * size:
+    if matrix.select and base.cost > KNOWN_PRODUCT_PER_ENTRY * size and uses("updated gradient"):
         self.known.x = doubles(env, 2 * size)
         if not self.known.x:
             return NULL

@@ -42,7 +42,7 @@ cdef bint shared_gram_pays(LinearModel* self, double about_to_spend) noexcept no
     """Buys the matrix when the rent paid without it is well past its price."""
     if not self.base.whole_gram and self.loss.is_squares:
         self.shared.spent += about_to_spend
-        if self.shared.spent >= RENT_BEFORE_BUYING * shared_gram_cost(self):
+        if self.shared.spent >= RENT_BEFORE_BUYING * shared_gram_cost(self) and uses("shared Gram matrix"):
             build_shared_gram(self)
     return self.base.whole_gram != NULL
 
@@ -104,7 +104,7 @@ cdef void smooth_expect_solves(Smooth* f, double count) noexcept nogil:
 cdef const double* smooth_products_ahead(Smooth* f, const double* targets,
                                          idx count) noexcept nogil:
     cdef LinearModel* self = as_least_squares(f)
-    if not (self and f.whole_gram and self.loss.planes == 1):
+    if not (self and f.whole_gram and self.loss.planes == 1 and uses("batched products")):
         return NULL
     cdef idx m = self.loss.rows, k
     if planes_cost(self.matrix, count) >= count * (self.matrix.cost - TARGET_PER_ROW * m):

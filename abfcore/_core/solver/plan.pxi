@@ -9,13 +9,13 @@ cdef Plan choose_method(Solver* self) noexcept nogil:
                     "of its Newton system is affordable.")
     if self.obstacle:
         return Plan(ABF, self.obstacle)
-    if not p.f.select or p.settings.switched_off & NO_WORKING_SET:
+    if not p.f.select or not uses("quadratic models"):
         return Plan(ABF, "f has no stored columns to select, so each step takes a whole gradient.")
     if p.g.is_opaque:
         return Plan(ABF, "An own prox cannot be restricted to a working set.")
     if p.g.is_iterative:
         return Plan(ABF, "The prox of g is an inner solve, which no working set can restrict.")
-    if p.f.is_distance and p.size > MOST_MODELLED_DISTANCE:
+    if p.f.is_distance and p.size > MOST_MODELLED_DISTANCE and uses("ABF for a distance"):
         return Plan(ABF, "f is a distance, so a few proximal steps reach the answer.")
     if p.g.on_rows:
         return Plan(WORKING_SET, "f has stored columns, and g can be restricted to some of them.")

@@ -135,7 +135,7 @@ cdef bint prepare_dual(Sum* self) noexcept nogil:
         clear(m, abf.v.x)
     abf.terms = Terms(dual_gradient, self, dual_prox, self, NULL, NULL, 1, 0, NULL)
     abf.rules.schedule_parameter, abf.rules.restarts = 1, True
-    if is_plain_image(self):
+    if is_plain_image(self) and uses("fused image kernels"):
         bind_image(self)
         return True
     dual.w = dual.w or doubles(env, 2 * m + self.widest + 2 * self.prox.size)

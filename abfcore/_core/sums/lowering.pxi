@@ -33,7 +33,7 @@ cdef bint lifting_pays(Sum* self, const Piece* piece) noexcept nogil:
     """A cone couples all the columns of its rows. If those rows are few and long, it is cheaper to
     make K x variables of their own, tied to x by equations."""
     cdef idx size = piece.term.size, i
-    if self.prox.size < max(LIFTING_FROM, COLUMNS_PER_LIFTED * size):
+    if self.prox.size < max(LIFTING_FROM, COLUMNS_PER_LIFTED * size) or not uses("lifting"):
         return False
     for i in range(piece.rows.count):
         if piece.rows.row[i].cone:

@@ -1,7 +1,6 @@
 cdef double LOCKED_FROM = 2e4  # multiplications: OpenBLAS starts no thread for fewer
 cdef idx SERIAL_GEMM = 262144  # nor, as it is usually built, for so many in `gemm`
 cdef idx LEAST_GEMM_PIECE = 16  # columns
-cdef bint fast_svd_fails = False
 
 
 cdef inline bint enter_level3(double flops) noexcept nogil:
@@ -18,6 +17,11 @@ cdef inline bint enter_level3(double flops) noexcept nogil:
 cdef inline void leave_level3(bint locked) noexcept nogil:
     if locked:
         abf_unlock_blas()
+
+
+cdef double blas_dot(int n, const double* a, const double* b) noexcept nogil:
+    cdef int unit = 1
+    return blas.ddot(&n, <double*> a, &unit, <double*> b, &unit)
 
 
 cdef void gemv(bint transposed, int m, int n, const double* a, int lda, const double* x,
@@ -45,7 +49,7 @@ cdef void gemm(bint single, char op_a, char op_b, int m, int n, int k, const voi
 cdef void narrow_gemm(int m, int n, const double* a, const double* b, int ldb, double beta,
                       double* c) noexcept nogil:
     cdef idx first = 0, piece = SERIAL_GEMM // (<idx> m * n or 1)
-    if piece < LEAST_GEMM_PIECE or thread_limit() == 1:
+    if piece < LEAST_GEMM_PIECE or thread_limit() == 1 or not uses("serial gemm"):
         piece = n
     while first < n:
         gemm(False, b"N", b"N", m, min(piece, n - first), n, a, m, b + first * ldb, ldb, beta,
@@ -139,9 +143,11 @@ cdef bint svd(Env* env, Buffer* workspace, int m, int n, double* a, double* valu
     cdef double* spare = work + length + 4 * rank
     copy(<idx> m * n, a, spare)
     cdef bint locked = enter_level3(<double> m * n * rank)
-    lapack.dgesdd(&job, &m, &n, a, &m, values, u, &m, vt, &rank, work, &length,
-                  <int*> (work + length), &info)
-    if info > 0 or fast_svd_fails:  # QR iteration is slower, and converges where that does not
+    info = 1
+    if uses("divide-and-conquer SVD"):
+        lapack.dgesdd(&job, &m, &n, a, &m, values, u, &m, vt, &rank, work, &length,
+                      <int*> (work + length), &info)
+    if info > 0:  # QR iteration is slower, and converges where that does not
         lapack.dgesvd(&job, &job, &m, &n, spare, &m, values, u, &m, vt, &rank, work, &length, &info)
     leave_level3(locked)
     interrupted(env, 2.0 * m * n * rank)

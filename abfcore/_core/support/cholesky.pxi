@@ -43,7 +43,7 @@ cdef void share_panel(Env* env, Part run, Panel* self, idx depth) noexcept nogil
 cdef bint cholesky(Env* env, int n, double* a, int lda) noexcept nogil:
     cdef Panel panel = Panel(a, lda, abf_rectangle(0, 0, 0, n))
     cdef idx top = 0, bottom
-    if not kernels.finish_rows or n >= LAPACK_FROM:
+    if not kernels.finish_rows or n >= LAPACK_FROM or not uses("Cholesky kernel"):
         return lapack_cholesky(n, a, lda)
     while top < n:
         bottom = min(top + PANEL, n)
@@ -81,7 +81,7 @@ cdef void add_squares_to_columns(void* context, int part, idx first, idx end) no
 cdef void add_squares(Env* env, int n, int count, const double* rows, double sign,
                       double* out) noexcept nogil:
     cdef Squares job = Squares(rows, count, sign, out, n)
-    if not kernels.add_squares or not BUNCH <= n < LAPACK_FROM:
+    if not kernels.add_squares or not BUNCH <= n < LAPACK_FROM or not uses("syrk kernel"):
         blas_add_squares(n, count, rows, sign, out)
         return
     cdef double work = 0.5 * n * n * count / PRODUCTS_PER_NANOSECOND
@@ -96,7 +96,7 @@ cdef bint invert_definite(Env* env, int n, double* a, double* work) noexcept nog
     cdef idx i, j
     if not cholesky(env, n, a, n):
         return False
-    if not kernels.finish_rows or n >= INVERSE_BY_LAPACK_FROM:
+    if not kernels.finish_rows or n >= INVERSE_BY_LAPACK_FROM or not uses("inverse kernel"):
         lapack_inverse(n, a)
     else:
         for i in range(n):

@@ -26,19 +26,5 @@ def follow_blas(size_t counter, int otherwise, bint needs_lock):
     fixed_thread_count, blas_needs_lock = otherwise, needs_lock
 
 
-def fail_fast_svd(bint failing):
-    """For tests: treats every dgesdd as if it had not converged."""
-    global fast_svd_fails
-    fast_svd_fails = failing
-
-
 def threads():
     return thread_limit()
-
-
-def limit_allocations(idx count):
-    """For tests: fails every allocation after `count`, or none if that is negative.
-    Returns what was left of the previous limit."""
-    global allocations_left
-    left, allocations_left = allocations_left, count
-    return left

@@ -33,11 +33,10 @@ cdef int out_of_memory(Env* env) noexcept nogil:
 
 
 cdef void* try_allocate(Env* env, idx count, idx item, bint zeroed) noexcept nogil:
-    global allocations_left
-    if allocations_left == 0 or count < 0 or <double> count * item > 1e17:
+    if not may_allocate() or count < 0 or <double> count * item > 1e17:
         return NULL
-    if allocations_left > 0:
-        allocations_left -= 1
+    if ABF_HAS_HOOKS and hooks.allocations_left > 0:
+        hooks.allocations_left -= 1
     # Large arrays start on a cache line, so that no vector load straddles two.
     cdef size_t size = count * item, alignment = 64 if size >= 1024 else 8
     cdef size_t padded = size + sizeof(Block) + alignment - 8
@@ -93,7 +92,10 @@ cdef void env_free(Env* env) noexcept nogil:
     cdef Block* block
     while env.blocks:
         block, env.blocks = env.blocks, env.blocks.next
-        abf_hand_on(abf_memory(block.allocation, block.size))
+        if uses("memory pool"):
+            abf_hand_on(abf_memory(block.allocation, block.size))
+        else:
+            free(block.allocation)
 
 
 cdef void start_clock(Env* env, double limit) noexcept nogil:

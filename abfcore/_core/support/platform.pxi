@@ -17,7 +17,7 @@ cdef double MOST_OVERHEAD = 0.02, PART_CALL = 1000
 
 abf_platform_init()
 kernels = abf_available_kernels(0)
-allocations_left = -1
+hooks = Hooks(-1, NULL, False)
 
 # The BLAS's own thread count, where it can be asked.
 cdef int (*blas_thread_count)() noexcept nogil
@@ -46,7 +46,7 @@ cdef void end_sharing(Env* env) noexcept nogil:
 
 
 cdef Split split_work(Env* env, double work, double part_cost, idx items) noexcept nogil:
-    if not work >= 2 * WORK_PER_THREAD:
+    if not work >= 2 * WORK_PER_THREAD or not uses("helper threads"):
         return Split(1, 1)
     cdef int sharers = max(1, abf_add_sharers(env.work_to_share == 0)), limit = thread_limit()
     env.work_to_share += min(work, WORK_FOR_THREADS)

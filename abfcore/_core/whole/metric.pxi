@@ -5,7 +5,7 @@ cdef void scale_columns(Whole* self) noexcept nogil:
     cdef Smooth* f = p.f
     cdef abf_vectors* v = &self.abf.v
     cdef idx i, j
-    if not f.norms or p.settings.switched_off & NO_SCALING:
+    if not (f.norms and uses("column scaling")):
         abf_unit_metric(&self.abf)
         self.abf.rules.mu = p.mu
         return
@@ -23,13 +23,13 @@ cdef void restart_secants(Whole* self) noexcept nogil:
     cdef Problem* p = self.problem
     self.uses_secants = (
         p.g.face and p.size <= MOST_WITH_SECANTS
-        and not (p.settings.has_schedule or p.settings.switched_off)
+        and not p.settings.has_schedule and uses("L-BFGS")
         and start_secants(&self.secants, &self.abf, p.g, False, MODEL_ITERATIONS))
 
 
 cdef bint can_measure_metric(Whole* self) noexcept nogil:
     cdef Problem* p = self.problem
-    if self.metric_is_measured or p.settings.plain or p.settings.switched_off & NO_SCALING:
+    if self.metric_is_measured or p.settings.plain or not uses("measured scaling"):
         return False
     return p.f.norms_are_rough if p.f.norms else p.g.separable and p.size <= SMALL
 

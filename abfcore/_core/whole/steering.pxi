@@ -5,7 +5,7 @@ cdef void curb_overshoot(Whole* self, double objective) noexcept nogil:
     The sign is a whole run between restarts that lost ground. It goes back to the best point."""
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
-    if not abf.rules.adapts_step or p.f.is_quadratic or not p.g.value:
+    if not abf.rules.adapts_step or p.f.is_quadratic or not p.g.value or not uses("overshoot guard"):
         return
     cdef double blur = p.f.last.value_noise + SUMMED_ROUNDING * fabs(objective)
     if (objective > self.watch.restart_objective + blur + p.scale * prox_error(p.g).slack
@@ -44,7 +44,7 @@ cdef void continue_penalty(Whole* self) noexcept nogil:
     """From x = 0, a large penalty that shrinks to its value keeps early iterates sparse."""
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
-    if (p.report.nit == 0 and p.size > SMALL and not p.settings.switched_off and has_dual(p)
+    if (p.report.nit == 0 and p.size > SMALL and uses("continuation") and has_dual(p)
             and not (p.g.loose or p.f.is_distance) and not count_nonzero(p.size, abf.v.x)):
         abf.terms.scale = min(FIRST_PENALTY * p.g.polar(p.g, abf.v.gradient),
                               MOST_PENALTY * p.scale)

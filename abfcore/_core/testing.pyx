@@ -1,17 +1,15 @@
-"""Factors, Gram matrices, the working set and the certificate's rule on their own, for tests.
+"""The hooks of tests and benchmarks, and parts of the core on their own.
 
-The package never imports this. Nothing here checks its arguments.
+Wheels leave this module out. Nothing here checks its arguments.
 """
 
 cimport cython
 from libc.string cimport memset
 
-from abfcore.capi cimport (
-    ABF_COLUMN_MAJOR, ABF_CSC, ABF_CSR, ABF_INT32, ABF_ROW_MAJOR, abf_matrix,
-)
+from abfcore.capi cimport ABF_COLUMN_MAJOR, ABF_CSC, ABF_CSR, ABF_INT32, ABF_ROW_MAJOR, abf_matrix
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    Env, begin_sharing, cholesky, doubles, end_sharing, env_free, env_init, invert_definite,
+    Env, begin_sharing, cholesky, doubles, end_sharing, env_free, env_init, hooks, invert_definite,
 )
 from abfcore._core.matrix cimport GramRequest, Matrix, make_matrix
 from abfcore._core.certificate cimport Findings, is_enough
@@ -22,6 +20,27 @@ from abfcore._core.factor cimport (
 from abfcore._core.working_set cimport (
     Evidence, WorkingSet, adopt_choice, choose_features, working_set_init,
 )
+
+
+cdef bytes switched_off = b""  # which owns the hook's characters
+
+
+def switch_off(str heuristic):
+    """For all solves from now on; None for none. Returns whether any asked for the last one."""
+    global switched_off
+    cdef bint was_asked = hooks.was_asked
+    hooks.switched_off, hooks.was_asked = NULL, False
+    if heuristic:
+        switched_off = heuristic.encode()
+        hooks.switched_off = switched_off
+    return was_asked
+
+
+def limit_allocations(idx count):
+    """Fails every allocation after `count`, or none if that is negative. Returns what was left of
+    the previous limit."""
+    left, hooks.allocations_left = hooks.allocations_left, count
+    return left
 
 
 def passes(Findings found, double tol, bint is_stuck):
