@@ -1,7 +1,8 @@
 """Builds a solve from a description, such as "usps, logistic, L1 0.01, by columns".
 
-That is a data set, a loss, a penalty, and any of: raw, sparse, by columns, operator, intercept and
-path. A number is the penalty's share of the least one that zeroes x. Nothing here needs a peer.
+That is a data set, a loss, a penalty, and any of: raw, sparse, by columns, operator, intercept, path
+and "f built once". A number is the penalty's share of the least one that zeroes x. Nothing here
+needs a peer.
 """
 
 from collections.abc import Callable
@@ -101,7 +102,8 @@ def fit(data: Data, name: str, loss: str, penalty: str, *options: str) -> Solve:
     if "path" in options:
         scales = np.geomspace(1 / float(penalty.split()[1]), 1, 100)
         return lambda **limits: abf.path(make(A), g, scales, **limits)
-    return lambda **limits: abf.minimize(make(A), g, x0, **limits)
+    built = make(A) if "f built once" in options else None
+    return lambda **limits: abf.minimize(built or make(A), g, x0, **limits)
 
 
 def svm_dual(data: Data, name: str) -> Solve:
@@ -118,9 +120,10 @@ def quantile_regression(data: Data, name: str) -> Solve:
     return lambda **limits: abf.minimize(None, loss + abf.L1(len(y) / 1000), **limits)
 
 
-def unmixing(data: Data, name: str) -> Solve:
+def unmixing(data: Data, name: str, spectra: str = "105 spectra") -> Solve:
     samson: Any = data.raw(name)
-    f = abf.LeastSquares(samson["library"], samson["pixels"][:, ::4] * 1.0)
+    library = samson["library"][:, :: 105 // int(spectra.split()[0])]
+    f = abf.LeastSquares(library, samson["pixels"] * 1.0)
     return lambda **limits: abf.minimize_batch(f, abf.NonNegative(), workers=threads(), **limits)
 
 
@@ -179,7 +182,7 @@ def image(data: Data, name: str, task: str) -> Solve:
     return lambda **limits: abf.minimize(f, g, tol=1e-5, **limits)
 
 
-TASKS = {
+TASKS: dict[str, Callable[..., Solve]] = {
     "SVM dual": svm_dual,
     "quantile regression": quantile_regression,
     "unmixing": unmixing,
@@ -192,4 +195,4 @@ def build(data: Data, description: str) -> Solve:
     name, task, *rest = description.removesuffix(", two threads").split(", ")
     if name == "photograph":
         return image(data, name, task)
-    return TASKS[task](data, name) if task in TASKS else fit(data, name, task, *rest)
+    return TASKS[task](data, name, *rest) if task in TASKS else fit(data, name, task, *rest)

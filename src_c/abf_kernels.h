@@ -70,10 +70,6 @@ typedef struct {
     /* out += sum of c[i] * line i, skipping zero c[i] */
     void (*combine)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
                     const double *c, double *out);
-    /* `combine` on count lines, while the next count stream in for `dots`. It does so in four
-       places, `lane` lines apart. */
-    void (*combine_and_dots)(abf_lines a, abf_int count, abf_int lane, abf_int length,
-                             const double *c, double *out, const double *v, double *dots);
     /* out[i] += sum over t in `support` of line i[gather[t]] * v[t] */
     void (*gather_dots)(abf_lines a, abf_int count, const abf_int *gather,
                         const abf_int *support, abf_int length, const double *v, double *out);
@@ -264,7 +260,7 @@ typedef struct {
        just past the last of them. */
     abf_int (*count_kept)(abf_sparse a, abf_int first, abf_int *end, const int32_t *position);
     /* Keeps those of some rows of CSR that lie before last_end, and returns how many. It writes to
-       the next slot for each other entry. Starts count from 0. out may be a itself. */
+       the next slot for each other entry. Starts count from 0. */
     abf_int (*subset_of_rows)(abf_sparse a, abf_int first, abf_int count, abf_int last_end,
                               const int32_t *position, abf_subset out);
     void (*subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick, abf_int count,
@@ -282,9 +278,6 @@ const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, i
    abf_fold_gram must follow. */
 void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
                      abf_int stride);
-/* The same in parts, which write to different rows of gram. */
-void abf_subset_gram_part(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
-                          abf_int stride, int part, int parts);
 void abf_fold_gram(abf_int count, double *gram, abf_int stride);
 /* Scatters rows of A * row_scale * column_scale into a zeroed block of doubles or floats. */
 void abf_subset_pack(abf_subset a, abf_int rows, const double *row_scale,

@@ -73,12 +73,6 @@ const abf_sparse_kernels *abf_sparse_kernels_for(int single, int wide_indices, i
     return single ? &table_float_int32_t_int32_t : &table_double_int32_t_int32_t;
 }
 
-/* By a hash, as neighbouring columns are often alike in their number of entries. */
-static inline int owner_of(int32_t column, int parts)
-{
-    return (int)((uint64_t)((uint32_t)column * 2654435769u) * (uint64_t)parts >> 32);
-}
-
 /* Entry `at` with the others of its row. */
 INLINE void pair_entry(abf_subset a, abf_int i, abf_int at, double weight, abf_int first,
                        double *gram, abf_int stride)
@@ -97,23 +91,6 @@ void abf_subset_gram(abf_subset a, abf_int rows, const double *w, abf_int first,
         for (abf_int at = a.starts[i], end = a.starts[i + 1]; at < end; at++)
             if (a.indices[at] >= first)
                 pair_entry(a, i, at, w ? w[i] : 1, first, gram, stride);
-}
-
-void abf_subset_gram_part(abf_subset a, abf_int rows, const double *w, abf_int first, double *gram,
-                          abf_int stride, int part, int parts)
-{
-    enum { BUNCH = 64 };
-    abf_int own[BUNCH];
-    for (abf_int i = 0; i < rows; i++)
-        for (abf_int at = a.starts[i], end = a.starts[i + 1]; at < end;) {
-            int count = 0;
-            for (; at < end && count < BUNCH; at++) { /* a branch would be guessed wrong */
-                own[count] = at;
-                count += (a.indices[at] >= first) & (owner_of(a.indices[at], parts) == part);
-            }
-            for (int k = 0; k < count; k++)
-                pair_entry(a, i, own[k], w ? w[i] : 1, first, gram, stride);
-        }
 }
 
 void abf_fold_gram(abf_int count, double *gram, abf_int stride)

@@ -13,9 +13,8 @@ from libc.string cimport memcpy
 
 from abfcore._core.kernels cimport abf_random, idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, gather,
-    halted, interrupted, invert_definite, mirror_rows, narrow_gemm, scratch, square, transpose,
-    uses,
+    add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, gather, gemm,
+    halted, interrupted, invert_definite, mirror_rows, scratch, square, transpose, uses,
 )
 from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf, abf_resume
@@ -264,17 +263,16 @@ cdef void fit_sigma(Run* self, double least) noexcept nogil:
 cdef Ending solve_subproblem(Run* self, double least_sigma, idx* steps) noexcept nogil:
     cdef System* system = self.system
     cdef const FaceTask* task = self.task
-    cdef idx changes
     cdef double length
     fit_sigma(self, least_sigma)
     while steps[0] < MOST_STEPS:
-        changes = changes_of_face(self)
+        size_of_face(self)
         mark_face(self)
         if halted(task.g.env) or system.work > task.budget or spend(
                 system, STEP_CALL + STEP_PER_ENTRY * self.size):
             return CANNOT_GO_ON
         choose_route(system, task.patience + system.work)
-        if system.route == BY_DIAGONAL and changes:  # ABF is better at finding another face
+        if system.route == BY_DIAGONAL:
             return CANNOT_GO_ON
         aim_at_x(self)
         if not newton_direction(system, TARGET_MARGIN * task.target,

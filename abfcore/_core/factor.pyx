@@ -13,7 +13,6 @@ from abfcore._core.smooth cimport MAX_GRAM_ORDER
 cdef double LEAST_PIVOT = 1e-11  # relative: less trusts rounding, and more shifts sound factors
 cdef double FIRST_SHIFT = 1e-12  # relative: more makes each solve less exact
 cdef double SHIFT_GROWTH = 100  # more takes fewer attempts, and may shift too much
-cdef idx PANELS_FROM = 41  # members: below this, appending one at a time is as fast
 cdef idx LEAST_ROOM = 64  # rows: more memory, and fewer copies as a matrix grows
 cdef idx CACHE_LINE = 8  # doubles
 
@@ -135,16 +134,12 @@ cdef bint try_factor(Factor* self, const Hessian* hessian, idx count) noexcept n
     cdef double* row
     cdef idx p
     self.count = 0
-    if count < PANELS_FROM and uses("small factors by appending"):
-        while self.count < count and try_append(self, hessian):
-            pass
-        return self.count == count
     for p in range(count):
         row = self.r + p * self.stride + p
         gram_row(hessian, self.members[p], self.members + p, count - p, row)
         row[0] = shifted_diagonal(self, hessian, self.members[p], row[0])
         sizes[p] = max(row[0], hessian.unit[self.members[p]])
-    self.env.info.factorizations += 1
+    self.env.info.factorizations += count > 0
     if not factor_in_place(self, count):
         return False
     for p in range(count):

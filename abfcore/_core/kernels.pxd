@@ -48,8 +48,6 @@ cdef extern from "abf_kernels.h" nogil:
     ctypedef struct abf_dense_kernels:
         void dots(abf_lines, const idx*, idx, idx, const double*, double*) nogil
         void combine(abf_lines, const idx*, idx, idx, const double*, double*) nogil
-        void combine_and_dots(abf_lines, idx, idx, idx, const double*, double*, const double*,
-                              double*) nogil
         void gather_dots(abf_lines, idx, const idx*, const idx*, idx, const double*, double*) nogil
         void gather_combine(abf_lines, idx, const idx*, idx, const double*, double*) nogil
         void survey_columns(abf_lines, const idx*, idx, idx, const double*, const double*,
@@ -158,7 +156,6 @@ cdef extern from "abf_kernels.h" nogil:
 
     const abf_sparse_kernels* abf_sparse_kernels_for(int, int, int)
     void abf_subset_gram(abf_subset, idx, const double*, idx, double*, idx)
-    void abf_subset_gram_part(abf_subset, idx, const double*, idx, double*, idx, int, int)
     void abf_subset_pack(abf_subset, idx, const double*, const double*, int, void*, idx)
     void abf_fold_gram(idx, double*, idx)
 

@@ -19,7 +19,6 @@ cdef struct Loss:
     double* target_offset  # in its place in a loss of residuals, which takes it from the target
     double parameter
     double max_curvature  # per unit of weight; infinite if there is no bound
-    double curvature_rate  # a bound on |third derivative| / curvature; infinite if there is none
     double curvature_growth  # k, if every curvature is a multiple of exp(k eta); otherwise 0
     double null_intercept  # the best one for x = 0, as a start; 0 if the loss does not know it
     double floor  # a lower bound on the value

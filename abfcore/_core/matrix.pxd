@@ -32,7 +32,6 @@ cdef struct Matrix:
     double cost  # of one product
     idx block_rows  # the best number of rows per product; CSC and operators take only all
     bint shares_rows  # threads may each take a range of rows
-    bint shares_columns  # or of columns, as it is dense and stored by them
     bint centres_entries  # `gram` subtracts the centre before it multiplies
     bint by_rows  # stored row by row
     bint is_sparse
@@ -44,10 +43,6 @@ cdef struct Matrix:
     # out += A[first:first + count] @ x, and out += A[first:first + count].T @ r
     void (*multiply)(Matrix*, const double* x, idx first, idx count, double* out) noexcept nogil
     void (*adjoint)(Matrix*, const double* r, idx first, idx count, double* out) noexcept nogil
-    # The adjoint of `count` rows and the product of the next `count` at once, so that memory never
-    # waits, in four lanes that start `lane` rows apart. `focus` makes it null unless it pays.
-    void (*overlap)(Matrix*, const double* r, idx first, idx count, idx lane, double* out,
-                    const double* x, double* next_out) noexcept nogil
     # The two products with several planes at once. Both are null where that gains nothing.
     void (*multiply_planes)(Matrix*, idx planes, const double* x, idx first, idx count,
                             double* out) noexcept nogil

@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int32_t, uint64_t
-from libc.string cimport memmove, memset
+from libc.string cimport memset
 
 from abfcore.capi cimport (
     ABF_COLUMN_MAJOR, ABF_CSC, ABF_CSR, ABF_ERROR_CALLBACK, ABF_FLOAT32, ABF_FLOAT64, ABF_INT32,
@@ -13,7 +13,7 @@ from abfcore.capi cimport (
 from abfcore._core.kernels cimport (
     ABF_ROUGH_OVERRUN, ABF_SERIAL_GEMV, abf_add_term, abf_dense_kernels, abf_fold_gram, abf_lines,
     abf_sparse, abf_sparse_kernels, abf_sparse_kernels_for, abf_subset, abf_subset_gram,
-    abf_subset_gram_part, abf_subset_pack, idx,
+    abf_subset_pack, idx,
 )
 from abfcore._core.support cimport (
     Buffer, Env, LineWork, MAX_PARTS, Split, add_scaled, all_finite, allocate, clear, copy,
@@ -32,5 +32,4 @@ include "matrix/sparse_gram.pxi"
 include "matrix/operator.pxi"
 include "matrix/factory.pxi"
 include "matrix/sweep.pxi"
-include "matrix/slabs.pxi"
 include "matrix/centred.pxi"

@@ -5,9 +5,8 @@ from libc.string cimport memset
 
 from abfcore._core.kernels cimport abf_edges, abf_lines, abf_separable, idx
 from abfcore._core.support cimport (
-    add_scaled, clear, copy, count_nonzero, dot, fill, gather, gemv, halted, interrupted, kernels,
-    mirror_rows, narrow_gemm, out_of_memory, release, run_parts, scatter, scratch, split_work,
-    square, streaming_cost, transpose, uses,
+    add_scaled, clear, copy, dot, fill, gather, gemm, gemv, halted, interrupted, kernels,
+    mirror_rows, out_of_memory, release, scatter, scratch, square, streaming_cost, transpose, uses,
 )
 from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
 from abfcore._core.recurrence cimport Abf, abf_resume, metric_square

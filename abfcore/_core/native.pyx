@@ -28,7 +28,7 @@ from abfcore._core.loss cimport ABSENT_INTERCEPT, Loss, cox_baseline, init_loss
 from abfcore._core.smooth cimport (
     Evaluator, LARGE_MEAN, RemoteCalls, Smooth, USUAL, block_curve, block_evaluate,
     block_intercept_row, block_sums, evaluate, make_smooth, most_shifted_columns,
-    smooth_borrow_gram, smooth_expect_solves, smooth_products_ahead, smooth_use_product,
+    smooth_borrow_gram, smooth_expect_solves,
 )
 from abfcore._core.recurrence cimport Abf, Outcome, STEPPED, abf_advance
 from abfcore._core.prox cimport DEFAULT_ERROR_LIMIT, ErrorLimit, Prox, penalty, prox_error

@@ -188,11 +188,6 @@ cdef bint is_constant(Smooth* self) noexcept nogil
 cdef idx most_shifted_columns(idx rows) noexcept nogil
 # Builds the Gram matrix of all columns if that many solves would repay it.
 cdef void smooth_expect_solves(Smooth* f, double count) noexcept nogil
-# With that matrix, a target needs one product with A. This finds those of `count` targets at once,
-# one after another in the result, or returns null if that does not pay. It changes the target.
-cdef const double* smooth_products_ahead(Smooth* f, const double* targets, idx count) noexcept nogil
-# One of them, for the target that was just set.
-cdef void smooth_use_product(Smooth* f, const double* product) noexcept nogil
 # Uses that of a twin, which must outlive f, and never builds its own.
 cdef void smooth_borrow_gram(Smooth* f, Smooth* twin) noexcept nogil
 

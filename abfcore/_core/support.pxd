@@ -28,7 +28,6 @@ cdef struct Block:  # the header of an allocation
     Block* next
     Block* previous
     void* allocation
-    size_t size
 
 cdef struct Buffer:  # see `reserve`
     void* data
@@ -138,9 +137,6 @@ cdef void gemv(bint transposed, int m, int n, const double* a, int lda, const do
 # c = op(a) @ op(b) + beta * c, on floats if `single`
 cdef void gemm(bint single, char op_a, char op_b, int m, int n, int k, const void* a, int lda,
                const void* b, int ldb, double beta, void* c, int ldc) noexcept nogil
-# c = a @ b + beta * c for a square b, where possible in calls too small for the BLAS to thread.
-cdef void narrow_gemm(int m, int n, const double* a, const double* b, int ldb, double beta,
-                      double* c) noexcept nogil
 # The upper triangle of c = op(a) @ op(a).T + beta * c
 cdef void syrk(bint single, char op, int n, int k, const void* a, int lda, double beta, void* c,
                int ldc) noexcept nogil
@@ -150,8 +146,8 @@ cdef void add_squares(Env* env, int n, int count, const double* rows, double sig
                       double* out) noexcept nogil
 # Factors the lower triangle in place; False if a is not positive definite.
 cdef bint cholesky(Env* env, int n, double* a, int lda) noexcept nogil
-# In place. It reads what `cholesky` reads, and writes all of it. work holds 2 n.
-cdef bint invert_definite(Env* env, int n, double* a, double* work) noexcept nogil
+# In place. It reads what `cholesky` reads, and writes all of it.
+cdef bint invert_definite(Env* env, int n, double* a) noexcept nogil
 cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil
 # The same factor of a[order][:, order], as far as its pivots exceed `least`, or rounding if that is
 # negative. Returns how many do. work holds 2 n.

@@ -6,7 +6,7 @@ from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, NAN, isfinite, isnan, sqrt
 from libc.stdint cimport uint64_t
 from libc.stdio cimport snprintf
-from libc.stdlib cimport free
+from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memset, strcmp
 
 from abfcore.capi cimport (

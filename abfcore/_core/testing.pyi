@@ -33,6 +33,6 @@ class WorkingSetProbe:
         pinned: Sequence[int],
         least_size: int,
         costly: bool,
-        fast_growth_below: int = ...,
+        leaps_below: int = ...,
         may_round_up: bool = ...,
     ) -> tuple[bool, list[int], list[int]]: ...

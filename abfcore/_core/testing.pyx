@@ -119,8 +119,7 @@ cdef class CholeskyProbe(Probe):
         return cholesky(&self.env, len(matrix), address_of(matrix), matrix.shape[1])
 
     def invert(self, matrix):
-        return invert_definite(&self.env, len(matrix), address_of(matrix),
-                               self.hold([0] * 2 * len(matrix)))
+        return invert_definite(&self.env, len(matrix), address_of(matrix))
 
 
 @cython.auto_pickle(False)
@@ -165,11 +164,11 @@ cdef class WorkingSetProbe(Probe):
                          self.hold_indices(blocks) if blocks else NULL, max(blocks, default=-1) + 1)
 
     def update(self, x, subgradient, excess, norms, pinned, idx least_size, bint costly,
-               idx fast_growth_below=0, bint may_round_up=False):
+               idx leaps_below=0, bint may_round_up=False):
         """Whether it was settled, its features, and the old positions of those that stayed."""
         cdef Evidence evidence = Evidence(
             self.hold(x), self.hold(subgradient), self.hold(excess), self.hold(norms),
-            self.hold_indices(pinned), len(pinned), least_size, fast_growth_below, costly,
+            self.hold_indices(pinned), len(pinned), least_size, leaps_below, costly,
             may_round_up)
         cdef bint settled = choose_features(&self.set, &evidence)
         adopt_choice(&self.set)

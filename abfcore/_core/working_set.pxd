@@ -30,7 +30,7 @@ cdef struct Evidence:
     const idx* pinned  # coordinates of the present set that must stay
     idx pinned_count
     idx least_size  # a smaller set would be no faster
-    idx fast_growth_below  # a support; near the rank of f, new features displace old ones
+    idx leaps_below  # a support; near the rank of f, new features displace old ones
     bint members_are_costly  # their Gram matrix lasts, so idle ones stay while there is room
     bint may_round_up  # to all features: one Gram matrix then serves the rest of the solve
 

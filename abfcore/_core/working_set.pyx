@@ -11,11 +11,9 @@ from abfcore._core.support cimport (
 # A larger set takes fewer rounds, each of them dearer.
 cdef idx LEAST_GROWTH = 10  # features beyond the support
 cdef idx DOUBLING_UP_TO = 100  # features: a larger support grows by half
-cdef double FULL = 0.95  # of the set: a support that fills it so far is much larger yet,
-cdef idx FAST_GROWTH = 2  # and the set gets this many times as much room again
+cdef double FULL = 0.95  # of the set: a support that fills it so far is much larger yet
 cdef double MOST_CROWDING = 1.25  # times the size aimed at, before idle members leave
 cdef double LEAST_BUSY = 2.0 / 3  # share of the members, where they are cheap to bring back
-cdef double STRETCH = 1.5  # of the room, to leave no violator for another round
 cdef double MOSTLY_CLOSE = 0.6  # of all features: a first set with room for all then takes them
 cdef idx LONGEST_LEAP = 8  # times its size, by which a later set may grow to take them all
 cdef double FEW_VIOLATORS = 0.125  # of the support: once they join, the set is likely the last
@@ -164,11 +162,6 @@ cdef void want_whole_blocks(WorkingSet* self) noexcept nogil:
         self.is_wanted[j] = self.block_is_wanted[self.block_of[j]]
 
 
-cdef inline bint is_outgrown(WorkingSet* self, const Evidence* evidence,
-                             Census census) noexcept nogil:
-    return FULL * self.count <= census.support < evidence.fast_growth_below
-
-
 cdef bint takes_all(WorkingSet* self, const Evidence* evidence, Census census, idx size,
                     idx next_size) noexcept nogil:
     """A first set has room for all features, and most are close. A later one would have nearly all,
@@ -178,20 +171,17 @@ cdef bint takes_all(WorkingSet* self, const Evidence* evidence, Census census, i
     if not (evidence.may_round_up and census.violators):
         return False
     return next_size >= FULL * self.total or (
-        is_outgrown(self, evidence, census) and self.total <= LONGEST_LEAP * self.count
+        FULL * self.count <= census.support < evidence.leaps_below
+        and self.total <= LONGEST_LEAP * self.count
         and census.violators >= FULL * (self.total - self.count))
 
 
 cdef bint choose_features(WorkingSet* self, const Evidence* evidence) noexcept nogil:
     cdef Census census = want_support(self, evidence)
     cdef idx growth = min(census.support, (DOUBLING_UP_TO + census.support) // 2)
-    if is_outgrown(self, evidence, census) and uses("fast growth"):
-        growth = FAST_GROWTH * census.support
     cdef idx size = max(evidence.least_size, census.support + max(LEAST_GROWTH, growth))
     cdef idx members = want_members(self, evidence, is_crowded(self, evidence, census, size))
     cdef idx room = max(size - members, (size - census.support) // 2)
-    if room < census.violators <= STRETCH * room and uses("stretch"):
-        room = census.violators
     if takes_all(self, evidence, census, size, members + min(room, census.candidates)) and uses("leap to all features"):
         choose_all(self)
         return True

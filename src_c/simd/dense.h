@@ -74,27 +74,6 @@ KERNEL void TYPED(combine)(abf_lines a, const abf_int *pick, abf_int count, abf_
 #undef TERM
 }
 
-KERNEL void TYPED(combine_and_dots)(abf_lines a, abf_int count, abf_int lane, abf_int length,
-                                    const double *c, double *out, const double *v, double *dots)
-{
-    for (abf_int i = 0; i < count; i++) {
-        const REAL *p = LINE(i), *q = LINE(i + lane), *r = LINE(i + 2 * lane);
-        const REAL *s = LINE(i + 3 * lane);
-        const abf_int ahead = count * a.stride;
-        double cp = c[i], cq = c[i + lane], cr = c[i + 2 * lane], cs = c[i + 3 * lane];
-        double sp = 0, sq = 0, sr = 0, ss = 0;
-        SIMD_SUM(sp, sq, sr, ss)
-        for (abf_int j = 0; j < length; j++) {
-            sp += p[ahead + j] * v[j];
-            sq += q[ahead + j] * v[j];
-            sr += r[ahead + j] * v[j];
-            ss += s[ahead + j] * v[j];
-            out[j] += (cp * p[j] + cq * q[j]) + (cr * r[j] + cs * s[j]);
-        }
-        dots[i] = sp, dots[i + lane] = sq, dots[i + 2 * lane] = sr, dots[i + 3 * lane] = ss;
-    }
-}
-
 KERNEL void TYPED(gather_dots)(abf_lines a, abf_int count, const abf_int *gather,
                                const abf_int *support, abf_int length, const double *v,
                                double *out)

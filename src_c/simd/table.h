@@ -50,10 +50,10 @@
 #endif
 
 #define DENSE_TABLE(real)                                                                     \
-    {NAME(dots_##real),        NAME(combine_##real),        NAME(combine_and_dots_##real),    \
-     NAME(gather_dots_##real), NAME(gather_combine_##real), NAME(survey_columns_##real),      \
-     NAME(survey_rows_##real), NAME(pack_columns_##real),   NAME(pack_rows_##real),           \
-     NAME(transpose_##real),   GRAM_KERNELS(real),          PLANE_KERNELS(real)}
+    {NAME(dots_##real),           NAME(combine_##real),        NAME(gather_dots_##real),      \
+     NAME(gather_combine_##real), NAME(survey_columns_##real), NAME(survey_rows_##real),      \
+     NAME(pack_columns_##real),   NAME(pack_rows_##real),      NAME(transpose_##real),        \
+     GRAM_KERNELS(real),          PLANE_KERNELS(real)}
 
 static const abf_kernels NAME(table) = {
     QUOTE(ISA),

@@ -227,22 +227,6 @@ def test_repeated_solves_do_not_grow_memory():
     assert solve_many(100_000) - before < 1e6
 
 
-@plain_linux
-@pytest.mark.large
-def test_memory_kept_for_later_solves_is_bounded_and_changes_no_answer(rng):
-    matrix = rng.normal(size=(1500, 900))
-    labels = matrix.sum(axis=1) + 20 * rng.normal(size=1500) > 0
-
-    def solve(columns):
-        return abf.minimize(abf.Logistic(matrix[:, :columns], labels), abf.L1(5.0)).x
-
-    first, before = solve(500), resident_bytes()
-    for columns in range(200, 900, 20):
-        solve(columns)
-    assert resident_bytes() - before < 2 * 64 * 2**20  # malloc may hold back as much again
-    assert_allclose(solve(500), first, atol=1e-7)
-
-
 CAPPED = """
 import resource, numpy as np, abfcore as abf
 rng = np.random.default_rng(0)

@@ -19,8 +19,7 @@ def assert_gram(stored, matrix, chosen, first, single, rng):
     expected = np.tril((picked - centre).T * weights @ (picked - centre))[first:]
     probe = pytest.importorskip("abfcore._core.testing").GramProbe(stored)
     found = np.zeros((len(chosen), len(chosen)))
-    probe.select(np.append(chosen, np.setdiff1d(range(matrix.shape[1]), chosen)[:40]))
-    probe.select(chosen)  # a sparse copy now shrinks in place
+    probe.select(chosen)
     probe.gram(weights, centre, first, single, found)
     assert_allclose(
         np.tril(found)[first:], expected, atol=(1e-5 if single else 1e-12) * len(weights)

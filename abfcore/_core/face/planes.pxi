@@ -70,7 +70,7 @@ cdef bint factor_planes(System* self, double* line) noexcept nogil:
         fill_plane(self, <idx*> planes, self.factor.r, self.factor.stride)
         return factor_in_place(&self.factor, rows)
     fill_plane(self, <idx*> planes, self.inverse, rows)
-    if not invert_definite(model.f.env, rows, self.inverse, planes):
+    if not invert_definite(model.f.env, rows, self.inverse):
         return False
     for k in range(couplings.count):
         spread_coupling(self, k, planes)
@@ -101,12 +101,12 @@ cdef void solve_by_planes(System* self, double* v) noexcept nogil:
         return
     cdef double* solved = self.inverse + rows * rows
     cdef double* amounts = solved + count
-    narrow_gemm(width, rows, v, self.inverse, rows, 0, solved)
+    gemm(False, b"N", b"N", width, rows, rows, v, width, self.inverse, rows, 0, solved, width)
     for k in range(couplings.count):
         amounts[k] = line_dot(couplings, k, solved)
     factor_solve(&self.factor, amounts)
     for k in range(couplings.count):
         add_line(couplings, k, amounts[k], v)
-    narrow_gemm(width, rows, v, self.inverse, rows, 0, solved)
+    gemm(False, b"N", b"N", width, rows, rows, v, width, self.inverse, rows, 0, solved, width)
     copy(count, solved, v)
     spend(self, 2 * product_cost(self.model))

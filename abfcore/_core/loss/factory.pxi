@@ -32,7 +32,7 @@ cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept no
     self.planes = planes
     self.target_name = "y"
     self.target_count = rows
-    self.max_curvature = self.curvature_rate = INFINITY
+    self.max_curvature = INFINITY
     if find_param(params, "sample_weight"):
         self.weights = array_param(params, "sample_weight", 1, NONNEGATIVE, rows, 1)
     if env.error.code:

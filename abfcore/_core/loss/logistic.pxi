@@ -18,5 +18,4 @@ cdef void init_logistic(Loss* self, Params* params) noexcept nogil:
     self.set_target = logistic_set_target
     self.parameter = flag_param(params, "_signs")
     self.max_curvature = 0.25
-    self.curvature_rate = 1
     self.has_asymptote = True

@@ -36,6 +36,5 @@ cdef void init_tweedie(Loss* self, Params* params) noexcept nogil:
     if not 1 <= self.parameter <= 2:
         reject(self.env, "power", "must lie in [1, 2]")
     self.state = doubles(self.env, 2 * self.rows)
-    self.curvature_rate = 1
     self.curvature_growth = (self.parameter == 1) - (self.parameter == 2)
     self.has_asymptote = True

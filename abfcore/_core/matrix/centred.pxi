@@ -169,11 +169,9 @@ cdef void wrap(Centred* self, Matrix* inner) noexcept nogil:
     base[0] = inner[0]
     base.cost += streaming_cost(8.0 * self.count * inner.rows)
     base.shares_rows &= self.count <= STACKED_COLUMNS
-    base.shares_columns = False
     base.focus = centred_focus
     base.multiply = centred_multiply
     base.adjoint = centred_adjoint
-    base.overlap = NULL
     base.multiply_planes = base.adjoint_planes = NULL
     base.diagonal = NULL
     base.pack = NULL

@@ -21,21 +21,10 @@ cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
     return lines
 
 
-cdef inline Dense dense_slab(Dense* self, idx first, idx count) noexcept nogil:
-    """Some columns of a column-major matrix, for products alone."""
-    cdef Dense slab = self[0]
-    slab.base.columns = count
-    if self.chosen:
-        slab.chosen += first
-    else:
-        slab.lines.values = <const char*> self.lines.values + first * self.lines.stride * self.item
-    return slab
-
-
 cdef inline bint suits_blas(Dense* self, idx count) noexcept nogil:
     cdef idx length = self.base.columns if self.base.by_rows else count
-    return (self.item == 8 and not self.chosen and (count * self.base.columns >= BLAS_FROM or not uses("small gemv kernel"))
-            and LEAST_BLAS_LINES * length <= ABF_SERIAL_GEMV and self.lines.stride <= INT_MAX)
+    return (self.item == 8 and not self.chosen and LEAST_BLAS_LINES * length <= ABF_SERIAL_GEMV
+            and self.lines.stride <= INT_MAX)
 
 
 cdef void gemv_on_lines(bint dots, abf_lines a, idx count, idx length, const double* v,
@@ -53,13 +42,10 @@ cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
     cdef Dense* self = <Dense*> base
     cdef idx j, plane, count = 0, n = base.columns
     self.support_count = -1
-    base.overlap = NULL
     if not base.by_rows:
         self.support_count = count_nonzero(n * planes, x) // planes
         return
-    if not self.chosen and (n < GATHER_FROM or COLUMNS_PER_GATHERED * count_nonzero(n, x) > n or not uses("support of x")):
-        if n >= OVERLAP_FROM and base.cost >= OVERLAP_WORK and uses("fused pass"):
-            base.overlap = dense_overlap
+    if not self.chosen:
         return
     self.support = <idx*> reserve(base.env, &self.support_buffer, n, sizeof(idx))
     if not self.support:
@@ -115,14 +101,11 @@ cdef void dense_multiply_planes(Matrix* base, idx planes, const double* x, idx f
                                 double* out) noexcept nogil:
     cdef Dense* self = <Dense*> base
     cdef abf_lines a = dense_from_row(self, first)
-    cdef idx n = base.columns, plane
-    if not base.by_rows:
-        self.ops.combine_planes(a, self.chosen, n, count, planes, x, n, out, base.rows)
-    elif self.support_count < 0:
+    cdef idx n = base.columns
+    if base.by_rows:
         self.ops.dots_of_planes(a, NULL, count, n, planes, x, n, out, base.rows)
     else:
-        for plane in range(planes):
-            dense_multiply(base, x + plane * n, first, count, out + plane * base.rows)
+        self.ops.combine_planes(a, self.chosen, n, count, planes, x, n, out, base.rows)
 
 
 cdef void dense_adjoint_planes(Matrix* base, idx planes, const double* r, idx first, idx count,
@@ -134,13 +117,6 @@ cdef void dense_adjoint_planes(Matrix* base, idx planes, const double* r, idx fi
         self.ops.combine_planes(a, NULL, count, n, planes, r, base.rows, out, n)
     else:
         self.ops.dots_of_planes(a, self.chosen, n, count, planes, r, base.rows, out, n)
-
-
-cdef void dense_overlap(Matrix* base, const double* r, idx first, idx count, idx lane, double* out,
-                        const double* x, double* next_out) noexcept nogil:
-    cdef Dense* self = <Dense*> base
-    self.ops.combine_and_dots(dense_from_row(self, first), count, lane, base.columns, r, out, x,
-                              next_out)
 
 
 cdef void survey_dense_lines(void* context, idx first, idx count, double* out) noexcept nogil:
@@ -255,7 +231,6 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
     if self.ops.dots_of_planes and not (base.by_rows and chosen) and uses("gemm kernel"):
         base.multiply_planes, base.adjoint_planes = dense_multiply_planes, dense_adjoint_planes
     base.shares_rows = True
-    base.shares_columns = not base.by_rows
 
 
 cdef struct Transposition:

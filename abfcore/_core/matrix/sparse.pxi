@@ -141,56 +141,30 @@ cdef void filter_part(void* context, int part, idx first, idx end) noexcept nogi
 
 
 cdef void filter_rows(Sparse* source, const int32_t* position, abf_subset out) noexcept nogil:
-    """Keeps the entries whose column has a position. In the source's own storage, the gaps between
-    parts are closed afterwards. Elsewhere they would be fresh pages, so the parts count first."""
+    """Keeps the entries whose column has a position. Several parts count theirs first."""
     cdef Filter job
-    cdef idx m = source.base.rows, stored = 0, i
-    cdef bint is_in_place = out.values == source.data.values
-    cdef Split split = split_work(source.base.env, source.base.cost, INFINITY if is_in_place else 0,
-                                  m)
+    cdef idx m = source.base.rows, i
+    cdef Split split = split_work(source.base.env, source.base.cost, 0, m)
     cdef int parts = split.parts, part
     job.source, job.position, job.out = source, position, out
     for part in range(parts):
         job.offsets[part] = source.ops.start(source.data, m * part // parts)
         job.ends[part] = source.ops.start(source.data, m * (part + 1) // parts)
-    if parts > 1 and not is_in_place:
+    if parts > 1:
         run_parts(count_part, &job, m, split)
         for part in range(parts):
             job.offsets[part] = job.offsets[part - 1] + job.kept[part - 1] if part else 0
     run_parts(filter_part, &job, m, split)
-    for part in range(parts):
-        if stored != job.offsets[part]:
-            copy(job.kept[part], out.values + job.offsets[part], out.values + stored)
-            memmove(out.indices + stored, out.indices + job.offsets[part], 4 * job.kept[part])
-        for i in range(m * part // parts, m * (part + 1) // parts if stored else 0):
-            out.starts[i] += stored
-        stored += job.kept[part]
-    out.starts[m] = stored
+    for part in range(1, parts):
+        for i in range(m * part // parts, m * (part + 1) // parts):
+            out.starts[i] += job.offsets[part]
+    out.starts[m] = job.offsets[parts - 1] + job.kept[parts - 1]
 
 
 cdef void read_owned(Sparse* self, idx columns) noexcept nogil:
     self.ops, self.lender = abf_sparse_kernels_for(False, False, True), NULL
     self.data = abf_sparse(self.owned.values, self.owned.indices, self.owned.starts)
     sparse_set_size(self, columns, self.owned.starts[self.base.rows])
-
-
-cdef bint shrink_subset(Sparse* self, const idx* columns, idx count) noexcept nogil:
-    """Filters the present subset in place, if it holds all the columns."""
-    cdef Sparse* subset = self.subset
-    cdef idx j, held = 0 if subset.lender else subset.base.columns
-    for j in range(count if held else 0):
-        if self.position[columns[j]] < 0:
-            return False
-    cdef int32_t* moved_to = <int32_t*> reserve(self.base.env, &self.mass_buffer, held, 4)
-    if not (held and moved_to):
-        return False
-    memset(moved_to, -1, held * sizeof(int32_t))
-    for j in range(count):
-        moved_to[self.position[columns[j]]] = <int32_t> j
-    filter_rows(subset, moved_to, subset.owned)
-    note_positions(self, columns, count)
-    read_owned(subset, count)
-    return True
 
 
 cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogil:
@@ -204,8 +178,6 @@ cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogi
         for j in range(count):
             stored += (self.ops.start(self.data, columns[j] + 1)
                        - self.ops.start(self.data, columns[j]))
-    if not subset.lender:
-        subset.base.columns = 0
     if not subset.owned.starts:
         subset.owned.starts = integers(env, self.base.rows + 1)
     if not self.position:
@@ -241,7 +213,7 @@ cdef Matrix* sparse_select(Matrix* base, const idx* columns, idx count,
     if base.by_rows and lists_all(base, columns, count):
         subset.ops, subset.data, subset.lender = self.ops, self.data, self
         sparse_set_size(subset, count, self.stored)
-    elif not (uses("shrinking in place") and shrink_subset(self, columns, count) or copy_subset(self, columns, count)):
+    elif not copy_subset(self, columns, count):
         return NULL
     return &subset.base
 

@@ -19,8 +19,7 @@ cdef double paired_gram_cost(Matrix* base, idx first) noexcept nogil:
 cdef struct Pairing:
     Sparse* matrix
     const GramRequest* request
-    idx top, count  # of a block of rows
-    int parts  # of the result
+    idx top  # of a block of rows
 
 
 cdef void pair_rows(void* context, idx first, idx count, double* out) noexcept nogil:
@@ -31,36 +30,20 @@ cdef void pair_rows(void* context, idx first, idx count, double* out) noexcept n
                     out, job.request.stride)
 
 
-cdef void pair_own_columns(void* context, int part, idx first, idx end) noexcept nogil:
-    cdef Pairing* job = <Pairing*> context
-    cdef const GramRequest* request = job.request
-    cdef abf_subset rows = job.matrix.owned
-    rows.starts += job.top
-    abf_subset_gram_part(rows, job.count, advanced(request.weights, job.top), request.first,
-                         request.out + request.first * request.stride, request.stride, part,
-                         job.parts)
-
-
 cdef void paired_gram(Sparse* self, const GramRequest* request) noexcept nogil:
-    """From the pairs of entries in each row. Threads sum to a copy each while those fit the cache,
-    and otherwise share out the result's rows."""
+    """From the pairs of entries in each row."""
     cdef Matrix* base = &self.base
     cdef idx k = base.columns, first = request.first, size = (k - first - 1) * request.stride + k
     cdef double* out = request.out + first * request.stride
     cdef double cost = paired_gram_cost(base, first), work
-    cdef Split split = split_work(base.env, cost - base.cost if 8 * size > CACHED_SUM_BYTES and uses("sparse Gram by rows") else 0,
-                                  INFINITY, k - first)
-    cdef Pairing job = Pairing(self, request, 0, 0, split.parts)
-    cdef idx block = max(1, <idx> (base.rows / max(1.0, cost / WORK_PER_BLOCK)))
+    cdef Pairing job = Pairing(self, request, 0)
+    cdef idx block = max(1, <idx> (base.rows / max(1.0, cost / WORK_PER_BLOCK))), count
     clear(size, out)
     while job.top < base.rows and not halted(base.env):
-        job.count = min(block, base.rows - job.top)
-        work = cost * job.count / base.rows
-        if split.parts > 1:
-            run_parts(pair_own_columns, &job, k - first, split)
-        else:
-            share_lines(base.env, &self.gram_buffer, work, job.count, pair_rows, &job, size, out)
-        job.top += job.count
+        count = min(block, base.rows - job.top)
+        work = cost * count / base.rows
+        share_lines(base.env, &self.gram_buffer, work, count, pair_rows, &job, size, out)
+        job.top += count
         interrupted(base.env, work)
     if first == 0:
         abf_fold_gram(k, request.out, request.stride)

@@ -1,6 +1,3 @@
-cdef enum:
-    LANES = 4  # of `overlap`
-
 cdef struct Sweep:
     Matrix* matrix
     idx planes
@@ -37,27 +34,6 @@ cdef inline void adjoint_block(Sweep* self, idx first, idx count, double* out) n
         a.adjoint(a, self.r + plane * a.rows + first, first, count, out + plane * a.columns)
 
 
-cdef idx sweep_lanes(Sweep* self, int part, idx first, idx end, double* out,
-                     double* result) noexcept nogil:
-    """Rows that lie far apart are long streams, which the CPU fetches ahead. Neighbouring rows
-    would each start a short one. Returns the first row left."""
-    cdef Matrix* a = self.matrix
-    cdef idx count = a.block_rows // LANES, lane = (end - first) // a.block_rows * count
-    cdef idx top = first, k
-    for k in range(LANES):
-        multiply_block(self, first + k * lane, count)
-    while True:
-        for k in range(LANES if self.between else 0):
-            result[0] += self.between(self.context, part, top + k * lane, count)
-        if top + count == first + lane:
-            break
-        a.overlap(a, self.r + top, top, count, lane, out, self.x, self.eta + top + count)
-        top += count
-    for k in range(LANES):
-        adjoint_block(self, top + k * lane, count, out)
-    return first + LANES * lane
-
-
 cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil:
     cdef Sweep* self = <Sweep*> context
     cdef Matrix* a = self.matrix
@@ -73,8 +49,6 @@ cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil
         if part:
             out = self.partial + (part - 1) * n * self.planes
         clear(n * self.planes, out)
-    if a.overlap != NULL and self.x and out and self.planes == 1 and end - first >= height:
-        first = sweep_lanes(self, part, first, end, out, &result)
     while first < end:
         count = min(height, end - first)
         if self.x:
@@ -111,14 +85,8 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
     job.out = out
     job.is_tiled = planes > 1 and a.multiply_planes
     cdef double work = planes_cost(a, planes) if a.shares_rows else 0
-    cdef Split split
-    if a.shares_columns and a.rows < min(a.columns, SHORT_COLUMN) and uses("column slabs"):
-        split = split_with_copies(a.env, work, 0, a.columns, a.rows * planes)
-        if split.parts > 1:
-            return sweep_by_slabs(&job, workspace, split)
-    else:
-        split = split_with_copies(a.env, 2 * work if x and out else work, piece_cost(a), a.rows,
-                                  size if out else 0)
+    cdef Split split = split_with_copies(a.env, 2 * work if x and out else work, piece_cost(a),
+                                         a.rows, size if out else 0)
     if x and a.focus:
         a.focus(a, x, planes)
     cdef bint interleaves = job.is_tiled and a.interleaves

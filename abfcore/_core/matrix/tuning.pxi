@@ -10,18 +10,12 @@ cdef double WORK_PER_BLOCK = 4e7  # of a sparse Gram matrix, between two looks a
 cdef double TRANSPOSE_PER_ENTRY = 4  # nanoseconds
 cdef double PER_PIECE = 50  # of a stored line: each starts a new stream from memory
 cdef double BAND_SHARE = 0.0025  # of a Gram matrix's work: each band reads its block again
-cdef idx CACHED_SUM_BYTES = 4000000  # of a sparse Gram matrix: up to this, each has a copy
-cdef idx SHORT_COLUMN = 600  # entries: shorter ones are not cut, if there are enough of them
 cdef idx SHARED_ENTRIES_PER_COLUMN = 8  # of a sparse matrix
 cdef enum:
     STACKED_COLUMNS = 64  # centred ones: up to this many, threads can share the rows
 
 # Where one route for a dense product overtakes another.
-cdef idx BLAS_FROM = 4096  # entries: below, its call costs more than it saves
 cdef idx LEAST_BLAS_LINES = 8  # per call
-cdef idx GATHER_FROM = 32, COLUMNS_PER_GATHERED = 24  # reading the support of x alone
-cdef idx OVERLAP_FROM = 128  # columns, and the work of a matrix that is not in the cache:
-cdef double OVERLAP_WORK = 1e6
 cdef idx NARROW = 256  # up to this many columns the tile kernels beat the BLAS
 cdef double MOST_TILED_BYTES = 16e6  # of their sum, which is a copy
 

@@ -11,18 +11,6 @@ cdef double product_cost(Model* self) noexcept nogil:
     return gram_product_cost(self) if self.uses_gram else self.costs.product
 
 
-cdef struct GramProduct:
-    Model* model
-    const double* d
-    double* out
-
-
-cdef void gram_product_part(void* context, int part, idx first, idx end) noexcept nogil:
-    cdef GramProduct* job = <GramProduct*> context
-    kernels.float64.combine(abf_lines(job.model.gram + first, job.model.stride), NULL,
-                            job.model.size, end - first, job.d, job.out + first)
-
-
 cdef void add_product_by_planes(Model* self, const double* d, double* out) noexcept nogil:
     cdef idx copies = self.f.gram_copies, order = self.order
     cdef double* sums = self.planes + self.size
@@ -35,18 +23,15 @@ cdef void add_product_by_planes(Model* self, const double* d, double* out) noexc
 
 cdef void add_gram_product(Model* self, const double* d, double* out) noexcept nogil:
     cdef idx copies = self.f.gram_copies, n = self.size
-    cdef GramProduct job = GramProduct(self, d, out)
     if 1 < copies <= FEW_PLANES and kernels.float64.dots_of_planes and uses("Gram product by planes"):
         add_product_by_planes(self, d, out)
     elif copies > 1:  # as row-major matrices
-        narrow_gemm(copies, self.order, d, self.gram, self.stride, 1, out)
-    elif not uses("Gram product kernel"):
-        gemv(False, n, n, self.gram, self.stride, d, out)
-    elif n < SHARED_GRAM_FROM or not uses("threaded Gram product"):
-        gram_product_part(&job, 0, 0, n)
+        gemm(False, b"N", b"N", copies, self.order, self.order, d, copies, self.gram, self.stride, 1,
+             out, copies)
+    elif uses("Gram product kernel"):  # which skips the zeros of d
+        kernels.float64.combine(abf_lines(self.gram, self.stride), NULL, n, n, d, out)
     else:
-        run_parts(gram_product_part, &job, n, split_work(
-            self.f.env, gram_product_cost(self) * count_nonzero(n, d) / n, INFINITY, n))
+        gemv(False, n, n, self.gram, self.stride, d, out)
 
 
 cdef void add_gram_row(Model* self, idx i, double factor, double* out) noexcept nogil:

@@ -2,7 +2,6 @@
 cdef double GRAM_PRODUCT_CALL = 30
 cdef double GRAM_STREAMING = 0.7  # of the cost of reading it: a product skips the zeros of d
 cdef double GEMM_SPEED = 18  # multiplications per nanosecond
-cdef idx SHARED_GRAM_FROM = 1000  # its order, for threads
 cdef idx FEW_PLANES = 12  # of x: with so few, a BLAS spends most of a product copying the matrix
 cdef double CHEAP_GRAM = 2e4  # up to this it is not worth any shortcut
 

@@ -164,18 +164,14 @@ cdef class Engine:
         cdef const double* start = ready_data(starts, count * n) if starts is not None else NULL
         cdef double* answer = <double*> ready_data(answers, count * n)
         cdef double* row = <double*> ready_data(reports, count * 7)
-        cdef const double* products
         cdef abf_result result
         p.watcher = Watcher(NULL, NULL, False, Evaluator(NULL, USUAL, 0))
         p.settings.info, p.env.phase = NULL, NULL
         with nogil:
-            products = smooth_products_ahead(p.f, target, count)
             for k in range(count):
                 if (solver_set_target(self.solver, target + k * length, length)
                         or solver_set_start(self.solver, start + k * n if start else NULL, n)):
                     break
-                if products:
-                    smooth_use_product(p.f, products + k * n)
                 self.solve_into(False, answer + k * n, &result)
                 if p.env.error.code or result.status == ABF_CALLBACK:
                     break

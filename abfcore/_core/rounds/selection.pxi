@@ -44,7 +44,7 @@ cdef bint choose_by_evidence(Rounds* self) noexcept nogil:
     p.g.excess(p.g, &site, NEAR, self.excess)
     cdef Evidence evidence = Evidence(
         p.point.x, self.certificate.subgradient, self.excess, f.norms, self.model.factor.members,
-        self.model.factor.count, <idx> cheap, f.root_rows // ROWS_PER_FAST_FEATURE,
+        self.model.factor.count, <idx> cheap, f.root_rows // ROWS_PER_FEATURE,
         f.is_quadratic or f.is_remote, f.is_quadratic)
     if p.g.has_bounds and f.is_quadratic:  # never evaluated on the set, so the rest may be nonzero
         evidence.x = NULL

@@ -73,8 +73,6 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
                                   FACTOR_PATIENCE * effort.work, count_face_step, self)
     use_factor(self, False)  # the quote takes it from conjugate gradients
     cdef Quote quote = quote_face_step(&self.face_steps, &task)
-    if self.inner_method == BY_CONJUGATES and not quote.has_factor:
-        return False
     if try_exchanges(self, effort, quote):
         step_on_model(self, effort, product_cost(&self.model))  # which restores the equality
         return True
@@ -85,7 +83,7 @@ cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcep
     cdef double price = quote.price * (1 if holds else EXPECTED_FACE_STEPS)
     cdef double rent = FACE_RENT if quote.count < self.model.size else WHOLE_FACE_RENT
     effort.face_size = quote.count
-    if not ((quote.has_factor or holds and uses("CG on a face")) and effort.work_since_shortcut >= rent * price
+    if not (quote.has_factor and effort.work_since_shortcut >= rent * price
             and work_to_come(effort, effort.loose) > price):
         return False
     self.face_step_price = quote.price

@@ -6,7 +6,7 @@ cdef double REBUILT_SHARE = 0.3  # of that order, where each Newton step builds 
 cdef idx MOST_IN_PLACE = 400  # entries of x: beyond, products with the whole Gram matrix are dear
 cdef enum:
     FIRST_VIOLATORS = 3  # that ABF starts on, in place. Polishing has to drop those that are wrong.
-cdef idx ROWS_PER_FAST_FEATURE = 8  # with fewer, the set grows cautiously
+cdef idx ROWS_PER_FEATURE = 8  # with fewer, the set does not leap to all features
 cdef idx FEW_AT_START = 64  # nonzeros of the null point: with more, a start at a vertex pays
 cdef double VERTEX_STEP = 1e3  # times |x|_1: longer leaves fewer nonzeros, and more rounding
 cdef double VERTEX_RISE = 100  # times the loss at the null point: from higher it is a long way down

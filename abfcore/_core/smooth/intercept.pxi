@@ -50,30 +50,6 @@ cdef Totals loss_at_intercept(LinearModel* self) noexcept nogil:
     return totals
 
 
-cdef void predict_intercept(LinearModel* self) noexcept nogil:
-    """Where the slopes would sum to zero, by their tangents at the last point."""
-    cdef idx m = self.loss.rows
-    add_scaled(m, -1, self.product, self.eta)
-    cdef double predicted = dot(m, self.curvature, self.eta) / self.fitted_curvature
-    if fabs(predicted - self.base.last.intercept[0]) <= PREDICTED_SHIFT:
-        self.base.last.intercept[0] = predicted
-
-
-cdef void shift_intercept(LinearModel* self, double move, double tangent_move) noexcept nogil:
-    """Without evaluating the loss: the slopes change as their tangents do over `tangent_move`."""
-    cdef idx i
-    cdef double* eta = self.eta
-    cdef double* slope = self.slope
-    cdef double* curvature = self.curvature
-    cdef double growth = 1 + self.loss.curvature_growth * tangent_move
-    self.base.last.intercept[0] += move
-    self.fitted_curvature *= growth
-    for i in range(self.loss.rows):
-        eta[i] += move
-        slope[i] += tangent_move * curvature[i]
-        curvature[i] *= growth
-
-
 cdef double typical_product(LinearModel* self, idx plane) noexcept nogil:
     """The median of three rows, as an outlier would carry the mean away."""
     cdef idx m = self.loss.rows
@@ -109,16 +85,12 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
         restart_intercepts(self)
     cdef double low = -INFINITY, high = INFINITY, last_move = INFINITY
     cdef double radius = FIRST_RADIUS + fabs(intercept[0]) / RADIUS_GROWTH
-    cdef double value, derivative, second, candidate, newton, move, fall
+    cdef double value, derivative, second, candidate, move
     cdef double growth = self.loss.curvature_growth
-    cdef bint is_known  # the loss after the move, to within rounding
     cdef bint is_at_pole  # where a Newton step is short however far the root is
     cdef double spread = largest_magnitude(m, self.product)
     cdef Totals totals
     cdef int attempt
-    if self.fitted_curvature and uses("intercept prediction"):
-        predict_intercept(self)
-    self.fitted_curvature = 0
     for attempt in range(MOST_INTERCEPT_STEPS):
         totals = loss_at_intercept(self)
         value, derivative, second = totals.value, self.imbalance[0], totals.curvature
@@ -132,19 +104,10 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
                 second * spread, self.curvature):
             self.base.last.exact = not self.loss.has_asymptote or (
                 fabs(derivative) <= LOST_INTERCEPT * (totals.magnitude + self.total_weight))
-            self.fitted_curvature = second
             return value
-        move = newton = -derivative / second
-        fall = -newton * derivative / 2
-        is_known = square(self.loss.curvature_rate * newton) < DBL_EPSILON
-        if not is_known and growth and growth * newton > -1:  # the root has a closed form
-            move = log1p(growth * newton) / growth
-            fall = -derivative * move - second * (newton - move) / growth
-            is_known = fabs(newton) <= EXACT_SHIFT and fall <= EXACT_SHIFT * value
-        if is_known and isfinite(value) and uses("intercept shift"):
-            self.fitted_curvature = second
-            shift_intercept(self, move, newton)
-            return max(self.loss.floor, value - fall)
+        move = -derivative / second
+        if growth and growth * move > -1:  # the root has a closed form
+            move = log1p(growth * move) / growth
         if derivative > 0:
             high = intercept[0]
         else:

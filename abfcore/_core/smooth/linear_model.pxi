@@ -9,7 +9,6 @@ cdef struct SharedGram:
     double constant
     bint linear_is_current, refused
     double spent
-    Buffer ahead  # the slopes of a batch's next targets, then their products with A'
 
 cdef struct LinearModel:
     Smooth base
@@ -35,7 +34,6 @@ cdef struct LinearModel:
     double* curvature
     double* product  # eta without the intercept
     double* imbalance  # per plane: the sum of its slopes. Each part has a copy behind it.
-    double fitted_curvature  # the sum of the curvatures, if one intercept was fitted; or else 0
 
     const idx* chosen
     idx chosen_count

@@ -98,7 +98,6 @@ cdef void note_target(LinearModel* self) noexcept nogil:
                                    and not (resists(self, -1) and resists(self, 1)))
     self.has_guess = self.is_at_zero = False
     self.shared.linear_is_current = False
-    self.fitted_curvature = 0
     clear(loss.planes, self.level)
     for plane in range(loss.planes if self.fits_intercept else 0):
         self.base.intercept_offset[plane] = (0 - self.offset_mean if is_present(loss, plane)
@@ -140,7 +139,6 @@ cdef double linear_soften_edge(Smooth* base, double share, double* excess) noexc
     cdef LinearModel* self = <LinearModel*> base
     cdef double weight = weigh_zero_counts(&self.loss, self.eta, excess)
     self.loss.pseudo_count = share * self.loss.inside
-    self.fitted_curvature = 0
     return weight * self.loss.pseudo_count
 
 

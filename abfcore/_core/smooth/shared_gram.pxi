@@ -47,21 +47,13 @@ cdef bint shared_gram_pays(LinearModel* self, double about_to_spend) noexcept no
     return self.base.whole_gram != NULL
 
 
-cdef double loss_at_zero(LinearModel* self, double* slope) noexcept nogil:
-    cdef idx m = self.loss.rows, plane
+cdef void update_shared_linear(LinearModel* self) noexcept nogil:
+    """The value and the gradient at x = 0."""
+    cdef idx m = self.loss.rows, n = self.base.features, plane
     for plane in range(self.loss.planes):
         fill(m, self.level[plane], self.eta + plane * m)
-    return self.loss.evaluate(&self.loss, 0, m, self.eta, slope, NULL)
-
-
-cdef void update_shared_linear(LinearModel* self, const double* product) noexcept nogil:
-    """`product` is A' (slope at x = 0), or null if that is yet to be found."""
-    cdef idx m = self.loss.rows, n = self.base.features, plane
-    self.shared.constant = loss_at_zero(self, self.slope)
-    if product:
-        copy(n, product, self.shared.linear)
-    else:
-        adjoint_planes(self, self.matrix, self.loss.planes, self.slope, self.shared.linear)
+    self.shared.constant = self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, NULL)
+    adjoint_planes(self, self.matrix, self.loss.planes, self.slope, self.shared.linear)
     if self.fits_intercept:
         for plane in range(self.loss.planes):
             add_scaled(n, -total(m, self.slope + plane * m), self.centre,
@@ -79,7 +71,7 @@ cdef bint evaluate_by_shared_gram(LinearModel* self, const double* x, double* gr
     if streaming_cost(8.0 * n * count_nonzero(n, x)) > GRAM_PRODUCT_LIMIT * self.matrix.cost:
         return False
     if not self.shared.linear_is_current:
-        update_shared_linear(self, NULL)
+        update_shared_linear(self)
     gram.values = self.base.whole_gram
     gram.stride = n
     copy(size, self.shared.linear, gradient)
@@ -99,27 +91,6 @@ cdef void smooth_expect_solves(Smooth* f, double count) noexcept nogil:
     cdef LinearModel* self = as_least_squares(f)
     if self:
         shared_gram_pays(self, PASSES_PER_SOLVE * count * self.matrix.cost)
-
-
-cdef const double* smooth_products_ahead(Smooth* f, const double* targets,
-                                         idx count) noexcept nogil:
-    cdef LinearModel* self = as_least_squares(f)
-    if not (self and f.whole_gram and self.loss.planes == 1 and uses("batched products")):
-        return NULL
-    cdef idx m = self.loss.rows, k
-    if planes_cost(self.matrix, count) >= count * (self.matrix.cost - TARGET_PER_ROW * m):
-        return NULL
-    cdef double* slopes = scratch(f.env, &self.shared.ahead, count * (m + f.features))
-    for k in range(count):
-        if not slopes or f.set_target(f, targets + k * m, m):
-            return NULL
-        loss_at_zero(self, slopes + k * m)
-    adjoint_planes(self, self.matrix, count, slopes, slopes + count * m)
-    return NULL if f.env.error.code else slopes + count * m
-
-
-cdef void smooth_use_product(Smooth* f, const double* product) noexcept nogil:
-    update_shared_linear(as_least_squares(f), product)
 
 
 cdef void smooth_borrow_gram(Smooth* f, Smooth* twin) noexcept nogil:

@@ -41,15 +41,12 @@ cdef double PASSES_PER_SOLVE = 6  # products with A, as a rule
 cdef double RENT_BEFORE_BUYING = 3  # times its price
 cdef double SMALL_GRAM = 1e6, GRAM_SHARE = 0.25  # entries, or that share of a product's work
 cdef double GRAM_FLOPS_PER_NANOSECOND = 40
-cdef double TARGET_PER_ROW = 3  # nanoseconds to read a target once more, for a product ahead
 cdef double GRAM_PRODUCT_LIMIT = 1.5  # products with A: a dearer one goes through A
 cdef double LEAST_GRAM_VALUE = 1e-5  # of the terms that cancel in it: less loses too many digits,
 cdef double GRAM_ROUNDING = 1e-10  # and so it is rounded by at most this share
 
 # The search for an intercept. Bolder steps take fewer evaluations from afar, and overshoot more.
 cdef double FIRST_RADIUS = 4, RADIUS_GROWTH = 8, TRUST_GROWTH = 4
-cdef double PREDICTED_SHIFT = 1  # from the last level: tangents say little about a longer one
-cdef double EXACT_SHIFT = 0.5  # of each curvature, and of the loss: a larger change would cancel
 cdef int MOST_INTERCEPT_STEPS = 300, MOST_JOINT_STEPS = 200, UNINTERRUPTED_STEPS = 10
 cdef double BALANCED = 1e-9  # sum of the slopes over their size, for a gradient to count as exact
 cdef double LOST_INTERCEPT = 1e-4  # that sum per unit of weight: rounding that large hides them

@@ -1,6 +1,4 @@
 cdef double LOCKED_FROM = 2e4  # multiplications: OpenBLAS starts no thread for fewer
-cdef idx SERIAL_GEMM = 262144  # nor, as it is usually built, for so many in `gemm`
-cdef idx LEAST_GEMM_PIECE = 16  # columns
 
 
 cdef inline bint enter_level3(double flops) noexcept nogil:
@@ -44,17 +42,6 @@ cdef void gemm(bint single, char op_a, char op_b, int m, int n, int k, const voi
         blas.dgemm(&op_a, &op_b, &m, &n, &k, &one, <double*> a, &lda, <double*> b, &ldb,
                    &beta, <double*> c, &ldc)
     leave_level3(locked)
-
-
-cdef void narrow_gemm(int m, int n, const double* a, const double* b, int ldb, double beta,
-                      double* c) noexcept nogil:
-    cdef idx first = 0, piece = SERIAL_GEMM // (<idx> m * n or 1)
-    if piece < LEAST_GEMM_PIECE or thread_limit() == 1 or not uses("serial gemm"):
-        piece = n
-    while first < n:
-        gemm(False, b"N", b"N", m, min(piece, n - first), n, a, m, b + first * ldb, ldb, beta,
-             c + first * m, m)
-        first += piece
 
 
 cdef void blas_add_squares(int n, int count, const double* rows, double sign,

@@ -5,7 +5,7 @@ cdef idx PANEL = 48  # rows: more read the earlier rows less often, and leave mo
 cdef idx BUNCH = 24  # columns, as many as the widest tile of the kernels
 cdef double PRODUCTS_PER_NANOSECOND = 15
 cdef double PART_COLUMNS = 4  # a part costs as much as these, to read the panel's own columns
-cdef int LAPACK_FROM = 2000, INVERSE_BY_LAPACK_FROM = 400  # rows: it is then the faster
+cdef int LAPACK_FROM = 2000  # rows: it is then the faster
 
 cdef struct Panel:
     double* r
@@ -88,26 +88,11 @@ cdef void add_squares(Env* env, int n, int count, const double* rows, double sig
     run_parts(add_squares_to_columns, &job, n, split_work(env, work, 0, n) if env else Split(1, 1))
 
 
-cdef bint invert_definite(Env* env, int n, double* a, double* work) noexcept nogil:
-    """From its diagonal on, row i of the inverse needs the rows of the factor from i on alone."""
-    cdef double* inverse = work
-    cdef double* line = work + n
-    cdef double* corner
+cdef bint invert_definite(Env* env, int n, double* a) noexcept nogil:
     cdef idx i, j
     if not cholesky(env, n, a, n):
         return False
-    if not kernels.finish_rows or n >= INVERSE_BY_LAPACK_FROM or not uses("inverse kernel"):
-        lapack_inverse(n, a)
-    else:
-        for i in range(n):
-            inverse[i] = 1 / a[i * n + i]
-        for i in range(n):
-            corner = a + i * n + i
-            clear(n - i, line)
-            line[0] = 1
-            kernels.solve_transposed(n - i, corner, n, inverse + i, line)
-            kernels.solve_upper(n - i, corner, n, inverse + i, line)
-            copy(n - i, line, corner)
+    lapack_inverse(n, a)
     for i in range(n):
         for j in range(i):
             a[i * n + j] = a[j * n + i]

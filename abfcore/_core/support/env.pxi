@@ -1,10 +1,3 @@
-cdef extern from "support/memory.h" nogil:
-    ctypedef struct abf_memory:
-        void* start
-        size_t size
-    abf_memory abf_obtain(size_t size, bint zeroed)
-    void abf_hand_on(abf_memory block)
-
 cdef double WORK_PER_LOOK = 1e5  # at the clock, which costs about 20 of these units
 cdef double POLL_INTERVAL = 0.02  # seconds between calls of the stop hook, which takes the GIL
 
@@ -40,14 +33,13 @@ cdef void* try_allocate(Env* env, idx count, idx item, bint zeroed) noexcept nog
     # Large arrays start on a cache line, so that no vector load straddles two.
     cdef size_t size = count * item, alignment = 64 if size >= 1024 else 8
     cdef size_t padded = size + sizeof(Block) + alignment - 8
-    cdef abf_memory memory = abf_obtain(padded, zeroed and size >= 1024)
-    cdef char* raw = <char*> memory.start
+    cdef char* raw = <char*> (calloc(1, padded) if zeroed and size >= 1024 else malloc(padded))
     if not raw:
         return NULL
     cdef Block* block = <Block*> (raw + (-<size_t> (raw + sizeof(Block)) & (alignment - 1)))
     if zeroed and size < 1024:
         memset(block + 1, 0, size)
-    block.allocation, block.size = raw, memory.size
+    block.allocation = raw
     block.next = env.blocks
     block.previous = NULL
     if env.blocks:
@@ -89,13 +81,8 @@ cdef void* reserve(Env* env, Buffer* buffer, idx count, idx item) noexcept nogil
 
 
 cdef void env_free(Env* env) noexcept nogil:
-    cdef Block* block
     while env.blocks:
-        block, env.blocks = env.blocks, env.blocks.next
-        if uses("memory pool"):
-            abf_hand_on(abf_memory(block.allocation, block.size))
-        else:
-            free(block.allocation)
+        release(env, env.blocks + 1)
 
 
 cdef void start_clock(Env* env, double limit) noexcept nogil:
