@@ -8,15 +8,16 @@ from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, halted, integers, mirror_rows,
     norm, square,
 )
+from abfcore._core.matrix cimport Entries
 from abfcore._core.rows cimport (
     EXACT, HOLDS, Row, Rows, add_entries, add_entry, add_row, add_to_scatter, empty_scatter,
     is_farkas_ray, rows_free, rows_init, rows_multiply, scatter_init, slope_at_infinity,
 )
 from abfcore._core.envelope cimport add_curved
-from abfcore._core.matrix cimport Entries
 from abfcore._core.smooth cimport (
     ALL_DIGITS, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, evaluate, gradient_noise, magnitude_of,
 )
+from abfcore._core.damped_newton cimport DampedNewton, Trial, run_damped_newton
 from abfcore._core.program cimport (
     Ending, INFEASIBLE, Program, SOLVED, UNBOUNDED, UNFINISHED, balance_by_bounds, clear_specks,
     clip_to_bounds, enter_anchor, has_far_kinks, leave_anchor, program_begin, program_forget,
@@ -27,9 +28,8 @@ from abfcore._core.sums cimport (
     adopt_multipliers, enter_base, forget_multipliers, sum_as_rows, sum_violation,
 )
 from abfcore._core.problem cimport (
-    Problem, Report, adjusted_damping, apply_prox, end_infeasible, end_not_convex, end_stalled,
-    end_unbounded, evaluate_point, find_start, has_ended, must_stop, proven_mu, start_solving,
-    start_verifying,
+    Problem, Report, apply_prox, end_infeasible, end_not_convex, end_stalled, end_unbounded,
+    evaluate_point, find_start, has_ended, must_stop, proven_mu, start_solving, start_verifying,
 )
 from abfcore._core.decrement cimport KnownGram
 from abfcore._core.certificate cimport (
@@ -47,8 +47,7 @@ cdef double NEAR_ERROR = 1e-9  # of the subgradient: from here on the model of f
 
 # The line search.
 cdef double MOST_REMAINDER = 0.9  # of length * d' H d: then F falls by the rest of that
-cdef double BACKTRACK = 0.4
-cdef int MOST_TRIALS = 60
+cdef double SHORTEST_STEP = 1e-24
 cdef double LONG_STEP = 0.01  # of a typical eta: one that ends a solve hints at a ray
 cdef idx FIRST_RAY_SEARCH = 12, RAY_SEARCH_INTERVAL = 4  # rounds
 

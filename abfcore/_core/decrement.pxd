@@ -11,6 +11,7 @@ from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer
 from abfcore._core.prox cimport Face
 from abfcore._core.problem cimport Problem
+from abfcore._core.factor cimport Factor
 
 
 cdef enum:
@@ -49,7 +50,7 @@ cdef struct System:
     double* kept  # conjugate directions of unit curvature, each followed by its product with H
     idx kept_count, most_kept
     double drift  # of the residual, from the rounding of differences
-    double* factor  # null without one
+    bint has_factor
     idx copies  # of the factor, for the columns of a matrix x
     bint is_doubtful  # H may be ill-conditioned
 
@@ -85,7 +86,8 @@ cdef struct Newton:
     double* z
     double* probes  # scratch space for six vectors
     System system
-    Buffer storage, face_storage, system_storage, factor_storage, gram_storage
+    Factor factor
+    Buffer storage, face_storage, system_storage, gram_storage
 
 # At the point that f was last evaluated and gauged at. False on an error.
 cdef bint newton_begin(Newton* self, Problem* p, const double* x, const double* gradient,

@@ -7,9 +7,8 @@ from libc.string cimport memset
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, fill,
-    fill_random, halted, interrupted, kernels, largest_magnitude, mirror_rows, norm, ratio_of,
-    scratch, square, transpose,
+    add_scaled, all_finite, clear, copy, count_nonzero, dot, fill, fill_random, halted, interrupted,
+    kernels, largest_magnitude, mirror_rows, norm, out_of_memory, ratio_of, scratch, square,
 )
 from abfcore._core.smooth cimport (
     ALL_DIGITS, Bend, DEPENDENT, MAX_GRAM_ORDER, Smooth, USUAL, evaluate, gradient_noise,
@@ -19,6 +18,9 @@ from abfcore._core.prox cimport (
     Lines, Prox, ProxCall, add_line, add_lone_entry, line_dot, penalty, reserve_face,
 )
 from abfcore._core.problem cimport Problem, enter_domain
+from abfcore._core.factor cimport (
+    clear_factor, factor_init, factor_reserve, factor_solve_columns, factorize,
+)
 
 include "decrement/tuning.pxi"
 include "decrement/tangent.pxi"
@@ -35,7 +37,7 @@ cdef bint set_up_system(Newton* self) noexcept nogil:
     cdef idx k = variables.count, equalities = 0, j, p
     for j in range(self.face.couplings.count):
         equalities += self.face.couplings.weights[j] == INFINITY
-    s.size, s.factor, s.copies, s.is_doubtful = k, NULL, 1, True
+    s.size, s.has_factor, s.copies, s.is_doubtful = k, False, 1, True
     s.most_kept = min(k, MOST_PROBED if k <= MAX_GRAM_ORDER else FEW_KEPT)
     s.scale = scratch(&self.problem.env, &self.system_storage,
                       k * (8 + equalities + MOST_FLAT + 2 * s.most_kept))
@@ -137,7 +139,7 @@ cdef Step solve_on_face(Newton* self, Budget budget) noexcept nogil:
     step.needs_digits = (p.evaluator.precision < ALL_DIGITS and p.f.last.stray_reach > 0
                          and not p.f.may_be_unbounded and (s.is_doubtful or step.ray_slope != 0))
     correct_gradient(self, &step)
-    if s.factor and step.is_solved and not p.f.norms and step.decrement > p.f.epsilon * min(
+    if s.has_factor and step.is_solved and not p.f.norms and step.decrement > p.f.epsilon * min(
             square(self.pull), self.decrease):
         step.stretch = stretch_by_difference(self, step.decrement)
     if halted(&p.env) or not (all_finite(p.size, self.corrected) and isfinite(step.decrement)):

@@ -12,10 +12,10 @@ from abfcore._core.model cimport Model
 
 
 cdef enum Route:  # to the inverse of the system's matrix, or to something near it
-    BY_DIAGONAL
     BY_FACTOR  # of the matrix itself
     BY_ROWS  # a factor with a row per row of A, by Woodbury's identity
     BY_PLANES  # two with a row per row of a matrix x, likewise
+    ROUTE_COUNT
 
 # B' (H + (1 / metric + the Hessian of t g) / sigma) B on the variables of a face, under its
 # equalities. H is the model's.
@@ -27,16 +27,16 @@ cdef struct System:
     double* mass  # per variable: the sum of 1 / metric
     double* stiffness  # per variable: what its diagonal gets besides H
     Route route
-    double least_price  # of a route with a factor
     double work  # so far
     Factor factor
     uint64_t signature  # of what the factor belongs to
     double* row_weights  # per feature, for BY_ROWS
+    double* line  # scratch space per entry of x
     double* inverse  # for BY_PLANES
     idx equality_count
     double* normals  # one row of variables per equality,
     double* solved_normals  # the same through the route,
-    double* schur  # and the Cholesky factor of their products
+    Factor schur  # and the factor of their products
     double* multipliers  # scratch space
     Buffer face_storage, mass_storage, equality_storage, vector_storage, row_storage
 
@@ -60,7 +60,7 @@ cdef struct FaceTask:
 cdef struct Quote:  # for one step from ABF's point
     double price
     idx count  # of the variables of its face
-    bint has_factor  # without one, the steps end at the first change of face
+    bint has_factor  # within the task's patience; without one there are no steps
 
 cdef void face_steps_init(FaceSteps* self, Model* model) noexcept nogil
 # Makes the next steps independent of earlier ones.

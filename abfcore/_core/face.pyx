@@ -7,21 +7,23 @@ function whose gradient is H (w - x(w)). Any w proves x(w) to be within (x - w)'
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from abfcore._core.kernels cimport abf_random, idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, cholesky, cholesky_solve, clear, copy, count_nonzero, dot, gather, gemm,
-    halted, interrupted, invert_definite, mirror_rows, scratch, square, transpose, uses,
+    add_scaled, all_finite, clear, copy, count_nonzero, dot, gather, gemm, halted, interrupted,
+    invert_definite, kernels, mirror_rows, scratch, square, transpose, uses,
 )
 from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
+from abfcore._core.damped_newton cimport DampedNewton, Trial, run_damped_newton, trapezoid
+from abfcore._core.conjugate_gradients cimport ConjugateGradients, cg_restart, cg_step
 from abfcore._core.recurrence cimport Abf, abf_resume
 from abfcore._core.prox cimport Lines, Prox, ProxCall, add_line, line_dot, penalty, reserve_face
 from abfcore._core.factor cimport (
-    Factor, clear_factor, factor_in_place, factor_init, factor_reserve, factor_solve, refactor_cost,
-    update_cost,
+    Factor, LinearSolver, cheapest_solver, clear_factor, factor_init, factor_reserve, factor_solve,
+    factor_solve_columns, factorize, refactor_cost, update_cost,
 )
 from abfcore._core.model cimport (
     Model, add_gram_row, complete_gram, gram_fits, model_curve, model_gradient, product_cost,
@@ -35,7 +37,14 @@ include "face/routes.pxi"
 include "face/solve.pxi"
 
 
+cdef enum Ending:  # of a subproblem
+    IS_SOLVED
+    IS_TOO_HARD
+    IS_ON_TARGET  # w is as good as the task asks
+    CANNOT_GO_ON
+
 cdef struct Run:  # one call of take_face_steps
+    DampedNewton base
     System* system
     const FaceTask* task
     idx size
@@ -49,17 +58,15 @@ cdef struct Run:  # one call of take_face_steps
     double* nearby  # a proximal gradient step from w
     double* marks  # its sign, on the first entry of each variable of the last face
     idx marked
-
-cdef enum Ending:  # of a subproblem
-    IS_SOLVED
-    IS_TOO_HARD
-    IS_ON_TARGET  # w is as good as the task asks
-    CANNOT_GO_ON
+    idx steps  # on the subproblem
+    double first_slope  # along d
+    Ending ending
 
 
 cdef void face_steps_init(FaceSteps* self, Model* model) noexcept nogil:
     self.system.model = model
     factor_init(&self.system.factor, model.f.env, model.f.size)
+    factor_init(&self.system.schur, model.f.env, 1)
 
 
 cdef void forget_face_steps(FaceSteps* self) noexcept nogil:
@@ -81,9 +88,12 @@ cdef Quote quote_face_step(FaceSteps* self, const FaceTask* task) noexcept nogil
     cdef ProxCall call = ProxCall(abf.v.z, abf.gamma * abf.terms.scale, abf.v.metric, abf.v.x)
     if not find_face(system, task.g, &call):
         return Quote(INFINITY, 0, False)
-    cdef double price = choose_route(system, task.patience) + STEP_CALL + (
-        STEP_PER_ENTRY * abf.size + PRODUCTS_PER_STEP * product_cost(system.model))
-    return Quote(price, system.face.variables.count, system.route != BY_DIAGONAL)
+    cdef double price = 0
+    cdef bint has_factor = choose_route(system, task.patience, &price)
+    if not has_factor:
+        price = AFFORDABLE_PRODUCTS * product_cost(system.model)
+    price += STEP_CALL + STEP_PER_ENTRY * abf.size + PRODUCTS_PER_STEP * product_cost(system.model)
+    return Quote(price, system.face.variables.count, has_factor)
 
 
 cdef void place_x(Run* self, double length) noexcept nogil:
@@ -111,31 +121,6 @@ cdef double slope_at(Run* self, double length) noexcept nogil:
     for i in range(self.size):
         result += self.curved_d[i] * (self.w[i] + length * self.d[i] - self.x[i])
     return result
-
-
-cdef double search_line(Run* self) noexcept nogil:
-    """Moves w along d to where its slope, which rises, is near 0. Returns the length."""
-    cdef double first = slope_at(self, 0), low = 0, high = 1, below = first, above = 0
-    cdef double length = 1, slope, share
-    if not first < 0:
-        return 0
-    for _ in range(MOST_TRIALS):
-        place_x(self, length)
-        slope = slope_at(self, length)
-        if fabs(slope) <= -FLAT_ENOUGH * first or (slope < 0 and length == 1):
-            break
-        if slope < 0:
-            low, below, above = length, slope, above / 2
-        else:
-            high, above, below = length, slope, below / (2 if low else 1)
-        share = below / (below - above)
-        length = low + (high - low) * max(LEAST_CUT, min(1 - LEAST_CUT, share))
-    else:
-        length = low
-        place_x(self, length)
-    add_scaled(self.size, length, self.d, self.w)
-    add_scaled(self.size, length, self.curved_d, self.gradient)
-    return length
 
 
 cdef double distance_square(Run* self, const double* a, const double* b) noexcept nogil:
@@ -175,12 +160,10 @@ cdef bint move_if_no_higher(Run* self, const double* x) noexcept nogil:
     """Moves ABF's point there."""
     cdef Abf* abf = self.task.abf
     cdef double before = penalty(self.task.g, abf.terms.scale, abf.v.x)
-    cdef double change = penalty(self.task.g, abf.terms.scale, x) - before, rounding = before
-    cdef idx i
     model_gradient(self.system.model, x, self.curved_d)
-    for i in range(self.size):
-        change += (x[i] - abf.v.x[i]) * (self.curved_d[i] + abf.v.gradient[i]) / 2
-        rounding += fabs(x[i] * self.curved_d[i])
+    cdef double change = penalty(self.task.g, abf.terms.scale, x) - before + trapezoid(
+        self.size, abf.v.x, abf.v.gradient, x, self.curved_d)
+    cdef double rounding = before + kernels.absolute_dot(self.size, x, self.curved_d)
     if not change <= VALUE_ROUNDING * DBL_EPSILON * rounding:
         return False
     copy(self.size, x, abf.v.x)
@@ -216,13 +199,11 @@ cdef double most_sigma(System* self) noexcept nogil:
 cdef bint factor_whole_face(FaceSteps* self, const FaceTask* task) noexcept nogil:
     cdef System* system = &self.system
     cdef Abf* abf = task.abf
-    cdef double* line = scratch(task.g.env, &self.storage, abf.size)
+    cdef double price = 0
     cdef ProxCall call = ProxCall(abf.v.x, abf.terms.scale, abf.v.metric, abf.v.x)
     cdef idx k
-    if not (line and find_face(system, task.g, &call) and system.face.variables.count == abf.size):
-        return False
-    choose_route(system, task.patience)
-    if system.route == BY_DIAGONAL:
+    if not (find_face(system, task.g, &call) and system.face.variables.count == abf.size
+            and choose_route(system, task.patience, &price)):
         return False
     system.metric, system.work, system.sigma = abf.v.metric, 0, most_sigma(system)
     for k in range(abf.size):
@@ -232,7 +213,7 @@ cdef bint factor_whole_face(FaceSteps* self, const FaceTask* task) noexcept nogi
         stiffen_in_proportion(system)
         if use_exact_products(system.model):  # the factor would magnify their rounding
             model_gradient(system.model, abf.v.x, abf.v.gradient)
-    return prepare_route(system, line)
+    return prepare_route(system)
 
 
 cdef void precondition(FaceSteps* self, double* v) noexcept nogil:
@@ -260,57 +241,72 @@ cdef void fit_sigma(Run* self, double least) noexcept nogil:
             break
 
 
-cdef Ending solve_subproblem(Run* self, double least_sigma, idx* steps) noexcept nogil:
+cdef bint find_direction(DampedNewton* base) noexcept nogil:
+    cdef Run* self = <Run*> base
     cdef System* system = self.system
     cdef const FaceTask* task = self.task
-    cdef double length
-    fit_sigma(self, least_sigma)
-    while steps[0] < MOST_STEPS:
-        size_of_face(self)
-        mark_face(self)
-        if halted(task.g.env) or system.work > task.budget or spend(
-                system, STEP_CALL + STEP_PER_ENTRY * self.size):
-            return CANNOT_GO_ON
-        choose_route(system, task.patience + system.work)
-        if system.route == BY_DIAGONAL:
-            return CANNOT_GO_ON
-        aim_at_x(self)
-        if not newton_direction(system, TARGET_MARGIN * task.target,
-                                route_budget(system, task.budget), self.d, self.curved_d):
-            return CANNOT_GO_ON
-        steps[0] += 1
-        length = search_line(self)
-        if residual_of_w(self) <= task.target and move_if_no_higher(self, self.nearby):
-            return IS_ON_TARGET
-        if x_is_close(self):
-            return IS_SOLVED
-        if not length:
-            break
-    return IS_TOO_HARD
+    cdef double price = 0
+    size_of_face(self)
+    mark_face(self)
+    self.ending = CANNOT_GO_ON
+    if (halted(task.g.env) or system.work > task.budget
+            or spend(system, STEP_CALL + STEP_PER_ENTRY * self.size)
+            or not choose_route(system, task.patience + system.work, &price)):
+        return False
+    aim_at_x(self)
+    if not newton_direction(system, TARGET_MARGIN * task.target, task.budget, self.d,
+                            self.curved_d):
+        return False
+    self.steps += 1
+    self.first_slope = slope_at(self, 0)
+    base.shortest = SHORTEST_STEP if self.first_slope < 0 else 1
+    return True
 
 
-cdef Ending descend(Run* self) noexcept nogil:
+cdef Trial try_along_direction(DampedNewton* base, double length) noexcept nogil:
+    """The function is known by its slope, which rises, so it falls while that is negative. The next
+    length is where the secant of the slope vanishes."""
+    cdef Run* self = <Run*> base
+    place_x(self, length)
+    cdef double slope = slope_at(self, length), first = self.first_slope
+    cdef double secant = length * max(first / (first - slope), LEAST_SECANT)
+    return Trial(first < 0 and slope <= -FLAT_ENOUGH * first, True,
+                 secant if base.shortest < secant < length else 0)
+
+
+cdef bint move_w(DampedNewton* base, double length) noexcept nogil:
+    cdef Run* self = <Run*> base
+    if not length:
+        place_x(self, 0)
+    add_scaled(self.size, length, self.d, self.w)
+    add_scaled(self.size, length, self.curved_d, self.gradient)
+    if residual_of_w(self) <= self.task.target and move_if_no_higher(self, self.nearby):
+        self.ending = IS_ON_TARGET
+    else:
+        self.ending = IS_SOLVED if x_is_close(self) else IS_TOO_HARD
+    return self.ending == IS_TOO_HARD and length > 0 and self.steps < MOST_STEPS
+
+
+cdef void solve_subproblems(Run* self) noexcept nogil:
     """Each centre is lower than the last."""
     cdef System* system = self.system
-    cdef Ending ending = CANNOT_GO_ON
-    cdef idx steps
     cdef double least = LEAST_SIGMA
     for _ in range(MOST_SUBPROBLEMS):
-        steps = 0
-        ending = solve_subproblem(self, least, &steps)
-        if ending == IS_SOLVED:
+        self.steps = 0
+        fit_sigma(self, least)
+        run_damped_newton(&self.base)
+        if self.ending == IS_SOLVED:
             copy(self.size, self.x, self.centre)
             if not self.task.after_step(self.task.context, self.centre):
                 break
-            least = system.sigma * (LEAST_GROWTH if steps <= HARD else 1)
-            system.sigma *= EASY_GROWTH if steps <= EASY else GROWTH if steps <= HARD else 1
+            least = system.sigma * (LEAST_GROWTH if self.steps <= HARD else 1)
+            system.sigma *= EASY_GROWTH if self.steps <= EASY else GROWTH if self.steps <= HARD else 1
             if has_rough_factor(system) and least > MOST_ROUGH_SIGMA:
                 break
-        elif ending == IS_TOO_HARD and system.sigma > LEAST_SIGMA:
+        elif self.ending == IS_TOO_HARD and system.sigma > LEAST_SIGMA:
             least = system.sigma = max(LEAST_SIGMA, system.sigma / square(GROWTH))
         else:
             break
-    return ending
 
 
 cdef double take_face_steps(FaceSteps* self, const FaceTask* task) noexcept nogil:
@@ -321,8 +317,10 @@ cdef double take_face_steps(FaceSteps* self, const FaceTask* task) noexcept nogi
     self.is_on_target = False
     if not v:
         return 0
-    cdef Run run = Run(system, task, n, v, v + n, v + 2 * n, v + 3 * n, v + 4 * n, v + 5 * n,
-                       v + 6 * n, v + 7 * n, v + 8 * n, 0)
+    cdef Run run = Run(
+        DampedNewton(task.g.env, find_direction, try_along_direction, move_w, 1, NULL), system, task,
+        n, v, v + n, v + 2 * n, v + 3 * n, v + 4 * n, v + 5 * n, v + 6 * n, v + 7 * n, v + 8 * n, 0,
+        0, 0, CANNOT_GO_ON)
     system.metric, system.work = abf.v.metric, 0
     system.sigma = self.sigma or FIRST_SIGMA
     copy(n, abf.v.x, run.centre)
@@ -331,7 +329,8 @@ cdef double take_face_steps(FaceSteps* self, const FaceTask* task) noexcept nogi
     copy(n, abf.v.gradient, run.gradient)
     clear(n, run.curved_d)
     mark_face(&run)
-    self.is_on_target = descend(&run) == IS_ON_TARGET
+    solve_subproblems(&run)
+    self.is_on_target = run.ending == IS_ON_TARGET
     if self.is_on_target:
         task.after_step(task.context, abf.v.x)
     self.sigma = max(FIRST_SIGMA, system.sigma)

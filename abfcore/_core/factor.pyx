@@ -1,12 +1,12 @@
 """See factor.pxd."""
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memmove, memset
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    Env, cholesky, copy, dot, gather, interrupted, kernels, release, solve_triangular, square,
-    streaming_cost, try_allocate, uses,
+    Env, cholesky, copy, dot, gather, interrupted, kernels, mirror_rows, release, solve_triangular,
+    square, streaming_cost, transpose, try_allocate, uses,
 )
 from abfcore._core.smooth cimport MAX_GRAM_ORDER
 
@@ -64,7 +64,7 @@ cdef bint factor_reserve(Factor* self, idx count) noexcept nogil:
     if count > MAX_GRAM_ORDER:
         return False
     cdef idx stride = roomy_stride(count, self.most)
-    cdef double* vectors = <double*> try_allocate(self.env, 3 * stride, sizeof(double), False)
+    cdef double* vectors = <double*> try_allocate(self.env, 4 * stride, sizeof(double), False)
     cdef double* grown = NULL
     if vectors:
         grown = grown_square(self.env, self.r, self.stride, self.count, stride)
@@ -79,6 +79,7 @@ cdef bint factor_reserve(Factor* self, idx count) noexcept nogil:
     self.inverse = vectors
     self.column = vectors + stride
     self.members = <idx*> (vectors + 2 * stride)
+    self.diagonal = vectors + 3 * stride
     return True
 
 
@@ -93,13 +94,8 @@ cdef inline void gram_row(const Hessian* hessian, idx i, const idx* members, idx
                   if members[p] % copies == i % copies else 0)
 
 
-cdef inline double shifted_diagonal(Factor* self, const Hessian* hessian, idx i,
-                                    double entry) noexcept nogil:
-    return entry + hessian.extra_scale * hessian.extra[i] + self.shift * hessian.unit[i]
-
-
-cdef inline bint is_sound(Factor* self, double relative_pivot) noexcept nogil:
-    return relative_pivot > (self.shift / 2 or LEAST_PIVOT)
+cdef inline bint is_sound(Factor* self, double relative_pivot, double least) noexcept nogil:
+    return relative_pivot > (self.shift / 2 or least)
 
 
 cdef bint try_append(Factor* self, const Hessian* hessian) noexcept nogil:
@@ -107,10 +103,11 @@ cdef bint try_append(Factor* self, const Hessian* hessian) noexcept nogil:
     cdef idx k = self.count, i = self.members[k], p
     cdef double* column = self.column
     gram_row(hessian, i, self.members, k + 1, column)
-    cdef double diagonal = shifted_diagonal(self, hessian, i, column[k])
+    cdef double diagonal = (column[k] + hessian.extra_scale * hessian.extra[i]
+                            + self.shift * hessian.unit[i])
     kernels.solve_transposed(k, self.r, self.stride, self.inverse, column)
     cdef double pivot = diagonal - dot(k, column, column)
-    if not is_sound(self, pivot / max(diagonal, hessian.unit[i])):
+    if not is_sound(self, pivot / max(diagonal, hessian.unit[i]), LEAST_PIVOT):
         return False
     column[k] = sqrt(pivot)
     for p in range(k + 1):
@@ -121,52 +118,59 @@ cdef bint try_append(Factor* self, const Hessian* hessian) noexcept nogil:
     return True
 
 
-cdef bint factor_in_place(Factor* self, idx count) noexcept nogil:
-    cdef idx p
-    self.count = count if cholesky(self.env, count, self.r, self.stride) else 0
-    for p in range(self.count):
-        self.inverse[p] = 1 / self.r[p * self.stride + p]
-    return self.count == count
-
-
-cdef bint try_factor(Factor* self, const Hessian* hessian, idx count) noexcept nogil:
-    cdef double* sizes = self.column
-    cdef double* row
-    cdef idx p
-    self.count = 0
+cdef bint try_shift(Factor* self, idx count, const double* unit, double least_pivot) noexcept nogil:
+    """A failure spoils only the upper triangle."""
+    cdef idx step = self.stride + 1, p
+    mirror_rows(self.r, self.stride, 0, count)
     for p in range(count):
-        row = self.r + p * self.stride + p
-        gram_row(hessian, self.members[p], self.members + p, count - p, row)
-        row[0] = shifted_diagonal(self, hessian, self.members[p], row[0])
-        sizes[p] = max(row[0], hessian.unit[self.members[p]])
-    self.env.info.factorizations += count > 0
-    if not factor_in_place(self, count):
+        self.r[p * step] = self.diagonal[p] + (self.shift * unit[p] if unit else 0)
+    if not cholesky(self.env, count, self.r, self.stride):
         return False
     for p in range(count):
-        if not is_sound(self, square(self.r[p * self.stride + p]) / sizes[p]):
-            self.count = 0
-    return self.count == count
+        self.inverse[p] = 1 / self.r[p * step]
+        if least_pivot and not is_sound(
+                self, square(self.r[p * step]) / max(self.diagonal[p], unit[p]), least_pivot):
+            return False
+    return True
 
 
-cdef bint factor_with_more_shift(Factor* self, const Hessian* hessian, idx count) noexcept nogil:
-    while True:
-        self.shift = SHIFT_GROWTH * self.shift or FIRST_SHIFT
-        if self.shift > 1 or interrupted(self.env, refactor_cost(count)):
+cdef inline bint raise_shift(Factor* self) noexcept nogil:
+    self.shift = SHIFT_GROWTH * self.shift or FIRST_SHIFT
+    return self.shift <= 1
+
+
+cdef bint factorize(Factor* self, idx count, const double* unit, double least_pivot) noexcept nogil:
+    cdef idx p
+    for p in range(count):
+        self.diagonal[p] = self.r[p * self.stride + p]
+    while not try_shift(self, count, unit, least_pivot):
+        if not (unit and raise_shift(self)) or interrupted(self.env, refactor_cost(count)):
             clear_factor(self)
             return False
-        if try_factor(self, hessian, count):
-            return True
+    self.count = count
+    return True
 
 
 cdef bint factor_afresh(Factor* self, const Hessian* hessian, const idx* members,
                         idx count) noexcept nogil:
-    memcpy(self.members, members, count * sizeof(idx))
-    return try_factor(self, hessian, count) or factor_with_more_shift(self, hessian, count)
+    cdef double* row
+    cdef idx p
+    memmove(self.members, members, count * sizeof(idx))
+    for p in range(count):
+        row = self.r + p * self.stride
+        gram_row(hessian, members[p], members, p + 1, row)
+        row[p] += hessian.extra_scale * hessian.extra[members[p]]
+        self.column[p] = hessian.unit[members[p]]
+    self.env.info.factorizations += count > 0
+    return factorize(self, count, self.column, LEAST_PIVOT)
 
 
 cdef bint factor_append(Factor* self, const Hessian* hessian, idx coordinate) noexcept nogil:
     self.members[self.count] = coordinate
-    return try_append(self, hessian) or factor_with_more_shift(self, hessian, self.count + 1)
+    if try_append(self, hessian):
+        return True
+    raise_shift(self)
+    return factor_afresh(self, hessian, self.members, self.count + 1)
 
 
 cdef void factor_delete(Factor* self, idx position) noexcept nogil:
@@ -183,3 +187,23 @@ cdef void factor_solve(Factor* self, double* v) noexcept nogil:
         return
     kernels.solve_transposed(self.count, self.r, self.stride, self.inverse, v)
     kernels.solve_upper(self.count, self.r, self.stride, self.inverse, v)
+
+
+cdef void factor_solve_columns(Factor* self, idx columns, double* v, double* work) noexcept nogil:
+    cdef idx k
+    transpose(self.count, columns, v, work)
+    for k in range(columns):
+        factor_solve(self, work + k * self.count)
+    transpose(columns, self.count, work, v)
+
+
+cdef int cheapest_solver(const LinearSolver* table, int count, const void* system,
+                         double* cost) noexcept nogil:
+    cdef int best = 0, k
+    cdef double own
+    cost[0] = INFINITY
+    for k in range(count):
+        own = table[k].cost(system)
+        if own < cost[0]:
+            best, cost[0] = k, own
+    return best

@@ -9,6 +9,7 @@ from abfcore._core.support cimport (
     mirror_rows, out_of_memory, release, scatter, scratch, square, streaming_cost, transpose, uses,
 )
 from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
+from abfcore._core.damped_newton cimport trapezoid
 from abfcore._core.recurrence cimport Abf, abf_resume, metric_square
 from abfcore._core.prox cimport CutBox, Prox
 from abfcore._core.factor cimport (
@@ -99,8 +100,4 @@ cdef double model_gradient(void* context, const double* x, double* gradient) noe
 
 
 cdef double model_change(Model* self, const double* x, const double* gradient) noexcept nogil:
-    cdef idx i
-    cdef double result = 0
-    for i in range(self.size):
-        result += (x[i] - self.anchor[i]) * (gradient[i] + self.slope[i])
-    return result / 2
+    return trapezoid(self.size, self.anchor, self.slope, x, gradient)

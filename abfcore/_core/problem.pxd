@@ -112,14 +112,6 @@ cdef inline double proven_mu(Problem* p) noexcept nogil:
     return p.f.mu + p.f.ridge + p.scale * p.g.mu
 
 
-cdef inline double adjusted_damping(double damping, double length) noexcept nogil:
-    """Of the Hessian, after a Newton step of this length. More is safer far from the answer, and
-    slower near it."""
-    if length == 1:
-        return damping / 8 if damping > 1e-9 else 0
-    return min(1.0, max(8 * damping, 1e-4 / max(length, 1e-4)))
-
-
 cdef inline void start_verifying(Problem* p) noexcept nogil:
     enter_phase(&p.env, &p.env.info.verify_seconds)
 

@@ -18,10 +18,11 @@ from abfcore._core.smooth cimport (
 )
 from abfcore._core.recurrence cimport Abf, Oracle, Terms, abf_invert_curvatures, abf_mend_curvatures
 from abfcore._core.prox cimport Prox, make_zero, prox_apply
-from abfcore._core.sums cimport Built, build_prox, enter_base
+from abfcore._core.sums cimport Built, build_prox, enter_base, has_opaque_base
 
 cdef double DEFAULT_TOL = 1e-8
 cdef idx DEFAULT_MAX_ITER = 100000
+cdef double HEAD_START = 200  # for t: more speeds ill-conditioned runs, and wastes more restarts
 cdef double ENDLESS_STEP = 1e150  # its prox is a minimiser of g
 cdef double LEAST_STEP = 1e-100  # for the caller's own prox, which may not project at a step of 0
 cdef double MU_ROUNDING = 1e-9  # by which mu may exceed L
@@ -137,7 +138,7 @@ cdef void apply_prox(Problem* p, double t, double* x) noexcept nogil:
 
 
 cdef void enter_domain(Problem* p, double* x) noexcept nogil:
-    if p.sum and p.g.is_iterative and not p.g.is_opaque:
+    if p.sum and p.g.is_iterative and not has_opaque_base(p.sum):
         enter_base(p.sum, x)
     else:
         apply_prox(p, LEAST_STEP * p.g.is_opaque, x)
@@ -197,6 +198,8 @@ cdef void configure_abf(Problem* p, Abf* abf, Oracle f, void* context, Prox* g) 
     abf.rules.schedule_parameter = settings.schedule_parameter
     abf.rules.restarts = not settings.plain and uses("restart")
     abf.rules.adapts_step = not settings.plain and uses("adaptive step")
+    abf.rules.head_start = HEAD_START if (abf.rules.restarts and not settings.has_schedule
+                                          and uses("early momentum")) else 0
 
 
 cdef void fit_metric(Problem* p, Abf* abf, Prox* g) noexcept nogil:

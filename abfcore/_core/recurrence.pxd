@@ -29,6 +29,7 @@ cdef struct Rules:
     double mu  # positive in strongly convex mode; in the metric
     # With these two off, it is the paper's method.
     bint restarts, adapts_step
+    double head_start  # t after a first step. Restarts make up for momentum that comes too soon.
 
 cdef enum Outcome:
     STEPPED

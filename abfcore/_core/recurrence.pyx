@@ -31,6 +31,7 @@ cdef inline double convex_lambda(Abf* self) noexcept nogil:
         self.t = t + 1 / (alpha - 1)  # t = (k + alpha - 1) / (alpha - 1)
     else:
         self.t = (m + sqrt(m * m + 4 * t * t)) / 2
+    self.t = max(self.t, self.rules.head_start)  # which is 0 in the paper
     return (t - 1) / self.t
 
 

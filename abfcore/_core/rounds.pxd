@@ -4,15 +4,16 @@
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer
+from abfcore._core.conjugate_gradients cimport ConjugateGradients
 from abfcore._core.recurrence cimport Abf
 from abfcore._core.prox cimport Prox
 from abfcore._core.problem cimport Problem
 from abfcore._core.certificate cimport Certificate
 from abfcore._core.stopping cimport Stopping
+from abfcore._core.secant cimport Pairs, Secants
 from abfcore._core.model cimport Model
-from abfcore._core.face cimport FaceSteps
-from abfcore._core.secant cimport Secants
 from abfcore._core.working_set cimport WorkingSet
+from abfcore._core.face cimport FaceSteps
 
 
 # The care of the Hessian, from one Newton step to the next.
@@ -33,7 +34,7 @@ cdef struct Opening:
     bint is_open
     idx steps
     double contractions[JUDGED_STEPS]  # of the residual, by the last steps
-    Buffer storage
+    Pairs pairs
 
 cdef enum InnerMethod:  # the last two are for a model whose products are dear
     BY_ABF
@@ -47,9 +48,8 @@ cdef struct Vectors:
     double* unclipped  # that point before its rounding is clipped to the bounds
     double* subgradient  # from the last call of residual_at
     double* full_metric  # while ABF is held to a few features
-    double* direction  # of conjugate gradients, their diagonal preconditioner, and what the
-    double* preconditioner  # one in use makes of the slope
-    double* preconditioned
+    double* preconditioner  # the diagonal one of conjugate gradients
+    double* first_subgradient  # that at the anchor, during a step of the opening
     Buffer storage
 
 # Since a watcher was last given a fresh gap.
@@ -76,7 +76,7 @@ cdef struct Rounds:
     InnerMethod inner_method
     Secants secants
     Opening opening
-    double conjugate_product  # of the last residual with itself, preconditioned
+    ConjugateGradients cg
     bint is_factored  # the face steps' factor is their preconditioner
     bint abf_is_at_x
     Newton newton

@@ -6,23 +6,26 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
 from abfcore.capi cimport ABF_CALLBACK
 from abfcore._core.kernels cimport abf_measures, abf_separable, abf_vectors, idx
 from abfcore._core.support cimport (
-    Env, absolute_sum, add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill,
-    gather, halted, kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square, uses,
+    absolute_sum, add_scaled, all_finite, copy, count_nonzero, doubles, fill, gather, halted,
+    kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square, uses,
 )
 from abfcore._core.smooth cimport (
     Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, Precision, SUMMED_ROUNDING, Smooth, USUAL,
     evaluate, evaluate_selected,
 )
+from abfcore._core.damped_newton cimport DampedNewton, Trial, run_damped_newton, within_rounding
+from abfcore._core.conjugate_gradients cimport ConjugateGradients, cg_restart, cg_step
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, STEPPED, abf_advance, abf_resize, abf_resume, abf_subgradient,
     metric_square, swap_points,
 )
 from abfcore._core.prox cimport Prox, Site, penalty
 from abfcore._core.problem cimport (
-    Point, Problem, adjusted_damping, apply_prox, configure_abf, end_not_convex, end_stalled,
-    evaluate_point, find_start, fit_metric, has_ended, must_stop, proven_mu, saw_concavity,
-    start_solving, start_verifying,
+    Point, Problem, apply_prox, configure_abf, end_not_convex, end_stalled, evaluate_point,
+    find_start, fit_metric, has_ended, must_stop, proven_mu, saw_concavity, start_solving,
+    start_verifying,
 )
+from abfcore._core.factor cimport clear_factor
 from abfcore._core.decrement cimport KnownGram
 from abfcore._core.certificate cimport (
     Candidate, glimpse, has_dual, log_round, may_recede, observe, report_findings,
@@ -31,8 +34,9 @@ from abfcore._core.stopping cimport (
     EVALUATE_AGAIN, GO_ON, HAS_MOVED, Review, Stopping, fit_unpenalised, is_slow, look,
     recedes_from, review, shrinkage_needed,
 )
-from abfcore._core.factor cimport clear_factor
-from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
+from abfcore._core.secant cimport (
+    add_pair, apply_inverse, reset_pairs, secant_advance, secant_iteration_cost, start_secants,
+)
 from abfcore._core.model cimport (
     Model, allow_single_precision, borrow_whole_gram, choose_product, drop_gram, exchange,
     exchange_cost, forget_products, gram_is_complete, model_change, model_curve, model_diagonal,
@@ -54,7 +58,6 @@ include "rounds/watching.pxi"
 include "rounds/opening.pxi"
 include "rounds/inner.pxi"
 include "rounds/shortcuts.pxi"
-include "rounds/line_search.pxi"
 include "rounds/newton.pxi"
 include "rounds/review.pxi"
 

@@ -4,13 +4,15 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
 
 from abfcore._core.kernels cimport abf_lines, abf_measures, abf_separable, abf_vectors, idx
-from abfcore._core.support cimport add_scaled, clear, copy, dot, kernels, scratch, square, uses
+from abfcore._core.support cimport Env, add_scaled, clear, copy, dot, kernels, scratch, square, uses
 from abfcore._core.smooth cimport SUMMED_ROUNDING
+from abfcore._core.damped_newton cimport trapezoid, within_rounding
+from abfcore._core.conjugate_gradients cimport ConjugateGradients, cg_restart, cg_step
 from abfcore._core.recurrence cimport (
     Abf, BROKEN, Outcome, REJECTED, STEPPED, abf_advance, abf_resize, abf_resume, swap_points,
 )
 from abfcore._core.prox cimport Prox, penalty
-from abfcore._core.factor cimport factor_in_place, factor_init, factor_reserve, factor_solve
+from abfcore._core.factor cimport factor_init, factor_reserve, factor_solve, factorize
 
 cdef enum:
     MEMORY = 20  # pairs: more saves calls of f, and makes the model dearer
@@ -37,40 +39,30 @@ cdef double secant_iteration_cost(idx size) noexcept nogil:
 
 cdef bint start_secants(Secants* self, Abf* outer, Prox* g, bint is_quadratic,
                         idx most_iterations) noexcept nogil:
-    cdef Pairs* pairs = &self.pairs
     cdef idx n = outer.size
-    if not self.env:
-        factor_init(&pairs.factor, g.env, MEMORY)
     self.env, self.outer, self.g = g.env, outer, g
     self.is_quadratic, self.most_iterations = is_quadratic, most_iterations
     self.rejections, self.rest, self.rests, self.has_jumped = 0, 0, FIRST_REST, False
     self.least_residual, self.slow_steps = INFINITY, 0
-    self.offset = scratch(g.env, &self.storage, 4 * n + MEMORY * (2 * n + 2 * MEMORY + 1))
-    if not self.offset or not abf_resize(&self.inner, g.env, n):
+    self.offset = scratch(g.env, &self.storage, 4 * n)
+    if not (self.offset and reset_pairs(&self.pairs, g.env, n, MEMORY)
+            and abf_resize(&self.inner, g.env, n)):
         return False
-    pairs.size, pairs.count, pairs.next = n, 0, 0
-    pairs.vectors = self.offset + 4 * n
-    pairs.move_products = pairs.vectors + 2 * MEMORY * n
-    pairs.later_products = pairs.move_products + MEMORY * MEMORY
-    pairs.curvatures = pairs.later_products + MEMORY * MEMORY
     self.inner.v.metric, self.inner.v.inverse_metric = outer.v.metric, outer.v.inverse_metric
     return True
 
 
 cdef bint is_lower(Secants* self, double value) noexcept nogil:
-    """Than the previous point. Where values cannot tell, the trapezoid rule does."""
+    """Than the previous point."""
     cdef Abf* outer = self.outer
     cdef const abf_vectors* v = &outer.v
     cdef double before = penalty(self.g, outer.terms.scale, v.x_previous)
-    cdef double g_change = penalty(self.g, outer.terms.scale, v.x) - before, trapezoid = 0
-    cdef double change = value - outer.value + g_change
-    cdef double blur = max(SUMMED_ROUNDING, VALUE_ROUNDING * outer.terms.epsilon) * fabs(value)
-    cdef idx i
-    if not self.is_quadratic and fabs(change) > blur:
-        return change < 0
-    for i in range(outer.size):
-        trapezoid += (v.x[i] - v.x_previous[i]) * (v.gradient[i] + v.gradient_previous[i]) / 2
-    return trapezoid + g_change <= VALUE_ROUNDING * DBL_EPSILON * before
+    cdef double change = trapezoid(outer.size, v.x_previous, v.gradient_previous, v.x, v.gradient)
+    cdef double noise = max(SUMMED_ROUNDING, VALUE_ROUNDING * outer.terms.epsilon) * fabs(value)
+    if not self.is_quadratic:
+        change = within_rounding(change, value - outer.value, noise)
+    change += penalty(self.g, outer.terms.scale, v.x) - before
+    return change <= VALUE_ROUNDING * DBL_EPSILON * before
 
 
 cdef bint learn(Secants* self, const abf_measures* m) noexcept nogil:
@@ -82,7 +74,9 @@ cdef bint learn(Secants* self, const abf_measures* m) noexcept nogil:
     if self.has_jumped:
         self.outer.step = min(STEP_GROWTH * self.outer.step, m.e_dot_d / m.e_squared)
     self.pairs.theta = sqrt(m.e_squared / m.d_squared)
-    add_pair(&self.pairs, &self.outer.v, self.offset)
+    cdef const abf_vectors* v = &self.outer.v
+    add_pair(&self.pairs, v.x_previous, v.gradient_previous, v.x, v.gradient)
+    update_products(&self.pairs, v.inverse_metric, self.offset)
     return True
 
 

@@ -37,6 +37,7 @@ cdef struct Stopping:
     idx slow_effort  # from which a solve counts as slow
     Attempt failed
     double damping
+    bint may_run_off  # the last Newton step without a face was a long one along an asymptote
     double* x  # of the Newton steps, with their gradient and scratch space behind it
     Buffer storage
 

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from abfcore.capi cimport ABF_STALLED
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, copy, count_nonzero, dot, halted, kernels, largest_magnitude,
+    add_scaled, all_finite, clear, copy, count_nonzero, dot, halted, kernels, largest_magnitude,
     next_nonzero, ratio_of, scratch, square, total,
 )
 from abfcore._core.rows cimport EXACT, HOLDS
@@ -14,12 +14,14 @@ from abfcore._core.smooth cimport (
     ALL_DIGITS, COMPENSATED, Smooth, evaluate, gradient_noise, intercept_rounding, is_linear,
     smallest_column,
 )
+from abfcore._core.damped_newton cimport (
+    DampedNewton, Trial, adjusted_damping, run_damped_newton, trapezoid, within_rounding,
+)
 from abfcore._core.recurrence cimport Abf, abf_subgradient
 from abfcore._core.prox cimport Lines, penalty
 from abfcore._core.sums cimport sum_is_solved_directly, sum_violation
 from abfcore._core.problem cimport (
-    Problem, adjusted_damping, apply_prox, end_solve, end_stalled, enter_domain, has_ended,
-    must_stop, proven_mu,
+    Problem, apply_prox, end_solve, end_stalled, enter_domain, has_ended, must_stop, proven_mu,
 )
 from abfcore._core.decrement cimport (
     Budget, MOST_PROBED, Newton, Step, assume_face, find_face, keep_unpenalised, move_newton,

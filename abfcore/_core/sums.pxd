@@ -24,7 +24,8 @@ cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil
 # Takes the multipliers of those rows as its own. They are those of `scale` times g.
 cdef void adopt_multipliers(Sum* self, const Rows* rows, const double* y,
                             double scale) noexcept nogil
-# Moves x into the domain of the base, if it is outside by more than rounding.
+cdef bint has_opaque_base(Sum* self) noexcept nogil
+# For any other: moves x into the domain of the base, if it is outside by more than rounding.
 cdef void enter_base(Sum* self, double* x) noexcept nogil
 # Clears the entries of d that any piece sees. Returns the base.
 cdef Prox* keep_unmapped(Sum* self, double* d) noexcept nogil

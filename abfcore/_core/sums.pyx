@@ -215,6 +215,10 @@ cdef Built build_prox(Env* env, const abf_term* term, idx size, idx width) noexc
     return Built(finish_sum(self), self)
 
 
+cdef bint has_opaque_base(Sum* self) noexcept nogil:
+    return self.base.is_opaque
+
+
 cdef void enter_base(Sum* self, double* x) noexcept nogil:
     cdef idx n = self.prox.size
     cdef double* work = scratch(self.prox.env, &self.work, 2 * n)

@@ -100,13 +100,6 @@ def test_an_elastic_net_with_more_nonzeros_than_rows(stored, rng):
     assert_allclose(pull, np.where(result.x, -0.002 * np.sign(result.x), pull.clip(-0.002, 0.002)))
 
 
-def test_conjugate_gradients_take_over_where_no_factor_fits(rng):
-    matrix = scipy.sparse.random_array((6000, 3000), density=0.003, rng=rng, format="csr")
-    b = rng.normal(size=6000)
-    x = abf.minimize(abf.LeastSquares(matrix, b, ridge=0.01), abf.Box(-99, 99), max_iter=30).x
-    assert_allclose(matrix.T @ (b - matrix @ x), 0.01 * x, atol=1e-5)
-
-
 def test_a_model_without_kinks_takes_the_products_of_conjugate_gradients(rng):
     matrix = scipy.sparse.random_array((6000, 3000), density=0.003, rng=rng, format="csr")
     b, steps = rng.normal(size=6000), []

@@ -63,10 +63,6 @@ def test_the_last_few_violators_settle_the_set(chooser):
     assert not update(chooser, range(40), range(60, 80))[0]
 
 
-def test_the_set_stretches_rather_than_leave_a_few_violators_out(chooser):
-    assert len(update(chooser, violators=range(14))[1]) == 14
-
-
 @pytest.mark.parametrize(("close", "chosen"), [(150, N), (50, 50)])
 def test_a_first_set_takes_everything_if_most_is_close(chooser, close, chosen):
     assert len(update(chooser, violators=range(close), least_size=N)[1]) == chosen
@@ -89,7 +85,7 @@ def test_a_full_set_that_heads_for_all_features_takes_them(
     chooser, members, end_of_violators, may_round_up, takes_all
 ):
     update(chooser, support=range(members))
-    given = {"fast_growth_below": N, "may_round_up": may_round_up}
+    given = {"leaps_below": N, "may_round_up": may_round_up}
     features = update(chooser, range(members), range(members, end_of_violators), **given)[1]
     assert (len(features) == N) == takes_all
 

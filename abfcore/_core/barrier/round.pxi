@@ -111,31 +111,6 @@ cdef void move_along(Barrier* self, double length) noexcept nogil:
     evaluate_point(p)
 
 
-cdef double search_line(Barrier* self) noexcept nogil:
-    """The model's answer makes slope' d + the change of g at most -d' H d, with any violation
-    priced in. So F falls if f stays that close to its tangent. Returns the length, or 0."""
-    cdef Problem* p = self.problem
-    cdef Program* program = &self.program
-    cdef idx n = program.rows.columns
-    cdef double* d = program.dx
-    copy(n, program.point.x, d)
-    add_scaled(n, -1, program.anchor, d)
-    cdef double before = p.point.value, slope = dot(n, program.slope, d), length = 1
-    cdef double bend = curvature_along(self, d)
-    cdef double blur = p.f.last.value_noise + SUMMED_ROUNDING * fabs(before)
-    for _ in range(MOST_TRIALS):
-        move_along(self, length)
-        if all_finite(p.size, p.point.gradient) and (
-                p.point.value - before <= length * (slope + MOST_REMAINDER * bend) + blur
-                or (p.f.is_quadratic and isfinite(p.point.value))):
-            return length
-        if halted(&p.env):
-            break
-        length *= BACKTRACK
-    move_along(self, 0)
-    return 0
-
-
 cdef bint has_feasible_point(Barrier* self) noexcept nogil:
     """By a projection, in which no f competes with the constraints. That may prove there is
     none. The point at hand comes second, as it may be so far out that rounding hides a miss."""
@@ -182,20 +157,34 @@ cdef void follow_ray(Barrier* self) noexcept nogil:
         program.may_be_unbounded = False
 
 
-cdef void take_round(Barrier* self, double goal, idx attempt) noexcept nogil:
+cdef struct Round:
+    DampedNewton base
+    Barrier* barrier
+    double goal
+    idx attempt
+    double value, slope, bend, noise  # f at the anchor, slope' d, d' H d, and the rounding of f
+
+
+cdef bint solve_model_program(DampedNewton* base) noexcept nogil:
     """Once rounds have failed, each starts afresh about the point, in other units."""
+    cdef Round* run = <Round*> base
+    cdef Barrier* self = run.barrier
     cdef Problem* p = self.problem
     cdef Program* program = &self.program
-    self.is_corrected = False
+    cdef idx n = program.rows.columns
     renew_hessian(self)
-    cdef bint recentres = attempt > 0 or (not program.has_answer and has_far_kinks(program))
+    cdef bint recentres = run.attempt > 0 or (not program.has_answer and has_far_kinks(program))
     if recentres:
-        enter_anchor(program, self.saved, attempt)
-    cdef Ending ending = solve_program(self, goal)
+        enter_anchor(program, self.saved, run.attempt)
+    cdef Ending ending = solve_program(self, run.goal)
     if recentres:
         leave_anchor(program, self.saved, ending)
     if ending == SOLVED:
-        self.damping = adjusted_damping(self.damping, search_line(self))
+        copy(n, program.point.x, program.dx)
+        add_scaled(n, -1, program.anchor, program.dx)
+        run.slope, run.bend = dot(n, program.slope, program.dx), curvature_along(self, program.dx)
+        run.value = p.point.value
+        run.noise = p.f.last.value_noise + SUMMED_ROUNDING * fabs(run.value)
     elif ending == UNBOUNDED:
         follow_ray(self)
     elif not p.env.error.code:
@@ -203,3 +192,31 @@ cdef void take_round(Barrier* self, double goal, idx attempt) noexcept nogil:
                                                   program.correction):
             end_infeasible(p)
         move_along(self, 1)
+    return ending == SOLVED
+
+
+cdef Trial try_toward_answer(DampedNewton* base, double length) noexcept nogil:
+    """The model's answer makes slope' d + the change of g at most -d' H d, with any violation
+    priced in. So F falls if f stays that close to its tangent."""
+    cdef Round* run = <Round*> base
+    cdef Problem* p = run.barrier.problem
+    move_along(run.barrier, length)
+    cdef bint is_finite = isfinite(p.point.value) and all_finite(p.size, p.point.gradient)
+    cdef double allowed = length * (run.slope + MOST_REMAINDER * run.bend) + run.noise
+    return Trial(is_finite and (p.f.is_quadratic or p.point.value - run.value <= allowed),
+                 is_finite, 0)
+
+
+cdef bint end_round(DampedNewton* base, double length) noexcept nogil:
+    if not length:
+        move_along((<Round*> base).barrier, 0)
+    return False
+
+
+cdef void take_round(Barrier* self, double goal, idx attempt) noexcept nogil:
+    cdef Round run
+    run.base = DampedNewton(&self.problem.env, solve_model_program, try_toward_answer, end_round,
+                            SHORTEST_STEP, &self.damping)
+    run.barrier, run.goal, run.attempt = self, goal, attempt
+    self.is_corrected = False
+    run_damped_newton(&run.base)

@@ -117,10 +117,11 @@ cdef bint is_below(const System* s, double roundings) noexcept nogil:
     return True
 
 
-cdef Step weigh_rounding(System* s) noexcept nogil:
+cdef Step weigh_rounding(Newton* self) noexcept nogil:
     """A slope that is mere rounding, under a sound factor, is not worth a step or a product."""
+    cdef System* s = &self.system
     copy(s.size, s.slope, s.direction)
-    precondition(s, s.direction)
+    precondition(self, s.direction)
     return exact_step(dot(s.size, s.slope, s.direction), 0)
 
 
@@ -139,20 +140,20 @@ cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil
     cdef System* s = &self.system
     cdef Step step = exact_step(0, 0)
     cdef idx most_normals = s.normal_count + MOST_FLAT
-    cdef double curvature, depth = DEPTH if s.factor else 1
-    if s.factor and self.problem.f.norms == NULL:  # its noise may lie in steep directions alone
+    cdef double curvature, depth = DEPTH if s.has_factor else 1
+    if s.has_factor and self.problem.f.norms == NULL:  # its noise may lie in steep directions alone
         depth = max(DBL_EPSILON, ratio_of(self.pull, self.pull + self.magnitude))
     s.kept_count, s.drift = 0, 0
     clear(s.size, s.solution)
     copy(s.size, s.slope, s.residual)
-    if s.factor and not s.is_doubtful and self.problem.f.gram and is_below(s, ROUNDING):
-        return weigh_rounding(s)
+    if s.has_factor and not s.is_doubtful and self.problem.f.gram and is_below(s, ROUNDING):
+        return weigh_rounding(self)
     for _ in range(most_products):
         if is_below(s, depth) or halted(&self.problem.env):
             break
         if s.kept_count + s.normal_count < s.size:  # otherwise the directions span the face
             copy(s.size, s.residual, s.direction)
-            precondition(s, s.direction)
+            precondition(self, s.direction)
             if not (normalise(s, s.direction) and make_conjugate(s)):
                 break
             curvature = measure_direction(self)

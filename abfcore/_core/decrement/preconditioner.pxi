@@ -91,7 +91,7 @@ cdef bint fill_from_gram(Newton* self, Selection* chosen, double* matrix) noexce
     cdef const Lines* variables = &self.face.variables
     cdef KnownGram gram = find_gram(self, chosen)
     cdef idx copies = f.gram_copies, stride = self.system.copies
-    cdef idx k = self.system.size // stride, a, b, p, q, i, j
+    cdef idx k = self.system.size // stride, lead = self.factor.stride, a, b, p, q, i, j
     cdef idx* line = <idx*> self.probes  # per entry of the face: its row, then its copy
     cdef idx* plane = line + f.size
     cdef double ridge = 0 if gram.features else f.ridge, entry
@@ -111,14 +111,14 @@ cdef bint fill_from_gram(Newton* self, Selection* chosen, double* matrix) noexce
                         i, j = max(line[p], line[q]), min(line[p], line[q])
                         entry += variables.values[p] * variables.values[q] * (
                             gram.values[i * gram.stride + j] + ridge * (p == q))
-            matrix[a * k + b] = entry
+            matrix[a * lead + b] = entry
     return True
 
 
 cdef bint fill_by_products(Newton* self, double* matrix) noexcept nogil:
     """The same, of H within the normals."""
     cdef System* s = &self.system
-    cdef idx k = s.size, a, b
+    cdef idx k = s.size, lead = self.factor.stride, a, b
     cdef double noise
     for a in range(k):
         clear(k, s.direction)
@@ -128,19 +128,19 @@ cdef bint fill_by_products(Newton* self, double* matrix) noexcept nogil:
             clear(k, s.direction)
         noise = curve_of_f(self, s.direction).noise
         for b in range(k):
-            matrix[a * k + b] = line_dot(&self.face.variables, b, self.probes) / s.scale[b]
-        project(s, matrix + a * k)
-        if matrix[a * k + a] and matrix[a * k + a] <= noise:  # flat, with a rounded gradient
-            matrix[a * k + a] = -DBL_MIN
+            matrix[a * lead + b] = line_dot(&self.face.variables, b, self.probes) / s.scale[b]
+        project(s, matrix + a * lead)
+        if matrix[a * lead + a] and matrix[a * lead + a] <= noise:  # flat, with a rounded gradient
+            matrix[a * lead + a] = -DBL_MIN
         if halted(&self.problem.env):
             return False
     for a in range(k):
         for b in range(a + 1):
-            if min(matrix[a * k + a], matrix[b * k + b]) > 0:
-                matrix[a * k + b] = (matrix[a * k + b] + matrix[b * k + a]) / 2 * (
+            if min(matrix[a * lead + a], matrix[b * lead + b]) > 0:
+                matrix[a * lead + b] = (matrix[a * lead + b] + matrix[b * lead + a]) / 2 * (
                     s.scale[a] * s.scale[b])
             elif b < a:
-                matrix[a * k + b] = 0
+                matrix[a * lead + b] = 0
     return True
 
 
@@ -148,32 +148,32 @@ cdef void measure_own_function(Newton* self, const double* matrix) noexcept nogi
     """Its units and noise, from the diagonal. Nothing says how it computes its gradient, so that
     may carry all the rounding of x."""
     cdef const Lines* variables = &self.face.variables
-    cdef idx k = variables.count, j, p, i
+    cdef idx k = variables.count, lead = self.factor.stride, j, p, i
     self.magnitude, self.is_measured = 0, True
     for j in range(k):
         for p in range(variables.starts[j], variables.starts[j + 1]):
             i = variables.indices[p]
-            if matrix[j * k + j] > 0:
-                self.unit[i] = sqrt(matrix[j * k + j]) / (variables.starts[j + 1]
+            if matrix[j * lead + j] > 0:
+                self.unit[i] = sqrt(matrix[j * lead + j]) / (variables.starts[j + 1]
                                                           - variables.starts[j])
                 self.magnitude += self.unit[i] * fabs(self.x[i])
     for j in range(k):
         for p in range(variables.starts[j], variables.starts[j + 1]):
             i = variables.indices[p]
             self.noise[i] = self.problem.f.epsilon * (fabs(self.gradient[i]) + (
-                self.unit[i] * (self.pull + self.magnitude) if matrix[j * k + j] else 0))
+                self.unit[i] * (self.pull + self.magnitude) if matrix[j * lead + j] else 0))
 
 
 cdef void add_bend_of_g(Newton* self, idx k, double* matrix) noexcept nogil:
     cdef const Lines* couplings = &self.face.couplings
-    cdef idx j, p, q
+    cdef idx lead = self.factor.stride, j, p, q
     for j in range(k):
-        matrix[j * k + j] += ratio_of(self.face.variables.weights[j], self.t)
+        matrix[j * lead + j] += ratio_of(self.face.variables.weights[j], self.t)
     for j in range(couplings.count):
         if couplings.weights[j] < INFINITY:
             for p in range(couplings.starts[j], couplings.starts[j + 1]):
                 for q in range(couplings.starts[j], p + 1):
-                    matrix[couplings.indices[p] * k + couplings.indices[q]] += (
+                    matrix[couplings.indices[p] * lead + couplings.indices[q]] += (
                         ratio_of(couplings.weights[j], self.t) * couplings.values[p]
                         * couplings.values[q])
 
@@ -184,27 +184,27 @@ cdef void rescale(Newton* self, idx k, double* matrix) noexcept nogil:
     cdef double least = LEAST_UNIT if self.problem.f.norms else 0
     cdef double* inverse = s.spare
     cdef const double* normal
-    cdef idx a, b
+    cdef idx lead = self.factor.stride, a, b
     for a in range(k):
-        s.direction[a] = max(sqrt(max(0.0, matrix[a * k + a])), least * s.scale[a * s.copies])
+        s.direction[a] = max(sqrt(max(0.0, matrix[a * lead + a])), least * s.scale[a * s.copies])
         inverse[a] = 1 / (s.direction[a] or s.scale[a * s.copies])
         fill(s.copies, 1 / inverse[a], s.scale + a * s.copies)
         for b in range(a + 1):
-            matrix[a * k + b] *= inverse[a] * inverse[b]
-    mirror_rows(matrix, k, 0, k)
+            matrix[a * lead + b] *= inverse[a] * inverse[b]
+    mirror_rows(matrix, lead, 0, k)
     find_normals(self)
     if not s.normal_count:
         return
     for _ in range(2):
         for a in range(k):
-            project(s, matrix + a * k)
+            project(s, matrix + a * lead)
         for a in range(k):
             for b in range(a):
-                matrix[a * k + b], matrix[b * k + a] = matrix[b * k + a], matrix[a * k + b]
+                matrix[a * lead + b], matrix[b * lead + a] = matrix[b * lead + a], matrix[a * lead + b]
     for b in range(s.normal_count):
         normal = s.normals + b * k
         for a in range(k):
-            add_scaled(k, normal[a], normal, matrix + a * k)
+            add_scaled(k, normal[a], normal, matrix + a * lead)
 
 
 cdef bint factor_hessian(Newton* self) noexcept nogil:
@@ -215,39 +215,28 @@ cdef bint factor_hessian(Newton* self) noexcept nogil:
     cdef bint is_stored = f.gram != NULL and gram_order(f, &chosen) <= MAX_GRAM_ORDER
     s.copies = count_copies(self, &chosen) if is_stored else 1
     cdef idx k = s.size // s.copies, a
-    cdef double* matrix = scratch(f.env, &self.factor_storage, k * k)
-    if not matrix or not (fill_from_gram(self, &chosen, matrix) if is_stored
-                          else fill_by_products(self, matrix)):
+    if not self.factor.env:
+        factor_init(&self.factor, f.env, f.size)
+    clear_factor(&self.factor)
+    if not factor_reserve(&self.factor, k):
+        return not out_of_memory(f.env)
+    cdef double* matrix = self.factor.r
+    if not (fill_from_gram(self, &chosen, matrix) if is_stored else fill_by_products(self, matrix)):
         return False
     if not f.norms:
         measure_own_function(self, matrix)
     add_bend_of_g(self, k, matrix)
     rescale(self, k, matrix)
-    cdef double* diagonal = s.spare
-    cdef double shift = LEAST_SHIFT + SHIFT_PER_VARIABLE * k if f.curve_all else DIFFERENCE_SHIFT
+    self.factor.shift = LEAST_SHIFT + SHIFT_PER_VARIABLE * k if f.curve_all else DIFFERENCE_SHIFT
+    f.env.info.factorizations += 1
+    fill(k, 1, s.spare)
+    s.has_factor, s.is_doubtful = factorize(&self.factor, k, s.spare, 0), False
     for a in range(k):
-        diagonal[a] = matrix[a * k + a]
-    while shift < 1 and not s.factor:  # a failure spoils only the upper triangle
-        for a in range(k):
-            matrix[a * k + a] = diagonal[a] + shift
-        f.env.info.factorizations += 1
-        if cholesky(f.env, k, matrix, k):
-            s.factor = matrix
-        else:
-            mirror_rows(matrix, k, 0, k)
-        shift *= SHIFT_GROWTH
-    s.is_doubtful = False
-    for a in range(k):
-        s.is_doubtful |= not (square(matrix[a * k + a]) > DOUBTFUL_PIVOT and diagonal[a] > 0.5)
-    return s.factor != NULL
+        s.is_doubtful |= not (square(matrix[a * self.factor.stride + a]) > DOUBTFUL_PIVOT
+                              and self.factor.diagonal[a] > 0.5)
+    return s.has_factor
 
 
-cdef void precondition(System* s, double* v) noexcept nogil:
-    cdef idx k = s.size // s.copies, plane
-    if s.factor and s.copies == 1:
-        cholesky_solve(k, s.factor, v)
-    elif s.factor:
-        transpose(k, s.copies, v, s.spare)
-        for plane in range(s.copies):
-            cholesky_solve(k, s.factor, s.spare + plane * k)
-        transpose(s.copies, k, s.spare, v)
+cdef void precondition(Newton* self, double* v) noexcept nogil:
+    if self.system.has_factor:
+        factor_solve_columns(&self.factor, self.system.copies, v, self.system.spare)

@@ -3,7 +3,7 @@ cdef double LEAST_UNIT = 1e-4  # of the one that a column's norm gives: less may
 cdef double LONGEST_PROX_STEP = 1e100  # for the caller's own f, whose units are a guess
 
 # The factor. A smaller shift leaves fewer directions to conjugate gradients, and fails more often.
-cdef double SHIFT_PER_VARIABLE = 4 * DBL_EPSILON, LEAST_SHIFT = 1e-14, SHIFT_GROWTH = 100
+cdef double SHIFT_PER_VARIABLE = 4 * DBL_EPSILON, LEAST_SHIFT = 1e-14
 cdef double DIFFERENCE_SHIFT = 1e-7  # for a matrix of differences
 cdef double DOUBTFUL_PIVOT = 1e-6
 cdef double FREE_FACTOR = 30  # products: a dearer factor waits until they have cost as much,

@@ -21,7 +21,8 @@ cdef bint face_is_of_rows(const System* self) noexcept nogil:
     return count > 0
 
 
-cdef double planes_price(const System* self) noexcept nogil:
+cdef double planes_price(const void* system) noexcept nogil:
+    cdef const System* self = <const System*> system
     cdef const Lines* couplings = &self.face.couplings
     cdef double width = self.model.f.width, rows = self.face.variables.count / width
     if not gram_fits(self.model) or couplings.count > MAX_GRAM_ORDER or not face_is_of_rows(self) or not uses("Kronecker factor"):
@@ -43,18 +44,18 @@ cdef void spread_coupling(System* self, idx k, double* out) noexcept nogil:
 
 
 cdef void fill_plane(System* self, idx* features, double* out, idx stride) noexcept nogil:
-    """The upper triangle of P. `features` is scratch space."""
+    """The lower triangle of P. `features` is scratch space."""
     cdef Model* model = self.model
     cdef idx width = model.f.width, rows = self.face.variables.count // width, k
     for k in range(rows):
         features[k] = self.face.variables.indices[k * width] // width
     for k in range(rows):
-        gather(features + k, rows - k, 1, model.gram + features[k] * model.stride,
-               out + k * stride + k)
+        gather(features, k + 1, 1, model.gram + features[k] * model.stride, out + k * stride)
         out[k * stride + k] += self.stiffness[k * width]
 
 
-cdef bint factor_planes(System* self, double* line) noexcept nogil:
+cdef bint factor_planes(void* system) noexcept nogil:
+    cdef System* self = <System*> system
     cdef Model* model = self.model
     cdef const Lines* couplings = &self.face.couplings
     cdef idx width = model.f.width, count = self.face.variables.count, rows = count // width, k, q
@@ -65,39 +66,31 @@ cdef bint factor_planes(System* self, double* line) noexcept nogil:
             or not factor_reserve(&self.factor, couplings.count or rows)):
         return False
     cdef double* planes = self.inverse + inverse_size
-    model.f.env.info.factorizations += 1
     if not couplings.count:
         fill_plane(self, <idx*> planes, self.factor.r, self.factor.stride)
-        return factor_in_place(&self.factor, rows)
+        return factorize(&self.factor, rows, NULL, 0)
     fill_plane(self, <idx*> planes, self.inverse, rows)
+    mirror_rows(self.inverse, rows, 0, rows)
     if not invert_definite(model.f.env, rows, self.inverse):
         return False
     for k in range(couplings.count):
         spread_coupling(self, k, planes)
-        transpose(width, rows, planes, line)
+        transpose(width, rows, planes, self.line)
         row = self.factor.r + k * self.factor.stride
-        for q in range(k, couplings.count):
-            row[q] = -line_dot(couplings, q, line)
+        for q in range(k + 1):
+            row[q] = -line_dot(couplings, q, self.line)
         row[k] -= self.sigma / couplings.weights[k]
-    return factor_in_place(&self.factor, couplings.count)
+    return factorize(&self.factor, couplings.count, NULL, 0)
 
 
-cdef void solve_each_plane(System* self, double* v) noexcept nogil:
-    cdef idx width = self.model.f.width, rows = self.factor.count, plane
-    cdef double* planes = self.inverse
-    transpose(rows, width, v, planes)
-    for plane in range(width):
-        factor_solve(&self.factor, planes + plane * rows)
-    transpose(width, rows, planes, v)
-    spend(self, 2 * width * update_cost(rows))
-
-
-cdef void solve_by_planes(System* self, double* v) noexcept nogil:
+cdef void solve_by_planes(void* system, double* v) noexcept nogil:
     """M (v + W S**-1 W' M v)"""
+    cdef System* self = <System*> system
     cdef const Lines* couplings = &self.face.couplings
     cdef idx width = self.model.f.width, count = self.face.variables.count, rows = count // width, k
     if not couplings.count:
-        solve_each_plane(self, v)
+        factor_solve_columns(&self.factor, width, v, self.inverse)
+        spend(self, 2 * width * update_cost(rows))
         return
     cdef double* solved = self.inverse + rows * rows
     cdef double* amounts = solved + count

@@ -1,6 +1,7 @@
-# Ways to invert the system's matrix, exactly or roughly.
+# The linear solvers of the Newton system.
 
-cdef double factor_price(const System* self) noexcept nogil:
+cdef double factor_price(const void* system) noexcept nogil:
+    cdef const System* self = <const System*> system
     cdef const Lines* variables = &self.face.variables
     if not gram_fits(self.model) or variables.count > MAX_GRAM_ORDER:
         return INFINITY
@@ -8,7 +9,8 @@ cdef double factor_price(const System* self) noexcept nogil:
             + GATHER_PER_ENTRY * square(variables.starts[variables.count]))
 
 
-cdef double row_price(const System* self) noexcept nogil:
+cdef double row_price(const void* system) noexcept nogil:
+    cdef const System* self = <const System*> system
     cdef const Lines* variables = &self.face.variables
     cdef Smooth* f = self.model.f
     if not f.root_gram or f.root_rows > min(MAX_GRAM_ORDER, variables.count // f.width):
@@ -19,28 +21,8 @@ cdef double row_price(const System* self) noexcept nogil:
             + ROW_PRODUCTS * self.model.costs.product)
 
 
-cdef double choose_route(System* self, double patience) noexcept nogil:
-    """Returns the price of a solve."""
-    cdef double by_factor = factor_price(self), by_rows = row_price(self)
-    cdef double by_diagonal = DIAGONAL_PRODUCTS * product_cost(self.model)
-    self.least_price = min(by_factor, by_rows, planes_price(self))
-    if self.least_price > max(patience, by_diagonal):
-        self.route = BY_DIAGONAL
-        return by_diagonal
-    self.route = (BY_FACTOR if self.least_price == by_factor else
-                  BY_ROWS if self.least_price == by_rows else BY_PLANES)
-    return self.least_price
-
-
-cdef double route_budget(const System* self, double budget) noexcept nogil:
-    """Conjugate gradients give way to a factor once they have spent its price."""
-    if self.route != BY_DIAGONAL:
-        return budget
-    return min(budget, self.work + self.least_price)
-
-
-cdef void fill_matrix(System* self, double* line) noexcept nogil:
-    """Its upper triangle, in the factor's storage. Each equality adds a multiple of its square,
+cdef void fill_matrix(System* self) noexcept nogil:
+    """Its lower triangle, in the factor's storage. Each equality adds a multiple of its square,
     which changes no answer and keeps the matrix definite along its normal."""
     cdef Model* model = self.model
     cdef const Lines* variables = &self.face.variables
@@ -48,19 +30,20 @@ cdef void fill_matrix(System* self, double* line) noexcept nogil:
     cdef idx count = variables.count, stride = self.factor.stride, k, p, q
     cdef const idx* entries = variables.indices
     cdef const double* signs = variables.values
+    cdef double* line = self.line
     cdef double* row
     cdef double weight
     for k in range(count):
         row = self.factor.r + k * stride
         if variables.starts[count] == count and model.f.gram_copies == 1:
-            gather(entries + k, count - k, 1, model.gram + entries[k] * model.stride, row + k)
-            for q in range(k, count):
+            gather(entries, k + 1, 1, model.gram + entries[k] * model.stride, row)
+            for q in range(k + 1):
                 row[q] *= signs[k] * signs[q]
         else:
             clear(model.size, line)
             for p in range(variables.starts[k], variables.starts[k + 1]):
                 add_gram_row(model, entries[p], signs[p], line)
-            for q in range(k, count):
+            for q in range(k + 1):
                 row[q] = line_dot(variables, q, line)
         row[k] += self.stiffness[k]
     for k in range(couplings.count):
@@ -72,32 +55,32 @@ cdef void fill_matrix(System* self, double* line) noexcept nogil:
             weight = 1 / weight if weight else 0
         for p in range(couplings.starts[k], couplings.starts[k + 1]):
             row = self.factor.r + couplings.indices[p] * stride
-            for q in range(p, couplings.starts[k + 1]):
+            for q in range(couplings.starts[k], p + 1):
                 row[couplings.indices[q]] += weight * couplings.values[p] * couplings.values[q]
 
 
-cdef bint factor_matrix(System* self, double* line) noexcept nogil:
-    cdef Factor* factor = &self.factor
-    cdef idx count = self.face.variables.count, k
-    cdef double shift = 0
-    if spend(self, self.model.costs.gram) or not complete_gram(self.model):
+cdef bint factor_matrix(void* system) noexcept nogil:
+    cdef System* self = <System*> system
+    cdef idx count = self.face.variables.count
+    if (spend(self, self.model.costs.gram) or not complete_gram(self.model)
+            or not factor_reserve(&self.factor, max(count, 1)) or spend(self, factor_price(self))):
         return False
-    while shift < 1 and factor_reserve(factor, max(count, 1)):
-        fill_matrix(self, line)
-        for k in range(count if shift else 0):
-            factor.r[k * factor.stride + k] += shift * (self.mass[k] + self.stiffness[k])
-        if spend(self, factor_price(self)):
-            break
-        factor.env.info.factorizations += 1
-        if factor_in_place(factor, count):
-            return True
-        shift = SHIFT_GROWTH * (shift or FIRST_SHIFT)
-    return False
+    fill_matrix(self)
+    copy(count, self.mass, self.line)
+    add_scaled(count, 1, self.stiffness, self.line)
+    return factorize(&self.factor, count, self.line, 0)
 
 
-cdef bint factor_rows(System* self) noexcept nogil:
+cdef void solve_by_factor(void* system, double* v) noexcept nogil:
+    cdef System* self = <System*> system
+    factor_solve(&self.factor, v)
+    spend(self, 2 * update_cost(self.factor.count))
+
+
+cdef bint factor_rows(void* system) noexcept nogil:
     """I + R W R', where W is the inverse of the diagonal part. The entries of one feature share
     their largest W."""
+    cdef System* self = <System*> system
     cdef Smooth* f = self.model.f
     cdef Factor* factor = &self.factor
     cdef const idx* entries = self.face.variables.indices
@@ -112,11 +95,9 @@ cdef bint factor_rows(System* self) noexcept nogil:
     f.root_gram(f, self.row_weights, factor.r, factor.stride)
     if spend(self, self.model.costs.root_gram + refactor_cost(m)):
         return False
-    mirror_rows(factor.r, factor.stride, 0, m)
     for k in range(m):
         factor.r[k * factor.stride + k] += 1
-    f.env.info.factorizations += 1
-    return factor_in_place(factor, m)
+    return factorize(factor, m, NULL, 0)
 
 
 cdef void stiffen_in_proportion(System* self) noexcept nogil:
@@ -131,8 +112,9 @@ cdef void stiffen_in_proportion(System* self) noexcept nogil:
         self.stiffness[k] = multiple * (variables.weights[k] / self.sigma + ridge) - ridge
 
 
-cdef void solve_by_rows(System* self, double* v) noexcept nogil:
+cdef void solve_by_rows(void* system, double* v) noexcept nogil:
     """(W - W R' (I + R W R')**-1 R W) v, for each column of x."""
+    cdef System* self = <System*> system
     cdef Smooth* f = self.model.f
     cdef const Lines* variables = &self.face.variables
     cdef idx width = f.width, features = self.model.size // width, plane, k, j
@@ -156,29 +138,29 @@ cdef void solve_by_rows(System* self, double* v) noexcept nogil:
     spend(self, self.model.costs.product)
 
 
-cdef void apply_route(System* self, double* v) noexcept nogil:
-    cdef idx k
-    if self.route == BY_FACTOR:
-        factor_solve(&self.factor, v)
-        spend(self, 2 * update_cost(self.factor.count))
-    elif self.route == BY_ROWS:
-        solve_by_rows(self, v)
-    elif self.route == BY_PLANES:
-        solve_by_planes(self, v)
-    else:
-        for k in range(self.face.variables.count):
-            v[k] /= self.mass[k] + self.stiffness[k]
+cdef LinearSolver SOLVERS[<int> ROUTE_COUNT]
+SOLVERS[<int> BY_FACTOR] = LinearSolver(factor_price, factor_matrix, solve_by_factor)
+SOLVERS[<int> BY_ROWS] = LinearSolver(row_price, factor_rows, solve_by_rows)
+SOLVERS[<int> BY_PLANES] = LinearSolver(planes_price, factor_planes, solve_by_planes)
 
 
-cdef bint prepare_route(System* self, double* line) noexcept nogil:
-    """Keeps the factor if it still belongs to the system. `line` is scratch space."""
-    if self.route == BY_DIAGONAL:
-        return True
+cdef bint choose_route(System* self, double patience, double* price) noexcept nogil:
+    """Returns whether it is affordable."""
+    self.route = <Route> cheapest_solver(SOLVERS, ROUTE_COUNT, self, price)
+    return price[0] <= max(patience, AFFORDABLE_PRODUCTS * product_cost(self.model))
+
+
+cdef inline void apply_route(System* self, double* v) noexcept nogil:
+    SOLVERS[<int> self.route].solve(self, v)
+
+
+cdef bint prepare_route(System* self) noexcept nogil:
+    """Keeps the factor if it still belongs to the system."""
     cdef uint64_t signature = signature_of(self)
     if signature == self.signature:
         return True
     clear_factor(&self.factor)
-    cdef bint is_ready = (factor_matrix(self, line) if self.route == BY_FACTOR else
-                          factor_rows(self) if self.route == BY_ROWS else factor_planes(self, line))
+    self.factor.env.info.factorizations += 1
+    cdef bint is_ready = SOLVERS[<int> self.route].factor(self)
     self.signature = signature if is_ready else 0
     return is_ready

@@ -1,12 +1,7 @@
 # The Newton direction: conjugate gradients, preconditioned by the route, within the equalities.
 
-cdef struct Search:
-    # Per variable.
-    double* residual
-    double* preconditioned
-    double* direction
-    double* curved
-    # Per entry.
+cdef struct Direction:  # one of conjugate gradients, per entry of x, and H times that
+    System* system
     double* move
     double* curved_move
 
@@ -14,15 +9,16 @@ cdef struct Search:
 cdef bint prepare_equalities(System* self) noexcept nogil:
     cdef const Lines* couplings = &self.face.couplings
     cdef idx count = self.face.variables.count, e = 0, k, other
+    cdef double* row
     for k in range(couplings.count):
         e += couplings.weights[k] == INFINITY
     self.equality_count = e
-    self.normals = scratch(self.model.f.env, &self.equality_storage, e * (2 * count + e + 1))
-    if not self.normals:
+    self.normals = scratch(self.model.f.env, &self.equality_storage, e * (2 * count + 1))
+    clear_factor(&self.schur)
+    if not (self.normals and factor_reserve(&self.schur, e)):
         return False
     self.solved_normals = self.normals + e * count
-    self.schur = self.solved_normals + e * count
-    self.multipliers = self.schur + e * e
+    self.multipliers = self.solved_normals + e * count
     clear(e * count, self.normals)
     other = 0
     for k in range(couplings.count):
@@ -32,11 +28,11 @@ cdef bint prepare_equalities(System* self) noexcept nogil:
     copy(e * count, self.normals, self.solved_normals)
     for k in range(e):
         apply_route(self, self.solved_normals + k * count)
+        row = self.schur.r + k * self.schur.stride
         for other in range(k + 1):
-            self.schur[other * e + k] = dot(count, self.normals + other * count,
-                                            self.solved_normals + k * count)
-        self.schur[k * e + k] = self.schur[k * e + k] or 1  # an equality without a variable
-    return not e or cholesky(self.model.f.env, e, self.schur, e)
+            row[other] = dot(count, self.normals + other * count, self.solved_normals + k * count)
+        row[k] = row[k] or 1  # an equality without a variable
+    return not e or factorize(&self.schur, e, NULL, 0)
 
 
 cdef void meet_equalities(System* self, double* u, double* residual) noexcept nogil:
@@ -45,7 +41,7 @@ cdef void meet_equalities(System* self, double* u, double* residual) noexcept no
     for k in range(e):
         self.multipliers[k] = dot(count, self.normals + k * count, u)
     if e:
-        cholesky_solve(e, self.schur, self.multipliers)
+        factor_solve(&self.schur, self.multipliers)
     for k in range(e):
         add_scaled(count, -self.multipliers[k], self.solved_normals + k * count, u)
         if residual:
@@ -60,36 +56,46 @@ cdef double residual_square(const System* self, const double* residual) noexcept
     return result
 
 
-cdef void iterate(System* self, Search* s, double target, double budget,
-                  double* d, double* curved_d) noexcept nogil:
-    """Adds B u to d, and H B u to curved_d, for the u that the residual asks for."""
-    cdef idx count = self.face.variables.count, n = self.model.size, iteration = 0, k
-    cdef double product, earlier = INFINITY, length
-    clear(count, s.direction)
-    while True:
-        copy(count, s.residual, s.preconditioned)
-        apply_route(self, s.preconditioned)
-        meet_equalities(self, s.preconditioned, s.residual)
-        product = dot(count, s.residual, s.preconditioned)
-        for k in range(count):
-            s.direction[k] = s.preconditioned[k] + product / earlier * s.direction[k]
-        earlier = product
-        clear(n, s.move)
-        add_on_face(self, 1, s.direction, s.move)
-        curve(self, s.move, s.curved_move)
-        stiffen(self, s.direction, s.curved)
-        add_from_entries(self, 1, s.curved_move, s.curved)
-        length = 1 if self.route == BY_FACTOR else product / dot(count, s.direction, s.curved)
-        if not 0 < length < INFINITY:
-            return
-        add_scaled(n, length, s.move, d)
-        add_scaled(n, length, s.curved_move, curved_d)
-        add_scaled(count, -length, s.curved, s.residual)
-        iteration += 1
+cdef void precondition_on_face(void* context, double* residual, double* out) noexcept nogil:
+    cdef System* self = (<Direction*> context).system
+    copy(self.face.variables.count, residual, out)
+    apply_route(self, out)
+    meet_equalities(self, out, residual)
+
+
+cdef void spread_direction(Direction* self, const double* u) noexcept nogil:
+    clear(self.system.model.size, self.move)
+    add_on_face(self.system, 1, u, self.move)
+    curve(self.system, self.move, self.curved_move)
+
+
+cdef void multiply_on_face(void* context, const double* u, double* out) noexcept nogil:
+    cdef Direction* self = <Direction*> context
+    spread_direction(self, u)
+    stiffen(self.system, u, out)
+    add_from_entries(self.system, 1, self.curved_move, out)
+
+
+cdef void solve_system(System* self, ConjugateGradients* cg, double target, double budget,
+                       double* d, double* curved_d) noexcept nogil:
+    """Adds B u to d, and H B u to curved_d, for the u that the residual asks for. A factor of the
+    matrix itself gives that at once."""
+    cdef Direction* direction = <Direction*> cg.context
+    cdef double length = 1
+    cg_restart(cg)
+    for _ in range(MOST_ROUTE_ITERATIONS):
+        if self.route == BY_FACTOR:
+            precondition_on_face(direction, cg.residual, cg.direction)
+            spread_direction(direction, cg.direction)
+        else:
+            length = cg_step(cg)
+        if not length:
+            break
+        add_scaled(self.model.size, length, direction.move, d)
+        add_scaled(self.model.size, length, direction.curved_move, curved_d)
         if (self.route == BY_FACTOR or self.work > budget or halted(self.model.f.env)
-                or (self.route != BY_DIAGONAL and iteration >= MOST_ROUTE_ITERATIONS)
-                or not residual_square(self, s.residual) > square(target)):
-            return
+                or not residual_square(self, cg.residual) > square(target)):
+            break
 
 
 cdef bint newton_direction(System* self, double target, double budget, double* d,
@@ -101,24 +107,26 @@ cdef bint newton_direction(System* self, double target, double budget, double* d
     """
     cdef const Lines* variables = &self.face.variables
     cdef idx count = variables.count, n = self.model.size, k, p
-    cdef double* memory = scratch(self.model.f.env, &self.vector_storage, 6 * n)
+    cdef double* memory = scratch(self.model.f.env, &self.vector_storage, 5 * n)
     if not memory:
         return False
-    cdef Search s = Search(memory, memory + n, memory + 2 * n, memory + 3 * n, memory + 4 * n,
-                           memory + 5 * n)
-    cdef double* along = s.direction
+    cdef Direction direction = Direction(self, memory + 3 * n, memory + 4 * n)
+    cdef ConjugateGradients cg = ConjugateGradients(
+        count, &direction, multiply_on_face, precondition_on_face, memory, memory + n,
+        memory + 2 * n, 0)
+    cdef double* along = cg.direction
     weigh_variables(self)
-    if not (prepare_route(self, s.move) and prepare_equalities(self)):
+    if not (prepare_route(self) and prepare_equalities(self)):
         return False
     for k in range(count):
         p = variables.starts[k]
         along[k] = variables.values[p] * d[variables.indices[p]]
     meet_equalities(self, along, NULL)
     add_on_face(self, -1, along, d)
-    stiffen(self, along, s.residual)
+    stiffen(self, along, cg.residual)
     clear(n, curved_d)
     if count_nonzero(n, d):
         curve(self, d, curved_d)
-        add_from_entries(self, -1, curved_d, s.residual)
-    iterate(self, &s, target, budget, d, curved_d)
+        add_from_entries(self, -1, curved_d, cg.residual)
+    solve_system(self, &cg, target, budget, d, curved_d)
     return all_finite(n, d)

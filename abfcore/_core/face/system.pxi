@@ -1,10 +1,10 @@
 # The matrix of a Newton step, as products.
 
 cdef bint find_face(System* self, Prox* g, const ProxCall* call) noexcept nogil:
-    self.mass = scratch(g.env, &self.mass_storage, 2 * g.size)
+    self.mass = scratch(g.env, &self.mass_storage, 3 * g.size)
     if not (self.mass and reserve_face(g, &self.face_storage, &self.face)):
         return False
-    self.stiffness = self.mass + g.size
+    self.stiffness, self.line = self.mass + g.size, self.mass + 2 * g.size
     g.face(g, call, &self.face)
     return True
 

@@ -12,19 +12,17 @@ cdef idx MOST_STEPS = 12  # on one subproblem, before sigma is cut by GROWTH squ
 cdef double SOLVED = 0.5  # its gap, over the decrease that its answer would guarantee
 cdef idx MOST_SUBPROBLEMS = 60
 
-# The line search. A finer one takes more calls of the prox, and saves a few steps.
-cdef double FLAT_ENOUGH = 0.1  # of the first slope
-cdef int MOST_TRIALS = 30
-cdef double LEAST_CUT = 0.05  # of the bracket
+cdef double FLAT_ENOUGH = 0.1  # of the first slope: the line search may overshoot by this
+cdef double LEAST_SECANT = 0.3  # of the last length
+cdef double SHORTEST_STEP = 1e-14
 
 # Conjugate gradients.
 cdef double TARGET_MARGIN = 0.8  # less saves second steps, and takes more products
 cdef idx MOST_ROUTE_ITERATIONS = 6  # by Woodbury's identity: more only chase its rounding
 
-cdef double FIRST_SHIFT = 1e-14, SHIFT_GROWTH = 100  # of a diagonal that rounding made too small
 cdef double VALUE_ROUNDING = 8  # epsilons of g
 
 # Nanoseconds, fitted to timings.
 cdef double STEP_CALL = 1000, STEP_PER_ENTRY = 40, GATHER_PER_ENTRY = 0.5
 cdef double INVERSE_FACTORS = 4  # the price of an inverse
-cdef double PRODUCTS_PER_STEP = 2.5, ROW_PRODUCTS = 4, DIAGONAL_PRODUCTS = 10
+cdef double PRODUCTS_PER_STEP = 2.5, ROW_PRODUCTS = 4, AFFORDABLE_PRODUCTS = 10

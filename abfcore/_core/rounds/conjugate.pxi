@@ -21,7 +21,7 @@ cdef bint suits_conjugates(Rounds* self) noexcept nogil:
 
 cdef void use_factor(Rounds* self, bint is_factored) noexcept nogil:
     if is_factored != self.is_factored:  # the directions start afresh
-        self.is_factored, self.conjugate_product = is_factored, INFINITY
+        self.is_factored, self.cg.product = is_factored, INFINITY
 
 
 cdef bint offer_factor(Rounds* self, double patience) noexcept nogil:
@@ -31,7 +31,7 @@ cdef bint offer_factor(Rounds* self, double patience) noexcept nogil:
     return self.is_factored
 
 
-cdef void start_conjugates(Rounds* self) noexcept nogil:
+cdef void fill_preconditioner(Rounds* self) noexcept nogil:
     cdef const double* diagonal = self.abf.v.inverse_metric
     cdef const double* l2 = self.g.separable.l2
     cdef double* preconditioner = self.vectors.preconditioner
@@ -39,8 +39,30 @@ cdef void start_conjugates(Rounds* self) noexcept nogil:
     cdef idx i
     for i in range(self.abf.size):
         preconditioner[i] = 1 / (share * diagonal[i] + (1 - share) * (ridge + scale * l2[i]))
-    clear(self.abf.size, self.vectors.direction)
-    self.conjugate_product = INFINITY
+
+
+cdef void precondition_ridge(void* context, double* residual, double* out) noexcept nogil:
+    cdef Rounds* self = <Rounds*> context
+    cdef const double* diagonal = self.vectors.preconditioner
+    cdef idx i
+    if self.is_factored:
+        copy(self.cg.size, residual, out)
+        precondition(&self.face_steps, out)
+    else:
+        for i in range(self.cg.size):
+            out[i] = diagonal[i] * residual[i]
+
+
+cdef void multiply_with_ridge(void* context, const double* d, double* out) noexcept nogil:
+    """Leaves the model's own part in `subgradient`."""
+    cdef Rounds* self = <Rounds*> context
+    cdef const double* l2 = self.g.separable.l2
+    cdef double* curved = self.vectors.subgradient
+    cdef double scale = self.problem.scale
+    cdef idx i
+    model_curve(&self.model, d, curved)
+    for i in range(self.cg.size):
+        out[i] = curved[i] + scale * l2[i] * d[i]
 
 
 cdef Outcome conjugate_advance(Rounds* self) noexcept nogil:
@@ -48,30 +70,18 @@ cdef Outcome conjugate_advance(Rounds* self) noexcept nogil:
     cdef Abf* abf = &self.abf
     cdef abf_vectors* v = &abf.v
     cdef const double* l2 = self.g.separable.l2
-    cdef const double* preconditioner = self.vectors.preconditioner
-    cdef double* d = self.vectors.direction
-    cdef double* slope = self.vectors.subgradient
-    cdef double* curved = slope
-    cdef double* descent = self.vectors.preconditioned
+    cdef const double* d = self.cg.direction
+    cdef const double* curved = self.vectors.subgradient
+    cdef double* residual = self.cg.residual
     cdef double scale = self.problem.scale, step = abf.gamma * scale
     cdef idx n = abf.size, i
     if not isfinite(abf.measures.r_squared):
-        start_conjugates(self)
+        fill_preconditioner(self)
+        cg_restart(&self.cg)
     for i in range(n):
-        slope[i] = v.gradient[i] + scale * l2[i] * v.x[i]
-    if self.is_factored:
-        copy(n, slope, descent)
-        precondition(&self.face_steps, descent)
-    else:
-        for i in range(n):
-            descent[i] = preconditioner[i] * slope[i]
-    cdef double product = dot(n, slope, descent), kept = product / self.conjugate_product
-    for i in range(n):
-        d[i] = kept * d[i] - descent[i]
-    model_curve(&self.model, d, curved)
-    cdef double length = product / (scale * kernels.weighted_squares(n, d, l2) + dot(n, d, curved))
-    self.conjugate_product = product
-    if not 0 < length < INFINITY:
+        residual[i] = -v.gradient[i] - scale * l2[i] * v.x[i]
+    cdef double length = cg_step(&self.cg)
+    if not length:
         self.inner_method = BY_ABF
         abf_resume(abf)
         self.problem.env.info.abf_steps += 1

@@ -1,4 +1,16 @@
-# Newton steps on the working set, and the care of their Hessian.
+# Proximal Newton steps on the working set, and the care of their Hessian.
+
+cdef struct ProximalNewton:
+    DampedNewton base
+    Rounds* rounds
+    Aim aim
+    int steps
+    double first_residual
+    bint stays_on_set  # f is evaluated there alone
+    # For the line search: g at the anchor, the slope of F toward the model's minimiser, the rise
+    # that may be rounding, and f at the last trial.
+    double g_value, slope, allowed_rise, longest, value
+
 
 cdef void renew_hessian(Rounds* self) noexcept nogil:
     cdef Smooth* f = self.problem.f
@@ -21,29 +33,6 @@ cdef bint update_hessian(Rounds* self, double residual) noexcept nogil:
     return is_updated
 
 
-cdef double move_anchor(Rounds* self, bint selected) noexcept nogil:
-    """Toward ABF's x. Returns the residual there, or inf if it is unknown."""
-    cdef Newton* newton = &self.newton
-    cdef Vectors* v = &self.vectors
-    cdef double residual = INFINITY
-    newton.last_length = search_line(self, &newton.value, selected)
-    self.abf_is_at_x = newton.last_length == 1 and isfinite(self.abf.measures.r_squared)
-    if not self.problem.f.is_quadratic:
-        if newton.last_length:
-            residual = residual_at(self, v.trial, v.trial_slope)
-        newton.residual = residual if isfinite(residual) else 0
-        newton.contraction = ratio_of(newton.residual, newton.start_residual)
-        if self.opening.is_open:
-            review_opening_step(self)
-        else:
-            newton.damping = adjusted_damping(newton.damping, newton.last_length)
-        newton.is_linearized = update_hessian(self, residual)
-    if newton.last_length:
-        copy(self.model.size, v.trial, self.model.anchor)
-        copy(self.model.size, v.trial_slope, self.model.slope)
-    return residual
-
-
 cdef Aim aim_of_round(Rounds* self, bint settled) noexcept nogil:
     cdef Problem* p = self.problem
     cdef double goal = NAN
@@ -60,35 +49,136 @@ cdef bint can_stay_on_set(Rounds* self) noexcept nogil:
             and self.model.costs.evaluation < SELECTED_SHARE * f.cost and uses("steps on the set"))
 
 
+cdef double longest_step(Rounds* self) noexcept nogil:
+    """Along an asymptote F accepts any length, but x would end where rounding swamps it."""
+    cdef Smooth* f = self.problem.f
+    cdef const double* anchor = self.model.anchor
+    cdef double size = 0, move = 0, column
+    cdef idx i, j
+    if not f.has_asymptote:
+        return 1
+    for j in range(self.set.count):
+        column = f.norms[self.set.features[j]]
+        for i in range(j * f.width, (j + 1) * f.width):
+            size += column * fabs(anchor[i])
+            move += column * fabs(self.abf.v.x[i] - anchor[i])
+    return (LONGEST_MOVE * f.root_weight + 2 * size) / move
+
+
+cdef double allowed_rise(Smooth* f, double f_value, double g_value) noexcept nogil:
+    return VALUE_ROUNDING * DBL_EPSILON * g_value + (
+        f.last.value_noise if f.is_quadratic
+        else min(f.last.cancellation, MOST_CANCELLATION * fabs(f_value)))
+
+
+cdef bint minimise_model(DampedNewton* base) noexcept nogil:
+    """Leaves the minimiser in ABF's x."""
+    cdef ProximalNewton* run = <ProximalNewton*> base
+    cdef Rounds* self = run.rounds
+    cdef Problem* p = self.problem
+    cdef const Model* model = &self.model
+    cdef idx i
+    if not self.newton.is_linearized:
+        renew_hessian(self)
+    if not start_model(self, &run.aim):
+        return False
+    if self.opening.is_open:
+        take_opening_step(self)
+    else:
+        solve_model(self, &run.aim)
+        p.env.info.proximal_newton_steps += not p.f.is_quadratic
+    if not run.steps:
+        run.first_residual = self.newton.start_residual
+    run.steps += 1
+    base.damping = NULL if self.opening.is_open or p.f.is_quadratic else &self.newton.damping
+    run.stays_on_set, run.longest = can_stay_on_set(self), longest_step(self)
+    run.g_value = penalty(self.g, p.scale, model.anchor)
+    run.allowed_rise = allowed_rise(p.f, self.newton.value, run.g_value)
+    run.slope = penalty(self.g, p.scale, self.abf.v.x) - run.g_value
+    for i in range(model.size):
+        run.slope += model.slope[i] * (self.abf.v.x[i] - model.anchor[i])
+    return not has_ended(p)
+
+
+cdef void place_trial_on_set(Rounds* self, double length) noexcept nogil:
+    cdef Vectors* v = &self.vectors
+    cdef const double* anchor = self.model.anchor
+    cdef double* blend = v.unclipped if self.g.separable else v.trial
+    cdef idx i
+    if length == 1:
+        copy(self.model.size, self.abf.v.x, v.trial)
+    else:
+        for i in range(self.model.size):
+            blend[i] = anchor[i] + length * (self.abf.v.x[i] - anchor[i])
+        if self.g.separable:  # rounding must not carry it over a bound
+            self.g.apply(self.g, blend, 0, self.abf.v.metric, v.trial)
+    move_point(self, v.trial)
+
+
+cdef Trial try_on_set(DampedNewton* base, double length) noexcept nogil:
+    """Armijo's condition."""
+    cdef ProximalNewton* run = <ProximalNewton*> base
+    cdef Rounds* self = run.rounds
+    cdef Problem* p = self.problem
+    cdef Vectors* v = &self.vectors
+    if length > run.longest:
+        return Trial(False, True, run.longest)
+    place_trial_on_set(self, length)
+    if run.stays_on_set:
+        run.value = evaluate_selected(&p.evaluator, self.model.size, v.trial, v.trial_slope)
+    else:
+        evaluate_point(p)
+        gather_set(self, p.point.gradient, v.trial_slope)
+        run.value = p.point.value
+    if not (isfinite(run.value) and all_finite(self.model.size, v.trial_slope)):
+        return Trial(False, False, 0)
+    cdef double change = penalty(self.g, p.scale, v.trial) - run.g_value + within_rounding(
+        model_change(&self.model, v.trial, v.trial_slope), run.value - self.newton.value,
+        SUMMED_ROUNDING * fabs(self.newton.value))
+    return Trial(change <= run.allowed_rise + SUFFICIENT_DECREASE * length * min(run.slope, 0.0),
+                 True, 0)
+
+
+cdef bint move_anchor(DampedNewton* base, double length) noexcept nogil:
+    cdef ProximalNewton* run = <ProximalNewton*> base
+    cdef Rounds* self = run.rounds
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.newton
+    cdef Vectors* v = &self.vectors
+    cdef double residual = INFINITY
+    newton.last_length = length
+    self.abf_is_at_x = length == 1 and isfinite(self.abf.measures.r_squared)
+    if not p.f.is_quadratic:
+        if length:
+            residual = residual_at(self, v.trial, v.trial_slope)
+        newton.residual = residual if isfinite(residual) else 0
+        newton.contraction = ratio_of(newton.residual, newton.start_residual)
+        if self.opening.is_open:
+            review_opening_step(self)
+        newton.is_linearized = update_hessian(self, residual)
+    if length:
+        newton.value = run.value
+        copy(self.model.size, v.trial, self.model.anchor)
+        copy(self.model.size, v.trial_slope, self.model.slope)
+    else:
+        move_point(self, self.model.anchor)
+    cdef double enough = 0 if run.aim.settled else UNSETTLED_GAIN * run.first_residual
+    return (run.stays_on_set and not must_stop(p, self.model.costs.evaluation)
+            and run.steps < MOST_SELECTED_STEPS and not is_slow(self.stopping, p.report.nit)
+            and max(run.aim.goal, enough) < residual <= newton.start_residual)
+
+
 cdef void take_newton_steps(Rounds* self, Aim aim) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.newton
-    cdef double first_residual = NAN, residual
-    cdef bint stays
-    cdef int step
+    cdef ProximalNewton run
+    run.base = DampedNewton(&p.env, minimise_model, try_on_set, move_anchor,
+                            SHORTEST_QUADRATIC if p.f.is_quadratic else SHORTEST_STEP, NULL)
+    run.rounds, run.aim, run.steps, run.first_residual = self, aim, 0, NAN
     if newton.is_updated and not gram_is_complete(&self.model):  # new columns would not match
         newton.is_linearized = False
     newton.value = p.point.value
     gather_set(self, p.point.x, self.model.anchor)
     gather_set(self, p.point.gradient, self.model.slope)
-    for step in range(MOST_SELECTED_STEPS):
-        if not newton.is_linearized:
-            renew_hessian(self)
-        if not start_model(self, &aim):
-            break
-        if self.opening.is_open:
-            take_opening_step(self)
-        else:
-            solve_model(self, &aim)
-            p.env.info.proximal_newton_steps += not p.f.is_quadratic
-        if step == 0:
-            first_residual = newton.start_residual
-        if has_ended(p):
-            break
-        stays = can_stay_on_set(self)
-        residual = move_anchor(self, stays)
-        if (not stays or must_stop(p, self.model.costs.evaluation)
-                or residual <= max(aim.goal, 0 if aim.settled else UNSETTLED_GAIN * first_residual)
-                or residual > newton.start_residual or is_slow(self.stopping, p.report.nit)):
-            break
-    newton.start_residual = first_residual
+    run_damped_newton(&run.base)
+    newton.start_residual = run.first_residual

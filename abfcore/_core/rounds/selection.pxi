@@ -51,17 +51,16 @@ cdef bint choose_by_evidence(Rounds* self) noexcept nogil:
     return choose_features(&self.set, &evidence)
 
 
-cdef bint resize_vectors(Vectors* self, Env* env, idx size) noexcept nogil:
-    self.trial = scratch(env, &self.storage, 8 * size)
-    if not self.trial:
+cdef bint resize_vectors(Rounds* self, idx size) noexcept nogil:
+    cdef Vectors* v = &self.vectors
+    v.trial = scratch(&self.problem.env, &v.storage, 10 * size)
+    if not v.trial:
         return False
-    self.trial_slope = self.trial + size
-    self.unclipped = self.trial_slope + size
-    self.subgradient = self.unclipped + size
-    self.full_metric = self.subgradient + size
-    self.direction = self.full_metric + size
-    self.preconditioner = self.direction + size
-    self.preconditioned = self.preconditioner + size
+    v.trial_slope, v.unclipped, v.subgradient = v.trial + size, v.trial + 2 * size, v.trial + 3 * size
+    v.full_metric, v.preconditioner = v.trial + 4 * size, v.trial + 5 * size
+    v.first_subgradient = v.trial + 6 * size
+    self.cg = ConjugateGradients(size, self, multiply_with_ridge, precondition_ridge,
+                                 v.trial + 7 * size, v.trial + 8 * size, v.trial + 9 * size, 0)
     return True
 
 
@@ -72,7 +71,7 @@ cdef bint select_features(Rounds* self) noexcept nogil:
         self.g = p.g.on_rows(p.g, self.set.features, self.set.count, p.point.x)
     p.f.select(p.f, self.set.features, self.set.count)
     self.is_stale = not (self.g and model_resize(&self.model, self.set.count)
-                         and resize_vectors(&self.vectors, &p.env, self.model.size))
+                         and resize_vectors(self, self.model.size))
     return not self.is_stale
 
 

@@ -66,9 +66,7 @@ cdef double EXCHANGE_BUDGET = 8  # such steps
 
 # The line search.
 cdef double SUFFICIENT_DECREASE = 1e-4  # of what the slope promises
-cdef double BACKTRACK = 0.4  # a gentler one takes more evaluations, and ends nearer the best length
-cdef double FAR_BACKTRACK = 0.05, FAR_BELOW = 0.01  # out of the domain, or for a step so short
-cdef int MOST_TRIALS = 30, HURRIED_TRIALS = 4
+cdef double SHORTEST_STEP = 1e-34, SHORTEST_QUADRATIC = 0.05  # the model of the second is exact
 cdef double VALUE_ROUNDING = 8  # epsilons of g
 cdef double MOST_CANCELLATION = 1e-3  # of f: a rise beyond this is never put down to rounding
 cdef double LONGEST_MOVE = 300  # of each eta, besides twice its size: exp overflows at 709

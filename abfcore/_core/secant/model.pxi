@@ -1,20 +1,11 @@
 # Minimises g plus the model, about the outer point.
 
-cdef void curve(Secants* self, const double* d, double* out) noexcept nogil:
-    cdef const double* inverse_metric = self.outer.v.inverse_metric
-    cdef double theta = self.pairs.theta
-    cdef idx i
-    for i in range(self.pairs.size):
-        out[i] = theta * inverse_metric[i] * d[i]
-    add_correction(&self.pairs, d, out)
-
-
 cdef double model_gradient(void* context, const double* x, double* gradient) noexcept nogil:
     cdef Secants* self = <Secants*> context
     cdef idx n = self.pairs.size
     copy(n, x, self.offset)
     add_scaled(n, -1, self.outer.v.x, self.offset)
-    curve(self, self.offset, gradient)
+    apply_hessian(&self.pairs, self.outer.v.inverse_metric, self.offset, gradient)
     add_scaled(n, 1, self.outer.v.gradient, gradient)
     return 0
 
@@ -41,6 +32,22 @@ cdef double room_along(const abf_separable* g, double scale, idx n, const double
     return room
 
 
+cdef void multiply_by_model(void* context, const double* d, double* out) noexcept nogil:
+    cdef Secants* self = <Secants*> context
+    cdef const double* l2 = self.inner.terms.separable.l2
+    cdef idx i
+    apply_hessian(&self.pairs, self.outer.v.inverse_metric, d, out)
+    for i in range(self.pairs.size):
+        out[i] += self.inner.terms.scale * l2[i] * d[i]
+
+
+cdef void scale_off_kinks(void* context, double* residual, double* out) noexcept nogil:
+    cdef Secants* self = <Secants*> context
+    cdef idx i
+    for i in range(self.pairs.size):
+        out[i] = self.offset[i] * residual[i]
+
+
 cdef void follow_flat_directions(Secants* self, double distance) noexcept nogil:
     """Conjugate gradients from ABF's point, up to the first kink of a separable g. They need two
     steps per pair at most, where ABF would need the root of the condition number."""
@@ -49,33 +56,21 @@ cdef void follow_flat_directions(Secants* self, double distance) noexcept nogil:
     cdef idx n = inner.size, i
     cdef double* x = inner.v.x
     cdef double* metric = self.offset  # 0 on a kink
-    cdef double* slope = metric + n
-    cdef double* d = slope + n
-    cdef double* curved = d + n
-    cdef double scale = inner.terms.scale, product, earlier = INFINITY, length, room
+    cdef ConjugateGradients cg = ConjugateGradients(n, self, multiply_by_model, scale_off_kinks,
+                                                    metric + n, metric + 2 * n, metric + 3 * n, 0)
+    cdef double scale = inner.terms.scale, length, room
     cdef double enough = square(MODEL_ERROR * least_curvature(&self.pairs)) * distance
     for i in range(n):
         metric[i] = inner.v.metric[i] * (g.lower[i] < x[i] < g.upper[i]
                                          and (x[i] != 0 or scale * g.l1[i] == 0))
-        slope[i] = inner.v.gradient[i] + scale * (g.l2[i] * x[i] + copysign(g.l1[i], x[i]))
-    clear(n, d)
+        cg.residual[i] = -inner.v.gradient[i] - scale * (g.l2[i] * x[i] + copysign(g.l1[i], x[i]))
+    cg_restart(&cg)
     for _ in range(min(2 * self.pairs.count + 1, self.most_iterations)):
-        product = 0
-        for i in range(n):
-            product += slope[i] * metric[i] * slope[i]
-        if not product > enough:
+        length = cg_step(&cg) if kernels.weighted_squares(n, cg.residual, metric) > enough else 0
+        if not length:
             break
-        for i in range(n):
-            d[i] = product / earlier * d[i] - metric[i] * slope[i]
-        earlier = product
-        curve(self, d, curved)
-        for i in range(n):
-            curved[i] += scale * g.l2[i] * d[i]
-        length, room = product / dot(n, d, curved), room_along(g, scale, n, x, d)
-        if not 0 < length < INFINITY:
-            break
-        add_scaled(n, min(length, room), d, x)
-        add_scaled(n, length, curved, slope)
+        room = room_along(g, scale, n, x, cg.direction)
+        add_scaled(n, min(length, room), cg.direction, x)
         if room < length:
             break
     model_gradient(self, x, inner.v.gradient)

@@ -1,13 +1,21 @@
 # Moves the point along the Newton step that a proof has left.
 
 cdef struct Search:
+    DampedNewton base
     Stopping* stopping
-    double* trial  # a point, and the gradient and value of f there
-    double* gradient
-    double value
-    const double* v  # minus a subgradient of g, which may hold a trial to the face
-    bint holds_face
-    double g_value  # at the point
+    Step step
+    bint holds_face  # a prox then keeps each trial to it
+    bint may_damp
+    int steps, trials
+    bint is_blocked, has_moved  # the first: the trial is at a kink
+    double signature  # of the face at the point,
+    double g_value  # and g there
+    double value  # of f at the trial
+
+
+cdef inline double* trial_of(Stopping* self) noexcept nogil:
+    """Its gradient lies behind it, and behind that a spare vector."""
+    return self.x + 2 * self.problem.size
 
 
 cdef bint reserve_points(Stopping* self) noexcept nogil:
@@ -24,101 +32,80 @@ cdef double face_signature(const Newton* newton) noexcept nogil:
     return signature
 
 
+cdef const double* negate_subgradient(Stopping* self) noexcept nogil:
+    """A prox about it leaves a point on the face alone, and puts one that has just passed a kink on
+    that kink."""
+    cdef double* v = self.x + 4 * self.problem.size
+    clear(self.problem.size, v)
+    add_scaled(self.problem.size, -1, self.certificate.newton.subgradient, v)
+    return v
+
+
 cdef void place_trial(Search* self, double length) noexcept nogil:
-    """A prox about the subgradient leaves a point on the face alone, and puts one that has just
-    passed a kink on that kink."""
     cdef Problem* p = self.stopping.problem
     cdef Newton* newton = &self.stopping.certificate.newton
-    copy(p.size, self.stopping.point.x, self.trial)
-    add_scaled(p.size, length, newton.step, self.trial)
+    cdef double* trial = trial_of(self.stopping)
+    cdef const double* v = trial + 2 * p.size
+    copy(p.size, self.stopping.point.x, trial)
+    add_scaled(p.size, length, newton.step, trial)
     if self.holds_face:
-        find_face(newton, self.trial, self.v, 1)
+        find_face(newton, trial, v, 1)
     elif not p.g.value:  # only a prox tells how it changes
-        take_prox(newton, self.trial, self.v, 1)
+        take_prox(newton, trial, v, 1)
     else:
-        enter_domain(p, self.trial)
+        enter_domain(p, trial)
         return
-    copy(p.size, newton.nearby, self.trial)
+    copy(p.size, newton.nearby, trial)
 
 
 cdef bint trial_is_lower(Search* self) noexcept nogil:
-    """Within the rounding of the two values, the trapezoid rule on the gradients knows better."""
     cdef Problem* p = self.stopping.problem
     cdef const Candidate* point = &self.stopping.point
     cdef const Findings* found = &self.stopping.certificate.found
+    cdef double* trial = trial_of(self.stopping)
+    cdef double* gradient = trial + p.size
     cdef idx i
-    if p.g.may_violate and sum_violation(p.sum, self.trial) > max(EXACT, found.violation):
+    if p.g.may_violate and sum_violation(p.sum, trial) > max(EXACT, found.violation):
         return False
-    if p.f.has_asymptote and intercept_rounding(p.f, self.trial) > 1:
+    if p.f.has_asymptote and intercept_rounding(p.f, trial) > 1:
         return False
-    self.value = evaluate(&p.evaluator, self.trial, self.gradient)
-    cdef double g_change = penalty(p.g, p.scale, self.trial) - self.g_value
+    self.value = evaluate(&p.evaluator, trial, gradient)
+    if not (isfinite(self.value) and all_finite(p.size, gradient)):
+        return False
+    cdef double g_change = penalty(p.g, p.scale, trial) - self.g_value
     if not p.g.value:  # g(u) - g(x) <= <s, u - x>, for the subgradient s that the prox gave at u
         for i in range(p.size):
-            g_change += self.stopping.certificate.newton.subgradient[i] * (
-                self.trial[i] - point.x[i])
-    cdef double change = self.value - point.value + g_change
-    if fabs(change) <= 2 * found.noise:
-        change = g_change - ROUNDING * DBL_EPSILON * fabs(self.g_value)
-        for i in range(p.size):
-            change += (self.trial[i] - point.x[i]) * (self.gradient[i] + point.gradient[i]) / 2
-    return change < 0 and all_finite(p.size, self.gradient)
+            g_change += self.stopping.certificate.newton.subgradient[i] * (trial[i] - point.x[i])
+    cdef double estimate = trapezoid(p.size, point.x, point.gradient, trial, gradient)
+    return g_change + within_rounding(estimate - ROUNDING * DBL_EPSILON * fabs(self.g_value),
+                                      self.value - point.value, 2 * found.noise) < 0
 
 
-cdef double first_kink(Search* self, double signature) noexcept nogil:
+cdef double first_kink(Search* self) noexcept nogil:
     """The least length at which the face is another."""
     cdef double low = 0, high = 1
     for _ in range(BISECTIONS):
         place_trial(self, (low + high) / 2)
-        if face_signature(&self.stopping.certificate.newton) == signature:
+        if face_signature(&self.stopping.certificate.newton) == self.signature:
             low = (low + high) / 2
         else:
             high = (low + high) / 2
     return high
 
 
-cdef void adopt_trial(Search* self) noexcept nogil:
-    cdef Stopping* stopping = self.stopping
-    cdef idx n = stopping.problem.size
-    copy(2 * n, self.trial, stopping.x)
-    look(stopping, stopping.x, stopping.x + n, self.value, NULL)
+cdef void adopt_trial(Stopping* self, double value) noexcept nogil:
+    cdef idx n = self.problem.size
+    copy(2 * n, trial_of(self), self.x)
+    look(self, self.x, self.x + n, value, NULL)
 
 
 cdef void return_to_point(Stopping* self) noexcept nogil:
     """Evaluates f there again, in the most digits."""
     cdef Problem* p = self.problem
-    cdef Search search = Search(self, self.x + 2 * p.size, self.x + 3 * p.size, 0, NULL, False,
-                                0)
+    cdef double* trial = trial_of(self)
     p.evaluator.precision = COMPENSATED
-    copy(p.size, self.point.x, search.trial)
-    search.value = evaluate(&p.evaluator, search.trial, search.gradient)
-    adopt_trial(&search)
-
-
-cdef double search_line(Stopping* self, bint holds_face, bint* is_blocked) noexcept nogil:
-    """Returns the length taken, or 0. At a kink, `newton` is left with the subgradient there."""
-    cdef Problem* p = self.problem
-    cdef Newton* newton = &self.certificate.newton
-    cdef double* v = self.x + 4 * p.size
-    cdef Search search = Search(self, self.x + 2 * p.size, self.x + 3 * p.size, 0,
-                                v, holds_face, penalty(p.g, p.scale, self.point.x))
-    cdef double length = 1, signature = face_signature(newton)
-    cdef int trial
-    cdef idx i
-    for i in range(p.size):
-        v[i] = -newton.subgradient[i]
-    is_blocked[0] = False
-    for trial in range(MOST_TRIALS):
-        place_trial(&search, length)
-        if trial_is_lower(&search):
-            adopt_trial(&search)
-            return length
-        if halted(&p.env) or (is_blocked[0] and length < DBL_EPSILON):
-            break
-        is_blocked[0] = not trial and holds_face and face_signature(newton) != signature
-        length = first_kink(&search, signature) if is_blocked[0] else BACKTRACK * length
-    return_to_point(self)
-    return 0
+    copy(p.size, self.point.x, trial)
+    adopt_trial(self, evaluate(&p.evaluator, trial, trial + p.size))
 
 
 cdef bint keep_unmoved(Stopping* self, bint after_step) noexcept nogil:
@@ -126,11 +113,10 @@ cdef bint keep_unmoved(Stopping* self, bint after_step) noexcept nogil:
     as a bound does. Returns whether there were any."""
     cdef Newton* newton = &self.certificate.newton
     cdef idx n = self.problem.size, count = newton.face.variables.count, i
-    cdef double* end = self.x + 2 * n
-    cdef double* v = self.x + 4 * n
+    cdef double* end = trial_of(self)
+    cdef const double* v = negate_subgradient(self)
     for i in range(n):
         end[i] = self.point.x[i] + (newton.step[i] if after_step else 0)
-        v[i] = -newton.subgradient[i]
     take_prox(newton, end, v, 1)
     keep_unpenalised(newton)
     for i in range(n):
@@ -150,10 +136,7 @@ cdef Step solve_again(Stopping* self, double damping) noexcept nogil:
     """At the point, on the face that the last subgradient holds it to."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.certificate.newton
-    cdef double* v = self.x + 4 * p.size
-    cdef idx i
-    for i in range(p.size):
-        v[i] = -newton.subgradient[i]
+    cdef const double* v = negate_subgradient(self)
     if not newton_begin(newton, p, self.point.x, self.point.gradient, self.point.value, damping):
         return no_step()
     find_face(newton, self.point.x, v, 1)
@@ -187,43 +170,81 @@ cdef void centre_classes(Stopping* self) noexcept nogil:
 
 cdef inline bint is_dear(const Newton* newton) noexcept nogil:
     """Whether the last step has taken many products, for want of a factor."""
-    return newton.system.size > MOST_PROBED and newton.system.factor == NULL
+    return newton.system.size > MOST_PROBED and not newton.system.has_factor
+
+
+cdef bint find_face_step(DampedNewton* base) noexcept nogil:
+    """The first is the proof's own. A loss that may have no curvature gets some by damping."""
+    cdef Search* search = <Search*> base
+    cdef Stopping* self = search.stopping
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.certificate.newton
+    cdef Step* step = &search.step
+    cdef idx i
+    if search.steps:
+        step[0] = solve_again(self, 0)
+    if search.may_damp and (self.damping or step.ray_slope or not isfinite(step.decrement)):
+        self.damping = self.damping or adjusted_damping(0, 0.5)
+        step[0] = solve_again(self, self.damping)
+    if not isfinite(step.decrement):
+        return False
+    follow_ray(self, step)
+    if p.f.classes_are_relative and not (p.f.ridge or p.g.is_iterative
+                                         or newton.face.couplings.count):
+        centre_classes(self)
+    if p.f.has_asymptote and not search.may_damp and step.stretch > MOST_STRETCH:
+        for i in range(p.size):
+            newton.step[i] *= MOST_STRETCH / step.stretch
+    negate_subgradient(self)
+    search.g_value, search.signature = penalty(p.g, p.scale, self.point.x), face_signature(newton)
+    search.steps, search.trials, search.is_blocked = search.steps + 1, 0, False
+    return True
+
+
+cdef Trial try_on_face(DampedNewton* base, double length) noexcept nogil:
+    """If the whole step fails and has left the face, the first kink is next. `newton` is then left
+    with the subgradient there."""
+    cdef Search* search = <Search*> base
+    cdef Stopping* self = search.stopping
+    place_trial(search, length)
+    cdef Trial trial = Trial(trial_is_lower(search), True, 0)
+    if not trial.is_accepted and length >= DBL_EPSILON:
+        search.is_blocked = not search.trials and search.holds_face and (
+            face_signature(&self.certificate.newton) != search.signature)
+        trial.breakpoint = first_kink(search) if search.is_blocked else 0
+    search.trials += 1
+    base.damping = &self.damping if self.damping and not search.is_blocked else NULL
+    return trial
+
+
+cdef bint move_on_face(DampedNewton* base, double length) noexcept nogil:
+    """A step that a kink cuts short is solved for again without that entry, as in an active-set
+    method."""
+    cdef Search* search = <Search*> base
+    cdef Stopping* self = search.stopping
+    if length:
+        adopt_trial(self, search.value)
+        search.has_moved = True
+    else:
+        return_to_point(self)
+    return search.is_blocked and search.steps < MOST_KINKS and not is_dear(&self.certificate.newton)
 
 
 cdef bint descend(Stopping* self, Step step, bint holds_face) noexcept nogil:
-    """One iteration. A step that a kink cuts short is solved for again without that entry, as in an
-    active-set method. A loss that may have no curvature gets some by damping."""
+    """One iteration. Returns whether the point has moved."""
     cdef Problem* p = self.problem
-    cdef bint is_blocked = True, has_moved = False
-    cdef bint may_damp = holds_face and p.f.linearize != NULL and not p.f.is_quadratic
-    cdef double length
-    cdef idx i
+    cdef Search search
+    search.base = DampedNewton(&p.env, find_face_step, try_on_face, move_on_face, SHORTEST_STEP,
+                               NULL)
+    search.stopping, search.step, search.holds_face = self, step, holds_face
+    search.may_damp = holds_face and p.f.linearize != NULL and not p.f.is_quadratic
+    search.steps, search.has_moved = 0, False
     if p.evaluator.precision != COMPENSATED:
         return_to_point(self)
-    for _ in range(MOST_KINKS):
-        if may_damp and (self.damping or step.ray_slope or not isfinite(step.decrement)):
-            self.damping = self.damping or adjusted_damping(0, 0.5)
-            step = solve_again(self, self.damping)
-        if not isfinite(step.decrement):
-            break
-        follow_ray(self, &step)
-        if p.f.classes_are_relative and not (p.f.ridge or p.g.is_iterative or
-                                             self.certificate.newton.face.couplings.count):
-            centre_classes(self)
-        if p.f.has_asymptote and not may_damp and step.stretch > MOST_STRETCH:
-            for i in range(p.size):
-                self.certificate.newton.step[i] *= MOST_STRETCH / step.stretch
-        length = search_line(self, holds_face, &is_blocked)
-        has_moved |= length > 0
-        if not is_blocked:
-            self.damping = adjusted_damping(self.damping, length) if self.damping else 0
-            break
-        if is_dear(&self.certificate.newton):
-            break
-        step = solve_again(self, 0)
-    if has_moved:
+    run_damped_newton(&search.base)
+    if search.has_moved:
         p.report.nit += 1
         p.env.info.newton_steps += 1
         observe(self.certificate, self.point.x, self.certificate.found.objective,
                 self.certificate.found.residual, False)
-    return has_moved
+    return search.has_moved

@@ -35,7 +35,7 @@ cdef inline bint is_negligible(Stopping* self, const Claim* claim, double decrea
     """What would give x no digit that is asked for, or is less than x's own rounding. Where F says
     little of x, one step is always taken."""
     cdef const Newton* newton = &self.certificate.newton
-    cdef bint is_owed = (newton.system.is_doubtful and newton.system.factor != NULL
+    cdef bint is_owed = (newton.system.is_doubtful and newton.system.has_factor
                          and self.point.x != self.x and self.problem.f.norms != NULL)
     return decrease <= max(0 if is_owed else NEGLIGIBLE * claim.tol * self.certificate.found.size,
                            square(self.problem.f.epsilon * newton.magnitude))
@@ -94,6 +94,7 @@ cdef bint descend_without_face(Stopping* self, const Claim* claim, bint on_all) 
         return True
     if may_run_off:
         return_to_point(self)
+    self.may_run_off |= may_run_off
     if gain > worth:
         return True
     if self.point.x != point.x:
@@ -181,8 +182,11 @@ cdef Review finish_without_face(Stopping* self, Claim* claim) noexcept nogil:
             return ask_for_digits(self)
         if conclude(self, claim):
             return GO_ON
+    self.may_run_off = False
     if descend_without_face(self, claim, False):
         return HAS_MOVED
+    if self.may_run_off and not claim.is_stuck:  # an estimate would pass, and hide the ray
+        return GO_ON
     if (is_small and p.g.value and (step.stretch > 1 or not step.is_solved)
             and isfinite(step.decrement)):
         if descend_without_face(self, claim, True):  # which may refute an estimate

@@ -18,8 +18,8 @@ cdef double LEAST_FALL = 1e-10  # of F: less may be its rounding
 cdef double NEGLIGIBLE = 1e-3  # times the tolerance: a decrease that they may leave
 cdef int MOST_STEPS = 50, MOST_FITTING_STEPS = 8  # in a row; after max_iter
 cdef int MOST_KINKS = 20  # that one step may stop at
-cdef int MOST_TRIALS = 24, BISECTIONS = 52
-cdef double BACKTRACK = 0.25
+cdef int BISECTIONS = 52
+cdef double SHORTEST_STEP = 1e-14
 cdef double PROGRESS = 0.5  # of the decrement, if F does not show it
 cdef double NEAR_ERROR = 1e-6  # of the subgradient: further off, the driver's steps are cheaper
 cdef double SLOW_ERROR = 1e-5  # of the subgradient: below it, a round of a sum has to halve that
