@@ -170,3 +170,12 @@ def stored_if_small(given: Matrix, name: str) -> Matrix:
     entries = real_array(entries, f"the result of {name}.matvec").T
     is_mostly_zero = 3 * np.count_nonzero(entries) < entries.size
     return matrix(scipy.sparse.csr_array(entries) if is_mostly_zero else entries, name)
+
+
+def column_moments(matrix: Any, weights: Array | None) -> tuple[Array, Array]:
+    """The weighted means of the columns, and their sums of squares about those."""
+    rows, features = matrix.shape
+    centred = {"b": np.zeros(rows), "intercept": True, "sample_weight": weights}
+    handle = native.SmoothHandle(native.Spec("LeastSquares", centred, matrix), features)
+    means, norms, _, shifts = handle.survey().reshape(4, features)
+    return means + shifts, norms**2

@@ -96,7 +96,7 @@ def path(
     if scales.ndim != 1 or not scales.size or not np.all((scales >= 0) & (scales < np.inf)):
         raise ValueError("scales must be a non-empty 1-D array, finite and not negative")
 
-    problem.engine.expect_path(len(scales))
+    problem.expect_path(len(scales))
     found: dict[int, Result] = {}
     bar = progress_bar(len(scales), "scale") if progress else None
     try:

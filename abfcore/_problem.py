@@ -39,26 +39,20 @@ def mismatch(f: SmoothTerm, g: ProximalTerm, cause: Exception) -> ValueError:
     return ValueError(f"{f._title} cannot be combined with {g._title}: {cause}")
 
 
-def solve_once(f: SmoothTerm | None, g: ProximalTerm | None, x0: Any, settings: Settings) -> Result:
-    """Terms that are ready for the core need no `Problem`, which costs half of a small solve."""
-    if x0 is None and isinstance(f, SmoothTerm) and isinstance(g, ProximalTerm):
-        f_spec, g_spec, shape = f._vector_spec, g._vector_spec, f._shape
-        if f_spec is not None and g_spec is not None and shape:
-            engine = native.Engine(f_spec, g_spec, shape[0], f._single, settings)
-            result = Result(*engine.solve(1.0, True))
-            if not result.success:
-                name_columns(result, engine, shape, None)
-            return result
-    return Problem(f, g, x0, settings).solve(1.0, is_new=True)
-
-
 class Problem:
     __slots__ = "engine", "f", "g", "is_complex", "names", "shape"
 
     def __init__(
-        self, f: SmoothTerm | None, g: ProximalTerm | None, x0: Any, settings: Settings
+        self,
+        f: SmoothTerm | None,
+        g: ProximalTerm | None,
+        x0: Any,
+        settings: Settings,
+        names: Any = None,
     ) -> None:
-        f = smooth_part(f, g, x0)
+        """`names` stands in for f's own names of its columns, in messages."""
+        if not (isinstance(f, SmoothTerm) and isinstance(g, ProximalTerm) and f._shape):
+            f = smooth_part(f, g, x0)
         if x0 is not None:
             start, shape, is_complex, single = f._point(x0, "x0")
         else:
@@ -69,9 +63,8 @@ class Problem:
             raise mismatch(f, g, cause) from None  # type: ignore[arg-type]
         if g is not None and (f._features or g._features or x0 is not None):
             g._check_labels(f._features or _labels.along(0, x0=x0))
-        self.f, self.g, self.shape, self.is_complex = f, g, shape, is_complex
-        self.names: Any = f._feature_names  # for messages
-        size = math.prod(shape) * (1 + is_complex)
+        self.f, self.g, self.shape, self.is_complex, self.names = f, g, shape, is_complex, names
+        size = math.prod(shape) << is_complex
         self.engine = native.Engine(f._spec(shape, is_complex), g_spec, size, single, settings)
         if start is not None:
             self.engine.set_start(start)
@@ -81,6 +74,11 @@ class Problem:
         if shape != self.shape or is_complex != self.is_complex:
             raise ValueError(f"x0 has shape {shape}, but must be like the first, {self.shape}")
         self.engine.set_start(start)
+
+    def expect_path(self, count: int) -> None:
+        """So many solves at falling scales will follow."""
+        if count > 1:
+            self.engine.expect_path(count)
 
     def to_point(self, flat: Array) -> Array:
         return _inputs.from_flat(flat, self.shape, self.is_complex)
@@ -97,7 +95,8 @@ class Problem:
             finally:
                 watcher.close()
         if not result.success:
-            name_columns(result, self.engine, self.shape or (1,), self.names)
+            names = self.f._feature_names if self.names is None else self.names
+            name_columns(result, self.engine, self.shape or (1,), names)
         if self.is_complex or len(self.shape) != 1 or self.f._design is not None:
             result.x = self.to_point(result.x)
             result.intercept = self.f._intercept(result.x, result.intercept, target)

@@ -6,7 +6,7 @@ from typing import Any
 
 from . import _inputs, _labels
 from ._options import Schedule, remembered_settings, settings
-from ._problem import Problem, check_terms, solve_once
+from ._problem import Problem, check_terms
 from ._proximal.base import ProximalTerm
 from ._results import ConvergenceWarning, Result
 from ._smooth.base import SmoothTerm
@@ -76,11 +76,10 @@ def minimize(
         chosen = remembered_settings(*options)
     except TypeError:  # one of them cannot be hashed, or is wrong
         chosen = None
-    if callback is None and not history and not progress:
-        result = solve_once(f, g, x0, chosen or settings(*options))
-    else:
-        problem = Problem(f, g, x0, chosen or settings(*options))
-        result = problem.solve(1.0, problem.watcher(callback, history, progress), is_new=True)
+    problem = Problem(f, g, x0, chosen or settings(*options))
+    is_watched = callback is not None or history or progress
+    watcher = problem.watcher(callback, history, progress) if is_watched else None
+    result = problem.solve(1.0, watcher, None, True)
     if not result.success:
         _warn(result)
     return result

@@ -1,8 +1,8 @@
 """Builds a solve from a description, such as "usps, logistic, L1 0.01, by columns".
 
-That is a data set, a loss, a penalty, and any of: raw, sparse, by columns, operator, intercept, path
-and "f built once". A number is the penalty's share of the least one that zeroes x. Nothing here
-needs a peer.
+That is a data set, a loss, a penalty, and any of: raw, sparse, by columns, operator, intercept,
+path and "f built once". A number is the penalty's share of the least one that zeroes x. Nothing
+here needs a peer.
 """
 
 from collections.abc import Callable

@@ -28,7 +28,7 @@ def assert_solved(outcomes):
 
 @pytest.mark.parametrize(
     ("size", "seeds"),
-    [("small", range(250)), ("medium", range(8)), ("wide", [1, 3]), ("tall", [2, 3])],
+    [("small", range(250)), ("medium", range(8)), ("wide", range(3)), ("tall", [2, 3])],
 )
 def test_success_and_gap_are_true(size, seeds):
     assert_solved({seed: stress.judge(seed, size) for seed in seeds})

@@ -3,6 +3,7 @@
 # takes one, unless rounding leaves something to refine.
 
 from abfcore._core.kernels cimport idx
+from abfcore._core.planner cimport ProblemFacts
 from abfcore._core.rows cimport Rows, Scatter
 from abfcore._core.program cimport Program
 from abfcore._core.problem cimport Problem
@@ -17,12 +18,10 @@ cdef enum HessianForm:
     PAIRS  # its own sparse rows
     ROOT  # the rows of the data, as squares among those of the program
 
-# Others may read `is_suited`.
 cdef struct Barrier:
     Problem* problem
     Certificate* certificate
     Stopping* stopping
-    bint is_suited
     Program program
     idx own_rows, own_columns  # those of g come first
     HessianForm form
@@ -42,9 +41,9 @@ cdef struct Barrier:
     double error  # of the subgradient that they give
     double* saved  # for enter_anchor
 
-# Sets `is_suited`, for a problem that has a sum. The struct starts zeroed.
-# Returns a sentence on why it does not suit, or null.
-cdef const char* barrier_init(Barrier* self, Stopping* stopping) noexcept nogil
+# Writes a sum as rows, orders its Newton system, and tells the planner of both. The struct starts
+# zeroed, and is ready to solve if the factor is affordable.
+cdef void analyse_sum(Barrier* self, Stopping* stopping, ProblemFacts* facts) noexcept nogil
 # After certificate_begin. Leaves the best point, and its report but for a status at a limit.
 cdef void solve_with_barrier(Barrier* self) noexcept nogil
 # Makes the next solve independent of earlier ones.

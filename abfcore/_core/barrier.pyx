@@ -8,6 +8,7 @@ from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, halted, integers, mirror_rows,
     norm, square,
 )
+from abfcore._core.planner cimport MAX_GRAM_ORDER, ProblemFacts, affordable_factor
 from abfcore._core.matrix cimport Entries
 from abfcore._core.rows cimport (
     EXACT, HOLDS, Row, Rows, add_entries, add_entry, add_row, add_to_scatter, empty_scatter,
@@ -15,13 +16,14 @@ from abfcore._core.rows cimport (
 )
 from abfcore._core.envelope cimport add_curved
 from abfcore._core.smooth cimport (
-    ALL_DIGITS, MAX_GRAM_ORDER, SUMMED_ROUNDING, Smooth, evaluate, gradient_noise, magnitude_of,
+    ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate, gradient_noise, magnitude_of,
 )
 from abfcore._core.damped_newton cimport DampedNewton, Trial, run_damped_newton
 from abfcore._core.program cimport (
     Ending, INFEASIBLE, Program, SOLVED, UNBOUNDED, UNFINISHED, balance_by_bounds, clear_specks,
     clip_to_bounds, enter_anchor, has_far_kinks, leave_anchor, program_begin, program_forget,
-    program_init, program_plan, program_set_scale, program_step, purify_multipliers, set_compliance,
+    program_init, program_pass_cost, program_plan, program_set_scale, program_step,
+    purify_multipliers, set_compliance,
 )
 from abfcore._core.prox cimport penalty, prox_error
 from abfcore._core.sums cimport (
@@ -37,7 +39,6 @@ from abfcore._core.certificate cimport (
 )
 from abfcore._core.stopping cimport HAS_MOVED, Stopping, recedes_from, review_rows
 
-cdef double LINEAR_PATIENCE = 20  # times as dear a factor: ABF is slow where f has no curvature
 cdef double GOAL_MARGIN = 0.1  # of the gap that the tolerance allows
 cdef double LOOSEST_GAP = 1e-6  # relative: further from the answer, polishing seldom finds it
 cdef double TIGHTENING = 0.01  # of the goal, in each round that has gained nothing
@@ -60,36 +61,33 @@ cdef struct Progress:
     bint has_projected
 
 
-cdef const char* barrier_init(Barrier* self, Stopping* stopping) noexcept nogil:
+cdef void analyse_sum(Barrier* self, Stopping* stopping, ProblemFacts* facts) noexcept nogil:
     cdef Problem* p = stopping.problem
     cdef Program* program = &self.program
-    cdef const char* obstacle = NULL
     self.problem, self.certificate, self.stopping = p, stopping.certificate, stopping
-    if not (p.f.select or is_zero(p.f)):
-        return "The interior-point method needs a Hessian, and f has no stored columns."
+    facts.obstacle = NULL
     program_init(program, &p.env, p.size)
-    if not sum_as_rows(p.sum, &program.rows):
-        obstacle = ("The interior-point method needs g as sparse rows, and a part of this sum has "
-                    "no such form, or too many entries.")
+    if not (p.f.select or is_zero(p.f)):
+        facts.obstacle = "The interior-point method needs a Hessian, and f has no stored columns."
+    elif not sum_as_rows(p.sum, &program.rows):
+        facts.obstacle = ("The interior-point method needs g as sparse rows, and a part of this sum "
+                          "has no such form, or too many entries.")
     else:
         self.own_rows, self.own_columns = program.rows.count, program.rows.columns
-        if not (plan_hessian(self) and program_plan(
-                program, p.f.cost,
-                1 if count_nonzero(p.f.features, p.f.norms) else LINEAR_PATIENCE)):
-            obstacle = "The factor of the interior-point method would be too large or too dear."
-    if not obstacle:
-        self.y = doubles(&p.env, 2 * (program.rows.count + program.rows.columns))
-    self.is_suited = self.y != NULL
-    if self.is_suited:
-        self.correction = self.y + program.rows.count
-        self.saved = self.correction + program.rows.columns
-    else:
+        if plan_hessian(self):
+            facts.pass_cost = p.f.cost + program_pass_cost(program)
+            if program_plan(program, affordable_factor(facts.pass_cost, facts.f_is_linear)):
+                self.y = doubles(&p.env, 2 * (program.rows.count + program.rows.columns))
+    if not self.y:
         rows_free(&program.rows)
-    return obstacle
+        return
+    facts.factor_cost = program.envelope.layout.cost
+    self.correction = self.y + program.rows.count
+    self.saved = self.correction + program.rows.columns
 
 
 cdef void forget_barrier(Barrier* self) noexcept nogil:
-    if self.is_suited:
+    if self.y:
         program_forget(&self.program)
 
 

@@ -6,13 +6,14 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from abfcore._core.kernels cimport idx
+from abfcore._core.costs cimport cholesky_cost, gemm_cost
 from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, dot, fill, fill_random, halted, interrupted,
     kernels, largest_magnitude, mirror_rows, norm, out_of_memory, ratio_of, scratch, square,
 )
+from abfcore._core.planner cimport MAX_GRAM_ORDER
 from abfcore._core.smooth cimport (
-    ALL_DIGITS, Bend, DEPENDENT, MAX_GRAM_ORDER, Smooth, USUAL, evaluate, gradient_noise,
-    smallest_column,
+    ALL_DIGITS, Bend, DEPENDENT, Smooth, USUAL, evaluate, gradient_noise, smallest_column,
 )
 from abfcore._core.prox cimport (
     Lines, Prox, ProxCall, add_line, add_lone_entry, line_dot, penalty, reserve_face,

@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
 from abfcore._core.kernels cimport abf_lines, idx
+from abfcore._core.costs cimport gemm_cost, machine
 from abfcore._core.support cimport (
     Env, Split, add_scaled, add_squares, cholesky, clear, copy, dot, doubles, fill, halted,
     integers, interrupted, kernels, mirror_rows, release, run_parts, scratch, split_with_copies,
@@ -26,8 +27,7 @@ cdef idx LONG_DOT = 12  # entries: from here on a vector kernel repays its call
 cdef double DIAGONAL_ROUNDING = 1e-15  # added to each entry of it, which keeps most pivots sound
 cdef double LOST_PIVOT = 2e-16  # of the terms that cancel in it: that unknown then stays at 0
 
-# Nanoseconds, fitted to timings.
-cdef double PER_ENTRY = 6, PER_NARROW_PRODUCT = 0.25, PER_BLAS_PRODUCT = 0.06, PER_PAIR = 1.5
+cdef double NARROW_SLOWDOWN = 4.5  # of a multiplication in the envelope, over one in the BLAS
 
 include "envelope/layout.pxi"
 include "envelope/lines.pxi"

@@ -58,7 +58,7 @@ cdef struct FaceTask:
     void* context
 
 cdef struct Quote:  # for one step from ABF's point
-    double price
+    double price, factor_price  # of the step, and of its factor alone
     idx count  # of the variables of its face
     bint has_factor  # within the task's patience; without one there are no steps
 

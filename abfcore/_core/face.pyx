@@ -12,18 +12,20 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from abfcore._core.kernels cimport abf_random, idx
+from abfcore._core.costs cimport cholesky_cost, machine, semismooth_step_cost, update_cost
 from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, dot, gather, gemm, halted, interrupted,
     invert_definite, kernels, mirror_rows, scratch, square, transpose, uses,
 )
-from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
+from abfcore._core.planner cimport MAX_GRAM_ORDER
+from abfcore._core.smooth cimport Smooth
 from abfcore._core.damped_newton cimport DampedNewton, Trial, run_damped_newton, trapezoid
 from abfcore._core.conjugate_gradients cimport ConjugateGradients, cg_restart, cg_step
 from abfcore._core.recurrence cimport Abf, abf_resume
 from abfcore._core.prox cimport Lines, Prox, ProxCall, add_line, line_dot, penalty, reserve_face
 from abfcore._core.factor cimport (
     Factor, LinearSolver, cheapest_solver, clear_factor, factor_init, factor_reserve, factor_solve,
-    factor_solve_columns, factorize, refactor_cost, update_cost,
+    factor_solve_columns, factorize,
 )
 from abfcore._core.model cimport (
     Model, add_gram_row, complete_gram, gram_fits, model_curve, model_gradient, product_cost,
@@ -87,13 +89,12 @@ cdef Quote quote_face_step(FaceSteps* self, const FaceTask* task) noexcept nogil
     cdef System* system = &self.system
     cdef ProxCall call = ProxCall(abf.v.z, abf.gamma * abf.terms.scale, abf.v.metric, abf.v.x)
     if not find_face(system, task.g, &call):
-        return Quote(INFINITY, 0, False)
-    cdef double price = 0
-    cdef bint has_factor = choose_route(system, task.patience, &price)
-    if not has_factor:
-        price = AFFORDABLE_PRODUCTS * product_cost(system.model)
-    price += STEP_CALL + STEP_PER_ENTRY * abf.size + PRODUCTS_PER_STEP * product_cost(system.model)
-    return Quote(price, system.face.variables.count, has_factor)
+        return Quote(INFINITY, INFINITY, 0, False)
+    cdef double factor = 0, product = product_cost(system.model)
+    cdef bint has_factor = choose_route(system, task.patience, &factor)
+    cdef double price = (factor if has_factor else AFFORDABLE_PRODUCTS * product) + (
+        semismooth_step_cost(abf.size) + PRODUCTS_PER_STEP * product)
+    return Quote(price, factor, system.face.variables.count, has_factor)
 
 
 cdef void place_x(Run* self, double length) noexcept nogil:
@@ -203,7 +204,7 @@ cdef bint factor_whole_face(FaceSteps* self, const FaceTask* task) noexcept nogi
     cdef ProxCall call = ProxCall(abf.v.x, abf.terms.scale, abf.v.metric, abf.v.x)
     cdef idx k
     if not (find_face(system, task.g, &call) and system.face.variables.count == abf.size
-            and choose_route(system, task.patience, &price)):
+            and choose_route(system, task.patience, &price) and price < INFINITY):
         return False
     system.metric, system.work, system.sigma = abf.v.metric, 0, most_sigma(system)
     for k in range(abf.size):
@@ -250,7 +251,7 @@ cdef bint find_direction(DampedNewton* base) noexcept nogil:
     mark_face(self)
     self.ending = CANNOT_GO_ON
     if (halted(task.g.env) or system.work > task.budget
-            or spend(system, STEP_CALL + STEP_PER_ENTRY * self.size)
+            or spend(system, semismooth_step_cost(self.size))
             or not choose_route(system, task.patience + system.work, &price)):
         return False
     aim_at_x(self)

@@ -54,10 +54,6 @@ cdef void factor_solve_columns(Factor* self, idx columns, double* v, double* wor
 cdef int cheapest_solver(const LinearSolver* table, int count, const void* system,
                          double* cost) noexcept nogil
 
-# In the units of `interrupted`, with k members. An update is an append, a deletion or half a solve.
-cdef double update_cost(double k) noexcept nogil
-cdef double refactor_cost(double k) noexcept nogil
-
 # A stride for a square matrix of `needed` rows, with room to grow toward `most`.
 cdef idx roomy_stride(idx needed, idx most) noexcept nogil
 # Replaces a square matrix by a larger one with the same leading block. Null if memory is short.

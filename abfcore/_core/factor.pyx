@@ -4,30 +4,18 @@ from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memmove, memset
 
 from abfcore._core.kernels cimport idx
+from abfcore._core.costs cimport cholesky_cost
 from abfcore._core.support cimport (
-    Env, cholesky, copy, dot, gather, interrupted, kernels, mirror_rows, release, solve_triangular,
-    square, streaming_cost, transpose, try_allocate, uses,
+    Env, cholesky, copy, dot, gather, interrupted, kernels, mirror_rows, release, square, transpose,
+    trsv, try_allocate, uses,
 )
-from abfcore._core.smooth cimport MAX_GRAM_ORDER
+from abfcore._core.planner cimport MAX_GRAM_ORDER
 
 cdef double LEAST_PIVOT = 1e-11  # relative: less trusts rounding, and more shifts sound factors
 cdef double FIRST_SHIFT = 1e-12  # relative: more makes each solve less exact
 cdef double SHIFT_GROWTH = 100  # more takes fewer attempts, and may shift too much
 cdef idx LEAST_ROOM = 64  # rows: more memory, and fewer copies as a matrix grows
 cdef idx CACHE_LINE = 8  # doubles
-
-# Nanoseconds, fitted to timings. They only steer the choice between polishing and iterating.
-cdef double UPDATE_CALL = 40, UPDATE_PER_ROW = 8
-cdef double PANEL_CALL = 2000, PANEL_PER_ENTRY = 3, PANEL_CUBES_PER_NANOSECOND = 75
-
-
-cdef double update_cost(double k) noexcept nogil:
-    return UPDATE_CALL + UPDATE_PER_ROW * k + streaming_cost(sizeof(double) * k * k)
-
-
-cdef double refactor_cost(double k) noexcept nogil:
-    return min(k * update_cost(k / 2),
-               PANEL_CALL + PANEL_PER_ENTRY * k * k + k * k * k / PANEL_CUBES_PER_NANOSECOND)
 
 
 cdef idx roomy_stride(idx needed, idx most) noexcept nogil:
@@ -144,7 +132,7 @@ cdef bint factorize(Factor* self, idx count, const double* unit, double least_pi
     for p in range(count):
         self.diagonal[p] = self.r[p * self.stride + p]
     while not try_shift(self, count, unit, least_pivot):
-        if not (unit and raise_shift(self)) or interrupted(self.env, refactor_cost(count)):
+        if not (unit and raise_shift(self)) or interrupted(self.env, cholesky_cost(count)):
             clear_factor(self)
             return False
     self.count = count
@@ -181,12 +169,12 @@ cdef void factor_delete(Factor* self, idx position) noexcept nogil:
 
 
 cdef void factor_solve(Factor* self, double* v) noexcept nogil:
-    if not uses("triangular kernels"):
-        solve_triangular(False, self.count, 1, self.r, self.stride, v)
-        solve_triangular(True, self.count, 1, self.r, self.stride, v)
-        return
-    kernels.solve_transposed(self.count, self.r, self.stride, self.inverse, v)
-    kernels.solve_upper(self.count, self.r, self.stride, self.inverse, v)
+    if uses("triangular kernels"):
+        kernels.solve_transposed(self.count, self.r, self.stride, self.inverse, v)
+        kernels.solve_upper(self.count, self.r, self.stride, self.inverse, v)
+    else:
+        trsv(False, self.count, self.r, self.stride, v)
+        trsv(True, self.count, self.r, self.stride, v)
 
 
 cdef void factor_solve_columns(Factor* self, idx columns, double* v, double* work) noexcept nogil:

@@ -15,11 +15,14 @@ from abfcore._core.kernels cimport (
     abf_sparse, abf_sparse_kernels, abf_sparse_kernels_for, abf_subset, abf_subset_gram,
     abf_subset_pack, idx,
 )
+from abfcore._core.costs cimport (
+    dense_gram_cost, gemm_cost, machine, sparse_product_cost, streaming_cost,
+)
 from abfcore._core.support cimport (
     Buffer, Env, LineWork, MAX_PARTS, Split, add_scaled, all_finite, allocate, clear, copy,
     count_nonzero, dot, doubles, fail, fill, fill_random, gemm, gemv, halted, integers, interrupted,
     kernels, next_nonzero, norm, reject, release, reserve, run_parts, scratch, share_lines,
-    split_with_copies, split_work, square, streaming_cost, syrk, total, transpose, uses,
+    split_with_copies, split_work, square, syrk, total, transpose, uses,
 )
 
 include "matrix/tuning.pxi"

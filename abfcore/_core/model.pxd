@@ -4,7 +4,8 @@
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer
-from abfcore._core.smooth cimport Costs, MAX_GRAM_ORDER, Smooth
+from abfcore._core.planner cimport MAX_GRAM_ORDER
+from abfcore._core.smooth cimport Costs, Smooth
 from abfcore._core.recurrence cimport Abf
 from abfcore._core.prox cimport Prox
 from abfcore._core.factor cimport Factor

@@ -4,17 +4,21 @@ from libc.math cimport INFINITY, copysign, isfinite, log, sqrt
 from libc.string cimport memset
 
 from abfcore._core.kernels cimport abf_edges, abf_lines, abf_separable, idx
+from abfcore._core.costs cimport (
+    cholesky_cost, gemm_cost, machine, smo_step_cost, streaming_cost, update_cost,
+)
 from abfcore._core.support cimport (
     add_scaled, clear, copy, dot, fill, gather, gemm, gemv, halted, interrupted, kernels,
-    mirror_rows, out_of_memory, release, scatter, scratch, square, streaming_cost, transpose, uses,
+    mirror_rows, out_of_memory, release, scatter, scratch, square, transpose, uses,
 )
-from abfcore._core.smooth cimport MAX_GRAM_ORDER, Smooth
+from abfcore._core.planner cimport MAX_GRAM_ORDER
+from abfcore._core.smooth cimport Smooth
 from abfcore._core.damped_newton cimport trapezoid
 from abfcore._core.recurrence cimport Abf, abf_resume, metric_square
 from abfcore._core.prox cimport CutBox, Prox
 from abfcore._core.factor cimport (
     Factor, Hessian, clear_factor, factor_afresh, factor_append, factor_delete, factor_init,
-    factor_reserve, factor_solve, grown_square, refactor_cost, roomy_stride, update_cost,
+    factor_reserve, factor_solve, grown_square, roomy_stride,
 )
 
 include "model/tuning.pxi"

@@ -20,10 +20,9 @@ from abfcore.capi cimport (
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
     Env, FINITE, NONNEGATIVE, Params, RUNNING, add_scaled, check_values, copy, doubles, env_free,
-    env_init, fill, gemm, may_allocate, mirror_rows, open_params, out_of_memory, pivoted_cholesky,
-    reject, solve_triangular,
+    env_init, fill, may_allocate, mirror_rows, open_params, out_of_memory, reject,
 )
-from abfcore._core.matrix cimport Matrix, RowGramRequest, check_adjoint, make_matrix
+from abfcore._core.matrix cimport Matrix, check_adjoint, make_matrix
 from abfcore._core.loss cimport ABSENT_INTERCEPT, Loss, cox_baseline, init_loss
 from abfcore._core.smooth cimport (
     Evaluator, LARGE_MEAN, RemoteCalls, Smooth, USUAL, block_curve, block_evaluate,
@@ -37,15 +36,14 @@ from abfcore._core.problem cimport Problem, Watcher, begin_solve, check_option
 from abfcore._core.whole cimport start_plain
 from abfcore._core.solver cimport (
     STATUS_NAMES, Solver, fill_result, round_to_single, solver_expect_path, solver_free,
-    solver_init, solver_intercept, solver_multipliers, solver_new, solver_set_ridge,
-    solver_set_scale, solver_set_start, solver_set_target, solver_solve,
+    solver_init, solver_intercept, solver_multipliers, solver_new, solver_set_scale,
+    solver_set_start, solver_set_target, solver_solve,
 )
 
 include "native/capi.pxi"
 include "native/callbacks.pxi"
 include "native/spec.pxi"
 include "native/terms.pxi"
-include "native/algebra.pxi"
 include "native/loss.pxi"
 include "native/block.pxi"
 include "native/info.pxi"

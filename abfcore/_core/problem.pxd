@@ -1,6 +1,6 @@
 # What every way of solving shares: the terms, the settings, the point and the report.
 
-from abfcore.capi cimport abf_info, abf_options, abf_term
+from abfcore.capi cimport abf_info
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Env, RUNNING, Rule, enter_phase, interrupted
 from abfcore._core.smooth cimport Evaluator, Smooth
@@ -9,10 +9,9 @@ from abfcore._core.prox cimport Prox
 from abfcore._core.sums cimport Sum
 
 
-# What the caller asks for. Only the bindings and `read_options` write it.
+# What the caller asks for. Only the bindings and `normalise` write it.
 cdef struct Settings:
     double tol
-    double acceptable_tol  # if above tol: enough for a solve that cannot go on
     idx max_iter
     double max_time, mu, step  # 0 if not given
     int mode
@@ -60,6 +59,7 @@ cdef struct Problem:
     Sum* sum  # if g was given as one, or has a K
     idx size
     double scale  # F = f + scale * g
+    double own_ridge, ridge_of_g  # f.ridge is the first plus scale times the second
     double mu  # for the momentum; positive in strongly convex mode
     double lipschitz  # 0 until needed
     Settings settings
@@ -70,10 +70,9 @@ cdef struct Problem:
     double* ones  # the unit metric
     double* prox_input  # scratch space of apply_prox
 
-# These four return an error code. The struct starts zeroed, apart from env_init.
+# These three return an error code.
 cdef int check_option(Env* env, const char* name, double value, Rule rule) noexcept nogil
-cdef int read_options(Problem* p, const abf_options* given) noexcept nogil
-cdef int build_terms(Problem* p, const abf_term* f, const abf_term* g, idx size) noexcept nogil
+cdef int choose_mode(Problem* p) noexcept nogil
 # Starts the clock and the report, and chooses the mode.
 cdef int begin_solve(Problem* p) noexcept nogil
 

@@ -1,31 +1,23 @@
 """See problem.pxd."""
 
 from libc.math cimport INFINITY, isfinite, sqrt
-from libc.string cimport memcpy
 
 from abfcore.capi cimport (
-    ABF_CALLBACK, ABF_DIVERGED, ABF_INFEASIBLE, ABF_MAX_ITER, ABF_MAX_TIME, ABF_MODE_AUTO,
-    ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, ABF_SCHEDULE_LINEAR, ABF_SCHEDULE_NESTEROV,
-    ABF_STALLED, abf_info, abf_init, abf_options, abf_term,
+    ABF_CALLBACK, ABF_DIVERGED, ABF_INFEASIBLE, ABF_MAX_ITER, ABF_MAX_TIME, ABF_MODE_CONVEX,
+    ABF_MODE_STRONGLY_CONVEX, ABF_STALLED,
 )
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
-    Env, FINITE, NONNEGATIVE, RUNNING, Rule, WEIGHT, all_finite, check_values, clear, copy, doubles,
-    fill, halted, reject, start_clock, uses,
+    Env, RUNNING, Rule, all_finite, check_values, clear, copy, halted, reject, start_clock, uses,
 )
-from abfcore._core.smooth cimport (
-    Evaluator, USUAL, evaluate, is_constant, make_smooth, smooth_lipschitz,
-)
+from abfcore._core.smooth cimport Evaluator, USUAL, evaluate, is_constant, smooth_lipschitz
 from abfcore._core.recurrence cimport Abf, Oracle, Terms, abf_invert_curvatures, abf_mend_curvatures
-from abfcore._core.prox cimport Prox, make_zero, prox_apply
-from abfcore._core.sums cimport Built, build_prox, enter_base, has_opaque_base
+from abfcore._core.prox cimport Prox, prox_apply
+from abfcore._core.sums cimport enter_base, has_opaque_base
 
-cdef double DEFAULT_TOL = 1e-8
-cdef idx DEFAULT_MAX_ITER = 100000
 cdef double HEAD_START = 200  # for t: more speeds ill-conditioned runs, and wastes more restarts
 cdef double ENDLESS_STEP = 1e150  # its prox is a minimiser of g
 cdef double LEAST_STEP = 1e-100  # for the caller's own prox, which may not project at a step of 0
-cdef double MU_ROUNDING = 1e-9  # by which mu may exceed L
 cdef double NULL_CURVATURE = 100  # times sqrt(epsilon): rounding along a null direction of Q
 
 cdef enum Start:  # in the order they are tried
@@ -38,82 +30,12 @@ cdef int check_option(Env* env, const char* name, double value, Rule rule) noexc
     return check_values(env, name, 1, &value, rule)
 
 
-cdef void read_schedule(Problem* p, const abf_options* given) noexcept nogil:
-    cdef Settings* settings = &p.settings
-    settings.has_schedule = given.schedule or given.schedule_parameter
-    settings.linear_schedule = given.schedule == ABF_SCHEDULE_LINEAR
-    if given.schedule == ABF_SCHEDULE_NESTEROV:
-        settings.schedule_parameter = given.schedule_parameter or 1
-        if not 0 < settings.schedule_parameter <= 1:
-            reject(&p.env, "m", "of the schedule must lie in (0, 1]")
-    elif settings.linear_schedule:
-        settings.schedule_parameter = given.schedule_parameter or 3
-        if not 3 <= settings.schedule_parameter < INFINITY:
-            reject(&p.env, "alpha", "of the schedule must be finite and at least 3")
-    else:
-        reject(&p.env, "schedule", "is unknown")
-
-
-cdef int read_options(Problem* p, const abf_options* given) noexcept nogil:
-    cdef Env* env = &p.env
-    cdef Settings* settings = &p.settings
-    cdef abf_options whole  # with defaults for what an earlier header lacks
-    abf_init(&whole, sizeof(whole))
-    if given and given.size < <size_t> (<char*> &whole.info - <char*> &whole):
-        return reject(env, "options", "was not declared with ABF_INIT")
-    if given:
-        memcpy(&whole, given, min(given.size, sizeof(whole)))
-    given = &whole
-    if given.info and given.info.size < sizeof(abf_info):
-        return reject(env, "info", "was not declared with ABF_INIT")
-    check_option(env, "tol", given.tol, FINITE)
-    check_option(env, "max_time", given.max_time, WEIGHT)
-    check_option(env, "mu", given.mu, NONNEGATIVE)
-    check_option(env, "step", given.step, NONNEGATIVE)
-    if not ABF_MODE_AUTO <= given.mode <= ABF_MODE_STRONGLY_CONVEX:
-        reject(env, "mode", "is unknown")
-    settings.tol = max(0.0, given.tol or DEFAULT_TOL)
-    settings.max_iter = max(0, given.max_iter or DEFAULT_MAX_ITER)
-    settings.max_time, settings.mu, settings.step = given.max_time, given.mu, given.step
-    settings.mode, settings.plain = given.mode, given.plain
-    settings.runs_every_iteration = given.plain and given.tol < 0 and given.max_iter
-    read_schedule(p, given)
-    settings.info, settings.log, settings.log_context = given.info, given.log, given.log_context
-    env.stop, env.stop_context = given.stop, given.stop_context
-    return env.error.code
-
-
 cdef int choose_mode(Problem* p) noexcept nogil:
     p.mu = 0 if p.settings.mode == ABF_MODE_CONVEX else p.settings.mu or proven_mu(p)
     if p.settings.mode == ABF_MODE_STRONGLY_CONVEX and not p.mu > 0:
         return reject(&p.env, "mu", "must be positive in strongly convex mode: give it, or use "
                       "a ridge or an elastic net")
     return 0
-
-
-cdef int build_terms(Problem* p, const abf_term* f, const abf_term* g, idx size) noexcept nogil:
-    cdef Env* env = &p.env
-    p.f = p.evaluator.f = make_smooth(env, f, size)
-    if not p.f:
-        return env.error.code
-    cdef Built built = build_prox(env, g, size, p.f.width) if g else Built(
-        make_zero(env, size, p.f.width), NULL)
-    p.g, p.sum = built.g, built.sum
-    p.point.x = doubles(env, 4 * size + p.f.width)
-    if env.error.code:
-        return env.error.code
-    p.size = size
-    p.scale = 1
-    p.point.is_cold = True
-    p.point.gradient = p.point.x + size
-    p.ones = p.point.gradient + size
-    p.prox_input = p.ones + size
-    p.report.intercept = p.prox_input + size
-    fill(size, 1, p.ones)
-    cdef double mu = p.settings.mu
-    if mu > proven_mu(p) and mu > (1 + MU_ROUNDING) * (lipschitz_of(p) + p.g.mu):
-        return reject(env, "mu", "must not exceed L, the Lipschitz constant of the gradient")
-    return env.error.code or choose_mode(p)
 
 
 cdef int begin_solve(Problem* p) noexcept nogil:

@@ -132,9 +132,9 @@ cdef struct Program:
     double* correction  # scratch space of 2 per column and 3 per row
 
 cdef void program_init(Program* self, Env* env, idx size) noexcept nogil
-# Once the rows and the kind of curvature are there. False on an error, or if a factor costs more
-# than `patience` times the usual limit, which is set by a pass over the rows and the other data.
-cdef bint program_plan(Program* self, double pass_cost, double patience) noexcept nogil
+cdef double program_pass_cost(const Program* self) noexcept nogil  # over its rows
+# Once the rows and the kind of curvature are there. False on an error, or if a factor costs more.
+cdef bint program_plan(Program* self, double most_cost) noexcept nogil
 # Multiplies the function of the first rows, and their y. The owner sets the compliance of the rest.
 cdef void program_set_scale(Program* self, idx rows, double scale) noexcept nogil
 cdef void program_forget(Program* self) noexcept nogil

@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
 from abfcore._core.kernels cimport idx
+from abfcore._core.costs cimport sparse_product_cost
 from abfcore._core.support cimport (
     Env, add_scaled, all_finite, allocate, clear, copy, count_nonzero, dot, doubles, fill, halted,
     kernels, kth_largest, largest_magnitude, norm, ratio_of, scratch, square,
@@ -70,14 +71,17 @@ cdef bint allocate_vectors(Program* self) noexcept nogil:
     return self.correction != NULL
 
 
-cdef bint program_plan(Program* self, double pass_cost, double patience) noexcept nogil:
+cdef double program_pass_cost(const Program* self) noexcept nogil:
+    cdef const Rows* rows = &self.rows
+    return sparse_product_cost(rows.starts[rows.count] if rows.count else 0,
+                               rows.count + rows.columns)
+
+
+cdef bint program_plan(Program* self, double most_cost) noexcept nogil:
     cdef const Rows* rows = &self.rows
     cdef idx i
     if self.env.error.code:
         return False
-    pass_cost += PASS_PER_LINE * (rows.count + rows.columns)
-    pass_cost += rows.starts[rows.count] if rows.count else 0
-    cdef double most_cost = patience * max(CHEAP_FACTOR, MOST_PASSES * pass_cost)
     if not (envelope_plan(&self.envelope, rows, &self.curvature, MOST_FACTOR_ENTRIES, most_cost)
             and allocate_vectors(self)):
         return False

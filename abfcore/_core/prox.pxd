@@ -140,6 +140,8 @@ cdef bint is_on_grid(Params* params, idx size, idx width) noexcept nogil
 cdef idx* read_blocks(Params* params, idx size, idx width, const double** sizes) noexcept nogil
 # A new separable term. Null, with no error, if their bounds leave no point.
 cdef Prox* add_separable(Prox* first, Prox* second) noexcept nogil
+# Whether it is a multiple of |x|**2, which may be 0.
+cdef bint is_plain_ridge(const Prox* term) noexcept nogil
 cdef Prox* make_zero(Env* env, idx size, idx width) noexcept nogil
 # Appends |entries| <= a new variable, whose value has this weight.
 cdef void add_norm_rows(Rows* out, double weight, idx count, const idx* entries) noexcept nogil

@@ -4,6 +4,7 @@
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer
+from abfcore._core.planner cimport Method
 from abfcore._core.conjugate_gradients cimport ConjugateGradients
 from abfcore._core.recurrence cimport Abf
 from abfcore._core.prox cimport Prox
@@ -35,11 +36,6 @@ cdef struct Opening:
     idx steps
     double contractions[JUDGED_STEPS]  # of the residual, by the last steps
     Pairs pairs
-
-cdef enum InnerMethod:  # the last two are for a model whose products are dear
-    BY_ABF
-    BY_SECANTS
-    BY_CONJUGATES
 
 # Vectors on the working set.
 cdef struct Vectors:
@@ -73,7 +69,7 @@ cdef struct Rounds:
     FaceSteps face_steps
     double factored_scale
     Abf abf
-    InnerMethod inner_method
+    Method inner_method
     Secants secants
     Opening opening
     ConjugateGradients cg

@@ -2,16 +2,23 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
+from libc.string cimport memset
 
 from abfcore.capi cimport ABF_CALLBACK
 from abfcore._core.kernels cimport abf_measures, abf_separable, abf_vectors, idx
+from abfcore._core.costs cimport abf_step_cost, lbfgs_step_cost
 from abfcore._core.support cimport (
     absolute_sum, add_scaled, all_finite, copy, count_nonzero, doubles, fill, gather, halted,
     kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square, uses,
 )
+from abfcore._core.planner cimport (
+    ABF_STEPS, ACTIVE_SET, CG_STEPS, FACTORED_CG, FinishFacts, IterationFacts, LBFGS_STEPS,
+    MAX_GRAM_ORDER, Method, PROXIMAL_LBFGS_STEPS, SEMISMOOTH_NEWTON, SMO, choose_finish,
+    choose_iteration,
+)
 from abfcore._core.smooth cimport (
-    Costs, Evaluator, GUESS_WILL_DO, MAX_GRAM_ORDER, Precision, SUMMED_ROUNDING, Smooth, USUAL,
-    evaluate, evaluate_selected,
+    Costs, Evaluator, GUESS_WILL_DO, Precision, SUMMED_ROUNDING, Smooth, USUAL, evaluate,
+    evaluate_selected,
 )
 from abfcore._core.damped_newton cimport DampedNewton, Trial, run_damped_newton, within_rounding
 from abfcore._core.conjugate_gradients cimport ConjugateGradients, cg_restart, cg_step
@@ -35,7 +42,7 @@ from abfcore._core.stopping cimport (
     recedes_from, review, shrinkage_needed,
 )
 from abfcore._core.secant cimport (
-    add_pair, apply_inverse, reset_pairs, secant_advance, secant_iteration_cost, start_secants,
+    add_pair, apply_inverse, reset_pairs, secant_advance, start_secants,
 )
 from abfcore._core.model cimport (
     Model, allow_single_precision, borrow_whole_gram, choose_product, drop_gram, exchange,

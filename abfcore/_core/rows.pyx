@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
 from abfcore._core.kernels cimport abf_add_exactly, abf_lines, idx
+from abfcore._core.costs cimport streaming_cost
 from abfcore._core.support cimport (
     Buffer, Env, LineWork, absolute_sum, clear, doubles, kernels, largest_magnitude, norm,
     out_of_memory, ratio_of, release, share_lines, try_allocate,
@@ -17,7 +18,7 @@ cdef double DUST = 1e-11
 
 cdef idx FIRST_ROOM = 64
 cdef idx LONG_RUN = 16  # entries: from here on a vector kernel repays its call
-cdef double PER_ENTRY = 0.5  # nanoseconds, of a product
+
 
 include "rows/checks.pxi"
 
@@ -168,7 +169,7 @@ cdef void share_product(const Rows* self, LineWork run, const double* v, idx sum
     cdef Product job = Product(self, v)
     cdef Buffer copies = Buffer(NULL, 0)
     if self.count:
-        share_lines(self.env, &copies, PER_ENTRY * self.starts[self.count], self.count, run, &job,
+        share_lines(self.env, &copies, streaming_cost(8.0 * self.starts[self.count]), self.count, run, &job,
                     summed, out)
         release(self.env, copies.data)
 

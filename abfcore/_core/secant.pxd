@@ -47,8 +47,6 @@ cdef double add_pair(Pairs* self, const double* x0, const double* gradient0, con
 # v = the inverse Hessian times v, starting from a multiple of the metric. There must be a pair.
 cdef void apply_inverse(const Pairs* self, const double* metric, double* v) noexcept nogil
 
-# The work of an iteration on the model, for x of this size.
-cdef double secant_iteration_cost(idx size) noexcept nogil
 # For steps of `outer`, whose terms and metric must then stay. Of a quadratic f only the gradient is
 # read. False, with the error set, if memory is short.
 cdef bint start_secants(Secants* self, Abf* outer, Prox* g, bint is_quadratic,

@@ -27,14 +27,9 @@ cdef idx FIRST_REST = 4  # its steps; each failure makes them REST_GROWTH times 
 cdef idx REST_GROWTH = 4
 cdef double VALUE_ROUNDING = 8  # epsilons of g
 cdef double STEP_GROWTH = 1.1  # of ABF's own step, which goes on following 1 / L
-cdef double MODEL_CALL = 500, MODEL_PER_ENTRY = 8  # nanoseconds
 
 include "secant/pairs.pxi"
 include "secant/model.pxi"
-
-
-cdef double secant_iteration_cost(idx size) noexcept nogil:
-    return MODEL_CALL + MODEL_PER_ENTRY * size
 
 
 cdef bint start_secants(Secants* self, Abf* outer, Prox* g, bint is_quadratic,

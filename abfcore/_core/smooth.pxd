@@ -9,9 +9,6 @@ from abfcore._core.support cimport Env
 from abfcore._core.matrix cimport Entries
 
 
-cdef enum:
-    MAX_GRAM_ORDER = 2560  # 52 MB
-
 cdef double SUMMED_ROUNDING  # the most that adding up many like rows costs a value, relative to it
 cdef double DEPENDENT  # epsilons: columns that cancel to this share of their size are dependent
 cdef double LARGE_MEAN  # over the spread: it is then taken from the data, not only from products
@@ -190,6 +187,13 @@ cdef idx most_shifted_columns(idx rows) noexcept nogil
 cdef void smooth_expect_solves(Smooth* f, double count) noexcept nogil
 # Uses that of a twin, which must outlive f, and never builds its own.
 cdef void smooth_borrow_gram(Smooth* f, Smooth* twin) noexcept nogil
+
+# For one loss of a dense A, whose columns are centred if f ignores their means. The first is 0 for
+# any other f. The second writes the lower triangle of A A', and the third x = A' shares, for shares
+# that are held as planes.
+cdef idx dense_rows(Smooth* f) noexcept nogil
+cdef void write_row_gram(Smooth* f, double* out, idx stride) noexcept nogil
+cdef void combine_rows(Smooth* f, const double* shares, double* x) noexcept nogil
 
 # For a linear model that is one block of rows among many, at an intercept chosen elsewhere.
 # All results add up over blocks. x and the gradient, which may be null, are held as planes.

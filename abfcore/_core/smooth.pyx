@@ -7,6 +7,7 @@ from libc.string cimport memset
 
 from abfcore.capi cimport ABF_ERROR_CALLBACK, ABF_FLOAT32, abf_param, abf_smooth_fn, abf_term
 from abfcore._core.kernels cimport abf_lines, idx
+from abfcore._core.costs cimport gemm_cost, machine, streaming_cost
 from abfcore._core.support cimport (
     Buffer, Env, FINITE, MAX_PARTS, NONNEGATIVE, POSITIVE, Params, REQUIRED, RUNNING, Split, WEIGHT,
     absolute_sum, add_scaled, all_finite, allocate, array_param, check_values, cholesky,
@@ -14,9 +15,9 @@ from abfcore._core.support cimport (
     fail, fill, fill_random, find_param, flag_param, gather, halted, integers, interrupted,
     is_named, kernels, largest_magnitude, mirror_rows, next_nonzero, norm, open_nested_params,
     ratio_of, reject, reject_count, release, run_parts, scalar_param, scatter, scratch, split_work,
-    spread_param, square, streaming_cost, total, transpose, tridiagonal_eigenvalues, try_allocate,
-    uses,
+    spread_param, square, total, transpose, tridiagonal_eigenvalues, try_allocate, uses,
 )
+from abfcore._core.planner cimport MAX_GRAM_ORDER
 from abfcore._core.matrix cimport (
     Entries, GramRequest, Matrix, RowGramRequest, check_adjoint, make_centred, make_identity,
     make_matrix, make_rough, measure_terms, planes_cost, read_row, rough_cost, row_entries,

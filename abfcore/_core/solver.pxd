@@ -3,7 +3,9 @@
 
 from abfcore.capi cimport abf_options, abf_result, abf_term
 from abfcore._core.kernels cimport idx
+from abfcore._core.planner cimport Plan, ProblemFacts
 from abfcore._core.problem cimport Problem
+from abfcore._core.factor cimport Factor
 from abfcore._core.certificate cimport Certificate
 from abfcore._core.stopping cimport Stopping
 from abfcore._core.whole cimport Whole
@@ -17,18 +19,20 @@ cdef struct Track:
     double scales[2]  # of that one and of the last
     int length  # how many of the two are known
 
-cdef enum Method:
-    ABF
-    WORKING_SET
-    INTERIOR_POINT
+cdef struct Solver
 
-cdef struct Plan:
-    Method method
-    const char* why
+# The problem on the span of the rows of a wide A.
+cdef struct RowSpace:
+    bint is_planned
+    abf_term term  # f, with copies of its parameters
+    Factor factor  # of A A'
+    Solver* solver  # null until the first solve
 
 cdef struct Solver:
+    RowSpace row_space
+    bint has_given_start
     Plan plan  # of the last solve
-    const char* obstacle  # to the interior-point method, for a sum that it does not suit
+    ProblemFacts facts
     Track track
     Problem problem
     Certificate certificate
@@ -50,8 +54,6 @@ cdef void solver_free(Solver* self) noexcept nogil
 
 cdef int solver_set_target(Solver* self, const double* target, idx count) noexcept nogil
 cdef int solver_set_scale(Solver* self, double scale) noexcept nogil
-# For a g that is neither separable nor a sum: nothing else that was built depends on the ridge.
-cdef void solver_set_ridge(Solver* self, double ridge) noexcept nogil
 # Solves at falling scales will follow, and need not start exactly from the last answer.
 cdef int solver_expect_path(Solver* self) noexcept nogil
 # A null x0 means the default start.

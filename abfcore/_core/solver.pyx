@@ -1,32 +1,39 @@
 """See solver.pxd."""
 
 from libc.float cimport FLT_MAX, FLT_MIN
-from libc.math cimport NAN, fabs, isfinite, nextafterf
+from libc.math cimport INFINITY, NAN, fabs, isfinite, nextafterf
 from libc.stdio cimport snprintf
 from libc.stdlib cimport calloc, free
+from libc.string cimport strcmp, strcpy, strlen
 
 from abfcore.capi cimport (
-    ABF_CONVERGED, ABF_DIVERGED, ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, ABF_STALLED, abf_info,
-    abf_options, abf_result, abf_term,
+    ABF_CALLBACK, ABF_COLUMN_MAJOR, ABF_CONVERGED, ABF_DIVERGED, ABF_MAX_TIME, ABF_MODE_CONVEX,
+    ABF_MODE_STRONGLY_CONVEX, ABF_STALLED, abf_info, abf_init, abf_matrix, abf_options, abf_param,
+    abf_result, abf_term,
 )
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
-    FINITE, NONNEGATIVE, RUNNING, begin_sharing, check_values, clear, copy, doubles, end_sharing,
-    enter_phase, env_free, env_init, halted, largest_magnitude, may_allocate, reject, reject_count,
-    start_timing, uses,
+    Env, FINITE, NONNEGATIVE, RUNNING, allocate, begin_sharing, check_values, clear, copy,
+    count_nonzero, doubles, end_sharing, enter_phase, env_free, env_init, halted, kernels,
+    largest_magnitude, may_allocate, reject, reject_count, start_timing, transpose, uses,
+)
+from abfcore._core.planner cimport (
+    INTERIOR_POINT, Method, Plan, ProblemFacts, ROW_SPACE_START, WORKING_SET, choose_method,
+    choose_start,
 )
 from abfcore._core.smooth cimport (
-    COMPENSATED, MAX_GRAM_ORDER, Precision, USUAL, evaluate, write_intercept,
+    COMPENSATED, Precision, Smooth, USUAL, combine_rows, dense_rows, evaluate, write_intercept,
+    write_row_gram,
 )
-from abfcore._core.prox cimport penalty
+from abfcore._core.prox cimport is_plain_ridge, penalty
 from abfcore._core.sums cimport (
     forget_multipliers, multiplier_count, sum_violation, write_multipliers,
 )
 from abfcore._core.problem cimport (
-    Problem, Report, begin_solve, build_terms, check_option, end_at_limit, end_not_convex,
-    end_on_ray, end_stalled, enter_domain, evaluate_point, must_stop, read_options, start_solving,
-    start_verifying,
+    Problem, Report, begin_solve, check_option, end_at_limit, end_not_convex, end_on_ray,
+    end_stalled, enter_domain, evaluate_point, has_ended, must_stop, start_solving, start_verifying,
 )
+from abfcore._core.factor cimport Factor, factor_init, factor_reserve, factorize
 from abfcore._core.certificate cimport (
     accept, certificate_begin, certificate_init, check_for_outliers, follows_concavity,
     forget_null_point, gap_at, remove_barrier,
@@ -36,13 +43,13 @@ from abfcore._core.whole cimport prime_metric, solve_whole, whole_init
 from abfcore._core.rounds cimport (
     abandon_rounds, forget_hessian, forget_rounds, rounds_init, solve_in_rounds,
 )
-from abfcore._core.barrier cimport barrier_init, forget_barrier, solve_with_barrier
+from abfcore._core.barrier cimport analyse_sum, forget_barrier, solve_with_barrier
+from abfcore._core.normalise cimport normalise, rescale_problem
 
 cdef idx SMALL = 200  # entries of x: iterations on such a model take microseconds,
 cdef idx SMALL_ITERATIONS = 10  # so the default limit is this many times as high
 # A step of the scale, over the one before. Outside this range a prediction does not pay.
 cdef double LEAST_PREDICTED = 0.5, MOST_PREDICTED = 1.5
-cdef idx MOST_MODELLED_DISTANCE = 400  # entries of x: beyond, a model of such an f only adds work
 cdef double BLURRED = 1e-9  # of F: with more rounding than this, it is evaluated once more
 cdef double SINGLE_LOSS = 1e-5  # of F, or its square of F's scale: what floats may cost
 cdef double LEAST_SINGLE = 1e-30  # beside an entry this large, others may underflow to 0
@@ -54,6 +61,7 @@ STATUS_NAMES[:] = [
 include "solver/plan.pxi"
 include "solver/record.pxi"
 include "solver/edge.pxi"
+include "solver/row_space.pxi"
 
 
 cdef Solver* solver_new() noexcept nogil:
@@ -66,29 +74,27 @@ cdef Solver* solver_new() noexcept nogil:
 cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx size,
                      const abf_options* options) noexcept nogil:
     cdef Problem* p = &self.problem
-    if read_options(p, options):
+    if normalise(p, f, g, size, options) or not certificate_init(&self.certificate, p):
         return p.env.error.code
-    if p.settings.info:
-        start_timing(&p.env)
-    if build_terms(p, f, g, size) or not certificate_init(&self.certificate, p):
-        return p.env.error.code
-    self.plan = choose_method(self)
+    plan_solve(self)
     if size <= SMALL and self.plan.method == WORKING_SET and not (options and options.max_iter):
         p.settings.max_iter *= SMALL_ITERATIONS
     if self.plan.method == WORKING_SET and p.f.expect_rounds:
         p.f.expect_rounds(p.f)
     stopping_init(&self.stopping, p, &self.certificate)
     whole_init(&self.whole, &self.stopping)
-    if p.f.select:
+    if self.plan.method == WORKING_SET:
         rounds_init(&self.rounds, &self.stopping)
+    if self.plan.method == WORKING_SET and choose_start(&self.facts) == ROW_SPACE_START:
+        prepare_row_space(self, f)
     if p.f.soften_edge:
         self.edge = doubles(&p.env, size)
-    self.needs_plan = p.sum != NULL and p.g.is_iterative
     return p.env.error.code
 
 
 cdef void solver_free(Solver* self) noexcept nogil:
     if self:
+        solver_free(self.row_space.solver)
         env_free(&self.problem.env)
         free(self)
 
@@ -96,7 +102,7 @@ cdef void solver_free(Solver* self) noexcept nogil:
 cdef void forget_target(Solver* self) noexcept nogil:
     self.problem.point.is_evaluated = False
     forget_null_point(&self.certificate)
-    if self.problem.f.select:
+    if self.plan.method == WORKING_SET:
         forget_hessian(&self.rounds)
 
 
@@ -107,21 +113,19 @@ cdef int solver_set_target(Solver* self, const double* target, idx count) noexce
     if not target:
         return reject(&p.env, "target", "is null")
     forget_target(self)
+    self.row_space.is_planned = False
     return p.f.set_target(p.f, target, count)
 
 
 cdef int solver_set_scale(Solver* self, double scale) noexcept nogil:
-    if not check_option(&self.problem.env, "scale", scale, NONNEGATIVE):
-        self.problem.scale = scale
-    return self.problem.env.error.code
-
-
-cdef void solver_set_ridge(Solver* self, double ridge) noexcept nogil:
     cdef Problem* p = &self.problem
-    p.f.ridge, p.lipschitz, p.point.is_evaluated = ridge, 0, False
-    forget_null_point(&self.certificate)
-    if p.f.select:
-        abandon_rounds(&self.rounds)
+    if check_option(&p.env, "scale", scale, NONNEGATIVE):
+        return p.env.error.code
+    if rescale_problem(p, scale):
+        forget_null_point(&self.certificate)
+        if self.plan.method == WORKING_SET:
+            abandon_rounds(&self.rounds)
+    return p.env.error.code
 
 
 cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept nogil:
@@ -135,9 +139,11 @@ cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept no
     else:
         clear(p.size, p.point.x)
     self.track.length = 0
-    p.point.is_cold = not x0
+    p.point.is_cold, self.has_given_start = not x0, x0 != NULL
+    if self.row_space.solver:
+        solver_set_start(self.row_space.solver, NULL, 0)
     p.point.is_feasible = p.point.is_evaluated = False
-    if p.f.select:
+    if self.plan.method == WORKING_SET:
         forget_rounds(&self.rounds)
     if p.sum:
         forget_multipliers(p.sum)
@@ -193,9 +199,8 @@ cdef void restate_objective(Problem* p, const double* x, Precision precision) no
 
 
 cdef void run_driver(Solver* self) noexcept nogil:
-    """What it reports of the point that it leaves is then put in the most digits."""
     cdef Problem* p = &self.problem
-    certificate_begin(&self.certificate, self.barrier.is_suited)
+    certificate_begin(&self.certificate, self.plan.method == INTERIOR_POINT)
     stopping_begin(&self.stopping)
     if self.plan.method == INTERIOR_POINT:
         solve_with_barrier(&self.barrier)
@@ -203,12 +208,19 @@ cdef void run_driver(Solver* self) noexcept nogil:
         solve_in_rounds(&self.rounds)
     else:
         solve_whole(&self.whole)
+    verify_end(self)
+
+
+cdef void verify_end(Solver* self) noexcept nogil:
+    """The certificate has judged each point on the way. This restates the last in the most digits,
+    whatever the status, and has the data checked for what could have hidden an error."""
+    cdef Problem* p = &self.problem
     if p.env.error.code or not isfinite(p.report.objective):
         return
     if p.report.status == ABF_STALLED and follows_concavity(&self.certificate.found):
         p.report.status = RUNNING
         end_not_convex(p)
-    if p.g.may_violate and not self.barrier.is_suited:
+    if p.g.may_violate and self.plan.method != INTERIOR_POINT:
         p.report.violation = sum_violation(p.sum, p.point.x)
     if p.f.norms and p.f.last.cancellation > BLURRED * fabs(p.report.objective) and not (
             halted(&p.env) or p.f.may_be_unbounded or not p.f.select):
@@ -223,6 +235,8 @@ cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:
         start_timing(&p.env)
     if begin_solve(p):
         return p.env.error.code
+    if p.watcher.twin.f:
+        p.watcher.twin.f.ridge = p.f.ridge
     if p.f.intercept_recedes:
         end_on_ray(p, ABF_DIVERGED, "There is no minimiser: the intercept can grow without end, "
                    "because only one class has weight or all counts are zero.")
@@ -233,9 +247,11 @@ cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:
     begin_sharing(&p.env)
     if self.needs_plan:
         plan_sum(self)
-    self.plan = choose_method(self)
     log_plan(self)
     start_solving(p)
+    if self.row_space.is_planned and not (self.has_given_start or has_ended(p)):
+        start_in_row_space(self)
+    self.has_given_start = False
     if self.needs_plan:
         stay_at_start(p)
     else:
@@ -249,7 +265,7 @@ cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:
     p.env.halt = RUNNING
     if p.env.error.code:
         p.point.is_evaluated = p.point.is_feasible = False
-        if p.f.select:
+        if self.plan.method == WORKING_SET:
             abandon_rounds(&self.rounds)
         forget_barrier(&self.barrier)
     return p.env.error.code

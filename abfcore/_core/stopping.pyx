@@ -73,8 +73,7 @@ cdef inline bint has_waited(Stopping* self, idx* since, idx extra) noexcept nogi
 cdef inline Claim claim_of(Stopping* self, bint is_stuck, const double* earlier) noexcept nogil:
     cdef Problem* p = self.problem
     cdef bint is_last = is_stuck or must_stop(p, 0)
-    return Claim(max(p.settings.tol, p.settings.acceptable_tol if is_last else 0), is_stuck,
-                 is_last, False, earlier)
+    return Claim(p.settings.tol, is_stuck, is_last, False, earlier)
 
 
 cdef inline bint has_digits(Stopping* self, const Claim* claim) noexcept nogil:

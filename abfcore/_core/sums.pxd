@@ -16,9 +16,11 @@ cdef struct Sum  # only this module looks inside
 cdef struct Built:
     Prox* g  # null on an error
     Sum* sum  # null unless the term holds a "Sum" or a "Composed"
+    double ridge  # that g leaves out, for the caller to add to f
 
 # Builds any proximal term.
-cdef Built build_prox(Env* env, const abf_term* term, idx size, idx width) noexcept nogil
+cdef Built build_prox(Env* env, const abf_term* term, idx size, idx width,
+                      bint may_leave_ridge) noexcept nogil
 # Appends the sum to rows that have none yet. False if some part has no rows, or they are too many.
 cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil
 # Takes the multipliers of those rows as its own. They are those of `scale` times g.

@@ -8,6 +8,7 @@ from libc.string cimport memset, strcmp
 
 from abfcore.capi cimport abf_init, abf_param, abf_term
 from abfcore._core.kernels cimport abf_separable, idx
+from abfcore._core.costs cimport abf_step_cost, machine
 from abfcore._core.support cimport (
     Buffer, Env, FINITE, MAX_DEPTH, NONNEGATIVE, Params, REQUIRED, Split, WEIGHT, absolute_sum,
     add_scaled, all_finite, allocate, array_param, clear, close_params, copy, count_nonzero, dot,
@@ -16,6 +17,7 @@ from abfcore._core.support cimport (
     reject_count, release, run_parts, scalar_param, scratch, split_work, square, total, transpose,
     uses,
 )
+from abfcore._core.planner cimport affordable_factor
 from abfcore._core.matrix cimport (
     Entries, Matrix, check_adjoint, make_matrix, measure_terms, row_entries, sweep,
 )
@@ -29,11 +31,11 @@ from abfcore._core.recurrence cimport (
 )
 from abfcore._core.program cimport (
     Ending, INFEASIBLE, Program, Standing, UNFINISHED, program_assess, program_begin,
-    program_forget, program_init, program_plan, program_set_scale, program_step,
+    program_forget, program_init, program_pass_cost, program_plan, program_set_scale, program_step,
 )
 from abfcore._core.prox cimport (
     DEFAULT_ERROR_LIMIT, ErrorLimit, Kinks, Nest, Prox, ProxError, add_norm_rows, add_separable,
-    is_on_grid, make_prox, make_zero, read_blocks, read_width,
+    is_on_grid, is_plain_ridge, make_prox, make_zero, read_blocks, read_width,
 )
 
 include "sums/tuning.pxi"
@@ -205,14 +207,17 @@ cdef Prox* make_grid(Params* params, idx size, idx width) noexcept nogil:
     return finish_sum(self)
 
 
-cdef Built build_prox(Env* env, const abf_term* term, idx size, idx width) noexcept nogil:
+cdef Built build_prox(Env* env, const abf_term* term, idx size, idx width,
+                      bint may_leave_ridge) noexcept nogil:
     if not holds_term(term, False, 0):
-        return Built(make_prox(env, term, size, width, Nest(0, make_grid)), NULL)
+        return Built(make_prox(env, term, size, width, Nest(0, make_grid)), NULL, 0)
     cdef Sum* self = new_sum(env, size, width)
     if not self:
-        return Built(NULL, NULL)
+        return Built(NULL, NULL, 0)
     read_parts(self, term)
-    return Built(finish_sum(self), self)
+    self.may_leave_ridge = may_leave_ridge
+    cdef Prox* g = finish_sum(self)
+    return Built(g, self, self.ridge)
 
 
 cdef bint has_opaque_base(Sum* self) noexcept nogil:

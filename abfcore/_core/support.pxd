@@ -101,11 +101,6 @@ cdef inline bint halted(Env* env) noexcept nogil:
     return env.halt != RUNNING or env.error.code != 0
 
 
-cdef inline double streaming_cost(double size_in_bytes) noexcept nogil:
-    """At the speeds of a core's own cache, of the shared one and of memory."""
-    return size_in_bytes / (30 if size_in_bytes < 1e6 else 14 if size_in_bytes < 1e7 else 9)
-
-
 ctypedef void (*Part)(void* context, int part, idx first, idx end) noexcept nogil
 ctypedef void (*LineWork)(void* context, idx first, idx count, double* out) noexcept nogil
 
@@ -149,12 +144,8 @@ cdef bint cholesky(Env* env, int n, double* a, int lda) noexcept nogil
 # In place. It reads what `cholesky` reads, and writes all of it.
 cdef bint invert_definite(Env* env, int n, double* a) noexcept nogil
 cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil
-# The same factor of a[order][:, order], as far as its pivots exceed `least`, or rounding if that is
-# negative. Returns how many do. work holds 2 n.
-cdef int pivoted_cholesky(int n, double* a, double least, int* order, double* work) noexcept nogil
-# b = op(the lower triangle of a)**-1 @ b, for a b of `count` columns
-cdef void solve_triangular(bint transposed, int n, int count, const double* a, int lda,
-                           double* b) noexcept nogil
+# b = op(the lower triangle of a)**-1 @ b
+cdef void trsv(bint transposed, int n, const double* a, int lda, double* b) noexcept nogil
 # The thin SVD, or the values alone if u is null. Destroys a. False on failure.
 cdef bint svd(Env* env, Buffer* workspace, int m, int n, double* a, double* values, double* u,
               double* vt) noexcept nogil

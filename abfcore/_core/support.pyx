@@ -16,6 +16,7 @@ from abfcore._core.kernels cimport (
     abf_available_kernels, abf_keyed, abf_kth_largest, abf_lines, abf_random, abf_rectangle,
     abf_sort, idx,
 )
+from abfcore._core.costs cimport gemm_cost, machine
 
 include "support/platform.pxi"
 include "support/env.pxi"

@@ -6,10 +6,12 @@ from libc.string cimport memset
 
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED
 from abfcore._core.kernels cimport abf_measures, abf_vectors, idx
+from abfcore._core.costs cimport abf_step_cost, lbfgs_step_cost
 from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, fill, interrupted, largest_magnitude, norm,
     ratio_of, reject, scratch, square, total, uses,
 )
+from abfcore._core.planner cimport IterationFacts, PROXIMAL_LBFGS_STEPS, choose_iteration
 from abfcore._core.rows cimport EXACT, HOLDS
 from abfcore._core.smooth cimport ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate, is_linear
 from abfcore._core.recurrence cimport (
@@ -30,7 +32,7 @@ from abfcore._core.stopping cimport (
     EVALUATE_AGAIN, HAS_MOVED, Review, Stopping, look, recedes_from, review, seeks_proof,
     shrinkage_needed,
 )
-from abfcore._core.secant cimport secant_advance, secant_iteration_cost, start_secants
+from abfcore._core.secant cimport secant_advance, start_secants
 
 include "whole/tuning.pxi"
 include "whole/trail.pxi"
@@ -65,8 +67,8 @@ cdef void solve_whole(Whole* self) noexcept nogil:
                     self.abf.value + penalty(p.g, p.scale, self.abf.v.x), iterate_residual(self),
                     True)
         check_for_divergence(self, outcome)
-        if must_stop(p, p.f.cost + STEP_PER_ENTRY * p.size
-                     + self.uses_secants * MODEL_ITERATIONS * secant_iteration_cost(p.size)):
+        if must_stop(p, p.f.cost + abf_step_cost(p.size, False)
+                     + self.uses_secants * MODEL_ITERATIONS * lbfgs_step_cost(p.size)):
             break
         if not p.settings.plain:
             steer(self, outcome, objective)

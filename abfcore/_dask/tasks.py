@@ -7,7 +7,6 @@ import numpy as np
 from .. import _inputs, _labels, _matrices
 from .._core import native
 from .._inputs import Array
-from .._smooth.linear import column_moments
 from .alignment import Rows
 from .labels import RowLabels
 
@@ -102,7 +101,8 @@ def survey(loss: Loss, A: Any, rows: Rows) -> Survey:
     if _has_no_weight(params):
         del params["sample_weight"]
     native.SmoothHandle(native.Spec(loss.name, params, matrix), features * loss.width)
-    means, squares = np.array(column_moments(matrix, params.get("sample_weight"))) * weights.any()
+    moments = _matrices.column_moments(matrix, params.get("sample_weight"))
+    means, squares = np.array(moments) * weights.any()
     target = params[loss.target_name]
     if loss.labels is not None:
         target = np.maximum(target, 0).reshape(-1, 1) == np.arange(len(loss.labels))

@@ -13,7 +13,6 @@ from .._term import Term
 
 class SmoothTerm(Term):
     _shape: Shape | None = None  # of x; None if the start decides
-    _vector_spec: native.Spec | None = None  # only for a real vector x, with no labels
     _single = False
     _is_complex = False
     _has_target = False
@@ -31,7 +30,7 @@ class SmoothTerm(Term):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({k: v for k, v in state.items() if k != "feature_names"})
         if "feature_names" in state:
-            self.__dict__.update(_feature_names=state["feature_names"], _vector_spec=None)
+            self.__dict__.update(_feature_names=state["feature_names"])
 
     def _plus(self, other: Term) -> "SmoothTerm":
         from .sums import SmoothSum

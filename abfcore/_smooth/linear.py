@@ -31,6 +31,7 @@ class LinearTerm(SmoothTerm):
     _shape: Shape
     _params: dict[str, Any]
     _matrix: native.MatrixSpec | None
+    _vector_spec: native.Spec | None = None  # kept for a real vector x
     _blocks: Any = None  # for a Dask array
 
     def __init__(
@@ -166,7 +167,7 @@ class LinearTerm(SmoothTerm):
         """The weighted means and variances of A's columns."""
         if self._blocks is not None:
             return self._blocks.column_moments()
-        means, squares = column_moments(self._matrix, self.sample_weight)
+        means, squares = _matrices.column_moments(self._matrix, self.sample_weight)
         return means, squares / self._total_weight()
 
     def _on_rows(self, index: Array | None = None, weights: Any = None) -> native.LossHandle:
@@ -249,12 +250,3 @@ class LinearTerm(SmoothTerm):
 def _check_rows(shape: Shape, rows: int, name: str, most_dimensions: int) -> None:
     if not 1 <= len(shape) <= most_dimensions or shape[0] != rows or 0 in shape:
         raise ValueError(f"{name} has shape {shape}, but A has {rows} rows")
-
-
-def column_moments(matrix: Any, weights: Array | None) -> tuple[Array, Array]:
-    """The weighted means of the columns, and their sums of squares about those."""
-    rows, features = matrix.shape
-    centred = {"b": np.zeros(rows), "intercept": True, "sample_weight": weights}
-    handle = native.SmoothHandle(native.Spec("LeastSquares", centred, matrix), features)
-    means, norms, _, shifts = handle.survey().reshape(4, features)
-    return means + shifts, norms**2

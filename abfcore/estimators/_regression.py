@@ -20,7 +20,6 @@ from ._solving import (
     elastic_net,
     feature_weights,
 )
-from ._wide_ridge import dual_start
 
 
 class TargetByTarget(MultiOutputMixin, LinearRegressor):
@@ -128,8 +127,7 @@ class Ridge(TargetByTarget):
     def _solve_sum(self, f: Any, alpha: float) -> Fits:
         """Ridge's alpha stands against the sum of the losses, not their mean."""
         penalty, alpha = elastic_net(0, positive=self.positive), check_number(alpha, "alpha")
-        x0 = None if self.positive else dual_start(f, alpha)
-        return self._solve(f, penalty, alpha / f._total_weight(), x0)
+        return self._solve(f, penalty, alpha / f._total_weight(), None)
 
     def _fit_together(self, rows: Rows, alpha: float) -> None:
         """One factor then serves all targets. Like units give each the same digits."""

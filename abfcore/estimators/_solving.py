@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -17,8 +17,6 @@ from .._inputs import Array
 from .._options import settings
 from .._problem import Problem
 from .._results import Result
-from ._products import product
-from ._row_span import RowSpan
 
 # `max_iter` counts passes of coordinate descent, which do far more than one ABF iteration.
 ITERATIONS_PER_PASS = 100
@@ -51,7 +49,9 @@ class Penalty:
 
     g: Any
     ridge: float = 0.0
-    is_plain_ridge: bool = False  # g is ||x||**2 / 2
+
+    def term(self) -> Any:
+        return self.g + abfcore.ElasticNet(0, self.ridge) if self.ridge else self.g
 
 
 def elastic_net(
@@ -65,8 +65,7 @@ def elastic_net(
         return Penalty(abfcore.GroupL2(l1), 1 - ratio)
     if ratio == 1:
         return Penalty(abfcore.L1(l1, positive=positive))
-    g = abfcore.ElasticNet(l1, (1 - ratio) * weights, positive=positive)
-    return Penalty(g, is_plain_ridge=not (ratio or positive) and np.array_equal(weights, 1))
+    return Penalty(abfcore.ElasticNet(l1, (1 - ratio) * weights, positive=positive))
 
 
 @dataclass
@@ -98,7 +97,7 @@ class Fits:
     def etas(self, X: Any) -> Array:
         """By alpha, then by column of x if it has any, then by row of X."""
         stacked = np.moveaxis(self.x, 1, -1)
-        etas = product(stacked.reshape(-1, X.shape[1]), X.T).reshape(*stacked.shape[:-1], -1)
+        etas = (stacked.reshape(-1, X.shape[1]) @ X.T).reshape(*stacked.shape[:-1], -1)
         etas += self.intercept[..., None]
         return etas
 
@@ -112,15 +111,25 @@ class Effort:
     max_iter: Any
     names: Array | None = None  # of the columns, for the message of a fit that fails
 
-    def problem(self, f: Any, g: Any, x0: Array | None) -> Problem:
-        tol, passes = check_number(self.tol, "tol"), self.max_iter
+    def _problem(self, f: Any, g: Any, x0: Array | None, tol: float, passes: Any) -> Problem:
         limit = (
             None if passes is None else ITERATIONS_PER_PASS * _inputs.count(passes, "max_iter", 0)
         )
-        problem = Problem(f, g, x0, settings(tol=AIM_MARGIN * min(tol, 1) ** 2, max_iter=limit))
-        problem.engine.settle_for(tol)
-        problem.names = problem.names if self.names is None else self.names
-        return problem
+        return Problem(f, g, x0, settings(tol=tol, max_iter=limit), self.names)
+
+    def follow(self, f: Any, g: Any, scales: list[float], x0: Array | None) -> Iterator[Result]:
+        """As `abfcore.path`, but a result at a time, and without its warning."""
+        tol = check_number(self.tol, "tol")
+        problem = self._problem(f, g, x0, AIM_MARGIN * min(tol, 1) ** 2, self.max_iter)
+        problem.expect_path(len(scales))
+        for scale in scales:
+            result = problem.solve(scale)
+            if result.status in ("stalled", "max_iter"):
+                passes = self.max_iter if result.status == "stalled" else 0
+                loose = self._problem(f, g, result.x, tol, passes).solve(scale)
+                loose.nit += result.nit
+                result = loose if loose.success else result
+            yield result
 
 
 def solve_path(
@@ -133,17 +142,9 @@ def solve_path(
 ) -> Fits:
     """f may be None, and the penalty is then the whole objective. `is_last` may end the path."""
     total, results = 1.0 if f is None else f._total_weight(), []
-    problem = effort.problem(f, penalty.g, x0)
-    starts = _starts_by_rows(f, alphas, effort) if penalty.is_plain_ridge and x0 is None else None
-    if len(alphas) > 1:
-        problem.engine.expect_path(len(alphas))
-    for position, alpha in enumerate(alphas):
-        if penalty.ridge:
-            problem.engine.set_ridge(penalty.ridge * alpha * total)
-        if starts is not None:
-            problem.set_start(starts[position])
-        results.append(problem.solve(alpha * total))
-        if is_last and is_last(results[-1]):
+    for result in effort.follow(f, penalty.term(), [alpha * total for alpha in alphas], x0):
+        results.append(result)
+        if is_last and is_last(result):
             break
     x = np.array([result.x for result in results])
     return Fits(
@@ -153,15 +154,6 @@ def solve_path(
         np.array([max(result.nit, 1) for result in results]),
         [result.message for result in results if not result.success],
     )
-
-
-def _starts_by_rows(f: Any, alphas: Any, effort: Effort) -> Array | None:
-    """Under a plain ridge x lies in the span of the rows, so wide data has a square twin. Its
-    answers are only starts: they are certified on the data itself."""
-    if min(alphas) == 0 or not (span := RowSpan.of(f)):
-        return None
-    twin = type(f)(**f.__getstate__() | {"A": span.coordinates})
-    return span.expand(solve_path(twin, elastic_net(0), alphas, effort).x)
 
 
 def warn_of_failures(found: list[Fits]) -> None:

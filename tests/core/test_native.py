@@ -11,7 +11,6 @@ import pytest
 from consumers import compile_module, compiler, load
 
 import abfcore as abf
-from abfcore._core import support
 
 HERE = Path(__file__).parent
 HEADER = Path(abf.get_include(), "abfcore.h")

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import LinearOperator
 
 import abfcore as abf
-from abfcore._core import support
 
 
 class Interruption(Exception):

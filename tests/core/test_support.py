@@ -18,7 +18,6 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import abfcore as abf
-from abfcore._core import support
 
 plain_linux = pytest.mark.skipif(
     sys.platform != "linux" or "LD_PRELOAD" in os.environ, reason="reads the process's memory use"

@@ -9,9 +9,7 @@ from sklearn import linear_model, metrics
 from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
 from sklearn.preprocessing import scale
 
-import abfcore
 from abfcore import estimators
-from abfcore.estimators._wide_ridge import dual_start
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
@@ -142,18 +140,18 @@ def test_ridge(shape, order, tasks, alpha, rng):
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("tasks", [(), (3,)])
 @pytest.mark.parametrize("intercept", [False, True])
-def test_a_wide_ridge_starts_at_its_answer(shape, order, dtype, tasks, intercept, rng, simd_path):
+def test_a_wide_ridge_is_solved_to_rounding(shape, order, dtype, tasks, intercept, rng, simd_path):
     data = np.array(rng.normal(1 + 500 * intercept, 1, shape), dtype, order=order)
     target, weights = rng.normal(7, 1, (shape[0], *tasks)), np.arange(shape[0]) % 3 / 2
     theirs = linear_model.Ridge(3, fit_intercept=intercept, solver="svd")
     theirs.fit(data.astype(float), target, weights)
-    start = dual_start(abfcore.LeastSquares(data, target, weights, intercept), 3)
-    assert_allclose(start.T, theirs.coef_, atol=1e-10 * abs(theirs.coef_).max(), rtol=0)
+    ours = estimators.Ridge(3, fit_intercept=intercept).fit(data, target, weights)
+    digits = 1e-7 if dtype is np.float32 else 1e-10
+    assert_allclose(ours.coef_, theirs.coef_, atol=digits * abs(theirs.coef_).max(), rtol=0)
 
 
-def test_a_wide_ridge_does_without_a_start_that_rounding_would_spoil(rng):
+def test_a_wide_ridge_with_a_repeated_row_and_a_tiny_penalty(rng):
     data, target = rng.normal(0, 1e3, (20, 200))[np.arange(21) % 20], rng.normal(size=21)
-    assert dual_start(abfcore.LeastSquares(data, target, intercept=True), 1e-4) is None
     ours = estimators.Ridge(1e-4).fit(data, target)
     assert_allclose(ours.predict(data[:2]), [target[[0, 20]].mean(), target[1]], atol=1e-6)
 

@@ -43,7 +43,7 @@ cdef void measure_sizes_if_needed(Certificate* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef NullPoint* null = &self.null
     cdef Findings* found = &self.found
-    cdef double tol = max(p.settings.tol, p.settings.acceptable_tol)
+    cdef double tol = p.settings.tol
     if not null.is_measured:
         found.size = 0
     if found.violation > HOLDS or halted(&p.env) or is_enough(found, p.settings.tol, False):

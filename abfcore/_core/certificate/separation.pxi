@@ -170,6 +170,15 @@ cdef bint is_unseen(Ray* ray) noexcept nogil:
     return dot(f.size, ray.direction, ray.gradient) <= unseen
 
 
+cdef bint is_confined(Ray* ray) noexcept nogil:
+    """Whether an exact projection on the constraints of a sum stops the way along x."""
+    cdef Problem* p = ray.problem
+    aim_along_x(ray)
+    return (p.sum and sum_can_project(p.sum) and isfinite(stretch_endlessly(ray))
+            and largest_magnitude(p.size, ray.direction)
+            < sqrt(ENDLESS) * largest_magnitude(p.size, ray.x))
+
+
 cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     """Rows far along an asymptote have lost their slope and their curvature, so no step points
     along the ray any more. It is the part of x that the other rows do not see. Which rows count as
@@ -181,8 +190,8 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
         return False
     if has_lone_ray(ray):
         return True
-    if p.g.is_iterative:  # its rounding may then be all that F shows along a ray
-        self.is_saturated |= ray.objective - p.f.floor <= UNSEEN * square(p.f.root_weight)
+    if p.g.is_iterative and ray.objective - p.f.floor <= UNSEEN * square(p.f.root_weight):
+        self.is_saturated |= not is_confined(ray)  # its rounding may be all that F shows on a ray
     while least > DBL_EPSILON and not halted(&p.env):
         aim_along_x(ray)
         if not keep_flat_part(self, ray, least):

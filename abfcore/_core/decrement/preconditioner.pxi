@@ -56,8 +56,7 @@ cdef double factor_price(Newton* self) noexcept nogil:
     k /= count_copies(self, &chosen)
     if k > MAX_GRAM_ORDER:
         return INFINITY
-    cdef double work = (k * k * k / 3 + order * order * min(order, f.root_rows)) / (
-        FLOPS_PER_NANOSECOND)
+    cdef double work = cholesky_cost(k) + gemm_cost(order * order * min(order, f.root_rows))
     return 0 if work <= FREE_WORK else work / f.cost
 
 

@@ -9,7 +9,6 @@ cdef double DOUBTFUL_PIVOT = 1e-6
 cdef double FREE_FACTOR = 30  # products: a dearer factor waits until they have cost as much,
 cdef double FREE_WORK = 2e7  # unless it takes no more nanoseconds than this
 cdef double FEW_VARIABLES = 30  # which it never does
-cdef double FLOPS_PER_NANOSECOND = 20
 
 # Conjugate gradients. With a factor they go on far below the rounding of the gradient, where the
 # slope along a nearly dependent combination of columns may lie.

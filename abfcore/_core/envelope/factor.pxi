@@ -82,7 +82,7 @@ cdef void factor_border(Envelope* self) noexcept nogil:
     self.cholesky_sign = self.sign[n] if try_cholesky(self) else 0
     for i in range(0 if self.cholesky_sign else self.layout.border):
         eliminate_row(self.dense, self.offset + n, NULL, self.sign + n, self.inverse + n, i)
-        if interrupted(self.env, PER_NARROW_PRODUCT * i * i):
+        if interrupted(self.env, gemm_cost(NARROW_SLOWDOWN) * i * i):
             return
 
 

@@ -228,8 +228,8 @@ cdef double measure_envelope(Planner* self) noexcept nogil:
                 at = place[clique.indices[p]]
                 if at >= 0:
                     first[at] = min(first[at], least)
-            cost += min(PER_PAIR * square(min(clique.count, rows.columns)),
-                        PER_BLAS_PRODUCT * square(self.layout.border)
+            cost += min(machine.sparse_pair * square(min(clique.count, rows.columns)),
+                        gemm_cost(1) * square(self.layout.border)
                         if least == self.layout.narrow else INFINITY) / 2
     return cost
 
@@ -237,7 +237,7 @@ cdef double measure_envelope(Planner* self) noexcept nogil:
 cdef inline bint is_interrupted(const Planner* self) noexcept nogil:
     """After a few passes over the rows."""
     return interrupted(self.rows.env,
-                       PER_ENTRY * self.rows.starts[self.rows.count] if self.rows.count else 0)
+                       machine.prox_entry * self.rows.starts[self.rows.count] if self.rows.count else 0)
 
 
 cdef bint lay_out(Planner* self, Border border, double most_cost) noexcept nogil:
@@ -250,8 +250,8 @@ cdef bint lay_out(Planner* self, Border border, double most_cost) noexcept nogil
     for i in range(n):
         narrow += layout.place[i] != ON_BORDER
     cdef bint has_both_signs = 0 < n - narrow < b
-    layout.cost = b * b * (1 + PER_BLAS_PRODUCT * narrow / 2
-                           + (PER_NARROW_PRODUCT if has_both_signs else PER_BLAS_PRODUCT) * b / 6)
+    layout.cost = b * b * (1 + gemm_cost(1) * narrow / 2
+                           + (gemm_cost(NARROW_SLOWDOWN) if has_both_signs else gemm_cost(1)) * b / 6)
     if layout.cost >= most_cost or is_interrupted(self) or not list_cliques(self):
         return False
     number_unknowns(self, order_columns(self))
@@ -262,7 +262,7 @@ cdef bint lay_out(Planner* self, Border border, double most_cost) noexcept nogil
     for i in range(layout.narrow):
         width = i + 1 - layout.first[i]
         layout.entries += width
-        layout.cost += width * (PER_ENTRY + PER_NARROW_PRODUCT * (width / 2 + b)) + b
+        layout.cost += width * (machine.prox_entry + gemm_cost(NARROW_SLOWDOWN) * (width / 2 + b)) + b
     placed = layout.narrow
     for i in range(n + self.rows.count):
         if layout.place[i] == ON_BORDER:

@@ -6,7 +6,7 @@ cdef void flush_lines(Envelope* self, Lines* lines) noexcept nogil:
         add_squares(self.env if lines.part == ALONE else NULL, b, lines.waiting, lines.block,
                     lines.sign, lines.total)
         if lines.part <= 0:
-            interrupted(self.env, PER_BLAS_PRODUCT * b * b * lines.waiting)
+            interrupted(self.env, gemm_cost(1) * b * b * lines.waiting)
     lines.waiting = 0
 
 
@@ -35,7 +35,7 @@ cdef void fold_border(Envelope* self) noexcept nogil:
 
 cdef inline bint repays_line(Envelope* self, idx count) noexcept nogil:
     return (count >= LONG_DOT
-            and PER_PAIR * count * count >= PER_BLAS_PRODUCT * square(self.layout.border))
+            and machine.sparse_pair * count * count >= gemm_cost(1) * square(self.layout.border))
 
 
 cdef inline bint is_border_run(Envelope* self, idx i) noexcept nogil:
@@ -86,7 +86,7 @@ cdef void add_border_runs(Envelope* self) noexcept nogil:
     cdef Split split = Split(1, 1)
     cdef int part
     if kernels.add_squares and b <= MOST_COPIED_BORDER:
-        split = split_with_copies(self.env, PER_BLAS_PRODUCT * b * b * self.border_runs / 2, 0,
+        split = split_with_copies(self.env, gemm_cost(1) * b * b * self.border_runs / 2, 0,
                                   count, b * b)
     if split.parts == 1:
         add_runs(self, &self.lines, 0, count if self.border_runs else 0)

@@ -28,9 +28,9 @@ cdef double planes_price(const void* system) noexcept nogil:
     if not gram_fits(self.model) or couplings.count > MAX_GRAM_ORDER or not face_is_of_rows(self) or not uses("Kronecker factor"):
         return INFINITY
     cdef double factors = INVERSE_FACTORS if couplings.count else 1
-    return (self.model.costs.gram + factors * refactor_cost(rows)
-            + refactor_cost(couplings.count) + ROW_PRODUCTS * product_cost(self.model)
-            + GATHER_PER_ENTRY * rows * couplings.starts[couplings.count])
+    return (self.model.costs.gram + factors * cholesky_cost(rows)
+            + cholesky_cost(couplings.count) + ROW_PRODUCTS * product_cost(self.model)
+            + machine.step_entry / 3 * rows * couplings.starts[couplings.count])
 
 
 cdef void spread_coupling(System* self, idx k, double* out) noexcept nogil:

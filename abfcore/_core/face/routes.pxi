@@ -5,8 +5,8 @@ cdef double factor_price(const void* system) noexcept nogil:
     cdef const Lines* variables = &self.face.variables
     if not gram_fits(self.model) or variables.count > MAX_GRAM_ORDER:
         return INFINITY
-    return (self.model.costs.gram + refactor_cost(variables.count)
-            + GATHER_PER_ENTRY * square(variables.starts[variables.count]))
+    return (self.model.costs.gram + cholesky_cost(variables.count)
+            + machine.step_entry / 3 * square(variables.starts[variables.count]))
 
 
 cdef double row_price(const void* system) noexcept nogil:
@@ -17,7 +17,7 @@ cdef double row_price(const void* system) noexcept nogil:
         return INFINITY
     if variables.starts[variables.count] > variables.count or is_curved(self) or not uses("Woodbury"):  # not a diagonal
         return INFINITY
-    return (self.model.costs.root_gram + refactor_cost(f.root_rows)
+    return (self.model.costs.root_gram + cholesky_cost(f.root_rows)
             + ROW_PRODUCTS * self.model.costs.product)
 
 
@@ -93,7 +93,7 @@ cdef bint factor_rows(void* system) noexcept nogil:
         j = entries[k] if f.width == 1 else entries[k] // f.width
         self.row_weights[j] = max(self.row_weights[j], 1 / (self.stiffness[k] + f.ridge))
     f.root_gram(f, self.row_weights, factor.r, factor.stride)
-    if spend(self, self.model.costs.root_gram + refactor_cost(m)):
+    if spend(self, self.model.costs.root_gram + cholesky_cost(m)):
         return False
     for k in range(m):
         factor.r[k * factor.stride + k] += 1

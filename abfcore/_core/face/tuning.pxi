@@ -22,7 +22,5 @@ cdef idx MOST_ROUTE_ITERATIONS = 6  # by Woodbury's identity: more only chase it
 
 cdef double VALUE_ROUNDING = 8  # epsilons of g
 
-# Nanoseconds, fitted to timings.
-cdef double STEP_CALL = 1000, STEP_PER_ENTRY = 40, GATHER_PER_ENTRY = 0.5
 cdef double INVERSE_FACTORS = 4  # the price of an inverse
 cdef double PRODUCTS_PER_STEP = 2.5, ROW_PRODUCTS = 4, AFFORDABLE_PRODUCTS = 10

@@ -221,9 +221,9 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
         touched = min(<double> self.full_columns, count * 64.0 / self.item)  # whole cache lines
     self.chosen = chosen
     base.columns = count
-    base.cost = PRODUCT_CALL + streaming_cost(touched * base.rows * self.item)
+    base.cost = machine.call + streaming_cost(touched * base.rows * self.item)
     base.cheap_columns = min(base.rows / 2.0, max(
-        LEAST_CHEAP_COLUMNS, sqrt(CHEAP_GRAM_SPEED * base.cost / base.rows)))
+        LEAST_CHEAP_COLUMNS, sqrt(machine.cholesky_rate * base.cost / base.rows)))
     base.block_rows = base.rows
     if base.by_rows:
         base.block_rows = max(4, <idx> (DENSE_BLOCK / touched) // 4 * 4)
@@ -256,8 +256,8 @@ cdef bint copy_columns(Dense* self, const idx* columns, idx count, Dense* out) n
     cdef void* values = reserve(env, &out.copy_buffer, count * stride, self.item)
     cdef Transposition job = Transposition(self, columns, count, abf_lines(values, stride))
     if values:
-        run_parts(transpose_rows, &job, rows, split_work(env, TRANSPOSE_PER_ENTRY * rows * count,
-                                                         PER_PIECE * count, rows))
+        run_parts(transpose_rows, &job, rows, split_work(env, 3 * machine.step_entry * rows * count,
+                                                         machine.call * count, rows))
         out.lines, out.base.by_rows = job.out, False
     return values != NULL
 

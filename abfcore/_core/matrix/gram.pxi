@@ -19,12 +19,6 @@ cdef inline idx round_up(idx value, idx multiple) noexcept nogil:
     return (value + multiple - 1) // multiple * multiple
 
 
-cdef double dense_gram_cost(double reading, idx rows, idx columns, idx first) noexcept nogil:
-    """In double precision."""
-    return GRAM_CALL + reading + rows * (PACKING_PER_ENTRY * columns + (
-        square(columns + 4) - square(first)) / GRAM_FLOPS_PER_NANOSECOND)
-
-
 cdef double packed_gram_cost(Matrix* a, idx first) noexcept nogil:
     return dense_gram_cost(a.cost, a.rows, a.columns, first)
 

@@ -1,6 +1,6 @@
 cdef inline double piece_cost(Matrix* self) noexcept nogil:
     """What it adds to take a range of rows apart from the rest."""
-    return 0 if self.by_rows else PER_PIECE * self.columns
+    return 0 if self.by_rows else machine.call * self.columns
 
 
 cdef struct Survey:

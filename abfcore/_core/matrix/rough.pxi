@@ -33,8 +33,8 @@ cdef double rough_cost(Matrix* self, idx planes) noexcept nogil:
     if not (self.pack == dense_pack and kernels.rough_dots and ROUGH_FROM < entries * planes
             and sizeof(float) * entries <= MOST_COPIED_BYTES):
         return INFINITY
-    return PRODUCT_CALL + max(streaming_cost(sizeof(float) * entries),
-                              entries * planes / GRAM_FLOPS_PER_NANOSECOND)
+    return machine.call + max(streaming_cost(sizeof(float) * entries),
+                              gemm_cost(entries * planes) / 2)
 
 
 cdef struct Rounding:

@@ -99,8 +99,7 @@ cdef void sparse_set_size(Sparse* self, idx columns, idx stored) noexcept nogil:
     cdef Matrix* base = &self.base
     self.stored = stored
     base.columns = columns
-    base.cost = (PRODUCT_CALL + SPARSE_PER_ENTRY * stored
-                 + SPARSE_PER_LINE * (base.rows if base.by_rows else columns))
+    base.cost = sparse_product_cost(stored, base.rows if base.by_rows else columns)
     base.cheap_columns = base.rows / 2.0
     base.shares_rows = base.by_rows and stored > SHARED_ENTRIES_PER_COLUMN * columns
     base.block_rows = base.rows

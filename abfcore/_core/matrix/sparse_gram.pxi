@@ -12,8 +12,8 @@ cdef void sparse_pack(Matrix* base, idx first, idx count, const double* centre,
 
 cdef double paired_gram_cost(Matrix* base, idx first) noexcept nogil:
     cdef double stored = (<Sparse*> base).stored, k = base.columns
-    cdef double pairs = SPARSE_PER_PAIR * stored * stored / base.rows
-    return GRAM_CALL + base.cost + (pairs + 2 * k * k) * (1 - first / k if first else 0.5)
+    cdef double pairs = machine.sparse_pair * stored * stored / base.rows
+    return 4 * machine.call + base.cost + (pairs + 2 * k * k) * (1 - first / k if first else 0.5)
 
 
 cdef struct Pairing:

@@ -66,7 +66,7 @@ cdef double planes_cost(Matrix* self, idx planes) noexcept nogil:
         return self.cost * planes
     if self.interleaves:
         return self.cost * (1 + SPARSE_PLANE_SHARE * (planes - 1))
-    return max(self.cost, 2.0 * self.rows * self.columns * planes / GRAM_FLOPS_PER_NANOSECOND)
+    return max(self.cost, gemm_cost(<double> self.rows * self.columns * planes))
 
 
 cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, double* eta,

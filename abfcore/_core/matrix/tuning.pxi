@@ -1,14 +1,8 @@
-# Nanoseconds, fitted to timings. They steer choices, and never decide an answer.
-cdef double PRODUCT_CALL = 20, GRAM_CALL = 200
-cdef double SPARSE_PER_ENTRY = 1.3, SPARSE_PER_LINE = 5, SPARSE_PER_PAIR = 1.5
 cdef double SPARSE_PLANE_SHARE = 0.3  # of a product, for each plane after the first
-cdef double PACKING_PER_ENTRY = 0.3, GRAM_FLOPS_PER_NANOSECOND = 36
-cdef double OPERATOR_COST = 1e5  # unknown: enough to look at the clock after every product
+cdef double OPERATOR_COST = 1e5  # nanoseconds; unknown: enough to look at the clock after every product
 cdef double WORK_PER_BLOCK = 4e7  # of a sparse Gram matrix, between two looks at the clock
 
 # Threads.
-cdef double TRANSPOSE_PER_ENTRY = 4  # nanoseconds
-cdef double PER_PIECE = 50  # of a stored line: each starts a new stream from memory
 cdef double BAND_SHARE = 0.0025  # of a Gram matrix's work: each band reads its block again
 cdef idx SHARED_ENTRIES_PER_COLUMN = 8  # of a sparse matrix
 cdef enum:
@@ -26,7 +20,7 @@ cdef idx SHORT_ROW = 256  # entries: up to this many a tall matrix is copied who
 cdef double SHORT_ROWS_FROM_WORK = 1e4  # if a product takes so long
 cdef idx CACHE_LINE = 64  # bytes
 cdef double ROUGH_FROM = 1e5  # multiplications per product, for a copy in single precision
-cdef double LEAST_CHEAP_COLUMNS = 64, CHEAP_GRAM_SPEED = 25  # entries of it per nanosecond and row
+cdef double LEAST_CHEAP_COLUMNS = 64
 
 # A block of rows has to stay in the cache until it is read again. Smaller ones take more calls.
 cdef double DENSE_BLOCK = 16384, SPARSE_BLOCK = 8192  # entries

@@ -16,7 +16,7 @@ cdef struct Exchanges:
 cdef double exchange_cost(Model* self) noexcept nogil:
     if not self.uses_gram or self.f.gram_copies > 1:
         return INFINITY
-    return EXCHANGE_CALL + EXCHANGE_PER_ENTRY * self.size
+    return smo_step_cost(self.size)
 
 
 cdef inline double room_along(Exchanges* self, idx i, double rate) noexcept nogil:

@@ -3,8 +3,8 @@
 cdef inline double gram_product_cost(Model* self) noexcept nogil:
     cdef double reading = streaming_cost(<double> sizeof(double) * self.order * self.order)
     if self.f.gram_copies > 1:
-        return GRAM_PRODUCT_CALL + max(reading, <double> self.order * self.size / GEMM_SPEED)
-    return GRAM_PRODUCT_CALL + GRAM_STREAMING * reading
+        return machine.call + max(reading, gemm_cost(<double> self.order * self.size))
+    return machine.call + GRAM_STREAMING * reading
 
 
 cdef double product_cost(Model* self) noexcept nogil:

@@ -48,7 +48,7 @@ cdef double polish_cost(Model* self, Abf* abf) noexcept nogil:
     if count > MAX_GRAM_ORDER:
         return INFINITY
     cdef double update = update_cost(count)
-    return self.costs.gram + 2 * update + min(refactor_cost(count), self.polish.changes * update)
+    return self.costs.gram + 2 * update + min(cholesky_cost(count), self.polish.changes * update)
 
 
 cdef bint match_factor(Model* model, Abf* abf, const Hessian* hessian) noexcept nogil:
@@ -60,7 +60,7 @@ cdef bint match_factor(Model* model, Abf* abf, const Hessian* hessian) noexcept 
     cdef idx i, p, count = self.smooth_count
     if not factor_reserve(factor, max(count, 1)):
         return False
-    if self.changes * update_cost(count) > refactor_cost(count):
+    if self.changes * update_cost(count) > cholesky_cost(count):
         clear_factor(factor)
     if not factor.count and not factor_afresh(factor, hessian, self.smooth, count):
         return False

@@ -1,9 +1,6 @@
-# Nanoseconds, fitted to timings.
-cdef double GRAM_PRODUCT_CALL = 30
 cdef double GRAM_STREAMING = 0.7  # of the cost of reading it: a product skips the zeros of d
-cdef double GEMM_SPEED = 18  # multiplications per nanosecond
 cdef idx FEW_PLANES = 12  # of x: with so few, a BLAS spends most of a product copying the matrix
-cdef double CHEAP_GRAM = 2e4  # up to this it is not worth any shortcut
+cdef double CHEAP_GRAM = 2e4  # nanoseconds: up to this it is not worth any shortcut
 
 # More builds Gram matrices for models that end too soon. A quadratic f keeps its own for longer.
 cdef double WHOLE_REPAYMENT = 40, QUADRATIC_REPAYMENT = 10, NEWTON_REPAYMENT = 5  # iterations
@@ -21,6 +18,5 @@ cdef double LEAST_DIAGONAL = 1e-6  # of the steepest: less allows wild steps whe
 cdef idx MEMBERS_PER_ADMISSION = 4
 cdef double ADMITTED_SHARE = 0.25  # of the largest squared residual
 
-cdef double EXCHANGE_CALL = 100, EXCHANGE_PER_ENTRY = 2.5  # nanoseconds
 cdef idx EXCHANGES_PER_LOOK = 8  # at the residual
 cdef double FLAT_EDGE = 1e12  # times less curved than a coordinate: rounding would set the step

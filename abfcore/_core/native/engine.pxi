@@ -95,17 +95,10 @@ cdef class Engine:
             self.twin.set_target(self.target)
         return self.twin.problem.f
 
-    def settle_for(self, double tol):
-        """A looser tolerance, which is enough for a solve that stalls or reaches a limit."""
-        self.problem.settings.acceptable_tol = tol
-
     def set_target(self, target):
         solver_set_target(self.solver, ready_data(target), size_of(target))
         raise_error(&self.problem.env)
         self.target = target
-
-    def set_ridge(self, double ridge):
-        solver_set_ridge(self.solver, ridge)
 
     def set_start(self, x0):
         solver_set_start(self.solver, ready_data(x0), size_of(x0))

@@ -111,27 +111,3 @@ def check_matrix(MatrixSpec spec not None, str name, bint with_products=False):
         check_adjoint(matrix, PyUnicode_AsUTF8(name))
     env_free(&env)
     raise_error(&env)
-
-
-def row_gram(MatrixSpec spec not None, centre=None):
-    """The lower triangle of (A - centre) (A - centre)' for a dense A, with zeros above it."""
-    cdef Env env
-    cdef idx m = spec.matrix.rows, i
-    products = new_vector(m * m, NULL)
-    cdef RowGramRequest request = RowGramRequest(NULL, NULL, data_of(products), m)
-    if centre is not None:
-        request.centre = ready_data(centre, spec.matrix.columns)
-    env_init(&env)
-    env.stop = check_signals
-    cdef Matrix* matrix = make_matrix(&env, &spec.matrix, "A")
-    if matrix and not matrix.row_gram:
-        reject(&env, "A", "must be dense")
-    elif matrix:
-        with nogil:
-            matrix.row_gram(matrix, &request)
-            for i in range(m):
-                fill(m - 1 - i, 0, request.out + i * (m + 1) + 1)
-    env_free(&env)
-    raise_held()
-    raise_error(&env)
-    return products.reshape(m, m)

@@ -1,7 +1,4 @@
-# A dearer factor loses to first-order steps.
 cdef double MOST_FACTOR_ENTRIES = 4e7  # 320 MB
-cdef double CHEAP_FACTOR = 2e7, MOST_PASSES = 2000  # nanoseconds, or so many passes over the data
-cdef double PASS_PER_LINE = 5  # nanoseconds
 
 cdef int UNIT_SWEEPS = 4  # that carry units from column to column along the rows
 cdef double LEAST_SIZE = 1e-4  # of the largest, in units: any size that is less is rounding

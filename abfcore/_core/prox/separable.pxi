@@ -200,3 +200,12 @@ cdef Prox* make_separable(Params* params, idx size, idx width) noexcept nogil:
         spread_param(params, "l2", REQUIRED, WEIGHT, size, width, g.l2)
     self.terms.is_uniform = has_scalars_alone(params.term) and g.l1[0] + g.l2[0] < INFINITY
     return NULL if params.env.error.code else separable_finish(self)
+
+
+cdef bint is_plain_ridge(const Prox* term) noexcept nogil:
+    cdef const abf_separable* g = term.separable
+    cdef idx i = 0
+    while g and i < term.size and not (g.l1[i] or g.l2[i] != g.l2[0] or g.lower[i] > -INFINITY
+                                       or g.upper[i] < INFINITY):
+        i += 1
+    return i == term.size

@@ -10,15 +10,6 @@ cdef bint has_kinks(Prox* term) noexcept nogil:
     return not g
 
 
-cdef bint suits_conjugates(Rounds* self) noexcept nogil:
-    """Of a model without kinks."""
-    cdef Problem* p = self.problem
-    cdef bint is_cheap = product_cost(&self.model) < CONJUGATES_FROM
-    cdef bint is_soon_polished = is_cheap and p.f.gram_copies == 1
-    return proven_mu(p) > 0 and not (is_soon_polished or p.f.may_be_unbounded
-                                     or not uses("CG for ridges"))
-
-
 cdef void use_factor(Rounds* self, bint is_factored) noexcept nogil:
     if is_factored != self.is_factored:  # the directions start afresh
         self.is_factored, self.cg.product = is_factored, INFINITY
@@ -82,7 +73,7 @@ cdef Outcome conjugate_advance(Rounds* self) noexcept nogil:
         residual[i] = -v.gradient[i] - scale * l2[i] * v.x[i]
     cdef double length = cg_step(&self.cg)
     if not length:
-        self.inner_method = BY_ABF
+        self.inner_method = ABF_STEPS
         abf_resume(abf)
         self.problem.env.info.abf_steps += 1
         return abf_advance(abf)

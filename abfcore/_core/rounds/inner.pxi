@@ -47,13 +47,19 @@ cdef bint start_model(Rounds* self, const Aim* aim) noexcept nogil:
     configure_abf(p, abf, model_gradient, model, self.g)
     if halted(&p.env) or not abf_resize(abf, &p.env, model.size):
         return False
-    cdef bint is_linear_system = is_smooth and suits_conjugates(self)
-    self.opening.is_open = is_linear_system and stays_in_opening(self)
+    cdef IterationFacts facts = IterationFacts(
+        size=model.size, gradient_cost=product_cost(model), g_has_face=self.g.face != NULL,
+        has_schedule=False,
+        is_linear_system=is_smooth and proven_mu(p) > 0 and not p.f.may_be_unbounded,
+        has_one_output=p.f.gram_copies == 1,
+        is_cold=self.opening.is_open and self.takes_everything and not model.uses_gram)
+    self.inner_method = choose_iteration(&facts)
+    self.opening.is_open = self.inner_method == LBFGS_STEPS
     if self.opening.is_open:
         guess_diagonal(self, abf.v.inverse_metric)
     else:
         model_diagonal(model, abf.v.inverse_metric)
-    if is_linear_system:  # g's squares are then part of its matrix
+    if self.inner_method in (CG_STEPS, LBFGS_STEPS):  # g's squares are then part of the matrix
         add_scaled(model.size, p.scale, self.g.separable.l2, abf.v.inverse_metric)
     fit_metric(p, abf, self.g)
     if not LEAST_KEPT_STEP < abf.step < MOST_KEPT_STEP:
@@ -63,17 +69,13 @@ cdef bint start_model(Rounds* self, const Aim* aim) noexcept nogil:
     copy(model.size, model.slope, abf.v.gradient)
     abf_resume(abf)
     self.newton.start_residual = residual_at(self, model.anchor, model.slope)
-    cdef double affordable = product_cost(model) / secant_iteration_cost(model.size)
-    self.inner_method = BY_ABF
     cdef double patience = INFINITY if self.is_factored else USUAL_CONJUGATES * product_cost(model)
     self.is_factored = False
-    if is_linear_system:
-        self.inner_method = BY_CONJUGATES
-        if is_whole:  # a factor that the last model needed may still serve
-            offer_factor(self, patience)
-    elif (affordable > SECANTS_FROM and self.g.face and uses("L-BFGS on models") and
-          start_secants(&self.secants, abf, self.g, True, <idx> (SECANT_SHARE * affordable))):
-        self.inner_method = BY_SECANTS
+    if self.inner_method == CG_STEPS and is_whole:  # the last model's factor may still serve
+        offer_factor(self, patience)
+    elif self.inner_method == PROXIMAL_LBFGS_STEPS:
+        start_secants(&self.secants, abf, self.g, True,
+                      <idx> (SECANT_SHARE * facts.gradient_cost / lbfgs_step_cost(model.size)))
     return not p.env.error.code
 
 
@@ -82,16 +84,16 @@ cdef bint step_on_model(Rounds* self, Effort* effort, double cost) noexcept nogi
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
     cdef Outcome outcome
-    if self.inner_method == BY_SECANTS:
+    if self.inner_method == PROXIMAL_LBFGS_STEPS:
         outcome = secant_advance(&self.secants)
-    elif self.inner_method == BY_CONJUGATES:
+    elif self.inner_method == CG_STEPS:
         outcome = conjugate_advance(self)
     else:
         outcome = abf_advance(abf)
         p.env.info.abf_steps += 1
     p.report.nit += 1
     effort.iterations += 1
-    cost += STEP_CALL + (SEPARABLE_PER_ENTRY if self.g.separable else PROX_PER_ENTRY) * abf.size
+    cost += abf_step_cost(abf.size, self.g.separable != NULL)
     effort.work += cost
     effort.work_of_steps += cost
     effort.work_since_shortcut += cost
@@ -147,7 +149,7 @@ cdef void plan_effort(Rounds* self, Aim* aim, Effort* effort) noexcept nogil:
         aim.goal = GOAL_MARGIN * aim.factor * start
     effort.noise = f.epsilon * f.last.reach / sqrt(f.last.curvature or 1)
     effort.final = max(min(aim.goal, LEAST_GAIN * start), effort.noise / 2, enough * start)
-    if (self.model.is_rough and self.inner_method == BY_CONJUGATES if self.model.uses_gram
+    if (self.model.is_rough and self.inner_method == CG_STEPS if self.model.uses_gram
             else self.model.has_rough_product):
         effort.noise = max(effort.noise, ROUGH_GAIN * start)
     effort.tight = max(min(aim.goal, LEAST_GAIN * start), effort.noise / 2)

@@ -1,15 +1,6 @@
 # The opening of a cold solve without kinks. Far from the answer a Hessian is soon out of date, so
 # L-BFGS steps, which take one evaluation each, come first for as long as they converge fast.
 
-cdef bint stays_in_opening(Rounds* self) noexcept nogil:
-    """For a strongly convex model without kinks, after `choose_product`."""
-    cdef Problem* p = self.problem
-    cdef idx n = self.model.size
-    return (self.opening.is_open and self.takes_everything and not self.model.uses_gram
-            and OPENING_PER_ENTRY * n < p.f.cost and uses("L-BFGS opening")
-            and (self.opening.steps or reset_pairs(&self.opening.pairs, &p.env, n, OPENING_PAIRS)))
-
-
 cdef void guess_diagonal(Rounds* self, double* out) noexcept nogil:
     """The Hessian's, if all rows were curved alike. That takes no pass over A."""
     cdef Smooth* f = self.problem.f
@@ -30,7 +21,8 @@ cdef void take_opening_step(Rounds* self) noexcept nogil:
     fill_preconditioner(self)
     if self.opening.steps:
         apply_inverse(&self.opening.pairs, diagonal, slope)
-    else:  # correlated columns need far less than 1
+    elif reset_pairs(&self.opening.pairs, &p.env, n, OPENING_PAIRS):
+        # Correlated columns need far less than 1.
         length = min(1.0, FIRST_FALL * (self.newton.value - p.f.floor)
                      / kernels.weighted_squares(n, slope, diagonal))
         for i in range(n):

@@ -1,5 +1,5 @@
-# Solves the quadratic model: ABF finds the face of g, and a linear solve there finishes. Each
-# shortcut is taken once ABF has spent a share of its price.
+# Solves the quadratic model: ABF finds the face of g, and the planner says when a linear solve there
+# is to finish.
 
 cdef double work_to_come(Effort* effort, double goal) noexcept nogil:
     """If ABF keeps the rate of the latter half or so of its steps. 0 until it has one, and
@@ -29,33 +29,6 @@ cdef inline void note_shortcut(Effort* effort, double work) noexcept nogil:
     effort.next_look = 2 * effort.iterations
 
 
-cdef bint polishing_pays(Rounds* self, Effort* effort, double price) noexcept nogil:
-    """Sooner if the face has steadied. Never if ABF will finish for less than the Gram matrix."""
-    cdef idx count = self.model.polish.smooth_count
-    cdef bint steady = fabs(<double> (count - effort.face_size)) <= STEADY * count
-    cdef double allowance = max(
-        FREE_POLISH, effort.patience * (SETTLED_POLISH if effort.settled else UNSETTLED_POLISH))
-    cdef double shortfall = self.model.costs.gram - allowance
-    if shortfall > 0 and work_to_come(effort, effort.tight) < shortfall:
-        return False
-    return price <= allowance + effort.work_since_shortcut * (1 if steady else UNSTEADY_SHARE)
-
-
-cdef bint try_exchanges(Rounds* self, Effort* effort, Quote quote) noexcept nogil:
-    """Once per model, where a face is dear to factor. Returns whether they solved it."""
-    cdef double cost = exchange_cost(&self.model)
-    cdef double affordable = quote.price / cost
-    if not (self.g.as_cut_box and self.expects_gap and affordable > LEAST_EXCHANGES
-            and not effort.has_exchanged and uses("SMO")):
-        return False
-    cdef idx most = <idx> (EXCHANGE_BUDGET * affordable)
-    cdef idx count = exchange(&self.model, &self.abf, self.g, most, effort.loose)
-    note_shortcut(effort, count * cost)
-    self.problem.env.info.smo_steps += count
-    effort.has_exchanged = True
-    return count < most
-
-
 cdef bint count_face_step(void* context, const double* x) noexcept nogil:
     """Each step of the proximal point method is an iteration."""
     cdef Rounds* self = <Rounds*> context
@@ -65,62 +38,93 @@ cdef bint count_face_step(void* context, const double* x) noexcept nogil:
     return not must_stop(self.problem, 0)
 
 
-cdef bint try_face_steps(Rounds* self, Effort* effort, double* residual) noexcept nogil:
-    """Returns whether the model is solved. Without a gap they go all the way, as nothing else would
-    show what a flat direction hides."""
-    cdef double target = effort.loose if self.expects_gap or not effort.settled else 0
-    cdef FaceTask task = FaceTask(self.g, &self.abf, max(target, effort.noise), 0,
-                                  FACTOR_PATIENCE * effort.work, count_face_step, self)
-    use_factor(self, False)  # the quote takes it from conjugate gradients
-    cdef Quote quote = quote_face_step(&self.face_steps, &task)
-    if try_exchanges(self, effort, quote):
+cdef bint finish_by_active_set(Rounds* self, Effort* effort, double cost,
+                               double* residual) noexcept nogil:
+    note_shortcut(effort, cost)
+    self.problem.env.info.active_set_steps += 1
+    residual[0] = polish(&self.model, &self.abf, max(2 * effort.work, LEAST_POLISH_BUDGET),
+                         effort.noise)
+    return residual[0] <= square(POLISHED * effort.noise) * self.model.size
+
+
+cdef bint finish_by_smo(Rounds* self, Effort* effort, const FinishFacts* facts,
+                        double* residual) noexcept nogil:
+    """Once per model."""
+    cdef idx most = <idx> (EXCHANGE_BUDGET * facts.face_step_cost / facts.smo_step_cost)
+    cdef idx count = exchange(&self.model, &self.abf, self.g, most, effort.loose)
+    note_shortcut(effort, count * facts.smo_step_cost)
+    self.problem.env.info.smo_steps += count
+    effort.has_exchanged, residual[0] = True, INFINITY
+    if count < most:
         step_on_model(self, effort, product_cost(&self.model))  # which restores the equality
-        return True
-    if not isfinite(self.abf.measures.r_squared):
-        residual[0] = INFINITY
-        return False
-    cdef bint holds = quote.count == (self.model.size if effort.face_size < 0 else effort.face_size)
-    cdef double price = quote.price * (1 if holds else EXPECTED_FACE_STEPS)
-    cdef double rent = FACE_RENT if quote.count < self.model.size else WHOLE_FACE_RENT
-    effort.face_size = quote.count
-    if not (quote.has_factor and effort.work_since_shortcut >= rent * price
-            and work_to_come(effort, effort.loose) > price):
-        return False
-    self.face_step_price = quote.price
-    task.budget = max(FACE_BUDGET * effort.work, LEAST_FACE_STEPS * quote.price)
+    return count < most
+
+
+cdef bint finish_by_semismooth(Rounds* self, Effort* effort, FaceTask* task, double cost,
+                               double* residual) noexcept nogil:
     cdef idx before = self.problem.report.nit
-    note_shortcut(effort, take_face_steps(&self.face_steps, &task))
+    self.face_step_price = cost
+    task.budget = max(FACE_BUDGET * effort.work, LEAST_FACE_STEPS * cost)
+    note_shortcut(effort, take_face_steps(&self.face_steps, task))
     effort.face_steps += self.problem.report.nit - before
     residual[0] = INFINITY  # until ABF has taken a step there
     effort.has_solved_face = self.face_steps.is_on_target
     return effort.has_solved_face and self.g.subgradient
 
 
-cdef void try_preconditioner(Rounds* self, Effort* effort) noexcept nogil:
-    cdef double patience = min(effort.work / WHOLE_FACE_RENT, work_to_come(effort, effort.final))
-    effort.has_solved_face = offer_factor(self, patience)
-    if effort.has_solved_face:
-        effort.next_look = effort.iterations + FACTORED_STEPS
+cdef void describe_support(Rounds* self, Effort* effort, FinishFacts* facts) noexcept nogil:
+    memset(facts, 0, sizeof(FinishFacts))
+    facts.recent_work = effort.work_since_shortcut
+    facts.work_to_come = work_to_come(effort, effort.final)
+    facts.allowance = max(FREE_POLISH, effort.patience * (SETTLED_POLISH if effort.settled
+                                                          else UNSETTLED_POLISH))
+    facts.gram_cost, facts.active_set_cost = self.model.costs.gram, polish_cost(&self.model,
+                                                                                &self.abf)
+    cdef idx count = self.model.polish.smooth_count
+    facts.face_is_steady = fabs(<double> (count - effort.face_size)) <= STEADY * count
+
+
+cdef void describe_face(Rounds* self, Effort* effort, const FaceTask* task,
+                        FinishFacts* facts) noexcept nogil:
+    use_factor(self, False)  # the quote takes it from conjugate gradients
+    cdef Quote quote = quote_face_step(&self.face_steps, task)
+    facts.has_face, facts.face_is_whole = True, quote.count == self.model.size
+    facts.face_is_steady = (facts.face_is_whole if effort.face_size < 0
+                            else quote.count == effort.face_size)
+    facts.has_factor, facts.factor_cost, facts.face_step_cost = (
+        quote.has_factor, quote.factor_price, quote.price)
+    facts.runs_cg = self.inner_method == CG_STEPS and not effort.has_solved_face
+    facts.active_set_cost = facts.smo_step_cost = INFINITY
+    if self.g.as_cut_box and self.expects_gap and not effort.has_exchanged:
+        facts.smo_step_cost = exchange_cost(&self.model)
+    effort.face_size = quote.count
 
 
 cdef bint try_shortcut(Rounds* self, Effort* effort, double* residual) noexcept nogil:
-    """Updates the squared residual. Returns whether the model is solved."""
-    cdef Model* model = &self.model
-    cdef double price = polish_cost(model, &self.abf)
-    if isfinite(price) and polishing_pays(self, effort, price):
-        effort.face_size = model.polish.smooth_count
-        note_shortcut(effort, price)
-        self.problem.env.info.active_set_steps += 1
-        residual[0] = polish(model, &self.abf, max(2 * effort.work, LEAST_POLISH_BUDGET),
-                             effort.noise)
-        return residual[0] <= square(POLISHED * effort.noise) * model.size
-    if isfinite(price) and model.f.gram_copies == 1 and not (
-            0 < model.f.root_rows < model.polish.smooth_count):
-        effort.face_size = model.polish.smooth_count  # no other factor would be cheaper
-    elif self.inner_method == BY_CONJUGATES and not effort.has_solved_face:
-        try_preconditioner(self, effort)
-    elif isfinite(residual[0]) and uses("semismooth Newton"):
-        return try_face_steps(self, effort, residual)
+    """Updates the squared residual. Returns whether the model is solved. Without a gap, steps on a
+    face go all the way, as nothing else would show what a flat direction hides."""
+    cdef Smooth* f = self.problem.f
+    cdef double target = effort.loose if self.expects_gap or not effort.settled else 0
+    cdef FaceTask task = FaceTask(self.g, &self.abf, max(target, effort.noise), 0,
+                                  FACTOR_PATIENCE * effort.work, count_face_step, self)
+    cdef FinishFacts facts
+    describe_support(self, effort, &facts)
+    cdef Method method = choose_finish(&facts)
+    cdef idx support = self.model.polish.smooth_count
+    if method == ACTIVE_SET or (isfinite(facts.active_set_cost) and f.gram_copies == 1
+                                and not 0 < f.root_rows < support):  # no factor is smaller
+        effort.face_size = support
+    elif isfinite(residual[0]) and isfinite(self.abf.measures.r_squared):
+        describe_face(self, effort, &task, &facts)
+        method = choose_finish(&facts)
+    if method == ACTIVE_SET:
+        return finish_by_active_set(self, effort, facts.active_set_cost, residual)
+    if method == SMO:
+        return finish_by_smo(self, effort, &facts, residual)
+    if method == SEMISMOOTH_NEWTON:
+        return finish_by_semismooth(self, effort, &task, facts.face_step_cost, residual)
+    if method == FACTORED_CG and offer_factor(self, INFINITY):
+        effort.has_solved_face, effort.next_look = True, effort.iterations + FACTORED_STEPS
     return False
 
 
@@ -143,7 +147,7 @@ cdef void solve_model(Rounds* self, Aim* aim) noexcept nogil:
         face_size=-1, earlier=Mark(INFINITY, 0), later=Mark(INFINITY, 0), has_exchanged=False,
         has_solved_face=self.is_factored)
     if self.works_in_place:
-        self.inner_method = BY_ABF
+        self.inner_method = ABF_STEPS
     cdef bint going = (step_on_few_features if self.works_in_place else take_first_step)(
         self, &effort)
     cdef double residual

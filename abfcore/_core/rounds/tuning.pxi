@@ -14,11 +14,8 @@ cdef double VERTEX_RISE = 100  # times the loss at the null point: from higher i
 # ABF on a model. Its diagonal is 1, so 1 / L lies in [1 / size, 1].
 cdef double FIRST_STEP = 0.5
 cdef double LEAST_KEPT_STEP = 1e-6, MOST_KEPT_STEP = 1e3  # from the last model
-cdef double STEP_CALL = 60, SEPARABLE_PER_ENTRY = 1.5, PROX_PER_ENTRY = 6  # nanoseconds
-cdef double SECANTS_FROM = 50  # iterations on an L-BFGS model that one product has to be worth
-cdef double SECANT_SHARE = 0.3  # of a product's work, that they may then take
-cdef double CONJUGATES_FROM = 2e4  # nanoseconds per product: below it a factor soon takes over
-cdef double USUAL_CONJUGATES = 30  # their steps to all digits: a factor that costs less comes first
+cdef double SECANT_SHARE = 0.3  # of a product's work, that iterations on an L-BFGS model may take
+cdef double USUAL_CONJUGATES = 30  # steps of CG to all digits: a factor that costs less comes first
 cdef idx FACTORED_STEPS = 6  # with it: more only chase its rounding
 # Of the data's diagonal, beside the ridge, in their preconditioner. More evens out the columns, and
 # scatters the eigenvalues that the ridge has gathered (Hsia, Chiang and Lin, 2018).
@@ -27,7 +24,6 @@ cdef double LARGEST_X_SQUARED = 1e200  # beyond this the model has no minimiser
 
 # The opening. A longer one ends more easy solves, and starts Newton's method on a hard one worse.
 cdef double OPENING_CONTRACTION = 0.6  # of the residual, per step
-cdef double OPENING_PER_ENTRY = 16  # nanoseconds, that an evaluation has to be worth
 cdef double FIRST_FALL = 0.5  # of f, toward its floor: the most that the first slope may promise
 
 # How far a model is solved, as shares of its first residual. Further saves rounds, and is wasted if
@@ -46,23 +42,18 @@ cdef idx NEWTON_ITERATIONS = 500  # plus half of all so far: then a new model ma
 # Polishing sooner saves iterations, and is wasted while ABF has yet to find the face.
 cdef double FREE_POLISH = 3e3  # nanoseconds
 cdef double SETTLED_POLISH = 0.25, UNSETTLED_POLISH = 0.0625  # of a round's work
-cdef double UNSTEADY_SHARE = 0.25  # of ABF's work, while the count of smooth coordinates moves
-cdef double STEADY = 1.0 / 32  # relative change of that count
+cdef double STEADY = 1.0 / 32  # relative change of the count of smooth coordinates
 cdef idx LOOK_INTERVAL = 2, ITERATIONS_PER_LOOK = 8  # pricing it costs about an iteration
 cdef double LEAST_POLISH_BUDGET = 2e5  # nanoseconds; otherwise twice the work so far
 cdef double POLISHED = 16  # roundings per coordinate, at which nothing is left
 
-# Steps on a face. Taking them sooner helps where ABF is slow, and is wasted where it is not.
-cdef double FACE_RENT = 0.5  # of their expected work, which ABF does first
-cdef double WHOLE_FACE_RENT = 0.05  # if g fixes no entry: ABF then has no face to find
-cdef double EXPECTED_FACE_STEPS = 6  # against the work that ABF's rate predicts
-cdef double FACTOR_PATIENCE = 4  # times its work so far: the dearest factor that they may build
+# Steps on a face.
+cdef double FACTOR_PATIENCE = 4  # times ABF's work so far: the dearest factor that they may build
 cdef double FACE_BUDGET = 4, LEAST_FACE_STEPS = 30  # times the work so far, or so many steps
 cdef double ROUNDED_STEP = 2  # epsilons of x: after them, a residual so small ends the model
 
 # Exchanges. More of them spare factors, and are wasted on an ill-conditioned face.
-cdef double LEAST_EXCHANGES = 150  # for the price of a step on the face
-cdef double EXCHANGE_BUDGET = 8  # such steps
+cdef double EXCHANGE_BUDGET = 8  # times the price of a step on the face
 
 # The line search.
 cdef double SUFFICIENT_DECREASE = 1e-4  # of what the slope promises

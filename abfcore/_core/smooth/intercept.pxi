@@ -36,7 +36,7 @@ cdef void loss_part(void* context, int part, idx first, idx end) noexcept nogil:
 cdef Totals loss_at_intercept(LinearModel* self) noexcept nogil:
     """Also sets `imbalance`."""
     cdef idx m = self.loss.rows, planes = self.loss.planes
-    cdef Split split = split_work(self.base.env, LOSS_PER_ROW * m * planes, 0, m)
+    cdef Split split = split_work(self.base.env, machine.loss_row * m * planes, 0, m)
     cdef int part
     cdef LossJob job
     job.model = self
@@ -96,7 +96,7 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
         value, derivative, second = totals.value, self.imbalance[0], totals.curvature
         if (isnan(derivative) or not isfinite(spread)
                 or (attempt > UNINTERRUPTED_STEPS
-                    and interrupted(self.base.env, INTERCEPT_PER_ROW * m))):
+                    and interrupted(self.base.env, machine.loss_row * m))):
             break
         is_at_pole = self.loss.inside and derivative < -self.total_weight
         if isfinite(value) and not is_at_pole and is_rounding(
@@ -186,7 +186,7 @@ cdef double step_intercepts(LinearModel* self, Totals totals) noexcept nogil:
             self.base.last.exact = imbalance <= LOST_INTERCEPT * self.total_weight
             return totals.value
         if not isfinite(totals.value) or interrupted(self.base.env,
-                                                     INTERCEPT_PER_ROW * m * planes * planes):
+                                                     machine.loss_row * m * planes * planes):
             break
         if not (is_factored
                 or factor_intercept_hessian(self, self.curvature, NULL, imbalance / radius)):

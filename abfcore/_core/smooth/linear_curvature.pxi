@@ -252,14 +252,14 @@ cdef void linear_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
     out.rough_product = 0
     if not a:
         out.evaluation = base.cost
-        out.product = LINEAR_CALL + 2 * planes_cost(self.matrix, base.width) * min(
+        out.product = 2 * machine.call + 2 * planes_cost(self.matrix, base.width) * min(
             1.0, SCATTERED_COLUMNS * k / base.features)
         out.gram = (k - first) * k / 2
         return
     out.evaluation = base.cost + PRODUCTS_PER_EVALUATION * (planes_cost(a, base.width)
                                                             - planes_cost(self.matrix, base.width))
-    cdef double rough = rough_cost(a, base.width), besides = LINEAR_CALL + entries * (
-        COUPLED_CURVE_PER_ROW if self.loss.curve else CURVE_PER_ROW)
+    cdef double rough = rough_cost(a, base.width), besides = 2 * machine.call + entries * (
+        1.7 * machine.loss_row if self.loss.curve else machine.step_entry / 3)
     out.product = besides + 2 * planes_cost(a, base.width)
     if isfinite(rough) and suits_single_precision(self):
         out.rough_product = besides + ROUGH_PASSES * rough

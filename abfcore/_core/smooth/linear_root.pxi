@@ -47,3 +47,26 @@ cdef void linear_root_gram(Smooth* base, const double* weights, double* out,
         roots[i] = root_weight_of(self, i)
         for j in range(i + 1):
             out[i * stride + j] *= roots[i] * roots[j]
+
+
+cdef idx dense_rows(Smooth* f) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> f
+    return self.matrix.rows if f.select == linear_select and self.matrix.row_gram else 0
+
+
+cdef void write_row_gram(Smooth* f, double* out, idx stride) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> f
+    cdef RowGramRequest request = RowGramRequest(NULL, self.centre, out, stride)
+    self.matrix.row_gram(self.matrix, &request)
+
+
+cdef void combine_rows(Smooth* f, const double* shares, double* x) noexcept nogil:
+    cdef LinearModel* self = <LinearModel*> f
+    cdef idx m = self.loss.rows, n = f.features, plane
+    cdef double* planes = scratch(f.env, &self.plane_buffer, f.size)
+    if not planes:
+        return
+    adjoint_planes(self, self.matrix, f.width, shares, planes)
+    for plane in range(f.width):
+        add_scaled(n, -total(m, shares + plane * m), self.centre, planes + plane * n)
+    transpose(f.width, n, planes, x)

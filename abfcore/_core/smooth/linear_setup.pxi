@@ -154,8 +154,8 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Loss* loss = &self.loss
     base.epsilon = self.matrix.epsilon
-    base.cost = LINEAR_CALL + PRODUCTS_PER_EVALUATION * planes_cost(self.matrix, base.width) + (
-        base.width * loss.rows * (1 if loss.is_squares else LOSS_PER_ROW))
+    base.cost = 2 * machine.call + PRODUCTS_PER_EVALUATION * planes_cost(self.matrix, base.width) + (
+        base.width * loss.rows * (1 if loss.is_squares else machine.loss_row))
     base.root_weight = sqrt(self.total_weight)
     base.cheap_features = self.matrix.cheap_columns
     base.is_quadratic = base.is_squares = loss.is_squares

@@ -121,7 +121,7 @@ cdef void quadratic_select(Smooth* base, const idx* features, idx count) noexcep
 cdef void quadratic_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
     cdef double k = (<Quadratic*> base).chosen_count
     out.evaluation = base.cost
-    out.product = QUADRATIC_CALL + base.cost * k / base.size + base.size
+    out.product = machine.call + base.cost * k / base.size + base.size
     out.gram = (k - first) * (k + base.size / 2)
 
 
@@ -289,7 +289,7 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
     base.floor = 0
     base.tolerated_concavity = MOST_CONCAVITY if single else min(MOST_CONCAVITY,
                                                                  CONCAVITY_PER_ROW * size)
-    base.cost = QUADRATIC_CALL + matrix.cost
+    base.cost = machine.call + matrix.cost
     base.cheap_features = size
     base.is_quadratic = base.may_be_unbounded = True
     base.evaluate = quadratic_evaluate

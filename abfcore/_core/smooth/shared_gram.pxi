@@ -6,7 +6,7 @@ cdef double shared_gram_cost(LinearModel* self) noexcept nogil:
         return INFINITY
     if n > MAX_GRAM_ORDER or n * n > max(SMALL_GRAM, GRAM_SHARE * cost):
         return INFINITY
-    return 2 * cost + n * n + min(m * n * n / GRAM_FLOPS_PER_NANOSECOND, cost * cost / m)
+    return 2 * cost + n * n + min(gemm_cost(m * n * n / 2), cost * cost / m)
 
 
 cdef void build_shared_gram(LinearModel* self) noexcept nogil:

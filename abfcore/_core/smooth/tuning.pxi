@@ -8,15 +8,12 @@ cdef double MOST_DRIFT = 2  # times the reach of x, that updates may add to a pr
 cdef double ROUGH_RANGE = 1e8  # of column norms, either way from 1, for single-precision products
 cdef double LEAST_SQUARE = 1e-290  # of a column: below it the squares of entries underflow
 
-# Nanoseconds, fitted to timings. They steer choices, and never decide an answer.
-cdef double LINEAR_CALL = 100, QUADRATIC_CALL = 50
-cdef double KNOWN_PRODUCT_PER_ENTRY = 20  # that an update of a product with Q has to save
+# Costs that costs.pxd does not know.
+cdef double KNOWN_PRODUCT_PER_ENTRY = 20  # nanoseconds that an update of a product with Q has to save
 cdef double PRODUCTS_PER_EVALUATION = 1.8  # the two share their reading of A
 cdef double ROUGH_PASSES = 1.5
-cdef double LOSS_PER_ROW = 6, COUPLED_CURVE_PER_ROW = 10, CURVE_PER_ROW = 0.5
-cdef double INTERCEPT_PER_ROW = 20
 cdef double SCATTERED_COLUMNS = 8  # times their share of a product
-cdef double OWN_FUNCTION_COST = 2e4  # unknown: enough to look at the clock every few calls
+cdef double OWN_FUNCTION_COST = 2e4  # nanoseconds; unknown: enough to look at the clock every few calls
 cdef double REMOTE_COST = 1e8
 cdef double REMOTE_CHEAP_FEATURES = 256  # more saves rounds, and sends larger Gram matrices
 
@@ -40,7 +37,6 @@ cdef idx POOLED_FROM = 1000, POOL = 16  # columns
 cdef double PASSES_PER_SOLVE = 6  # products with A, as a rule
 cdef double RENT_BEFORE_BUYING = 3  # times its price
 cdef double SMALL_GRAM = 1e6, GRAM_SHARE = 0.25  # entries, or that share of a product's work
-cdef double GRAM_FLOPS_PER_NANOSECOND = 40
 cdef double GRAM_PRODUCT_LIMIT = 1.5  # products with A: a dearer one goes through A
 cdef double LEAST_GRAM_VALUE = 1e-5  # of the terms that cancel in it: less loses too many digits,
 cdef double GRAM_ROUNDING = 1e-10  # and so it is rounded by at most this share

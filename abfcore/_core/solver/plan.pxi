@@ -1,37 +1,28 @@
-# Which method solves the problem, and why. The first rule that applies decides.
+# What the planner is told of the problem.
 
-cdef Plan choose_method(Solver* self) noexcept nogil:
+cdef void plan_solve(Solver* self) noexcept nogil:
     cdef Problem* p = &self.problem
-    if p.settings.plain:
-        return Plan(ABF, "The plain method was asked for.")
-    if self.barrier.is_suited:
-        return Plan(INTERIOR_POINT, "g is a sum that can be written as sparse rows, and the factor "
-                    "of its Newton system is affordable.")
-    if self.obstacle:
-        return Plan(ABF, self.obstacle)
-    if not p.f.select or not uses("quadratic models"):
-        return Plan(ABF, "f has no stored columns to select, so each step takes a whole gradient.")
-    if p.g.is_opaque:
-        return Plan(ABF, "An own prox cannot be restricted to a working set.")
-    if p.g.is_iterative:
-        return Plan(ABF, "The prox of g is an inner solve, which no working set can restrict.")
-    if p.f.is_distance and p.size > MOST_MODELLED_DISTANCE and uses("ABF for a distance"):
-        return Plan(ABF, "f is a distance, so a few proximal steps reach the answer.")
-    if p.g.on_rows:
-        return Plan(WORKING_SET, "f has stored columns, and g can be restricted to some of them.")
-    if p.size // p.f.gram_copies <= MAX_GRAM_ORDER:
-        return Plan(WORKING_SET, "g couples all entries, so the working set is all of them: their "
-                    "Gram matrix is affordable.")
-    return Plan(ABF, "g couples all entries, and they are too many for a Gram matrix.")
+    cdef Smooth* f = p.f
+    self.facts = ProblemFacts(
+        size=p.size, gram_order=p.size // f.gram_copies, evaluation_cost=f.cost,
+        dense_rows=dense_rows(f), columns=f.features,
+        is_plain=p.settings.plain, f_has_columns=f.select != NULL, f_is_distance=f.is_distance,
+        f_is_linear=f.norms != NULL and not count_nonzero(f.features, f.norms),
+        g_is_opaque=p.g.is_opaque, g_is_iterative=p.g.is_iterative, g_restricts=p.g.on_rows != NULL,
+        g_is_ridge=is_plain_ridge(p.g), g_is_sum=p.sum != NULL and p.g.is_iterative,
+        obstacle="The solve was stopped while the sum was being set up.", pass_cost=f.cost,
+        factor_cost=INFINITY)
+    self.plan, self.needs_plan = choose_method(&self.facts), self.facts.g_is_sum
 
 
 cdef void plan_sum(Solver* self) noexcept nogil:
-    """Slow enough to be left to the first solve and its limits."""
+    """The analysis of its rows is slow enough to be left to the first solve and its limits."""
     cdef Problem* p = &self.problem
+    cdef ProblemFacts facts = self.facts
     if not p.settings.plain:
-        self.obstacle = barrier_init(&self.barrier, &self.stopping)
-    if not (self.barrier.is_suited or halted(&p.env)):
+        analyse_sum(&self.barrier, &self.stopping, &facts)
+    cdef Plan plan = choose_method(&facts)
+    if plan.method != INTERIOR_POINT and not halted(&p.env):
         prime_metric(&self.whole)
-    self.needs_plan = not self.barrier.is_suited and halted(&p.env)
-    if self.needs_plan:
-        self.obstacle = "The solve was stopped while the sum was being set up."
+    if plan.method == INTERIOR_POINT or not halted(&p.env):
+        self.plan, self.needs_plan = plan, False

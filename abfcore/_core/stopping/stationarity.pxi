@@ -13,7 +13,7 @@ cdef double error_by_columns(Stopping* self) noexcept nogil:
     cdef const Findings* found = &self.certificate.found
     cdef const double* subgradient = self.certificate.subgradient
     cdef bint gap_rejects = self.expects_gap and not proven_mu(p) and not is_enough(
-        found, max(p.settings.tol, p.settings.acceptable_tol), False)
+        found, p.settings.tol, False)
     cdef idx i = next_nonzero(f.size, subgradient, 0), j, smallest = -1
     cdef double excess, error = 0
     while i < f.size:

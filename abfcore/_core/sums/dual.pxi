@@ -202,7 +202,7 @@ cdef void solve_dual(Sum* self, const ErrorLimit* limit) noexcept nogil:
     cdef double least_violation = INFINITY
     cdef bint holds
     cdef double objective = 0, last_half = INFINITY, noise = grid_noise(self)
-    cdef double work = STEPS_PER_LOOK * (STEP_PER_ENTRY * abf.size + 2 * pass_cost(self))
+    cdef double work = STEPS_PER_LOOK * (abf_step_cost(abf.size, False) + 2 * pass_cost(self))
     cdef Look look
     abf.terms.f(self, abf.v.x, abf.v.gradient)
     abf_resume(abf)

@@ -148,7 +148,7 @@ cdef bint proves_infeasible(Sum* self, const double* x) noexcept nogil:
         for _step in range(STEPS_PER_RAY_LOOK):
             abf_advance(&dual.abf)
         is_proved = is_exact_ray(self, &ray, x)
-        if is_proved or interrupted(env, STEPS_PER_RAY_LOOK * (STEP_PER_ENTRY * m
+        if is_proved or interrupted(env, STEPS_PER_RAY_LOOK * (machine.prox_entry * m
                                                                + 2 * pass_cost(self))):
             break
     copy(m, dual.stash, dual.abf.v.x)

@@ -54,7 +54,7 @@ cdef void lower_piece(Sum* self, Piece* piece, Scatter* lines, Rows* out) noexce
         for p in range(own.starts[i], own.starts[i + 1]):
             if own.indices[p] >= pulled:
                 add_entry(out, out.columns + own.indices[p] - pulled, own.values[p])
-        if is_too_large(out) or interrupted(out.env, LOWERING_PER_ENTRY * row_length(
+        if is_too_large(out) or interrupted(out.env, machine.prox_entry * row_length(
                 out, out.count - 1)):
             return
     for i in range(pulled, piece.term.size):
@@ -97,7 +97,8 @@ cdef Program* program_of(Sum* self) noexcept nogil:
         program.curvature.diagonal = doubles(env, program.rows.columns)
         if program.curvature.diagonal:
             fill(self.prox.size, 1, program.curvature.diagonal)
-            self.program = program if program_plan(program, 0, 1) else NULL
+            if program_plan(program, affordable_factor(program_pass_cost(program), False)):
+                self.program = program
     if not self.program:
         rows_free(&program.rows)
         self.has_no_program = not halted(env)

@@ -55,6 +55,12 @@ cdef void choose_core(Sum* self, Piece* leaf, Prox* separable) noexcept nogil:
             self.core, self.base, self.core_absorbs = leaf, joint, True
             return
         leaf = leaf.next
+    if self.may_leave_ridge and separable and first and not (first.next or first.link
+                                                             or first.term.is_opaque):
+        self.ridge = separable.separable.l2[0] if is_plain_ridge(separable) else 0
+    if self.ridge:
+        self.core, self.base, self.core_absorbs = first, first.term, True
+        return
     leaf, self.base = first, separable
     while leaf:
         if not leaf.link:

@@ -123,4 +123,5 @@ cdef void write_multipliers(Sum* self, double scale, const double* x, const doub
     add_all_adjoints(self, self.u, s + n)
     clear(n, s)
     add_scaled(n, -1, s + n, s)
+    add_scaled(n, scale * self.ridge, x, s)  # which the gradient has counted
     share_base(self, scale, x, s, s + n, out)

@@ -95,7 +95,7 @@ cdef int search_constraints(Sum* self, Abf* abf, const Reach* reach) noexcept no
                 self.least_violation = reach.violation
                 return -1
             next_try = 4 * step + RAY_LOOKS * STEPS_PER_RAY_LOOK
-        if interrupted(self.prox.env, STEP_PER_ENTRY * abf.size + 2 * pass_cost(self)):
+        if interrupted(self.prox.env, machine.prox_entry * abf.size + 2 * pass_cost(self)):
             return 0
         abf_advance(abf)
     return 1

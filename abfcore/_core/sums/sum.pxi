@@ -43,6 +43,8 @@ cdef struct Sum:
     Prox* base
     Piece* core  # the one of the base's leaves that is not separable; may be null
     bint core_absorbs  # the others
+    bint may_leave_ridge
+    double ridge  # all that those others are, if it is left to f
     idx dual_size, widest  # of all pieces; of any vector along a chain
     double* u  # scratch space of all pieces
     double* unit  # per entry of x: the root of ABF's metric, over that of the first

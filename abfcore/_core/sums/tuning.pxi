@@ -1,6 +1,5 @@
 # Newton steps on rows.
 cdef double MOST_ROW_ENTRIES = 5e7  # 600 MB
-cdef double LOWERING_PER_ENTRY = 10  # nanoseconds
 cdef idx MOST_PIXELS = 1100  # of a grid of two or more axes: beyond, its factors lose to ABF
 cdef idx LIFTING_FROM = 200, COLUMNS_PER_LIFTED = 4  # entries of x, in all and per row of K
 cdef double PROGRAM_GAP = 1e-10  # relative, of a prox
@@ -11,7 +10,6 @@ cdef double FAR = 1e140  # a term that leaves so distant a point alone has no co
 # ABF on the multipliers.
 cdef idx SLOW_HALVING = 100  # iterations: if the slack takes longer to halve, progress is slow
 cdef int STEPS_PER_LOOK = 10  # at the slack, and for a restart: a look costs about a step
-cdef double PIXEL_WORK = 4, STEP_PER_ENTRY = 10  # nanoseconds
 cdef double SLACK_ROUNDING = 16  # epsilons
 cdef double LEAST_STEP = 1e-290  # its inverse is finite
 cdef int ROW_PROBES = 8  # random products, for the norms of rows

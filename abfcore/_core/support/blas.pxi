@@ -80,28 +80,10 @@ cdef void cholesky_solve(int n, const double* factor, double* v) noexcept nogil:
     lapack.dpotrs(&lower, &n, &one, <double*> factor, &n, v, &n, &info)
 
 
-cdef int pivoted_cholesky(int n, double* a, double least, int* order, double* work) noexcept nogil:
-    cdef char lower = b"L"
-    cdef int info = 0, rank = 0, i
-    cdef bint locked = enter_level3(<double> n * n * n)
-    lapack.dpstrf(&lower, &n, a, &n, order, &rank, &least, work, &info)
-    leave_level3(locked)
-    for i in range(n):
-        order[i] -= 1
-    return rank
-
-
-cdef void solve_triangular(bint transposed, int n, int count, const double* a, int lda,
-                           double* b) noexcept nogil:
+cdef void trsv(bint transposed, int n, const double* a, int lda, double* b) noexcept nogil:
     cdef char lower = b"L", plain = b"N", op = b"T" if transposed else b"N"
-    cdef double one = 1
     cdef int unit = 1
-    if count == 1:
-        blas.dtrsv(&lower, &op, &plain, &n, <double*> a, &lda, b, &unit)
-        return
-    cdef bint locked = enter_level3(<double> n * n * count)
-    blas.dtrsm(&lower, &lower, &op, &plain, &n, &count, &one, <double*> a, &lda, b, &n)
-    leave_level3(locked)
+    blas.dtrsv(&lower, &op, &plain, &n, <double*> a, &lda, b, &unit)
 
 
 cdef void lapack_inverse(int n, double* factor) noexcept nogil:

@@ -3,7 +3,6 @@
 
 cdef idx PANEL = 48  # rows: more read the earlier rows less often, and leave more to one thread
 cdef idx BUNCH = 24  # columns, as many as the widest tile of the kernels
-cdef double PRODUCTS_PER_NANOSECOND = 15
 cdef double PART_COLUMNS = 4  # a part costs as much as these, to read the panel's own columns
 cdef int LAPACK_FROM = 2000  # rows: it is then the faster
 
@@ -35,7 +34,7 @@ cdef void finish_panel(void* context, int part, idx first, idx end) noexcept nog
 
 cdef void share_panel(Env* env, Part run, Panel* self, idx depth) noexcept nogil:
     cdef idx columns = self.whole.right - self.whole.left
-    cdef double column_cost = PANEL * depth / PRODUCTS_PER_NANOSECOND
+    cdef double column_cost = gemm_cost(PANEL * depth)
     run_parts(run, self, columns, split_work(env, columns * column_cost, PART_COLUMNS * column_cost,
                                              <idx> (columns * ITEMS_PER_PART / (2 * BUNCH))))
 
@@ -84,7 +83,7 @@ cdef void add_squares(Env* env, int n, int count, const double* rows, double sig
     if not kernels.add_squares or not BUNCH <= n < LAPACK_FROM or not uses("syrk kernel"):
         blas_add_squares(n, count, rows, sign, out)
         return
-    cdef double work = 0.5 * n * n * count / PRODUCTS_PER_NANOSECOND
+    cdef double work = gemm_cost(0.5 * n * n * count)
     run_parts(add_squares_to_columns, &job, n, split_work(env, work, 0, n) if env else Split(1, 1))
 
 

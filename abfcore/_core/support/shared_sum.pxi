@@ -1,6 +1,5 @@
 # A sum over lines, of which each part keeps its own copy.
 
-cdef double COPY_PER_ENTRY = 4  # nanoseconds, to clear it and to add it up
 cdef double MOST_BYTES_IN_COPIES = 64e6
 
 cdef struct SharedSum:
@@ -21,8 +20,8 @@ cdef void add_part(void* context, int part, idx first, idx end) noexcept nogil:
 
 cdef Split split_with_copies(Env* env, double work, double part_cost, idx items,
                              idx size) noexcept nogil:
-    cdef Split split = split_work(env, work - COPY_PER_ENTRY * size,
-                                  part_cost + COPY_PER_ENTRY * size, items)
+    cdef double copying = 3 * machine.step_entry * size  # to clear one, and to add it up
+    cdef Split split = split_work(env, work - copying, part_cost + copying, items)
     if 8.0 * size * (split.parts - 1) > MOST_BYTES_IN_COPIES:
         split.parts = 1 + <int> (MOST_BYTES_IN_COPIES / (8 * size))
         split.threads = min(split.threads, split.parts)

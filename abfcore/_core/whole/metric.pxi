@@ -19,12 +19,13 @@ cdef void scale_columns(Whole* self) noexcept nogil:
 
 
 cdef void restart_secants(Whole* self) noexcept nogil:
-    """They need a cheap prox, as those with a face are, and give up the paper's schedules."""
     cdef Problem* p = self.problem
-    self.uses_secants = (
-        p.g.face and p.size <= MOST_WITH_SECANTS
-        and not p.settings.has_schedule and uses("L-BFGS")
-        and start_secants(&self.secants, &self.abf, p.g, False, MODEL_ITERATIONS))
+    cdef IterationFacts facts = IterationFacts(
+        size=p.size, gradient_cost=0, g_has_face=p.g.face != NULL,
+        has_schedule=p.settings.has_schedule, is_linear_system=False, has_one_output=True,
+        is_cold=False)
+    self.uses_secants = choose_iteration(&facts) == PROXIMAL_LBFGS_STEPS and start_secants(
+        &self.secants, &self.abf, p.g, False, MODEL_ITERATIONS)
 
 
 cdef bint can_measure_metric(Whole* self) noexcept nogil:

@@ -1,9 +1,6 @@
-cdef double STEP_PER_ENTRY = 4  # nanoseconds, besides f
 cdef idx SMALL = 1000  # entries of x: up to here, work of a few passes over x is cheap
 
-# Quasi-Newton steps save calls of f, whose cost is unknown, for work that grows with the size of x.
-cdef idx MOST_WITH_SECANTS = 2000  # entries
-cdef idx MODEL_ITERATIONS = 100  # at most, per call of f
+cdef idx MODEL_ITERATIONS = 100  # on an L-BFGS model, at most
 
 # Examining a point costs about an iteration. Doing it less often overshoots the answer by more.
 cdef idx LONGEST_CHECK_INTERVAL = 16  # iterations
