@@ -170,7 +170,7 @@ cdef bint is_unseen(Ray* ray) noexcept nogil:
     return dot(f.size, ray.direction, ray.gradient) <= unseen
 
 
-cdef bint is_confined(Ray* ray) noexcept nogil:
+cdef bint ray_is_confined(Ray* ray) noexcept nogil:
     """Whether an exact projection on the constraints of a sum stops the way along x."""
     cdef Problem* p = ray.problem
     aim_along_x(ray)
@@ -191,7 +191,7 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     if has_lone_ray(ray):
         return True
     if p.g.is_iterative and ray.objective - p.f.floor <= UNSEEN * square(p.f.root_weight):
-        self.is_saturated |= not is_confined(ray)  # its rounding may be all that F shows on a ray
+        self.is_saturated |= not ray_is_confined(ray)  # its rounding may be all that F shows on a ray
     while least > DBL_EPSILON and not halted(&p.env):
         aim_along_x(ray)
         if not keep_flat_part(self, ray, least):
