@@ -70,8 +70,9 @@ cdef void analyse_sum(Barrier* self, Stopping* stopping, ProblemFacts* facts) no
     if not (p.f.select or is_zero(p.f)):
         facts.obstacle = "The interior-point method needs a Hessian, and f has no stored columns."
     elif not sum_as_rows(p.sum, &program.rows):
-        facts.obstacle = ("The interior-point method needs g as sparse rows, and a part of this sum "
-                          "has no such form, or too many entries.")
+        facts.obstacle = (
+            "The interior-point method needs g as sparse rows, and a part of this sum "
+            "has no such form, or too many entries.")
     else:
         self.own_rows, self.own_columns = program.rows.count, program.rows.columns
         if plan_hessian(self):

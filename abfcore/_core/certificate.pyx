@@ -163,8 +163,9 @@ cdef void measure_objective(Certificate* self, const Candidate* point) noexcept 
     found.is_singular = False
     if found.objective + found.noise < self.lower_bound and not p.g.may_violate:
         self.lower_bound = floor_of(p)  # the point refutes it
-    for i in range(p.size if p.f.concavity else 0):
-        squares += square(p.f.norms[i // p.f.width] * point.x[i])
+    if p.f.concavity:
+        for i in range(p.size):
+            squares += square(p.f.norms[i // p.f.width] * point.x[i])
     found.allowance = p.f.concavity * squares
 
 

@@ -30,6 +30,6 @@ cdef double trapezoid(idx n, const double* x0, const double* gradient0, const do
 
 
 cdef inline double within_rounding(double estimate, double measured, double noise) noexcept nogil:
-    """Of two changes of f. Values that carry a large constant resolve less than the gradients do, so
-    the estimate counts as far as the measured one leaves it open."""
+    """Of two changes of f. Values that carry a large constant resolve less than the gradients do,
+    so the estimate counts as far as the measured one leaves it open."""
     return max(measured - noise, min(measured + noise, estimate))

@@ -64,9 +64,9 @@ cdef void find_slope(Newton* self) noexcept nogil:
     cdef Smooth* f = self.problem.f
     cdef double tied = 0  # what a prox that ties entries rounds: an idle one has no other noise
     cdef idx j, p, i
-    for i in range(f.size if f.has_idle and not self.problem.g.separable
-                   and not self.problem.g.is_iterative else 0):
-        tied = max(tied, DBL_EPSILON * fabs(self.z[i]) / (self.t * self.metric[i]))
+    if f.has_idle and not self.problem.g.separable and not self.problem.g.is_iterative:
+        for i in range(f.size):
+            tied = max(tied, DBL_EPSILON * fabs(self.z[i]) / (self.t * self.metric[i]))
     offset_on_face(self, s.spare)
     bend_of_g(self, s.spare, s.slope)
     for j in range(s.size):

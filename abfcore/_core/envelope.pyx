@@ -144,8 +144,9 @@ cdef void add_curved_sizes(const Curvature* self, idx columns, const double* d,
     cdef idx j
     for j in range(columns):
         out[j] += fabs(self.diagonal[j] * d[j])
-    for j in range(self.order if self.gram else 0):
-        out[j] += kernels.absolute_dot(self.order, self.gram + j * self.order, d)
+    if self.gram:
+        for j in range(self.order):
+            out[j] += kernels.absolute_dot(self.order, self.gram + j * self.order, d)
     if self.pairs:
         rows_adjoint_sizes(self.pairs, d, out)
 

@@ -301,7 +301,8 @@ cdef void solve_subproblems(Run* self) noexcept nogil:
             if not self.task.after_step(self.task.context, self.centre):
                 break
             least = system.sigma * (LEAST_GROWTH if self.steps <= HARD else 1)
-            system.sigma *= EASY_GROWTH if self.steps <= EASY else GROWTH if self.steps <= HARD else 1
+            system.sigma *= (EASY_GROWTH if self.steps <= EASY else GROWTH if self.steps <= HARD
+                             else 1)
             if has_rough_factor(system) and least > MOST_ROUGH_SIGMA:
                 break
         elif self.ending == IS_TOO_HARD and system.sigma > LEAST_SIGMA:
@@ -318,10 +319,9 @@ cdef double take_face_steps(FaceSteps* self, const FaceTask* task) noexcept nogi
     self.is_on_target = False
     if not v:
         return 0
-    cdef Run run = Run(
-        DampedNewton(task.g.env, find_direction, try_along_direction, move_w, 1, NULL), system, task,
-        n, v, v + n, v + 2 * n, v + 3 * n, v + 4 * n, v + 5 * n, v + 6 * n, v + 7 * n, v + 8 * n, 0,
-        0, 0, CANNOT_GO_ON)
+    cdef Run run = Run(DampedNewton(task.g.env, find_direction, try_along_direction, move_w, 1,
+                                    NULL), system, task, n, v, v + n, v + 2 * n, v + 3 * n,
+                       v + 4 * n, v + 5 * n, v + 6 * n, v + 7 * n, v + 8 * n, 0, 0, 0, CANNOT_GO_ON)
     system.metric, system.work = abf.v.metric, 0
     system.sigma = self.sigma or FIRST_SIGMA
     copy(n, abf.v.x, run.centre)

@@ -41,8 +41,8 @@ cdef bint factor_afresh(Factor* self, const Hessian* hessian, const idx* members
                         idx count) noexcept nogil
 cdef bint factor_append(Factor* self, const Hessian* hessian, idx coordinate) noexcept nogil
 # Of a matrix whose lower triangle the caller has put in `r`. It starts from `shift`, and raises
-# that until each squared pivot is at least `least_pivot` of its diagonal. `unit` is the scale of the
-# shift per row, or null to allow none.
+# that until each squared pivot is at least `least_pivot` of its diagonal. `unit` is the scale of
+# the shift per row, or null to allow none.
 cdef bint factorize(Factor* self, idx count, const double* unit, double least_pivot) noexcept nogil
 cdef void factor_delete(Factor* self, idx position) noexcept nogil
 # In place, on a vector with an entry per member.

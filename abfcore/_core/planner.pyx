@@ -46,7 +46,8 @@ cdef inline Price price_if(bint applies, double cost) noexcept nogil:
 
 
 cdef double affordable_factor(double pass_cost, bint f_is_linear) noexcept nogil:
-    return (LINEAR_SLOWDOWN if f_is_linear else 1) * max(CHEAP_FACTOR, PASSES_PER_FACTOR * pass_cost)
+    return (LINEAR_SLOWDOWN if f_is_linear else 1) * max(CHEAP_FACTOR,
+                                                         PASSES_PER_FACTOR * pass_cost)
 
 
 cdef Price full_problem(const void* given) noexcept nogil:

@@ -95,13 +95,14 @@ cdef void program_set_scale(Program* self, idx rows, double scale) noexcept nogi
     cdef const Row* row = self.rows.row
     cdef double* y = self.point.y
     cdef idx i
-    for i in range(rows if scale != self.scale else 0):
-        self.lower[i] = scale * row[i].lower if isfinite(row[i].lower) else row[i].lower
-        self.upper[i] = scale * row[i].upper if isfinite(row[i].upper) else row[i].upper
-        set_compliance(self, i, ratio_of(row[i].compliance, scale))
-        if not is_constraint(&row[i]):
-            y[i] = y[i] * (scale / self.scale) if self.scale else 0
-        y[i] = clipped(self, i, y[i])
+    if scale != self.scale:
+        for i in range(rows):
+            self.lower[i] = scale * row[i].lower if isfinite(row[i].lower) else row[i].lower
+            self.upper[i] = scale * row[i].upper if isfinite(row[i].upper) else row[i].upper
+            set_compliance(self, i, ratio_of(row[i].compliance, scale))
+            if not is_constraint(&row[i]):
+                y[i] = y[i] * (scale / self.scale) if self.scale else 0
+            y[i] = clipped(self, i, y[i])
     self.scale, self.scaled_rows = scale, rows
 
 

@@ -160,8 +160,9 @@ cdef void adjoint_sizes_range(void* context, idx first, idx count, double* out) 
     cdef const double* y = (<Product*> context).v
     cdef idx i, p
     for i in range(first, first + count):
-        for p in range(self.starts[i], self.starts[i + 1] if y[i] else 0):
-            out[self.indices[p]] += fabs(y[i] * self.values[p])
+        if y[i]:
+            for p in range(self.starts[i], self.starts[i + 1]):
+                out[self.indices[p]] += fabs(y[i] * self.values[p])
 
 
 cdef void share_product(const Rows* self, LineWork run, const double* v, idx summed,
@@ -169,8 +170,8 @@ cdef void share_product(const Rows* self, LineWork run, const double* v, idx sum
     cdef Product job = Product(self, v)
     cdef Buffer copies = Buffer(NULL, 0)
     if self.count:
-        share_lines(self.env, &copies, streaming_cost(8.0 * self.starts[self.count]), self.count, run, &job,
-                    summed, out)
+        share_lines(self.env, &copies, streaming_cost(8.0 * self.starts[self.count]), self.count,
+                    run, &job, summed, out)
         release(self.env, copies.data)
 
 

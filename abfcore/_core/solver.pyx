@@ -154,7 +154,8 @@ cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept no
 cdef int solver_expect_path(Solver* self) noexcept nogil:
     """With a separable g, the evaluation that a prediction costs is not repaid."""
     cdef Problem* p = &self.problem
-    if self.plan.method == WORKING_SET and not p.g.separable and not p.f.is_remote and uses("path prediction"):
+    if self.plan.method == WORKING_SET and not p.g.separable and not p.f.is_remote and uses(
+            "path prediction"):
         self.track.earlier = self.track.earlier or doubles(&p.env, p.size)
     return p.env.error.code
 
@@ -199,7 +200,6 @@ cdef void restate_objective(Problem* p, const double* x, Precision precision) no
 
 
 cdef void run_driver(Solver* self) noexcept nogil:
-    cdef Problem* p = &self.problem
     certificate_begin(&self.certificate, self.plan.method == INTERIOR_POINT)
     stopping_begin(&self.stopping)
     if self.plan.method == INTERIOR_POINT:

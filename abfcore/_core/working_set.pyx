@@ -182,7 +182,8 @@ cdef bint choose_features(WorkingSet* self, const Evidence* evidence) noexcept n
     cdef idx size = max(evidence.least_size, census.support + max(LEAST_GROWTH, growth))
     cdef idx members = want_members(self, evidence, is_crowded(self, evidence, census, size))
     cdef idx room = max(size - members, (size - census.support) // 2)
-    if takes_all(self, evidence, census, size, members + min(room, census.candidates)) and uses("leap to all features"):
+    if takes_all(self, evidence, census, size,
+                 members + min(room, census.candidates)) and uses("leap to all features"):
         choose_all(self)
         return True
     if census.violators or not self.count:

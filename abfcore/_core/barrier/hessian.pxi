@@ -96,9 +96,10 @@ cdef bint plan_hessian(Barrier* self) noexcept nogil:
         for i in range(p.size):
             add_stored_row(self, i, 0, &self.pairs)
     program.curvature.diagonal = doubles(&p.env, program.rows.columns)
-    for i in range(0 if p.env.error.code else p.size):  # for the layout, which needs only its zeros
-        program.curvature.diagonal[i] = f.ridge + f.norms[i // f.width] * (
-            self.form == DIAGONAL or self.form == PAIRS)
+    if not p.env.error.code:  # for the layout, which needs only its zeros
+        for i in range(p.size):
+            program.curvature.diagonal[i] = f.ridge + f.norms[i // f.width] * (
+                self.form == DIAGONAL or self.form == PAIRS)
     return not p.env.error.code
 
 
@@ -109,10 +110,12 @@ cdef void fill_gram(Barrier* self) noexcept nogil:
     cdef idx n = f.size, copies = f.gram_copies, i, j
     f.select(f, self.features, f.features)
     f.gram(f, 0, False, gram, n)
-    for i in range(n - 1, -1 if copies > 1 or f.has_idle else n - 1, -1):
-        for j in range(i, -1, -1):
-            gram[i * n + j] = gram[i // copies * n + j // copies] if (
-                i % copies == j % copies and f.norms[i // f.width] and f.norms[j // f.width]) else 0
+    if copies > 1 or f.has_idle:
+        for i in range(n - 1, -1, -1):
+            for j in range(i, -1, -1):
+                gram[i * n + j] = gram[i // copies * n + j // copies] if (
+                    i % copies == j % copies and f.norms[i // f.width]
+                    and f.norms[j // f.width]) else 0
     mirror_rows(gram, n, 0, n)
 
 
@@ -138,10 +141,11 @@ cdef void renew_hessian(Barrier* self) noexcept nogil:
                                                       f.size)
     elif self.form == DIAGONAL or self.form == PAIRS:
         f.diagonal(f, False, diagonal)
-    for i in range(f.root_rows if self.form == ROOT else 0):
-        f.stored_row(f, i, self.line, &weight)
-        for plane in range(f.width):
-            set_compliance(program, self.own_rows + plane * f.root_rows + i, 1 / weight)
+    if self.form == ROOT:
+        for i in range(f.root_rows):
+            f.stored_row(f, i, self.line, &weight)
+            for plane in range(f.width):
+                set_compliance(program, self.own_rows + plane * f.root_rows + i, 1 / weight)
     for i in range(f.size):  # a Q that rounding made indefinite gets back what it lost
         diagonal[i] = (diagonal[i] / (2 if self.form == PAIRS else 1) + f.ridge
                        + f.concavity * square(f.norms[i // f.width]))

@@ -129,7 +129,9 @@ cdef bint finds_feasible_point(Barrier* self) noexcept nogil:
     """Where a projection has failed: by the program without its slope."""
     cdef Problem* p = self.problem
     cdef idx attempt
-    for attempt in range(1, 0 if has_ended(p) else QUADRATIC_STALLS):
+    if has_ended(p):
+        return False
+    for attempt in range(1, QUADRATIC_STALLS):
         clear(p.size, self.program.slope)
         enter_anchor(&self.program, self.saved, attempt)
         leave_anchor(&self.program, self.saved, solve_program(self, INFINITY))

@@ -191,7 +191,8 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
     if has_lone_ray(ray):
         return True
     if p.g.is_iterative and ray.objective - p.f.floor <= UNSEEN * square(p.f.root_weight):
-        self.is_saturated |= not ray_is_confined(ray)  # its rounding may be all that F shows on a ray
+        # Its rounding may be all that F shows on a ray.
+        self.is_saturated |= not ray_is_confined(ray)
     while least > DBL_EPSILON and not halted(&p.env):
         aim_along_x(ray)
         if not keep_flat_part(self, ray, least):

@@ -68,8 +68,9 @@ cdef KnownGram find_gram(Newton* self, Selection* chosen) noexcept nogil:
         for j in range(chosen.count):
             chosen.row_of[chosen.features[j]] = chosen.features[j]
         return KnownGram(f.whole_gram, NULL, f.features, f.features)
-    for j in range(self.known.count if self.known.values else 0):
-        found += chosen.row_of[self.known.features[j]] >= 0
+    if self.known.values:
+        for j in range(self.known.count):
+            found += chosen.row_of[self.known.features[j]] >= 0
     if found == chosen.count:
         for j in range(self.known.count):
             chosen.row_of[self.known.features[j]] = j
@@ -154,7 +155,7 @@ cdef void measure_own_function(Newton* self, const double* matrix) noexcept nogi
             i = variables.indices[p]
             if matrix[j * lead + j] > 0:
                 self.unit[i] = sqrt(matrix[j * lead + j]) / (variables.starts[j + 1]
-                                                          - variables.starts[j])
+                                                             - variables.starts[j])
                 self.magnitude += self.unit[i] * fabs(self.x[i])
     for j in range(k):
         for p in range(variables.starts[j], variables.starts[j + 1]):
@@ -199,7 +200,8 @@ cdef void rescale(Newton* self, idx k, double* matrix) noexcept nogil:
             project(s, matrix + a * lead)
         for a in range(k):
             for b in range(a):
-                matrix[a * lead + b], matrix[b * lead + a] = matrix[b * lead + a], matrix[a * lead + b]
+                matrix[a * lead + b], matrix[b * lead + a] = (matrix[b * lead + a],
+                                                              matrix[a * lead + b])
     for b in range(s.normal_count):
         normal = s.normals + b * k
         for a in range(k):

@@ -13,8 +13,9 @@ cdef void measure_columns(Newton* self) noexcept nogil:
         j = i if own.width == 1 else i // own.width
         self.unit[i] = root * own.norms[j]
         self.noise[i] = gradient_noise(&own, j, self.x[i], self.gradient[i])
-    for i in range(f.size if f.ridge else 0):
-        self.unit[i] = sqrt(square(self.unit[i]) + f.ridge)
+    if f.ridge:
+        for i in range(f.size):
+            self.unit[i] = sqrt(square(self.unit[i]) + f.ridge)
     if count_nonzero(f.size, self.unit) == f.size:
         return
     cdef double least = (root or 1) * f.norms[smallest_column(f)] or 1

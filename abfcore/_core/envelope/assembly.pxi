@@ -70,9 +70,10 @@ cdef void add_own_row(Envelope* self, idx i, idx own) noexcept nogil:
     cdef double weight = self.weights.value[i]
     cdef idx p, j
     entry_at(self, own, own)[0] = -1 / weight if weight else -1
-    for p in range(rows.starts[i], rows.starts[i + 1] if weight else 0):
-        j = self.layout.place[rows.indices[p]]
-        entry_at(self, max(own, j), min(own, j))[0] = rows.values[p]
+    if weight:
+        for p in range(rows.starts[i], rows.starts[i + 1]):
+            j = self.layout.place[rows.indices[p]]
+            entry_at(self, max(own, j), min(own, j))[0] = rows.values[p]
 
 
 cdef void add_curvature(Envelope* self, const double* shift) noexcept nogil:
@@ -84,10 +85,11 @@ cdef void add_curvature(Envelope* self, const double* shift) noexcept nogil:
         copy(i + 1, curvature.gram + i * curvature.order, self.dense + i * self.layout.border)
     for i in range(self.rows.columns):
         entry_at(self, place[i], place[i])[0] += curvature.diagonal[i] + shift[i]
-    for i in range(pairs.count if pairs else 0):
-        for p in range(pairs.starts[i], pairs.starts[i + 1]):
-            if place[pairs.indices[p]] <= place[i]:
-                entry_at(self, place[i], place[pairs.indices[p]])[0] += pairs.values[p]
+    if pairs:
+        for i in range(pairs.count):
+            for p in range(pairs.starts[i], pairs.starts[i + 1]):
+                if place[pairs.indices[p]] <= place[i]:
+                    entry_at(self, place[i], place[pairs.indices[p]])[0] += pairs.values[p]
 
 
 cdef void assemble(Envelope* self, const double* shift) noexcept nogil:

@@ -49,10 +49,11 @@ cdef void factor_narrow_part(Envelope* self) noexcept nogil:
         if i % BLOCK == 0 and interrupted(self.env, BLOCK * self.layout.cost / n):
             return
     for sign in range(1, -2, -2):
-        for i in range(n if b else 0):
-            if self.sign[i] == -sign and not halted(self.env):
-                add_scaled(b, sqrt(fabs(self.inverse[i])), self.coupling + i * b,
-                           next_line(self, &self.lines, sign))
+        if b:
+            for i in range(n):
+                if self.sign[i] == -sign and not halted(self.env):
+                    add_scaled(b, sqrt(fabs(self.inverse[i])), self.coupling + i * b,
+                               next_line(self, &self.lines, sign))
     fold_border(self)
 
 
@@ -69,21 +70,24 @@ cdef bint try_cholesky(Envelope* self) noexcept nogil:
         if self.sign[n] < 0:
             negate(b - i, self.dense + i * b + i)
     cdef bint is_sound = cholesky(self.env, b, self.dense, b)
-    for i in range(b if is_sound else 0):
-        self.inverse[n + i] = 1 / self.dense[i * b + i]
-        is_sound &= square(self.dense[i * b + i]) > LOST_PIVOT * fabs(diagonal[i])
-    for i in range(0 if is_sound else b):
-        self.dense[i * b + i] = diagonal[i]
+    if is_sound:
+        for i in range(b):
+            self.inverse[n + i] = 1 / self.dense[i * b + i]
+            is_sound &= square(self.dense[i * b + i]) > LOST_PIVOT * fabs(diagonal[i])
+    if not is_sound:
+        for i in range(b):
+            self.dense[i * b + i] = diagonal[i]
     return is_sound
 
 
 cdef void factor_border(Envelope* self) noexcept nogil:
     cdef idx n = self.layout.narrow, i
     self.cholesky_sign = self.sign[n] if try_cholesky(self) else 0
-    for i in range(0 if self.cholesky_sign else self.layout.border):
-        eliminate_row(self.dense, self.offset + n, NULL, self.sign + n, self.inverse + n, i)
-        if interrupted(self.env, gemm_cost(NARROW_SLOWDOWN) * i * i):
-            return
+    if not self.cholesky_sign:
+        for i in range(self.layout.border):
+            eliminate_row(self.dense, self.offset + n, NULL, self.sign + n, self.inverse + n, i)
+            if interrupted(self.env, gemm_cost(NARROW_SLOWDOWN) * i * i):
+                return
 
 
 cdef inline void substitute_forward(idx n, const double* values, const idx* offset,

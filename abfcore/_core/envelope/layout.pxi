@@ -62,8 +62,9 @@ cdef idx count_degrees(Planner* self) noexcept nogil:
     for k in range(clique_count(self)):
         clique = clique_of(self, k)
         most = max(most, clique.count)
-        for p in range(clique.count if clique.count > 1 else 0):
-            self.degree[clique.indices[p]] += 1
+        if clique.count > 1:
+            for p in range(clique.count):
+                self.degree[clique.indices[p]] += 1
     for k in range(self.rows.columns):
         most = max(most, self.degree[k])
     return most
@@ -109,13 +110,15 @@ cdef bint list_cliques(Planner* self) noexcept nogil:
         self.degree[j] = self.starts[j]
     release(self.rows.env, self.members)
     self.members = integers(self.rows.env, self.starts[n])
-    for k in range(clique_count(self) if self.members else 0):
-        clique = clique_of(self, k)
-        for p in range(clique.count if clique.count > 1 else 0):
-            j = clique.indices[p]
-            if self.layout.place[j] == UNPLACED:
-                self.members[self.degree[j]] = k
-                self.degree[j] += 1
+    if self.members:
+        for k in range(clique_count(self)):
+            clique = clique_of(self, k)
+            if clique.count > 1:
+                for p in range(clique.count):
+                    j = clique.indices[p]
+                    if self.layout.place[j] == UNPLACED:
+                        self.members[self.degree[j]] = k
+                        self.degree[j] += 1
     return self.members != NULL
 
 
@@ -224,10 +227,11 @@ cdef double measure_envelope(Planner* self) noexcept nogil:
         if own >= 0:
             first[own] = min(first[own], least)
         elif k < rows.count:
-            for p in range(clique.count if least < self.layout.narrow else 0):
-                at = place[clique.indices[p]]
-                if at >= 0:
-                    first[at] = min(first[at], least)
+            if least < self.layout.narrow:
+                for p in range(clique.count):
+                    at = place[clique.indices[p]]
+                    if at >= 0:
+                        first[at] = min(first[at], least)
             cost += min(machine.sparse_pair * square(min(clique.count, rows.columns)),
                         gemm_cost(1) * square(self.layout.border)
                         if least == self.layout.narrow else INFINITY) / 2
@@ -236,8 +240,8 @@ cdef double measure_envelope(Planner* self) noexcept nogil:
 
 cdef inline bint is_interrupted(const Planner* self) noexcept nogil:
     """After a few passes over the rows."""
-    return interrupted(self.rows.env,
-                       machine.prox_entry * self.rows.starts[self.rows.count] if self.rows.count else 0)
+    return interrupted(self.rows.env, machine.prox_entry * self.rows.starts[self.rows.count]
+                       if self.rows.count else 0)
 
 
 cdef bint lay_out(Planner* self, Border border, double most_cost) noexcept nogil:
@@ -251,7 +255,8 @@ cdef bint lay_out(Planner* self, Border border, double most_cost) noexcept nogil
         narrow += layout.place[i] != ON_BORDER
     cdef bint has_both_signs = 0 < n - narrow < b
     layout.cost = b * b * (1 + gemm_cost(1) * narrow / 2
-                           + (gemm_cost(NARROW_SLOWDOWN) if has_both_signs else gemm_cost(1)) * b / 6)
+                           + (gemm_cost(NARROW_SLOWDOWN) if has_both_signs else gemm_cost(1)) * b
+                           / 6)
     if layout.cost >= most_cost or is_interrupted(self) or not list_cliques(self):
         return False
     number_unknowns(self, order_columns(self))
@@ -262,7 +267,8 @@ cdef bint lay_out(Planner* self, Border border, double most_cost) noexcept nogil
     for i in range(layout.narrow):
         width = i + 1 - layout.first[i]
         layout.entries += width
-        layout.cost += width * (machine.prox_entry + gemm_cost(NARROW_SLOWDOWN) * (width / 2 + b)) + b
+        layout.cost += (width * (machine.prox_entry + gemm_cost(NARROW_SLOWDOWN) * (width / 2 + b))
+                        + b)
     placed = layout.narrow
     for i in range(n + self.rows.count):
         if layout.place[i] == ON_BORDER:

@@ -25,7 +25,8 @@ cdef double planes_price(const void* system) noexcept nogil:
     cdef const System* self = <const System*> system
     cdef const Lines* couplings = &self.face.couplings
     cdef double width = self.model.f.width, rows = self.face.variables.count / width
-    if not gram_fits(self.model) or couplings.count > MAX_GRAM_ORDER or not face_is_of_rows(self) or not uses("Kronecker factor"):
+    if (not gram_fits(self.model) or couplings.count > MAX_GRAM_ORDER or not face_is_of_rows(self)
+            or not uses("Kronecker factor")):
         return INFINITY
     cdef double factors = INVERSE_FACTORS if couplings.count else 1
     return (self.model.costs.gram + factors * cholesky_cost(rows)

@@ -15,7 +15,9 @@ cdef double row_price(const void* system) noexcept nogil:
     cdef Smooth* f = self.model.f
     if not f.root_gram or f.root_rows > min(MAX_GRAM_ORDER, variables.count // f.width):
         return INFINITY
-    if variables.starts[variables.count] > variables.count or is_curved(self) or not uses("Woodbury"):  # not a diagonal
+    # Not a diagonal.
+    if (variables.starts[variables.count] > variables.count or is_curved(self)
+            or not uses("Woodbury")):
         return INFINITY
     return (self.model.costs.root_gram + cholesky_cost(f.root_rows)
             + ROW_PRODUCTS * self.model.costs.product)
@@ -108,8 +110,9 @@ cdef void stiffen_in_proportion(System* self) noexcept nogil:
     cdef idx k
     for k in range(variables.count):
         multiple = max(multiple, self.mass[k] / (variables.weights[k] + self.sigma * ridge))
-    for k in range(variables.count if multiple < INFINITY else 0):
-        self.stiffness[k] = multiple * (variables.weights[k] / self.sigma + ridge) - ridge
+    if multiple < INFINITY:
+        for k in range(variables.count):
+            self.stiffness[k] = multiple * (variables.weights[k] / self.sigma + ridge) - ridge
 
 
 cdef void solve_by_rows(void* system, double* v) noexcept nogil:

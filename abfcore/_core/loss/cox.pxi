@@ -83,11 +83,12 @@ cdef bint cox_baseline(Loss* self, double* out) noexcept nogil:
     cdef RiskSets* sets = &(<Cox*> self.state).sets if self.evaluate == cox_evaluate else NULL
     cdef const EventTime* time
     cdef idx i
-    for i in range(self.rows if sets else 0):
-        out[i] = -INFINITY
-        if sets.spans[i].has_event:
-            time = &sets.times[sets.spans[i].end]
-            out[i] = log(weight_of(self, i) / time.others.value) - time.others.level
+    if sets:
+        for i in range(self.rows):
+            out[i] = -INFINITY
+            if sets.spans[i].has_event:
+                time = &sets.times[sets.spans[i].end]
+                out[i] = log(weight_of(self, i) / time.others.value) - time.others.level
     return sets != NULL
 
 
@@ -118,9 +119,10 @@ cdef int cox_set_target(Loss* self, const double* times) noexcept nogil:
     cdef EfronSums sums
     cdef double lightest = INFINITY, all_events = 0, weight
     cdef idx i
-    for i in range(self.rows if cox.start else 0):
-        if not cox.start[i] < times[i]:
-            return reject(self.env, "start", "must be earlier than time in every row")
+    if cox.start:
+        for i in range(self.rows):
+            if not cox.start[i] < times[i]:
+                return reject(self.env, "start", "must be earlier than time in every row")
     find_risk_sets(self, times)
     for i in range(self.rows):
         weight = weight_of(self, i)

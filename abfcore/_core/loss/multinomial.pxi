@@ -31,8 +31,9 @@ cdef void multinomial_curve(Loss* self, idx first, idx count, const double* prob
             start = k * m + first
             for i in range(count):
                 (out + start)[i] = (probability + start)[i] * ((v + start)[i] - mean[i])
-            for i in range(count if self.weights else 0):
-                (out + start)[i] *= (self.weights + first)[i]
+            if self.weights:
+                for i in range(count):
+                    (out + start)[i] *= (self.weights + first)[i]
         first += count
 
 

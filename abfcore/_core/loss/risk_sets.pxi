@@ -76,10 +76,12 @@ cdef void sum_risks(RiskSets* self) noexcept nogil:
     for g in range(self.count - 1, 0, -1):
         if not self.times[g].opens_stratum:
             add_hazard(&self.times[g - 1].others, self.times[g].others)
-    for g in range(2, 2 * self.count if self.tree else 0):
-        add_hazard(&self.tree[g], self.tree[g >> 1])
-    for g in range(self.count if self.tree else 0):
-        add_hazard(&self.times[g].others, self.tree[self.count + g])
+    if self.tree:
+        for g in range(2, 2 * self.count):
+            add_hazard(&self.tree[g], self.tree[g >> 1])
+    if self.tree:
+        for g in range(self.count):
+            add_hazard(&self.times[g].others, self.tree[self.count + g])
 
 
 cdef void sum_steps(RiskSets* self) noexcept nogil:
@@ -90,9 +92,10 @@ cdef void sum_steps(RiskSets* self) noexcept nogil:
             add_hazard(&self.times[g].exposure, self.times[g - 1].exposure)
         if self.tree:
             self.tree[self.count + g] = self.times[g].step
-    for g in range(self.count - 1 if self.tree else 0, 0, -1):
-        self.tree[g] = self.tree[2 * g]
-        add_hazard(&self.tree[g], self.tree[2 * g + 1])
+    if self.tree:
+        for g in range(self.count - 1, 0, -1):
+            self.tree[g] = self.tree[2 * g]
+            add_hazard(&self.tree[g], self.tree[2 * g + 1])
 
 
 cdef inline Hazard exposure_of(RiskSets* self, const Span* span) noexcept nogil:

@@ -107,11 +107,13 @@ cdef bint gram_about_shifts(Centred* self, const GramRequest* given, double* cen
         self.saved[k] = centre[j] - self.shifted[k].shift - (given.centre[j] if given.centre else 0)
     request.centre = centre
     cdef bint single = self.inner.gram(self.inner, &request)
-    for k in range(self.count if not halted(self.base.env) else 0):
-        i = self.shifted[k].column
-        for other in range(k + 1 if i >= given.first else 0):
-            given.out[i * given.stride + self.shifted[other].column] -= (
-                given.total_weight * self.saved[k] * self.saved[other])
+    if not halted(self.base.env):
+        for k in range(self.count):
+            i = self.shifted[k].column
+            if i >= given.first:
+                for other in range(k + 1):
+                    given.out[i * given.stride + self.shifted[other].column] -= (
+                        given.total_weight * self.saved[k] * self.saved[other])
     return single
 
 

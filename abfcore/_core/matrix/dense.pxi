@@ -199,7 +199,9 @@ cdef void dense_add_terms(Matrix* base, const double* x, double* high, double* l
     cdef idx line, k, at
     cdef double entry
     for line in range(base.rows if by_rows else base.columns):
-        for k in range(base.columns if by_rows else base.rows if x[line] else 0):
+        if not (by_rows or x[line]):
+            continue
+        for k in range(base.columns if by_rows else base.rows):
             at = line * self.lines.stride + k
             entry = ((<const double*> self.lines.values)[at] if self.item == 8
                      else (<const float*> self.lines.values)[at])
@@ -265,7 +267,8 @@ cdef bint copy_columns(Dense* self, const idx* columns, idx count, Dense* out) n
 cdef void store_by_columns(Matrix* base) noexcept nogil:
     cdef Dense* self = <Dense*> base
     if (base.pack == dense_pack and base.by_rows and base.columns <= min(SHORT_ROW, base.rows // 4)
-            and base.cost >= SHORT_ROWS_FROM_WORK and uses("column-major copy") and copy_columns(self, NULL, base.columns, self)):
+            and base.cost >= SHORT_ROWS_FROM_WORK and uses("column-major copy")
+            and copy_columns(self, NULL, base.columns, self)):
         dense_set_columns(self, NULL, base.columns)
 
 

@@ -66,8 +66,9 @@ cdef void add_block(RowBlock* block) noexcept nogil:
     cdef int threads = <int> min(job.bands.threads, count)
     run_parts(pack_part, block, count, Split(threads, threads))
     if job.tiles:
-        for j in range(k if count % 16 and not by_rows else 0):
-            memset(packed + (j * lead + count) * job.item, 0, (16 - count % 16) * job.item)
+        if count % 16 and not by_rows:
+            for j in range(k):
+                memset(packed + (j * lead + count) * job.item, 0, (16 - count % 16) * job.item)
         run_parts(add_band, block, k - job.skipped, job.bands)
     else:  # gemm pairs old columns with new, and syrk new with new
         j = old * job.item * (1 if by_rows else lead)
@@ -193,8 +194,9 @@ cdef void row_gram(Matrix* self, const RowGramRequest* request, double* line) no
         read_row(self, i, line)
         if centre:
             add_scaled(n, -1, centre, line)
-        for j in range(n if request.weights else 0):
-            line[j] *= request.weights[j]
+        if request.weights:
+            for j in range(n):
+                line[j] *= request.weights[j]
         if self.focus:
             self.focus(self, line, 1)
         fill(i + 1, -dot(n, centre, line) if centre else 0, request.out + i * request.stride)

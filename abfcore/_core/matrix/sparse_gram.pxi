@@ -65,9 +65,10 @@ cdef bint sparse_gram(Matrix* base, const GramRequest* given) noexcept nogil:
     else:
         request.single = False
         paired_gram(<Sparse*> base, &request)
-    for i in range(request.first, base.columns if request.centre and not halted(base.env) else 0):
-        add_scaled(i + 1, -request.total_weight * request.centre[i], request.centre,
-                   request.out + i * request.stride)
+    if request.centre and not halted(base.env):
+        for i in range(request.first, base.columns):
+            add_scaled(i + 1, -request.total_weight * request.centre[i], request.centre,
+                       request.out + i * request.stride)
     return request.single
 
 

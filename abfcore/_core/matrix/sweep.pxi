@@ -43,7 +43,8 @@ cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil
     cdef idx height = a.block_rows
     if self.is_tiled:
         height = round_up(height, TILE_ROWS) if a.by_rows else TILED_COLUMN
-    elif not (self.x and out and uses("one pass for two products")) and self.planes == 1:  # nothing is read twice
+    # Nothing is read twice.
+    elif not (self.x and out and uses("one pass for two products")) and self.planes == 1:
         height = a.rows
     if out:
         if part:
@@ -103,8 +104,9 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
             job.out = job.partial + size
         job.partial += 2 * size
     run_parts(sweep_part, &job, a.rows, split)
-    for part in range(1, split.parts if out else 0):
-        add_scaled(size, 1, job.partial + (part - 1) * size, job.out)
+    if out:
+        for part in range(1, split.parts):
+            add_scaled(size, 1, job.partial + (part - 1) * size, job.out)
     if interleaves and out:
         transpose(a.columns, planes, job.out, out)
     return total(split.parts, job.sums)

@@ -1,5 +1,6 @@
 cdef double SPARSE_PLANE_SHARE = 0.3  # of a product, for each plane after the first
-cdef double OPERATOR_COST = 1e5  # nanoseconds; unknown: enough to look at the clock after every product
+# Nanoseconds; unknown: enough to look at the clock after every product.
+cdef double OPERATOR_COST = 1e5
 cdef double WORK_PER_BLOCK = 4e7  # of a sparse Gram matrix, between two looks at the clock
 
 # Threads.

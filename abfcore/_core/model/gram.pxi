@@ -23,11 +23,12 @@ cdef void add_product_by_planes(Model* self, const double* d, double* out) noexc
 
 cdef void add_gram_product(Model* self, const double* d, double* out) noexcept nogil:
     cdef idx copies = self.f.gram_copies, n = self.size
-    if 1 < copies <= FEW_PLANES and kernels.float64.dots_of_planes and uses("Gram product by planes"):
+    if 1 < copies <= FEW_PLANES and kernels.float64.dots_of_planes and uses(
+            "Gram product by planes"):
         add_product_by_planes(self, d, out)
     elif copies > 1:  # as row-major matrices
-        gemm(False, b"N", b"N", copies, self.order, self.order, d, copies, self.gram, self.stride, 1,
-             out, copies)
+        gemm(False, b"N", b"N", copies, self.order, self.order, d, copies, self.gram, self.stride,
+             1, out, copies)
     elif uses("Gram product kernel"):  # which skips the zeros of d
         kernels.float64.combine(abf_lines(self.gram, self.stride), NULL, n, n, d, out)
     else:
@@ -39,8 +40,9 @@ cdef void add_gram_row(Model* self, idx i, double factor, double* out) noexcept 
     cdef const double* row = self.gram + i // copies * self.stride
     if copies == 1:
         add_scaled(self.order, factor, row, out)
-    for j in range(self.order if copies > 1 else 0):
-        out[j * copies + i % copies] += factor * row[j]
+    if copies > 1:
+        for j in range(self.order):
+            out[j * copies + i % copies] += factor * row[j]
 
 
 cdef void drop_gram(Model* self) noexcept nogil:
@@ -89,8 +91,9 @@ cdef bint grow_gram(Model* self) noexcept nogil:
 
 cdef bint single_precision_pays(Model* self) noexcept nogil:
     cdef bint costs_a_round = self.f.is_quadratic and self.tol < LOOSE_TOL
-    return not self.needs_double and self.costs.gram > max(
-        CHEAP_GRAM, ROUND_COST * self.f.cost if costs_a_round else 0) and uses("float32 Gram matrix")
+    return not self.needs_double and self.costs.gram > max(CHEAP_GRAM,
+                                                           ROUND_COST * self.f.cost if costs_a_round
+                                                           else 0) and uses("float32 Gram matrix")
 
 
 cdef bint complete_gram(Model* self) noexcept nogil:
@@ -133,8 +136,9 @@ cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
                          double contraction) noexcept nogil:
     cdef Smooth* f = self.f
     f.costs(f, self.built, &self.costs)
-    self.has_rough_product = (may_be_rough and not self.needs_double and 0 < (
-        CHEAP_ROW_GRAM * self.costs.rough_product) < self.costs.root_gram) and uses("float32 products")
+    self.has_rough_product = (may_be_rough and not self.needs_double
+                              and 0 < (CHEAP_ROW_GRAM * self.costs.rough_product)
+                              < self.costs.root_gram) and uses("float32 products")
     if self.has_rough_product:
         self.costs.product = self.costs.rough_product
     if not self.built:
@@ -146,8 +150,9 @@ cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
     cdef double saving = (self.costs.product - gram_product_cost(self)) * expected
     if self.has_rough_product and saving > 0:
         saving += self.costs.evaluation  # the price of the copy that such products read
-    self.uses_gram = self.gram == f.whole_gram != NULL or (
-        gram_fits(self) and self.costs.gram <= saving and uses("Gram matrix") and complete_gram(self))
+    self.uses_gram = self.gram == f.whole_gram != NULL or (gram_fits(self) and self.costs.gram
+                                                           <= saving and uses("Gram matrix")
+                                                           and complete_gram(self))
 
 
 cdef bint use_exact_products(Model* self) noexcept nogil:

@@ -30,7 +30,8 @@ cdef bint allocate_polish(Model* model) noexcept nogil:
 
 
 cdef double polish_cost(Model* self, Abf* abf) noexcept nogil:
-    if not abf.terms.separable or not gram_fits(self) or not allocate_polish(self) or not uses("active set"):
+    if (not abf.terms.separable or not gram_fits(self) or not allocate_polish(self)
+            or not uses("active set")):
         return INFINITY
     cdef abf_separable g = abf.terms.separable[0]
     cdef const Factor* factor = &self.factor

@@ -56,9 +56,10 @@ cdef class BlockHandle:
         cdef double* cross_rows = data_of(cross)
         with nogil:
             f.linearize(f, damping)
-            for k in range(0 if f.env.error.code else f.width):
-                block_intercept_row(f, k, own_rows + k * f.width,
-                                    cross_rows + k * f.size if with_cross else NULL)
+            if not f.env.error.code:
+                for k in range(f.width):
+                    block_intercept_row(f, k, own_rows + k * f.width,
+                                        cross_rows + k * f.size if with_cross else NULL)
         raise_error(f.env)
         return own, cross.transpose(0, 2, 1).reshape(f.width, -1)
 

@@ -14,10 +14,11 @@ cdef double measure_own_terms(Program* self, const double* x, bint is_ray) noexc
     cdef idx i
     rows_multiply(rows, x, self.u)
     rows_multiply_sizes(rows, x, self.u_size)
-    for i in range(0 if is_ray else rows.count):
-        if not is_dust(rows, i, self.dust):
-            self.u[i] -= rows.row[i].center
-            self.u_size[i] += fabs(rows.row[i].center)
+    if not is_ray:
+        for i in range(rows.count):
+            if not is_dust(rows, i, self.dust):
+                self.u[i] -= rows.row[i].center
+                self.u_size[i] += fabs(rows.row[i].center)
     return largest_violation(rows, self.u, self.u_size)
 
 

@@ -22,8 +22,9 @@ cdef void find_diagonal(Program* self, double* out) noexcept nogil:
     for i in range(curvature.order):
         out[i] += curvature.gram[i * curvature.order + i]
     for i in range(rows.count):
-        for p in range(rows.starts[i], rows.starts[i + 1] if self.compliance[i] else 0):
-            out[rows.indices[p]] += square(rows.values[p]) / self.compliance[i]
+        if self.compliance[i]:
+            for p in range(rows.starts[i], rows.starts[i + 1]):
+                out[rows.indices[p]] += square(rows.values[p]) / self.compliance[i]
 
 
 cdef void find_pulls(Program* self, idx least_length, double* out) noexcept nogil:
@@ -33,8 +34,9 @@ cdef void find_pulls(Program* self, idx least_length, double* out) noexcept nogi
     cdef double pull
     for i in range(rows.count):
         pull = bounded_pull(self, i) if row_length(rows, i) >= least_length else 0
-        for p in range(rows.starts[i], rows.starts[i + 1] if pull else 0):
-            out[rows.indices[p]] += square(pull * rows.values[p])
+        if pull:
+            for p in range(rows.starts[i], rows.starts[i + 1]):
+                out[rows.indices[p]] += square(pull * rows.values[p])
 
 
 cdef void measure_rows(Program* self) noexcept nogil:
@@ -64,9 +66,10 @@ cdef bint spread_units(Program* self) noexcept nogil:
     measure_rows(self)
     clear(rows.columns, largest)
     for i in range(rows.count):
-        for p in range(rows.starts[i], rows.starts[i + 1] if self.units.row[i] else 0):
-            j = rows.indices[p]
-            largest[j] = max(largest[j], fabs(rows.values[p]) / self.units.row[i])
+        if self.units.row[i]:
+            for p in range(rows.starts[i], rows.starts[i + 1]):
+                j = rows.indices[p]
+                largest[j] = max(largest[j], fabs(rows.values[p]) / self.units.row[i])
     for j in range(rows.columns):
         column[j] = column[j] or (1 / largest[j] if largest[j] else 0)
     return count_nonzero(rows.columns, column) < rows.columns
@@ -83,8 +86,9 @@ cdef void balance_columns(Program* self) noexcept nogil:
         measure_rows(self)
         clear(rows.columns, squares)
         for i in range(rows.count):
-            for p in range(rows.starts[i], rows.starts[i + 1] if row_length(rows, i) > 1 else 0):
-                squares[rows.indices[p]] += square(rows.values[p] / self.units.row[i])
+            if row_length(rows, i) > 1:
+                for p in range(rows.starts[i], rows.starts[i + 1]):
+                    squares[rows.indices[p]] += square(rows.values[p] / self.units.row[i])
         for i in range(rows.columns):
             column[i] = 1 / sqrt(squares[i]) if squares[i] else column[i]
 
@@ -108,17 +112,21 @@ cdef void measure_units(Program* self) noexcept nogil:
         column[i] = 1 / sqrt(column[i]) if column[i] > 0 else 0
     if self.unit_source == FROM_ROWS or not count_nonzero(n, column):
         balance_columns(self)
-    for i in range(n if self.unit_source == FROM_ORIGIN else 0):
-        column[i] = fabs(self.origin[i])
+    if self.unit_source == FROM_ORIGIN:
+        for i in range(n):
+            column[i] = fabs(self.origin[i])
     known = count_nonzero(n, column)
-    for _ in range(UNIT_SWEEPS if 0 < known < n else 0):
-        if not spread_units(self):
-            break
+    if 0 < known < n:
+        for _ in range(UNIT_SWEEPS):
+            if not spread_units(self):
+                break
     known = count_nonzero(n, column)
-    for i in range(n if known < n else 0):
-        logs += log(column[i]) / known if column[i] else 0
-    for i in range(n if known < n else 0):
-        column[i] = column[i] or exp(logs)
+    if known < n:
+        for i in range(n):
+            logs += log(column[i]) / known if column[i] else 0
+    if known < n:
+        for i in range(n):
+            column[i] = column[i] or exp(logs)
     measure_rows(self)
     for i in range(self.rows.count):
         self.units.row[i] = self.units.row[i] or fabs(self.rows.row[i].center) or 1
@@ -155,9 +163,10 @@ cdef double dual_size(Program* self) noexcept nogil:
     cdef idx i
     if rows.columns == self.size:
         most = max(most, largest_force(rows.count, self.point.y, units.row))
-    for i in range(rows.count if rows.columns > self.size else 0):
-        if row_length(rows, i) and rows.indices[rows.starts[i]] < self.size:
-            most = max(most, fabs(self.point.y[i]) * units.row[i])
+    if rows.columns > self.size:
+        for i in range(rows.count):
+            if row_length(rows, i) and rows.indices[rows.starts[i]] < self.size:
+                most = max(most, fabs(self.point.y[i]) * units.row[i])
     return max(most, largest_force(self.size, self.slope, units.column))
 
 

@@ -293,14 +293,15 @@ cdef idx* read_blocks(Params* params, idx size, idx width, const double** sizes)
             reject(env, "sizes", "must hold whole numbers")
     if count and (not indices or total(count, sizes[0]) != indices.count):
         reject(env, "indices", "must be as long as the sum of sizes")
-    for k in range(indices.count if count and not env.error.code else 0):
-        if not is_index(indices.values[k], rows) or taken[<idx> indices.values[k]]:
-            reject(env, "indices", "of the blocks must lie within x, and must not overlap")
-            break
-        taken[<idx> indices.values[k]] = True
-        for j in range(width):
-            entries[listed] = <idx> indices.values[k] * width + j
-            listed += 1
+    if count and not env.error.code:
+        for k in range(indices.count):
+            if not is_index(indices.values[k], rows) or taken[<idx> indices.values[k]]:
+                reject(env, "indices", "of the blocks must lie within x, and must not overlap")
+                break
+            taken[<idx> indices.values[k]] = True
+            for j in range(width):
+                entries[listed] = <idx> indices.values[k] * width + j
+                listed += 1
     for k in range(size):
         if not taken[k // width]:
             entries[listed] = k

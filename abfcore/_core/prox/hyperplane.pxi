@@ -24,12 +24,13 @@ cdef void halfspace_apply(Prox* base, const double* z, double t, const double* m
     for i in range(base.size):
         slope += self.a[i] * metric[i] * self.a[i]
     excess = dot(base.size, self.a, out) - self.b
-    for _ in range(MOST_PROJECTIONS if excess > 0 else 0):
-        for i in range(base.size):
-            out[i] -= excess / slope * metric[i] * self.a[i]
-        excess = dot(base.size, self.a, out) - self.b
-        if not fabs(excess) > 4 * DBL_EPSILON * kernels.absolute_dot(base.size, self.a, out):
-            break
+    if excess > 0:
+        for _ in range(MOST_PROJECTIONS):
+            for i in range(base.size):
+                out[i] -= excess / slope * metric[i] * self.a[i]
+            excess = dot(base.size, self.a, out) - self.b
+            if not fabs(excess) > 4 * DBL_EPSILON * kernels.absolute_dot(base.size, self.a, out):
+                break
 
 
 cdef double hyperplane_value(Prox* base, const double* x, double tolerance) noexcept nogil:
@@ -68,10 +69,11 @@ cdef void restore_equality(Hyperplane* self, const double* metric, double* x) no
     cdef double slope = 0, excess = dot(n, self.a, x) - self.b
     for i in range(n):
         slope += self.a[i] * metric[i] * self.a[i] if is_inside(self, x, i) else 0
-    for i in range(n if slope else 0):
-        if is_inside(self, x, i):
-            x[i] = max(self.lower[i],
-                       min(self.upper[i], x[i] - excess / slope * metric[i] * self.a[i]))
+    if slope:
+        for i in range(n):
+            if is_inside(self, x, i):
+                x[i] = max(self.lower[i],
+                           min(self.upper[i], x[i] - excess / slope * metric[i] * self.a[i]))
 
 
 cdef void box_hyperplane_apply(Prox* base, const double* z, double t, const double* metric,
@@ -221,8 +223,9 @@ cdef Prox* box_hyperplane_restrict(Prox* base, const idx* rows, idx count,
 cdef void hyperplane_as_rows(Prox* base, Rows* out) noexcept nogil:
     cdef Hyperplane* self = <Hyperplane*> base
     cdef idx i
-    for i in range(base.size if self.lower else 0):
-        add_interval(out, i, self.lower[i], self.upper[i], 0)
+    if self.lower:
+        for i in range(base.size):
+            add_interval(out, i, self.lower[i], self.upper[i], 0)
     add_row(out, equal_to(self.b) if self.lower else at_most(self.b))
     add_entries(out, base.size, NULL, self.a)
 

@@ -73,11 +73,12 @@ cdef Prox* make_pinball(Params* params, idx size, idx width) noexcept nogil:
     cdef Pinball* self = <Pinball*> base
     self.rise = array_param(params, "weights", 1, WEIGHT, size, width)
     self.fall = doubles(params.env, size)
-    for i in range(0 if params.env.error.code else size):
-        self.fall[i] = weighted(self.rise[i], 1 - quantile)
-        self.rise[i] = weighted(self.rise[i], quantile)
-        if not (self.rise[i] and self.fall[i]):
-            mark_loose(base, i)
+    if not params.env.error.code:
+        for i in range(size):
+            self.fall[i] = weighted(self.rise[i], 1 - quantile)
+            self.rise[i] = weighted(self.rise[i], quantile)
+            if not (self.rise[i] and self.fall[i]):
+                mark_loose(base, i)
     base.apply = pinball_apply
     base.value = pinball_value
     base.polar = pinball_polar

@@ -29,8 +29,9 @@ cdef double variation_value(Prox* base, const double* x, double tolerance) noexc
     cdef idx i
     for i in range(base.size - 1):
         result += weighted(self.alpha[i], fabs(x[i + 1] - x[i]))
-    for i in range(base.size if has_limits(self) else 0):
-        result += indicator(max(self.lower - x[i], x[i] - self.upper), fabs(x[i]), tolerance)
+    if has_limits(self):
+        for i in range(base.size):
+            result += indicator(max(self.lower - x[i], x[i] - self.upper), fabs(x[i]), tolerance)
     return result
 
 
@@ -66,9 +67,10 @@ cdef void variation_face(Prox* base, const ProxCall* call, Face* out) noexcept n
     cdef idx i
     if call.t:
         face_of_runs(base, call.x, self.alpha, self.l1 > 0, self.lower, self.upper, out)
-    for i in range(0 if call.t else base.size):
-        if self.lower < call.x[i] < self.upper:
-            free_entry(out, i, 0)
+    if not call.t:
+        for i in range(base.size):
+            if self.lower < call.x[i] < self.upper:
+                free_entry(out, i, 0)
 
 
 cdef void variation_as_rows(Prox* base, Rows* out) noexcept nogil:

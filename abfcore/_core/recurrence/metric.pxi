@@ -52,6 +52,7 @@ cdef double metric_square(Abf* self, const double* v) noexcept nogil:
 cdef double origin_square(Abf* self) noexcept nogil:
     cdef idx i
     cdef double result = 0
-    for i in range(self.size if self.terms.origin else 0):
-        result += square(self.terms.origin[i]) * self.v.inverse_metric[i]
+    if self.terms.origin:
+        for i in range(self.size):
+            result += square(self.terms.origin[i]) * self.v.inverse_metric[i]
     return result

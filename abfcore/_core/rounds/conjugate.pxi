@@ -4,9 +4,10 @@
 cdef bint has_kinks(Prox* term) noexcept nogil:
     cdef const abf_separable* g = term.separable
     cdef idx i
-    for i in range(term.size if g else 0):
-        if g.l1[i] or g.lower[i] > -INFINITY or g.upper[i] < INFINITY:
-            return True
+    if g:
+        for i in range(term.size):
+            if g.l1[i] or g.lower[i] > -INFINITY or g.upper[i] < INFINITY:
+                return True
     return not g
 
 
@@ -18,7 +19,8 @@ cdef void use_factor(Rounds* self, bint is_factored) noexcept nogil:
 cdef bint offer_factor(Rounds* self, double patience) noexcept nogil:
     """Takes it as the preconditioner, if it costs no more than that. It leaves a step or two."""
     cdef FaceTask task = FaceTask(self.g, &self.abf, 0, 0, patience, NULL, NULL)
-    use_factor(self, uses("factor as preconditioner") and factor_whole_face(&self.face_steps, &task))
+    use_factor(self,
+               uses("factor as preconditioner") and factor_whole_face(&self.face_steps, &task))
     return self.is_factored
 
 

@@ -33,7 +33,8 @@ cdef double residual_at(Rounds* self, const double* x, const double* gradient) n
 
 cdef double foresee_contraction(Rounds* self, const Aim* aim) noexcept nogil:
     """To the end of the solve, if the model is likely to last that long. Otherwise 0."""
-    cdef bint lasts = self.problem.f.is_quadratic and aim.settled and 0 < aim.factor < 1 and uses("early Gram matrix")
+    cdef bint lasts = self.problem.f.is_quadratic and aim.settled and 0 < aim.factor < 1 and uses(
+        "early Gram matrix")
     return GOAL_MARGIN * aim.factor if lasts else 0
 
 

@@ -25,10 +25,11 @@ cdef void renew_hessian(Rounds* self) noexcept nogil:
 cdef bint update_hessian(Rounds* self, double residual) noexcept nogil:
     """A costly Gram matrix is updated, not rebuilt, while the steps converge fast enough."""
     cdef Newton* newton = &self.newton
-    cdef bint is_updated = (
-        newton.last_length == 1 and newton.damping <= MOST_UPDATED_DAMPING
-        and residual / newton.start_residual < UPDATED_CONTRACTION and not self.problem.f.is_remote
-        and uses("BFGS updates") and update_by_secant(&self.model, self.vectors.trial, self.vectors.trial_slope))
+    cdef bint is_updated = (newton.last_length == 1 and newton.damping <= MOST_UPDATED_DAMPING
+                            and residual / newton.start_residual < UPDATED_CONTRACTION
+                            and not self.problem.f.is_remote and uses("BFGS updates")
+                            and update_by_secant(&self.model, self.vectors.trial,
+                                                 self.vectors.trial_slope))
     newton.is_updated |= is_updated
     return is_updated
 

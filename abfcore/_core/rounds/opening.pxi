@@ -44,6 +44,7 @@ cdef void review_opening_step(Rounds* self) noexcept nogil:
     opening.contractions[opening.steps % JUDGED_STEPS] = self.newton.contraction
     opening.steps += 1
     cdef double pace = 1
-    for i in range(JUDGED_STEPS if opening.steps >= JUDGED_STEPS else 0):
-        pace *= opening.contractions[i] / OPENING_CONTRACTION
+    if opening.steps >= JUDGED_STEPS:
+        for i in range(JUDGED_STEPS):
+            pace *= opening.contractions[i] / OPENING_CONTRACTION
     opening.is_open = is_curved and pace <= 1

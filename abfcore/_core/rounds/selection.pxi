@@ -56,7 +56,8 @@ cdef bint resize_vectors(Rounds* self, idx size) noexcept nogil:
     v.trial = scratch(&self.problem.env, &v.storage, 10 * size)
     if not v.trial:
         return False
-    v.trial_slope, v.unclipped, v.subgradient = v.trial + size, v.trial + 2 * size, v.trial + 3 * size
+    v.trial_slope, v.unclipped, v.subgradient = (v.trial + size, v.trial + 2 * size,
+                                                 v.trial + 3 * size)
     v.full_metric, v.preconditioner = v.trial + 4 * size, v.trial + 5 * size
     v.first_subgradient = v.trial + 6 * size
     self.cg = ConjugateGradients(size, self, multiply_with_ridge, precondition_ridge,

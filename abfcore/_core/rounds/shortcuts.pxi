@@ -1,5 +1,5 @@
-# Solves the quadratic model: ABF finds the face of g, and the planner says when a linear solve there
-# is to finish.
+# Solves the quadratic model: ABF finds the face of g, and the planner says when a linear solve
+# there is to finish.
 
 cdef double work_to_come(Effort* effort, double goal) noexcept nogil:
     """If ABF keeps the rate of the latter half or so of its steps. 0 until it has one, and

@@ -63,12 +63,13 @@ cdef bint plan_sparse_factor(Definiteness* self) noexcept nogil:
     for i in range(n):
         columns[i] = i
     q = q.select(q, columns, n, 0)
-    for i in range(n if q else 0):
-        row = row_entries(q, i, NULL)
-        add_row(&self.pairs, scalar_row(0, 0, 0))
-        for p in range(row.count):
-            add_entry(&self.pairs, row.indices[p],
-                      row.values[p] * self.scale[i] * self.scale[row.indices[p]])
+    if q:
+        for i in range(n):
+            row = row_entries(q, i, NULL)
+            add_row(&self.pairs, scalar_row(0, 0, 0))
+            for p in range(row.count):
+                add_entry(&self.pairs, row.indices[p],
+                          row.values[p] * self.scale[i] * self.scale[row.indices[p]])
     return q and not self.env.error.code and envelope_plan(
         &self.envelope, &self.rows, &self.curvature, MOST_FACTOR_ENTRIES, MOST_FACTOR_COST)
 

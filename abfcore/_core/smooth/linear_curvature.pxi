@@ -70,11 +70,12 @@ cdef double weigh_rows(void* context, int part, idx first, idx count) noexcept n
     cdef double* v
     cdef double mean
     cdef idx plane, i
-    for plane in range(self.loss.planes if weights or self.fits_intercept else 0):
-        v = <double*> self.row_buffer.data + plane * self.loss.rows + first
-        mean = self.frozen_means[plane]
-        for i in range(count):
-            v[i] = (v[i] - mean) * (weights[i] if weights else 1)
+    if weights or self.fits_intercept:
+        for plane in range(self.loss.planes):
+            v = <double*> self.row_buffer.data + plane * self.loss.rows + first
+            mean = self.frozen_means[plane]
+            for i in range(count):
+                v[i] = (v[i] - mean) * (weights[i] if weights else 1)
     return 0
 
 
@@ -91,15 +92,17 @@ cdef double curve_rows(void* context, int part, idx first, idx count) noexcept n
     cdef LinearModel* self = job.model
     cdef idx m = self.loss.rows, planes = self.loss.planes, plane, start, i
     cdef double shift
-    for plane in range(planes if job.shift else 0):
-        start, shift = plane * m + first, job.shift[plane]
-        for i in range(count):
-            (job.v + start)[i] -= shift
+    if job.shift:
+        for plane in range(planes):
+            start, shift = plane * m + first, job.shift[plane]
+            for i in range(count):
+                (job.v + start)[i] -= shift
     self.loss.curve(&self.loss, first, count, self.frozen_state, job.v, job.out)
     for plane in range(planes):
         start = plane * m + first
-        for i in range(count if self.frozen_total else 0):
-            (job.out + start)[i] += (self.frozen + start)[i] * (job.v + start)[i]
+        if self.frozen_total:
+            for i in range(count):
+                (job.out + start)[i] += (self.frozen + start)[i] * (job.v + start)[i]
         if job.sums:
             job.sums[part * planes + plane] += total(count, job.out + start)
     return 0
@@ -155,12 +158,14 @@ cdef void linear_curve(Smooth* base, const double* d, bint rough, double* out) n
     if self.loss.curve:
         curve_coupled(self, a, d, v, result)
     else:
-        for plane in range(planes if centre else 0):
-            self.frozen_means[plane] = dot(k, centre, d + plane * k) - (
-                centre_dot(self, self.chosen, k, d + plane * k) if rough else 0)
+        if centre:
+            for plane in range(planes):
+                self.frozen_means[plane] = dot(k, centre, d + plane * k) - (
+                    centre_dot(self, self.chosen, k, d + plane * k) if rough else 0)
         sweep(a, &self.sweep_buffer, planes, d, v, weigh_rows, self, v, result)
-        for plane in range(planes if centre and not rough else 0):
-            add_scaled(k, -total(m, v + plane * m), centre, result + plane * k)
+        if centre and not rough:
+            for plane in range(planes):
+                add_scaled(k, -total(m, v + plane * m), centre, result + plane * k)
     if planes > 1:
         transpose(planes, k, result, out)
     clear_idle(base, self.chosen, k, out)
@@ -184,10 +189,12 @@ cdef void linear_diagonal(Smooth* base, bint rough, double* out) noexcept nogil:
     a.survey(a, self.frozen, NULL, self.frozen, out, centre)
     self.frozen_centre = centre
     self.has_frozen_centre = self.fits_intercept and self.frozen_total > 0
-    for j in range(k if self.has_frozen_centre else 0):
-        offset = centre[j] / self.frozen_total
-        out[j] = max(0.0, out[j] - offset * centre[j])
-        centre[j] = offset + (self.centre[self.chosen[j]] if rough else 0)  # the copy is centred
+    if self.has_frozen_centre:
+        for j in range(k):
+            offset = centre[j] / self.frozen_total
+            out[j] = max(0.0, out[j] - offset * centre[j])
+            # The copy is centred.
+            centre[j] = offset + (self.centre[self.chosen[j]] if rough else 0)
 
 
 cdef void gram_by_products(LinearModel* self, idx first, double* out, idx stride) noexcept nogil:

@@ -43,10 +43,11 @@ cdef void linear_root_gram(Smooth* base, const double* weights, double* out,
         return
     cdef double* roots = line + k
     row_gram(self.selection, &request, line)
-    for i in range(m if self.frozen and not halted(base.env) else 0):
-        roots[i] = root_weight_of(self, i)
-        for j in range(i + 1):
-            out[i * stride + j] *= roots[i] * roots[j]
+    if self.frozen and not halted(base.env):
+        for i in range(m):
+            roots[i] = root_weight_of(self, i)
+            for j in range(i + 1):
+                out[i * stride + j] *= roots[i] * roots[j]
 
 
 cdef idx dense_rows(Smooth* f) noexcept nogil:

@@ -99,14 +99,15 @@ cdef void note_target(LinearModel* self) noexcept nogil:
     self.has_guess = self.is_at_zero = False
     self.shared.linear_is_current = False
     clear(loss.planes, self.level)
-    for plane in range(loss.planes if self.fits_intercept else 0):
-        self.base.intercept_offset[plane] = (0 - self.offset_mean if is_present(loss, plane)
-                                             else ABSENT_INTERCEPT)
-        self.level[plane] = loss.null_intercept if isfinite(loss.null_intercept) else 0
-        if loss.plane_weights and is_present(loss, plane):
-            self.level[plane] = log(loss.plane_weights[plane])
-        if loss.is_of_residuals:
-            centre_target(self, plane)
+    if self.fits_intercept:
+        for plane in range(loss.planes):
+            self.base.intercept_offset[plane] = (0 - self.offset_mean if is_present(loss, plane)
+                                                 else ABSENT_INTERCEPT)
+            self.level[plane] = loss.null_intercept if isfinite(loss.null_intercept) else 0
+            if loss.plane_weights and is_present(loss, plane):
+                self.level[plane] = log(loss.plane_weights[plane])
+            if loss.is_of_residuals:
+                centre_target(self, plane)
 
 
 cdef int linear_set_target(Smooth* base, const double* values, idx count) noexcept nogil:
@@ -128,9 +129,10 @@ cdef bint linear_inner_point(Smooth* base, double* x) noexcept nogil:
     cdef double mean = mean_of_rows(self, self.eta)
     cdef double factor = self.loss.inside / mean if mean else 1
     cdef idx i
-    for i in range(self.loss.rows if self.loss.offset else 0):
-        if factor * self.eta[i] > 0 >= factor * self.eta[i] + self.loss.offset[i]:
-            factor = -2 * self.loss.offset[i] / self.eta[i]
+    if self.loss.offset:
+        for i in range(self.loss.rows):
+            if factor * self.eta[i] > 0 >= factor * self.eta[i] + self.loss.offset[i]:
+                factor = -2 * self.loss.offset[i] / self.eta[i]
     fill(base.size, factor, x)
     return True
 
@@ -154,8 +156,8 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Loss* loss = &self.loss
     base.epsilon = self.matrix.epsilon
-    base.cost = 2 * machine.call + PRODUCTS_PER_EVALUATION * planes_cost(self.matrix, base.width) + (
-        base.width * loss.rows * (1 if loss.is_squares else machine.loss_row))
+    base.cost = (2 * machine.call + PRODUCTS_PER_EVALUATION * planes_cost(self.matrix, base.width)
+                 + (base.width * loss.rows * (1 if loss.is_squares else machine.loss_row)))
     base.root_weight = sqrt(self.total_weight)
     base.cheap_features = self.matrix.cheap_columns
     base.is_quadratic = base.is_squares = loss.is_squares

@@ -3,10 +3,11 @@
 cdef inline void add_offset(LinearModel* self, idx first, idx count, double* eta) noexcept nogil:
     cdef const double* offset = self.loss.offset
     cdef idx plane, start, i
-    for plane in range(self.loss.planes if offset else 0):
-        start = plane * self.loss.rows + first
-        for i in range(start, start + count):
-            eta[i] += offset[i]
+    if offset:
+        for plane in range(self.loss.planes):
+            start = plane * self.loss.rows + first
+            for i in range(start, start + count):
+                eta[i] += offset[i]
 
 
 cdef double loss_of_rows(void* context, int part, idx first, idx count) noexcept nogil:

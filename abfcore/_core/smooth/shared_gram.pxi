@@ -42,7 +42,8 @@ cdef bint shared_gram_pays(LinearModel* self, double about_to_spend) noexcept no
     """Buys the matrix when the rent paid without it is well past its price."""
     if not self.base.whole_gram and self.loss.is_squares:
         self.shared.spent += about_to_spend
-        if self.shared.spent >= RENT_BEFORE_BUYING * shared_gram_cost(self) and uses("shared Gram matrix"):
+        if self.shared.spent >= RENT_BEFORE_BUYING * shared_gram_cost(self) and uses(
+                "shared Gram matrix"):
             build_shared_gram(self)
     return self.base.whole_gram != NULL
 

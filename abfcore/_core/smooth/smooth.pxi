@@ -64,10 +64,11 @@ cdef void write_intercept(Smooth* self, const double* x, const double* held,
     while j < n:
         add_scaled(width, -self.shifts[j], x + j * width, out)
         j = next_nonzero(n, self.shifts, j + 1)
-    for k in range(width if self.intercepts_are_relative else 0):
-        if not self.intercept_offset[k]:
-            common += out[k]
-            counted += 1
+    if self.intercepts_are_relative:
+        for k in range(width):
+            if not self.intercept_offset[k]:
+                common += out[k]
+                counted += 1
     for k in range(width):
         out[k] += self.intercept_offset[k] - ratio_of(common, counted)
 

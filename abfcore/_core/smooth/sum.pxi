@@ -153,15 +153,16 @@ cdef Smooth* make_smooth_sum(Params* params, idx size, int depth) noexcept nogil
     self.parts = <Smooth**> allocate(env, count, sizeof(Smooth*))
     self.factors = array_param(params, "factors", 1, POSITIVE, max(count, 1), 1)
     self.work = doubles(env, 4 * size)
-    for k in range(0 if env.error.code else count):
-        self.parts[k] = make_part(env, params.term.parts[k], size, depth + 1)
-        if not self.parts[k]:
-            return NULL
-        if self.parts[k].has_intercept and self.centred:
-            reject(env, "intercept", "may be set in only one part of a sum")
-        self.centred = self.parts[k] if self.parts[k].has_intercept else self.centred
-        self.targeted = self.targeted or (self.parts[k] if self.parts[k].set_target else NULL)
-        width = max(width, self.parts[k].width)
+    if not env.error.code:
+        for k in range(count):
+            self.parts[k] = make_part(env, params.term.parts[k], size, depth + 1)
+            if not self.parts[k]:
+                return NULL
+            if self.parts[k].has_intercept and self.centred:
+                reject(env, "intercept", "may be set in only one part of a sum")
+            self.centred = self.parts[k] if self.parts[k].has_intercept else self.centred
+            self.targeted = self.targeted or (self.parts[k] if self.parts[k].set_target else NULL)
+            width = max(width, self.parts[k].width)
     self.count = count
     smooth_init(&self.base, env, size // width, self.centred.width if self.centred else width)
     if env.error.code:

@@ -81,13 +81,16 @@ cdef bint sum_gram(Smooth* base, idx first, bint single, double* out, idx stride
     cdef bint used_single = False
     for i in range(first, order):
         clear(i + 1, out + i * stride)
-    for k in range(self.count if own else 0):
-        copies = self.parts[k].gram_copies // base.gram_copies
-        used_single |= self.parts[k].gram(self.parts[k], first // copies, single, own, order)
-        for i in range(first, first if halted(base.env) else order):
-            for j in range(i // copies + 1):
-                out[i * stride + j * copies + i % copies] += (self.factors[k]
-                                                              * own[i // copies * order + j])
+    if own:
+        for k in range(self.count):
+            copies = self.parts[k].gram_copies // base.gram_copies
+            used_single |= self.parts[k].gram(self.parts[k], first // copies, single, own, order)
+            if halted(base.env):
+                break
+            for i in range(first, order):
+                for j in range(i // copies + 1):
+                    out[i * stride + j * copies + i % copies] += (self.factors[k]
+                                                                  * own[i // copies * order + j])
     return used_single
 
 

@@ -9,11 +9,13 @@ cdef double ROUGH_RANGE = 1e8  # of column norms, either way from 1, for single-
 cdef double LEAST_SQUARE = 1e-290  # of a column: below it the squares of entries underflow
 
 # Costs that costs.pxd does not know.
-cdef double KNOWN_PRODUCT_PER_ENTRY = 20  # nanoseconds that an update of a product with Q has to save
+# Nanoseconds that an update of a product with Q has to save.
+cdef double KNOWN_PRODUCT_PER_ENTRY = 20
 cdef double PRODUCTS_PER_EVALUATION = 1.8  # the two share their reading of A
 cdef double ROUGH_PASSES = 1.5
 cdef double SCATTERED_COLUMNS = 8  # times their share of a product
-cdef double OWN_FUNCTION_COST = 2e4  # nanoseconds; unknown: enough to look at the clock every few calls
+# Nanoseconds; unknown: enough to look at the clock every few calls.
+cdef double OWN_FUNCTION_COST = 2e4
 cdef double REMOTE_COST = 1e8
 cdef double REMOTE_CHEAP_FEATURES = 256  # more saves rounds, and sends larger Gram matrices
 

@@ -1,6 +1,6 @@
 # A start for a wide A under a plain ridge, whose x lies in the span of the rows. With A A' = L L',
-# the same problem on the square L has the answer u, and x = A' L'**-1 u. The driver goes on from there,
-# and the certificate judges it as it does any other point.
+# the same problem on the square L has the answer u, and x = A' L'**-1 u. The driver goes on from
+# there, and the certificate judges it as it does any other point.
 
 cdef double LEAST_ROW_PIVOT = 1e-13  # of its diagonal: dependent rows get a shift instead
 cdef double SQUARE_TOL = 0.01  # of the tolerance, as digits are cheap there

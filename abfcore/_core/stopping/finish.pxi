@@ -113,10 +113,11 @@ cdef bint has_unbalanced_cost(Stopping* self, const Step* step) noexcept nogil:
     cdef idx i
     if isfinite(p.f.floor):
         return False
-    for i in range(p.size if p.f.norms else 0):
-        if gradient[i] and not p.f.norms[i // p.f.width] and (
-                fabs(self.certificate.subgradient[i]) > BALANCED * fabs(gradient[i])):
-            return True
+    if p.f.norms:
+        for i in range(p.size):
+            if gradient[i] and not p.f.norms[i // p.f.width] and (
+                    fabs(self.certificate.subgradient[i]) > BALANCED * fabs(gradient[i])):
+                return True
     return step.is_solved and step.ray_slope > 0 and (
         -dot(p.size, gradient, newton.ray) > 0
         and -dot(p.size, gradient, newton.ray) - dot(p.size, newton.subgradient, newton.ray)

@@ -187,13 +187,14 @@ cdef void clear_cancelled(Sum* self, double violation) noexcept nogil:
     cdef double error = SLACK_ROUNDING * max(DBL_EPSILON, min(violation, LEAST_POINT))
     cdef double size = size_in_units(self, x)
     cdef idx i
-    for i in range(self.prox.size if base else 0):
-        if (fabs(x[i]) <= error * max(fabs(self.dual.z[i]), size * self.unit[i])
-                and fabs(x[i]) <= CANCELLED * fabs(self.dual.z[i])
-                and base.lower[i] <= 0 <= base.upper[i]):
-            self.error.rounding += fabs(x[i] * self.dual.z[i]) / (
-                self.dual.stretch * self.dual.primal_metric[i]) if self.dual.t else 0
-            x[i] = 0
+    if base:
+        for i in range(self.prox.size):
+            if (fabs(x[i]) <= error * max(fabs(self.dual.z[i]), size * self.unit[i])
+                    and fabs(x[i]) <= CANCELLED * fabs(self.dual.z[i])
+                    and base.lower[i] <= 0 <= base.upper[i]):
+                self.error.rounding += fabs(x[i] * self.dual.z[i]) / (
+                    self.dual.stretch * self.dual.primal_metric[i]) if self.dual.t else 0
+                x[i] = 0
 
 
 cdef void solve_dual(Sum* self, const ErrorLimit* limit) noexcept nogil:

@@ -23,18 +23,21 @@ cdef void find_support(Prox* term, const double* metric, double* normal, double*
     cdef double length = 0
     for i in range(n):
         spare[i] = normal[i] * metric[i]
-    for _ in range(SUPPORT_STEPS if count_nonzero(n, normal) else 0):
-        length = (RAY_LENGTH if term.separable else SUPPORT_REACH) * (
-            largest_magnitude(n, point) or largest_magnitude(n, spare)
-        ) / largest_magnitude(n, spare)
-        copy(n, point, far)
-        add_scaled(n, length, spare, far)
-        term.apply(term, far, 0, metric, spare + 2 * n)
-        for i in range(n):  # bounds need no second step, and a far entry would cost the next digits
-            if not term.separable or spare[2 * n + i] != far[i]:
-                point[i] = spare[2 * n + i]
-    for i in range(n if length else 0):
-        normal[i] = (far[i] - spare[2 * n + i]) / (length * metric[i])
+    if count_nonzero(n, normal):
+        for _ in range(SUPPORT_STEPS):
+            length = (RAY_LENGTH if term.separable else SUPPORT_REACH) * (
+                largest_magnitude(n, point) or largest_magnitude(n, spare)
+            ) / largest_magnitude(n, spare)
+            copy(n, point, far)
+            add_scaled(n, length, spare, far)
+            term.apply(term, far, 0, metric, spare + 2 * n)
+            # Bounds need no second step, and a far entry would cost the next digits.
+            for i in range(n):
+                if not term.separable or spare[2 * n + i] != far[i]:
+                    point[i] = spare[2 * n + i]
+    if length:
+        for i in range(n):
+            normal[i] = (far[i] - spare[2 * n + i]) / (length * metric[i])
 
 
 cdef void measure_pull_terms(Sum* self, Farkas* ray) noexcept nogil:

@@ -54,13 +54,14 @@ cdef double* squares_at_pixels(Grid* self, const double* u) noexcept nogil:
     for k in range(self.axes):
         for i in range(n):
             out[i] += square(u[k * n + i])
-    for j in range(n // span if self.channels > 1 else 0):
-        for i in range(stride):
-            pixel, squares = out + j * span + i, 0
-            for k in range(self.channels):
-                squares += pixel[k * stride]
-            for k in range(self.channels):
-                pixel[k * stride] = squares
+    if self.channels > 1:
+        for j in range(n // span):
+            for i in range(stride):
+                pixel, squares = out + j * span + i, 0
+                for k in range(self.channels):
+                    squares += pixel[k * stride]
+                for k in range(self.channels):
+                    pixel[k * stride] = squares
     return out
 
 
@@ -93,17 +94,18 @@ cdef void grid_as_rows(Prox* norm, Rows* out) noexcept nogil:
     cdef Grid* self = <Grid*> norm
     cdef idx* entries = integers(norm.env, self.axes * self.channels)
     cdef idx channels = self.channels if self.isotropic else 1, count, i, axis, k
-    for i in range(self.size if entries else 0):
-        if i // self.channel_stride % channels:
-            continue
-        count = 0
-        for axis in range(self.axes):
-            if i // self.strides[axis] % self.lengths[axis] + 1 < self.lengths[axis]:
-                for k in range(channels):
-                    entries[count] = axis * self.size + i + k * self.channel_stride
-                    count += 1
-        for k in range(min(count, 1) if self.isotropic else count):
-            add_norm_rows(out, 1, count if self.isotropic else 1, entries + k)
+    if entries:
+        for i in range(self.size):
+            if i // self.channel_stride % channels:
+                continue
+            count = 0
+            for axis in range(self.axes):
+                if i // self.strides[axis] % self.lengths[axis] + 1 < self.lengths[axis]:
+                    for k in range(channels):
+                        entries[count] = axis * self.size + i + k * self.channel_stride
+                        count += 1
+            for k in range(min(count, 1) if self.isotropic else count):
+                add_norm_rows(out, 1, count if self.isotropic else 1, entries + k)
     release(norm.env, entries)
 
 

@@ -9,7 +9,8 @@ cdef bint is_plain_image(Sum* self) noexcept nogil:
 
 
 cdef inline Split split_image(Sum* self) noexcept nogil:
-    return split_work(self.prox.env, 3 * machine.step_entry * self.prox.size, 0, self.pieces.grid.lengths[0])
+    return split_work(self.prox.env, 3 * machine.step_entry * self.prox.size, 0,
+                      self.pieces.grid.lengths[0])
 
 
 cdef void row_differences(Sum* self, idx row, double* out) noexcept nogil:

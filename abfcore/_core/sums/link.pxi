@@ -101,8 +101,9 @@ cdef bint prepare_rows(Link* self, Env* env) noexcept nogil:
         return True
     if self.matrix and self.matrix.select and not self.by_rows:
         columns = integers(env, self.matrix.columns)
-        for j in range(self.matrix.columns if columns else 0):
-            columns[j] = j
+        if columns:
+            for j in range(self.matrix.columns):
+                columns[j] = j
         self.by_rows = self.matrix.select(self.matrix, columns, self.matrix.columns,
                                           0) if columns else NULL
     return (self.by_rows or not self.matrix) and prepare_rows(self.before, env)

@@ -7,9 +7,10 @@ cdef bint holds_term(const abf_term* term, bint or_variation, int depth) noexcep
         return False
     if not strcmp(term.name, "Sum") or not strcmp(term.name, "Composed"):
         return True
-    for k in range(term.part_count if term.parts else 0):
-        if holds_term(term.parts[k], or_variation, depth + 1):
-            return True
+    if term.parts:
+        for k in range(term.part_count):
+            if holds_term(term.parts[k], or_variation, depth + 1):
+                return True
     return or_variation and not strcmp(term.name, "TotalVariation")
 
 
@@ -67,12 +68,13 @@ cdef void read_each_block(Sum* self, Params* params, Link* before, idx size, idx
     cdef idx* entries = read_blocks(params, size, width, &sizes)
     cdef Link* link
     cdef idx k
-    for k in range(params.term.part_count if entries else 0):
-        link = new_link(params.env, before, size, <idx> sizes[k] * width)
-        if link:
-            link.entries = entries
-            entries += link.outputs
-            read_term(self, params.term.parts[k], link, link.outputs, width, depth + 1)
+    if entries:
+        for k in range(params.term.part_count):
+            link = new_link(params.env, before, size, <idx> sizes[k] * width)
+            if link:
+                link.entries = entries
+                entries += link.outputs
+                read_term(self, params.term.parts[k], link, link.outputs, width, depth + 1)
 
 
 cdef Link* read_term(Sum* self, const abf_term* term, Link* link, idx size, idx width,
@@ -127,8 +129,10 @@ cdef void read_parts(Sum* self, const abf_term* term) noexcept nogil:
     if is_sum:
         count = term.part_count
     self.parts = <Part*> allocate(env, count, sizeof(Part))
-    for k in range(0 if env.error.code else count):
-        anchor = read_term(self, term.parts[k] if is_sum else term, NULL, size, self.prox.width, 1)
-        self.parts[k] = Part(anchor, anchor.outputs if anchor else size, offset)
-        offset += self.parts[k].size
-        self.part_count += 1
+    if not env.error.code:
+        for k in range(count):
+            anchor = read_term(self, term.parts[k] if is_sum else term, NULL, size, self.prox.width,
+                               1)
+            self.parts[k] = Part(anchor, anchor.outputs if anchor else size, offset)
+            offset += self.parts[k].size
+            self.part_count += 1

@@ -8,15 +8,17 @@ cdef void map_terms(Link* self, const double* x, double* out) noexcept nogil:
         x = self.before.value
     cdef Matrix* k = self.matrix
     cdef double* line = scratch(k.env, &self.terms_buffer, 2 * (k.columns + k.rows)) if k else NULL
-    for plane in range(self.width if line else 0):
-        for i in range(k.columns):
-            line[i] = x[i * self.width + plane]
-        measure_terms(k, line, line + k.columns + k.rows, line + k.columns)
-        for i in range(k.rows):
-            out[i * self.width + plane] = line[k.columns + i]
-    for i in range(0 if k else self.outputs):
-        out[i] = fabs(x[self.entries[i] if self.entries else i])
-        out[i] += fabs(self.center[i]) if self.center else 0
+    if line:
+        for plane in range(self.width):
+            for i in range(k.columns):
+                line[i] = x[i * self.width + plane]
+            measure_terms(k, line, line + k.columns + k.rows, line + k.columns)
+            for i in range(k.rows):
+                out[i * self.width + plane] = line[k.columns + i]
+    if not k:
+        for i in range(self.outputs):
+            out[i] = fabs(x[self.entries[i] if self.entries else i])
+            out[i] += fabs(self.center[i]) if self.center else 0
 
 
 cdef const Rows* own_rows(Sum* self, Piece* piece) noexcept nogil:

@@ -13,9 +13,11 @@ cdef void scale_columns(Whole* self) noexcept nogil:
         fill(f.width, f.last.curvature * square(f.norms[j]) + f.ridge,
              v.inverse_metric + j * f.width)
     fit_metric(p, &self.abf, p.g)
-    for i in range(p.size if f.has_idle and p.g.separable and not f.ridge else 0):
-        if not f.norms[i // f.width]:  # it is in place, and its size must not count in that of x
-            v.metric[i] = v.inverse_metric[i] = 0
+    if f.has_idle and p.g.separable and not f.ridge:
+        for i in range(p.size):
+            # It is in place, and its size must not count in that of x.
+            if not f.norms[i // f.width]:
+                v.metric[i] = v.inverse_metric[i] = 0
 
 
 cdef void restart_secants(Whole* self) noexcept nogil:

@@ -5,7 +5,8 @@ cdef void curb_overshoot(Whole* self, double objective) noexcept nogil:
     The sign is a whole run between restarts that lost ground. It goes back to the best point."""
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
-    if not abf.rules.adapts_step or p.f.is_quadratic or not p.g.value or not uses("overshoot guard"):
+    if (not abf.rules.adapts_step or p.f.is_quadratic or not p.g.value
+            or not uses("overshoot guard")):
         return
     cdef double blur = p.f.last.value_noise + SUMMED_ROUNDING * fabs(objective)
     if (objective > self.watch.restart_objective + blur + p.scale * prox_error(p.g).slack

@@ -64,8 +64,9 @@ cdef void keep_point(Whole* self, double objective, double residual) noexcept no
     copy(p.size, self.abf.v.x, p.point.x)
     p.report.objective, p.report.residual = objective, residual
     p.report.violation = prox_error(p.g).violation
-    for i in range(p.size if self.peak else 0):
-        self.peak[i] = max(self.peak[i], fabs(self.abf.v.gradient[i]))
+    if self.peak:
+        for i in range(p.size):
+            self.peak[i] = max(self.peak[i], fabs(self.abf.v.gradient[i]))
 
 
 cdef void keep_if_best(Whole* self, double objective, double residual) noexcept nogil:
