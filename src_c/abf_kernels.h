@@ -102,23 +102,23 @@ typedef struct {
     void (*gram_of_columns)(const void *block, abf_int rows, abf_int lead, abf_int first,
                             abf_int count, void *out, abf_int stride);
     /* `dots` and `combine` for several vectors and outputs, a stride apart. May be null. */
-    void (*dots_of_planes)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
-                           abf_int planes, const double *v, abf_int v_stride, double *out,
+    void (*dots_of_outputs)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                           abf_int outputs, const double *v, abf_int v_stride, double *out,
                            abf_int out_stride);
-    void (*combine_planes)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
-                           abf_int planes, const double *c, abf_int c_stride, double *out,
+    void (*combine_outputs)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
+                           abf_int outputs, const double *c, abf_int c_stride, double *out,
                            abf_int out_stride);
 } abf_dense_kernels;
 
-enum { ABF_ROUGH_OVERRUN = 48 };
+enum { ABF_FLOAT32_OVERRUN = 48 };
 
-/* The planes of a multinomial loss. Those whose weight is 0 are left out; weights may be null. */
+/* The outputs of a multinomial loss. Those whose weight is 0 are left out; weights may be null. */
 typedef struct {
     abf_int count, stride;
     const double *weights;
 } abf_classes;
 
-enum { ABF_CLASS_BLOCK = 256 }; /* rows at a time: their planes stay in the cache */
+enum { ABF_CLASS_BLOCK = 256 }; /* rows at a time: their outputs stay in the cache */
 
 /* One table per instruction set. */
 typedef struct {
@@ -209,11 +209,11 @@ typedef struct {
                         abf_rectangle at);
     int (*finish_rows)(double *r, abf_int stride, abf_rectangle at);
 
-    /* dots_of_planes and combine_planes on floats, to single precision. See simd/rough.h. May be
-       null. */
-    void (*rough_dots)(abf_lines a, abf_int count, abf_int length, abf_int planes, const double *v,
-                       abf_int v_stride, double *out, abf_int out_stride);
-    void (*rough_combine)(abf_lines a, abf_int count, abf_int length, abf_int planes,
+    /* dots_of_outputs and combine_outputs on floats, to single precision. See simd/float32.h.
+       They may be null. */
+    void (*float32_dots)(abf_lines a, abf_int count, abf_int length, abf_int outputs,
+                         const double *v, abf_int v_stride, double *out, abf_int out_stride);
+    void (*float32_combine)(abf_lines a, abf_int count, abf_int length, abf_int outputs,
                           const double *c, abf_int c_stride, double *out, abf_int out_stride);
 
     abf_dense_kernels float64, float32;
@@ -241,11 +241,11 @@ typedef struct {
     abf_int (*start)(abf_sparse a, abf_int line);
     void (*dots)(abf_sparse a, abf_int first, abf_int count, const double *v, double *out);
     void (*combine)(abf_sparse a, abf_int first, abf_int count, const double *c, double *out);
-    /* The same for several planes. What the indices address holds each entry's planes side by side,
-       and the other vector has its planes `stride` apart. */
-    void (*dots_of_planes)(abf_sparse a, abf_int first, abf_int count, abf_int planes,
+    /* The same for several outputs. What the indices address holds each entry's outputs side by
+       side, and the other vector has its outputs `stride` apart. */
+    void (*dots_of_outputs)(abf_sparse a, abf_int first, abf_int count, abf_int outputs,
                            const double *v, double *out, abf_int stride);
-    void (*combine_planes)(abf_sparse a, abf_int first, abf_int count, abf_int planes,
+    void (*combine_outputs)(abf_sparse a, abf_int first, abf_int count, abf_int outputs,
                            const double *c, abf_int stride, double *out);
     /* Over stored entries: squares += w (a - centre)^2, mass += w, products += a v.
        mass is used only with a centre. */

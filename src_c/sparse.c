@@ -30,11 +30,11 @@
 
 enum { LONG_LINE = 32 }; /* entries */
 
-/* Runs call(width) on the planes from p on, in groups of constant width that fit the registers. */
+/* Runs call(width) on the outputs from p on, in groups of constant width that fit the registers. */
 enum { GROUP = 8 };
-#define EACH_GROUP(planes, call)                                                              \
-    for (abf_int p = 0; p < (planes); p += GROUP)                                             \
-        switch ((planes) - p) {                                                               \
+#define EACH_GROUP(outputs, call)                                                             \
+    for (abf_int p = 0; p < (outputs); p += GROUP)                                            \
+        switch ((outputs) - p) {                                                              \
         case 1: call(1) break;                                                                \
         case 2: call(2) break;                                                                \
         case 3: call(3) break;                                                                \

@@ -93,7 +93,7 @@ static void TYPED(combine)(abf_sparse a, abf_int first, abf_int count, const dou
     }
 }
 
-static void TYPED(dots_of_planes)(abf_sparse a, abf_int first, abf_int count, abf_int planes,
+static void TYPED(dots_of_outputs)(abf_sparse a, abf_int first, abf_int count, abf_int outputs,
                                   const double *v, double *out, abf_int stride)
 {
     UNPACK;
@@ -101,7 +101,7 @@ static void TYPED(dots_of_planes)(abf_sparse a, abf_int first, abf_int count, ab
     for (abf_int i = 0; i < count; i++) {                                                     \
         double sum[width] = {0};                                                              \
         for (abf_int t = starts[first + i], end = starts[first + i + 1]; t < end; t++) {      \
-            const double *entry = v + p + indices[t] * planes, value = values[t];             \
+            const double *entry = v + p + indices[t] * outputs, value = values[t];            \
             SIMD                                                                              \
             for (int q = 0; q < width; q++)                                                   \
                 sum[q] += value * entry[q];                                                   \
@@ -109,11 +109,11 @@ static void TYPED(dots_of_planes)(abf_sparse a, abf_int first, abf_int count, ab
         for (int q = 0; q < width; q++)                                                       \
             out[(p + q) * stride + i] += sum[q];                                              \
     }
-    EACH_GROUP(planes, DOTS)
+    EACH_GROUP(outputs, DOTS)
 #undef DOTS
 }
 
-static void TYPED(combine_planes)(abf_sparse a, abf_int first, abf_int count, abf_int planes,
+static void TYPED(combine_outputs)(abf_sparse a, abf_int first, abf_int count, abf_int outputs,
                                   const double *c, abf_int stride, double *out)
 {
     UNPACK;
@@ -123,13 +123,13 @@ static void TYPED(combine_planes)(abf_sparse a, abf_int first, abf_int count, ab
         for (int q = 0; q < width; q++)                                                       \
             factor[q] = c[(p + q) * stride + i];                                              \
         for (abf_int t = starts[first + i], end = starts[first + i + 1]; t < end; t++) {      \
-            double *sum = out + p + indices[t] * planes, value = values[t];                   \
+            double *sum = out + p + indices[t] * outputs, value = values[t];                  \
             SIMD                                                                              \
             for (int q = 0; q < width; q++)                                                   \
                 sum[q] += factor[q] * value;                                                  \
         }                                                                                     \
     }
-    EACH_GROUP(planes, COMBINE)
+    EACH_GROUP(outputs, COMBINE)
 #undef COMBINE
 }
 
@@ -274,8 +274,8 @@ static void TYPED(subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *
 }
 
 static const abf_sparse_kernels TYPED(table) = {
-    TYPED(check),          TYPED(start),  TYPED(dots),     TYPED(combine), TYPED(dots_of_planes),
-    TYPED(combine_planes), TYPED(survey), TYPED(diagonal), TYPED(add_terms), TYPED(count_kept),
+    TYPED(check),          TYPED(start),  TYPED(dots),     TYPED(combine), TYPED(dots_of_outputs),
+    TYPED(combine_outputs), TYPED(survey), TYPED(diagonal), TYPED(add_terms), TYPED(count_kept),
     TYPED(subset_of_rows), TYPED(subset_of_columns), TYPED(sum_duplicates),
 };
 

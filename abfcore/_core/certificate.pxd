@@ -13,7 +13,7 @@
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer
-from abfcore._core.program cimport Program
+from abfcore._core.conic_program cimport ConicProgram
 from abfcore._core.problem cimport Problem
 from abfcore._core.decrement cimport Budget, Newton, Step
 
@@ -43,7 +43,7 @@ cdef struct Findings:
     double scale  # a size of F that does not depend on x, for a problem whose F* is 0
     double noise  # of the objective
     double stuck_share  # of |F|, up to which rounding may excuse a solve that can do no better
-    double slack  # by which the subgradient inequality may fail, where the prox is a solve
+    double prox_gap  # by which the subgradient inequality may fail, where the prox is a solve
     double allowance  # what a Q that rounding made indefinite may add to the bound
     double dual_gap, strong_gap  # without their rounding
     bint is_exact  # the gradient
@@ -59,8 +59,8 @@ cdef struct NullPoint:
     bint is_measured, is_zero, has_origin
 
 # A driver's offer of a dual point for a sum.
-cdef struct Witness:
-    Program* program  # for its rows, and x with any added variables
+cdef struct DualPoint:
+    ConicProgram* program  # for its rows, and x with any added variables
     const double* y  # 0 on any rows that are not g's
     idx rows, columns  # those of g
     const double* step  # the gradient is that of f's quadratic model at x + step; may be null
@@ -105,7 +105,7 @@ cdef void remove_barrier(Certificate* self, double weight, double excess) noexce
 # In place of `examine`, at the problem's point. Returns the largest entry of the subgradient
 # beyond its rounding, over its terms. It may leave the point unevaluated, and is then to be
 # repeated.
-cdef double examine_rows(Certificate* self, Witness witness) noexcept nogil
+cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
 
 # Whether f can have directions too flat for the rounding of its gradient to show.
 cdef bint may_be_ill_conditioned(Problem* p) noexcept nogil

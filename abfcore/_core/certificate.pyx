@@ -16,12 +16,12 @@ from abfcore._core.rows cimport (
     rows_multiply, rows_multiply_sizes,
 )
 from abfcore._core.smooth cimport (
-    ALL_DIGITS, Bend, Smooth, evaluate, gradient_noise, is_constant, is_linear,
+    ALL_DIGITS, ProductError, Smooth, evaluate, gradient_noise, is_built_in, is_constant, is_linear,
     magnitude_of, smallest_column,
 )
-from abfcore._core.program cimport Program
+from abfcore._core.conic_program cimport ConicProgram
 from abfcore._core.prox cimport Prox, Site, penalty, prox_error
-from abfcore._core.sums cimport keep_unmapped, sum_can_project, sum_reads_dust, sum_violation
+from abfcore._core.sums cimport keep_unmapped, sum_can_project, sum_drops_tiny_bound, sum_violation
 from abfcore._core.problem cimport (
     Problem, apply_prox, end_on_ray, end_solve, end_unbounded, enter_domain, has_ended, proven_mu,
 )
@@ -69,7 +69,7 @@ cdef bint is_swamped(const Findings* found) noexcept nogil:
 
 cdef inline bint has_plain_columns(Smooth* f) noexcept nogil:
     """The classes of a multinomial always share a direction without curvature."""
-    return f.norms != NULL and f.gram_copies == f.width
+    return is_built_in(f) and f.subset.gram_copies == f.width
 
 
 cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) noexcept nogil:
@@ -83,7 +83,7 @@ cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) n
         self.problem.env.info.proof = "newton decrement"
     end_solve(self.problem, ABF_CONVERGED,
               "The answer is optimal once bounds below 1e-11, which it misses, are read as 0."
-              if self.problem.g.may_violate and sum_reads_dust(self.problem.sum) else
+              if self.problem.g.may_violate and sum_drops_tiny_bound(self.problem.sum) else
               "The error is within the tolerance by an estimate: these terms allow no proof."
               if found.proof == BY_ESTIMATE else
               "The answer is as good as rounding allows." if found.bound > tol * found.size else
@@ -143,13 +143,13 @@ cdef inline bint is_fitted_by_intercept(Certificate* self, const double* x) noex
     a change of 1 in eta does not."""
     cdef Smooth* f = self.problem.f
     return (self.lower_bound == 0 and self.found.scale <= ZERO_ROUNDING * self.found.rounding
-            and f.norms != NULL and magnitude_of(f, x) <= f.has_asymptote * f.root_weight)
+            and is_built_in(f) and magnitude_of(f, x) <= f.has_asymptote * f.columns.root_weight)
 
 
 cdef void measure_objective(Certificate* self, const Candidate* point) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found
-    p.f.gauge(p.f, point.x)
+    p.f.estimate_rounding(p.f, point.x)
     cdef double g_value = penalty(p.g, p.scale, point.x), squares = 0
     cdef double g_noise = ROUNDING * DBL_EPSILON * fabs(g_value)
     cdef idx i
@@ -163,10 +163,10 @@ cdef void measure_objective(Certificate* self, const Candidate* point) noexcept 
     found.is_singular = False
     if found.objective + found.noise < self.lower_bound and not p.g.may_violate:
         self.lower_bound = floor_of(p)  # the point refutes it
-    if p.f.concavity:
+    if p.f.hessian.concavity:
         for i in range(p.size):
-            squares += square(p.f.norms[i // p.f.width] * point.x[i])
-    found.allowance = p.f.concavity * squares
+            squares += square(p.f.columns.norms[i // p.f.width] * point.x[i])
+    found.allowance = p.f.hessian.concavity * squares
 
 
 cdef void examine(Certificate* self, Candidate point) noexcept nogil:
@@ -175,7 +175,7 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
     measure_objective(self, &point)
     if p.g.is_iterative and p.sum:  # it tells its own rounding, to which no outlier adds
         found.rounding = p.f.last.cancellation
-    found.slack = p.scale * prox_error(p.g).slack
+    found.prox_gap = p.scale * prox_error(p.g).prox_gap
     found.rounding += prox_rounding(p)
     found.violation = prox_error(p.g).violation
     if p.g.may_violate and found.violation <= HOLDS:

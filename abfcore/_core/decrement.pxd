@@ -25,7 +25,7 @@ cdef struct KnownGram:
 
 cdef struct Step:
     double decrement
-    double stretch  # see Bend in smooth.pxd
+    double stretch  # see ProductError in smooth.pxd
     bint is_solved  # the residual is down to rounding, but for any part along `ray`
     double ray_slope  # per unit of length, along a direction without curvature; 0 if it is rounding
     # What the decrement may lack. If H is ill-conditioned, as much again and the decrement of the
@@ -35,7 +35,7 @@ cdef struct Step:
     bint is_singular  # it has met a direction whose curvature and slope are both rounding
 
 # The linear system on the variables of the face, each scaled to a curvature of about 1.
-cdef struct System:
+cdef struct ScaledSystem:
     idx size
     double* scale
     double* noise
@@ -74,7 +74,7 @@ cdef struct Newton:
     double* corrected  # the gradient of f, plus (H + G) times the step
     double* ray
     Face face
-    double pull  # the size of the loss's slope,
+    double slope_norm  # the size of the loss's slope,
     double magnitude  # and of the terms that x gives f, in those units
 
     Problem* problem
@@ -85,11 +85,11 @@ cdef struct Newton:
     double t
     double* z
     double* probes  # scratch space for six vectors
-    System system
+    ScaledSystem system
     Factor factor
     Buffer storage, face_storage, system_storage, gram_storage
 
-# At the point that f was last evaluated and gauged at. False on an error.
+# At the point that f was last evaluated and measured at. False on an error.
 cdef bint newton_begin(Newton* self, Problem* p, const double* x, const double* gradient,
                        double value, double damping) noexcept nogil
 # The same at another point, keeping the face and the subgradient.

@@ -13,7 +13,8 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.planner cimport MAX_GRAM_ORDER
 from abfcore._core.smooth cimport (
-    ALL_DIGITS, Bend, DEPENDENT, Smooth, USUAL, evaluate, gradient_noise, smallest_column,
+    ALL_DIGITS, DEPENDENT, ProductError, Smooth, USUAL, evaluate, gradient_noise, is_built_in,
+    smallest_column,
 )
 from abfcore._core.prox cimport (
     Lines, Prox, ProxCall, add_line, add_lone_entry, line_dot, penalty, reserve_face,
@@ -33,7 +34,7 @@ include "decrement/conjugate.pxi"
 
 cdef bint set_up_system(Newton* self) noexcept nogil:
     """All but what depends on the scale of the variables, which the preconditioner may change."""
-    cdef System* s = &self.system
+    cdef ScaledSystem* s = &self.system
     cdef const Lines* variables = &self.face.variables
     cdef idx k = variables.count, equalities = 0, j, p
     for j in range(self.face.couplings.count):
@@ -59,23 +60,23 @@ cdef bint set_up_system(Newton* self) noexcept nogil:
 
 cdef void find_slope(Newton* self) noexcept nogil:
     """That of F along the face, with g's subgradient carried from `nearby` to x, and its noise."""
-    cdef System* s = &self.system
+    cdef ScaledSystem* s = &self.system
     cdef const Lines* variables = &self.face.variables
     cdef Smooth* f = self.problem.f
-    cdef double tied = 0  # what a prox that ties entries rounds: an idle one has no other noise
+    cdef double tied = 0  # what a prox that ties entries rounds: a zero column has no other noise
     cdef idx j, p, i
-    if f.has_idle and not self.problem.g.separable and not self.problem.g.is_iterative:
+    if f.columns.has_zeros and not self.problem.g.separable and not self.problem.g.is_iterative:
         for i in range(f.size):
             tied = max(tied, DBL_EPSILON * fabs(self.z[i]) / (self.t * self.metric[i]))
     offset_on_face(self, s.spare)
-    bend_of_g(self, s.spare, s.slope)
+    multiply_by_g(self, s.spare, s.slope)
     for j in range(s.size):
         s.noise[j] = 0
         for p in range(variables.starts[j], variables.starts[j + 1]):
             i = variables.indices[p]
             s.slope[j] += variables.values[p] * (self.gradient[i] + self.subgradient[i])
             s.noise[j] += self.noise[i] + DBL_EPSILON * fabs(self.subgradient[i])
-            s.noise[j] += tied if tied and not f.norms[i // f.width] else 0
+            s.noise[j] += tied if tied and not f.columns.norms[i // f.width] else 0
         s.slope[j] /= s.scale[j]
         s.noise[j] /= s.scale[j]
     cdef double shared = norm(s.size, s.noise) / sqrt(<double> s.size) * (
@@ -87,7 +88,7 @@ cdef void find_slope(Newton* self) noexcept nogil:
 
 cdef void correct_gradient(Newton* self, Step* step) noexcept nogil:
     """What the product leaves along the face is its own error, as the solve has removed that."""
-    cdef System* s = &self.system
+    cdef ScaledSystem* s = &self.system
     cdef const Lines* variables = &self.face.variables
     cdef idx j
     step.stretch = multiply(self, s.solution, s.curved).stretch
@@ -97,7 +98,7 @@ cdef void correct_gradient(Newton* self, Step* step) noexcept nogil:
     offset_on_face(self, s.spare)
     for j in range(s.size):
         s.spare[j] += s.solution[j] / s.scale[j]
-    bend_of_g(self, s.spare, s.direction)
+    multiply_by_g(self, s.spare, s.direction)
     for j in range(s.size):
         add_line(variables, j, s.direction[j], self.corrected)
         s.residual[j] = (line_dot(variables, j, self.corrected)
@@ -111,13 +112,13 @@ cdef void correct_gradient(Newton* self, Step* step) noexcept nogil:
 cdef bint may_have_lost_step(Newton* self) noexcept nogil:
     """At a minimum of the caller's own f nothing shows its units, and a prox may not move x."""
     cdef Problem* p = self.problem
-    return (p.f.norms == NULL and not count_nonzero(p.size, self.gradient)
+    return (not is_built_in(p.f) and not count_nonzero(p.size, self.gradient)
             and penalty(p.g, p.scale, self.x) > 0)
 
 
 cdef Step solve_on_face(Newton* self, Budget budget) noexcept nogil:
     cdef Problem* p = self.problem
-    cdef System* s = &self.system
+    cdef ScaledSystem* s = &self.system
     cdef Step step = no_step()
     clear(p.size, self.step)
     copy(p.size, self.gradient, self.corrected)
@@ -128,7 +129,7 @@ cdef Step solve_on_face(Newton* self, Budget budget) noexcept nogil:
     find_slope(self)
     if not (count_nonzero(s.size, s.slope) or may_have_lost_step(self)):
         return exact_step(0, 0)
-    cdef double price = factor_price(self)
+    cdef double price = preconditioner_price(self)
     if price > FREE_FACTOR:
         step = iterate(self, <idx> min(<double> budget.products, price), budget.enough)
     if not step.is_solved and price < INFINITY and (
@@ -137,11 +138,11 @@ cdef Step solve_on_face(Newton* self, Budget budget) noexcept nogil:
             return no_step()
         find_slope(self)
         step = iterate(self, SPARE_PRODUCTS + PRODUCTS_PER_VARIABLE * s.size, INFINITY)
-    step.needs_digits = (p.evaluator.precision < ALL_DIGITS and p.f.last.stray_reach > 0
+    step.needs_digits = (p.evaluator.precision < ALL_DIGITS and p.f.last.gram_term_size > 0
                          and not p.f.may_be_unbounded and (s.is_doubtful or step.ray_slope != 0))
     correct_gradient(self, &step)
-    if s.has_factor and step.is_solved and not p.f.norms and step.decrement > p.f.epsilon * min(
-            square(self.pull), self.decrease):
+    if (s.has_factor and step.is_solved and not is_built_in(p.f)
+            and step.decrement > p.f.epsilon * min(square(self.slope_norm), self.decrease)):
         step.stretch = stretch_by_difference(self, step.decrement)
     if halted(&p.env) or not (all_finite(p.size, self.corrected) and isfinite(step.decrement)):
         return no_step()

@@ -31,7 +31,8 @@ cdef struct Layout:
     idx* first  # per narrow unknown, where its row of L starts
     double entries, cost  # of the factor
 
-cdef struct Lines:  # scaled ones, whose squares wait to be added to the upper triangle of `total`
+# Scaled ones, whose squares wait to be added to the upper triangle of `total`.
+cdef struct PendingLines:
     double* block
     double* total
     idx waiting
@@ -52,7 +53,7 @@ cdef struct Envelope:
     double* coupling  # a row of border entries per narrow unknown
     double* dense  # the border's own block
     double cholesky_sign  # if not 0, that block times this has a Cholesky factor in its place
-    Lines lines  # for that block
+    PendingLines lines  # for that block
     idx border_runs  # rows that are one stretch of such a line
     Buffer copies  # of the lines and the block, for other threads
     double* unknowns  # scratch space per unknown,
@@ -70,11 +71,11 @@ cdef bint envelope_factor(Envelope* self, const double* shift,
 cdef void envelope_solve(Envelope* self, const double* a, const double* b, double* dx, double* dy,
                          double* moved) noexcept nogil
 # out += H d
-cdef void add_curved(const Curvature* self, idx columns, const double* d,
-                     double* out) noexcept nogil
+cdef void add_hessian_product(const Curvature* self, idx columns, const double* d,
+                              double* out) noexcept nogil
 # The same if nothing cancelled.
-cdef void add_curved_sizes(const Curvature* self, idx columns, const double* d,
-                           double* out) noexcept nogil
+cdef void add_hessian_sizes(const Curvature* self, idx columns, const double* d,
+                            double* out) noexcept nogil
 # For the `size` rows of one cone: out = the matrix with this axis and these eigenvalues, times v.
 # out may be v.
 cdef void apply_spectrum(idx size, const double* axis, double plus, double minus, double rest,

@@ -60,7 +60,7 @@ cdef bint envelope_plan(Envelope* self, const Rows* rows, const Curvature* curva
     self.values = block + BLOCK * b
     self.coupling = self.values + stored
     self.dense = self.coupling + n * b
-    self.lines = Lines(block, self.dense, 0, 1, ALONE)
+    self.lines = PendingLines(block, self.dense, 0, 1, ALONE)
     self.inverse = self.sign + n + b
     self.unknowns = self.inverse + n + b
     self.per_row = self.unknowns + n + b
@@ -139,8 +139,8 @@ cdef void envelope_solve(Envelope* self, const double* a, const double* b, doubl
             dy[i] = unknowns[row_place[i]]
 
 
-cdef void add_curved_sizes(const Curvature* self, idx columns, const double* d,
-                           double* out) noexcept nogil:
+cdef void add_hessian_sizes(const Curvature* self, idx columns, const double* d,
+                            double* out) noexcept nogil:
     cdef idx j
     for j in range(columns):
         out[j] += fabs(self.diagonal[j] * d[j])
@@ -151,8 +151,8 @@ cdef void add_curved_sizes(const Curvature* self, idx columns, const double* d,
         rows_adjoint_sizes(self.pairs, d, out)
 
 
-cdef void add_curved(const Curvature* self, idx columns, const double* d,
-                     double* out) noexcept nogil:
+cdef void add_hessian_product(const Curvature* self, idx columns, const double* d,
+                              double* out) noexcept nogil:
     cdef idx j
     for j in range(columns):
         out[j] += self.diagonal[j] * d[j]

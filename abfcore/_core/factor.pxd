@@ -36,7 +36,7 @@ cdef struct Factor:
 cdef void factor_init(Factor* self, Env* env, idx most) noexcept nogil
 cdef void clear_factor(Factor* self) noexcept nogil
 cdef bint factor_reserve(Factor* self, idx count) noexcept nogil
-# These two need the room reserved. They use the least shift that works.
+# These two need `factor_reserve` first. They use the least shift that works.
 cdef bint factor_afresh(Factor* self, const Hessian* hessian, const idx* members,
                         idx count) noexcept nogil
 cdef bint factor_append(Factor* self, const Hessian* hessian, idx coordinate) noexcept nogil
@@ -55,7 +55,7 @@ cdef int cheapest_solver(const LinearSolver* table, int count, const void* syste
                          double* cost) noexcept nogil
 
 # A stride for a square matrix of `needed` rows, with room to grow toward `most`.
-cdef idx roomy_stride(idx needed, idx most) noexcept nogil
+cdef idx padded_stride(idx needed, idx most) noexcept nogil
 # Replaces a square matrix by a larger one with the same leading block. Null if memory is short.
 cdef double* grown_square(Env* env, double* old, idx old_stride, idx kept,
                           idx stride) noexcept nogil

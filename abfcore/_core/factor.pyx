@@ -14,12 +14,12 @@ from abfcore._core.planner cimport MAX_GRAM_ORDER
 cdef double LEAST_PIVOT = 1e-11  # relative: less trusts rounding, and more shifts sound factors
 cdef double FIRST_SHIFT = 1e-12  # relative: more makes each solve less exact
 cdef double SHIFT_GROWTH = 100  # more takes fewer attempts, and may shift too much
-cdef idx LEAST_ROOM = 64  # rows: more memory, and fewer copies as a matrix grows
+cdef idx LEAST_CAPACITY = 64  # rows: more memory, and fewer copies as a matrix grows
 cdef idx CACHE_LINE = 8  # doubles
 
 
-cdef idx roomy_stride(idx needed, idx most) noexcept nogil:
-    cdef idx rows = min(max(needed + needed // 2, LEAST_ROOM), most, <idx> MAX_GRAM_ORDER)
+cdef idx padded_stride(idx needed, idx most) noexcept nogil:
+    cdef idx rows = min(max(needed + needed // 2, LEAST_CAPACITY), most, <idx> MAX_GRAM_ORDER)
     # An odd number of cache lines, so that a column does not fall into one cache set.
     return ((max(needed, rows) + CACHE_LINE - 1) // CACHE_LINE | 1) * CACHE_LINE
 
@@ -51,7 +51,7 @@ cdef bint factor_reserve(Factor* self, idx count) noexcept nogil:
         return True
     if count > MAX_GRAM_ORDER:
         return False
-    cdef idx stride = roomy_stride(count, self.most)
+    cdef idx stride = padded_stride(count, self.most)
     cdef double* vectors = <double*> try_allocate(self.env, 4 * stride, sizeof(double), False)
     cdef double* grown = NULL
     if vectors:

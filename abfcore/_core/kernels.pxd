@@ -61,12 +61,12 @@ cdef extern from "abf_kernels.h" nogil:
         void transpose(abf_lines, idx, const idx*, idx, void*, idx) nogil
         void (*gram_of_rows)(const void*, idx, idx, idx, idx, void*, idx) noexcept nogil
         void (*gram_of_columns)(const void*, idx, idx, idx, idx, void*, idx) noexcept nogil
-        void (*dots_of_planes)(abf_lines, const idx*, idx, idx, idx, const double*, idx, double*,
-                               idx) noexcept nogil
-        void (*combine_planes)(abf_lines, const idx*, idx, idx, idx, const double*, idx, double*,
-                               idx) noexcept nogil
+        void (*dots_of_outputs)(abf_lines, const idx*, idx, idx, idx, const double*, idx, double*,
+                                idx) noexcept nogil
+        void (*combine_outputs)(abf_lines, const idx*, idx, idx, idx, const double*, idx, double*,
+                                idx) noexcept nogil
 
-    enum: ABF_ROUGH_OVERRUN
+    enum: ABF_FLOAT32_OVERRUN
     enum: ABF_CLASS_BLOCK
 
     ctypedef struct abf_classes:
@@ -120,10 +120,10 @@ cdef extern from "abf_kernels.h" nogil:
         void delete_column(idx, double*, idx, double*, idx) nogil
         void (*add_squares)(const double*, idx, double, double*, idx, abf_rectangle) noexcept nogil
         int (*finish_rows)(double*, idx, abf_rectangle) noexcept nogil
-        void (*rough_dots)(abf_lines, idx, idx, idx, const double*, idx, double*,
-                           idx) noexcept nogil
-        void (*rough_combine)(abf_lines, idx, idx, idx, const double*, idx, double*,
-                              idx) noexcept nogil
+        void (*float32_dots)(abf_lines, idx, idx, idx, const double*, idx, double*,
+                             idx) noexcept nogil
+        void (*float32_combine)(abf_lines, idx, idx, idx, const double*, idx, double*,
+                                idx) noexcept nogil
         abf_dense_kernels float64, float32
 
     const abf_kernels* abf_available_kernels(int)
@@ -144,8 +144,8 @@ cdef extern from "abf_kernels.h" nogil:
         idx sum_duplicates(abf_sparse, idx, idx, idx*, double*, idx*, idx*) nogil
         void dots(abf_sparse, idx, idx, const double*, double*) nogil
         void combine(abf_sparse, idx, idx, const double*, double*) nogil
-        void dots_of_planes(abf_sparse, idx, idx, idx, const double*, double*, idx) nogil
-        void combine_planes(abf_sparse, idx, idx, idx, const double*, idx, double*) nogil
+        void dots_of_outputs(abf_sparse, idx, idx, idx, const double*, double*, idx) nogil
+        void combine_outputs(abf_sparse, idx, idx, idx, const double*, idx, double*) nogil
         void survey(abf_sparse, idx, idx, int, const double*, const double*, const double*,
                     double*, double*, double*) nogil
         void diagonal(abf_sparse, idx, double*) nogil

@@ -12,7 +12,7 @@ cdef struct GramRequest:
     const double* weights  # null: ones
     const double* centre  # null: zeros. Otherwise the weighted column means.
     double total_weight
-    const double* norms  # rough column norms, to keep single precision in range
+    const double* norms  # approximate column norms, to keep single precision in range
     idx first
     bint single  # single precision is enough
     double* out
@@ -35,26 +35,26 @@ cdef struct Matrix:
     bint centres_entries  # `gram` subtracts the centre before it multiplies
     bint by_rows  # stored row by row
     bint is_sparse
-    bint interleaves  # its products with planes take x, and give A' r, as a row per column of A
+    bint interleaves  # its products with outputs take x, and give A' r, as a row per column of A
     double cheap_columns  # a Gram matrix of this order costs about as much as a product
 
     # Announces the vectors of the products to come. May be null.
-    void (*focus)(Matrix*, const double* x, idx planes) noexcept nogil
+    void (*focus)(Matrix*, const double* x, idx outputs) noexcept nogil
     # out += A[first:first + count] @ x, and out += A[first:first + count].T @ r
     void (*multiply)(Matrix*, const double* x, idx first, idx count, double* out) noexcept nogil
     void (*adjoint)(Matrix*, const double* r, idx first, idx count, double* out) noexcept nogil
-    # The two products with several planes at once. Both are null where that gains nothing.
-    void (*multiply_planes)(Matrix*, idx planes, const double* x, idx first, idx count,
+    # The two products with several outputs at once. Both are null where that gains nothing.
+    void (*multiply_outputs)(Matrix*, idx outputs, const double* x, idx first, idx count,
+                             double* out) noexcept nogil
+    void (*adjoint_outputs)(Matrix*, idx outputs, const double* r, idx first, idx count,
                             double* out) noexcept nogil
-    void (*adjoint_planes)(Matrix*, idx planes, const double* r, idx first, idx count,
-                           double* out) noexcept nogil
 
     # The rest is null for an operator.
     # squares = weights @ (A - centre)**2 and products = A.T @ v, in one pass
     void (*survey)(Matrix*, const double* weights, const double* centre, const double* v,
                    double* squares, double* products) noexcept nogil
     # A[:, columns]. It borrows `columns`, and is valid until the next call. `reused` is 0, or
-    # the number of planes with which it will be read many times.
+    # the number of outputs with which it will be read many times.
     Matrix* (*select)(Matrix*, const idx* columns, idx count, idx reused) noexcept nogil
     void (*diagonal)(Matrix*, double* out) noexcept nogil
     # high + low += A @ x in twice the precision. With a null `low`, high += |A| @ |x|. Not for a
@@ -85,10 +85,10 @@ cdef Matrix* make_centred(Matrix* inner, const double* shifts) noexcept nogil
 # badly, so a dense matrix with such rows turns to a column-major copy.
 cdef void store_by_columns(Matrix* self) noexcept nogil
 # Of a product with a result of `select`, through the next. Infinite if that cannot be made.
-cdef double rough_cost(Matrix* self, idx planes) noexcept nogil
+cdef double float32_cost(Matrix* self, idx outputs) noexcept nogil
 # The matrix less a centre, for `sweep` alone, whose products then have single precision. It takes
 # the place of `earlier`, which may be null. Null on an error.
-cdef Matrix* make_rough(Matrix* source, const double* centre, Matrix* earlier) noexcept nogil
+cdef Matrix* make_float32(Matrix* source, const double* centre, Matrix* earlier) noexcept nogil
 # <A x, r> = <x, A' r> for random x and r.
 cdef int check_adjoint(Matrix* self, const char* name) noexcept nogil
 # For a matrix that takes ranges of rows, as any result of `select` does.
@@ -99,16 +99,15 @@ cdef Entries row_entries(Matrix* self, idx row, double* line) noexcept nogil
 cdef void row_gram(Matrix* self, const RowGramRequest* request, double* line) noexcept nogil
 cdef double row_gram_cost(Matrix* self) noexcept nogil
 # Of a product with so many vectors.
-cdef double planes_cost(Matrix* self, idx planes) noexcept nogil
+cdef double outputs_cost(Matrix* self, idx outputs) noexcept nogil
 # out = |A| @ |x|. For an operator it is a lower bound, from random products. `work` holds a row
 # and a column.
 cdef void measure_terms(Matrix* self, const double* x, double* work, double* out) noexcept nogil
 
 # One pass over a matrix: eta = A x, a function of those rows, then out = A' r, a block of rows
 # at a time so that A is read once. Large passes are shared between threads.
-# A matrix of vectors is held as planes: one contiguous vector per column.
+# A matrix of vectors is held as outputs: one contiguous vector per column.
 # A null x skips the product, and a null out the adjoint.
 # Returns the sum of what `between` returned.
-cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, double* eta,
-                  RowFunction between, void* context, const double* r,
-                  double* out) noexcept nogil
+cdef double sweep(Matrix* a, Buffer* workspace, idx outputs, const double* x, double* eta,
+                  RowFunction between, void* context, const double* r, double* out) noexcept nogil

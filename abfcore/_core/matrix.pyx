@@ -11,7 +11,7 @@ from abfcore.capi cimport (
     ABF_INT64, ABF_OPERATOR, ABF_ROW_MAJOR, abf_matrix, abf_product_fn,
 )
 from abfcore._core.kernels cimport (
-    ABF_ROUGH_OVERRUN, ABF_SERIAL_GEMV, abf_add_term, abf_dense_kernels, abf_fold_gram, abf_lines,
+    ABF_FLOAT32_OVERRUN, ABF_SERIAL_GEMV, abf_add_term, abf_dense_kernels, abf_fold_gram, abf_lines,
     abf_sparse, abf_sparse_kernels, abf_sparse_kernels_for, abf_subset, abf_subset_gram,
     abf_subset_pack, idx,
 )
@@ -29,7 +29,7 @@ include "matrix/tuning.pxi"
 include "matrix/matrix.pxi"
 include "matrix/gram.pxi"
 include "matrix/dense.pxi"
-include "matrix/rough.pxi"
+include "matrix/float32.pxi"
 include "matrix/sparse.pxi"
 include "matrix/sparse_gram.pxi"
 include "matrix/operator.pxi"

@@ -18,13 +18,13 @@ from abfcore._core.recurrence cimport Abf, abf_resume, metric_square
 from abfcore._core.prox cimport CutBox, Prox
 from abfcore._core.factor cimport (
     Factor, Hessian, clear_factor, factor_afresh, factor_append, factor_delete, factor_init,
-    factor_reserve, factor_solve, grown_square, roomy_stride,
+    factor_reserve, factor_solve, grown_square, padded_stride,
 )
 
 include "model/tuning.pxi"
 include "model/gram.pxi"
-include "model/polish.pxi"
-include "model/exchange.pxi"
+include "model/active_set.pxi"
+include "model/smo.pxi"
 
 
 cdef void model_init(Model* self, Smooth* f, const idx* features, double tol) noexcept nogil:
@@ -35,7 +35,7 @@ cdef void model_init(Model* self, Smooth* f, const idx* features, double tol) no
 cdef bint model_resize(Model* self, idx features) noexcept nogil:
     self.edition += 1
     self.size = features * self.f.width
-    self.order = self.size // self.f.gram_copies
+    self.order = self.size // self.f.subset.gram_copies
     self.anchor = scratch(self.f.env, &self.storage, 7 * self.size)
     if not self.anchor:
         return False
@@ -43,7 +43,7 @@ cdef bint model_resize(Model* self, idx features) noexcept nogil:
     self.offset = self.slope + self.size
     self.slope_change = self.offset + self.size
     self.curved_offset = self.slope_change + self.size
-    self.planes = self.curved_offset + self.size
+    self.outputs = self.curved_offset + self.size
     return True
 
 
@@ -53,36 +53,36 @@ cdef void floor_diagonal(Model* self, double* diagonal) noexcept nogil:
     cdef idx width = f.width, count = self.size // width, i, j
     cdef double steepest = 0, squares
     for j in range(count):
-        squares = square(f.norms[self.features[j]])
+        squares = square(f.columns.norms[self.features[j]])
         for i in range(j * width, (j + 1) * width):
             if diagonal[i] > steepest * squares and squares:
                 steepest = diagonal[i] / squares
     for j in range(count):
-        squares = LEAST_DIAGONAL * (steepest or 1) * square(f.norms[self.features[j]])
+        squares = LEAST_DIAGONAL * (steepest or 1) * square(f.columns.norms[self.features[j]])
         for i in range(j * width, (j + 1) * width):
             diagonal[i] = max(diagonal[i], squares)
 
 
 cdef void model_diagonal(Model* self, double* out) noexcept nogil:
-    cdef idx i, copies = self.f.gram_copies
+    cdef idx i, copies = self.f.subset.gram_copies
     if gram_is_complete(self):
         for i in range(self.order):
             fill(copies, self.gram[i * self.stride + i], out + i * copies)
     else:
-        self.f.diagonal(self.f, self.has_rough_product, out)
+        self.f.subset.diagonal(self.f, self.has_float32_product, out)
         for i in range(self.size):
             out[i] += self.f.ridge
     if not self.f.is_quadratic:
         floor_diagonal(self, out)
 
 
-cdef void model_curve(Model* self, const double* d, double* out) noexcept nogil:
+cdef void model_product(Model* self, const double* d, double* out) noexcept nogil:
     if self.uses_gram:
         clear(self.size, out)
         add_gram_product(self, d, out)
     else:
         self.products += 1
-        self.f.curve(self.f, d, self.has_rough_product, out)
+        self.f.subset.product(self.f, d, self.has_float32_product, out)
         if self.f.ridge:
             add_scaled(self.size, self.f.ridge, d, out)
 
@@ -98,7 +98,7 @@ cdef double model_gradient(void* context, const double* x, double* gradient) noe
         copy(n, self.slope, gradient)
         add_gram_product(self, d, gradient)
     else:
-        model_curve(self, d, gradient)
+        model_product(self, d, gradient)
         add_scaled(n, 1, self.slope, gradient)
     return 0
 

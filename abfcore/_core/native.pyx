@@ -25,7 +25,7 @@ from abfcore._core.support cimport (
 from abfcore._core.matrix cimport Matrix, check_adjoint, make_matrix
 from abfcore._core.loss cimport ABSENT_INTERCEPT, Loss, cox_baseline, init_loss
 from abfcore._core.smooth cimport (
-    Evaluator, LARGE_MEAN, RemoteCalls, Smooth, USUAL, block_curve, block_evaluate,
+    Evaluator, LARGE_MEAN, RemoteCalls, Smooth, USUAL, block_hessian_product, block_evaluate,
     block_intercept_row, block_sums, evaluate, make_smooth, most_shifted_columns,
     smooth_borrow_gram, smooth_expect_solves,
 )
@@ -33,7 +33,7 @@ from abfcore._core.recurrence cimport Abf, Outcome, STEPPED, abf_advance
 from abfcore._core.prox cimport DEFAULT_ERROR_LIMIT, ErrorLimit, Prox, penalty, prox_error
 from abfcore._core.sums cimport build_prox, multiplier_count
 from abfcore._core.problem cimport Problem, Watcher, begin_solve, check_option
-from abfcore._core.whole cimport start_plain
+from abfcore._core.full_problem cimport start_plain
 from abfcore._core.solver cimport (
     STATUS_NAMES, Solver, fill_result, round_to_single, solver_expect_path, solver_free,
     solver_init, solver_intercept, solver_multipliers, solver_new, solver_set_scale,

@@ -82,7 +82,7 @@ cdef void apply_prox(Problem* p, double t, double* x) noexcept nogil
 # Moves x to where f may be called: the domain of g, or for a sum that of its base.
 cdef void enter_domain(Problem* p, double* x) noexcept nogil
 # f does not depend on them, so they go straight to the minimum of g.
-cdef void place_idle_features(Problem* p, double* x) noexcept nogil
+cdef void place_unused_features(Problem* p, double* x) noexcept nogil
 cdef void evaluate_point(Problem* p) noexcept nogil
 # Evaluates the point in the domain of g. If f is not finite there it tries the usual starts, and
 # if those fail it ends the solve and returns False.

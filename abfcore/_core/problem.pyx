@@ -10,7 +10,9 @@ from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
     Env, RUNNING, Rule, all_finite, check_values, clear, copy, halted, reject, start_clock, uses,
 )
-from abfcore._core.smooth cimport Evaluator, USUAL, evaluate, is_constant, smooth_lipschitz
+from abfcore._core.smooth cimport (
+    Evaluator, USUAL, evaluate, is_built_in, is_constant, smooth_lipschitz,
+)
 from abfcore._core.recurrence cimport Abf, Oracle, Terms, abf_invert_curvatures, abf_mend_curvatures
 from abfcore._core.prox cimport Prox, prox_apply
 from abfcore._core.sums cimport enter_base, has_opaque_base
@@ -66,14 +68,14 @@ cdef void enter_domain(Problem* p, double* x) noexcept nogil:
         apply_prox(p, LEAST_STEP * p.g.is_opaque, x)
 
 
-cdef void place_idle_features(Problem* p, double* x) noexcept nogil:
+cdef void place_unused_features(Problem* p, double* x) noexcept nogil:
     cdef const abf_separable* g = p.g.separable
     cdef idx i
-    if not p.f.has_idle or p.f.ridge:
+    if not p.f.columns.has_zeros or p.f.ridge:
         return
     if g:
         for i in range(p.size):
-            if p.f.norms[i // p.f.width] == 0:
+            if p.f.columns.norms[i // p.f.width] == 0:
                 x[i] = max(g.lower[i], min(g.upper[i], 0.0))
     elif is_constant(p.f) and not (p.g.is_opaque or p.g.is_iterative):
         clear(p.size, x)
@@ -91,13 +93,13 @@ cdef bint try_start(Problem* p, Start start) noexcept nogil:
     if start != AS_GIVEN:
         clear(p.size, point.x)
         point.is_feasible = point.is_evaluated = False
-    if (start == INNER_POINT or point.is_cold) and p.f.inner_point:
-        if p.f.inner_point(p.f, point.x):
+    if (start == INNER_POINT or point.is_cold) and p.f.domain.inner_point:
+        if p.f.domain.inner_point(p.f, point.x):
             point.is_feasible = point.is_evaluated = False
     point.is_cold = False
     if not point.is_feasible and not p.g.is_opaque:
         apply_prox(p, 0, point.x)
-        place_idle_features(p, point.x)
+        place_unused_features(p, point.x)
         point.is_feasible = True
     evaluate_point(p)
     return isfinite(point.value) and all_finite(p.size, point.gradient)
@@ -106,7 +108,8 @@ cdef bint try_start(Problem* p, Start start) noexcept nogil:
 cdef bint find_start(Problem* p) noexcept nogil:
     if try_start(p, AS_GIVEN):
         return True
-    if p.f.norms and (try_start(p, INNER_POINT) or try_start(p, ZERO)):  # not the caller's own f
+    # Not the caller's own f.
+    if is_built_in(p.f) and (try_start(p, INNER_POINT) or try_start(p, ZERO)):
         return True
     p.report.objective = p.point.value
     end_not_finite(p)
@@ -134,8 +137,8 @@ cdef void fit_metric(Problem* p, Abf* abf, Prox* g) noexcept nogil:
 cdef bint saw_concavity(Problem* p, const Abf* abf) noexcept nogil:
     if p.f.may_be_unbounded:
         return abf.negative_curvature < (-NULL_CURVATURE * sqrt(p.f.epsilon)
-                                         - p.f.tolerated_concavity)
-    return not p.f.norms and abf.negative_curvature < 0  # losses are convex by construction
+                                         - p.f.hessian.tolerated_concavity)
+    return not is_built_in(p.f) and abf.negative_curvature < 0  # losses are convex by construction
 
 
 cdef void end_solve(Problem* p, int status, const char* message) noexcept nogil:
@@ -163,7 +166,8 @@ cdef void end_not_convex(Problem* p) noexcept nogil:
 
 cdef void end_not_finite(Problem* p) noexcept nogil:
     """Built-in terms that were finite somewhere are not at fault: the steps are."""
-    if p.f.norms and not p.g.is_opaque and isfinite(p.report.objective) and not p.settings.plain:
+    if (is_built_in(p.f) and not p.g.is_opaque and isfinite(p.report.objective)
+            and not p.settings.plain):
         end_stalled(p)
     end_solve(p, ABF_DIVERGED, "The value, gradient or prox is NaN or inf at the start, or for "
               "every step tried. Check the callbacks, and that x0 lies in the domain of f.")

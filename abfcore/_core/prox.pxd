@@ -8,18 +8,18 @@ from abfcore._core.support cimport Buffer, Env, Params
 from abfcore._core.rows cimport Rows
 
 
-# Where `apply` is an inner solve, its slack is the amount by which the subgradient inequality at
+# Where `apply` is an inner solve, its prox gap is the amount by which the subgradient inequality at
 # its result may fail.
 cdef struct ErrorLimit:
-    double slack  # it stops at this,
+    double prox_gap  # it stops at this,
     double relative  # or at this share of its objective,
     double sufficient  # or at this share once progress is slow,
     double violation  # once its constraints hold to this,
     idx iterations  # or else falls short after so many
 
 cdef struct ProxError:
-    double slack
-    double rounding  # more slack, which no iteration can remove
+    double prox_gap
+    double rounding  # more prox gap, which no iteration can remove
     double violation  # of the constraints that it does not project on
     double natural_step  # for which its multipliers move x by its own size; inf if any will do
     bint fell_short
@@ -77,7 +77,7 @@ cdef struct Prox:
     const abf_separable* separable  # set if the fused kernels apply
     # Marks coordinates with an unpenalised, unbounded direction. No scaling of a dual point
     # makes those feasible: their gradient has to vanish. Null if there are none.
-    char* loose
+    char* unpenalised
     const double* origin  # per entry, the size of what `apply` adds to x last; may be null
     Kinks kinks  # of a shifted term of that form; otherwise null
     const idx* block_of  # a label per row, where rows must enter a working set together

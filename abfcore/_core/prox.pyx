@@ -20,7 +20,7 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.rows cimport IN_CONE, Row, Rows, add_entries, add_entry, add_row, scalar_row
 
-DEFAULT_ERROR_LIMIT = ErrorLimit(slack=0, relative=1e-11, sufficient=0, violation=1e-10,
+DEFAULT_ERROR_LIMIT = ErrorLimit(prox_gap=0, relative=1e-11, sufficient=0, violation=1e-10,
                                  iterations=100000)
 
 include "prox/prox.pxi"

@@ -30,7 +30,7 @@ cdef struct Rows:
     idx* starts
     int32_t* indices  # distinct within a row
     double* values
-    idx row_room, entry_room
+    idx row_capacity, entry_capacity
 
 # If memory is short these set the error, and add nothing.
 cdef void rows_init(Rows* self, Env* env, idx columns) noexcept nogil
@@ -55,8 +55,8 @@ cdef double largest_violation(const Rows* self, const double* u, const double* s
 # Data often hold a bound of 0 as the rounding that a subtraction has left, such as 3e-17, which can
 # make a problem infeasible. Such a bound may be read as 0. It is at most this level, or that
 # times the sum of the sizes of its row's entries if that is less than 1.
-cdef double dust_level(idx n, const double* x) noexcept nogil
-cdef bint is_dust(const Rows* self, idx i, double level) noexcept nogil
+cdef double tiny_bound_level(idx n, const double* x) noexcept nogil
+cdef bint is_tiny_bound(const Rows* self, idx i, double level) noexcept nogil
 
 # Rays. Each holds row by row and column by column to EXACT, or is refused. `work` holds two vectors
 # as long as the rows or the columns, whichever are more.

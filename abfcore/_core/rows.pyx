@@ -14,9 +14,9 @@ from abfcore._core.support cimport (
 
 EXACT = 32 * DBL_EPSILON
 HOLDS = 1e-9
-cdef double DUST = 1e-11
+cdef double TINY_BOUND = 1e-11
 
-cdef idx FIRST_ROOM = 64
+cdef idx FIRST_CAPACITY = 64
 cdef idx LONG_RUN = 16  # entries: from here on a vector kernel repays its call
 
 
@@ -36,9 +36,9 @@ cdef void rows_free(Rows* self) noexcept nogil:
     rows_init(self, self.env, self.columns)
 
 
-cdef void* regrown(Env* env, void* old, idx kept, idx room, idx item) noexcept nogil:
+cdef void* regrown(Env* env, void* old, idx kept, idx capacity, idx item) noexcept nogil:
     """The old array, with the error set, if memory is short."""
-    cdef void* grown = try_allocate(env, room, item, False)
+    cdef void* grown = try_allocate(env, capacity, item, False)
     if not grown:
         out_of_memory(env)
         return old
@@ -50,11 +50,11 @@ cdef void* regrown(Env* env, void* old, idx kept, idx room, idx item) noexcept n
 
 cdef void add_row(Rows* self, Row row) noexcept nogil:
     cdef Env* env = self.env
-    cdef idx room = 2 * self.count + FIRST_ROOM
-    if self.count == self.row_room and not env.error.code:
-        self.row = <Row*> regrown(env, self.row, self.count, room, sizeof(Row))
-        self.starts = <idx*> regrown(env, self.starts, self.count + 1, room + 1, sizeof(idx))
-        self.row_room = self.count if env.error.code else room
+    cdef idx capacity = 2 * self.count + FIRST_CAPACITY
+    if self.count == self.row_capacity and not env.error.code:
+        self.row = <Row*> regrown(env, self.row, self.count, capacity, sizeof(Row))
+        self.starts = <idx*> regrown(env, self.starts, self.count + 1, capacity + 1, sizeof(idx))
+        self.row_capacity = self.count if env.error.code else capacity
     if env.error.code:
         return
     if not self.count:
@@ -71,13 +71,13 @@ cdef void add_entries(Rows* self, idx count, const int32_t* indices,
     if env.error.code:
         return
     cdef idx start = self.starts[self.count - 1], end = self.starts[self.count], p
-    cdef idx room = 2 * end + count + FIRST_ROOM
-    if end + count > self.entry_room:
-        self.indices = <int32_t*> regrown(env, self.indices, end, room, sizeof(int32_t))
-        self.values = <double*> regrown(env, self.values, end, room, sizeof(double))
+    cdef idx capacity = 2 * end + count + FIRST_CAPACITY
+    if end + count > self.entry_capacity:
+        self.indices = <int32_t*> regrown(env, self.indices, end, capacity, sizeof(int32_t))
+        self.values = <double*> regrown(env, self.values, end, capacity, sizeof(double))
         if env.error.code:
             return
-        self.entry_room = room
+        self.entry_capacity = capacity
     cdef bint is_run = self.row[self.count - 1].is_run
     for p in range(count):
         if values[p]:
@@ -89,7 +89,7 @@ cdef void add_entries(Rows* self, idx count, const int32_t* indices,
     self.starts[self.count] = end
 
 
-cdef struct Product:
+cdef struct RowProduct:
     const Rows* rows
     const double* v
 
@@ -104,8 +104,8 @@ cdef inline idx dense_height(const Rows* self, idx top, idx end) noexcept nogil:
 
 
 cdef void multiply_range(void* context, idx i, idx count, double* out) noexcept nogil:
-    cdef const Rows* self = (<Product*> context).rows
-    cdef const double* x = (<Product*> context).v
+    cdef const Rows* self = (<RowProduct*> context).rows
+    cdef const double* x = (<RowProduct*> context).v
     cdef const int32_t* indices = self.indices
     cdef const double* values = self.values
     cdef idx end = i + count, p, start, length, height
@@ -125,8 +125,8 @@ cdef void multiply_range(void* context, idx i, idx count, double* out) noexcept 
 
 
 cdef void adjoint_range(void* context, idx i, idx count, double* out) noexcept nogil:
-    cdef const Rows* self = (<Product*> context).rows
-    cdef const double* y = (<Product*> context).v
+    cdef const Rows* self = (<RowProduct*> context).rows
+    cdef const double* y = (<RowProduct*> context).v
     cdef const int32_t* indices = self.indices
     cdef const double* values = self.values
     cdef idx end = i + count, p, start, length, height
@@ -144,8 +144,8 @@ cdef void adjoint_range(void* context, idx i, idx count, double* out) noexcept n
 
 
 cdef void multiply_sizes_range(void* context, idx first, idx count, double* out) noexcept nogil:
-    cdef const Rows* self = (<Product*> context).rows
-    cdef const double* x = (<Product*> context).v
+    cdef const Rows* self = (<RowProduct*> context).rows
+    cdef const double* x = (<RowProduct*> context).v
     cdef idx i, p
     cdef double result
     for i in range(first, first + count):
@@ -156,8 +156,8 @@ cdef void multiply_sizes_range(void* context, idx first, idx count, double* out)
 
 
 cdef void adjoint_sizes_range(void* context, idx first, idx count, double* out) noexcept nogil:
-    cdef const Rows* self = (<Product*> context).rows
-    cdef const double* y = (<Product*> context).v
+    cdef const Rows* self = (<RowProduct*> context).rows
+    cdef const double* y = (<RowProduct*> context).v
     cdef idx i, p
     for i in range(first, first + count):
         if y[i]:
@@ -167,7 +167,7 @@ cdef void adjoint_sizes_range(void* context, idx first, idx count, double* out) 
 
 cdef void share_product(const Rows* self, LineWork run, const double* v, idx summed,
                         double* out) noexcept nogil:
-    cdef Product job = Product(self, v)
+    cdef RowProduct job = RowProduct(self, v)
     cdef Buffer copies = Buffer(NULL, 0)
     if self.count:
         share_lines(self.env, &copies, streaming_cost(8.0 * self.starts[self.count]), self.count,

@@ -20,7 +20,7 @@ from abfcore._core.support cimport (
 from abfcore._core.planner cimport MAX_GRAM_ORDER
 from abfcore._core.matrix cimport (
     Entries, GramRequest, Matrix, RowGramRequest, check_adjoint, make_centred, make_identity,
-    make_matrix, make_rough, measure_terms, planes_cost, read_row, rough_cost, row_entries,
+    make_matrix, make_float32, measure_terms, outputs_cost, read_row, float32_cost, row_entries,
     row_gram, row_gram_cost, store_by_columns, sweep,
 )
 from abfcore._core.loss cimport (

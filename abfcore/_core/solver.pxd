@@ -8,13 +8,13 @@ from abfcore._core.problem cimport Problem
 from abfcore._core.factor cimport Factor
 from abfcore._core.certificate cimport Certificate
 from abfcore._core.stopping cimport Stopping
-from abfcore._core.whole cimport Whole
-from abfcore._core.rounds cimport Rounds
-from abfcore._core.barrier cimport Barrier
+from abfcore._core.full_problem cimport FullProblem
+from abfcore._core.working_set cimport WorkingSetMethod
+from abfcore._core.interior_point cimport InteriorPoint
 
 
 # The answers so far on a path of scales, from which the next is predicted.
-cdef struct Track:
+cdef struct PathHistory:
     double* earlier  # the answer before the last; null unless a path is expected
     double scales[2]  # of that one and of the last
     int length  # how many of the two are known
@@ -33,13 +33,13 @@ cdef struct Solver:
     bint has_given_start
     Plan plan  # of the last solve
     ProblemFacts facts
-    Track track
+    PathHistory path
     Problem problem
     Certificate certificate
     Stopping stopping
-    Whole whole
-    Rounds rounds  # only for an f that has `select`
-    Barrier barrier  # only for a sum
+    FullProblem full_problem
+    WorkingSetMethod working_set  # only for an f that has `select`
+    InteriorPoint interior_point  # only for a sum
     double* edge  # a point, only for an f that has `soften_edge`
     bint needs_plan  # of a sum
 

@@ -22,8 +22,8 @@ from abfcore._core.planner cimport (
     choose_start,
 )
 from abfcore._core.smooth cimport (
-    COMPENSATED, Precision, Smooth, USUAL, combine_rows, dense_rows, evaluate, write_intercept,
-    write_row_gram,
+    COMPENSATED, Precision, Smooth, USUAL, combine_rows, dense_rows, evaluate, is_built_in,
+    write_intercept, write_row_gram,
 )
 from abfcore._core.prox cimport is_plain_ridge, penalty
 from abfcore._core.sums cimport (
@@ -39,11 +39,13 @@ from abfcore._core.certificate cimport (
     forget_null_point, gap_at, remove_barrier,
 )
 from abfcore._core.stopping cimport stopping_begin, stopping_init
-from abfcore._core.whole cimport prime_metric, solve_whole, whole_init
-from abfcore._core.rounds cimport (
-    abandon_rounds, forget_hessian, forget_rounds, rounds_init, solve_in_rounds,
+from abfcore._core.full_problem cimport full_problem_init, prime_metric, solve_full_problem
+from abfcore._core.working_set cimport (
+    abandon_rounds, forget_hessian, forget_rounds, solve_on_working_sets, working_set_method_init,
 )
-from abfcore._core.barrier cimport analyse_sum, forget_barrier, solve_with_barrier
+from abfcore._core.interior_point cimport (
+    analyse_sum, forget_interior_point, solve_by_interior_point,
+)
 from abfcore._core.normalise cimport normalise, rescale_problem
 
 cdef idx SMALL = 200  # entries of x: iterations on such a model take microseconds,
@@ -79,15 +81,15 @@ cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx siz
     plan_solve(self)
     if size <= SMALL and self.plan.method == WORKING_SET and not (options and options.max_iter):
         p.settings.max_iter *= SMALL_ITERATIONS
-    if self.plan.method == WORKING_SET and p.f.expect_rounds:
-        p.f.expect_rounds(p.f)
+    if self.plan.method == WORKING_SET and p.f.subset.prepare:
+        p.f.subset.prepare(p.f)
     stopping_init(&self.stopping, p, &self.certificate)
-    whole_init(&self.whole, &self.stopping)
+    full_problem_init(&self.full_problem, &self.stopping)
     if self.plan.method == WORKING_SET:
-        rounds_init(&self.rounds, &self.stopping)
+        working_set_method_init(&self.working_set, &self.stopping)
     if self.plan.method == WORKING_SET and choose_start(&self.facts) == ROW_SPACE_START:
         prepare_row_space(self, f)
-    if p.f.soften_edge:
+    if p.f.domain.soften_edge:
         self.edge = doubles(&p.env, size)
     return p.env.error.code
 
@@ -103,7 +105,7 @@ cdef void forget_target(Solver* self) noexcept nogil:
     self.problem.point.is_evaluated = False
     forget_null_point(&self.certificate)
     if self.plan.method == WORKING_SET:
-        forget_hessian(&self.rounds)
+        forget_hessian(&self.working_set)
 
 
 cdef int solver_set_target(Solver* self, const double* target, idx count) noexcept nogil:
@@ -124,7 +126,7 @@ cdef int solver_set_scale(Solver* self, double scale) noexcept nogil:
     if rescale_problem(p, scale):
         forget_null_point(&self.certificate)
         if self.plan.method == WORKING_SET:
-            abandon_rounds(&self.rounds)
+            abandon_rounds(&self.working_set)
     return p.env.error.code
 
 
@@ -138,16 +140,16 @@ cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept no
         copy(count, x0, p.point.x)
     else:
         clear(p.size, p.point.x)
-    self.track.length = 0
+    self.path.length = 0
     p.point.is_cold, self.has_given_start = not x0, x0 != NULL
     if self.row_space.solver:
         solver_set_start(self.row_space.solver, NULL, 0)
     p.point.is_feasible = p.point.is_evaluated = False
     if self.plan.method == WORKING_SET:
-        forget_rounds(&self.rounds)
+        forget_rounds(&self.working_set)
     if p.sum:
         forget_multipliers(p.sum)
-        forget_barrier(&self.barrier)
+        forget_interior_point(&self.interior_point)
     return 0
 
 
@@ -156,30 +158,30 @@ cdef int solver_expect_path(Solver* self) noexcept nogil:
     cdef Problem* p = &self.problem
     if self.plan.method == WORKING_SET and not p.g.separable and not p.f.is_remote and uses(
             "path prediction"):
-        self.track.earlier = self.track.earlier or doubles(&p.env, p.size)
+        self.path.earlier = self.path.earlier or doubles(&p.env, p.size)
     return p.env.error.code
 
 
 cdef void predict_start(Solver* self) noexcept nogil:
     """Along the line through the last two answers, as far as zero for each entry."""
     cdef Problem* p = &self.problem
-    cdef Track* track = &self.track
-    cdef double share = (p.scale - track.scales[1]) / (track.scales[1] - track.scales[0]), x
+    cdef PathHistory* path = &self.path
+    cdef double share = (p.scale - path.scales[1]) / (path.scales[1] - path.scales[0]), x
     cdef idx i
-    if track.length < 2 or not LEAST_PREDICTED < share < MOST_PREDICTED:
-        copy(p.size, p.point.x, track.earlier)
+    if path.length < 2 or not LEAST_PREDICTED < share < MOST_PREDICTED:
+        copy(p.size, p.point.x, path.earlier)
         return
     for i in range(p.size):
-        x = p.point.x[i] + share * (p.point.x[i] - track.earlier[i])
-        track.earlier[i] = p.point.x[i]
+        x = p.point.x[i] + share * (p.point.x[i] - path.earlier[i])
+        path.earlier[i] = p.point.x[i]
         p.point.x[i] = x if x * p.point.x[i] > 0 else 0
     p.point.is_feasible = p.point.is_evaluated = False
 
 
-cdef void extend_track(Solver* self) noexcept nogil:
-    cdef Track* track = &self.track
-    track.scales[0], track.scales[1] = track.scales[1], self.problem.scale
-    track.length = min(2, track.length + 1) if self.problem.report.status == ABF_CONVERGED else 0
+cdef void extend_path(Solver* self) noexcept nogil:
+    cdef PathHistory* path = &self.path
+    path.scales[0], path.scales[1] = path.scales[1], self.problem.scale
+    path.length = min(2, path.length + 1) if self.problem.report.status == ABF_CONVERGED else 0
 
 
 cdef void stay_at_start(Problem* p) noexcept nogil:
@@ -203,11 +205,11 @@ cdef void run_driver(Solver* self) noexcept nogil:
     certificate_begin(&self.certificate, self.plan.method == INTERIOR_POINT)
     stopping_begin(&self.stopping)
     if self.plan.method == INTERIOR_POINT:
-        solve_with_barrier(&self.barrier)
+        solve_by_interior_point(&self.interior_point)
     elif self.plan.method == WORKING_SET:
-        solve_in_rounds(&self.rounds)
+        solve_on_working_sets(&self.working_set)
     else:
-        solve_whole(&self.whole)
+        solve_full_problem(&self.full_problem)
     verify_end(self)
 
 
@@ -222,8 +224,8 @@ cdef void verify_end(Solver* self) noexcept nogil:
         end_not_convex(p)
     if p.g.may_violate and self.plan.method != INTERIOR_POINT:
         p.report.violation = sum_violation(p.sum, p.point.x)
-    if p.f.norms and p.f.last.cancellation > BLURRED * fabs(p.report.objective) and not (
-            halted(&p.env) or p.f.may_be_unbounded or not p.f.select):
+    if is_built_in(p.f) and p.f.last.cancellation > BLURRED * fabs(p.report.objective) and not (
+            halted(&p.env) or p.f.may_be_unbounded or not p.f.subset.select):
         restate_objective(p, p.point.x, COMPENSATED)
     start_verifying(p)
     check_for_outliers(&self.certificate)
@@ -237,10 +239,10 @@ cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:
         return p.env.error.code
     if p.watcher.twin.f:
         p.watcher.twin.f.ridge = p.f.ridge
-    if p.f.intercept_recedes:
+    if p.f.intercept.recedes:
         end_on_ray(p, ABF_DIVERGED, "There is no minimiser: the intercept can grow without end, "
                    "because only one class has weight or all counts are zero.")
-    if self.track.earlier:
+    if self.path.earlier:
         predict_start(self)
     if self.edge:
         copy(p.size, p.point.x, self.edge)
@@ -260,14 +262,14 @@ cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:
         solve_on_edge(self)
     end_sharing(&p.env)
     end_at_limit(p)
-    extend_track(self)
+    extend_path(self)
     finish_record(self)
     p.env.halt = RUNNING
     if p.env.error.code:
         p.point.is_evaluated = p.point.is_feasible = False
         if self.plan.method == WORKING_SET:
-            abandon_rounds(&self.rounds)
-        forget_barrier(&self.barrier)
+            abandon_rounds(&self.working_set)
+        forget_interior_point(&self.interior_point)
     return p.env.error.code
 
 
@@ -286,7 +288,7 @@ cdef bint round_to_single(Solver* self, double* x) noexcept nogil:
         if g and not g.lower[i] <= rounded <= g.upper[i]:
             rounded = nextafterf(rounded, FLT_MAX if rounded < g.lower[i] else -FLT_MAX)
         x[i] = rounded
-    if isfinite(p.report.objective) and p.f.norms:
+    if isfinite(p.report.objective) and is_built_in(p.f):
         restate_objective(p, x, USUAL)
     if p.report.objective - before > SINGLE_LOSS * max(
             fabs(before), SINGLE_LOSS * self.certificate.found.scale):

@@ -21,14 +21,14 @@ cdef struct Attempt:  # the last proof that failed
     double error, objective
     bint was_stuck
 
-# After `look`, a driver may replace the first three. It reads up to `certificate`.
+# After `assess`, a driver may replace the first three. It reads up to `certificate`.
 cdef struct Stopping:
     double error  # the subgradient beyond its rounding, over its natural size
     double estimate  # of F - F*, for where the terms allow no proof; inf if there is none
     bint has_tried  # the driver has tried to meet the constraints to rounding
     bint expects_gap  # at least once unpenalised coordinates are fitted
     Candidate point  # the one last examined
-    double pull  # of f, without what a constant adds to it
+    double slope_norm  # of f, without what a constant adds to it
     Problem* problem
     Certificate* certificate
 
@@ -46,20 +46,20 @@ cdef void stopping_init(Stopping* self, Problem* p, Certificate* certificate) no
 cdef void stopping_begin(Stopping* self) noexcept nogil
 # Has the point that f was last evaluated at examined. If that is ABF's latest, pass `abf`: its z
 # gives a subgradient.
-cdef void look(Stopping* self, const double* x, const double* gradient, double value,
-               Abf* abf) noexcept nogil
+cdef void assess(Stopping* self, const double* x, const double* gradient, double value,
+                 Abf* abf) noexcept nogil
 # The factor by which the residual must still shrink; 0 for all the way.
 cdef double shrinkage_needed(Stopping* self) noexcept nogil
 # Whether `review` would now seek a proof that takes products.
 cdef bint seeks_proof(Stopping* self) noexcept nogil
 # Whether it would try Newton steps at this effort, however far the point is from an answer.
 cdef bint is_slow(Stopping* self, idx effort) noexcept nogil
-# After `look`. `effort` grows with the work so far, about as iterations do. `earlier` is an earlier
-# point, which may be null, for the direction of a ray.
+# After `assess`. `effort` grows with the work so far, about as iterations do. `earlier` is an
+# earlier point, which may be null, for the direction of a ray.
 cdef Review review(Stopping* self, bint is_stuck, idx effort, const double* earlier) noexcept nogil
 # The same after `examine_rows`, which has returned this error.
 cdef Review review_rows(Stopping* self, double error, bint is_stuck, bint may_move) noexcept nogil
-# At max_iter, after `look`: fits the unpenalised coordinates, which gives the point a gap.
+# At max_iter, after `assess`: fits the unpenalised coordinates, which gives the point a gap.
 cdef Review fit_unpenalised(Stopping* self) noexcept nogil
 # `recedes`, along the way from an earlier point, which may be null.
 cdef bint recedes_from(Stopping* self, const double* x, const double* earlier,

@@ -11,8 +11,8 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.rows cimport EXACT, HOLDS
 from abfcore._core.smooth cimport (
-    ALL_DIGITS, COMPENSATED, Smooth, evaluate, gradient_noise, intercept_rounding, is_linear,
-    smallest_column,
+    ALL_DIGITS, COMPENSATED, Smooth, evaluate, gradient_noise, intercept_rounding, is_built_in,
+    is_linear, smallest_column,
 )
 from abfcore._core.damped_newton cimport (
     DampedNewton, Trial, adjusted_damping, run_damped_newton, trapezoid, within_rounding,
@@ -45,7 +45,7 @@ cdef void stopping_init(Stopping* self, Problem* p, Certificate* certificate) no
 
 cdef void stopping_begin(Stopping* self) noexcept nogil:
     cdef Problem* p = self.problem
-    self.expects_gap = proven_mu(p) > 0 or (has_dual(p) and not p.g.loose)
+    self.expects_gap = proven_mu(p) > 0 or (has_dual(p) and not p.g.unpenalised)
     self.first_pass = self.first_estimate = -1
     self.has_tried = False
     self.slow_effort = FIRST_SLOW_EFFORT
@@ -70,16 +70,17 @@ cdef inline bint has_waited(Stopping* self, idx* since, idx extra) noexcept nogi
     return self.problem.report.nit > 2 * since[0] + extra
 
 
-cdef inline Claim claim_of(Stopping* self, bint is_stuck, const double* earlier) noexcept nogil:
+cdef inline ProofRequest request_of(Stopping* self, bint is_stuck,
+                                    const double* earlier) noexcept nogil:
     cdef Problem* p = self.problem
     cdef bint is_last = is_stuck or must_stop(p, 0)
-    return Claim(p.settings.tol, is_stuck, is_last, False, earlier)
+    return ProofRequest(p.settings.tol, is_stuck, is_last, False, earlier)
 
 
-cdef inline bint has_digits(Stopping* self, const Claim* claim) noexcept nogil:
+cdef inline bint has_digits(Stopping* self, const ProofRequest* request) noexcept nogil:
     """A gap may still leave sqrt(tol) in x."""
-    return (has_waited(self, &self.first_pass, DIGIT_ITERATIONS) or self.error <= claim.tol
-            or claim.is_last or self.certificate.found.residual == INFINITY
+    return (has_waited(self, &self.first_pass, DIGIT_ITERATIONS) or self.error <= request.tol
+            or request.is_last or self.certificate.found.residual == INFINITY
             or has_iterative_prox(self.problem))
 
 
@@ -103,43 +104,43 @@ cdef bint is_slow(Stopping* self, idx effort) noexcept nogil:
                                                or self.expects_gap and p.size > MOST_PROBED)
 
 
-cdef bint attempt_is_due(Stopping* self, Claim* claim, idx effort) noexcept nogil:
+cdef bint attempt_is_due(Stopping* self, ProofRequest* request, idx effort) noexcept nogil:
     """After a failure, something has to have changed. A slow solve is tried ever more rarely."""
     cdef const Findings* found = &self.certificate.found
     cdef const Attempt* failed = &self.failed
     cdef Problem* p = self.problem
-    claim.is_slow = is_slow(self, effort)
-    if claim.is_slow:
+    request.is_slow = is_slow(self, effort)
+    if request.is_slow:
         self.slow_effort = 2 * effort
     if halted(&p.env) or not isfinite(found.objective):
         return False
-    if claim.is_stuck:
+    if request.is_stuck:
         return not failed.was_stuck or found.objective < failed.objective - found.noise
-    return claim.is_slow or seeks_proof(self) and (
-        self.error < RETRY_ERROR * failed.error or claim.is_last
+    return request.is_slow or seeks_proof(self) and (
+        self.error < RETRY_ERROR * failed.error or request.is_last
         or p.report.nit >= RETRY_GROWTH * failed.nit + DIGIT_ITERATIONS)
 
 
 cdef Review review(Stopping* self, bint is_stuck, idx effort, const double* earlier) noexcept nogil:
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
-    cdef Claim claim = claim_of(self, is_stuck, earlier)
+    cdef ProofRequest request = request_of(self, is_stuck, earlier)
     if found.violation > HOLDS:
         return GO_ON
-    if is_enough(found, claim.tol, False):
+    if is_enough(found, request.tol, False):
         self.slow_effort = max(self.slow_effort, 2 * effort)
-        if not has_digits(self, &claim):
+        if not has_digits(self, &request):
             return GO_ON
         if not found.is_exact:
             return EVALUATE_AGAIN
-        conclude(self, &claim)
+        conclude(self, &request)
         return GO_ON
-    if not attempt_is_due(self, &claim, effort):
+    if not attempt_is_due(self, &request, effort):
         return GO_ON
     if not found.is_exact and not is_stuck:
         return EVALUATE_AGAIN
     cdef double error = self.error
-    cdef Review outcome = finish(self, &claim)
+    cdef Review outcome = finish(self, &request)
     p.evaluator.precision = min(p.evaluator.precision, ALL_DIGITS)
     if outcome != EVALUATE_AGAIN:
         self.failed = Attempt(p.report.nit, min(error, self.error), found.objective, is_stuck)
@@ -151,18 +152,18 @@ cdef Review review_rows(Stopping* self, double error, bint is_stuck, bint may_mo
     columns. Where it is slow, Newton steps are tried on those that g leaves alone."""
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
-    cdef Claim claim = claim_of(self, is_stuck, NULL)
-    cdef bint passes = is_enough(found, claim.tol, is_stuck)
+    cdef ProofRequest request = request_of(self, is_stuck, NULL)
+    cdef bint passes = is_enough(found, request.tol, is_stuck)
     cdef bint lags = self.has_tried or PROGRESS * self.failed.error <= error <= SLOW_ERROR
     self.point = Candidate(p.point.x, p.point.gradient, p.point.value, True)
     self.error = self.failed.error = error
     if found.violation > HOLDS:
         return GO_ON
     if may_move and lags and not passes and may_be_ill_conditioned(p):
-        if descend_without_face(self, &claim, False):
+        if descend_without_face(self, &request, False):
             return HAS_MOVED
-    if passes and (error <= claim.tol or claim.is_last or found.objective <= p.f.floor):
-        conclude(self, &claim)
+    if passes and (error <= request.tol or request.is_last or found.objective <= p.f.floor):
+        conclude(self, &request)
     if is_stuck and is_swamped(found) and not passes:
         end_swamped(p)
     return GO_ON

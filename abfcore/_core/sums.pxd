@@ -35,7 +35,7 @@ cdef Prox* keep_unmapped(Sum* self, double* d) noexcept nogil
 # its bound.
 cdef double sum_violation(Sum* self, const double* x) noexcept nogil
 # Whether the last of those holds only with a bound read as 0: see rows.pxd.
-cdef bint sum_reads_dust(Sum* self) noexcept nogil
+cdef bint sum_drops_tiny_bound(Sum* self) noexcept nogil
 # Makes the next prox independent of earlier ones.
 cdef void forget_multipliers(Sum* self) noexcept nogil
 

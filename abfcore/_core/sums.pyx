@@ -22,15 +22,15 @@ from abfcore._core.matrix cimport (
     Entries, Matrix, check_adjoint, make_matrix, measure_terms, row_entries, sweep,
 )
 from abfcore._core.rows cimport (
-    EXACT, HOLDS, Row, Rows, Scatter, add_entries, add_entry, add_row, add_to_scatter, dust_level,
+    EXACT, HOLDS, Row, Rows, Scatter, add_entries, add_entry, add_row, add_to_scatter,
     empty_scatter, largest_violation, row_length, rows_adjoint, rows_free, rows_init, rows_multiply,
-    rows_multiply_sizes, scatter_init,
+    rows_multiply_sizes, scatter_init, tiny_bound_level,
 )
 from abfcore._core.recurrence cimport (
     Abf, Terms, abf_advance, abf_coast, abf_resize, abf_resume, abf_start_direct, abf_unit_metric,
 )
-from abfcore._core.program cimport (
-    Ending, INFEASIBLE, Program, Standing, UNFINISHED, program_assess, program_begin,
+from abfcore._core.conic_program cimport (
+    ConicProgram, Ending, INFEASIBLE, KktErrors, UNFINISHED, program_assess, program_begin,
     program_forget, program_init, program_pass_cost, program_plan, program_set_scale, program_step,
 )
 from abfcore._core.prox cimport (
@@ -50,14 +50,14 @@ include "sums/image.pxi"
 include "sums/kinks.pxi"
 include "sums/dual.pxi"
 include "sums/farkas.pxi"
-include "sums/reach.pxi"
+include "sums/feasibility.pxi"
 include "sums/multipliers.pxi"
 
 
 cdef bint run_program(Sum* self, const double* z, double t, const double* metric,
                       double* out) noexcept nogil:
     """Whether the answer holds up without the allowance for rounding, which rests on its units."""
-    cdef Program* program = self.program
+    cdef ConicProgram* program = self.program
     cdef idx n = self.prox.size, i
     cdef Ending ending = UNFINISHED
     for i in range(n):
@@ -72,19 +72,18 @@ cdef bint run_program(Sum* self, const double* z, double t, const double* metric
     enter_base(self, out)
     if t:
         adopt_multipliers(self, &program.rows, program.point.y, t)
-    cdef const Standing* standing = &program.standing
-    cdef double slack = max(0.0, standing.value - standing.pairing + standing.price
-                            - standing.noise)
-    cdef double gap = slack, objective = standing.value
+    cdef const KktErrors* errors = &program.errors
+    cdef double prox_gap = max(0.0, errors.value - errors.pairing + errors.price - errors.noise)
+    cdef double gap = prox_gap, objective = errors.value
     for i in range(n):
         gap += square(program.residual[i]) * metric[i] / 2
         objective += (square(out[i] - z[i]) + DBL_EPSILON * square(z[i])) / (2 * metric[i])
-    self.error.violation = standing.violation
+    self.error.violation = errors.violation
     self.error.is_infeasible = ending == INFEASIBLE
-    self.error.fell_short = standing.violation > HOLDS or not gap <= max(
-        self.limit.relative, self.limit.sufficient, PROGRAM_GAP) * (objective + standing.noise)
-    self.error.slack = (gap if self.error.fell_short else slack) / (t or 1)
-    return ending == INFEASIBLE or (standing.violation <= HOLDS and gap <= SOUND_GAP * objective)
+    self.error.fell_short = errors.violation > HOLDS or not gap <= max(
+        self.limit.relative, self.limit.sufficient, PROGRAM_GAP) * (objective + errors.noise)
+    self.error.prox_gap = (gap if self.error.fell_short else prox_gap) / (t or 1)
+    return ending == INFEASIBLE or (errors.violation <= HOLDS and gap <= SOUND_GAP * objective)
 
 
 cdef bint apply_by_program(Sum* self, const double* z, double t, const double* metric,
@@ -116,7 +115,7 @@ cdef void sum_apply(Prox* prox, const double* z, double t, const double* metric,
 cdef double sum_value(Prox* prox, const double* x, double tolerance) noexcept nogil:
     cdef Sum* self = <Sum*> prox
     cdef double result = self.base.value(self.base, x, tolerance)
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef double* u
     while piece:
         u = self.u + piece.offset
@@ -132,7 +131,7 @@ cdef double sum_value(Prox* prox, const double* x, double tolerance) noexcept no
 cdef void sum_metric(Prox* prox, double* diagonal) noexcept nogil:
     """Neighbouring pixels share one, which keeps the dual's step known."""
     cdef Sum* self = <Sum*> prox
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef double unit
     cdef idx i
     if program_of(self):
@@ -146,7 +145,7 @@ cdef void sum_metric(Prox* prox, double* diagonal) noexcept nogil:
     for i in range(prox.size):
         unit = sqrt(diagonal[0] / diagonal[i])
         if not fabs(unit - self.unit[i]) <= BASE_ROUNDING * unit:
-            self.unit[i], self.is_measured, self.dual.look = unit, False, NULL
+            self.unit[i], self.is_measured, self.dual.progress = unit, False, NULL
 
 
 cdef bint sum_is_solved_directly(Sum* self) noexcept nogil:
@@ -172,7 +171,7 @@ cdef Prox* finish_sum(Sum* self) noexcept nogil:
         return NULL
     if not self.pieces:
         return self.base
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef bint has_value = self.base.value != NULL
     prox.is_opaque, prox.mu, prox.origin = self.base.is_opaque, self.base.mu, self.base.origin
     while piece:
@@ -237,7 +236,7 @@ cdef Prox* keep_unmapped(Sum* self, double* d) noexcept nogil:
     """K' y has no other zeros than the columns of K, if y is random."""
     cdef idx n = self.prox.size, i
     cdef double* seen = scratch(self.prox.env, &self.work, n + self.widest)
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef uint64_t seed = 5
     while piece and seen:
         clear(n, seen)

@@ -34,7 +34,7 @@ cdef struct Buffer:  # see `reserve`
     idx capacity
 
 # What every part of one solver shares: its memory, its first error, the reason to halt, and the
-# record of the solve. Work is counted in rough nanoseconds. It steers choices and never decides an
+# record of the solve. Work is counted in nanoseconds. It steers choices and never decides an
 # answer.
 cdef struct Env:
     Block* blocks

@@ -17,7 +17,7 @@ from abfcore._core.factor cimport (
     Factor, Hessian, factor_afresh, factor_append, factor_delete, factor_init, factor_reserve,
     factor_solve,
 )
-from abfcore._core.working_set cimport (
+from abfcore._core.selection cimport (
     Evidence, WorkingSet, adopt_choice, choose_features, working_set_init,
 )
 

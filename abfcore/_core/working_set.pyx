@@ -1,216 +1,153 @@
 """See working_set.pxd."""
 
-from libc.math cimport INFINITY
-from libc.string cimport memchr, memset
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
+from libc.string cimport memset
 
-from abfcore._core.kernels cimport idx
+from abfcore.capi cimport ABF_CALLBACK
+from abfcore._core.kernels cimport abf_measures, abf_separable, abf_vectors, idx
+from abfcore._core.costs cimport abf_step_cost, lbfgs_step_cost
 from abfcore._core.support cimport (
-    Env, copy, count_nonzero, integers, kernels, kth_largest, next_nonzero, uses,
+    absolute_sum, add_scaled, all_finite, copy, count_nonzero, doubles, fill, gather, halted,
+    kernels, largest_magnitude, norm, ratio_of, scatter, scratch, square, uses,
+)
+from abfcore._core.planner cimport (
+    ABF_STEPS, ACTIVE_SET, CG_STEPS, FACTORED_CG, FinishFacts, IterationFacts, LBFGS_STEPS,
+    MAX_GRAM_ORDER, Method, PROXIMAL_LBFGS_STEPS, SEMISMOOTH_NEWTON, SMO, choose_finish,
+    choose_iteration,
+)
+from abfcore._core.smooth cimport (
+    Costs, Evaluator, GUESS_WILL_DO, Precision, SUMMED_ROUNDING, Smooth, USUAL, evaluate,
+    evaluate_selected,
+)
+from abfcore._core.damped_newton cimport DampedNewton, Trial, run_damped_newton, within_rounding
+from abfcore._core.conjugate_gradients cimport ConjugateGradients, cg_restart, cg_step
+from abfcore._core.recurrence cimport (
+    Abf, BROKEN, Outcome, STEPPED, abf_advance, abf_resize, abf_resume, abf_subgradient,
+    metric_square, swap_points,
+)
+from abfcore._core.prox cimport Prox, Site, penalty
+from abfcore._core.problem cimport (
+    Point, Problem, apply_prox, configure_abf, end_not_convex, end_stalled, evaluate_point,
+    find_start, fit_metric, has_ended, must_stop, proven_mu, saw_concavity, start_solving,
+    start_verifying,
+)
+from abfcore._core.factor cimport clear_factor
+from abfcore._core.decrement cimport KnownGram
+from abfcore._core.certificate cimport (
+    Candidate, glimpse, has_dual, log_round, may_recede, observe, report_findings,
+)
+from abfcore._core.stopping cimport (
+    EVALUATE_AGAIN, GO_ON, HAS_MOVED, Review, Stopping, assess, fit_unpenalised, is_slow,
+    recedes_from, review, shrinkage_needed,
+)
+from abfcore._core.lbfgs cimport add_pair, apply_inverse, lbfgs_advance, reset_pairs, start_lbfgs
+from abfcore._core.model cimport (
+    Model, active_set_cost, allow_single_precision, borrow_full_gram, choose_product, drop_gram,
+    forget_products, gram_is_complete, model_change, model_diagonal, model_gradient, model_init,
+    model_keep, model_product, model_resize, note_pace, product_cost, run_active_set, run_smo,
+    smo_cost, update_by_bfgs,
+)
+from abfcore._core.selection cimport (
+    Evidence, adopt_choice, choose_all, choose_features, empty_set, working_set_init,
+)
+from abfcore._core.semismooth cimport (
+    FaceStepCost, SemismoothTask, factor_whole_face, forget_semismooth, needs_all_digits,
+    precondition, price_face_step, run_semismooth, semismooth_init,
 )
 
-# A larger set takes fewer rounds, each of them dearer.
-cdef idx LEAST_GROWTH = 10  # features beyond the support
-cdef idx DOUBLING_UP_TO = 100  # features: a larger support grows by half
-cdef double FULL = 0.95  # of the set: a support that fills it so far is much larger yet
-cdef double MOST_CROWDING = 1.25  # times the size aimed at, before idle members leave
-cdef double LEAST_BUSY = 2.0 / 3  # share of the members, where they are cheap to bring back
-cdef double MOSTLY_CLOSE = 0.6  # of all features: a first set with room for all then takes them
-cdef idx LONGEST_LEAP = 8  # times its size, by which a later set may grow to take them all
-cdef double FEW_VIOLATORS = 0.125  # of the support: once they join, the set is likely the last
-cdef double LEAST_NORM = 1e-300
+include "working_set/tuning.pxi"
+include "working_set/restriction.pxi"
+include "working_set/ridge.pxi"
+include "working_set/watching.pxi"
+include "working_set/lbfgs_start.pxi"
+include "working_set/inner.pxi"
+include "working_set/finishing.pxi"
+include "working_set/newton.pxi"
+include "working_set/review.pxi"
 
 
-cdef bint working_set_init(WorkingSet* self, Env* env, idx total, idx width, const idx* block_of,
-                           idx block_count) noexcept nogil:
-    self.total, self.width, self.block_of, self.block_count = total, width, block_of, block_count
-    self.count = 0
-    self.features = integers(env, 5 * total + (2 * total + block_count) // sizeof(idx) + 1)
-    if not self.features:
-        return False
-    self.kept = self.features + total
-    self.candidates = self.kept + total
-    self.scores = <double*> (self.candidates + total)
-    self.ranking = self.scores + total
-    self.is_member = <char*> (self.ranking + total)
-    self.is_wanted = self.is_member + total
-    self.block_is_wanted = self.is_wanted + total
-    return True
+cdef void solve_on_working_sets(WorkingSetMethod* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Progress progress = Progress(0, 0, 0, INFINITY, INFINITY, False, False)
+    cdef bint settled = False
+    if not start_rounds(self):
+        return
+    while True:
+        if review_point(self, &progress):
+            continue
+        log_round(self.certificate)
+        if must_stop(p, 0):
+            if fit_unpenalised(self.stopping) == HAS_MOVED:
+                follow_review(self, HAS_MOVED)
+                report_findings(self.certificate)
+            return
+        start_solving(p)
+        if not update_working_set(self, &settled) or minimiser_is_missing(self, &progress):
+            return
+        if progress.has_stalled:
+            end_stalled(p)
+            return
+        take_newton_steps(self, aim_of_round(self, settled))
+        count_round(self, &progress, settled)
 
 
-cdef void empty_set(WorkingSet* self) noexcept nogil:
-    cdef idx q
-    for q in range(self.count):
-        self.is_member[self.features[q]] = False
-    self.count = 0
+cdef bint start_rounds(WorkingSetMethod* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    if full_gram_pays(self):
+        work_in_place(self)
+    self.abf_is_at_x = self.twin_has_set = False
+    self.newton.start_residual = INFINITY
+    self.newton.residual = 0
+    self.newton.contraction = COLD_CONTRACTION * p.point.is_cold
+    self.newton.damping = p.f.hessian.first_damping
+    self.lbfgs_start.is_running = p.point.is_cold and not (p.f.is_quadratic or p.f.is_remote)
+    self.lbfgs_start.steps = 0
+    if self.factored_scale != p.scale and p.g.has_l2:
+        clear_factor(&self.model.factor)
+    self.factored_scale = p.scale
+    if may_recede(p) and not self.earlier:
+        self.earlier = doubles(&p.env, p.size)
+    p.evaluator.precision = GUESS_WILL_DO if p.settings.max_iter else USUAL
+    cdef bint is_cold = p.point.is_cold, is_found = find_start(p)
+    p.evaluator.precision = USUAL
+    if is_found and is_cold and p.g.has_multiplier and p.settings.max_iter:
+        start_at_vertex(self)
+    return is_found
 
 
-cdef void choose_all(WorkingSet* self) noexcept nogil:
-    memset(self.is_wanted, 1, self.total)
+cdef bint working_set_method_init(WorkingSetMethod* self, Stopping* stopping) noexcept nogil:
+    cdef Problem* p = stopping.problem
+    cdef Smooth* f = p.f
+    self.problem, self.certificate, self.stopping = p, stopping.certificate, stopping
+    self.takes_everything = (not p.g.on_rows or f.features <= FEW_FEATURES or p.g.width != f.width
+                             or not (has_kinks(p.g) or f.is_remote) or not uses("working sets"))
+    if not self.takes_everything:
+        self.excess = doubles(&p.env, p.size)
+    working_set_init(&self.set, &p.env, f.features, f.width, p.g.block_of, p.g.block_count)
+    model_init(&self.model, f, self.set.features, p.settings.tol)
+    semismooth_init(&self.semismooth, &self.model)
+    return not p.env.error.code
 
 
-cdef inline bint row_is_nonzero(const double* v, idx j, idx width) noexcept nogil:
-    return v[j] != 0 if width == 1 else count_nonzero(width, v + j * width) > 0
+cdef void forget_rounds(WorkingSetMethod* self) noexcept nogil:
+    clear_factor(&self.model.factor)
+    allow_single_precision(&self.model, True)
+    self.newton.is_linearized = False
+    self.abf.step = 0
+    self.is_factored = False
+    forget_products(&self.model)
+    forget_semismooth(&self.semismooth)
+    if not self.takes_everything:
+        empty_set(&self.set)
+        drop_gram(&self.model)
 
 
-cdef inline double row_maximum(const double* v, idx j, idx width) noexcept nogil:
-    cdef double largest = v[j * width]
-    cdef idx k
-    for k in range(1, width):
-        largest = max(largest, v[j * width + k])
-    return largest
+cdef void forget_hessian(WorkingSetMethod* self) noexcept nogil:
+    self.newton.is_linearized &= self.problem.f.is_quadratic
 
 
-cdef struct Census:
-    idx support, candidates, violators  # the last two are outside the set
-
-
-cdef idx list_close_features(WorkingSet* self, const double* excess) noexcept nogil:
-    cdef idx* listed = self.candidates
-    cdef idx j, count = 0, width = self.width
-    if width == 1:
-        return kernels.list_positive(self.total, excess, listed)
-    for j in range(self.total):
-        listed[count] = j
-        count += row_maximum(excess, j, width) > 0
-    return count
-
-
-cdef Census want_support(WorkingSet* self, const Evidence* evidence) noexcept nogil:
-    """Also lists and scores the candidates: the close features outside the set."""
-    cdef idx width = self.width, j, q, support = 0, close = 0, violators = 0
-    cdef const double* x = evidence.x
-    cdef const double* excess = evidence.excess
-    cdef const char* is_member = self.is_member
-    cdef char* is_wanted = self.is_wanted
-    cdef idx* candidates = self.candidates
-    cdef double largest
-    cdef idx size = self.total * width, i = next_nonzero(size, x, 0) if x else size
-    memset(is_wanted, 0, self.total)
-    while i < size:
-        j = i if width == 1 else i // width
-        is_wanted[j] = True
-        support += 1
-        i = next_nonzero(size, x, (j + 1) * width)
-    for q in range(list_close_features(self, excess)):
-        j = candidates[q]
-        largest = row_maximum(excess, j, width)
-        if largest == INFINITY:
-            support += not is_wanted[j]
-            is_wanted[j] = True
-        elif not (is_member[j] | is_wanted[j]):
-            candidates[close] = j
-            self.scores[close] = largest / (evidence.norms[j] or LEAST_NORM)
-            if row_is_nonzero(evidence.subgradient, j, width):
-                violators += 1
-            else:  # behind every violator, in the same order
-                self.scores[close] = -1 / self.scores[close]
-            close += 1
-    return Census(support, close, violators)
-
-
-cdef inline bint is_busy(WorkingSet* self, const Evidence* evidence, idx j) noexcept nogil:
-    return self.is_wanted[j] or row_maximum(evidence.excess, j, self.width) > 0
-
-
-cdef bint is_crowded(WorkingSet* self, const Evidence* evidence, Census census,
-                     idx size) noexcept nogil:
-    cdef idx q, busy = 0
-    cdef idx newcomers = min(census.candidates, size - census.support) if census.violators else 0
-    if evidence.members_are_costly:
-        return self.count + newcomers > MOST_CROWDING * size
-    for q in range(self.count):
-        busy += is_busy(self, evidence, self.features[q])
-    return census.violators or busy <= LEAST_BUSY * self.count
-
-
-cdef idx want_members(WorkingSet* self, const Evidence* evidence, bint only_busy) noexcept nogil:
-    """Returns how many, besides those that are merely pinned."""
-    cdef idx q, j, wanted = 0
-    for q in range(self.count):
-        j = self.features[q]
-        self.is_wanted[j] = not only_busy or is_busy(self, evidence, j)
-        wanted += self.is_wanted[j]
-    for q in range(evidence.pinned_count):
-        self.is_wanted[self.features[evidence.pinned[q] // self.width]] = True
-    return wanted
-
-
-cdef void want_best_candidates(WorkingSet* self, idx candidates, idx room) noexcept nogil:
-    cdef double cutoff = -INFINITY
-    cdef idx q, ties = 0, credit = 0
-    if candidates > room:
-        copy(candidates, self.scores, self.ranking)
-        cutoff = kth_largest(candidates, self.ranking, room - 1)
-    for q in range(candidates):
-        if self.scores[q] > cutoff:
-            self.is_wanted[self.candidates[q]] = True
-            room -= 1
-        ties += self.scores[q] == cutoff
-    for q in range(candidates):  # ties share what is left, evenly, as data is often sorted
-        if self.scores[q] == cutoff:
-            credit += room
-            self.is_wanted[self.candidates[q]] = credit >= ties
-            credit -= ties * (credit >= ties)
-
-
-cdef void want_whole_blocks(WorkingSet* self) noexcept nogil:
-    cdef idx j
-    memset(self.block_is_wanted, 0, self.block_count)
-    for j in range(self.total):
-        self.block_is_wanted[self.block_of[j]] |= self.is_wanted[j]
-    for j in range(self.total):
-        self.is_wanted[j] = self.block_is_wanted[self.block_of[j]]
-
-
-cdef bint takes_all(WorkingSet* self, const Evidence* evidence, Census census, idx size,
-                    idx next_size) noexcept nogil:
-    """A first set has room for all features, and most are close. A later one would have nearly all,
-    or follows a full one that nearly all others violate."""
-    if not self.count:
-        return self.total <= size and census.candidates >= MOSTLY_CLOSE * self.total
-    if not (evidence.may_round_up and census.violators):
-        return False
-    return next_size >= FULL * self.total or (
-        FULL * self.count <= census.support < evidence.leaps_below
-        and self.total <= LONGEST_LEAP * self.count
-        and census.violators >= FULL * (self.total - self.count))
-
-
-cdef bint choose_features(WorkingSet* self, const Evidence* evidence) noexcept nogil:
-    cdef Census census = want_support(self, evidence)
-    cdef idx growth = min(census.support, (DOUBLING_UP_TO + census.support) // 2)
-    cdef idx size = max(evidence.least_size, census.support + max(LEAST_GROWTH, growth))
-    cdef idx members = want_members(self, evidence, is_crowded(self, evidence, census, size))
-    cdef idx room = max(size - members, (size - census.support) // 2)
-    if takes_all(self, evidence, census, size,
-                 members + min(room, census.candidates)) and uses("leap to all features"):
-        choose_all(self)
-        return True
-    if census.violators or not self.count:
-        want_best_candidates(self, census.candidates, room)
-    if self.block_of:
-        want_whole_blocks(self)
-    return census.violators <= min(room, FEW_VIOLATORS * census.support)
-
-
-cdef bint adopt_choice(WorkingSet* self) noexcept nogil:
-    cdef idx before = self.count, q, j
-    self.count = 0
-    for q in range(before):
-        j = self.features[q]
-        self.is_member[j] = self.is_wanted[j]
-        if self.is_wanted[j]:
-            self.kept[self.count] = q
-            self.features[self.count] = j
-            self.count += 1
-    self.kept_count = self.count
-    cdef const char* end = self.is_wanted + self.total
-    cdef const char* wanted = <const char*> memchr(self.is_wanted, True, self.total) or end - 1
-    while wanted:
-        j = wanted - self.is_wanted
-        if not self.is_member[j]:
-            self.is_member[j] = True
-            self.features[self.count] = j
-            self.count += 1
-        wanted = <const char*> memchr(wanted + 1, True, end - wanted - 1)
-    return not before == self.kept_count == self.count
+cdef void abandon_rounds(WorkingSetMethod* self) noexcept nogil:
+    forget_rounds(self)
+    drop_gram(&self.model)
+    self.is_stale = True

@@ -32,28 +32,28 @@
 #define SUFFIX double
 #define REAL double
 #define SUM double
-#include "planes.h"
+#include "outputs.h"
 #define SUFFIX float
 #define REAL float
 #define SUM double
-#include "planes.h"
-#define SUFFIX rough
+#include "outputs.h"
+#define SUFFIX float32
 #define REAL float
 #define SUM float
-#include "planes.h"
-#include "rough.h"
-#define ROUGH_KERNELS NAME(rough_dots), NAME(rough_combine)
-#define PLANE_KERNELS(real) NAME(dots_of_planes_##real), NAME(combine_planes_##real)
+#include "outputs.h"
+#include "float32.h"
+#define FLOAT32_KERNELS NAME(float32_dots), NAME(float32_combine)
+#define OUTPUT_KERNELS(real) NAME(dots_of_outputs_##real), NAME(combine_outputs_##real)
 #else
-#define ROUGH_KERNELS NULL, NULL
-#define PLANE_KERNELS(real) NULL, NULL
+#define FLOAT32_KERNELS NULL, NULL
+#define OUTPUT_KERNELS(real) NULL, NULL
 #endif
 
 #define DENSE_TABLE(real)                                                                     \
     {NAME(dots_##real),           NAME(combine_##real),        NAME(gather_dots_##real),      \
      NAME(gather_combine_##real), NAME(survey_columns_##real), NAME(survey_rows_##real),      \
      NAME(pack_columns_##real),   NAME(pack_rows_##real),      NAME(transpose_##real),        \
-     GRAM_KERNELS(real),          PLANE_KERNELS(real)}
+     GRAM_KERNELS(real),          OUTPUT_KERNELS(real)}
 
 static const abf_kernels NAME(table) = {
     QUOTE(ISA),
@@ -92,7 +92,7 @@ static const abf_kernels NAME(table) = {
     NAME(solve_upper),
     NAME(delete_column),
     CHOLESKY_KERNELS,
-    ROUGH_KERNELS,
+    FLOAT32_KERNELS,
     DENSE_TABLE(double),
     DENSE_TABLE(float),
 };
@@ -100,8 +100,8 @@ static const abf_kernels NAME(table) = {
 #undef CHOLESKY_KERNELS
 #undef DENSE_TABLE
 #undef GRAM_KERNELS
-#undef PLANE_KERNELS
-#undef ROUGH_KERNELS
+#undef OUTPUT_KERNELS
+#undef FLOAT32_KERNELS
 #undef VECTOR_BYTES
 #undef KERNEL
 #undef ISA

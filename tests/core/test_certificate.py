@@ -15,7 +15,7 @@ import abfcore as abf
 
 # F is 10 here and 12 at the null point, and F* is at least 9.
 FOUND = {
-    **dict.fromkeys(["penalty", "violation", "residual", "slack", "dual_gap", "strong_gap"], 0),
+    **dict.fromkeys(["penalty", "violation", "residual", "prox_gap", "dual_gap", "strong_gap"], 0),
     **{"objective": 10, "size": 2, "decrease": 2, "scale": 12, "least": 9, "bound": 1},
     **{"rounding": 0, "noise": 0, "allowance": 0, "stuck_share": 5e-7},
     **{"proof": 0, "is_exact": True, "is_singular": False},

@@ -1,135 +1,101 @@
-"""The choice of features, from arrays alone."""
+"""The driver for stored columns. Counts of passes stand in for speed."""
 
 import numpy as np
 import pytest
+import scipy.optimize
+import scipy.sparse
+import scipy.special
+from numpy.testing import assert_allclose
+from peers import Peer
 
-testing = pytest.importorskip("abfcore._core.testing")
-
-N = 200
-
-
-def at(features, value=1.0, elsewhere=0.0):
-    array = np.full(N, elsewhere)
-    array[list(features)] = value
-    return array
+import abfcore as abf
 
 
-def update(chooser, support=(), violators=(), close=(), **given):
-    evidence = {
-        "x": at(support),
-        "subgradient": at(violators),
-        "excess": at([*violators, *close], elsewhere=-1.0),
-        "norms": np.ones(N),
-        "pinned": [],
-        "least_size": 0,
-        "costly": True,
-    }
-    return chooser.update(**evidence | given)
+@pytest.mark.parametrize("name", ["LeastSquares", "Logistic", "SquaredHinge", "Poisson", "Huber"])
+def test_every_point_of_a_default_path_converges(name, rng):
+    levels = rng.integers(6, size=(1500, 8))  # one-hot blocks, each summing to the intercept
+    matrix = scipy.sparse.csr_array(np.eye(6)[levels].reshape(1500, -1))
+    y = 1.0 * (levels[:, 0] + levels[:, 1] + 3 * rng.normal(size=1500) > 7)
+    assert abf.path(getattr(abf, name)(matrix, y, intercept=True), abf.L1(1.0)).success.all()
 
 
-@pytest.fixture
-def chooser():
-    return testing.WorkingSetProbe(N, 1, [])
+def test_a_flat_valley_does_not_shrink_the_step(rng):
+    matrix, b = rng.normal(size=(12, 30)), rng.normal(size=12)
+    bounds = np.block([[np.eye(30), -np.ones((30, 1))], [-np.eye(30), -np.ones((30, 1))]])
+    least = scipy.optimize.linprog(
+        np.eye(31)[30], bounds, np.zeros(60), np.c_[matrix, np.zeros(12)], b, (None, None)
+    ).fun
+    result = abf.minimize(abf.LeastSquares(matrix, b), abf.LInfNorm(1e-4))
+    assert abs(result.x).max() == pytest.approx(least, rel=1e-3)
 
 
-def test_the_worst_violators_enter_relative_to_their_norms(chooser):
-    excess = np.arange(1.0, N + 1)
-    assert update(chooser, [3], range(N), excess=excess, norms=excess**2)[:2] == (
-        False,
-        [*range(12)],
+@pytest.mark.parametrize("condition", [1e3, 1e4, 1e6])
+def test_ill_conditioning_ends_single_precision_and_starts_polishing(condition, rng):
+    rotation = np.linalg.qr(rng.normal(size=(150, 150)))[0]
+    matrix = rng.normal(size=(1500, 150)) * np.geomspace(1, 1 / condition, 150) @ rotation
+    b = matrix @ rng.normal(size=150) * np.sqrt(condition) + 0.1 * rng.normal(size=1500)
+    least = np.linalg.lstsq(matrix, b)[1][0] / 2
+    assert abf.minimize(abf.LeastSquares(matrix, b), max_iter=1000).fun == pytest.approx(least)
+    assert abf.minimize(abf.LeastSquares(matrix, b), abf.L1(1e-5), tol=1e-4, max_iter=1000).success
+
+
+def test_the_units_of_a_column_do_not_change_the_route(rng):
+    matrix, units = rng.normal(size=(60, 900)), 2.0 ** rng.integers(-20, 20, 900)
+    even, uneven = (
+        abf.minimize(abf.LeastSquares(matrix * u, matrix[:, :9].sum(axis=1)), abf.L1(2.0 * u))
+        for u in (1, units)
     )
+    assert even.njev == uneven.njev
+    assert_allclose(uneven.x * units, even.x, atol=1e-12)
 
 
-def test_a_violator_enters_before_any_feature_that_is_merely_close(chooser):
-    features = update(chooser, violators=[150], excess=at([150], 1e-9, elsewhere=5.0))[1]
-    assert 150 in features and len(features) == 10
+def drawn_problem(seed):
+    rng = np.random.default_rng(seed)
+    stress = Peer("stress")
+    case = stress.draw_case(rng, "small")
+    f = stress.disguises.as_loss(
+        case, stress.disguises.Statement(case.A, case.y, case.w, 0, {}), case.A, case.y
+    )
+    return f, case.penalty.term(1.0, 1.0), 100 * rng.normal(size=case.shape)
 
 
-def test_idle_members_stay_only_while_they_are_costly_and_few(chooser):
-    update(chooser, violators=range(8))
-    assert update(chooser, [2], [20]) == (False, [*range(8), 20], [*range(8)])
-    assert update(chooser, [2], [30], close=[5], costly=False) == (False, [2, 5, 30], [2, 5])
-    update(chooser, range(40, 100))
-    assert update(chooser, [50], pinned=[0])[:2] == (True, [2, 50])
+# Each draw needs one safeguard of the Newton steps.
+FAR_STARTS = {
+    "fast backtracking": 85,
+    "a limit on one model's iterations": 473,
+    "a floor under the diagonal": 1092,
+    "the step of the last model": 1179,
+    "a longest move": 1432,
+}
 
 
-def test_a_set_without_violators_does_not_grow(chooser):
-    update(chooser, violators=range(8))
-    assert update(chooser, [2], close=range(20, 30))[:2] == (True, [*range(8)])
+@pytest.mark.parametrize("seed", FAR_STARTS.values(), ids=FAR_STARTS)
+def test_a_far_start_is_left_behind_soon(seed):
+    assert abf.minimize(*drawn_problem(seed), max_iter=3000).success
 
 
-def test_the_last_few_violators_settle_the_set(chooser):
-    assert update(chooser, range(40), [50, 51]) == (True, [*range(40), 50, 51], [])
-    assert not update(chooser, range(40), range(60, 80))[0]
+def test_x_itself_may_be_the_ray_to_infinity():
+    with pytest.warns(abf.ConvergenceWarning, match="no minimiser"):
+        abf.minimize(*drawn_problem(713)[:2], max_iter=3000)
 
 
-@pytest.mark.parametrize(("close", "chosen"), [(150, N), (50, 50)])
-def test_a_first_set_takes_everything_if_most_is_close(chooser, close, chosen):
-    assert len(update(chooser, violators=range(close), least_size=N)[1]) == chosen
+@pytest.mark.parametrize(("correlation", "most"), [(0, 14), (3, 400)])
+@pytest.mark.parametrize("classes", [2, 4])
+def test_the_opening_ends_an_easy_ridge_and_leaves_a_hard_one(correlation, most, classes, rng):
+    matrix = rng.normal(size=(6000, 400)) + correlation * rng.normal(size=(6000, 1))
+    labels = np.argmax(matrix[:, :classes] + rng.gumbel(size=(6000, classes)), axis=1)
+    loss = abf.Logistic if classes == 2 else abf.Multinomial
+    f = loss(matrix, labels, intercept=True, ridge=1.0)
+    result = abf.minimize(f, max_iter=most, history=True)
+    assert np.sum(f.gradient(result.x) ** 2) / 2 <= 1e-6 * result.fun
+    assert len(result.history.fun) >= result.nit
 
 
-@pytest.mark.parametrize(
-    ("members", "end_of_violators", "may_round_up", "takes_all"),
-    [
-        (120, 192, True, True),  # there is room for nearly all
-        (120, 150, True, False),
-        (30, 195, True, True),  # nearly all others violate
-        (30, 150, True, False),
-        (20, 200, True, False),  # too long a leap
-        (120, 192, False, False),
-        (30, 195, False, False),
-        (195, 0, True, False),  # nothing wants to join
-    ],
-)
-def test_a_full_set_that_heads_for_all_features_takes_them(
-    chooser, members, end_of_violators, may_round_up, takes_all
-):
-    update(chooser, support=range(members))
-    given = {"leaps_below": N, "may_round_up": may_round_up}
-    features = update(chooser, range(members), range(members, end_of_violators), **given)[1]
-    assert (len(features) == N) == takes_all
-
-
-def test_the_set_is_never_empty(chooser):
-    assert len(update(chooser)[1]) == 1
-
-
-@pytest.mark.parametrize("width", [1, 3])
-@pytest.mark.parametrize("block", [0, 4])
-def test_random_rounds_keep_the_promises(width, block, rng):
-    blocks = (rng.permutation(N) // block).tolist() if block else []
-    chooser, before = testing.WorkingSetProbe(N, width, blocks), []
-    for _ in range(60):
-        x = rng.random((N, width)) < rng.choice([0, 0.02, 0.3])
-        excess = rng.normal(rng.choice([-4, -2, 0]), size=(N, width))
-        pinned = rng.permutation(len(before) * width)[:3].tolist()
-        settled, features, kept = chooser.update(
-            x.ravel(),
-            excess.ravel() > 0.5,
-            excess.ravel(),
-            rng.random(N),
-            pinned,
-            0,
-            rng.random() < 0.5,
-            rng.integers(N),
-            rng.random() < 0.5,
-        )
-        support = set(np.flatnonzero(x.any(axis=1)))
-        violators = set(np.flatnonzero((excess > 0.5).any(axis=1))) - support - set(before)
-        assert len(set(features)) == len(features)
-        assert features[: len(kept)] == [before[k] for k in kept] and kept == sorted(kept)
-        assert support | {before[i // width] for i in pinned} <= set(features)
-        assert violators <= set(features) if settled else violators & set(features)
-        assert not block or set(np.bincount([blocks[j] for j in features])) <= {0, 1, block}
-        before = features
-
-
-def test_features_without_a_kink_all_enter_at_once(chooser):
-    excess = at(range(150), np.inf, elsewhere=-1.0)
-    assert update(chooser, violators=range(150), excess=excess)[1] == [*range(150)]
-
-
-def test_ties_are_taken_from_all_over(chooser):
-    chosen = update(chooser, violators=range(N))[1]
-    assert len(chosen) == 10
-    assert sum(feature < N / 2 for feature in chosen) == 5
+@pytest.mark.parametrize("order", "CF")
+def test_a_dense_support_takes_few_rounds(order, rng):
+    matrix = np.asarray(rng.normal(size=(4000, 600)), order=order)
+    b = matrix @ rng.normal(size=600) + rng.normal(size=4000)
+    result = abf.minimize(abf.LeastSquares(matrix, b), abf.L1(1.0))
+    exact = np.linalg.solve(matrix.T @ matrix, b @ matrix - np.sign(result.x))
+    assert_allclose(result.x, exact, atol=1e-4)
+    assert result.njev - result.nit <= 4  # evaluations of f

@@ -29,13 +29,13 @@ cdef inline double prox_rounding(Problem* p) noexcept nogil:
     return p.scale * prox_error(p.g).rounding
 
 
-cdef void measure_metric(Certificate* self) noexcept nogil:
+cdef void measure_multiplier_metric(Certificate* self) noexcept nogil:
     """A multiplier fitted in it has no more rounding than the smallest column can bear."""
     cdef Smooth* f = self.problem.f
-    cdef double least = f.norms[smallest_column(f)] if f.norms else 0
+    cdef double least = f.columns.norms[smallest_column(f)] if is_built_in(f) else 0
     cdef idx j
     for j in range(f.features):
-        fill(f.width, square(least / f.norms[j]) if least and f.norms[j] else 1,
+        fill(f.width, square(least / f.columns.norms[j]) if least and f.columns.norms[j] else 1,
              self.metric + j * f.width)
 
 
@@ -44,7 +44,7 @@ cdef void find_subgradient(Certificate* self, const Candidate* point) noexcept n
     cdef Site site = Site(p.scale, point.x, point.gradient, self.metric)
     self.found.residual = INFINITY
     if self.metric:
-        measure_metric(self)
+        measure_multiplier_metric(self)
     if p.g.subgradient:
         p.g.subgradient(p.g, &site, self.subgradient)
     if p.g.subgradient or point.has_subgradient:
@@ -56,10 +56,10 @@ cdef void find_subgradient(Certificate* self, const Candidate* point) noexcept n
 cdef double strong_rounding(Problem* p, double mu) noexcept nogil:
     """What the rounding of the gradient may hide from |subgradient|**2 / (2 mu)."""
     cdef Smooth* f = p.f
-    if not f.norms:
+    if not is_built_in(f):
         return 0
-    return f.last.blur + square(f.epsilon * largest_magnitude(f.features, f.raw_norms)
-                                * (f.last.pull + f.last.stray_reach)) / mu
+    return f.last.blur + square(f.epsilon * largest_magnitude(f.features, f.columns.raw_norms)
+                                * (f.last.slope_norm + f.last.gram_term_size)) / mu
 
 
 cdef void prove_by_gap(Certificate* self, const Candidate* point) noexcept nogil:
@@ -67,10 +67,10 @@ cdef void prove_by_gap(Certificate* self, const Candidate* point) noexcept nogil
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found
     cdef double mu = proven_mu(p), floor = point.value + p.f.last.value_noise - p.f.floor
-    if is_constant(p.f) or (p.f.norms == NULL and not count_nonzero(p.size, point.gradient)):
+    if is_constant(p.f) or (not is_built_in(p.f) and not count_nonzero(p.size, point.gradient)):
         floor = 0
     found.dual_gap = dual_gap(p, point, point.gradient, 0) if has_dual(p) else INFINITY
-    found.strong_gap = square(found.residual) / (2 * mu) + found.slack if mu else INFINITY
+    found.strong_gap = square(found.residual) / (2 * mu) + found.prox_gap if mu else INFINITY
     take_bound(self, found.dual_gap + found.rounding, BY_GAP, True)
     if found.strong_gap < found.bound:
         take_bound(self, found.strong_gap + strong_rounding(p, mu)

@@ -44,7 +44,7 @@ cdef void find_next_face(Certificate* self) noexcept nogil:
     """That of the corrected gradient. It holds the last, and whatever that gradient would move."""
     cdef Newton* newton = &self.newton
     find_face(newton, newton.nearby, newton.corrected,
-              resolving_step(newton) * (1 if self.problem.f.norms else OWN_RESOLUTION))
+              resolving_step(newton) * (1 if is_built_in(self.problem.f) else OWN_RESOLUTION))
 
 
 cdef Step prove_by_fitted_gap(Certificate* self, Candidate point, Budget budget) noexcept nogil:
@@ -60,11 +60,11 @@ cdef Step prove_by_fitted_gap(Certificate* self, Candidate point, Budget budget)
         if not find_first_face(self, &point):
             return step
     elif newton_begin(newton, p, point.x, point.gradient, point.value, 0):
-        assume_face(newton, self.subgradient, p.g.loose)
+        assume_face(newton, self.subgradient, p.g.unpenalised)
     else:
         return step
     for _ in range(MOST_FACES):
-        keep_marked(newton, p.g.loose)
+        keep_marked(newton, p.g.unpenalised)
         step = solve_on_face(newton, budget)
         self.found.is_singular |= step.is_singular
         if model_gap(p, &step) == INFINITY or step.ray_slope:
@@ -73,7 +73,7 @@ cdef Step prove_by_fitted_gap(Certificate* self, Candidate point, Budget budget)
         rounding = DBL_EPSILON * fabs(self.found.penalty)
         for i in range(p.size):
             v[i], noise = newton.corrected[i], newton.noise[i] + moved * newton.unit[i]
-            if p.g.loose[i] and fabs(v[i]) <= ROUNDING * noise:
+            if p.g.unpenalised[i] and fabs(v[i]) <= ROUNDING * noise:
                 v[i] = 0
             else:
                 rounding += noise * fabs(point.x[i])
@@ -92,7 +92,7 @@ cdef double fenchel_gap(Certificate* self, const Candidate* point) noexcept nogi
     cdef double gap = self.found.penalty - penalty(p.g, p.scale, newton.nearby)
     cdef idx i
     if p.g.is_iterative:
-        return self.found.slack + prox_rounding(p)
+        return self.found.prox_gap + prox_rounding(p)
     if not p.g.value:
         return 0
     for i in range(p.size):
@@ -120,12 +120,12 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
     for _ in range(MOST_FACES):
         step, t = solve_on_face(newton, budget), newton.t
         self.found.is_singular |= step.is_singular
-        if not p.f.norms:
+        if not is_built_in(p.f):
             self.found.rounding = max(self.found.rounding, ROUNDING * p.f.epsilon * newton.magnitude
-                                      * (newton.pull + p.f.epsilon * newton.magnitude))
+                                      * (newton.slope_norm + p.f.epsilon * newton.magnitude))
             self.found.noise = max(self.found.noise, self.found.rounding)
         if not (p.g.face or p.g.is_iterative):  # its subgradient is that of another point
-            self.found.slack = fenchel_gap(self, &point)
+            self.found.prox_gap = fenchel_gap(self, &point)
         if model_gap(p, &step) == INFINITY or step.ray_slope:
             return step
         if p.g.face:
@@ -133,9 +133,8 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
             if needs_longer_prox(newton, t):
                 continue
         if not p.g.face or is_balanced(newton, newton.corrected):
-            take_bound(self, model_gap(p, &step) + fenchel_gap(self, &point),
-                       BY_DECREMENT if p.f.norms or newton.face.variables.count <= MOST_PROBED
-                       else BY_ESTIMATE,
-                       p.f.curve_all != NULL and p.g.value != NULL)
+            take_bound(self, model_gap(p, &step) + fenchel_gap(self, &point), BY_DECREMENT
+                       if is_built_in(p.f) or newton.face.variables.count <= MOST_PROBED
+                       else BY_ESTIMATE, p.f.hessian.product != NULL and p.g.value != NULL)
             break
     return step

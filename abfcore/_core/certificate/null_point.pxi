@@ -1,12 +1,12 @@
 cdef void locate_null_point(Problem* p, double* x) noexcept nogil:
     cdef double steepest = 1, step = 0
     clear(p.size, x)
-    if not p.f.norms:
+    if not is_built_in(p.f):
         add_scaled(p.size, NULL_NUDGE / max(1.0, largest_magnitude(p.size, p.point.x)), p.point.x,
                    x)
     if p.g.is_opaque:  # a step of 0 may not project
-        if p.f.norms:
-            steepest = square(largest_magnitude(p.f.features, p.f.norms)) or 1
+        if is_built_in(p.f):
+            steepest = square(largest_magnitude(p.f.features, p.f.columns.norms)) or 1
         step = DBL_EPSILON * p.scale / steepest
     apply_prox(p, step, x)
 
@@ -18,7 +18,7 @@ cdef void measure_null_point(Certificate* self) noexcept nogil:
     if null.is_measured:
         return
     null.value = INFINITY
-    if not f.norms and not p.settings.tol:
+    if not is_built_in(f) and not p.settings.tol:
         return  # nothing would be held against it
     if not null.is_zero or not f.value_at_zero:
         locate_null_point(p, null.x)
@@ -34,7 +34,8 @@ cdef void measure_null_point(Certificate* self) noexcept nogil:
             p.point.is_feasible = p.point.is_evaluated = True
     null.terms = square(magnitude_of(f, null.x)) if f.may_be_unbounded and not null.is_zero else 0
     null.is_zero &= not p.env.error.code
-    null.is_measured = f.norms and not halted(&p.env)  # the caller's f may change between solves
+    # The caller's f may change between solves.
+    null.is_measured = is_built_in(f) and not halted(&p.env)
 
 
 cdef void measure_sizes_if_needed(Certificate* self) noexcept nogil:

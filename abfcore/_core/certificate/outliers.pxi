@@ -11,8 +11,8 @@ cdef bint may_hide_slopes(Certificate* self, double* noise) noexcept nogil:
     if not has_dual(p):
         return False
     for i in range(p.size):
-        noise[i] = p.f.norms[i // p.f.width] * p.f.root_weight / DWARFED
-        if p.g.loose and p.g.loose[i]:
+        noise[i] = p.f.columns.norms[i // p.f.width] * p.f.columns.root_weight / DWARFED
+        if p.g.unpenalised and p.g.unpenalised[i]:
             noise[i] = 0
     return p.g.polar(p.g, noise) > p.scale
 
@@ -32,12 +32,12 @@ cdef bint is_dwarfed(Ray* ray, idx feature, double side) noexcept nogil:
     far it can look."""
     cdef Smooth* f = ray.problem.f
     cdef idx first = feature * f.width, furthest = first, i
-    cdef double length = DWARFED / f.norms[feature]
+    cdef double length = DWARFED / f.columns.norms[feature]
     for i in range(first, first + f.width):
         furthest = i if side * ray.x[i] > side * ray.x[furthest] else furthest
     clear(f.size, ray.direction)
     ray.direction[furthest] = side
-    cdef double much_higher = 2 * fabs(loss_from_zero(ray, 0)) + square(f.root_weight)
+    cdef double much_higher = 2 * fabs(loss_from_zero(ray, 0)) + square(f.columns.root_weight)
     if not loss_from_zero(ray, length) <= much_higher:
         return False
     cdef double value = 0
@@ -59,38 +59,39 @@ cdef bint is_confined(Ray* ray, idx feature) noexcept nogil:
     cdef double length = DWARFED / magnitude_of(p.f, ray.direction)
     cdef double rise = -penalty_along(ray, 0)
     rise += penalty_along(ray, length)
-    cdef double reach = norm(p.f.width, ray.probe + first)
+    cdef double extent = norm(p.f.width, ray.probe + first)
     enter_domain(p, ray.probe)
-    return (rise + p.f.ridge * square(reach) / 2 > square(p.f.root_weight)
-            or norm(p.f.width, ray.probe + first) < reach / 2)
+    return (rise + p.f.ridge * square(extent) / 2 > square(p.f.columns.root_weight)
+            or norm(p.f.width, ray.probe + first) < extent / 2)
 
 
 cdef bint mark_dwarfed(Ray* ray, double* marks) noexcept nogil:
     """Tries the largest of the columns that have no curvature left, or were found to run off."""
     cdef Smooth* f = ray.problem.f
-    cdef double* bends = ray.spare
+    cdef double* curvatures = ray.spare
     cdef const double* speeds = ray.problem.report.ray
     cdef double least
     cdef idx largest, j, i
     linearize_at_x(ray, 0)
-    measure_bends(ray, bends)
+    measure_curvatures(ray, curvatures)
     if speeds:
         least = FAIR_PART * largest_magnitude(f.size, speeds)
         for i in range(f.size):
-            bends[i] = 0 if fabs(speeds[i]) > least else bends[i]
+            curvatures[i] = 0 if fabs(speeds[i]) > least else curvatures[i]
     clear(f.size, marks)
     for _ in range(MOST_DWARFED):
         largest = -1
         for i in range(f.size):
             j = i // f.width
-            if bends[i] < FIRST_SATURATED and (largest < 0 or f.norms[j] > f.norms[largest]):
+            if curvatures[i] < FIRST_SATURATED and (largest < 0 or f.columns.norms[j]
+                                                    > f.columns.norms[largest]):
                 largest = j
         if largest < 0 or halted(f.env):
             break
         i = largest * f.width
         marks[i] = not is_confined(ray, largest) and (is_dwarfed(ray, largest, -1)
                                                       or is_dwarfed(ray, largest, 1))
-        fill(f.width, INFINITY, bends + i)
+        fill(f.width, INFINITY, curvatures + i)
     return count_nonzero(f.size, marks) > 0
 
 

@@ -22,7 +22,7 @@ cdef bint may_recede(Problem* p) noexcept nogil:
     if proven_mu(p) > 0 or (p.g.is_bounded and p.scale > 0):
         return False
     return may_fall_forever(p) or (
-        p.f.has_asymptote and (p.g.loose or not p.g.polar or p.scale == 0))
+        p.f.has_asymptote and (p.g.unpenalised or not p.g.polar or p.scale == 0))
 
 
 cdef void project_exactly(Problem* p, const double* x, double* point) noexcept nogil:
@@ -67,14 +67,14 @@ cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept 
     """Without curvature the slope is the same everywhere, and at 0 it is rounded least."""
     cdef Problem* p = self.problem
     cdef double* gradient = self.subgradient
-    if p.f.ridge or not p.f.is_flat(p.f, d, gradient):
+    if p.f.ridge or not p.f.hessian.is_flat(p.f, d, gradient):
         return False
     p.point.is_evaluated = False
     clear(p.size, self.dual_gradient)
     evaluate(&p.evaluator, self.dual_gradient, gradient)
-    p.f.gauge(p.f, self.dual_gradient)
+    p.f.estimate_rounding(p.f, self.dual_gradient)
     return dot(p.size, gradient, d) + rise < -EXACT * (
-        kernels.absolute_dot(p.size, gradient, d) + p.f.last.pull * magnitude_of(p.f, d))
+        kernels.absolute_dot(p.size, gradient, d) + p.f.last.slope_norm * magnitude_of(p.f, d))
 
 
 cdef double stretch_endlessly(Ray* ray) noexcept nogil:
@@ -100,7 +100,7 @@ cdef void remove_curvature(Certificate* self, Ray* ray, double least) noexcept n
     copy(p.size, d, ray.probe)
     for i in range(p.size):
         d[i] /= size
-    p.f.curve_all(p.f, d, ALL_DIGITS, ray.gradient)
+    p.f.hessian.product(p.f, d, ALL_DIGITS, ray.gradient)
     if not newton_begin(newton, p, d, ray.gradient, 0, 0 if least else 1):
         return
     size = kernels.absolute_dot(p.size, newton.unit, d)
@@ -117,7 +117,8 @@ cdef void remove_curvature(Certificate* self, Ray* ray, double least) noexcept n
     solve_on_face(newton, Budget(RAY_PRODUCTS, False, INFINITY))
     for i in range(p.size):
         d[i] += newton.step[i]
-        d[i] *= fabs(d[i]) * newton.unit[i] > EXACT * size / p.size or not p.f.norms[i // p.f.width]
+        d[i] *= (fabs(d[i]) * newton.unit[i] > EXACT * size / p.size
+                 or not p.f.columns.norms[i // p.f.width])
 
 
 cdef bint falls_forever(Certificate* self, Ray* ray) noexcept nogil:
@@ -125,15 +126,15 @@ cdef bint falls_forever(Certificate* self, Ray* ray) noexcept nogil:
     cdef double* d = ray.direction
     cdef double rise = stretch_endlessly(ray)
     if not p.f.is_quadratic:
-        p.f.linearize(p.f, 1)
+        p.f.hessian.freeze(p.f, 1)
         self.newton.has_selected = True
     for _ in range(2):
         if not (isfinite(rise) and count_nonzero(p.size, d)):
             return False
-        p.f.curve_all(p.f, d, ALL_DIGITS, ray.gradient)
+        p.f.hessian.product(p.f, d, ALL_DIGITS, ray.gradient)
         if not dot(p.size, d, ray.gradient) <= NEARLY_FLAT * square(magnitude_of(p.f, d)):
             return False
-        if p.f.is_flat(p.f, d, ray.gradient):
+        if p.f.hessian.is_flat(p.f, d, ray.gradient):
             break
         remove_curvature(self, ray, 0)
         rise = stretch_endlessly(ray)
@@ -180,7 +181,7 @@ cdef bint recedes(Certificate* self, const double* x, const double* direction,
         has_ray = search_rays(self, &ray, direction, is_thorough)
     ray.free, ray.asks_prox = NULL, False
     if p.scale and p.g.polar:
-        ray.free = p.g.loose
+        ray.free = p.g.unpenalised
     if not (has_ray or p.g.is_opaque) and (not p.g.may_violate or has_saturated_rows(&ray)):
         has_ray = search_rays(self, &ray, direction, is_thorough)
     copy(p.f.width, intercept, p.f.last.intercept)

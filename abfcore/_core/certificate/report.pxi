@@ -10,8 +10,8 @@ cdef void report_findings(Certificate* self) noexcept nogil:
 cdef inline double gap_above(Certificate* self, double objective, double bound) noexcept nogil:
     """A Q that rounding made indefinite can hide concavity * (sum of |norm * move|)**2 / 2."""
     cdef Smooth* f = self.problem.f
-    return max(0.0, objective - bound) + (2 * f.concavity * square(f.last.stray_reach)
-                                          if f.concavity else 0)
+    return max(0.0, objective - bound) + (2 * f.hessian.concavity * square(f.last.gram_term_size)
+                                          if f.hessian.concavity else 0)
 
 
 cdef double gap_at(Certificate* self, double objective) noexcept nogil:
@@ -29,7 +29,7 @@ cdef void glimpse(Certificate* self, Candidate point) noexcept nogil:
     cdef Smooth* twin = p.watcher.twin.f
     if not (twin.last.exact and has_dual(p)):
         return
-    twin.gauge(twin, point.x)
+    twin.estimate_rounding(twin, point.x)
     cdef double objective = point.value + penalty(p.g, p.scale, point.x)
     cdef double noise = twin.last.value_noise + ROUNDING * DBL_EPSILON * fabs(objective)
     self.glimpsed_bound = max(self.glimpsed_bound,

@@ -17,26 +17,26 @@ cdef struct RowGap:
     double force[2]  # sum of |y| times the terms of the row, for penalties and for constraints
 
 
-cdef void add_cone_gap(const Witness* witness, idx head, double* u, const double* sizes,
+cdef void add_cone_gap(const DualPoint* dual_point, idx head, double* u, const double* sizes,
                        RowGap* total) noexcept nogil:
-    cdef const Rows* rows = &witness.program.rows
-    cdef const double* y = witness.y
+    cdef const Rows* rows = &dual_point.program.rows
+    cdef const double* y = dual_point.y
     cdef idx count = rows.row[head].cone, i
     if not y[head]:
         return
     for i in range(head, head + count):
-        u[i] = exact_residual(rows, i, witness.program.point.x)
+        u[i] = exact_residual(rows, i, dual_point.program.point.x)
         total.rounding[1] += DBL_EPSILON * fabs(y[i]) * sizes[i]
     total.gap += fabs(dot(count, y + head, u + head)) + fabs(y[head]) * max(
         0.0, norm(count - 1, u + head + 1) - u[head])
 
 
-cdef void add_row_gap(const Witness* witness, idx i, double u, double size,
+cdef void add_row_gap(const DualPoint* dual_point, idx i, double u, double size,
                       RowGap* total) noexcept nogil:
     """A row that is far from its kink, with y at the limit of that side, adds nothing, however
     large its terms are. Any other needs u to all its digits."""
-    cdef Program* program = witness.program
-    cdef double y = witness.y[i], compliance = program.compliance[i]
+    cdef ConicProgram* program = dual_point.program
+    cdef double y = dual_point.y[i], compliance = program.compliance[i]
     cdef double limit = program.upper[i] if u > 0 else program.lower[i]
     if compliance:
         total.gap += square(u - compliance * y) / (2 * compliance)
@@ -57,7 +57,7 @@ cdef void add_row_gap(const Witness* witness, idx i, double u, double size,
         total.noise += DBL_EPSILON * size * fabs(limit)
 
 
-cdef double row_decrease(const Program* program, idx i, double product) noexcept nogil:
+cdef double row_decrease(const ConicProgram* program, idx i, double product) noexcept nogil:
     cdef double before = -program.rows.row[i].center, after = before + product
     cdef double slope = program.upper[i] if before > 0 else program.lower[i]
     cdef double last_slope = program.upper[i] if after > 0 else program.lower[i]
@@ -67,61 +67,62 @@ cdef double row_decrease(const Program* program, idx i, double product) noexcept
     return (slope - last_slope) * before - last_slope * product
 
 
-cdef RowGap measure_rows(const Witness* witness, double* u, double* sizes) noexcept nogil:
-    cdef const Rows* rows = &witness.program.rows
+cdef RowGap measure_rows(const DualPoint* dual_point, double* u, double* sizes) noexcept nogil:
+    cdef const Rows* rows = &dual_point.program.rows
     cdef RowGap total = RowGap(0, 0, [0, 0], 0, 0, 0, [0, 0])
     cdef idx i
-    rows_multiply(rows, witness.program.point.x, u)
-    rows_multiply_sizes(rows, witness.program.point.x, sizes)
-    for i in range(witness.rows):
+    rows_multiply(rows, dual_point.program.point.x, u)
+    rows_multiply_sizes(rows, dual_point.program.point.x, sizes)
+    for i in range(dual_point.rows):
         sizes[i] += fabs(rows.row[i].center)
-        total.force[is_constraint(&rows.row[i])] += fabs(witness.y[i]) * sizes[i]
-        total.dual_terms += fabs(witness.y[i] * rows.row[i].center)
-    for i in range(witness.rows):
+        total.force[is_constraint(&rows.row[i])] += fabs(dual_point.y[i]) * sizes[i]
+        total.dual_terms += fabs(dual_point.y[i] * rows.row[i].center)
+    for i in range(dual_point.rows):
         if rows.row[i].cone > 0:
-            add_cone_gap(witness, i, u, sizes, &total)
+            add_cone_gap(dual_point, i, u, sizes, &total)
         elif not rows.row[i].cone:
-            add_row_gap(witness, i, u[i] - rows.row[i].center, sizes[i], &total)
-            total.decrease += row_decrease(witness.program, i, u[i])
+            add_row_gap(dual_point, i, u[i] - rows.row[i].center, sizes[i], &total)
+            total.decrease += row_decrease(dual_point.program, i, u[i])
     return total
 
 
-cdef double add_step(Certificate* self, const Witness* witness, double* r) noexcept nogil:
+cdef double add_step(Certificate* self, const DualPoint* dual_point, double* r) noexcept nogil:
     """Adds H times the step to r. Returns the loss's share of the gap."""
     cdef Smooth* f = self.problem.f
     cdef double* curved = self.dual_gradient
-    if not witness.step:
+    if not dual_point.step:
         return f.last.blur
-    if f.linearize and not f.is_quadratic:
-        f.linearize(f, 0)
+    if f.hessian.freeze and not f.is_quadratic:
+        f.hessian.freeze(f, 0)
         self.newton.has_selected = True
-    cdef Bend bend = f.curve_all(f, witness.step, ALL_DIGITS, curved)
-    add_scaled(f.size, f.ridge, witness.step, curved)
+    cdef ProductError product_error = f.hessian.product(f, dual_point.step, ALL_DIGITS, curved)
+    add_scaled(f.size, f.ridge, dual_point.step, curved)
     add_scaled(f.size, 1, curved, r)
-    cdef Step step = exact_step(fabs(dot(f.size, witness.step, curved)) / 2, bend.stretch)
+    cdef Step step = exact_step(fabs(dot(f.size, dual_point.step, curved)) / 2,
+                                product_error.stretch)
     return model_gap(self.problem, &step)
 
 
-cdef double measure_columns(Certificate* self, const Witness* witness, double* r, double* terms,
-                            double* error) noexcept nogil:
+cdef double measure_sum_columns(Certificate* self, const DualPoint* dual_point, double* r,
+                                double* terms, double* error) noexcept nogil:
     """Returns what r can gain. The errors are the largest of x's columns, and of the added ones."""
     cdef Problem* p = self.problem
     cdef Smooth* f = p.f
-    cdef const Rows* rows = &witness.program.rows
-    cdef double mu = 0 if witness.step else f.mu + f.ridge, noise, blur
+    cdef const Rows* rows = &dual_point.program.rows
+    cdef double mu = 0 if dual_point.step else f.mu + f.ridge, noise, blur
     cdef idx j
     clear(rows.columns, r)
     clear(rows.columns, terms)
     copy(p.size, p.point.gradient, r)
-    rows_adjoint(rows, witness.y, r)
-    rows_adjoint_sizes(rows, witness.y, terms)
+    rows_adjoint(rows, dual_point.y, r)
+    rows_adjoint_sizes(rows, dual_point.y, terms)
     copy(p.size, r, self.subgradient)
-    cdef double gain = add_step(self, witness, r)
-    for j in range(witness.columns):
+    cdef double gain = add_step(self, dual_point, r)
+    for j in range(dual_point.columns):
         noise = blur = DBL_EPSILON * terms[j]
         if j < p.size:
             noise += gradient_noise(f, j // f.width, p.point.x[j], p.point.gradient[j])
-            blur = noise + f.epsilon * f.norms[j // f.width] * f.last.reach
+            blur = noise + f.epsilon * f.columns.norms[j // f.width] * f.last.term_size
         if not fabs(r[j]) <= EXACT / DBL_EPSILON * noise:
             gain += square(r[j]) / (2 * mu) if mu and j < p.size else INFINITY
             error[j >= p.size] = max(error[j >= p.size],
@@ -130,7 +131,7 @@ cdef double measure_columns(Certificate* self, const Witness* witness, double* r
 
 
 cdef bint may_be_ill_conditioned(Problem* p) noexcept nogil:
-    return not (p.f.mu or is_linear(p.f) or p.f.may_be_unbounded and not p.f.root_weight)
+    return not (p.f.mu or is_linear(p.f) or p.f.may_be_unbounded and not p.f.columns.root_weight)
 
 
 cdef double gain_by_decrement(Certificate* self, const Candidate* point, double gain,
@@ -165,41 +166,41 @@ cdef double penalty_rounding(Certificate* self, const double* x) noexcept nogil:
     return change if isfinite(change) else 0
 
 
-cdef double examine_rows(Certificate* self, Witness witness) noexcept nogil:
+cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found
     cdef Candidate point = Candidate(p.point.x, p.point.gradient, p.point.value, False)
-    cdef idx longest = max(witness.program.rows.count, witness.program.rows.columns)
+    cdef idx longest = max(dual_point.program.rows.count, dual_point.program.rows.columns)
     cdef double* work = scratch(&p.env, &self.storage, 2 * longest)
     cdef double[2] errors = [0, 0]
     if not work:
         return INFINITY
     measure_objective(self, &point)
-    cdef RowGap rows = measure_rows(&witness, work, work + longest)
+    cdef RowGap rows = measure_rows(&dual_point, work, work + longest)
     cdef double gap = rows.gap, rounding = ROUNDING * (rows.rounding[0] + rows.rounding[1])
     found.noise += ROUNDING * rows.noise
-    if witness.columns == p.size:
+    if dual_point.columns == p.size:
         found.objective = point.value + rows.value
     else:  # added variables may understate g, if they miss the rows that define them
         rounding += penalty_rounding(self, point.x)
         found.noise += rounding
         gap += max(0.0, found.penalty - rows.value - found.noise)
-    found.slack = found.dual_gap = found.strong_gap = gap
-    cdef double gain = measure_columns(self, &witness, work, work + longest, errors)
-    if may_be_ill_conditioned(p) and witness.is_final:
+    found.prox_gap = found.dual_gap = found.strong_gap = gap
+    cdef double gain = measure_sum_columns(self, &dual_point, work, work + longest, errors)
+    if may_be_ill_conditioned(p) and dual_point.is_final:
         gain = gain_by_decrement(self, &point, gain, not errors[1])
     # Where the constraints leave no interior, y may be so large that its rounding hides the costs.
     cdef double costs = rows.force[0] + kernels.absolute_dot(p.size, point.gradient, point.x)
     if rows.force[1] > MOST_FORCE * costs > 0:
         gain = INFINITY
-    found.is_exact &= witness.is_final or not may_be_ill_conditioned(p)
+    found.is_exact &= dual_point.is_final or not may_be_ill_conditioned(p)
     found.violation, found.residual = sum_violation(p.sum, point.x), norm(p.size, self.subgradient)
     found.rounding = p.f.last.cancellation + rounding
     found.scale = (self.null.origin + rows.dual_terms or INFINITY) if self.null.has_origin else 0
-    if witness.columns == p.size and found.objective - p.f.floor > ZERO_ROUNDING * (
+    if dual_point.columns == p.size and found.objective - p.f.floor > ZERO_ROUNDING * (
             p.f.last.cancellation + ROUNDING * rows.rounding[0]) and isfinite(p.f.floor):
         found.scale = 0  # no multiplier is needed at the floor, so their rounding is no excuse
-    if witness.columns == p.size and self.null.is_measured and self.null.is_zero:
+    if dual_point.columns == p.size and self.null.is_measured and self.null.is_zero:
         found.decrease = max(found.decrease, rows.decrease + self.null.value - point.value
                              - p.f.last.value_noise - found.rounding)
         found.size = min(fabs(found.objective), found.decrease)

@@ -14,8 +14,8 @@ cdef void keep_ignored_part(Ray* ray) noexcept nogil:
             break
         for i in range(p.size):
             ray.probe[i] = ray.x[i] + length * size * (ray.direction[i] / largest)
-        g.apply(g, ray.probe, p.scale * square(length * size / p.f.root_weight) or DBL_MIN, p.ones,
-                ray.gradient)
+        g.apply(g, ray.probe, p.scale * square(length * size / p.f.columns.root_weight) or DBL_MIN,
+                p.ones, ray.gradient)
         for i in range(p.size):
             ray.direction[i] *= fabs(ray.gradient[i] - ray.probe[i]) <= (
                 ROUNDING * DBL_EPSILON * fabs(ray.probe[i]))
@@ -47,8 +47,8 @@ cdef void aim_along_x(Ray* ray) noexcept nogil:
 cdef void linearize_at_x(Ray* ray, double damping) noexcept nogil:
     cdef Problem* p = ray.problem
     evaluate(&p.evaluator, ray.x, ray.gradient)
-    p.f.gauge(p.f, ray.x)
-    p.f.linearize(p.f, damping)
+    p.f.estimate_rounding(p.f, ray.x)
+    p.f.hessian.freeze(p.f, damping)
     ray.has_linearized = True
 
 
@@ -56,7 +56,7 @@ cdef double largest_move(Ray* ray) noexcept nogil:
     """Of any row's eta along the direction, at the best intercept, in units of `stretch`."""
     cdef Smooth* f = ray.problem.f
     linearize_at_x(ray, 1)
-    return f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient).stretch
+    return f.hessian.product(f, ray.direction, ALL_DIGITS, ray.gradient).stretch
 
 
 cdef bint has_saturated_rows(Ray* ray) noexcept nogil:
@@ -71,8 +71,8 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
     keep_unpenalised_part(ray)
     if ray.asks_prox:
         keep_ignored_part(ray)
-    cdef double eta = magnitude_of(p.f, ray.x) + p.f.offset_norm
-    cdef double far_eta = FAR_PER_ROW * p.f.root_weight + FAR_PER_X * eta
+    cdef double eta = magnitude_of(p.f, ray.x) + p.f.columns.offset_norm
+    cdef double far_eta = FAR_PER_ROW * p.f.columns.root_weight + FAR_PER_X * eta
     cdef double length = ENDLESS * far_eta / magnitude_of(p.f, ray.direction)
     if not isfinite(length):
         return False
@@ -81,13 +81,14 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
     if not length < 1 / sqrt(ENDLESS):
         return False  # a bound stops it
     keep_feasible_part(ray, 2 * length)
-    cdef double slack = FLAT * (ray.objective - p.f.floor), far
-    cdef double much_higher = 2 * fabs(ray.objective) + square(p.f.root_weight)
+    cdef double allowed = FLAT * (ray.objective - p.f.floor), far
+    cdef double much_higher = 2 * fabs(ray.objective) + square(p.f.columns.root_weight)
     cdef idx i
     length = 1
     while length <= MOST_CANCELLED:
         far = objective_along(ray, length / 2)
-        if not (far <= ray.objective + slack and fabs(objective_along(ray, length) - far) <= slack):
+        if not (far <= ray.objective + allowed
+                and fabs(objective_along(ray, length) - far) <= allowed):
             return False
         if not objective_along(ray, -length / 2) <= much_higher:
             for i in range(p.size):
@@ -98,7 +99,7 @@ cdef bint levels_off(Ray* ray) noexcept nogil:
     return False
 
 
-cdef void measure_bends(Ray* ray, double* out) noexcept nogil:
+cdef void measure_curvatures(Ray* ray, double* out) noexcept nogil:
     """How much of the curvature reaches each entry, over the usual, from one random product."""
     cdef Smooth* f = ray.problem.f
     cdef uint64_t seed = 3
@@ -106,33 +107,34 @@ cdef void measure_bends(Ray* ray, double* out) noexcept nogil:
     cdef idx i
     fill_random(f.size, &seed, ray.probe)
     for i in range(f.size):
-        ray.probe[i] = ray.probe[i] / f.norms[i // f.width] if f.norms[i // f.width] else 0
-    f.curve_all(f, ray.probe, ALL_DIGITS, out)
+        ray.probe[i] = (ray.probe[i] / f.columns.norms[i // f.width]
+                        if f.columns.norms[i // f.width] else 0)
+    f.hessian.product(f, ray.probe, ALL_DIGITS, out)
     for i in range(f.size):
-        out[i] = fabs(out[i]) / (f.norms[i // f.width] or 1)
+        out[i] = fabs(out[i]) / (f.columns.norms[i // f.width] or 1)
         most = max(most, out[i])
     for i in range(f.size):
-        out[i] = ratio_of(out[i], most) if f.norms[i // f.width] and ray.x[i] else INFINITY
+        out[i] = ratio_of(out[i], most) if f.columns.norms[i // f.width] and ray.x[i] else INFINITY
 
 
 cdef bint has_lone_ray(Ray* ray) noexcept nogil:
     """Tries the entries with the least curvature, one by one. Such a ray is exact, however
     ill-conditioned the other columns are."""
     cdef Problem* p = ray.problem
-    cdef double* bends = ray.spare
-    cdef double* found = bends + p.size
+    cdef double* curvatures = ray.spare
+    cdef double* found = curvatures + p.size
     cdef idx least, i
     linearize_at_x(ray, 0)
-    measure_bends(ray, bends)
+    measure_curvatures(ray, curvatures)
     clear(p.size, found)
     for _ in range(MOST_LONE_ENTRIES):
         least = 0
         for i in range(p.size):
-            least = i if bends[i] < bends[least] else least
-        if not bends[least] < FIRST_SATURATED:
+            least = i if curvatures[i] < curvatures[least] else least
+        if not curvatures[least] < FIRST_SATURATED:
             break
         clear(p.size, ray.direction)
-        ray.direction[least], bends[least] = ray.x[least], INFINITY
+        ray.direction[least], curvatures[least] = ray.x[least], INFINITY
         if levels_off(ray):
             add_scaled(p.size, 1, ray.direction, found)
     copy(p.size, found, ray.direction)
@@ -166,7 +168,7 @@ cdef bint is_unseen(Ray* ray) noexcept nogil:
             and fabs(penalty_along(ray, 1) - penalty_along(ray, 0)) <= unseen):
         return False
     linearize_at_x(ray, 0)
-    f.curve_all(f, ray.direction, ALL_DIGITS, ray.gradient)
+    f.hessian.product(f, ray.direction, ALL_DIGITS, ray.gradient)
     return dot(f.size, ray.direction, ray.gradient) <= unseen
 
 
@@ -190,7 +192,7 @@ cdef bint has_saturated_part(Certificate* self, Ray* ray) noexcept nogil:
         return False
     if has_lone_ray(ray):
         return True
-    if p.g.is_iterative and ray.objective - p.f.floor <= UNSEEN * square(p.f.root_weight):
+    if p.g.is_iterative and ray.objective - p.f.floor <= UNSEEN * square(p.f.columns.root_weight):
         # Its rounding may be all that F shows on a ray.
         self.is_saturated |= not ray_is_confined(ray)
     while least > DBL_EPSILON and not halted(&p.env):
@@ -215,15 +217,15 @@ cdef void end_separated(Ray* ray) noexcept nogil:
     cdef Ray lone = ray[0]
     cdef double far = objective_along(ray, 1) + FLAT * (ray.objective - p.f.floor)
     cdef idx i
-    p.f.linearize(p.f, 0)
+    p.f.hessian.freeze(p.f, 0)
     ray.has_linearized, lone.direction = True, ray.spare
-    measure_bends(ray, lone.direction)
+    measure_curvatures(ray, lone.direction)
     for i in range(p.size):
         lone.direction[i] = ray.x[i] if lone.direction[i] < NEARLY_FLAT else 0
     if not (levels_off(&lone) and objective_along(&lone, 1) <= far):
         lone.direction = ray.direction
     for i in range(p.size):
-        lone.direction[i] *= p.f.norms[i // p.f.width]
+        lone.direction[i] *= p.f.columns.norms[i // p.f.width]
     p.report.ray = lone.direction
     end_on_ray(p, ABF_DIVERGED, "There is no minimiser: the data are separable, so the loss keeps "
                "falling as unpenalised coefficients grow. Add a penalty or a ridge.")

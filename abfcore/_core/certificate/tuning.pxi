@@ -15,7 +15,7 @@ cdef double GAP_MARGIN = 1.001  # for the rounding of a linear solve
 cdef double MOST_FORCE = 1e9  # of the constraints, over that of the costs
 cdef idx FEW_ENTRIES = 200, ROW_PRODUCTS = 20  # for the decrement of a sum
 cdef int MOST_FACES = 4  # that a decrement tries, as the corrected gradient frees more of x
-cdef double FACE_SHIFT = 1e-4  # of the pull: how far the prox that finds a face may move x
+cdef double FACE_SHIFT = 1e-4  # of the slope's norm: how far the prox that finds a face may move x
 cdef double OWN_RESOLUTION = 1e6  # times that prox's step, where the scale of a column is unknown
 cdef double LONGER_PROX = 100  # times the last step: it may then show what that has rounded off
 cdef double NULL_NUDGE = 1e-6  # toward the start, as an own f may be undefined at 0, like log x

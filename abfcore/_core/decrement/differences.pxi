@@ -35,43 +35,47 @@ cdef double take_difference(Newton* self, const double* d, double length, double
     return length * dot(p.size, d, out)
 
 
-cdef Bend curve_by_differences(Newton* self, const double* d, double* out) noexcept nogil:
+cdef ProductError multiply_by_differences(Newton* self, const double* d,
+                                          double* out) noexcept nogil:
     """For a d of length 1 in the units. It searches for a length over which f bends by about
     `wanted`**2, and by much more than the rounding of the gradient. The units may be far off, so
     a curvature that two lengths agree on is real however small it is, and it keeps to those."""
     cdef Problem* p = self.problem
-    cdef double epsilon = p.f.epsilon, bend = 0, noise = 0, curvature = NAN, last, factor, agreement
+    cdef double epsilon = p.f.epsilon, measured = 0, noise = 0, curvature = NAN
+    cdef double last, factor, agreement
     cdef double shortest = CLEAR * epsilon * self.magnitude, taken = 0
-    cdef double wanted = max(DIFFERENCE * min(self.pull, sqrt(self.decrease) or INFINITY),
-                             CLEAR * epsilon * self.pull, shortest * self.is_measured) or 1
+    cdef double wanted = max(DIFFERENCE * min(self.slope_norm, sqrt(self.decrease) or INFINITY),
+                             CLEAR * epsilon * self.slope_norm, shortest * self.is_measured) or 1
     cdef double length = max(wanted, shortest), longest = LONGEST / DIFFERENCE * length
     cdef bint is_real = False, is_barred = False
     cdef idx i
     for _ in range(MOST_DIFFERENCES):
-        bend = take_difference(self, d, length, max(wanted, shortest) / CLEAR, out)
-        if is_real and not fabs(bend / square(length) - curvature) < AGREEMENT * curvature:
-            bend = take_difference(self, d, taken, max(wanted, shortest) / CLEAR, out)
+        measured = take_difference(self, d, length, max(wanted, shortest) / CLEAR, out)
+        if is_real and not fabs(measured / square(length) - curvature) < AGREEMENT * curvature:
+            measured = take_difference(self, d, taken, max(wanted, shortest) / CLEAR, out)
             break
         agreement = LOOSE_AGREEMENT if length > square(LEEWAY) * taken else AGREEMENT
-        taken, noise = length, epsilon * self.pull * length
-        last, curvature = curvature, bend / square(length)
+        taken, noise = length, epsilon * self.slope_norm * length
+        last, curvature = curvature, measured / square(length)
         is_real = fabs(curvature - last) < agreement * curvature
-        if not isfinite(bend):
+        if not isfinite(measured):
             factor, longest, is_barred = 1 / square(LEEWAY), length / LEEWAY, True
             if factor * length < DBL_EPSILON * self.magnitude:  # x would not move
                 break
         else:
-            factor = wanted / sqrt(fabs(bend))
-            factor = max(factor, min(MOST_BEND * factor, ratio_of(CLEAR * noise, fabs(bend))))
+            factor = wanted / sqrt(fabs(measured))
+            factor = max(
+                factor, min(MOST_DIFFERENCE * factor, ratio_of(CLEAR * noise, fabs(measured))))
         length *= min(factor, MOST_GROWTH)
-        length = max(length, shortest) if isfinite(bend) and not is_barred else length
+        length = max(length, shortest) if isfinite(measured) and not is_barred else length
         length = length if is_real and not is_barred else min(longest, length)
         if 1 / LEEWAY < factor < LEEWAY or length == taken or interrupted(&p.env, p.f.cost):
             break
     for i in range(p.size):
-        out[i] = out[i] / taken if isfinite(bend) else bend
+        out[i] = out[i] / taken if isfinite(measured) else measured
     noise = ROUNDING * noise / square(taken) + square(DEPENDENT * epsilon)
-    return Bend(min(noise, AGREEMENT * curvature) if is_real or taken > longest else noise, 0)
+    return ProductError(min(noise, AGREEMENT * curvature) if is_real or taken > longest else noise,
+                        0)
 
 
 cdef double move_at_random(Newton* self, uint64_t* seed, double* ahead,
@@ -80,22 +84,22 @@ cdef double move_at_random(Newton* self, uint64_t* seed, double* ahead,
     Returns that length, or 0."""
     cdef Problem* p = self.problem
     cdef double* d = self.probes
-    cdef double length, bend, size
+    cdef double length, measured, size
     cdef idx i
     fill_random(p.size, seed, d)
     for i in range(p.size):
         d[i] = copysign(1 / self.unit[i], d[i])
     length = FIRST_CALIBRATION * sqrt(p.f.epsilon) * (self.magnitude / p.size or ratio_of(
-        square(self.pull), kernels.absolute_dot(p.size, d, self.gradient))) or 1
+        square(self.slope_norm), kernels.absolute_dot(p.size, d, self.gradient))) or 1
     for _ in range(MOST_DIFFERENCES):
         clipped_length(self, self.x, length, d, ahead)
         if interrupted(&p.env, p.f.cost) or not isfinite(evaluate(&p.evaluator, ahead, gradient)):
             break
-        bend = size = 0
+        measured = size = 0
         for i in range(p.size):
-            bend += (gradient[i] - self.gradient[i]) * (ahead[i] - self.x[i])
+            measured += (gradient[i] - self.gradient[i]) * (ahead[i] - self.x[i])
             size += fabs(self.gradient[i] * (ahead[i] - self.x[i]))
-        if bend > CLEAR * p.f.epsilon * size:
+        if measured > CLEAR * p.f.epsilon * size:
             return length
         length *= MOST_GROWTH
     return 0
@@ -136,7 +140,7 @@ cdef void calibrate_units(Newton* self) noexcept nogil:
 cdef double stretch_by_difference(Newton* self, double decrement) noexcept nogil:
     """At most 1 if F keeps half its curvature beyond Newton's step. Toward an asymptote it does
     not, and the decrement then says nothing of what lies further on."""
-    cdef System* s = &self.system
+    cdef ScaledSystem* s = &self.system
     cdef double* d = self.probes + self.problem.size
     cdef double length = norm(s.size, s.solution)
     cdef idx i
@@ -144,7 +148,7 @@ cdef double stretch_by_difference(Newton* self, double decrement) noexcept nogil
         d[i] = self.step[i] / length
     for i in range(s.size):
         s.spare[i] = s.solution[i] / s.scale[i]
-    bend_of_g(self, s.spare, s.direction)
-    cdef double bend = dot(s.size, s.spare, s.direction) + take_difference(
+    multiply_by_g(self, s.spare, s.direction)
+    cdef double measured = dot(s.size, s.spare, s.direction) + take_difference(
         self, d, LOOK_AHEAD * length, 0, self.probes) / square(LOOK_AHEAD)
-    return 2 - bend / decrement if isfinite(bend) else 0
+    return 2 - measured / decrement if isfinite(measured) else 0

@@ -24,7 +24,7 @@ cdef Selection select_for_face(Newton* self) noexcept nogil:
 
 
 cdef inline idx gram_order(Smooth* f, const Selection* chosen) noexcept nogil:
-    return chosen.count * f.width // f.gram_copies
+    return chosen.count * f.width // f.subset.gram_copies
 
 
 cdef idx count_copies(Newton* self, const Selection* chosen) noexcept nogil:
@@ -32,22 +32,22 @@ cdef idx count_copies(Newton* self, const Selection* chosen) noexcept nogil:
     cdef Smooth* f = self.problem.f
     cdef const Lines* variables = &self.face.variables
     cdef idx j
-    if (f.gram_copies == 1 or variables.count != chosen.count * f.width
+    if (f.subset.gram_copies == 1 or variables.count != chosen.count * f.width
             or self.face.couplings.count):
         return 1
     for j in range(variables.count):
         if (variables.indices[j] != chosen.features[j // f.width] * f.width + j % f.width
                 or variables.weights[j] or variables.values[j] != 1):
             return 1
-    return f.gram_copies
+    return f.subset.gram_copies
 
 
-cdef double factor_price(Newton* self) noexcept nogil:
+cdef double preconditioner_price(Newton* self) noexcept nogil:
     """In products. It is 0 where they alone would prove too little, and infinite if it is too
     large."""
     cdef Smooth* f = self.problem.f
     cdef double k = self.system.size
-    if not f.gram or k * f.width <= FEW_VARIABLES:
+    if not f.subset.gram or k * f.width <= FEW_VARIABLES:
         return 0 if k <= MOST_PROBED else INFINITY
     cdef Selection chosen = select_for_face(self)
     cdef double order = gram_order(f, &chosen)
@@ -56,7 +56,7 @@ cdef double factor_price(Newton* self) noexcept nogil:
     k /= count_copies(self, &chosen)
     if k > MAX_GRAM_ORDER:
         return INFINITY
-    cdef double work = cholesky_cost(k) + gemm_cost(order * order * min(order, f.root_rows))
+    cdef double work = cholesky_cost(k) + gemm_cost(order * order * min(order, f.root.rows))
     return 0 if work <= FREE_WORK else work / f.cost
 
 
@@ -64,10 +64,10 @@ cdef KnownGram find_gram(Newton* self, Selection* chosen) noexcept nogil:
     """Its lower triangle. `row_of` is changed to suit it."""
     cdef Smooth* f = self.problem.f
     cdef idx order = gram_order(f, chosen), found = 0, j
-    if f.whole_gram:
+    if f.subset.full_gram:
         for j in range(chosen.count):
             chosen.row_of[chosen.features[j]] = chosen.features[j]
-        return KnownGram(f.whole_gram, NULL, f.features, f.features)
+        return KnownGram(f.subset.full_gram, NULL, f.features, f.features)
     if self.known.values:
         for j in range(self.known.count):
             found += chosen.row_of[self.known.features[j]] >= 0
@@ -78,8 +78,8 @@ cdef KnownGram find_gram(Newton* self, Selection* chosen) noexcept nogil:
     cdef double* gram = scratch(f.env, &self.gram_storage, order * order)
     if gram:
         self.has_selected = True
-        f.select(f, chosen.features, chosen.count)
-        f.gram(f, 0, False, gram, order)
+        f.subset.select(f, chosen.features, chosen.count)
+        f.subset.gram(f, 0, False, gram, order)
     if halted(f.env):
         gram = NULL
     return KnownGram(gram, NULL, chosen.count, order)
@@ -90,10 +90,10 @@ cdef bint fill_from_gram(Newton* self, Selection* chosen, double* matrix) noexce
     cdef Smooth* f = self.problem.f
     cdef const Lines* variables = &self.face.variables
     cdef KnownGram gram = find_gram(self, chosen)
-    cdef idx copies = f.gram_copies, stride = self.system.copies
+    cdef idx copies = f.subset.gram_copies, stride = self.system.copies
     cdef idx k = self.system.size // stride, lead = self.factor.stride, a, b, p, q, i, j
     cdef idx* line = <idx*> self.probes  # per entry of the face: its row, then its copy
-    cdef idx* plane = line + f.size
+    cdef idx* output = line + f.size
     cdef double ridge = 0 if gram.features else f.ridge, entry
     if not gram.values:
         return False
@@ -101,13 +101,13 @@ cdef bint fill_from_gram(Newton* self, Selection* chosen, double* matrix) noexce
         i = variables.indices[p]
         i = chosen.row_of[i // f.width] * f.width + i % f.width
         line[p] = i // copies
-        plane[p] = i % copies if f.norms[variables.indices[p] // f.width] else -1 - p
+        output[p] = i % copies if f.columns.norms[variables.indices[p] // f.width] else -1 - p
     for a in range(k):
         for b in range(a + 1):
             entry = 0
             for p in range(variables.starts[a * stride], variables.starts[a * stride + 1]):
                 for q in range(variables.starts[b * stride], variables.starts[b * stride + 1]):
-                    if plane[p] == plane[q]:
+                    if output[p] == output[q]:
                         i, j = max(line[p], line[q]), min(line[p], line[q])
                         entry += variables.values[p] * variables.values[q] * (
                             gram.values[i * gram.stride + j] + ridge * (p == q))
@@ -117,7 +117,7 @@ cdef bint fill_from_gram(Newton* self, Selection* chosen, double* matrix) noexce
 
 cdef bint fill_by_products(Newton* self, double* matrix) noexcept nogil:
     """The same, of H within the normals."""
-    cdef System* s = &self.system
+    cdef ScaledSystem* s = &self.system
     cdef idx k = s.size, lead = self.factor.stride, a, b
     cdef double noise
     for a in range(k):
@@ -126,7 +126,7 @@ cdef bint fill_by_products(Newton* self, double* matrix) noexcept nogil:
         project(s, s.direction)
         if norm(k, s.direction) <= ROUNDING * DBL_EPSILON:
             clear(k, s.direction)
-        noise = curve_of_f(self, s.direction).noise
+        noise = multiply_by_f(self, s.direction).noise
         for b in range(k):
             matrix[a * lead + b] = line_dot(&self.face.variables, b, self.probes) / s.scale[b]
         project(s, matrix + a * lead)
@@ -161,10 +161,10 @@ cdef void measure_own_function(Newton* self, const double* matrix) noexcept nogi
         for p in range(variables.starts[j], variables.starts[j + 1]):
             i = variables.indices[p]
             self.noise[i] = self.problem.f.epsilon * (fabs(self.gradient[i]) + (
-                self.unit[i] * (self.pull + self.magnitude) if matrix[j * lead + j] else 0))
+                self.unit[i] * (self.slope_norm + self.magnitude) if matrix[j * lead + j] else 0))
 
 
-cdef void add_bend_of_g(Newton* self, idx k, double* matrix) noexcept nogil:
+cdef void add_hessian_of_g(Newton* self, idx k, double* matrix) noexcept nogil:
     cdef const Lines* couplings = &self.face.couplings
     cdef idx lead = self.factor.stride, j, p, q
     for j in range(k):
@@ -180,8 +180,8 @@ cdef void add_bend_of_g(Newton* self, idx k, double* matrix) noexcept nogil:
 
 cdef void rescale(Newton* self, idx k, double* matrix) noexcept nogil:
     """To a unit diagonal, with both triangles. Along the normals it becomes the identity."""
-    cdef System* s = &self.system
-    cdef double least = LEAST_UNIT if self.problem.f.norms else 0
+    cdef ScaledSystem* s = &self.system
+    cdef double least = LEAST_UNIT if is_built_in(self.problem.f) else 0
     cdef double* inverse = s.spare
     cdef const double* normal
     cdef idx lead = self.factor.stride, a, b
@@ -211,9 +211,9 @@ cdef void rescale(Newton* self, idx k, double* matrix) noexcept nogil:
 cdef bint factor_hessian(Newton* self) noexcept nogil:
     """False if the solve must stop, or no shift makes it definite."""
     cdef Smooth* f = self.problem.f
-    cdef System* s = &self.system
+    cdef ScaledSystem* s = &self.system
     cdef Selection chosen = select_for_face(self)
-    cdef bint is_stored = f.gram != NULL and gram_order(f, &chosen) <= MAX_GRAM_ORDER
+    cdef bint is_stored = f.subset.gram != NULL and gram_order(f, &chosen) <= MAX_GRAM_ORDER
     s.copies = count_copies(self, &chosen) if is_stored else 1
     cdef idx k = s.size // s.copies, a
     if not self.factor.env:
@@ -224,11 +224,12 @@ cdef bint factor_hessian(Newton* self) noexcept nogil:
     cdef double* matrix = self.factor.r
     if not (fill_from_gram(self, &chosen, matrix) if is_stored else fill_by_products(self, matrix)):
         return False
-    if not f.norms:
+    if not is_built_in(f):
         measure_own_function(self, matrix)
-    add_bend_of_g(self, k, matrix)
+    add_hessian_of_g(self, k, matrix)
     rescale(self, k, matrix)
-    self.factor.shift = LEAST_SHIFT + SHIFT_PER_VARIABLE * k if f.curve_all else DIFFERENCE_SHIFT
+    self.factor.shift = (LEAST_SHIFT + SHIFT_PER_VARIABLE * k if f.hessian.product
+                         else DIFFERENCE_SHIFT)
     f.env.info.factorizations += 1
     fill(k, 1, s.spare)
     s.has_factor, s.is_doubtful = factorize(&self.factor, k, s.spare, 0), False
@@ -238,6 +239,6 @@ cdef bint factor_hessian(Newton* self) noexcept nogil:
     return s.has_factor
 
 
-cdef void precondition(Newton* self, double* v) noexcept nogil:
+cdef void apply_preconditioner(Newton* self, double* v) noexcept nogil:
     if self.system.has_factor:
         factor_solve_columns(&self.factor, self.system.copies, v, self.system.spare)

@@ -1,13 +1,13 @@
 # Between the entries of x and the scaled variables of the face.
 
-cdef void project(const System* s, double* v) noexcept nogil:
+cdef void project(const ScaledSystem* s, double* v) noexcept nogil:
     """Takes out its part along the normals."""
     cdef idx e
     for e in range(s.normal_count):
         add_scaled(s.size, -dot(s.size, s.normals + e * s.size, v), s.normals + e * s.size, v)
 
 
-cdef bint normalise(System* s, double* v) noexcept nogil:
+cdef bint make_unit(ScaledSystem* s, double* v) noexcept nogil:
     """To length 1 within the normals. False if only rounding is left of it."""
     cdef double before = largest_magnitude(s.size, v), length
     cdef idx j
@@ -22,7 +22,7 @@ cdef bint normalise(System* s, double* v) noexcept nogil:
 
 
 cdef void find_normals(Newton* self) noexcept nogil:
-    cdef System* s = &self.system
+    cdef ScaledSystem* s = &self.system
     cdef const Lines* couplings = &self.face.couplings
     cdef double* normal
     cdef idx e, j
@@ -34,7 +34,7 @@ cdef void find_normals(Newton* self) noexcept nogil:
             add_line(couplings, e, 1, normal)
             for j in range(s.size):
                 normal[j] /= s.scale[j]
-            s.normal_count += normalise(s, normal)
+            s.normal_count += make_unit(s, normal)
 
 
 cdef void spread(Newton* self, const double* u, double* out) noexcept nogil:
@@ -54,7 +54,7 @@ cdef void offset_on_face(Newton* self, double* out) noexcept nogil:
                                         - self.nearby[variables.indices[p]])
 
 
-cdef void bend_of_g(Newton* self, const double* u, double* out) noexcept nogil:
+cdef void multiply_by_g(Newton* self, const double* u, double* out) noexcept nogil:
     """G u, unscaled."""
     cdef const Lines* couplings = &self.face.couplings
     cdef idx j
@@ -66,43 +66,44 @@ cdef void bend_of_g(Newton* self, const double* u, double* out) noexcept nogil:
                      * line_dot(couplings, j, u), out)
 
 
-cdef Bend curve_of_f(Newton* self, const double* u) noexcept nogil:
+cdef ProductError multiply_by_f(Newton* self, const double* u) noexcept nogil:
     """Leaves H times that move in the first of the probes."""
     cdef Problem* p = self.problem
     cdef Smooth* f = p.f
     cdef double* d = self.probes + p.size
     cdef double length = norm(self.system.size, u)
-    cdef Bend bend = Bend(0, 0)
+    cdef ProductError error = ProductError(0, 0)
     cdef idx i
     spread(self, u, d)
     if not 0 < length < INFINITY:
         clear(p.size, self.probes)
-    elif f.curve_all:
-        bend = f.curve_all(f, d, ALL_DIGITS if self.system.is_doubtful else USUAL, self.probes)
+    elif f.hessian.product:
+        error = f.hessian.product(f, d, ALL_DIGITS if self.system.is_doubtful else USUAL,
+                                  self.probes)
         add_scaled(p.size, f.ridge, d, self.probes)
         interrupted(&p.env, f.cost)
     else:
         for i in range(p.size):
             d[i] /= length
-        bend = curve_by_differences(self, d, self.probes)
+        error = multiply_by_differences(self, d, self.probes)
         for i in range(p.size):
             self.probes[i] *= length
-    return bend
+    return error
 
 
-cdef Bend multiply(Newton* self, const double* u, double* out) noexcept nogil:
+cdef ProductError multiply(Newton* self, const double* u, double* out) noexcept nogil:
     """out = (H + G) u within the normals. The noise is that of a u of length 1."""
-    cdef System* s = &self.system
-    cdef Bend bend = curve_of_f(self, u)
+    cdef ScaledSystem* s = &self.system
+    cdef ProductError error = multiply_by_f(self, u)
     cdef idx j
-    if self.problem.f.norms:  # u itself is rounded
-        bend.noise = max(bend.noise, square(DEPENDENT * DBL_EPSILON))
+    if is_built_in(self.problem.f):  # u itself is rounded
+        error.noise = max(error.noise, square(DEPENDENT * DBL_EPSILON))
     for j in range(s.size):
         s.spare[j] = u[j] / s.scale[j]
-    bend_of_g(self, s.spare, out)
+    multiply_by_g(self, s.spare, out)
     for j in range(s.size):
         out[j] = (out[j] + line_dot(&self.face.variables, j, self.probes)) / s.scale[j]
-        bend.noise += ROUNDING * DBL_EPSILON * square(s.spare[j]) * ratio_of(
+        error.noise += ROUNDING * DBL_EPSILON * square(s.spare[j]) * ratio_of(
             self.face.variables.weights[j], self.t)
     project(s, out)
-    return bend
+    return error

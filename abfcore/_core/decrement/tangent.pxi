@@ -1,26 +1,26 @@
 # The scale and rounding of each entry at x, and what a prox says of g near x.
 
-cdef void measure_columns(Newton* self) noexcept nogil:
+cdef void measure_column_units(Newton* self) noexcept nogil:
     """A column without curvature gets the unit in which its slope is as large as any other's.
     Without a slope either, g may still tie it to others, and it moves as freely as any of them."""
     cdef Smooth* f = self.problem.f
     cdef Smooth own = f[0]  # which no store below can change
     cdef double root = sqrt(f.last.curvature)
     cdef idx i, j = 0
-    self.pull = f.last.pull
-    self.magnitude = f.last.reach / (root or 1)
+    self.slope_norm = f.last.slope_norm
+    self.magnitude = f.last.term_size / (root or 1)
     for i in range(own.size):
         j = i if own.width == 1 else i // own.width
-        self.unit[i] = root * own.norms[j]
+        self.unit[i] = root * own.columns.norms[j]
         self.noise[i] = gradient_noise(&own, j, self.x[i], self.gradient[i])
     if f.ridge:
         for i in range(f.size):
             self.unit[i] = sqrt(square(self.unit[i]) + f.ridge)
     if count_nonzero(f.size, self.unit) == f.size:
         return
-    cdef double least = (root or 1) * f.norms[smallest_column(f)] or 1
+    cdef double least = (root or 1) * f.columns.norms[smallest_column(f)] or 1
     for i in range(f.size):
-        self.unit[i] = (self.unit[i] or f.norms[i // f.width]
+        self.unit[i] = (self.unit[i] or f.columns.norms[i // f.width]
                         or fabs(self.gradient[i]) / (self.magnitude or 1) or least)
 
 
@@ -29,15 +29,16 @@ cdef void measure_point(Newton* self, const double* x, const double* gradient, d
     cdef Problem* p = self.problem
     cdef idx i
     self.x, self.gradient = x, gradient
-    if p.f.linearize and not p.f.is_quadratic:
-        p.f.linearize(p.f, damping)
+    if p.f.hessian.freeze and not p.f.is_quadratic:
+        p.f.hessian.freeze(p.f, damping)
         self.has_selected = True
-    if p.f.norms:
-        measure_columns(self)
+    if is_built_in(p.f):
+        measure_column_units(self)
         return
     for i in range(p.size):  # the noise is for `factor_hessian` to find
         self.noise[i] = p.f.epsilon * fabs(gradient[i])
-    self.pull, self.magnitude = sqrt(2 * fabs(value)), kernels.absolute_dot(p.size, self.unit, x)
+    self.slope_norm, self.magnitude = sqrt(2 * fabs(value)), kernels.absolute_dot(p.size, self.unit,
+                                                                                  x)
 
 
 cdef void move_newton(Newton* self, const double* x, const double* gradient,
@@ -56,7 +57,7 @@ cdef bint newton_begin(Newton* self, Problem* p, const double* x, const double* 
     self.step, self.corrected, self.ray = self.unit + 4 * n, self.unit + 5 * n, self.unit + 6 * n
     self.metric, self.z, self.probes = self.unit + 7 * n, self.unit + 8 * n, self.unit + 9 * n
     self.problem = p
-    if self.curvatures and not p.f.norms:
+    if self.curvatures and not is_built_in(p.f):
         for i in range(n):
             self.unit[i] = sqrt(self.curvatures[i] / self.first_step)
         self.curvatures, self.is_measured = NULL, False
@@ -153,7 +154,7 @@ cdef double resolving_step(Newton* self) noexcept nogil:
     for i in range(self.problem.size):
         size += square(fabs(self.x[i]) + (origin[i] if origin else 0)) / self.metric[i]
         noise += square(self.noise[i]) * self.metric[i]
-    return max(1.0, min(1 / DBL_EPSILON if self.problem.f.norms else LONGEST_PROX_STEP,
+    return max(1.0, min(1 / DBL_EPSILON if is_built_in(self.problem.f) else LONGEST_PROX_STEP,
                         ratio_of(DBL_EPSILON * sqrt(size), sqrt(noise))))
 
 

@@ -23,7 +23,7 @@ cdef int MOST_MEASURES = 4
 # Differences of the gradient. A longer one is rounded less, and is further from a tangent.
 cdef double DIFFERENCE = 1e-5  # of the root of f, so that f changes by 1e-10 of itself,
 cdef double CLEAR = 1e4  # or more, until the change of gradient is this many roundings
-cdef double MOST_BEND = 1e3  # times that first root: beyond, f is no longer quadratic
+cdef double MOST_DIFFERENCE = 1e3  # times that first root: beyond, f is no longer quadratic
 cdef double LEEWAY = 30  # either way, within which its length is accepted
 cdef double MOST_GROWTH = 1e4  # of that length, from one trial to the next
 cdef double LONGEST = 1e11  # times the root of f: a direction still flat there is flat

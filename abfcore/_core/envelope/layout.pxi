@@ -18,7 +18,7 @@ cdef struct Clique:
     const int32_t* indices
     idx count
 
-cdef struct Planner:
+cdef struct LayoutSearch:
     const Rows* rows
     const Curvature* curvature
     Layout layout
@@ -31,7 +31,7 @@ cdef struct Planner:
     idx searches
 
 
-cdef inline Clique clique_of(const Planner* self, idx k) noexcept nogil:
+cdef inline Clique clique_of(const LayoutSearch* self, idx k) noexcept nogil:
     """The rows come first. Those on the border, and the later rows of a cone, have none."""
     cdef const Rows* rows = self.rows
     if k >= rows.count:
@@ -43,7 +43,7 @@ cdef inline Clique clique_of(const Planner* self, idx k) noexcept nogil:
                   rows.starts[k + rows_spanned(&rows.row[k])] - rows.starts[k])
 
 
-cdef inline idx clique_count(const Planner* self) noexcept nogil:
+cdef inline idx clique_count(const LayoutSearch* self) noexcept nogil:
     return self.rows.count + (self.curvature.pairs.count if self.curvature.pairs else 0)
 
 
@@ -54,7 +54,7 @@ cdef inline idx count_narrow(const idx* place, Clique clique) noexcept nogil:
     return count
 
 
-cdef idx count_degrees(Planner* self) noexcept nogil:
+cdef idx count_degrees(LayoutSearch* self) noexcept nogil:
     """Returns the longest clique or the largest degree."""
     cdef Clique clique
     cdef idx k, p, most = 0
@@ -70,7 +70,7 @@ cdef idx count_degrees(Planner* self) noexcept nogil:
     return most
 
 
-cdef void border_long_rows(Planner* self, idx longest) noexcept nogil:
+cdef void border_long_rows(LayoutSearch* self, idx longest) noexcept nogil:
     cdef const Rows* rows = self.rows
     cdef idx* place = self.layout.place
     cdef idx i
@@ -79,7 +79,7 @@ cdef void border_long_rows(Planner* self, idx longest) noexcept nogil:
             place[rows.columns + i] = ON_BORDER
 
 
-cdef idx mark_border(Planner* self, Border border) noexcept nogil:
+cdef idx mark_border(LayoutSearch* self, Border border) noexcept nogil:
     """Returns its size."""
     cdef idx n = self.rows.columns, count = 0, j
     cdef idx* place = self.layout.place
@@ -99,7 +99,7 @@ cdef idx mark_border(Planner* self, Border border) noexcept nogil:
     return count
 
 
-cdef bint list_cliques(Planner* self) noexcept nogil:
+cdef bint list_cliques(LayoutSearch* self) noexcept nogil:
     """Of each narrow column."""
     cdef idx n = self.rows.columns, k, p, j
     cdef Clique clique
@@ -122,7 +122,7 @@ cdef bint list_cliques(Planner* self) noexcept nogil:
     return self.members != NULL
 
 
-cdef idx search_from(Planner* self, idx root, idx* queue) noexcept nogil:
+cdef idx search_from(LayoutSearch* self, idx root, idx* queue) noexcept nogil:
     """Breadth first, over the unplaced columns. Returns how many it has queued."""
     cdef idx* place = self.layout.place
     cdef idx head = 0, count = 1, q, p, j
@@ -145,7 +145,7 @@ cdef idx search_from(Planner* self, idx root, idx* queue) noexcept nogil:
     return count
 
 
-cdef idx search_again(Planner* self, idx root, idx* queue, idx count) noexcept nogil:
+cdef idx search_again(LayoutSearch* self, idx root, idx* queue, idx count) noexcept nogil:
     """Returns its depth."""
     cdef idx q
     for q in range(count):
@@ -154,7 +154,7 @@ cdef idx search_again(Planner* self, idx root, idx* queue, idx count) noexcept n
     return self.level[queue[count - 1]]
 
 
-cdef idx order_columns(Planner* self) noexcept nogil:
+cdef idx order_columns(LayoutSearch* self) noexcept nogil:
     """As Cuthill and McKee do, from a column at the edge of each component. Returns how many."""
     cdef idx ordered = 0, root, count, depth
     cdef idx* queue
@@ -169,7 +169,7 @@ cdef idx order_columns(Planner* self) noexcept nogil:
     return ordered
 
 
-cdef bint deserves_place(const Planner* self, idx i) noexcept nogil:
+cdef bint deserves_place(const LayoutSearch* self, idx i) noexcept nogil:
     """Eliminated after its columns, a row adds K H**-1 K' to 1 / weight, which loses nothing as
     the weight grows. Folding would add that weight to H."""
     cdef const Rows* rows = self.rows
@@ -185,7 +185,7 @@ cdef bint deserves_place(const Planner* self, idx i) noexcept nogil:
     return narrow > 1
 
 
-cdef void number_unknowns(Planner* self, idx count) noexcept nogil:
+cdef void number_unknowns(LayoutSearch* self, idx count) noexcept nogil:
     """The narrow columns in reverse, each followed by the rows that it completes."""
     cdef const Rows* rows = self.rows
     cdef idx* place = self.layout.place
@@ -208,7 +208,7 @@ cdef void number_unknowns(Planner* self, idx count) noexcept nogil:
     self.layout.narrow = placed
 
 
-cdef double measure_envelope(Planner* self) noexcept nogil:
+cdef double measure_envelope(LayoutSearch* self) noexcept nogil:
     """Fills `first`. Returns the cost of adding the cliques."""
     cdef const Rows* rows = self.rows
     cdef const idx* place = self.layout.place
@@ -238,13 +238,13 @@ cdef double measure_envelope(Planner* self) noexcept nogil:
     return cost
 
 
-cdef inline bint is_interrupted(const Planner* self) noexcept nogil:
+cdef inline bint is_interrupted(const LayoutSearch* self) noexcept nogil:
     """After a few passes over the rows."""
     return interrupted(self.rows.env, machine.prox_entry * self.rows.starts[self.rows.count]
                        if self.rows.count else 0)
 
 
-cdef bint lay_out(Planner* self, Border border, double most_cost) noexcept nogil:
+cdef bint lay_out(LayoutSearch* self, Border border, double most_cost) noexcept nogil:
     """False if it is dearer than that."""
     cdef Layout* layout = &self.layout
     cdef idx n = self.rows.columns, placed, i
@@ -281,9 +281,9 @@ cdef bint choose_layout(Envelope* self, double most_entries) noexcept nogil:
     cdef Env* env = self.env
     cdef idx n = self.rows.columns, size = n + self.rows.count
     cdef Layout* best = &self.layout
-    cdef Planner planner
+    cdef LayoutSearch planner
     cdef int border, last = EVERY_ROW
-    memset(&planner, 0, sizeof(Planner))
+    memset(&planner, 0, sizeof(LayoutSearch))
     planner.rows, planner.curvature = self.rows, self.curvature
     best.place, best.cost = integers(env, 2 * size), INFINITY
     planner.degree = integers(env, 2 * size + 4 * n + 1 + clique_count(&planner))

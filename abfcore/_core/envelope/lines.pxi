@@ -1,6 +1,6 @@
 # Squares of long lines go to the upper triangle of the border's block, many at a time.
 
-cdef void flush_lines(Envelope* self, Lines* lines) noexcept nogil:
+cdef void flush_lines(Envelope* self, PendingLines* lines) noexcept nogil:
     cdef idx b = self.layout.border
     if lines.waiting:
         add_squares(self.env if lines.part == ALONE else NULL, b, lines.waiting, lines.block,
@@ -10,7 +10,7 @@ cdef void flush_lines(Envelope* self, Lines* lines) noexcept nogil:
     lines.waiting = 0
 
 
-cdef double* next_line(Envelope* self, Lines* lines, double weight) noexcept nogil:
+cdef double* next_line(Envelope* self, PendingLines* lines, double weight) noexcept nogil:
     """Zeros to fill. Their outer product will be added with the sign of `weight`."""
     cdef double sign = 1 if weight > 0 else -1
     if lines.waiting == BLOCK or sign != lines.sign:
@@ -51,7 +51,7 @@ cdef inline bint is_border_run(Envelope* self, idx i) noexcept nogil:
     return place[0] >= self.layout.narrow and place[count - 1] == place[0] + count - 1
 
 
-cdef void add_runs(Envelope* self, Lines* lines, idx first, idx end) noexcept nogil:
+cdef void add_runs(Envelope* self, PendingLines* lines, idx first, idx end) noexcept nogil:
     cdef const Rows* rows = self.rows
     cdef const double* weights = self.weights.value
     cdef idx i, at
@@ -62,17 +62,17 @@ cdef void add_runs(Envelope* self, Lines* lines, idx first, idx end) noexcept no
                        next_line(self, lines, weights[i]) + at)
 
 
-cdef inline Lines lines_of_part(Envelope* self, int part) noexcept nogil:
+cdef inline PendingLines lines_of_part(Envelope* self, int part) noexcept nogil:
     cdef idx b = self.layout.border
     if not part:
-        return Lines(self.lines.block, self.dense, 0, 1, 0)
+        return PendingLines(self.lines.block, self.dense, 0, 1, 0)
     cdef double* block = <double*> self.copies.data + (part - 1) * (BLOCK + b) * b
-    return Lines(block, block + BLOCK * b, 0, 1, part)
+    return PendingLines(block, block + BLOCK * b, 0, 1, part)
 
 
 cdef void add_runs_of_part(void* context, int part, idx first, idx end) noexcept nogil:
     cdef Envelope* self = <Envelope*> context
-    cdef Lines lines = lines_of_part(self, part)
+    cdef PendingLines lines = lines_of_part(self, part)
     if part:
         clear(self.layout.border * self.layout.border, lines.total)
     add_runs(self, &lines, first, end)

@@ -74,8 +74,8 @@ cdef double cox_evaluate(Loss* self, idx first, idx count, const double* eta, do
     return cox_pass(self, eta, NULL, slope)
 
 
-cdef void cox_curve(Loss* self, idx first, idx count, const double* eta, const double* v,
-                    double* out) noexcept nogil:
+cdef void cox_hessian_product(Loss* self, idx first, idx count, const double* eta, const double* v,
+                              double* out) noexcept nogil:
     cox_pass(self, eta, v, out)
 
 
@@ -172,6 +172,6 @@ cdef void init_cox(Loss* self, Params* params) noexcept nogil:
     self.state = cox
     self.evaluate = cox_evaluate
     self.set_target = cox_set_target
-    self.curve = cox_curve
+    self.hessian_product = cox_hessian_product
     self.couples_rows = True
     self.has_asymptote = True

@@ -10,14 +10,14 @@ cdef int loss_set_target(Loss* self, const double* values, idx count) noexcept n
 
 
 cdef void read_offset(Loss* self, Params* params) noexcept nogil:
-    cdef idx size = self.rows * self.planes
-    cdef double* by_rows = array_param(params, "offset", 0, FINITE, size, self.planes)
+    cdef idx size = self.rows * self.outputs
+    cdef double* by_rows = array_param(params, "offset", 0, FINITE, size, self.outputs)
     cdef double* offset = doubles(self.env, size)
     if self.env.error.code:
         return
     if not isfinite(dot(size, by_rows, by_rows)):
         reject(self.env, "offset", "is too large: its squares overflow")
-    transpose(self.rows, self.planes, by_rows, offset)
+    transpose(self.rows, self.outputs, by_rows, offset)
     release(self.env, by_rows)
     if self.is_of_residuals:
         self.target_offset = offset
@@ -25,11 +25,11 @@ cdef void read_offset(Loss* self, Params* params) noexcept nogil:
         self.offset = offset
 
 
-cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept nogil:
+cdef int init_loss(Loss* self, Params* params, idx rows, idx outputs) noexcept nogil:
     cdef Env* env = params.env
     self.env = env
     self.rows = rows
-    self.planes = planes
+    self.outputs = outputs
     self.target_name = "y"
     self.target_count = rows
     self.max_curvature = INFINITY
@@ -58,7 +58,7 @@ cdef int init_loss(Loss* self, Params* params, idx rows, idx planes) noexcept no
         init_cox(self, params)
     else:
         reject(env, params.term.name, "is not a smooth term in this version of abfcore")
-    if planes != 1 and not (self.is_squares or self.curve_planes):
+    if outputs != 1 and not (self.is_squares or self.intercept_hessian):
         reject(env, params.term.name, "takes a 1-D target, and one coefficient per column of A")
 
     if find_param(params, "offset"):

@@ -14,7 +14,7 @@ cdef double huber_evaluate(Loss* self, idx first, idx count, const double* eta, 
     return value
 
 
-cdef double huber_caution(Loss* self, idx row, double eta) noexcept nogil:
+cdef double huber_safe_curvature(Loss* self, idx row, double eta) noexcept nogil:
     # The quadratic that touches the loss here and lies above it has curvature delta / |r|.
     cdef double distance = fabs(eta - self.target[row])
     return weight_of(self, row) * self.parameter / distance if distance > self.parameter else 0
@@ -28,7 +28,7 @@ cdef double huber_stretch(Loss* self, idx row, double eta, double move) noexcept
 cdef void init_huber(Loss* self, Params* params) noexcept nogil:
     self.evaluate = huber_evaluate
     self.set_target = set_real_target
-    self.caution = huber_caution
+    self.safe_curvature = huber_safe_curvature
     self.stretch = huber_stretch
     self.target_name = "b"
     self.parameter = scalar_param(params, "delta", 1, POSITIVE)

@@ -38,7 +38,7 @@ cdef double weigh_zero_counts(Loss* self, const double* eta, double* excess) noe
     return weight
 
 
-cdef double divergence_caution(Loss* self, idx row, double eta) noexcept nogil:
+cdef double divergence_safe_curvature(Loss* self, idx row, double eta) noexcept nogil:
     return weight_of(self, row) / max(eta + (<double*> self.state)[row], 1e-3 * self.inside)
 
 
@@ -56,7 +56,7 @@ cdef int divergence_set_target(Loss* self, const double* values) noexcept nogil:
 cdef void init_kullback_leibler(Loss* self, Params* params) noexcept nogil:
     self.evaluate = divergence_evaluate
     self.set_target = divergence_set_target
-    self.caution = divergence_caution
+    self.safe_curvature = divergence_safe_curvature
     self.stretch = divergence_stretch
     self.state = array_param(params, "background", 0, NONNEGATIVE, self.rows, 1)
     self.first_damping = 1

@@ -15,7 +15,7 @@ cdef double hinge_evaluate(Loss* self, idx first, idx count, const double* eta, 
     return value
 
 
-cdef double hinge_caution(Loss* self, idx row, double eta) noexcept nogil:
+cdef double hinge_safe_curvature(Loss* self, idx row, double eta) noexcept nogil:
     return 2 * weight_of(self, row)
 
 
@@ -26,7 +26,7 @@ cdef double hinge_stretch(Loss* self, idx row, double eta, double move) noexcept
 cdef void init_squared_hinge(Loss* self, Params* params) noexcept nogil:
     self.evaluate = hinge_evaluate
     self.set_target = set_binary_target
-    self.caution = hinge_caution
+    self.safe_curvature = hinge_safe_curvature
     self.stretch = hinge_stretch
     self.parameter = flag_param(params, "_signs")
     self.max_curvature = 2

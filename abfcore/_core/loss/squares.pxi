@@ -2,11 +2,11 @@
 
 cdef double squares_evaluate(Loss* self, idx first, idx count, const double* eta, double* slope,
                              double* curvature) noexcept nogil:
-    cdef idx plane, i, start
+    cdef idx output, i, start
     cdef double value = 0, residual
     cdef const double* target = self.target
-    for plane in range(self.planes):
-        start = plane * self.rows + first
+    for output in range(self.outputs):
+        start = output * self.rows + first
         for i in range(start, start + count):
             slope[i] = eta[i] - target[i]
         if self.weights:
@@ -23,6 +23,6 @@ cdef void init_squares(Loss* self, Params* params) noexcept nogil:
     self.evaluate = squares_evaluate
     self.set_target = set_real_target
     self.target_name = "b"
-    self.target_count = self.rows * self.planes
+    self.target_count = self.rows * self.outputs
     self.max_curvature = 1
     self.is_squares = self.is_of_residuals = True

@@ -3,7 +3,7 @@
 cdef int set_real_target(Loss* self, const double* values) noexcept nogil:
     if not isfinite(dot(self.target_count, values, values)):
         return reject(self.env, self.target_name, "is too large: its squares overflow. Rescale it")
-    transpose(self.rows, self.planes, values, self.target)
+    transpose(self.rows, self.outputs, values, self.target)
     return 0
 
 

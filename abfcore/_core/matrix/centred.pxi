@@ -19,19 +19,19 @@ cdef struct Centred:
     Buffer masked_buffer, gram_buffer
 
 
-cdef void centred_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
+cdef void centred_focus(Matrix* base, const double* x, idx outputs) noexcept nogil:
     cdef Centred* self = <Centred*> base
-    cdef idx plane, k
+    cdef idx output, k
     self.focused = x
-    self.masked = scratch(base.env, &self.masked_buffer, base.columns * planes)
+    self.masked = scratch(base.env, &self.masked_buffer, base.columns * outputs)
     if not self.masked:
         return
-    copy(base.columns * planes, x, self.masked)
-    for plane in range(planes):
+    copy(base.columns * outputs, x, self.masked)
+    for output in range(outputs):
         for k in range(self.count):
-            self.masked[plane * base.columns + self.shifted[k].column] = 0
+            self.masked[output * base.columns + self.shifted[k].column] = 0
     if self.inner.focus:
-        self.inner.focus(self.inner, self.masked, planes)
+        self.inner.focus(self.inner, self.masked, outputs)
 
 
 cdef void centred_multiply(Matrix* base, const double* x, idx first, idx count,
@@ -174,7 +174,7 @@ cdef void wrap(Centred* self, Matrix* inner) noexcept nogil:
     base.focus = centred_focus
     base.multiply = centred_multiply
     base.adjoint = centred_adjoint
-    base.multiply_planes = base.adjoint_planes = NULL
+    base.multiply_outputs = base.adjoint_outputs = NULL
     base.diagonal = NULL
     base.pack = NULL
     if inner.row_gram:

@@ -38,12 +38,12 @@ cdef void gemv_on_lines(bint dots, abf_lines a, idx count, idx length, const dou
         first += most
 
 
-cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
+cdef void dense_focus(Matrix* base, const double* x, idx outputs) noexcept nogil:
     cdef Dense* self = <Dense*> base
-    cdef idx j, plane, count = 0, n = base.columns
+    cdef idx j, output, count = 0, n = base.columns
     self.support_count = -1
     if not base.by_rows:
-        self.support_count = count_nonzero(n * planes, x) // planes
+        self.support_count = count_nonzero(n * outputs, x) // outputs
         return
     if not self.chosen:
         return
@@ -51,14 +51,14 @@ cdef void dense_focus(Matrix* base, const double* x, idx planes) noexcept nogil:
     if not self.support:
         self.support_count = 0
         return
-    j = next_nonzero(n, x, 0) if planes == 1 else 0
+    j = next_nonzero(n, x, 0) if outputs == 1 else 0
     while j < n:
-        for plane in range(planes):
-            if x[plane * n + j] != 0:
+        for output in range(outputs):
+            if x[output * n + j] != 0:
                 self.support[count] = j
                 count += 1
                 break
-        j = next_nonzero(n, x, j + 1) if planes == 1 else j + 1
+        j = next_nonzero(n, x, j + 1) if outputs == 1 else j + 1
     self.support_count = count
 
 
@@ -97,26 +97,26 @@ cdef void dense_adjoint(Matrix* base, const double* r, idx first, idx count,
         self.ops.combine(a, NULL, count, n, r, out)
 
 
-cdef void dense_multiply_planes(Matrix* base, idx planes, const double* x, idx first, idx count,
+cdef void dense_multiply_outputs(Matrix* base, idx outputs, const double* x, idx first, idx count,
+                                 double* out) noexcept nogil:
+    cdef Dense* self = <Dense*> base
+    cdef abf_lines a = dense_from_row(self, first)
+    cdef idx n = base.columns
+    if base.by_rows:
+        self.ops.dots_of_outputs(a, NULL, count, n, outputs, x, n, out, base.rows)
+    else:
+        self.ops.combine_outputs(a, self.chosen, n, count, outputs, x, n, out, base.rows)
+
+
+cdef void dense_adjoint_outputs(Matrix* base, idx outputs, const double* r, idx first, idx count,
                                 double* out) noexcept nogil:
     cdef Dense* self = <Dense*> base
     cdef abf_lines a = dense_from_row(self, first)
     cdef idx n = base.columns
     if base.by_rows:
-        self.ops.dots_of_planes(a, NULL, count, n, planes, x, n, out, base.rows)
+        self.ops.combine_outputs(a, NULL, count, n, outputs, r, base.rows, out, n)
     else:
-        self.ops.combine_planes(a, self.chosen, n, count, planes, x, n, out, base.rows)
-
-
-cdef void dense_adjoint_planes(Matrix* base, idx planes, const double* r, idx first, idx count,
-                               double* out) noexcept nogil:
-    cdef Dense* self = <Dense*> base
-    cdef abf_lines a = dense_from_row(self, first)
-    cdef idx n = base.columns
-    if base.by_rows:
-        self.ops.combine_planes(a, NULL, count, n, planes, r, base.rows, out, n)
-    else:
-        self.ops.dots_of_planes(a, self.chosen, n, count, planes, r, base.rows, out, n)
+        self.ops.dots_of_outputs(a, self.chosen, n, count, outputs, r, base.rows, out, n)
 
 
 cdef void survey_dense_lines(void* context, idx first, idx count, double* out) noexcept nogil:
@@ -229,9 +229,9 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
     base.block_rows = base.rows
     if base.by_rows:
         base.block_rows = max(4, <idx> (DENSE_BLOCK / touched) // 4 * 4)
-    base.multiply_planes = base.adjoint_planes = NULL
-    if self.ops.dots_of_planes and not (base.by_rows and chosen) and uses("gemm kernel"):
-        base.multiply_planes, base.adjoint_planes = dense_multiply_planes, dense_adjoint_planes
+    base.multiply_outputs = base.adjoint_outputs = NULL
+    if self.ops.dots_of_outputs and not (base.by_rows and chosen) and uses("gemm kernel"):
+        base.multiply_outputs, base.adjoint_outputs = dense_multiply_outputs, dense_adjoint_outputs
     base.shares_rows = True
 
 
@@ -272,10 +272,10 @@ cdef void store_by_columns(Matrix* base) noexcept nogil:
         dense_set_columns(self, NULL, base.columns)
 
 
-cdef bint suits_copy(Matrix* base, idx count, idx planes) noexcept nogil:
+cdef bint suits_copy(Matrix* base, idx count, idx outputs) noexcept nogil:
     """Picking entries out of long rows wastes most of each cache line, so it is done once."""
-    return (base.by_rows and COLUMNS_PER_COPIED * count <= planes * base.columns
-            and (planes > 1 or base.cost >= COPY_FROM_WORK) and uses("copied columns"))
+    return (base.by_rows and COLUMNS_PER_COPIED * count <= outputs * base.columns
+            and (outputs > 1 or base.cost >= COPY_FROM_WORK) and uses("copied columns"))
 
 
 cdef Matrix* dense_select(Matrix* base, const idx* columns, idx count, idx reused) noexcept nogil:

@@ -128,7 +128,7 @@ cdef void collect_gram(GramJob* job) noexcept nogil:
                 out[j] += (<float*> row)[j] * scale[i] * scale[j]
 
 
-cdef void choose_gram_route(GramJob* job) noexcept nogil:
+cdef void choose_gram_kernel(GramJob* job) noexcept nogil:
     """The BLAS is as fast for a wide matrix, but its threads would spin on the helpers' cores."""
     cdef Matrix* a = job.matrix
     cdef double cost = packed_gram_cost(a, job.request.first)
@@ -154,7 +154,7 @@ cdef bint packed_gram(Matrix* a, const GramRequest* request, Buffer* buffer) noe
     job.request = request
     job.item = 4 if single else 8
     job.padded = round_up(k, 16)
-    choose_gram_route(&job)
+    choose_gram_kernel(&job)
     job.skipped = request.first // 8 * 8 if job.tiles else request.first
     job.block = (BLAS_GRAM_BLOCK if not job.tiles else ROW_TILE_BLOCK if a.by_rows
                  else COLUMN_TILE_BYTES // job.item * (1 + (k < FEW_TILE_COLUMNS)))

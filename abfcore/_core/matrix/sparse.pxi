@@ -50,16 +50,16 @@ cdef void sparse_adjoint(Matrix* base, const double* r, idx first, idx count,
         share_lines(base.env, NULL, base.cost, base.columns, dot_columns, &job, 0, out)
 
 
-cdef void sparse_multiply_planes(Matrix* base, idx planes, const double* x, idx first, idx count,
+cdef void sparse_multiply_outputs(Matrix* base, idx outputs, const double* x, idx first, idx count,
+                                  double* out) noexcept nogil:
+    cdef Sparse* self = <Sparse*> base
+    self.ops.dots_of_outputs(self.data, first, count, outputs, x, out, base.rows)
+
+
+cdef void sparse_adjoint_outputs(Matrix* base, idx outputs, const double* r, idx first, idx count,
                                  double* out) noexcept nogil:
     cdef Sparse* self = <Sparse*> base
-    self.ops.dots_of_planes(self.data, first, count, planes, x, out, base.rows)
-
-
-cdef void sparse_adjoint_planes(Matrix* base, idx planes, const double* r, idx first, idx count,
-                                double* out) noexcept nogil:
-    cdef Sparse* self = <Sparse*> base
-    self.ops.combine_planes(self.data, first, count, planes, r, base.rows, out)
+    self.ops.combine_outputs(self.data, first, count, outputs, r, base.rows, out)
 
 
 cdef void survey_sparse_lines(void* context, idx first, idx count, double* out) noexcept nogil:
@@ -230,8 +230,8 @@ cdef Sparse* sparse_new(Env* env, const abf_sparse_kernels* ops, idx rows,
     self.base.multiply = sparse_multiply
     self.base.adjoint = sparse_adjoint
     if by_rows and uses("sparse gemm kernel"):
-        self.base.multiply_planes = sparse_multiply_planes
-        self.base.adjoint_planes = sparse_adjoint_planes
+        self.base.multiply_outputs = sparse_multiply_outputs
+        self.base.adjoint_outputs = sparse_adjoint_outputs
         self.base.interleaves = True
     self.base.survey = sparse_survey
     self.base.select = sparse_select

@@ -1,6 +1,6 @@
 cdef struct Sweep:
     Matrix* matrix
-    idx planes
+    idx outputs
     const double* x  # null: skip the product
     double* eta
     RowFunction between  # may be null
@@ -15,23 +15,23 @@ cdef struct Sweep:
 cdef inline void multiply_block(Sweep* self, idx first, idx count) noexcept nogil:
     cdef Matrix* a = self.matrix
     cdef double* eta = self.eta + first
-    cdef idx plane
-    for plane in range(self.planes):
-        clear(count, eta + plane * a.rows)
+    cdef idx output
+    for output in range(self.outputs):
+        clear(count, eta + output * a.rows)
         if not self.is_tiled:
-            a.multiply(a, self.x + plane * a.columns, first, count, eta + plane * a.rows)
+            a.multiply(a, self.x + output * a.columns, first, count, eta + output * a.rows)
     if self.is_tiled:
-        a.multiply_planes(a, self.planes, self.x, first, count, eta)
+        a.multiply_outputs(a, self.outputs, self.x, first, count, eta)
 
 
 cdef inline void adjoint_block(Sweep* self, idx first, idx count, double* out) noexcept nogil:
     cdef Matrix* a = self.matrix
-    cdef idx plane
+    cdef idx output
     if self.is_tiled:
-        a.adjoint_planes(a, self.planes, self.r + first, first, count, out)
+        a.adjoint_outputs(a, self.outputs, self.r + first, first, count, out)
         return
-    for plane in range(self.planes):
-        a.adjoint(a, self.r + plane * a.rows + first, first, count, out + plane * a.columns)
+    for output in range(self.outputs):
+        a.adjoint(a, self.r + output * a.rows + first, first, count, out + output * a.columns)
 
 
 cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil:
@@ -44,12 +44,12 @@ cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil
     if self.is_tiled:
         height = round_up(height, TILE_ROWS) if a.by_rows else TILED_COLUMN
     # Nothing is read twice.
-    elif not (self.x and out and uses("one pass for two products")) and self.planes == 1:
+    elif not (self.x and out and uses("one pass for two products")) and self.outputs == 1:
         height = a.rows
     if out:
         if part:
-            out = self.partial + (part - 1) * n * self.planes
-        clear(n * self.planes, out)
+            out = self.partial + (part - 1) * n * self.outputs
+        clear(n * self.outputs, out)
     while first < end:
         count = min(height, end - first)
         if self.x:
@@ -62,34 +62,33 @@ cdef void sweep_part(void* context, int part, idx first, idx end) noexcept nogil
     self.sums[part] = result
 
 
-cdef double planes_cost(Matrix* self, idx planes) noexcept nogil:
-    if planes == 1 or not self.multiply_planes:
-        return self.cost * planes
+cdef double outputs_cost(Matrix* self, idx outputs) noexcept nogil:
+    if outputs == 1 or not self.multiply_outputs:
+        return self.cost * outputs
     if self.interleaves:
-        return self.cost * (1 + SPARSE_PLANE_SHARE * (planes - 1))
-    return max(self.cost, gemm_cost(<double> self.rows * self.columns * planes))
+        return self.cost * (1 + SPARSE_OUTPUT_SHARE * (outputs - 1))
+    return max(self.cost, gemm_cost(<double> self.rows * self.columns * outputs))
 
 
-cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, double* eta,
-                  RowFunction between, void* context, const double* r,
-                  double* out) noexcept nogil:
+cdef double sweep(Matrix* a, Buffer* workspace, idx outputs, const double* x, double* eta,
+                  RowFunction between, void* context, const double* r, double* out) noexcept nogil:
     cdef Sweep job
     cdef int part
-    cdef idx size = a.columns * planes
+    cdef idx size = a.columns * outputs
     job.matrix = a
-    job.planes = planes
+    job.outputs = outputs
     job.x = x
     job.eta = eta
     job.between = between
     job.context = context
     job.r = r
     job.out = out
-    job.is_tiled = planes > 1 and a.multiply_planes
-    cdef double work = planes_cost(a, planes) if a.shares_rows else 0
+    job.is_tiled = outputs > 1 and a.multiply_outputs
+    cdef double work = outputs_cost(a, outputs) if a.shares_rows else 0
     cdef Split split = split_with_copies(a.env, 2 * work if x and out else work, piece_cost(a),
                                          a.rows, size if out else 0)
     if x and a.focus:
-        a.focus(a, x, planes)
+        a.focus(a, x, outputs)
     cdef bint interleaves = job.is_tiled and a.interleaves
     if split.parts > 1 or interleaves:
         job.partial = scratch(a.env, workspace, size * (
@@ -98,7 +97,7 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
             return NAN
     if interleaves:
         if x:
-            transpose(planes, a.columns, x, job.partial)
+            transpose(outputs, a.columns, x, job.partial)
             job.x = job.partial
         if out:
             job.out = job.partial + size
@@ -108,5 +107,5 @@ cdef double sweep(Matrix* a, Buffer* workspace, idx planes, const double* x, dou
         for part in range(1, split.parts):
             add_scaled(size, 1, job.partial + (part - 1) * size, job.out)
     if interleaves and out:
-        transpose(a.columns, planes, job.out, out)
+        transpose(a.columns, outputs, job.out, out)
     return total(split.parts, job.sums)

@@ -2,7 +2,7 @@
 
 cdef inline double gram_product_cost(Model* self) noexcept nogil:
     cdef double reading = streaming_cost(<double> sizeof(double) * self.order * self.order)
-    if self.f.gram_copies > 1:
+    if self.f.subset.gram_copies > 1:
         return machine.call + max(reading, gemm_cost(<double> self.order * self.size))
     return machine.call + GRAM_STREAMING * reading
 
@@ -11,21 +11,21 @@ cdef double product_cost(Model* self) noexcept nogil:
     return gram_product_cost(self) if self.uses_gram else self.costs.product
 
 
-cdef void add_product_by_planes(Model* self, const double* d, double* out) noexcept nogil:
-    cdef idx copies = self.f.gram_copies, order = self.order
-    cdef double* sums = self.planes + self.size
-    transpose(order, copies, d, self.planes)
+cdef void add_product_by_outputs(Model* self, const double* d, double* out) noexcept nogil:
+    cdef idx copies = self.f.subset.gram_copies, order = self.order
+    cdef double* sums = self.outputs + self.size
+    transpose(order, copies, d, self.outputs)
     transpose(order, copies, out, sums)
-    kernels.float64.dots_of_planes(abf_lines(self.gram, self.stride), NULL, order, order, copies,
-                                   self.planes, order, sums, order)
+    kernels.float64.dots_of_outputs(abf_lines(self.gram, self.stride), NULL, order, order, copies,
+                                    self.outputs, order, sums, order)
     transpose(copies, order, sums, out)
 
 
 cdef void add_gram_product(Model* self, const double* d, double* out) noexcept nogil:
-    cdef idx copies = self.f.gram_copies, n = self.size
-    if 1 < copies <= FEW_PLANES and kernels.float64.dots_of_planes and uses(
+    cdef idx copies = self.f.subset.gram_copies, n = self.size
+    if 1 < copies <= FEW_OUTPUTS and kernels.float64.dots_of_outputs and uses(
             "Gram product by planes"):
-        add_product_by_planes(self, d, out)
+        add_product_by_outputs(self, d, out)
     elif copies > 1:  # as row-major matrices
         gemm(False, b"N", b"N", copies, self.order, self.order, d, copies, self.gram, self.stride,
              1, out, copies)
@@ -36,7 +36,7 @@ cdef void add_gram_product(Model* self, const double* d, double* out) noexcept n
 
 
 cdef void add_gram_row(Model* self, idx i, double factor, double* out) noexcept nogil:
-    cdef idx copies = self.f.gram_copies, j
+    cdef idx copies = self.f.subset.gram_copies, j
     cdef const double* row = self.gram + i // copies * self.stride
     if copies == 1:
         add_scaled(self.order, factor, row, out)
@@ -47,29 +47,29 @@ cdef void add_gram_row(Model* self, idx i, double factor, double* out) noexcept 
 
 cdef void drop_gram(Model* self) noexcept nogil:
     self.edition += 1
-    if not self.gram or self.gram != self.f.whole_gram:  # a borrowed one never goes stale
+    if not self.gram or self.gram != self.f.subset.full_gram:  # a borrowed one never goes stale
         self.built = 0
-    self.is_rough = False
+    self.is_float32 = False
     clear_factor(&self.factor)
 
 
 cdef void allow_single_precision(Model* self, bint allowed) noexcept nogil:
     self.needs_double = not allowed
-    if self.is_rough and not allowed:
+    if self.is_float32 and not allowed:
         drop_gram(self)
 
 
-cdef void borrow_whole_gram(Model* self) noexcept nogil:
+cdef void borrow_full_gram(Model* self) noexcept nogil:
     drop_gram(self)
     release(self.f.env, self.gram)
-    self.gram = <double*> self.f.whole_gram
+    self.gram = <double*> self.f.subset.full_gram
     self.stride = self.built = self.f.features
 
 
-cdef void clear_idle_entries(Model* self) noexcept nogil:
-    cdef idx span = self.f.width // self.f.gram_copies, i, j
+cdef void clear_zero_rows(Model* self) noexcept nogil:
+    cdef idx span = self.f.width // self.f.subset.gram_copies, i, j
     for j in range(self.order):
-        if self.f.norms[self.features[j // span]] == 0:
+        if self.f.columns.norms[self.features[j // span]] == 0:
             if j >= self.built:
                 clear(j + 1, self.gram + j * self.stride)
             for i in range(max(j, self.built), self.order):
@@ -78,13 +78,13 @@ cdef void clear_idle_entries(Model* self) noexcept nogil:
 
 cdef bint grow_gram(Model* self) noexcept nogil:
     cdef Smooth* f = self.f
-    cdef idx stride = roomy_stride(self.order, f.size // f.gram_copies)
+    cdef idx stride = padded_stride(self.order, f.size // f.subset.gram_copies)
     cdef double* grown = grown_square(f.env, self.gram, self.stride, self.built, stride)
     if grown:
         self.gram, self.stride = grown, stride
     else:
         self.gram_refused = True
-        if not f.curve:
+        if not f.subset.product:
             out_of_memory(f.env)
     return grown != NULL
 
@@ -103,12 +103,13 @@ cdef bint complete_gram(Model* self) noexcept nogil:
         return True
     if self.order > self.stride and not grow_gram(self):
         return False
-    cdef bint single = f.gram(f, self.built, single_precision_pays(self), self.gram, self.stride)
+    cdef bint single = f.subset.gram(f, self.built, single_precision_pays(self), self.gram,
+                                     self.stride)
     if halted(f.env):
         return False
-    self.is_rough = single or (self.is_rough and self.built)
-    if f.has_idle:
-        clear_idle_entries(self)
+    self.is_float32 = single or (self.is_float32 and self.built)
+    if f.columns.has_zeros:
+        clear_zero_rows(self)
     mirror_rows(self.gram, self.stride, self.built, self.order)
     for i in range(self.built, self.order):
         self.gram[i * self.stride + i] *= 1 + SINGLE_ROUNDING * single
@@ -132,15 +133,15 @@ cdef double expected_products(Model* self, bint is_whole, double contraction) no
     return max(least, self.usual_products)
 
 
-cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
+cdef void choose_product(Model* self, bint may_be_float32, bint is_whole,
                          double contraction) noexcept nogil:
     cdef Smooth* f = self.f
-    f.costs(f, self.built, &self.costs)
-    self.has_rough_product = (may_be_rough and not self.needs_double
-                              and 0 < (CHEAP_ROW_GRAM * self.costs.rough_product)
-                              < self.costs.root_gram) and uses("float32 products")
-    if self.has_rough_product:
-        self.costs.product = self.costs.rough_product
+    f.subset.costs(f, self.built, &self.costs)
+    self.has_float32_product = (may_be_float32 and not self.needs_double
+                                and 0 < (CHEAP_ROW_GRAM * self.costs.float32_product)
+                                < self.costs.root_gram) and uses("float32 products")
+    if self.has_float32_product:
+        self.costs.product = self.costs.float32_product
     if not self.built:
         self.rebuild_cost = self.costs.gram
     if gram_is_complete(self):
@@ -148,18 +149,18 @@ cdef void choose_product(Model* self, bint may_be_rough, bint is_whole,
     self.usual_products, self.products = self.products or self.usual_products, 0
     cdef double expected = expected_products(self, is_whole, contraction)
     cdef double saving = (self.costs.product - gram_product_cost(self)) * expected
-    if self.has_rough_product and saving > 0:
+    if self.has_float32_product and saving > 0:
         saving += self.costs.evaluation  # the price of the copy that such products read
-    self.uses_gram = self.gram == f.whole_gram != NULL or (gram_fits(self) and self.costs.gram
-                                                           <= saving and uses("Gram matrix")
-                                                           and complete_gram(self))
+    self.uses_gram = self.gram == f.subset.full_gram != NULL or (gram_fits(self) and self.costs.gram
+                                                                 <= saving and uses("Gram matrix")
+                                                                 and complete_gram(self))
 
 
 cdef bint use_exact_products(Model* self) noexcept nogil:
-    if self.uses_gram or not self.has_rough_product:
+    if self.uses_gram or not self.has_float32_product:
         return False
-    self.has_rough_product = False
-    self.f.costs(self.f, self.built, &self.costs)
+    self.has_float32_product = False
+    self.f.subset.costs(self.f, self.built, &self.costs)
     return self.products > 0
 
 
@@ -175,7 +176,7 @@ cdef idx position_in(const idx* increasing, idx count, idx value) noexcept nogil
 
 
 cdef void model_keep(Model* self, const idx* kept, idx count) noexcept nogil:
-    cdef idx width = self.f.width, span = width // self.f.gram_copies, i, k, valid = 0
+    cdef idx width = self.f.width, span = width // self.f.subset.gram_copies, i, k, valid = 0
     cdef idx* members = self.factor.members
     while valid < count and kept[valid] * span < self.built:
         valid += 1
@@ -188,7 +189,7 @@ cdef void model_keep(Model* self, const idx* kept, idx count) noexcept nogil:
         members[i] = position_in(kept, count, members[i] // width) * width + members[i] % width
 
 
-cdef bint update_by_secant(Model* self, const double* x, const double* gradient) noexcept nogil:
+cdef bint update_by_bfgs(Model* self, const double* x, const double* gradient) noexcept nogil:
     cdef idx n = self.size, i, j
     cdef double* change = self.slope_change
     cdef double* curved = self.curved_offset

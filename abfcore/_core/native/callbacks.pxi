@@ -133,8 +133,8 @@ cdef int call_remote_evaluate(void* context, idx n, const double* x, bint compen
     return 0
 
 
-cdef int call_remote_curve(void* context, idx n, const double* d, double* out,
-                           double* stretch) noexcept nogil:
+cdef int call_remote_product(void* context, idx n, const double* d, double* out,
+                             double* stretch) noexcept nogil:
     with gil:
         try:
             result, stretch[0] = (<object> context).curve(new_vector(n, d))

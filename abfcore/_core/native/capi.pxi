@@ -1,6 +1,6 @@
 # The function table of abfcore.h.
 
-cdef double LONE_PROX_SLACK = 1e-6
+cdef double LONE_PROX_GAP = 1e-6
 cdef double MOST_ENTRIES = 1e12  # of x: no product of sizes can then overflow
 cdef size_t FIRST_RESULT_SIZE = sizeof(abf_result) - sizeof(double)  # in version 1
 
@@ -155,7 +155,7 @@ cdef int api_prox_create(const abf_term* g, idx rows, idx columns, abf_prox** ou
         return code
     self.input = self.ones + rows * columns
     fill(rows * columns, 1, self.ones)
-    limit_lone_error(self, DEFAULT_ERROR_LIMIT.relative, LONE_PROX_SLACK)
+    limit_lone_error(self, DEFAULT_ERROR_LIMIT.relative, LONE_PROX_GAP)
     out[0] = <abf_prox*> self
     return 0
 

@@ -87,7 +87,8 @@ cdef class Engine:
 
     cdef Smooth* twin_of_f(self) except? NULL:
         """For a watcher, with the present target."""
-        if self.problem.f.select == NULL or self.problem.f.is_remote or self.problem.settings.plain:
+        if (self.problem.f.subset.select == NULL or self.problem.f.is_remote
+                or self.problem.settings.plain):
             return NULL
         if self.twin is None:
             self.twin = Engine(self.owners[0], None, self.problem.size, False, PLAIN)
@@ -196,21 +197,21 @@ cdef class Engine:
         cdef Problem* p = self.problem
         with nogil:
             if not begin_solve(p):
-                start_plain(&self.solver.whole, direct)
+                start_plain(&self.solver.full_problem, direct)
         self.check()
 
     def step_plain(self):
         """Returns whether the new point is finite."""
         cdef Outcome outcome
         with nogil:
-            outcome = abf_advance(&self.solver.whole.abf)
+            outcome = abf_advance(&self.solver.full_problem.abf)
         self.check()
         return outcome == STEPPED
 
     def plain_state(self):
         """x, y, z, gamma, t and F(x)."""
         cdef Problem* p = self.problem
-        cdef Abf* abf = &self.solver.whole.abf
+        cdef Abf* abf = &self.solver.full_problem.abf
         y = new_vector(p.size, abf.v.x_previous)
         add_scaled(p.size, -abf.step, abf.v.gradient_previous, data_of(y))
         fun = abf.value + penalty(p.g, p.scale, abf.v.x)

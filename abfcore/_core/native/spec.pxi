@@ -174,7 +174,7 @@ cdef class Spec:
 
     def calling_remote(self, rounds):
         self.context = rounds
-        self.remote = RemoteCalls(call_remote_evaluate, call_remote_curve, call_remote_linearize,
+        self.remote = RemoteCalls(call_remote_evaluate, call_remote_product, call_remote_linearize,
                                   call_remote_gram, <void*> rounds)
         self.term.context = &self.remote
         return self

@@ -27,7 +27,7 @@ cdef class SmoothHandle:
 
     def survey(self):
         """What the check learnt about the matrix, for the parameter "_survey"."""
-        return new_vector(self.term.survey_size, self.term.survey)
+        return new_vector(self.term.columns.survey_size, self.term.columns.survey)
 
     def evaluate(self, x):
         """The value and the gradient."""

@@ -1,12 +1,12 @@
 # A sum of terms, each on its own entries of x - center: Blocks, and Shifted as one such part.
 
-cdef struct Part:
+cdef struct BlockTerm:
     Prox* term
     idx* entries
 
 cdef struct Combined:
     Prox base
-    Part* parts
+    BlockTerm* parts
     idx part_count
     double* center
     double* origin
@@ -15,17 +15,17 @@ cdef struct Combined:
     double* third
 
 
-cdef inline void take(Part* part, const double* v, double* out) noexcept nogil:
+cdef inline void take(BlockTerm* part, const double* v, double* out) noexcept nogil:
     gather(part.entries, part.term.size, 1, v, out)
 
 
-cdef void take_point(Combined* self, Part* part, const double* x) noexcept nogil:
+cdef void take_point(Combined* self, BlockTerm* part, const double* x) noexcept nogil:
     cdef idx i
     for i in range(part.term.size):
         self.first[i] = x[part.entries[i]] - self.center[part.entries[i]]
 
 
-cdef void apply_part(Combined* self, Part* part, const double* z, double t,
+cdef void apply_part(Combined* self, BlockTerm* part, const double* z, double t,
                      const double* metric) noexcept nogil:
     """Leaves its z, metric and output in the three vectors."""
     take_point(self, part, z)
@@ -36,7 +36,7 @@ cdef void apply_part(Combined* self, Part* part, const double* z, double t,
 cdef void combined_apply(Prox* base, const double* z, double t, const double* metric,
                          double* out) noexcept nogil:
     cdef Combined* self = <Combined*> base
-    cdef Part* part
+    cdef BlockTerm* part
     cdef idx k
     for k in range(self.part_count):
         part = &self.parts[k]
@@ -47,7 +47,7 @@ cdef void combined_apply(Prox* base, const double* z, double t, const double* me
 
 cdef double combined_value(Prox* base, const double* x, double tolerance) noexcept nogil:
     cdef Combined* self = <Combined*> base
-    cdef Part* part
+    cdef BlockTerm* part
     cdef double result = 0, value, blur = 0
     cdef idx k
     if tolerance != INFINITY:  # adding the center rounds x by its size, not by that of x - center
@@ -68,7 +68,7 @@ cdef double combined_value(Prox* base, const double* x, double tolerance) noexce
 
 cdef void combined_metric(Prox* base, double* diagonal) noexcept nogil:
     cdef Combined* self = <Combined*> base
-    cdef Part* part
+    cdef BlockTerm* part
     cdef idx k
     for k in range(self.part_count):
         part = &self.parts[k]
@@ -91,7 +91,7 @@ cdef double combined_polar(Prox* base, const double* v) noexcept nogil:
 cdef double combined_fenchel(Prox* base, double scale, const double* x, const double* v,
                              double c) noexcept nogil:
     cdef Combined* self = <Combined*> base
-    cdef Part* part
+    cdef BlockTerm* part
     cdef double result = 0
     cdef idx k
     for k in range(self.part_count):
@@ -118,7 +118,7 @@ cdef void combined_face(Prox* base, const ProxCall* call, Face* out) noexcept no
 
 cdef void combined_as_rows(Prox* base, Rows* out) noexcept nogil:
     cdef Combined* self = <Combined*> base
-    cdef Part* part
+    cdef BlockTerm* part
     cdef idx k, first, i, p
     for k in range(self.part_count):
         part, first = &self.parts[k], out.count
@@ -145,16 +145,16 @@ cdef ProxError combined_last_error(Prox* base) noexcept nogil:
     cdef idx k
     for k in range(self.part_count):
         part = prox_error(self.parts[k].term)
-        error.slack += part.slack
+        error.prox_gap += part.prox_gap
         error.rounding += part.rounding
         error.fell_short |= part.fell_short
     return error
 
 
 cdef Prox* merge_separable(Combined* self) noexcept nogil:
-    """Separable parts make one separable term, which has working sets and polishing."""
+    """Separable parts make one separable term, which has working sets and an active-set method."""
     cdef Separable* merged = separable_new(self.base.env, self.base.size, self.base.width)
-    cdef Part* part
+    cdef BlockTerm* part
     cdef idx k
     if not merged:
         return NULL
@@ -205,8 +205,8 @@ cdef Prox* combined_finish(Combined* self) noexcept nogil:
         for i in range(term.size):
             entry = self.parts[k].entries[i]
             self.origin[entry] = fabs(self.center[entry]) + (term.origin[i] if term.origin else 0)
-            if term.loose and term.loose[i]:
-                mark_loose(base, entry)
+            if term.unpenalised and term.unpenalised[i]:
+                mark_unpenalised(base, entry)
     return merge_separable(self) if separable else base
 
 
@@ -219,7 +219,7 @@ cdef Combined* combined_new(Params* params, idx size, idx width) noexcept nogil:
     cdef Combined* self = <Combined*> new_prox(env, sizeof(Combined), size, width)
     if not self:
         return NULL
-    self.parts = <Part*> allocate(env, term.part_count + 1, sizeof(Part))
+    self.parts = <BlockTerm*> allocate(env, term.part_count + 1, sizeof(BlockTerm))
     self.center = doubles(env, 5 * size)
     if env.error.code:
         return NULL
@@ -270,7 +270,8 @@ cdef Prox* make_shifted(Params* params, idx size, idx width, Nest nest) noexcept
     spread_param(params, "center", REQUIRED, FINITE, size, width, self.center)
     for i in range(size):
         entries[i] = i
-    self.parts[0] = Part(make_prox(params.env, params.term.parts[0], size, width, nest), entries)
+    self.parts[0] = BlockTerm(make_prox(params.env, params.term.parts[0], size, width, nest),
+                              entries)
     self.part_count = 1
     cdef Prox* shifted = combined_finish(self)
     if shifted == &self.base:
@@ -318,12 +319,11 @@ cdef Prox* make_blocks(Params* params, idx size, idx width, Nest nest) noexcept 
     if not entries:
         return NULL
     for k in range(count):
-        self.parts[k] = Part(
-            make_prox(env, params.term.parts[k], <idx> sizes[k] * width, width, nest),
-            entries + listed)
+        self.parts[k] = BlockTerm(make_prox(env, params.term.parts[k], <idx> sizes[k] * width,
+                                            width, nest), entries + listed)
         listed += <idx> sizes[k] * width
     self.part_count = count
     if listed < size:  # the rest is free
-        self.parts[count] = Part(make_zero(env, size - listed, width), entries + listed)
+        self.parts[count] = BlockTerm(make_zero(env, size - listed, width), entries + listed)
         self.part_count += 1
     return combined_finish(self)

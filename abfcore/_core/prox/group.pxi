@@ -222,10 +222,10 @@ cdef Prox* group_absorb(Prox* base, const abf_separable* other) noexcept nogil:
     for i in range(base.size):
         self.l1[i] += other.l1[i]
         self.has_l1 |= self.l1[i] > 0
-        if base.loose and self.l1[i]:
-            base.loose[i] = False
-    if base.loose and not memchr(base.loose, True, base.size):
-        base.loose = NULL
+        if base.unpenalised and self.l1[i]:
+            base.unpenalised[i] = False
+    if base.unpenalised and not memchr(base.unpenalised, True, base.size):
+        base.unpenalised = NULL
     return base
 
 
@@ -329,7 +329,7 @@ cdef Prox* make_groups(Params* params, idx size, idx width, bint is_complex) noe
         self.l1[i] = self.l1[i // parts]
         self.has_l1 |= self.l1[i] > 0
         if self.l1[i] + self.alpha[self.label[i // self.span]] == 0:
-            mark_loose(&self.base, i)
+            mark_unpenalised(&self.base, i)
     if is_complex:
         self.base.face = NULL
         self.base.subgradient = NULL

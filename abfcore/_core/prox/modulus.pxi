@@ -80,7 +80,7 @@ cdef Prox* make_modulus(Params* params, idx size, idx width) noexcept nogil:
     for i in range(size):
         base.mu = min(base.mu, self.l2[i // 2] if isfinite(self.l2[i // 2]) else 0.0)
         if self.l1[i // 2] + self.l2[i // 2] == 0:
-            mark_loose(base, i)
+            mark_unpenalised(base, i)
     base.is_bounded = base.mu > 0
     base.apply = modulus_apply
     base.value = modulus_value

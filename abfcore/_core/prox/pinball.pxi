@@ -78,7 +78,7 @@ cdef Prox* make_pinball(Params* params, idx size, idx width) noexcept nogil:
             self.fall[i] = weighted(self.rise[i], 1 - quantile)
             self.rise[i] = weighted(self.rise[i], quantile)
             if not (self.rise[i] and self.fall[i]):
-                mark_loose(base, i)
+                mark_unpenalised(base, i)
     base.apply = pinball_apply
     base.value = pinball_value
     base.polar = pinball_polar

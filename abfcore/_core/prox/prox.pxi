@@ -50,11 +50,11 @@ cdef inline bint is_bound(double value) noexcept nogil:
     return 0 < fabs(value) < INFINITY
 
 
-cdef void mark_loose(Prox* self, idx i) noexcept nogil:
-    if not self.loose:
-        self.loose = <char*> allocate(self.env, self.size, 1)
-    if self.loose:
-        self.loose[i] = True
+cdef void mark_unpenalised(Prox* self, idx i) noexcept nogil:
+    if not self.unpenalised:
+        self.unpenalised = <char*> allocate(self.env, self.size, 1)
+    if self.unpenalised:
+        self.unpenalised[i] = True
 
 
 cdef void prox_apply(void* g, const double* z, double t, const double* metric,

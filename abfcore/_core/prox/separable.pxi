@@ -125,9 +125,9 @@ cdef Prox* separable_finish(Separable* self) noexcept nogil:
         if g.l2[i] == 0 and g.upper[i] - g.lower[i] == INFINITY:
             bounded = False
             if g.l1[i] == 0:
-                mark_loose(base, i)
-    if g.is_uniform and base.loose:
-        memset(base.loose, True, n)
+                mark_unpenalised(base, i)
+    if g.is_uniform and base.unpenalised:
+        memset(base.unpenalised, True, n)
     base.mu = mu
     base.is_bounded = bounded
     return base

@@ -51,11 +51,11 @@ cdef double sorted_l1_polar(Prox* base, const double* v) noexcept nogil:
     # The answer is at least the first ratio. An entry below that times its weight cannot raise it.
     cdef double least = largest_magnitude(base.size, v) / self.weights[0]
     cdef idx k, count = rank_magnitudes(self, v, weighted(self.weights[base.size - 1], least) / 2)
-    cdef double pull = 0, weight = 0, most = 0
+    cdef double slope_sum = 0, weight = 0, most = 0
     for k in range(count):
-        pull += self.ranked[count - 1 - k].key
+        slope_sum += self.ranked[count - 1 - k].key
         weight += self.weights[k]
-        most = max(most, pull / weight)
+        most = max(most, slope_sum / weight)
     return most
 
 
@@ -73,7 +73,7 @@ cdef void sorted_l1_face(Prox* base, const ProxCall* call, Face* out) noexcept n
 cdef void balance_cluster(SortedL1* self, const Site* at, abf_keyed* cluster, idx count,
                           idx rank, double* out) noexcept nogil:
     """Entries of one size, from this rank down, share their weights in any order and mixture.
-    What the best mixture leaves of their pulls, which are the keys, is an isotonic regression."""
+    What the best mixture leaves of their slopes, which are the keys, is an isotonic regression."""
     cdef double* left = self.work
     cdef idx p, i
     sort_keyed(count, cluster, self.ranked + self.base.size)
@@ -89,7 +89,7 @@ cdef void balance_cluster(SortedL1* self, const Site* at, abf_keyed* cluster, id
 
 
 cdef idx list_zeros(SortedL1* self, const Site* at, double scale) noexcept nogil:
-    """Those pulled harder than by the least weight, with that pull as their key."""
+    """Those whose slope exceeds the least weight, with that slope as their key."""
     cdef double least = threshold_of(scale, self.weights[self.base.size - 1])
     cdef idx i, count = 0
     for i in range(self.base.size):
@@ -117,7 +117,7 @@ cdef void sorted_l1_subgradient(Prox* base, const Site* at, double* out) noexcep
 
 
 cdef void sorted_l1_excess(Prox* base, const Site* at, double near, double* out) noexcept nogil:
-    """Over the weight of the last zero that, in order of pull, is pulled harder than that."""
+    """Over the weight of the last zero that, in order of slope, has a slope above that."""
     cdef SortedL1* self = <SortedL1*> base
     cdef idx support = count_nonzero(base.size, at.x), p
     cdef idx count = list_zeros(self, at, near * at.scale)

@@ -38,11 +38,11 @@ cdef double variation_value(Prox* base, const double* x, double tolerance) noexc
 cdef bint variation_admits(Variation* self, const double* v, double t) noexcept nogil:
     """Whether v = D' p + q with |p| <= t alpha and |q| <= t l1: follows the range of each p."""
     cdef idx i, n = self.base.size
-    cdef double low = 0, high = 0, limit, slack = threshold_of(t, self.l1)
+    cdef double low = 0, high = 0, limit, threshold = threshold_of(t, self.l1)
     for i in range(n):
         limit = threshold_of(t, self.alpha[i]) if i < n - 1 else 0
-        low = max(-limit, low + v[i] - slack)
-        high = min(limit, high + v[i] + slack)
+        low = max(-limit, low + v[i] - threshold)
+        high = min(limit, high + v[i] + threshold)
         if low > high:
             return False
     return True

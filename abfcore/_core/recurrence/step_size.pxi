@@ -22,19 +22,19 @@ cdef inline void grow_step(Abf* self) noexcept nogil:
 
 cdef inline bint adapt_step(Abf* self, const abf_measures* m) noexcept nogil:
     """False rejects the step."""
-    cdef double reach = square(self.step) * m.gradient_squared
-    if m.d_squared <= STANDSTILL * (m.x_squared + reach):
-        if reach <= m.x_squared + origin_square(self):  # or else the prox holds x still
+    cdef double gradient_step = square(self.step) * m.gradient_squared
+    if m.d_squared <= STANDSTILL * (m.x_squared + gradient_step):
+        if gradient_step <= m.x_squared + origin_square(self):  # or else the prox holds x still
             grow_step(self)
-        elif reach > square(DROWNING) * m.x_squared > 0 and not self.terms.separable:
-            self.step *= sqrt(DROWNING * m.x_squared / reach)
+        elif gradient_step > square(DROWNING) * m.x_squared > 0 and not self.terms.separable:
+            self.step *= sqrt(DROWNING * m.x_squared / gradient_step)
             return False
         return True
     # Along a flat direction <e, d> is rounding. As it stands, it would cut the step to nothing.
-    cdef double bend = m.e_dot_d + self.terms.epsilon * sqrt(m.d_squared) * (
+    cdef double curvature = m.e_dot_d + self.terms.epsilon * sqrt(m.d_squared) * (
         sqrt(m.x_squared) / self.step + sqrt(m.gradient_squared))
-    if self.step * m.e_squared <= STABLE * bend:
-        self.searching = self.searching and not self.step * m.e_squared > SEARCH_END * bend
+    if self.step * m.e_squared <= STABLE * curvature:
+        self.searching = self.searching and not self.step * m.e_squared > SEARCH_END * curvature
         grow_step(self)
         return True
     if (m.e_dot_d < -CLEAR_ANGLE * sqrt(m.e_squared) * sqrt(m.d_squared)
@@ -42,7 +42,7 @@ cdef inline bint adapt_step(Abf* self, const abf_measures* m) noexcept nogil:
             and -m.e_dot_d > self.terms.epsilon * fabs(self.value)):
         self.negative_curvature = min(self.negative_curvature, m.e_dot_d / m.d_squared)
         self.concave_change = m.e_squared
-    cdef double limit = bend / m.e_squared
+    cdef double limit = curvature / m.e_squared
     self.searching = 0 < limit < WALL * self.step
     self.step = min(LEAST_CUT * self.step, limit) if limit > 0 else BLIND_CUT * self.step
     # By convexity F(x) - F(x_previous) <= <r, d>, so this keeps every step that surely helped.

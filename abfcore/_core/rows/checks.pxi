@@ -19,11 +19,11 @@ cdef double largest_violation(const Rows* self, const double* u,
     return most
 
 
-cdef double dust_level(idx n, const double* x) noexcept nogil:
-    return DUST * min(1.0, largest_magnitude(n, x))
+cdef double tiny_bound_level(idx n, const double* x) noexcept nogil:
+    return TINY_BOUND * min(1.0, largest_magnitude(n, x))
 
 
-cdef bint is_dust(const Rows* self, idx i, double level) noexcept nogil:
+cdef bint is_tiny_bound(const Rows* self, idx i, double level) noexcept nogil:
     cdef const Row* row = &self.row[i]
     if row.cone or not (row.center and is_constraint(row)):
         return False
@@ -36,18 +36,18 @@ cdef bint is_farkas_ray(const Rows* self, const double* y, const double* x,
     """Any feasible x has <y, K x - center> <= 0. If K' y = 0 that sum is -<y, center>, so this must
     not be positive."""
     cdef double* terms = work + self.columns
-    cdef double margin = 0, size = 0, level = dust_level(self.columns, x)
+    cdef double margin = 0, size = 0, level = tiny_bound_level(self.columns, x)
     cdef const Row* row
     cdef idx i
     for i in range(self.count):
-        level = max(level, dust_level(1, &self.row[i].center))
+        level = max(level, tiny_bound_level(1, &self.row[i].center))
     for i in range(self.count):
         row = &self.row[i]
         if row.cone > 0 and not norm(row.cone - 1, y + i + 1) <= -(1 + EXACT) * y[i]:
             return False
         if y[i] and (row.compliance or isfinite(row.upper if y[i] > 0 else row.lower)):
             return False
-        margin -= fabs(y[i] * row.center) if is_dust(self, i, level) else y[i] * row.center
+        margin -= fabs(y[i] * row.center) if is_tiny_bound(self, i, level) else y[i] * row.center
         size += fabs(y[i] * row.center)
     clear(2 * self.columns, work)
     rows_adjoint(self, y, work)

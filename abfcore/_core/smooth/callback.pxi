@@ -72,7 +72,7 @@ cdef void callback_forget(Smooth* base) noexcept nogil:
     base.last.not_convex = False
 
 
-cdef void callback_gauge(Smooth* base, const double* x) noexcept nogil:
+cdef void callback_rounding(Smooth* base, const double* x) noexcept nogil:
     base.last.value_noise = ROUNDING * base.epsilon * fabs((<CallbackSmooth*> base).value)
 
 
@@ -96,7 +96,7 @@ cdef Smooth* make_callback_smooth(Params* params, idx size) noexcept nogil:
     self.base.mu = scalar_param(params, "mu", 0, NONNEGATIVE)
     self.base.cost = OWN_FUNCTION_COST
     self.base.evaluate = callback_evaluate
-    self.base.gauge = callback_gauge
+    self.base.estimate_rounding = callback_rounding
     self.base.forget = callback_forget
     self.base.lipschitz = callback_lipschitz
     if not self.function:

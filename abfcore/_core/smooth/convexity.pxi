@@ -43,7 +43,8 @@ cdef bint is_diagonally_dominant(Quadratic* self, const double* scale) noexcept 
         clear(n, sums)
         self.matrix.add_terms(self.matrix, v, sums, NULL)
         j = 0
-        while j < n and sums[j] <= (2 + LEAST_CONCAVITY) * square(self.base.norms[j]) * v[j]:
+        while j < n and sums[j] <= (2 + LEAST_CONCAVITY) * square(
+                self.base.columns.norms[j]) * v[j]:
             j += 1
         if j == n:
             return True
@@ -89,7 +90,7 @@ cdef double concavity_by_factors(Definiteness* self) noexcept nogil:
     """To a factor of ten. Infinite beyond what is tolerated."""
     cdef Smooth* f = &self.f.base
     cdef double least = max(LEAST_CONCAVITY, ROUNDING * DBL_EPSILON * f.size)
-    cdef double shift = f.tolerated_concavity, found = INFINITY
+    cdef double shift = f.hessian.tolerated_concavity, found = INFINITY
     if is_definite(self, least):
         return 0
     while shift > least and not interrupted(&self.env, INFINITY) and is_definite(self, shift):
@@ -115,7 +116,7 @@ cdef double concavity_by_products(Definiteness* self) noexcept nogil:
     cdef double rounding = max(LEAST_CONCAVITY, ROUNDING * f.epsilon) * fabs(found.largest)
     if not found.least < -rounding:
         return 0
-    return INFINITY if found.least < -f.tolerated_concavity - rounding else -2 * found.least
+    return INFINITY if found.least < -f.hessian.tolerated_concavity - rounding else -2 * found.least
 
 
 cdef void scale_by_rows(Quadratic* f, double* scale) noexcept nogil:
@@ -141,7 +142,7 @@ cdef void measure_concavity(Quadratic* f, bint has_diagonal) noexcept nogil:
     cdef double concavity
     cdef idx j
     for j in range(base.size):  # a row without a diagonal has to be empty
-        f.work[j] = 1 / base.norms[j] if base.norms[j] else EMPTY_ROW_SCALE
+        f.work[j] = 1 / base.columns.norms[j] if base.columns.norms[j] else EMPTY_ROW_SCALE
     if not has_diagonal:
         scale_by_rows(f, f.work)
     if f.matrix.is_sparse and uses("Gershgorin") and is_diagonally_dominant(f, f.work):
@@ -157,4 +158,4 @@ cdef void measure_concavity(Quadratic* f, bint has_diagonal) noexcept nogil:
         fail(base.env, ABF_ERROR_CALLBACK, "the check of Q", "was stopped")
     env_free(&test.env)
     base.last.not_convex = concavity == INFINITY
-    base.concavity = 0 if base.last.not_convex else concavity
+    base.hessian.concavity = 0 if base.last.not_convex else concavity

@@ -2,7 +2,7 @@
 
 cdef struct Totals:  # over the rows
     double value, magnitude  # the second is that of the slopes
-    double curvature  # of one plane
+    double curvature  # of one output
 
 cdef struct LossJob:
     LinearModel* model
@@ -12,22 +12,22 @@ cdef struct LossJob:
 cdef void loss_part(void* context, int part, idx first, idx end) noexcept nogil:
     """A block at a time, which stays in the cache for its sums."""
     cdef LinearModel* self = (<LossJob*> context).model
-    cdef idx m = self.loss.rows, planes = self.loss.planes, count, start, plane, i
-    cdef double* imbalance = self.imbalance + part * planes
+    cdef idx m = self.loss.rows, outputs = self.loss.outputs, count, start, output, i
+    cdef double* imbalance = self.imbalance + part * outputs
     cdef Totals totals = Totals(0, 0, 0)
     cdef double intercept
-    clear(planes, imbalance)
+    clear(outputs, imbalance)
     while first < end:
         count = min(INTERCEPT_BLOCK, end - first)
-        for plane in range(planes):
-            intercept, start = self.base.last.intercept[plane], plane * m + first
+        for output in range(outputs):
+            intercept, start = self.base.last.intercept[output], output * m + first
             for i in range(start, start + count):
                 self.eta[i] = self.product[i] + intercept
         totals.value += self.loss.evaluate(&self.loss, first, count, self.eta, self.slope,
                                            self.curvature)
-        for plane in range(planes):
-            imbalance[plane] += total(count, self.slope + plane * m + first)
-            totals.magnitude += absolute_sum(count, self.slope + plane * m + first)
+        for output in range(outputs):
+            imbalance[output] += total(count, self.slope + output * m + first)
+            totals.magnitude += absolute_sum(count, self.slope + output * m + first)
         totals.curvature += total(count, self.curvature + first)
         first += count
     (<LossJob*> context).totals[part] = totals
@@ -35,8 +35,8 @@ cdef void loss_part(void* context, int part, idx first, idx end) noexcept nogil:
 
 cdef Totals loss_at_intercept(LinearModel* self) noexcept nogil:
     """Also sets `imbalance`."""
-    cdef idx m = self.loss.rows, planes = self.loss.planes
-    cdef Split split = split_work(self.base.env, machine.loss_row * m * planes, 0, m)
+    cdef idx m = self.loss.rows, outputs = self.loss.outputs
+    cdef Split split = split_work(self.base.env, machine.loss_row * m * outputs, 0, m)
     cdef int part
     cdef LossJob job
     job.model = self
@@ -46,27 +46,27 @@ cdef Totals loss_at_intercept(LinearModel* self) noexcept nogil:
         totals.value += job.totals[part].value
         totals.magnitude += job.totals[part].magnitude
         totals.curvature += job.totals[part].curvature
-        add_scaled(planes, 1, self.imbalance + part * planes, self.imbalance)
+        add_scaled(outputs, 1, self.imbalance + part * outputs, self.imbalance)
     return totals
 
 
-cdef double typical_product(LinearModel* self, idx plane) noexcept nogil:
+cdef double typical_product(LinearModel* self, idx output) noexcept nogil:
     """The median of three rows, as an outlier would carry the mean away."""
     cdef idx m = self.loss.rows
-    cdef const double* row = self.product + plane * m
+    cdef const double* row = self.product + output * m
     return max(min(row[0], row[m - 1]), min(max(row[0], row[m - 1]), row[m // 2]))
 
 
 cdef void restart_intercepts(LinearModel* self) noexcept nogil:
-    """At what centres each plane, or at 0 if those rows are the far ones."""
+    """At what centres each output, or at 0 if those rows are the far ones."""
     cdef double* intercept = self.base.last.intercept
     cdef idx k
-    clear(self.loss.planes, intercept)
+    clear(self.loss.outputs, intercept)
     cdef double at_zero = loss_at_intercept(self).value
-    for k in range(self.loss.planes):
+    for k in range(self.loss.outputs):
         intercept[k] = -typical_product(self, k)
     if loss_at_intercept(self).value > at_zero:
-        clear(self.loss.planes, intercept)
+        clear(self.loss.outputs, intercept)
 
 
 cdef bint is_rounding(LinearModel* self, double error, double terms, double most,
@@ -74,7 +74,7 @@ cdef bint is_rounding(LinearModel* self, double error, double terms, double most
     """Of these terms and of the products, which add at most `most`. Those count row by row, as a
     huge one that has saturated its row rounds no slope."""
     return error <= DBL_EPSILON * (terms + most) < INFINITY and error <= DBL_EPSILON * (
-        terms + kernels.absolute_dot(self.loss.rows * self.loss.planes, sensitivity, self.product))
+        terms + kernels.absolute_dot(self.loss.rows * self.loss.outputs, sensitivity, self.product))
 
 
 cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
@@ -131,21 +131,21 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
 
 cdef bint factor_intercept_hessian(LinearModel* self, const double* state,
                                    const double* diagonal, double shift) noexcept nogil:
-    """Factors 1' (Hessian + diagonal) 1 + shift, which has a row per plane."""
-    cdef idx m = self.loss.rows, planes = self.loss.planes, j
+    """Factors 1' (Hessian + diagonal) 1 + shift, which has a row per output."""
+    cdef idx m = self.loss.rows, outputs = self.loss.outputs, j
     cdef double* hessian = self.intercept_hessian
     cdef double* v = scratch(self.base.env, &self.row_buffer, m)
     cdef double trace = 0
     if not v:
         return False
-    self.loss.curve_planes(&self.loss, state, v, hessian)
-    for j in range(planes):
+    self.loss.intercept_hessian(&self.loss, state, v, hessian)
+    for j in range(outputs):
         if diagonal:
-            hessian[j * planes + j] += total(m, diagonal + j * m)
-        trace += hessian[j * planes + j]
-    for j in range(planes):
-        hessian[j * planes + j] += shift + JOINT_SHIFT * trace + 1e-300
-    return cholesky(self.base.env, planes, hessian, planes)
+            hessian[j * outputs + j] += total(m, diagonal + j * m)
+        trace += hessian[j * outputs + j]
+    for j in range(outputs):
+        hessian[j * outputs + j] += shift + JOINT_SHIFT * trace + 1e-300
+    return cholesky(self.base.env, outputs, hessian, outputs)
 
 
 cdef void remove_mean(idx n, double* v) noexcept nogil:
@@ -156,56 +156,56 @@ cdef void remove_mean(idx n, double* v) noexcept nogil:
 
 
 cdef double fit_intercepts(LinearModel* self) noexcept nogil:
-    """From the last ones. If those are out of reach, from what centres each plane."""
-    remove_mean(self.loss.planes, self.base.last.intercept)
+    """From the last ones. If those are out of reach, from what centres each output."""
+    remove_mean(self.loss.outputs, self.base.last.intercept)
     cdef Totals totals = loss_at_intercept(self)
     if totals.value <= STRAY_LOSS * self.total_weight:
         totals.value = step_intercepts(self, totals)
         if self.base.last.exact or halted(self.base.env):
             return totals.value
     restart_intercepts(self)
-    remove_mean(self.loss.planes, self.base.last.intercept)
+    remove_mean(self.loss.outputs, self.base.last.intercept)
     self.base.last.exact = True
     return step_intercepts(self, loss_at_intercept(self))
 
 
 cdef double step_intercepts(LinearModel* self, Totals totals) noexcept nogil:
-    """Levenberg-Marquardt steps, for a loss that couples its planes. The intercepts sum to 0."""
-    cdef idx m = self.loss.rows, planes = self.loss.planes, k
+    """Levenberg-Marquardt steps, for a loss that couples its outputs. The intercepts sum to 0."""
+    cdef idx m = self.loss.rows, outputs = self.loss.outputs, k
     cdef double* intercept = self.base.last.intercept
-    cdef double* move = self.intercept_hessian + planes * planes
-    cdef double spread = largest_magnitude(m * planes, self.product)
+    cdef double* move = self.intercept_hessian + outputs * outputs
+    cdef double spread = largest_magnitude(m * outputs, self.product)
     cdef Totals trial
     cdef double imbalance, level, rise, radius = FIRST_RADIUS
     cdef bint is_factored = False
     for _ in range(MOST_JOINT_STEPS):
-        imbalance = largest_magnitude(planes, self.imbalance)
-        level = 1 + largest_magnitude(planes, intercept)
+        imbalance = largest_magnitude(outputs, self.imbalance)
+        level = 1 + largest_magnitude(outputs, intercept)
         if is_rounding(self, imbalance / 4, level * totals.magnitude, spread * totals.magnitude,
                        self.slope):
             self.base.last.exact = imbalance <= LOST_INTERCEPT * self.total_weight
             return totals.value
         if not isfinite(totals.value) or interrupted(self.base.env,
-                                                     machine.loss_row * m * planes * planes):
+                                                     machine.loss_row * m * outputs * outputs):
             break
         if not (is_factored
                 or factor_intercept_hessian(self, self.curvature, NULL, imbalance / radius)):
             break
-        for k in range(planes):
+        for k in range(outputs):
             move[k] = -self.imbalance[k]
-        cholesky_solve(planes, self.intercept_hessian, move)
-        remove_mean(planes, move)
-        add_scaled(planes, 1, move, intercept)
+        cholesky_solve(outputs, self.intercept_hessian, move)
+        remove_mean(outputs, move)
+        add_scaled(outputs, 1, move, intercept)
         trial = loss_at_intercept(self)
-        is_factored = largest_magnitude(planes, self.imbalance) <= KEPT_HESSIAN * imbalance
+        is_factored = largest_magnitude(outputs, self.imbalance) <= KEPT_HESSIAN * imbalance
         rise = trial.value - totals.value * (1 + JOINT_RISE)
         if rise <= 0 or is_rounding(self, rise / 16, level * totals.magnitude,
                                     spread * totals.magnitude, self.slope):
             totals = trial
             radius *= TRUST_GROWTH
         else:
-            add_scaled(planes, -1, move, intercept)
+            add_scaled(outputs, -1, move, intercept)
             totals, is_factored = loss_at_intercept(self), False
-            radius = largest_magnitude(planes, move) / TRUST_GROWTH
+            radius = largest_magnitude(outputs, move) / TRUST_GROWTH
     self.base.last.exact = False
     return totals.value

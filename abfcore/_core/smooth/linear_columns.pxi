@@ -7,15 +7,16 @@ cdef void set_raw_norms(LinearModel* self) noexcept nogil:
     cdef idx j
     cdef double error_of_entries = ROUNDING * base.epsilon * sqrt(self.total_weight)
     if not self.matrix.survey:  # probes may come out that small by chance, and one alone often does
-        error_of_entries *= 0 if base.norms_are_rough else LEAST_PROBED
+        error_of_entries *= 0 if base.columns.are_estimated else LEAST_PROBED
     if self.ignores_shifts:
         for j in range(base.features):
-            base.raw_norms[j] = sqrt(square(base.norms[j])
-                                     + self.total_weight * square(self.centre[j]))
-            if base.norms[j] <= (error_of_mean * base.raw_norms[j]
-                                 + error_of_entries * fabs(base.shifts[j])):  # it is constant
-                base.norms[j] = 0
-    base.has_idle = count_nonzero(base.features, base.norms) < base.features
+            base.columns.raw_norms[j] = sqrt(square(base.columns.norms[j])
+                                             + self.total_weight * square(self.centre[j]))
+            # It is constant.
+            if base.columns.norms[j] <= (error_of_mean * base.columns.raw_norms[j]
+                                         + error_of_entries * fabs(base.intercept.shifts[j])):
+                base.columns.norms[j] = 0
+    base.columns.has_zeros = count_nonzero(base.features, base.columns.norms) < base.features
 
 
 cdef double pool_probes(idx n, double* squares, int probes, double limit) noexcept nogil:
@@ -47,7 +48,7 @@ cdef const double* probe_squares(LinearModel* self, int probes) noexcept nogil:
         fill_random(m, &seed, r)
         for i in range(m):
             r[i] *= sqrt(weight_of(&self.loss, i))
-        adjoint_planes(self, self.matrix, 1, r, probed)
+        adjoint_outputs(self, self.matrix, 1, r, probed)
         add_scaled(n, -total(m, r), self.centre, probed)
         for j in range(n):
             squares[j] += square(probed[j]) / probes
@@ -58,7 +59,7 @@ cdef const double* probe_squares(LinearModel* self, int probes) noexcept nogil:
 cdef void take_roots(LinearModel* self) noexcept nogil:
     cdef idx j
     for j in range(self.base.features):
-        self.base.norms[j] = sqrt(self.base.norms[j])
+        self.base.columns.norms[j] = sqrt(self.base.columns.norms[j])
 
 
 cdef void linear_refine_norms(Smooth* base) noexcept nogil:
@@ -67,13 +68,13 @@ cdef void linear_refine_norms(Smooth* base) noexcept nogil:
     cdef idx n = base.features, j
     if not squares:
         return
-    copy(n, squares, base.norms)
+    copy(n, squares, base.columns.norms)
     if n > POOLED_FROM:  # neighbours are often alike, as within a band of a wavelet transform
         for j in range((n + POOL - 1) // POOL):
-            pool_probes(min(POOL, n - j * POOL), base.norms + j * POOL, REFINING_PROBES,
+            pool_probes(min(POOL, n - j * POOL), base.columns.norms + j * POOL, REFINING_PROBES,
                         POOLED_SPREAD)
     take_roots(self)
-    base.norms_are_rough = False
+    base.columns.are_estimated = False
     set_raw_norms(self)
 
 
@@ -82,7 +83,7 @@ cdef void measure_centre(LinearModel* self) noexcept nogil:
     if self.ignores_shifts:
         for i in range(self.loss.rows):
             self.slope[i] = weight_of(&self.loss, i) / self.total_weight
-        adjoint_planes(self, self.matrix, 1, self.slope, self.centre)
+        adjoint_outputs(self, self.matrix, 1, self.slope, self.centre)
 
 
 cdef int measure_squares(LinearModel* self, int probes) noexcept nogil:
@@ -95,17 +96,17 @@ cdef int measure_squares(LinearModel* self, int probes) noexcept nogil:
     if not self.matrix.survey:
         squares = probe_squares(self, probes)
         if squares:
-            copy(n, squares, base.norms)
+            copy(n, squares, base.columns.norms)
         return base.env.error.code
     copy(base.width, self.level, base.last.intercept)
-    evaluate_planes(self, self.matrix, NULL, NULL, NULL)
+    evaluate_outputs(self, self.matrix, NULL, NULL, NULL)
     self.matrix.survey(self.matrix, self.loss.weights, self.centre if self.ignores_shifts else NULL,
-                       self.slope, base.norms, self.guess)
-    if not isfinite(total(n, base.norms)):
+                       self.slope, base.columns.norms, self.guess)
+    if not isfinite(total(n, base.columns.norms)):
         return reject(base.env, "A", "contains NaN or inf, or entries so large that their "
                       "squares overflow")
     for j in range(n):
-        if base.norms[j] < LEAST_SQUARE and fabs(self.guess[j]) > 0 and not self.centre[j]:
+        if base.columns.norms[j] < LEAST_SQUARE and fabs(self.guess[j]) > 0 and not self.centre[j]:
             return reject(base.env, "A", "has a column so small that its squares underflow. "
                           "Rescale it")
     return base.env.error.code
@@ -126,17 +127,17 @@ cdef idx choose_shifts(LinearModel* self) noexcept nogil:
     if not self.ignores_shifts or base.env.error.code:
         return 0
     for j in range(n):
-        base.shifts[j] = self.centre[j] * is_large_mean(self.centre[j],
-                                                        base.norms[j] / self.total_weight)
-    cdef idx count = count_nonzero(n, base.shifts)
+        base.intercept.shifts[j] = self.centre[j] * is_large_mean(
+            self.centre[j], base.columns.norms[j] / self.total_weight)
+    cdef idx count = count_nonzero(n, base.intercept.shifts)
     if not self.matrix.survey and count > most_shifted_columns(self.loss.rows):
-        clear(n, base.shifts)
+        clear(n, base.intercept.shifts)
         return 0
     return count
 
 
 cdef int apply_shifts(LinearModel* self) noexcept nogil:
-    cdef Matrix* centred = make_centred(self.matrix, self.base.shifts)
+    cdef Matrix* centred = make_centred(self.matrix, self.base.intercept.shifts)
     if centred:
         self.matrix = centred
     return self.base.env.error.code
@@ -154,7 +155,7 @@ cdef int survey_columns(LinearModel* self) noexcept nogil:
         if apply_shifts(self) or measure_squares(self, 1):
             return base.env.error.code
     if is_operator:  # it has no guess, so this note travels in its place
-        self.guess[0] = pool_probes(base.features, base.norms, 1, INFINITY) < EVEN_SPREAD
+        self.guess[0] = pool_probes(base.features, base.columns.norms, 1, INFINITY) < EVEN_SPREAD
     take_roots(self)
     return 0
 
@@ -169,8 +170,8 @@ cdef int measure_columns(LinearModel* self, Params* params) noexcept nogil:
             measure_centre(self)  # its intercept relies on it, and A may have changed since
     elif survey_columns(self):
         return base.env.error.code
-    base.norms_are_rough = not self.matrix.survey
+    base.columns.are_estimated = not self.matrix.survey
     set_raw_norms(self)
-    base.norms_look_even = base.norms_are_rough and self.guess[0] != 0
+    base.columns.look_even = base.columns.are_estimated and self.guess[0] != 0
     self.has_guess = self.matrix.survey and base.width == 1
     return base.env.error.code

@@ -4,7 +4,7 @@ cdef enum:
     SURVEY_PARTS = 4  # "_survey" holds the centre, the norms, the guess and the shifts
 
 cdef struct SharedGram:
-    # Least squares as x' whole_gram x / 2 + linear' x + constant.
+    # Least squares as x' full_gram x / 2 + linear' x + constant.
     double* linear
     double constant
     bint linear_is_current, refused
@@ -28,29 +28,29 @@ cdef struct LinearModel:
     bint has_all_digits, is_by_gram, is_compensated  # at the last point
     SharedGram shared
 
-    # Per row and plane, at the last point.
+    # Per row and output, at the last point.
     double* eta
     double* slope
     double* curvature
     double* product  # eta without the intercept
-    double* imbalance  # per plane: the sum of its slopes. Each part has a copy behind it.
+    double* imbalance  # per output: the sum of its slopes. Each part has a copy behind it.
 
     const idx* chosen
     idx chosen_count
     Matrix* selection  # null until needed
-    Matrix* rough  # its copy in single precision, less `centre`
-    bint rough_is_current
+    Matrix* float32  # its copy in single precision, less `centre`
+    bint float32_is_current
 
-    # The Hessian fixed by `linearize`.
+    # The Hessian fixed by `hessian.freeze`.
     double* frozen  # its diagonal part per row; null for ones
-    double* frozen_state  # for a loss that has `curve`
+    double* frozen_state  # for a loss that has `hessian_product`
     double frozen_total
-    double* intercept_hessian  # a Cholesky factor, for several planes
-    double* curved_sums  # see `Curving`
+    double* intercept_hessian  # a Cholesky factor, for several outputs
+    double* curved_sums  # see `CoupledProduct`
     double* frozen_centre  # of the selection, under the weights `frozen`
     bint has_frozen_centre
-    double* frozen_means  # of the product in hand, per plane, under those weights
-    Buffer sweep_buffer, plane_buffer, centre_buffer, row_buffer, feature_buffer, centring_buffer
+    double* frozen_means  # of the product in hand, per output, under those weights
+    Buffer sweep_buffer, output_buffer, centre_buffer, row_buffer, feature_buffer, centring_buffer
 
 
 cdef Matrix* selection_of(LinearModel* self) noexcept nogil:
@@ -61,14 +61,14 @@ cdef Matrix* selection_of(LinearModel* self) noexcept nogil:
     return self.selection
 
 
-cdef inline void multiply_planes(LinearModel* self, Matrix* a, idx planes, const double* x,
+cdef inline void multiply_outputs(LinearModel* self, Matrix* a, idx outputs, const double* x,
+                                  double* out) noexcept nogil:
+    sweep(a, &self.sweep_buffer, outputs, x, out, NULL, NULL, NULL, NULL)
+
+
+cdef inline void adjoint_outputs(LinearModel* self, Matrix* a, idx outputs, const double* r,
                                  double* out) noexcept nogil:
-    sweep(a, &self.sweep_buffer, planes, x, out, NULL, NULL, NULL, NULL)
-
-
-cdef inline void adjoint_planes(LinearModel* self, Matrix* a, idx planes, const double* r,
-                                double* out) noexcept nogil:
-    sweep(a, &self.sweep_buffer, planes, NULL, NULL, NULL, NULL, r, out)
+    sweep(a, &self.sweep_buffer, outputs, NULL, NULL, NULL, NULL, r, out)
 
 
 cdef inline double centre_dot(LinearModel* self, const idx* features, idx count,

@@ -1,27 +1,27 @@
-# Products with a linear model's Hessian on all features, for `curve_all`.
+# Products with a linear model's Hessian on all features, for `hessian.product`.
 
 cdef inline double dependence_noise(Smooth* f, const double* d) noexcept nogil:
     return f.last.curvature * square(DEPENDENT * f.epsilon * magnitude_of(f, d))
 
 
 cdef bint loss_is_flat(Smooth* f, const double* d, double* work) noexcept nogil:
-    cdef Bend bend = f.curve_all(f, d, ALL_DIGITS, work)
-    return dot(f.size, d, work) <= bend.noise
+    cdef ProductError error = f.hessian.product(f, d, ALL_DIGITS, work)
+    return dot(f.size, d, work) <= error.noise
 
 
 cdef double largest_stretch(LinearModel* self, const double* v) noexcept nogil:
     """Of the rows that have curvature. A loss that couples entries of eta sees only the differences
     of their moves."""
     cdef Loss* loss = &self.loss
-    cdef const double* curvature = self.frozen_state if loss.curve else self.frozen
+    cdef const double* curvature = self.frozen_state if loss.hessian_product else self.frozen
     cdef double most = 0, low = INFINITY, high = -INFINITY
-    cdef idx i, plane, at
+    cdef idx i, output, at
     for i in range(loss.rows):
         if not loss.couples_rows:
-            low = INFINITY if loss.curve else 0
+            low = INFINITY if loss.hessian_product else 0
             high = -low
-        for plane in range(loss.planes):
-            at = plane * loss.rows + i
+        for output in range(loss.outputs):
+            at = output * loss.rows + i
             if weight_of(loss, i) and (loss.couples_rows or curvature[at]):
                 low, high = min(low, v[at]), max(high, v[at])
         if low < high:
@@ -33,83 +33,83 @@ cdef double largest_stretch(LinearModel* self, const double* v) noexcept nogil:
 cdef void subtract_likeliest(LinearModel* self, double* v) noexcept nogil:
     """A move that all classes share changes nothing. Measured from the likeliest class of each row,
     the product keeps its digits as that probability nears 1."""
-    cdef idx m = self.loss.rows, planes = self.loss.planes, likeliest, plane, i
+    cdef idx m = self.loss.rows, outputs = self.loss.outputs, likeliest, output, i
     cdef double shared
     for i in range(m):
         likeliest = i
-        for plane in range(1, planes):
-            if self.frozen_state[plane * m + i] > self.frozen_state[likeliest]:
-                likeliest = plane * m + i
+        for output in range(1, outputs):
+            if self.frozen_state[output * m + i] > self.frozen_state[likeliest]:
+                likeliest = output * m + i
         shared = v[likeliest]
-        for plane in range(planes):
-            v[plane * m + i] -= shared
+        for output in range(outputs):
+            v[output * m + i] -= shared
 
 
 cdef void weigh_moves(LinearModel* self, double* v, const double* shift,
                       double* sums) noexcept nogil:
-    """Adds a shift per plane to v, and writes W v behind it and the sum of each of its planes."""
-    cdef idx m = self.loss.rows, planes = self.loss.planes, plane, i
-    cdef double* curved = v + m * planes
-    cdef Curving job = Curving(self, v, curved, NULL, NULL)
-    for plane in range(planes):
+    """Adds a shift per output to v, and writes W v behind it and the sum of each of its outputs."""
+    cdef idx m = self.loss.rows, outputs = self.loss.outputs, output, i
+    cdef double* curved = v + m * outputs
+    cdef CoupledProduct job = CoupledProduct(self, v, curved, NULL, NULL)
+    for output in range(outputs):
         for i in range(m):
-            v[plane * m + i] += shift[plane]
-    if self.loss.curve and not self.loss.couples_rows:
+            v[output * m + i] += shift[output]
+    if self.loss.hessian_product and not self.loss.couples_rows:
         subtract_likeliest(self, v)
-    for plane in range(planes):
+    for output in range(outputs):
         for i in range(m):
-            curved[plane * m + i] = v[plane * m + i] * (self.frozen[i] if self.frozen else 1)
-    if self.loss.curve:
-        curve_rows(&job, 0, 0, m)
-    for plane in range(planes):
-        sums[plane] = total(m, curved + plane * m)
+            curved[output * m + i] = v[output * m + i] * (self.frozen[i] if self.frozen else 1)
+    if self.loss.hessian_product:
+        weigh_coupled_rows(&job, 0, 0, m)
+    for output in range(outputs):
+        sums[output] = total(m, curved + output * m)
 
 
-cdef double curve_planes(LinearModel* self, const double* d, const double* shift, double* out,
-                         double* sums) noexcept nogil:
+cdef double multiply_with_shifts(LinearModel* self, const double* d, const double* shift,
+                                 double* out, double* sums) noexcept nogil:
     """`sums` may be `shift`. Returns the stretch."""
-    cdef idx m = self.loss.rows, n = self.base.features, planes = self.loss.planes, plane
-    cdef double* v = scratch(self.base.env, &self.row_buffer, 2 * m * planes)
+    cdef idx m = self.loss.rows, n = self.base.features, outputs = self.loss.outputs, output
+    cdef double* v = scratch(self.base.env, &self.row_buffer, 2 * m * outputs)
     if self.base.env.error.code:
         return NAN
-    multiply_planes(self, self.matrix, planes, d, v)
+    multiply_outputs(self, self.matrix, outputs, d, v)
     weigh_moves(self, v, shift, sums)
     # The intercept moves so that they vanish. Unless `shift` was its move already, one step leaves
     # rounding of that size, which the mean of a column would magnify.
     if self.fits_intercept:
         for _ in range(1 if self.loss.is_squares else 2):
-            for plane in range(planes):
-                sums[plane] /= -1 if self.loss.curve else -(self.frozen_total or 1)
-            if self.loss.curve:
-                cholesky_solve(planes, self.intercept_hessian, sums)
+            for output in range(outputs):
+                sums[output] /= -1 if self.loss.hessian_product else -(self.frozen_total or 1)
+            if self.loss.hessian_product:
+                cholesky_solve(outputs, self.intercept_hessian, sums)
             weigh_moves(self, v, sums, sums)
-    adjoint_planes(self, self.matrix, planes, v + m * planes, out)
-    for plane in range(planes):
-        add_scaled(n, -sums[plane], self.centre, out + plane * n)
+    adjoint_outputs(self, self.matrix, outputs, v + m * outputs, out)
+    for output in range(outputs):
+        add_scaled(n, -sums[output], self.centre, out + output * n)
     return 0 if self.loss.is_squares else largest_stretch(self, v)
 
 
-cdef Bend linear_curve_all(Smooth* base, const double* d, Precision precision,
-                           double* out) noexcept nogil:
+cdef ProductError linear_hessian_product(Smooth* base, const double* d, Precision precision,
+                                         double* out) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> base
-    cdef idx n = base.features, planes = base.width, plane
-    cdef double* by_planes = scratch(base.env, &self.plane_buffer, 2 * base.size + planes)
-    cdef Bend bend = Bend(dependence_noise(base, d), 0)
-    if not by_planes:
-        return bend
-    cdef double* result = by_planes + base.size
+    cdef idx n = base.features, outputs = base.width, output
+    cdef double* by_outputs = scratch(base.env, &self.output_buffer, 2 * base.size + outputs)
+    cdef ProductError error = ProductError(dependence_noise(base, d), 0)
+    if not by_outputs:
+        return error
+    cdef double* result = by_outputs + base.size
     cdef double* shift = result + base.size
-    transpose(n, planes, d, by_planes)
-    if base.whole_gram and precision < ALL_DIGITS:
-        bend.noise /= DEPENDENT * base.epsilon
+    transpose(n, outputs, d, by_outputs)
+    if base.subset.full_gram and precision < ALL_DIGITS:
+        error.noise /= DEPENDENT * base.epsilon
         clear(base.size, result)
-        for plane in range(planes):
-            kernels.float64.combine(abf_lines(base.whole_gram, n), NULL, n, n,
-                                    by_planes + plane * n, result + plane * n)
+        for output in range(outputs):
+            kernels.float64.combine(abf_lines(base.subset.full_gram, n), NULL, n, n,
+                                    by_outputs + output * n, result + output * n)
     else:
-        for plane in range(planes):
-            shift[plane] = -dot(n, self.centre, by_planes + plane * n)
-        bend.stretch = curve_planes(self, by_planes, shift, result, shift)
-    transpose(planes, n, result, out)
-    clear_idle(base, NULL, n, out)
-    return bend
+        for output in range(outputs):
+            shift[output] = -dot(n, self.centre, by_outputs + output * n)
+        error.stretch = multiply_with_shifts(self, by_outputs, shift, result, shift)
+    transpose(outputs, n, result, out)
+    clear_zero_columns(base, NULL, n, out)
+    return error

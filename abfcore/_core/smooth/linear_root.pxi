@@ -16,7 +16,7 @@ cdef void linear_root_multiply(Smooth* base, const double* d, double* out) noexc
     cdef double mean = dot(self.chosen_count, centre, d) if centre else 0
     cdef idx i
     if selection_of(self):
-        multiply_planes(self, self.selection, 1, d, out)
+        multiply_outputs(self, self.selection, 1, d, out)
         for i in range(self.loss.rows):
             out[i] = root_weight_of(self, i) * (out[i] - mean)
 
@@ -28,7 +28,7 @@ cdef void linear_root_adjoint(Smooth* base, double* r, double* out) noexcept nog
     for i in range(self.loss.rows):
         r[i] *= root_weight_of(self, i)
     if selection_of(self):
-        adjoint_planes(self, self.selection, 1, r, out)
+        adjoint_outputs(self, self.selection, 1, r, out)
     if centre:
         add_scaled(self.chosen_count, -total(self.loss.rows, r), centre, out)
 
@@ -52,7 +52,7 @@ cdef void linear_root_gram(Smooth* base, const double* weights, double* out,
 
 cdef idx dense_rows(Smooth* f) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> f
-    return self.matrix.rows if f.select == linear_select and self.matrix.row_gram else 0
+    return self.matrix.rows if f.subset.select == linear_select and self.matrix.row_gram else 0
 
 
 cdef void write_row_gram(Smooth* f, double* out, idx stride) noexcept nogil:
@@ -63,11 +63,11 @@ cdef void write_row_gram(Smooth* f, double* out, idx stride) noexcept nogil:
 
 cdef void combine_rows(Smooth* f, const double* shares, double* x) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> f
-    cdef idx m = self.loss.rows, n = f.features, plane
-    cdef double* planes = scratch(f.env, &self.plane_buffer, f.size)
-    if not planes:
+    cdef idx m = self.loss.rows, n = f.features, output
+    cdef double* outputs = scratch(f.env, &self.output_buffer, f.size)
+    if not outputs:
         return
-    adjoint_planes(self, self.matrix, f.width, shares, planes)
-    for plane in range(f.width):
-        add_scaled(n, -total(m, shares + plane * m), self.centre, planes + plane * n)
-    transpose(f.width, n, planes, x)
+    adjoint_outputs(self, self.matrix, f.width, shares, outputs)
+    for output in range(f.width):
+        add_scaled(n, -total(m, shares + output * m), self.centre, outputs + output * n)
+    transpose(f.width, n, outputs, x)

@@ -6,10 +6,10 @@ cdef void normal_product(void* context, const double* v, double* out) noexcept n
     cdef double* rows = <double*> self.row_buffer.data
     cdef double mean = dot(self.base.features, self.centre, v)
     cdef idx i
-    multiply_planes(self, self.matrix, 1, v, rows)
+    multiply_outputs(self, self.matrix, 1, v, rows)
     for i in range(self.loss.rows):
         rows[i] = weight_of(&self.loss, i) * (rows[i] - mean)
-    adjoint_planes(self, self.matrix, 1, rows, out)
+    adjoint_outputs(self, self.matrix, 1, rows, out)
     add_scaled(self.base.features, -total(self.loss.rows, rows), self.centre, out)
 
 
@@ -24,22 +24,22 @@ cdef double linear_lipschitz(Smooth* base) noexcept nogil:
 
 
 cdef bint resists(LinearModel* self, int side) noexcept nogil:
-    """Whether, in each plane, some row resists an eta far to that side. Early ones usually do."""
-    cdef idx m = self.loss.rows, planes = self.loss.planes, first = 0, count, plane, i
+    """Whether, in each output, some row resists an eta far to that side. Early ones usually do."""
+    cdef idx m = self.loss.rows, outputs = self.loss.outputs, first = 0, count, output, i
     cdef double* is_unresisted = self.imbalance
-    for plane in range(planes):
-        is_unresisted[plane] = is_present(&self.loss, plane)
-    while first < m and count_nonzero(planes, is_unresisted):
+    for output in range(outputs):
+        is_unresisted[output] = is_present(&self.loss, output)
+    while first < m and count_nonzero(outputs, is_unresisted):
         count = min(INTERCEPT_BLOCK, m - first)
-        for plane in range(planes):
-            fill(count, FAR_ETA * side, self.eta + plane * m + first)
+        for output in range(outputs):
+            fill(count, FAR_ETA * side, self.eta + output * m + first)
         self.loss.evaluate(&self.loss, first, count, self.eta, self.slope, self.curvature)
-        for plane in range(planes):
-            for i in range(plane * m + first, plane * m + first + count):
+        for output in range(outputs):
+            for i in range(output * m + first, output * m + first + count):
                 if side * self.slope[i] > 0:
-                    is_unresisted[plane] = False
+                    is_unresisted[output] = False
         first += count
-    return not count_nonzero(planes, is_unresisted)
+    return not count_nonzero(outputs, is_unresisted)
 
 
 cdef double sum_about(LinearModel* self, const double* b, double mean,
@@ -64,50 +64,50 @@ cdef double mean_of_rows(LinearModel* self, const double* b) noexcept nogil:
     return mean + sum_about(self, b, mean, False) / self.total_weight
 
 
-cdef void centre_target(LinearModel* self, idx plane) noexcept nogil:
+cdef void centre_target(LinearModel* self, idx output) noexcept nogil:
     """For a loss of eta - b. A large mean of b would cost every residual its digits."""
     cdef idx m = self.loss.rows, i
-    cdef double* b = self.loss.target + plane * m
+    cdef double* b = self.loss.target + output * m
     cdef double mean = mean_of_rows(self, b)
     if is_large_mean(mean, sum_about(self, b, mean, True) / self.total_weight):
         for i in range(m):
             b[i] -= mean
-        self.base.intercept_offset[plane] = mean
+        self.base.intercept.offset[output] = mean
         mean = mean_of_rows(self, b)
     if self.loss.is_squares:
-        self.level[plane] = mean
+        self.level[output] = mean
 
 
 cdef void centre_offset(LinearModel* self) noexcept nogil:
     cdef Loss* loss = &self.loss
     cdef double squares = 0
     cdef idx i
-    if self.ignores_shifts and loss.planes == 1:
+    if self.ignores_shifts and loss.outputs == 1:
         self.offset_mean = mean_of_rows(self, loss.offset)
-    for i in range(loss.rows * loss.planes):
+    for i in range(loss.rows * loss.outputs):
         loss.offset[i] -= self.offset_mean
         squares += weight_of(loss, i % loss.rows) * square(loss.offset[i])
-    self.base.offset_norm = sqrt(squares)
+    self.base.columns.offset_norm = sqrt(squares)
 
 
 cdef void note_target(LinearModel* self) noexcept nogil:
     cdef Loss* loss = &self.loss
-    cdef idx plane
+    cdef idx output
     self.base.floor = loss.floor
-    self.base.intercept_recedes = (self.fits_intercept and loss.has_asymptote
+    self.base.intercept.recedes = (self.fits_intercept and loss.has_asymptote
                                    and not (resists(self, -1) and resists(self, 1)))
     self.has_guess = self.is_at_zero = False
     self.shared.linear_is_current = False
-    clear(loss.planes, self.level)
+    clear(loss.outputs, self.level)
     if self.fits_intercept:
-        for plane in range(loss.planes):
-            self.base.intercept_offset[plane] = (0 - self.offset_mean if is_present(loss, plane)
-                                                 else ABSENT_INTERCEPT)
-            self.level[plane] = loss.null_intercept if isfinite(loss.null_intercept) else 0
-            if loss.plane_weights and is_present(loss, plane):
-                self.level[plane] = log(loss.plane_weights[plane])
+        for output in range(loss.outputs):
+            self.base.intercept.offset[output] = (0 - self.offset_mean if is_present(loss, output)
+                                                  else ABSENT_INTERCEPT)
+            self.level[output] = loss.null_intercept if isfinite(loss.null_intercept) else 0
+            if loss.output_weights and is_present(loss, output):
+                self.level[output] = log(loss.output_weights[output])
             if loss.is_of_residuals:
-                centre_target(self, plane)
+                centre_target(self, output)
 
 
 cdef int linear_set_target(Smooth* base, const double* values, idx count) noexcept nogil:
@@ -125,7 +125,7 @@ cdef bint linear_inner_point(Smooth* base, double* x) noexcept nogil:
     if not self.loss.inside > 0 or self.fits_intercept:
         return False
     fill(base.size, 1, x)
-    multiply_planes(self, self.matrix, 1, x, self.eta)
+    multiply_outputs(self, self.matrix, 1, x, self.eta)
     cdef double mean = mean_of_rows(self, self.eta)
     cdef double factor = self.loss.inside / mean if mean else 1
     cdef idx i
@@ -156,43 +156,43 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Loss* loss = &self.loss
     base.epsilon = self.matrix.epsilon
-    base.cost = (2 * machine.call + PRODUCTS_PER_EVALUATION * planes_cost(self.matrix, base.width)
+    base.cost = (2 * machine.call + PRODUCTS_PER_EVALUATION * outputs_cost(self.matrix, base.width)
                  + (base.width * loss.rows * (1 if loss.is_squares else machine.loss_row)))
-    base.root_weight = sqrt(self.total_weight)
-    base.cheap_features = self.matrix.cheap_columns
+    base.columns.root_weight = sqrt(self.total_weight)
+    base.subset.cheap_features = self.matrix.cheap_columns
     base.is_quadratic = base.is_squares = loss.is_squares
-    base.has_intercept = self.fits_intercept
-    base.intercepts_are_relative = self.fits_intercept and loss.curve
-    base.classes_are_relative = loss.curve and not loss.couples_rows
+    base.intercept.is_fitted = self.fits_intercept
+    base.intercept.is_relative = self.fits_intercept and loss.hessian_product
+    base.classes_are_relative = loss.hessian_product and not loss.couples_rows
     base.has_asymptote = loss.has_asymptote
-    base.first_damping = loss.first_damping
+    base.hessian.first_damping = loss.first_damping
     base.evaluate = linear_evaluate
-    base.gauge = linear_gauge
+    base.estimate_rounding = linear_rounding
     base.value_at_zero = linear_at_zero
     base.lipschitz = linear_lipschitz
     base.set_target = linear_set_target
-    base.refine_norms = linear_refine_norms
-    base.inner_point = linear_inner_point
+    base.columns.refine_norms = linear_refine_norms
+    base.domain.inner_point = linear_inner_point
     if loss.inside:
-        base.soften_edge = linear_soften_edge
-    base.linearize = linear_linearize
-    base.curve_all, base.is_flat = linear_curve_all, loss_is_flat
+        base.domain.soften_edge = linear_soften_edge
+    base.hessian.freeze = linear_linearize
+    base.hessian.product, base.hessian.is_flat = linear_hessian_product, loss_is_flat
     if not self.matrix.select:
         return
-    base.expect_rounds = linear_expect_rounds
-    base.select = linear_select
-    base.evaluate_selected = linear_evaluate_selected
-    base.costs = linear_costs
-    base.gram = linear_gram
-    base.diagonal = linear_diagonal
-    base.curve = linear_curve
-    if not loss.curve:
-        base.gram_copies = base.width
-        base.root_multiply = linear_root_multiply
-        base.root_adjoint = linear_root_adjoint
-        base.root_gram = linear_root_gram
-        base.stored_row = linear_stored_row
-        base.root_rows = loss.rows
+    base.subset.prepare = linear_expect_rounds
+    base.subset.select = linear_select
+    base.subset.evaluate = linear_evaluate_selected
+    base.subset.costs = linear_costs
+    base.subset.gram = linear_gram
+    base.subset.diagonal = linear_diagonal
+    base.subset.product = linear_subset_product
+    if not loss.hessian_product:
+        base.subset.gram_copies = base.width
+        base.root.multiply = linear_root_multiply
+        base.root.adjoint = linear_root_adjoint
+        base.root.gram = linear_root_gram
+        base.root.stored_row = linear_stored_row
+        base.root.rows = loss.rows
 
 
 cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
@@ -202,13 +202,13 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
                            else make_matrix(env, params.term.matrix, "A"))
     if env.error.code:
         return NULL
-    cdef idx m = matrix.rows, n = matrix.columns, planes = size // n
+    cdef idx m = matrix.rows, n = matrix.columns, outputs = size // n
     if size % n:
         reject_count(env, "x", size, n)
         return NULL
     self.matrix = matrix
-    smooth_init(&self.base, env, n, planes)
-    if init_loss(&self.loss, params, m, planes):
+    smooth_init(&self.base, env, n, outputs)
+    if init_loss(&self.loss, params, m, outputs):
         return NULL
     self.fits_intercept = flag_param(params, "intercept") and not self.loss.couples_rows
     self.ignores_shifts = self.fits_intercept or self.loss.couples_rows
@@ -217,29 +217,30 @@ cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:
         reject(env, "sample_weight", "must have a finite sum, and must not be all zero")
 
     # The first four are the "_survey" parameter, in order.
-    self.centre = doubles(env, 5 * n + planes * (n + 2))
-    self.eta = doubles(env, m * planes * (2 if self.loss.is_squares else 3))
+    self.centre = doubles(env, 5 * n + outputs * (n + 2))
+    self.eta = doubles(env, m * outputs * (2 if self.loss.is_squares else 3))
     if self.fits_intercept and not self.loss.is_squares:
-        self.product = doubles(env, m * planes)
-        self.intercept_hessian = doubles(env, planes * (planes + 1))
-        self.imbalance = doubles(env, planes * MAX_PARTS)
-        self.curved_sums = doubles(env, planes * MAX_PARTS if self.loss.curve else 0)
+        self.product = doubles(env, m * outputs)
+        self.intercept_hessian = doubles(env, outputs * (outputs + 1))
+        self.imbalance = doubles(env, outputs * MAX_PARTS)
+        self.curved_sums = doubles(env, outputs * MAX_PARTS if self.loss.hessian_product else 0)
     if env.error.code:
         return NULL
-    self.base.survey, self.base.survey_size = self.centre, SURVEY_PARTS * n
-    self.base.norms = self.centre + n
+    self.base.columns.survey, self.base.columns.survey_size = self.centre, SURVEY_PARTS * n
+    self.base.columns.norms = self.centre + n
     self.guess = self.centre + 2 * n
-    self.base.shifts = self.centre + 3 * n
-    self.base.raw_norms = self.centre + 4 * n if self.ignores_shifts else self.base.norms
+    self.base.intercept.shifts = self.centre + 3 * n
+    self.base.columns.raw_norms = (self.centre + 4 * n if self.ignores_shifts
+                                   else self.base.columns.norms)
     self.shared.linear = self.centre + 5 * n
-    self.level = self.shared.linear + n * planes
-    self.frozen_means = self.level + planes
-    self.slope = self.eta + m * planes
+    self.level = self.shared.linear + n * outputs
+    self.frozen_means = self.level + outputs
+    self.slope = self.eta + m * outputs
     if self.loss.is_squares:
         self.frozen = self.loss.weights
         self.frozen_total = self.total_weight
     else:
-        self.curvature = self.slope + m * planes
+        self.curvature = self.slope + m * outputs
     bind_linear_model(self)
     self.is_identity = flag_param(params, "identity")
     if self.is_identity and self.loss.is_squares and not self.fits_intercept:

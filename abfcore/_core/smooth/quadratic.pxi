@@ -3,7 +3,7 @@
 cdef struct KnownProduct:
     double* x  # null if products are too cheap to keep
     double* product
-    double drift  # the reach of all that was added since it was computed afresh
+    double drift  # the terms of all that was added since it was computed afresh
 
 cdef struct Quadratic:
     Smooth base
@@ -83,15 +83,16 @@ cdef double quadratic_evaluate(Smooth* base, const double* x, double* gradient,
     return self.value
 
 
-cdef void quadratic_gauge(Smooth* base, const double* x) noexcept nogil:
+cdef void quadratic_rounding(Smooth* base, const double* x) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
-    base.last.reach = base.last.stray_reach = magnitude_of(base, x)
-    base.last.pull = sqrt(fabs(self.form))
-    base.last.cancellation = ROUNDING * base.epsilon * square(base.last.reach)
+    base.last.term_size = base.last.gram_term_size = magnitude_of(base, x)
+    base.last.slope_norm = sqrt(fabs(self.form))
+    base.last.cancellation = ROUNDING * base.epsilon * square(base.last.term_size)
     base.last.blur = base.last.cancellation / ROUNDING
     base.last.value_noise = base.last.cancellation + ROUNDING * base.epsilon * (
         kernels.absolute_dot(base.size, self.linear, x))
-    if self.form < -max(sqrt(base.epsilon), base.tolerated_concavity) * square(base.last.reach):
+    if self.form < -max(sqrt(base.epsilon),
+                        base.hessian.tolerated_concavity) * square(base.last.term_size):
         base.last.not_convex = True
 
 
@@ -146,14 +147,15 @@ cdef Entries quadratic_stored_row(Smooth* base, idx row, double* line,
     return row_entries(self.selection, self.chosen[row], line)
 
 
-cdef void quadratic_diagonal(Smooth* base, bint rough, double* out) noexcept nogil:
+cdef void quadratic_diagonal(Smooth* base, bint float32, double* out) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
     cdef idx j
     for j in range(self.chosen_count):
-        out[j] = square(base.norms[self.chosen[j]])
+        out[j] = square(base.columns.norms[self.chosen[j]])
 
 
-cdef void quadratic_curve(Smooth* base, const double* d, bint rough, double* out) noexcept nogil:
+cdef void quadratic_subset_product(Smooth* base, const double* d, bint float32,
+                                   double* out) noexcept nogil:
     cdef Quadratic* self = <Quadratic*> base
     clear(base.size, self.work)
     scatter(self.chosen, self.chosen_count, 1, d, self.work)
@@ -161,15 +163,15 @@ cdef void quadratic_curve(Smooth* base, const double* d, bint rough, double* out
     gather(self.chosen, self.chosen_count, 1, self.work + base.size, out)
 
 
-cdef Bend quadratic_curve_all(Smooth* base, const double* d, Precision precision,
-                              double* out) noexcept nogil:
+cdef ProductError quadratic_hessian_product(Smooth* base, const double* d, Precision precision,
+                                            double* out) noexcept nogil:
     cdef double squares = 0
     cdef idx j
     quadratic_product(base, d, out)
     for j in range(base.size):
-        squares += square(base.norms[j] * d[j])
-    return Bend(DEPENDENT * base.epsilon * magnitude_of(base, d) * sqrt(squares)
-                + base.concavity * squares, 0)
+        squares += square(base.columns.norms[j] * d[j])
+    return ProductError(DEPENDENT * base.epsilon * magnitude_of(base, d) * sqrt(squares)
+                        + base.hessian.concavity * squares, 0)
 
 
 cdef bint quadratic_is_flat(Smooth* base, const double* d, double* product) noexcept nogil:
@@ -179,13 +181,13 @@ cdef bint quadratic_is_flat(Smooth* base, const double* d, double* product) noex
     quadratic_product(base, d, product)
     measure_terms(self.matrix, d, self.work, terms)
     for j in range(base.size):
-        if not fabs(product[j]) <= max(DEPENDENT * base.epsilon, base.concavity) * terms[j]:
+        if not fabs(product[j]) <= max(DEPENDENT * base.epsilon, base.hessian.concavity) * terms[j]:
             return False
     return True
 
 
 cdef bint is_own_adjoint(Quadratic* self, const double* v, const double* product,
-                         double slack) noexcept nogil:
+                         double allowed) noexcept nogil:
     """<u, Q v> = <Q u, v> for a random u. An operator's own adjoint may just repeat its product.
     Leaves Q u in the third part of `work`."""
     cdef idx n = self.base.size
@@ -195,14 +197,14 @@ cdef bint is_own_adjoint(Quadratic* self, const double* v, const double* product
     fill_random(n, &seed, u)
     quadratic_product(self, u, other)
     cdef double mismatch = fabs(dot(n, u, product) - dot(n, other, v))
-    return mismatch <= slack * (norm(n, product) + norm(n, other))
+    return mismatch <= allowed * (norm(n, product) + norm(n, other))
 
 
 cdef bint guess_diagonal(Quadratic* self, const double* first, const double* second) noexcept nogil:
     """Of an operator, given two random products: one value for all. False if those are uneven."""
     cdef idx n = self.base.size, j
     cdef double typical = norm(n, first) / sqrt(<double> n), least = INFINITY
-    fill(n, typical, self.base.norms)
+    fill(n, typical, self.base.columns.norms)
     for j in range(n):
         least = min(least, fabs(first[j]) + fabs(second[j]))
     return not typical > UNEVEN_ROWS * least
@@ -216,14 +218,14 @@ cdef void probe_diagonal(Quadratic* self) noexcept nogil:
         clear(n, unit)
         unit[j] = 1
         quadratic_product(self, unit, column)
-        self.base.norms[j] = column[j]
+        self.base.columns.norms[j] = column[j]
 
 
 cdef void take_roots_of_diagonal(Smooth* base) noexcept nogil:
     cdef idx j
     for j in range(base.size):
-        base.last.not_convex |= base.norms[j] < 0
-        base.norms[j] = sqrt(fabs(base.norms[j]))
+        base.last.not_convex |= base.columns.norms[j] < 0
+        base.columns.norms[j] = sqrt(fabs(base.columns.norms[j]))
 
 
 cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
@@ -234,29 +236,30 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
     cdef double* v = self.linear
     cdef double* forward = self.work
     cdef double* backward = self.work + n
-    cdef double slack = MOST_CONCAVITY if single else ASYMMETRY
+    cdef double allowed = MOST_CONCAVITY if single else ASYMMETRY
     cdef bint is_guessed = False
     fill_random(n, &seed, v)
     sweep(q, &self.sweep_buffer, 1, v, forward, NULL, NULL, v, backward)
     if not all_finite(2 * n, forward):
         return reject(base.env, "Q", "contains NaN or inf")
     if q.diagonal:
-        q.diagonal(q, base.norms)
-    elif not is_own_adjoint(self, v, forward, slack):
+        q.diagonal(q, base.columns.norms)
+    elif not is_own_adjoint(self, v, forward, allowed):
         return reject(base.env, "Q", "is not symmetric")
     elif guess_diagonal(self, forward, self.work + 2 * n) or n > MOST_PROBED_ORDER:
         is_guessed = True
     else:
         probe_diagonal(self)
     take_roots_of_diagonal(base)
-    cdef double size = norm(n, base.norms)
+    cdef double size = norm(n, base.columns.norms)
     for j in range(n):
-        if fabs(forward[j] - backward[j]) > slack * (base.norms[j] * size + fabs(forward[j])):
+        if fabs(forward[j] - backward[j]) > allowed * (base.columns.norms[j] * size
+                                                       + fabs(forward[j])):
             return reject(base.env, "Q", "is not symmetric")
     if not base.last.not_convex:
         measure_concavity(self, not is_guessed)
-    if base.concavity and is_guessed:  # only the true diagonal can show that to be rounding
-        base.last.not_convex, base.concavity = n > MOST_EXCUSED_ORDER, 0
+    if base.hessian.concavity and is_guessed:  # only the true diagonal can show that to be rounding
+        base.last.not_convex, base.hessian.concavity = n > MOST_EXCUSED_ORDER, 0
         if not base.last.not_convex:
             probe_diagonal(self)
             take_roots_of_diagonal(base)
@@ -284,27 +287,27 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
         return NULL
     self.matrix = matrix
     self.work = self.linear + size
-    base.norms = base.raw_norms = self.work + 4 * size
+    base.columns.norms = base.columns.raw_norms = self.work + 4 * size
     base.epsilon = matrix.epsilon
     base.floor = 0
-    base.tolerated_concavity = MOST_CONCAVITY if single else min(MOST_CONCAVITY,
-                                                                 CONCAVITY_PER_ROW * size)
+    base.hessian.tolerated_concavity = MOST_CONCAVITY if single else min(MOST_CONCAVITY,
+                                                                         CONCAVITY_PER_ROW * size)
     base.cost = machine.call + matrix.cost
-    base.cheap_features = size
+    base.subset.cheap_features = size
     base.is_quadratic = base.may_be_unbounded = True
     base.evaluate = quadratic_evaluate
-    base.gauge = quadratic_gauge
+    base.estimate_rounding = quadratic_rounding
     base.value_at_zero = quadratic_at_zero
     base.lipschitz = quadratic_lipschitz
     base.set_target = quadratic_set_target
-    base.curve_all, base.is_flat = quadratic_curve_all, quadratic_is_flat
+    base.hessian.product, base.hessian.is_flat = quadratic_hessian_product, quadratic_is_flat
     if matrix.select:
-        base.select = quadratic_select
-        base.costs = quadratic_costs
-        base.gram = quadratic_gram
-        base.diagonal = quadratic_diagonal
-        base.curve = quadratic_curve
-        base.stored_row = quadratic_stored_row
+        base.subset.select = quadratic_select
+        base.subset.costs = quadratic_costs
+        base.subset.gram = quadratic_gram
+        base.subset.diagonal = quadratic_diagonal
+        base.subset.product = quadratic_subset_product
+        base.root.stored_row = quadratic_stored_row
     if matrix.select and base.cost > KNOWN_PRODUCT_PER_ENTRY * size and uses("updated gradient"):
         self.known.x = doubles(env, 2 * size)
         if not self.known.x:
@@ -315,14 +318,14 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
     # "_survey" is the norms, whether Q was found indefinite, and its concavity.
     cdef const abf_param* known = find_param(params, "_survey")
     if known and known.count == size + 2:
-        copy(size, known.values, base.norms)
+        copy(size, known.values, base.columns.norms)
         base.last.not_convex = known.values[size] != 0
-        base.concavity = known.values[size + 1]
+        base.hessian.concavity = known.values[size + 1]
     elif survey_quadratic(self, single):
         return NULL
-    base.survey, base.survey_size = base.norms, size + 2
-    base.norms[size] = base.last.not_convex
-    base.norms[size + 1] = base.concavity
+    base.columns.survey, base.columns.survey_size = base.columns.norms, size + 2
+    base.columns.norms[size] = base.last.not_convex
+    base.columns.norms[size + 1] = base.hessian.concavity
     cdef const abf_param* linear = find_param(params, "c")
     if linear and quadratic_set_target(base, linear.values, linear.count):
         return NULL

@@ -35,37 +35,37 @@ cdef void build_shared_gram(LinearModel* self) noexcept nogil:
         release(env, gram)
         return
     mirror_rows(gram, n, 0, n)
-    self.base.whole_gram = gram
+    self.base.subset.full_gram = gram
 
 
 cdef bint shared_gram_pays(LinearModel* self, double about_to_spend) noexcept nogil:
     """Buys the matrix when the rent paid without it is well past its price."""
-    if not self.base.whole_gram and self.loss.is_squares:
+    if not self.base.subset.full_gram and self.loss.is_squares:
         self.shared.spent += about_to_spend
         if self.shared.spent >= RENT_BEFORE_BUYING * shared_gram_cost(self) and uses(
                 "shared Gram matrix"):
             build_shared_gram(self)
-    return self.base.whole_gram != NULL
+    return self.base.subset.full_gram != NULL
 
 
 cdef void update_shared_linear(LinearModel* self) noexcept nogil:
     """The value and the gradient at x = 0."""
-    cdef idx m = self.loss.rows, n = self.base.features, plane
-    for plane in range(self.loss.planes):
-        fill(m, self.level[plane], self.eta + plane * m)
+    cdef idx m = self.loss.rows, n = self.base.features, output
+    for output in range(self.loss.outputs):
+        fill(m, self.level[output], self.eta + output * m)
     self.shared.constant = self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, NULL)
-    adjoint_planes(self, self.matrix, self.loss.planes, self.slope, self.shared.linear)
+    adjoint_outputs(self, self.matrix, self.loss.outputs, self.slope, self.shared.linear)
     if self.fits_intercept:
-        for plane in range(self.loss.planes):
-            add_scaled(n, -total(m, self.slope + plane * m), self.centre,
-                       self.shared.linear + plane * n)
+        for output in range(self.loss.outputs):
+            add_scaled(n, -total(m, self.slope + output * m), self.centre,
+                       self.shared.linear + output * n)
     self.shared.linear_is_current = True
 
 
 cdef bint evaluate_by_shared_gram(LinearModel* self, const double* x, double* gradient,
                                   double magnitude) noexcept nogil:
-    """On planes. False if a pass over A is cheaper, or the value would lose too many digits."""
-    cdef idx n = self.base.features, size = self.base.size, plane
+    """On outputs. False if a pass over A is cheaper, or the value would lose too many digits."""
+    cdef idx n = self.base.features, size = self.base.size, output
     cdef abf_lines gram
     if self.has_all_digits or not shared_gram_pays(self, self.matrix.cost):
         return False
@@ -73,11 +73,11 @@ cdef bint evaluate_by_shared_gram(LinearModel* self, const double* x, double* gr
         return False
     if not self.shared.linear_is_current:
         update_shared_linear(self)
-    gram.values = self.base.whole_gram
+    gram.values = self.base.subset.full_gram
     gram.stride = n
     copy(size, self.shared.linear, gradient)
-    for plane in range(self.loss.planes):
-        kernels.float64.combine(gram, NULL, n, n, x + plane * n, gradient + plane * n)
+    for output in range(self.loss.outputs):
+        kernels.float64.combine(gram, NULL, n, n, x + output * n, gradient + output * n)
     self.value = self.shared.constant + (dot(size, x, self.shared.linear)
                                          + dot(size, x, gradient)) / 2
     self.is_by_gram = True
@@ -97,5 +97,5 @@ cdef void smooth_expect_solves(Smooth* f, double count) noexcept nogil:
 cdef void smooth_borrow_gram(Smooth* f, Smooth* twin) noexcept nogil:
     cdef LinearModel* self = as_least_squares(f)
     if self and as_least_squares(twin):
-        f.whole_gram = twin.whole_gram
+        f.subset.full_gram = twin.subset.full_gram
         self.shared.refused = True

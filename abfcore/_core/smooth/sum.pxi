@@ -25,7 +25,7 @@ cdef void gather_findings(SmoothSum* self) noexcept nogil:
         self.base.epsilon = max(self.base.epsilon, self.parts[k].epsilon)
     if self.centred:
         copy(self.base.width, self.centred.last.intercept, last.intercept)
-        self.base.intercept_recedes = self.centred.intercept_recedes
+        self.base.intercept.recedes = self.centred.intercept.recedes
 
 
 cdef double sum_evaluate(Smooth* base, const double* x, double* gradient,
@@ -42,28 +42,29 @@ cdef double sum_evaluate(Smooth* base, const double* x, double* gradient,
     return value
 
 
-cdef void sum_gauge(Smooth* base, const double* x) noexcept nogil:
+cdef void sum_rounding(Smooth* base, const double* x) noexcept nogil:
     cdef SmoothSum* self = <SmoothSum*> base
     cdef Evaluation* last = &base.last
     cdef Smooth* part
     cdef double factor, mass, all_mass = 0
     cdef idx k
-    last.pull = last.reach = last.stray_reach = last.blur = 0
+    last.slope_norm = last.term_size = last.gram_term_size = last.blur = 0
     last.curvature = last.cancellation = last.value_noise = 0
     for k in range(self.count):
         part, factor = self.parts[k], self.factors[k]
-        part.gauge(part, x)
-        mass = factor * (dot(part.features, part.norms, part.norms) if base.norms else 1)
-        last.pull += factor * square(part.last.pull)
-        last.reach += factor * square(part.last.reach)
-        last.stray_reach += factor * square(part.last.stray_reach)
+        part.estimate_rounding(part, x)
+        mass = factor * (dot(part.features, part.columns.norms, part.columns.norms)
+                         if base.columns.norms else 1)
+        last.slope_norm += factor * square(part.last.slope_norm)
+        last.term_size += factor * square(part.last.term_size)
+        last.gram_term_size += factor * square(part.last.gram_term_size)
         last.curvature += mass * part.last.curvature
         last.cancellation += factor * part.last.cancellation
         last.value_noise += factor * part.last.value_noise
         last.blur += factor * part.last.blur
         all_mass += mass
-    last.pull, last.reach = sqrt(last.pull), sqrt(last.reach)
-    last.stray_reach = sqrt(last.stray_reach)
+    last.slope_norm, last.term_size = sqrt(last.slope_norm), sqrt(last.term_size)
+    last.gram_term_size = sqrt(last.gram_term_size)
     last.curvature = last.curvature / all_mass if all_mass else 1
     gather_findings(self)
 
@@ -98,7 +99,7 @@ cdef bint sum_inner_point(Smooth* base, double* x) noexcept nogil:
     cdef SmoothSum* self = <SmoothSum*> base
     cdef idx k
     for k in range(self.count):
-        if self.parts[k].inner_point and self.parts[k].inner_point(self.parts[k], x):
+        if self.parts[k].domain.inner_point and self.parts[k].domain.inner_point(self.parts[k], x):
             return True
     return False
 
@@ -108,9 +109,9 @@ cdef double sum_soften_edge(Smooth* base, double share, double* excess) noexcept
     cdef double weight = 0, own
     cdef idx k
     for k in range(self.count):
-        if self.parts[k].soften_edge:
+        if self.parts[k].domain.soften_edge:
             own = 0
-            weight += self.factors[k] * self.parts[k].soften_edge(self.parts[k], share, &own)
+            weight += self.factors[k] * self.parts[k].domain.soften_edge(self.parts[k], share, &own)
             excess[0] += self.factors[k] * own
     return weight
 
@@ -119,28 +120,29 @@ cdef void combine_norms(SmoothSum* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Smooth* part
     cdef idx n = base.features, k, j, at, span
-    clear(2 * n, base.norms)
-    base.norms_are_rough = False
+    clear(2 * n, base.columns.norms)
+    base.columns.are_estimated = False
     for k in range(self.count):
         part = self.parts[k]
-        base.norms_are_rough |= part.norms_are_rough
+        base.columns.are_estimated |= part.columns.are_estimated
         for j in range(n):
             at = j * base.width // part.width
             span = ((j + 1) * base.width - 1) // part.width + 1 - at
-            base.norms[j] += self.factors[k] * square(largest_magnitude(span, part.norms + at))
-            base.raw_norms[j] += self.factors[k] * square(largest_magnitude(span,
-                                                                            part.raw_norms + at))
+            base.columns.norms[j] += self.factors[k] * square(
+                largest_magnitude(span, part.columns.norms + at))
+            base.columns.raw_norms[j] += self.factors[k] * square(
+                largest_magnitude(span, part.columns.raw_norms + at))
     for j in range(2 * n):
-        base.norms[j] = sqrt(base.norms[j])
-    base.has_idle = count_nonzero(n, base.norms) < n and not base.may_be_unbounded
+        base.columns.norms[j] = sqrt(base.columns.norms[j])
+    base.columns.has_zeros = count_nonzero(n, base.columns.norms) < n and not base.may_be_unbounded
 
 
 cdef void sum_refine_norms(Smooth* base) noexcept nogil:
     cdef SmoothSum* self = <SmoothSum*> base
     cdef idx k
     for k in range(self.count):
-        if self.parts[k].norms_are_rough:
-            self.parts[k].refine_norms(self.parts[k])
+        if self.parts[k].columns.are_estimated:
+            self.parts[k].columns.refine_norms(self.parts[k])
     combine_norms(self)
 
 
@@ -158,9 +160,9 @@ cdef Smooth* make_smooth_sum(Params* params, idx size, int depth) noexcept nogil
             self.parts[k] = make_part(env, params.term.parts[k], size, depth + 1)
             if not self.parts[k]:
                 return NULL
-            if self.parts[k].has_intercept and self.centred:
+            if self.parts[k].intercept.is_fitted and self.centred:
                 reject(env, "intercept", "may be set in only one part of a sum")
-            self.centred = self.parts[k] if self.parts[k].has_intercept else self.centred
+            self.centred = self.parts[k] if self.parts[k].intercept.is_fitted else self.centred
             self.targeted = self.targeted or (self.parts[k] if self.parts[k].set_target else NULL)
             width = max(width, self.parts[k].width)
     self.count = count
@@ -178,42 +180,44 @@ cdef void bind_sum(SmoothSum* self, idx size) noexcept nogil:
     cdef bint has_norms = True, has_hessian = self.count > 0
     cdef idx k
     base.size, base.features = size, size // base.width
-    base.is_quadratic, base.cheap_features, base.cost = True, size, size
+    base.is_quadratic, base.subset.cheap_features, base.cost = True, size, size
     base.classes_are_relative = self.count > 0
     for k in range(self.count):
         part = self.parts[k]
         base.ridge += self.factors[k] * part.ridge
         base.mu += self.factors[k] * part.mu
         base.cost += part.cost
-        base.root_weight = sqrt(square(base.root_weight)
-                                + self.factors[k] * square(part.root_weight))
-        base.offset_norm += sqrt(self.factors[k]) * part.offset_norm
+        base.columns.root_weight = sqrt(square(base.columns.root_weight)
+                                        + self.factors[k] * square(part.columns.root_weight))
+        base.columns.offset_norm += sqrt(self.factors[k]) * part.columns.offset_norm
         base.is_quadratic &= part.is_quadratic
         base.classes_are_relative &= part.classes_are_relative
         base.has_asymptote |= part.has_asymptote
         base.may_be_unbounded |= part.may_be_unbounded
         base.is_remote |= part.is_remote
-        base.first_damping = max(base.first_damping, part.first_damping)
-        base.concavity = max(base.concavity, part.concavity)
-        base.tolerated_concavity = max(base.tolerated_concavity, part.tolerated_concavity)
-        base.cheap_features = min(base.cheap_features, part.cheap_features)
-        if part.soften_edge:
-            base.soften_edge = sum_soften_edge
-        has_norms &= part.norms != NULL
-        has_hessian &= part.select != NULL and part.width == base.width
+        base.hessian.first_damping = max(base.hessian.first_damping, part.hessian.first_damping)
+        base.hessian.concavity = max(base.hessian.concavity, part.hessian.concavity)
+        base.hessian.tolerated_concavity = max(base.hessian.tolerated_concavity,
+                                               part.hessian.tolerated_concavity)
+        base.subset.cheap_features = min(base.subset.cheap_features, part.subset.cheap_features)
+        if part.domain.soften_edge:
+            base.domain.soften_edge = sum_soften_edge
+        has_norms &= part.columns.norms != NULL
+        has_hessian &= part.subset.select != NULL and part.width == base.width
     if self.centred:
-        base.has_intercept, base.shifts = True, self.centred.shifts
-        base.intercept_offset = self.centred.intercept_offset
-        base.intercepts_are_relative = self.centred.intercepts_are_relative
-    base.evaluate, base.gauge, base.forget = sum_evaluate, sum_gauge, sum_forget
-    base.lipschitz, base.inner_point = sum_lipschitz, sum_inner_point
+        base.intercept.is_fitted, base.intercept.shifts = True, self.centred.intercept.shifts
+        base.intercept.offset = self.centred.intercept.offset
+        base.intercept.is_relative = self.centred.intercept.is_relative
+    base.evaluate, base.estimate_rounding, base.forget = sum_evaluate, sum_rounding, sum_forget
+    base.lipschitz, base.domain.inner_point = sum_lipschitz, sum_inner_point
     if self.targeted:
         base.set_target = sum_set_target
     if has_norms:
-        base.norms = self.work + 2 * size
-        base.raw_norms = base.norms + base.features
-        base.refine_norms = sum_refine_norms
-        base.linearize, base.curve_all, base.is_flat = sum_linearize, sum_curve_all, sum_is_flat
+        base.columns.norms = self.work + 2 * size
+        base.columns.raw_norms = base.columns.norms + base.features
+        base.columns.refine_norms = sum_refine_norms
+        base.hessian.freeze, base.hessian.product, base.hessian.is_flat = (
+            sum_linearize, sum_hessian_product, sum_is_flat)
         combine_norms(self)
     else:
         base.has_asymptote = base.may_be_unbounded = False  # its rays would need norms

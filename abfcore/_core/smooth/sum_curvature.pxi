@@ -5,7 +5,7 @@ cdef void sum_select(Smooth* base, const idx* features, idx count) noexcept nogi
     cdef idx k
     self.chosen, self.chosen_count = features, count
     for k in range(self.count):
-        self.parts[k].select(self.parts[k], features, count)
+        self.parts[k].subset.select(self.parts[k], features, count)
 
 
 cdef double sum_evaluate_selected(Smooth* base, const double* x, double* gradient,
@@ -18,8 +18,8 @@ cdef double sum_evaluate_selected(Smooth* base, const double* x, double* gradien
     clear(n, gradient)
     for k in range(self.count):
         part = self.parts[k]
-        if part.evaluate_selected:
-            value += self.factors[k] * part.evaluate_selected(part, x, self.work, precision)
+        if part.subset.evaluate:
+            value += self.factors[k] * part.subset.evaluate(part, x, self.work, precision)
         else:
             clear(base.size, self.work)
             scatter(self.chosen, self.chosen_count, base.width, x, self.work)
@@ -34,28 +34,29 @@ cdef void sum_linearize(Smooth* base, double damping) noexcept nogil:
     cdef SmoothSum* self = <SmoothSum*> base
     cdef idx k
     for k in range(self.count):
-        if self.parts[k].linearize:
-            self.parts[k].linearize(self.parts[k], damping)
+        if self.parts[k].hessian.freeze:
+            self.parts[k].hessian.freeze(self.parts[k], damping)
 
 
-cdef Bend sum_curve_all(Smooth* base, const double* d, Precision precision,
-                        double* out) noexcept nogil:
+cdef ProductError sum_hessian_product(Smooth* base, const double* d, Precision precision,
+                                      double* out) noexcept nogil:
     cdef SmoothSum* self = <SmoothSum*> base
-    cdef Bend bend = Bend(0, 0), own
+    cdef ProductError error = ProductError(0, 0), own
     cdef idx k
     clear(base.size, out)
     for k in range(self.count):
-        own = self.parts[k].curve_all(self.parts[k], d, precision, self.work)
-        bend = Bend(bend.noise + self.factors[k] * own.noise, max(bend.stretch, own.stretch))
+        own = self.parts[k].hessian.product(self.parts[k], d, precision, self.work)
+        error = ProductError(error.noise + self.factors[k] * own.noise,
+                             max(error.stretch, own.stretch))
         add_scaled(base.size, self.factors[k], self.work, out)
-    return bend
+    return error
 
 
 cdef bint sum_is_flat(Smooth* base, const double* d, double* work) noexcept nogil:
     cdef SmoothSum* self = <SmoothSum*> base
     cdef idx k
     for k in range(self.count):
-        if not self.parts[k].is_flat(self.parts[k], d, work):
+        if not self.parts[k].hessian.is_flat(self.parts[k], d, work):
             return False
     return True
 
@@ -66,8 +67,8 @@ cdef void sum_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
     cdef idx k
     out[0] = Costs(0, 0, 0, 0, INFINITY)
     for k in range(self.count):
-        self.parts[k].costs(self.parts[k], first * base.gram_copies // self.parts[k].gram_copies,
-                            &own)
+        self.parts[k].subset.costs(self.parts[k], first * base.subset.gram_copies
+                                   // self.parts[k].subset.gram_copies, &own)
         out.evaluation += own.evaluation
         out.product += own.product
         out.gram += own.gram
@@ -76,15 +77,16 @@ cdef void sum_costs(Smooth* base, idx first, Costs* out) noexcept nogil:
 cdef bint sum_gram(Smooth* base, idx first, bint single, double* out, idx stride) noexcept nogil:
     """A part's matrix may stand for several copies, where the sum's does not."""
     cdef SmoothSum* self = <SmoothSum*> base
-    cdef idx order = self.chosen_count * base.width // base.gram_copies, copies, k, i, j
+    cdef idx order = self.chosen_count * base.width // base.subset.gram_copies, copies, k, i, j
     cdef double* own = scratch(base.env, &self.gram_buffer, order * order)
     cdef bint used_single = False
     for i in range(first, order):
         clear(i + 1, out + i * stride)
     if own:
         for k in range(self.count):
-            copies = self.parts[k].gram_copies // base.gram_copies
-            used_single |= self.parts[k].gram(self.parts[k], first // copies, single, own, order)
+            copies = self.parts[k].subset.gram_copies // base.subset.gram_copies
+            used_single |= self.parts[k].subset.gram(self.parts[k], first // copies, single, own,
+                                                     order)
             if halted(base.env):
                 break
             for i in range(first, order):
@@ -94,21 +96,22 @@ cdef bint sum_gram(Smooth* base, idx first, bint single, double* out, idx stride
     return used_single
 
 
-cdef void sum_diagonal(Smooth* base, bint rough, double* out) noexcept nogil:
+cdef void sum_diagonal(Smooth* base, bint float32, double* out) noexcept nogil:
     cdef SmoothSum* self = <SmoothSum*> base
     cdef idx k
     clear(self.chosen_count * base.width, out)
     for k in range(self.count):
-        self.parts[k].diagonal(self.parts[k], False, self.work)
+        self.parts[k].subset.diagonal(self.parts[k], False, self.work)
         add_scaled(self.chosen_count * base.width, self.factors[k], self.work, out)
 
 
-cdef void sum_curve(Smooth* base, const double* d, bint rough, double* out) noexcept nogil:
+cdef void sum_subset_product(Smooth* base, const double* d, bint float32,
+                             double* out) noexcept nogil:
     cdef SmoothSum* self = <SmoothSum*> base
     cdef idx k
     clear(self.chosen_count * base.width, out)
     for k in range(self.count):
-        self.parts[k].curve(self.parts[k], d, False, self.work)
+        self.parts[k].subset.product(self.parts[k], d, False, self.work)
         add_scaled(self.chosen_count * base.width, self.factors[k], self.work, out)
 
 
@@ -116,10 +119,10 @@ cdef Entries sum_stored_row(Smooth* base, idx row, double* line, double* weight)
     """The rows of each part in turn."""
     cdef SmoothSum* self = <SmoothSum*> base
     cdef idx k = 0
-    while k + 1 < self.count and row >= self.parts[k].root_rows:
-        row -= self.parts[k].root_rows
+    while k + 1 < self.count and row >= self.parts[k].root.rows:
+        row -= self.parts[k].root.rows
         k += 1
-    cdef Entries entries = self.parts[k].stored_row(self.parts[k], row, line, weight)
+    cdef Entries entries = self.parts[k].root.stored_row(self.parts[k], row, line, weight)
     weight[0] *= self.factors[k]
     return entries
 
@@ -129,17 +132,17 @@ cdef void bind_sum_hessian(SmoothSum* self) noexcept nogil:
     cdef Smooth* part
     cdef bint has_products = True, has_rows = True
     cdef idx rows = 0, k
-    base.gram_copies = base.width
+    base.subset.gram_copies = base.width
     for k in range(self.count):
         part = self.parts[k]
-        base.gram_copies = min(base.gram_copies, part.gram_copies)
-        has_products &= part.curve != NULL
-        has_rows &= part.stored_row != NULL and (
-            self.count == 1 or (part.root_rows > 0 and not part.has_intercept))
-        rows += part.root_rows
-    base.select, base.costs = sum_select, sum_costs
-    base.gram, base.evaluate_selected = sum_gram, sum_evaluate_selected
+        base.subset.gram_copies = min(base.subset.gram_copies, part.subset.gram_copies)
+        has_products &= part.subset.product != NULL
+        has_rows &= part.root.stored_row != NULL and (
+            self.count == 1 or (part.root.rows > 0 and not part.intercept.is_fitted))
+        rows += part.root.rows
+    base.subset.select, base.subset.costs = sum_select, sum_costs
+    base.subset.gram, base.subset.evaluate = sum_gram, sum_evaluate_selected
     if has_products:
-        base.diagonal, base.curve = sum_diagonal, sum_curve
+        base.subset.diagonal, base.subset.product = sum_diagonal, sum_subset_product
     if has_rows:
-        base.stored_row, base.root_rows = sum_stored_row, rows
+        base.root.stored_row, base.root.rows = sum_stored_row, rows

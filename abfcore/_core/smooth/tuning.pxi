@@ -4,17 +4,17 @@ DEPENDENT = 16
 cdef double ROUNDING = 8  # epsilons of error in a value, a mean or an entry
 cdef idx MOST_SUMMED_ROWS = 100000  # whose roundings add up in a mean
 cdef double LARGE_CANCELLATION = 1e4  # terms of A x over the slope: beyond, they are compensated
-cdef double MOST_DRIFT = 2  # times the reach of x, that updates may add to a product with Q
-cdef double ROUGH_RANGE = 1e8  # of column norms, either way from 1, for single-precision products
+cdef double MOST_DRIFT = 2  # times the terms of x, that updates may add to a product with Q
+cdef double FLOAT32_RANGE = 1e8  # of column norms, either way from 1, for single-precision products
 cdef double LEAST_SQUARE = 1e-290  # of a column: below it the squares of entries underflow
 
 # Costs that costs.pxd does not know.
 # Nanoseconds that an update of a product with Q has to save.
 cdef double KNOWN_PRODUCT_PER_ENTRY = 20
 cdef double PRODUCTS_PER_EVALUATION = 1.8  # the two share their reading of A
-cdef double ROUGH_PASSES = 1.5
+cdef double FLOAT32_PASSES = 1.5
 cdef double SCATTERED_COLUMNS = 8  # times their share of a product
-# Nanoseconds; unknown: enough to look at the clock every few calls.
+# Nanoseconds. The true cost is unknown, and this is enough to look at the clock every few calls.
 cdef double OWN_FUNCTION_COST = 2e4
 cdef double REMOTE_COST = 1e8
 cdef double REMOTE_CHEAP_FEATURES = 256  # more saves rounds, and sends larger Gram matrices
@@ -55,7 +55,8 @@ cdef double JOINT_RISE = 1e-13  # of the value, put down to rounding
 # Beyond this loss per unit of weight, or this eta of a typical row, the search starts afresh.
 cdef double STRAY_LOSS = 100, STRAY_ETA = 1e6
 cdef double FAR_ETA = 300  # where every loss is on its asymptote, and exp still finite
-cdef double LEAST_CAUTION = 0.01  # of the mean |slope|, as each row's curvature under full damping
+# Of the mean |slope|, as each row's curvature under full damping.
+cdef double LEAST_SAFE_CURVATURE = 0.01
 
 # A covariance that was stored with few digits is slightly indefinite. Scaled to a unit diagonal,
 # it may have eigenvalues down to minus this much per row, and the most in all.

@@ -9,7 +9,7 @@ cdef double EDGE_TOL = 0.125  # of the tolerance: the rest is for the barrier
 cdef double set_pseudo_counts(Solver* self, double share, double* excess) noexcept nogil:
     forget_target(self)
     excess[0] = 0
-    return self.problem.f.soften_edge(self.problem.f, share, excess)
+    return self.problem.f.domain.soften_edge(self.problem.f, share, excess)
 
 
 cdef void solve_with_pseudo_counts(Solver* self, double share) noexcept nogil:

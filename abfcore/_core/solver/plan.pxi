@@ -4,10 +4,10 @@ cdef void plan_solve(Solver* self) noexcept nogil:
     cdef Problem* p = &self.problem
     cdef Smooth* f = p.f
     self.facts = ProblemFacts(
-        size=p.size, gram_order=p.size // f.gram_copies, evaluation_cost=f.cost,
-        dense_rows=dense_rows(f), columns=f.features,
-        is_plain=p.settings.plain, f_has_columns=f.select != NULL, f_is_distance=f.is_distance,
-        f_is_linear=f.norms != NULL and not count_nonzero(f.features, f.norms),
+        size=p.size, gram_order=p.size // f.subset.gram_copies, evaluation_cost=f.cost,
+        dense_rows=dense_rows(f), columns=f.features, is_plain=p.settings.plain,
+        f_has_columns=f.subset.select != NULL, f_is_distance=f.is_distance,
+        f_is_linear=is_built_in(f) and not count_nonzero(f.features, f.columns.norms),
         g_is_opaque=p.g.is_opaque, g_is_iterative=p.g.is_iterative, g_restricts=p.g.on_rows != NULL,
         g_is_ridge=is_plain_ridge(p.g), g_is_sum=p.sum != NULL and p.g.is_iterative,
         obstacle="The solve was stopped while the sum was being set up.", pass_cost=f.cost,
@@ -20,9 +20,9 @@ cdef void plan_sum(Solver* self) noexcept nogil:
     cdef Problem* p = &self.problem
     cdef ProblemFacts facts = self.facts
     if not p.settings.plain:
-        analyse_sum(&self.barrier, &self.stopping, &facts)
+        analyse_sum(&self.interior_point, &self.stopping, &facts)
     cdef Plan plan = choose_method(&facts)
     if plan.method != INTERIOR_POINT and not halted(&p.env):
-        prime_metric(&self.whole)
+        prime_metric(&self.full_problem)
     if plan.method == INTERIOR_POINT or not halted(&p.env):
         self.plan, self.needs_plan = plan, False

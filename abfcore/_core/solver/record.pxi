@@ -16,7 +16,7 @@ cdef void log_plan(Solver* self) noexcept nogil:
     snprintf(line, sizeof(line), "variables: %lld", <long long> p.size)
     if self.plan.method == INTERIOR_POINT:
         snprintf(line, sizeof(line), "variables: %lld, rows of g: %lld", <long long> p.size,
-                 <long long> self.barrier.own_rows)
+                 <long long> self.interior_point.own_rows)
     p.settings.log(line, p.settings.log_context)
     snprintf(line, sizeof(line), "method: %s. %s", name_of(self.plan.method), self.plan.why)
     p.settings.log(line, p.settings.log_context)

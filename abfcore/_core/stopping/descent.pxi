@@ -1,6 +1,6 @@
 # Moves the point along the Newton step that a proof has left.
 
-cdef struct Search:
+cdef struct FaceNewton:
     DampedNewton base
     Stopping* stopping
     Step step
@@ -41,7 +41,7 @@ cdef const double* negate_subgradient(Stopping* self) noexcept nogil:
     return v
 
 
-cdef void place_trial(Search* self, double length) noexcept nogil:
+cdef void place_trial(FaceNewton* self, double length) noexcept nogil:
     cdef Problem* p = self.stopping.problem
     cdef Newton* newton = &self.stopping.certificate.newton
     cdef double* trial = trial_of(self.stopping)
@@ -58,7 +58,7 @@ cdef void place_trial(Search* self, double length) noexcept nogil:
     copy(p.size, newton.nearby, trial)
 
 
-cdef bint trial_is_lower(Search* self) noexcept nogil:
+cdef bint trial_is_lower(FaceNewton* self) noexcept nogil:
     cdef Problem* p = self.stopping.problem
     cdef const Candidate* point = &self.stopping.point
     cdef const Findings* found = &self.stopping.certificate.found
@@ -81,7 +81,7 @@ cdef bint trial_is_lower(Search* self) noexcept nogil:
                                       self.value - point.value, 2 * found.noise) < 0
 
 
-cdef double first_kink(Search* self) noexcept nogil:
+cdef double first_kink(FaceNewton* self) noexcept nogil:
     """The least length at which the face is another."""
     cdef double low = 0, high = 1
     for _ in range(BISECTIONS):
@@ -96,7 +96,7 @@ cdef double first_kink(Search* self) noexcept nogil:
 cdef void adopt_trial(Stopping* self, double value) noexcept nogil:
     cdef idx n = self.problem.size
     copy(2 * n, trial_of(self), self.x)
-    look(self, self.x, self.x + n, value, NULL)
+    assess(self, self.x, self.x + n, value, NULL)
 
 
 cdef void return_to_point(Stopping* self) noexcept nogil:
@@ -127,7 +127,7 @@ cdef bint keep_unmoved(Stopping* self, bint after_step) noexcept nogil:
 
 cdef inline Budget budget_of(Stopping* self, bint needs_proof) noexcept nogil:
     cdef idx nit = self.problem.report.nit
-    if self.problem.f.select and needs_proof:
+    if self.problem.f.subset.select and needs_proof:
         return Budget(LEAST_PRODUCTS + PRODUCTS_PER_ITERATION * nit, True, INFINITY)
     return Budget(LEAST_PROBES + nit // ITERATIONS_PER_PROBE, needs_proof, INFINITY)
 
@@ -145,7 +145,7 @@ cdef Step solve_again(Stopping* self, double damping) noexcept nogil:
 
 cdef void follow_ray(Stopping* self, const Step* step) noexcept nogil:
     cdef Newton* newton = &self.certificate.newton
-    cdef double length = (newton.magnitude + newton.pull) or 1
+    cdef double length = (newton.magnitude + newton.slope_norm) or 1
     if step.ray_slope:
         add_scaled(self.problem.size, length * (RAY_LENGTH if self.problem.f.is_quadratic else 1),
                    newton.ray, newton.step)
@@ -175,7 +175,7 @@ cdef inline bint is_dear(const Newton* newton) noexcept nogil:
 
 cdef bint find_face_step(DampedNewton* base) noexcept nogil:
     """The first is the proof's own. A loss that may have no curvature gets some by damping."""
-    cdef Search* search = <Search*> base
+    cdef FaceNewton* search = <FaceNewton*> base
     cdef Stopping* self = search.stopping
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.certificate.newton
@@ -204,7 +204,7 @@ cdef bint find_face_step(DampedNewton* base) noexcept nogil:
 cdef Trial try_on_face(DampedNewton* base, double length) noexcept nogil:
     """If the whole step fails and has left the face, the first kink is next. `newton` is then left
     with the subgradient there."""
-    cdef Search* search = <Search*> base
+    cdef FaceNewton* search = <FaceNewton*> base
     cdef Stopping* self = search.stopping
     place_trial(search, length)
     cdef Trial trial = Trial(trial_is_lower(search), True, 0)
@@ -220,7 +220,7 @@ cdef Trial try_on_face(DampedNewton* base, double length) noexcept nogil:
 cdef bint move_on_face(DampedNewton* base, double length) noexcept nogil:
     """A step that a kink cuts short is solved for again without that entry, as in an active-set
     method."""
-    cdef Search* search = <Search*> base
+    cdef FaceNewton* search = <FaceNewton*> base
     cdef Stopping* self = search.stopping
     if length:
         adopt_trial(self, search.value)
@@ -233,11 +233,11 @@ cdef bint move_on_face(DampedNewton* base, double length) noexcept nogil:
 cdef bint descend(Stopping* self, Step step, bint holds_face) noexcept nogil:
     """One iteration. Returns whether the point has moved."""
     cdef Problem* p = self.problem
-    cdef Search search
+    cdef FaceNewton search
     search.base = DampedNewton(&p.env, find_face_step, try_on_face, move_on_face, SHORTEST_STEP,
                                NULL)
     search.stopping, search.step, search.holds_face = self, step, holds_face
-    search.may_damp = holds_face and p.f.linearize != NULL and not p.f.is_quadratic
+    search.may_damp = holds_face and p.f.hessian.freeze != NULL and not p.f.is_quadratic
     search.steps, search.has_moved = 0, False
     if p.evaluator.precision != COMPENSATED:
         return_to_point(self)

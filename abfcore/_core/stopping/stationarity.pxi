@@ -5,7 +5,7 @@ cdef inline bint has_iterative_prox(Problem* p) noexcept nogil:
 
 
 cdef double error_by_columns(Stopping* self) noexcept nogil:
-    """Entry by entry, so that a small column is held to its own scale. Where g ties an idle one
+    """Entry by entry, so that a small column is held to its own scale. Where g ties a zero one
     to others, it is held to the smallest of theirs. Where a gap rejects the point, all that counts
     is whether it is at rounding level."""
     cdef Problem* p = self.problem
@@ -18,32 +18,32 @@ cdef double error_by_columns(Stopping* self) noexcept nogil:
     cdef double excess, error = 0
     while i < f.size:
         j = i if f.width == 1 else i // f.width
-        if not f.norms[j]:
+        if not f.columns.norms[j]:
             j = smallest = smallest if smallest >= 0 else smallest_column(f)
         excess = fabs(subgradient[i]) - ROUNDING * (
             gradient_noise(f, j, self.point.x[i], self.point.gradient[i])
-            + f.epsilon * f.norms[j] * f.last.reach)
-        if not excess <= error * f.norms[j]:
+            + f.epsilon * f.columns.norms[j] * f.last.term_size)
+        if not excess <= error * f.columns.norms[j]:
             if gap_rejects:
                 return INFINITY
-            error = excess / f.norms[j]
+            error = excess / f.columns.norms[j]
         i = next_nonzero(f.size, subgradient, i + 1)
-    return ratio_of(error, self.pull)
+    return ratio_of(error, self.slope_norm)
 
 
-cdef void look(Stopping* self, const double* x, const double* gradient, double value,
-               Abf* abf) noexcept nogil:
+cdef void assess(Stopping* self, const double* x, const double* gradient, double value,
+                 Abf* abf) noexcept nogil:
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
     self.point = Candidate(x, gradient, value, abf != NULL and not p.g.subgradient)
     if self.point.has_subgradient:
         abf_subgradient(abf, gradient, self.certificate.subgradient)
     examine(self.certificate, self.point)
-    self.pull, self.error, self.estimate = p.f.last.pull, INFINITY, INFINITY
+    self.slope_norm, self.error, self.estimate = p.f.last.slope_norm, INFINITY, INFINITY
     if isfinite(found.decrease):
-        self.pull = min(self.pull, sqrt(2 * p.f.last.curvature * found.decrease))
-    if p.f.norms and isfinite(found.residual) and found.slack <= max(p.settings.tol * found.size,
-                                                                     found.noise):
+        self.slope_norm = min(self.slope_norm, sqrt(2 * p.f.last.curvature * found.decrease))
+    if is_built_in(p.f) and isfinite(found.residual) and found.prox_gap <= max(
+            p.settings.tol * found.size, found.noise):
         # A linear f has no scale, and g alone sets the step.
         self.error = (square(DBL_EPSILON) if p.g.is_iterative and is_linear(p.f)
                       else error_by_columns(self))

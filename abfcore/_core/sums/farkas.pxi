@@ -9,7 +9,7 @@ cdef struct Farkas:
     double* y  # per entry of the pieces,
     double* w
     double* b  # and per entry of x
-    double* pull
+    double* adjoint_size
     double* terms
     double* spare  # three of the widest
 
@@ -25,9 +25,9 @@ cdef void find_support(Prox* term, const double* metric, double* normal, double*
         spare[i] = normal[i] * metric[i]
     if count_nonzero(n, normal):
         for _ in range(SUPPORT_STEPS):
-            length = (RAY_LENGTH if term.separable else SUPPORT_REACH) * (
-                largest_magnitude(n, point) or largest_magnitude(n, spare)
-            ) / largest_magnitude(n, spare)
+            length = (RAY_LENGTH if term.separable else SUPPORT_RADIUS) * (
+                largest_magnitude(n, point)
+                or largest_magnitude(n, spare)) / largest_magnitude(n, spare)
             copy(n, point, far)
             add_scaled(n, length, spare, far)
             term.apply(term, far, 0, metric, spare + 2 * n)
@@ -40,7 +40,7 @@ cdef void find_support(Prox* term, const double* metric, double* normal, double*
             normal[i] = (far[i] - spare[2 * n + i]) / (length * metric[i])
 
 
-cdef void measure_pull_terms(Sum* self, Farkas* ray) noexcept nogil:
+cdef void measure_adjoint_terms(Sum* self, Farkas* ray) noexcept nogil:
     """A lower bound on |K'| |y|, from random products."""
     cdef uint64_t seed = 29
     cdef idx i
@@ -54,24 +54,25 @@ cdef void measure_pull_terms(Sum* self, Farkas* ray) noexcept nogil:
             ray.terms[i] = max(ray.terms[i], fabs(ray.spare[i]) / sqrt(3.0))
 
 
-cdef bint base_holds_pull(Sum* self, Farkas* ray) noexcept nogil:
+cdef bint base_holds_adjoint(Sum* self, Farkas* ray) noexcept nogil:
     """Whether -K' y is normal to its domain, entry by entry unless it ties them together."""
     cdef idx n = self.prox.size, i
-    cdef double* normal = self.dual.pull
+    cdef double* normal = self.dual.adjoint_size
     cdef double left = 0, size = 0
-    clear(n, ray.pull)
-    add_all_adjoints(self, ray.y, ray.pull)
-    measure_pull_terms(self, ray)
+    clear(n, ray.adjoint_size)
+    add_all_adjoints(self, ray.y, ray.adjoint_size)
+    measure_adjoint_terms(self, ray)
     for i in range(n):
-        normal[i] = -ray.pull[i] * (fabs(ray.pull[i]) > EXACT * ray.terms[i]
-                                    or not self.base.separable)
+        normal[i] = -ray.adjoint_size[i] * (fabs(ray.adjoint_size[i]) > EXACT * ray.terms[i]
+                                            or not self.base.separable)
     if self.base.is_opaque:
         clear(n, normal)
     find_support(self.base, self.dual.primal_metric, normal, ray.b, ray.spare)
     for i in range(n):
-        if self.base.separable and not fabs(normal[i] + ray.pull[i]) <= EXACT * ray.terms[i]:
+        if self.base.separable and not fabs(normal[i]
+                                            + ray.adjoint_size[i]) <= EXACT * ray.terms[i]:
             return False
-        left += square((normal[i] + ray.pull[i]) * self.unit[i])
+        left += square((normal[i] + ray.adjoint_size[i]) * self.unit[i])
         size += square(ray.terms[i] * self.unit[i])
     return left <= square(EXACT) * size
 
@@ -79,7 +80,7 @@ cdef bint base_holds_pull(Sum* self, Farkas* ray) noexcept nogil:
 cdef bint is_exact_ray(Sum* self, Farkas* ray, const double* x) noexcept nogil:
     """For the dual's y. x is a point of the base."""
     cdef const Abf* dual = &self.dual.abf
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef double largest = 0, margin = 0, size = 0
     cdef const double* metric
     cdef idx i, at
@@ -95,7 +96,7 @@ cdef bint is_exact_ray(Sum* self, Farkas* ray, const double* x) noexcept nogil:
             find_support(piece.term, metric, ray.y + at, ray.w + at, ray.spare)
         piece = piece.next
     copy(self.prox.size, x, ray.b)
-    if not (largest and base_holds_pull(self, ray)):
+    if not (largest and base_holds_adjoint(self, ray)):
         return False
     piece = self.pieces
     while piece:
@@ -113,7 +114,7 @@ cdef bint is_exact_ray(Sum* self, Farkas* ray, const double* x) noexcept nogil:
 cdef void aim_dual_at_misses(Sum* self, const double* x) noexcept nogil:
     """So far out that the dual problem of a projection only removes K' y."""
     cdef Abf* abf = &self.dual.abf
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef double largest = 0
     cdef idx i
     map_all(self, x, True, self.u)
@@ -147,12 +148,12 @@ cdef bint proves_infeasible(Sum* self, const double* x) noexcept nogil:
     aim_dual_at_misses(self, x)
     dual.abf.terms.f(self, dual.abf.v.x, dual.abf.v.gradient)
     abf_resume(&dual.abf)
-    for _ in range(RAY_LOOKS):
-        for _step in range(STEPS_PER_RAY_LOOK):
+    for _ in range(RAY_CHECKS):
+        for _step in range(STEPS_PER_RAY_CHECK):
             abf_advance(&dual.abf)
         is_proved = is_exact_ray(self, &ray, x)
-        if is_proved or interrupted(env, STEPS_PER_RAY_LOOK * (machine.prox_entry * m
-                                                               + 2 * pass_cost(self))):
+        if is_proved or interrupted(
+                env, STEPS_PER_RAY_CHECK * (machine.prox_entry * m + 2 * pass_cost(self))):
             break
     copy(m, dual.stash, dual.abf.v.x)
     dual.z, dual.x, dual.t, dual.stretch = call.z, call.x, call.t, call.stretch

@@ -1,5 +1,5 @@
 # Total variation on a grid of any rank, as a norm of alpha times its forward differences. Those are
-# a plane like x for each axis, with zeros at the far edge.
+# an output like x for each axis, with zeros at the far edge.
 
 cdef enum:
     MAX_AXES = 40  # longer than 1: no array has more

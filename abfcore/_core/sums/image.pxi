@@ -1,8 +1,8 @@
-# The dual's products, projection and look for the commonest case: one grey image, with the same L1
-# weight and bounds on each pixel. Fused row by row, they take a third of the time.
+# The dual's products, projection and prox gap for the commonest case: one grey image, with the same
+# L1 weight and bounds on each pixel. Fused row by row, they take a third of the time.
 
 cdef bint is_plain_image(Sum* self) noexcept nogil:
-    cdef const Piece* piece = self.pieces
+    cdef const MappedTerm* piece = self.pieces
     cdef const abf_separable* base = self.base.separable
     return (not piece.next and piece.grid and not piece.link.before and piece.grid.axes == 2
             and piece.grid.channels == 1 and base and base.is_uniform and not base.l2[0])
@@ -80,12 +80,13 @@ cdef void image_step(void* context, double step, double momentum, double carry) 
     run_parts(step_on_band, &job, job.sum.pieces.grid.lengths[0], split_image(job.sum))
 
 
-cdef Look look_at_image(Sum* self) noexcept nogil:
+cdef DualProgress measure_image(Sum* self) noexcept nogil:
     cdef Grid* grid = self.pieces.grid
     cdef const Abf* abf = &self.dual.abf
     cdef double unit = square(grid.alpha) * self.dual.stretch
     cdef double value = unit * grid_value(&grid.norm, abf.v.gradient, INFINITY)
-    return Look(value + unit * dot(abf.size, abf.v.x, abf.v.gradient), value, 0, 0, 0, False)
+    return DualProgress(value + unit * dot(abf.size, abf.v.x, abf.v.gradient), value, 0, 0, 0,
+                        False)
 
 
 cdef void bind_image(Sum* self) noexcept nogil:
@@ -93,4 +94,4 @@ cdef void bind_image(Sum* self) noexcept nogil:
     abf.terms.f, abf.terms.fused_step = image_gradient, image_step
     abf.step = 1 / 8.0  # |D|**2 < 8
     abf_unit_metric(abf)
-    self.dual.look = look_at_image
+    self.dual.progress = measure_image

@@ -11,7 +11,7 @@ cdef struct Link:
     idx width
     Matrix* by_rows  # the matrix, for `row_entries`; null until needed
     double* value  # its output, where another link follows
-    double* planes  # scratch space of the matrix: its input, then its output
+    double* scratch  # of the matrix: its input, then its output
     Buffer sweep_buffer, terms_buffer
 
 
@@ -30,21 +30,21 @@ cdef void multiply_link(Link* self, const double* v, double* out) noexcept nogil
     if self.width == 1:
         sweep(k, &self.sweep_buffer, 1, v, out, NULL, NULL, NULL, NULL)
         return
-    transpose(k.columns, self.width, v, self.planes)
-    sweep(k, &self.sweep_buffer, self.width, self.planes, self.planes + self.inputs, NULL, NULL,
+    transpose(k.columns, self.width, v, self.scratch)
+    sweep(k, &self.sweep_buffer, self.width, self.scratch, self.scratch + self.inputs, NULL, NULL,
           NULL, NULL)
-    transpose(self.width, k.rows, self.planes + self.inputs, out)
+    transpose(self.width, k.rows, self.scratch + self.inputs, out)
 
 
 cdef void add_adjoint_of_matrix(Link* self, const double* y, double* out) noexcept nogil:
     cdef Matrix* k = self.matrix
-    cdef idx plane, j
-    transpose(k.rows, self.width, y, self.planes + self.inputs)
-    sweep(k, &self.sweep_buffer, self.width, NULL, NULL, NULL, NULL, self.planes + self.inputs,
-          self.planes)
-    for plane in range(self.width):
+    cdef idx output, j
+    transpose(k.rows, self.width, y, self.scratch + self.inputs)
+    sweep(k, &self.sweep_buffer, self.width, NULL, NULL, NULL, NULL, self.scratch + self.inputs,
+          self.scratch)
+    for output in range(self.width):
         for j in range(k.columns):
-            out[j * self.width + plane] += self.planes[plane * k.columns + j]
+            out[j * self.width + output] += self.scratch[output * k.columns + j]
 
 
 cdef void map_forward(Link* self, const double* x, bint shifts, double* out) noexcept nogil:
@@ -117,7 +117,7 @@ cdef double pull_back(Link* self, const Scatter* line, Scatter* out) noexcept no
     for p in range(line.count):
         i, value = line.indices[p], line.values[p]
         if self.matrix:
-            row = row_entries(self.by_rows, i // self.width, self.planes)
+            row = row_entries(self.by_rows, i // self.width, self.scratch)
             for q in range(row.count):
                 if row.values[q]:
                     add_to_scatter(out, (row.indices[q] if row.indices else q) * self.width

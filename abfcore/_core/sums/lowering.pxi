@@ -1,7 +1,7 @@
 # The sum as rows of x.
 
 cdef bint has_rows(Sum* self) noexcept nogil:
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef double entries = 0
     if not self.base.as_rows or self.widest > INT_MAX // 4:
         return False
@@ -16,7 +16,7 @@ cdef bint has_rows(Sum* self) noexcept nogil:
     return entries < MOST_ROW_ENTRIES
 
 
-cdef void add_pulled_back(Piece* piece, Row row, Scatter* lines, Rows* out) noexcept nogil:
+cdef void add_pulled_back(MappedTerm* piece, Row row, Scatter* lines, Rows* out) noexcept nogil:
     """The first of the two lines is a row of the term's argument. Both end empty."""
     cdef Link* link = piece.link
     cdef int side = 0
@@ -29,7 +29,7 @@ cdef void add_pulled_back(Piece* piece, Row row, Scatter* lines, Rows* out) noex
     empty_scatter(lines + side)
 
 
-cdef bint lifting_pays(Sum* self, const Piece* piece) noexcept nogil:
+cdef bint lifting_pays(Sum* self, const MappedTerm* piece) noexcept nogil:
     """A cone couples all the columns of its rows. If those rows are few and long, it is cheaper to
     make K x variables of their own, tied to x by equations."""
     cdef idx size = piece.term.size, i
@@ -41,7 +41,7 @@ cdef bint lifting_pays(Sum* self, const Piece* piece) noexcept nogil:
     return False
 
 
-cdef void lower_piece(Sum* self, Piece* piece, Scatter* lines, Rows* out) noexcept nogil:
+cdef void lower_piece(Sum* self, MappedTerm* piece, Scatter* lines, Rows* out) noexcept nogil:
     cdef const Rows* own = own_rows(self, piece)
     cdef idx pulled = 0 if lifting_pays(self, piece) else piece.term.size, i, p
     cdef Row tie = Row(-INFINITY, INFINITY, 0, 0, 0, True, not piece.is_constraint)
@@ -70,7 +70,7 @@ cdef inline bint is_too_large(const Rows* rows) noexcept nogil:
 
 cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil:
     cdef Env* env = self.prox.env
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef Scatter lines[2]
     if not (piece and has_rows(self) and scatter_init(lines, env, self.widest)
             and scatter_init(lines + 1, env, self.widest)):
@@ -84,12 +84,12 @@ cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil:
     return not is_too_large(out)
 
 
-cdef Program* program_of(Sum* self) noexcept nogil:
+cdef ConicProgram* program_of(Sum* self) noexcept nogil:
     """Null if the prox is better found by ABF."""
     cdef Env* env = self.prox.env
     if self.program or self.has_no_program or halted(env):
         return self.program
-    cdef Program* program = <Program*> allocate(env, 1, sizeof(Program))
+    cdef ConicProgram* program = <ConicProgram*> allocate(env, 1, sizeof(ConicProgram))
     if not program:
         return NULL
     program_init(program, env, self.prox.size)

@@ -20,10 +20,11 @@ cdef bint restricts(Sum* self, Prox* term) noexcept nogil:
     return False
 
 
-cdef Prox* merge_separable_leaves(Sum* self, Piece** merged, Piece** others) noexcept nogil:
+cdef Prox* merge_separable_leaves(Sum* self, MappedTerm** merged,
+                                  MappedTerm** others) noexcept nogil:
     """Sorts the leaves into two lists. Returns the sum of the first, or null if that is empty."""
-    cdef Piece* leaf = self.leaves
-    cdef Piece* following
+    cdef MappedTerm* leaf = self.leaves
+    cdef MappedTerm* following
     cdef Prox* separable = NULL
     cdef Prox* joint
     while leaf:
@@ -43,10 +44,10 @@ cdef int claim_to_base(Sum* self, Prox* term) noexcept nogil:
     return 1 + restricts(self, term) * (2 if term.separable else 1)
 
 
-cdef void choose_core(Sum* self, Piece* leaf, Prox* separable) noexcept nogil:
+cdef void choose_core(Sum* self, MappedTerm* leaf, Prox* separable) noexcept nogil:
     """Sets `core` and `base`, the latter to the core's own term if it absorbs nothing."""
     cdef int best = 0, claim
-    cdef Piece* first = leaf
+    cdef MappedTerm* first = leaf
     cdef Prox* joint
     while leaf and separable:
         joint = NULL if leaf.link or not leaf.term.absorb else leaf.term.absorb(
@@ -71,8 +72,8 @@ cdef void choose_core(Sum* self, Piece* leaf, Prox* separable) noexcept nogil:
         leaf = leaf.next
 
 
-cdef void make_pieces(Sum* self, Piece* leaf) noexcept nogil:
-    cdef Piece* following
+cdef void make_pieces(Sum* self, MappedTerm* leaf) noexcept nogil:
+    cdef MappedTerm* following
     while leaf:
         following = leaf.next
         if leaf != self.core:
@@ -83,8 +84,8 @@ cdef void make_pieces(Sum* self, Piece* leaf) noexcept nogil:
 
 cdef bint merge_leaves(Sum* self) noexcept nogil:
     """Leaves the separable terms of the base in `leaves`. False on an error."""
-    cdef Piece* merged = NULL
-    cdef Piece* others = NULL
+    cdef MappedTerm* merged = NULL
+    cdef MappedTerm* others = NULL
     cdef Prox* separable = merge_separable_leaves(self, &merged, &others)
     choose_core(self, others, separable)
     make_pieces(self, others)

@@ -5,21 +5,21 @@ cdef void note_kinks(Sum* self, const Rows* rows, const double* y, double scale)
     that is the kink of the base whose multiplier is furthest from its limits."""
     cdef double* most = self.kinks + self.prox.size
     cdef const Row* row
-    cdef double room
+    cdef double slack
     cdef idx i, j
     clear(self.prox.size, most)
     for i in range(self.pieces.first_row):
         row = &rows.row[i]
         if row_length(rows, i) == 1 and not (row.cone or row.compliance):
             j = rows.indices[rows.starts[i]]
-            room = min(y[i] - (scale or 1) * row.lower, (scale or 1) * row.upper - y[i])
-            if j < self.prox.size and room > most[j]:
-                self.kinks[j], most[j] = row.center / rows.values[rows.starts[i]], room
+            slack = min(y[i] - (scale or 1) * row.lower, (scale or 1) * row.upper - y[i])
+            if j < self.prox.size and slack > most[j]:
+                self.kinks[j], most[j] = row.center / rows.values[rows.starts[i]], slack
 
 
 cdef void adopt_multipliers(Sum* self, const Rows* rows, const double* y,
                             double scale) noexcept nogil:
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef double* own
     self.y = self.y or doubles(self.prox.env, self.dual_size + 2 * self.prox.size)
     if not self.y:
@@ -38,7 +38,7 @@ cdef void adopt_multipliers(Sum* self, const Rows* rows, const double* y,
 
 
 cdef idx multiplier_count(Sum* self) noexcept nogil:
-    cdef const Part* last = self.parts + self.part_count - 1
+    cdef const Summand* last = self.parts + self.part_count - 1
     return last.offset + last.size if self.part_count else 0
 
 
@@ -58,11 +58,11 @@ cdef Interval subdifferential(Sum* self, const abf_separable* g, double scale, i
                               double x) noexcept nogil:
     """Widened toward that at the entry's kink, by as much as the rows have put on it."""
     cdef Interval own = slopes_at(g, scale, i, x), near
-    cdef double smooth = scale * g.l2[i] * x, room
+    cdef double smooth = scale * g.l2[i] * x, slack
     if self.y_is_adopted and self.kinks[self.prox.size + i]:
-        near, room = slopes_at(g, scale, i, self.kinks[i]), 2 * self.kinks[self.prox.size + i]
-        own.low = min(own.low, max(near.low, own.low - room))
-        own.high = max(own.high, min(near.high, own.high + room))
+        near, slack = slopes_at(g, scale, i, self.kinks[i]), 2 * self.kinks[self.prox.size + i]
+        own.low = min(own.low, max(near.low, own.low - slack))
+        own.high = max(own.high, min(near.high, own.high + slack))
     return Interval(smooth + own.low, smooth + own.high)
 
 
@@ -70,7 +70,7 @@ cdef double share_entry(Sum* self, double scale, idx i, double x, double wanted,
                         double* out) noexcept nogil:
     """Each separable leaf gives its least subgradient, then in turn what more it can of the sum
     wanted. Returns their sum."""
-    cdef Piece* leaf = self.leaves
+    cdef MappedTerm* leaf = self.leaves
     cdef Interval own
     cdef double given = 0, least, more
     while leaf:
@@ -104,8 +104,8 @@ cdef void write_multipliers(Sum* self, double scale, const double* x, const doub
                             double* out) noexcept nogil:
     cdef idx n = self.prox.size
     cdef double* s = scratch(self.prox.env, &self.adoption, 2 * n)
-    cdef Piece* piece = self.pieces
-    cdef const Part* part
+    cdef MappedTerm* piece = self.pieces
+    cdef const Summand* part
     if not s:
         return
     clear(multiplier_count(self), out)
@@ -113,7 +113,7 @@ cdef void write_multipliers(Sum* self, double scale, const double* x, const doub
         clear(self.dual_size, self.u)
     if self.y_is_adopted:
         add_scaled(self.dual_size, scale / self.y_scale if self.y_scale else 1, self.y, self.u)
-    elif self.dual.look:
+    elif self.dual.progress:
         add_scaled(self.dual_size, scale, self.dual.abf.v.x, self.u)
     while piece:
         part = &self.parts[piece.part]

@@ -14,8 +14,8 @@ cdef bint holds_term(const abf_term* term, bint or_variation, int depth) noexcep
     return or_variation and not strcmp(term.name, "TotalVariation")
 
 
-cdef Piece* add_leaf(Sum* self, Prox* term, Link* link) noexcept nogil:
-    cdef Piece* piece = <Piece*> allocate(self.prox.env, 1, sizeof(Piece))
+cdef MappedTerm* add_leaf(Sum* self, Prox* term, Link* link) noexcept nogil:
+    cdef MappedTerm* piece = <MappedTerm*> allocate(self.prox.env, 1, sizeof(MappedTerm))
     if self.prox.env.error.code:
         return NULL
     piece.term, piece.link, piece.part = term, link, self.part_count
@@ -30,7 +30,7 @@ cdef void read_grid(Sum* self, Params* params, Link* link, idx size, idx width) 
     cdef double l1 = scalar_param(params, "l1", 0, WEIGHT)
     cdef abf_param weight = abf_param("alpha", &l1, 1)
     cdef abf_term sparsity
-    cdef Piece* piece
+    cdef MappedTerm* piece
     if l1:
         abf_init(&sparsity, sizeof(sparsity))
         sparsity.name, sparsity.params, sparsity.param_count = "L1", &weight, 1
@@ -51,7 +51,7 @@ cdef Link* read_matrix(Params* params, Link* before, idx size) noexcept nogil:
     cdef Link* link = new_link(env, before, size, matrix.rows * (size // matrix.columns))
     if link:
         link.matrix, link.width = matrix, size // matrix.columns
-        link.planes = doubles(env, size + link.outputs)
+        link.scratch = doubles(env, size + link.outputs)
     return link
 
 
@@ -128,11 +128,11 @@ cdef void read_parts(Sum* self, const abf_term* term) noexcept nogil:
     cdef bint is_sum = is_named(&params, "Sum") and not close_params(&params)
     if is_sum:
         count = term.part_count
-    self.parts = <Part*> allocate(env, count, sizeof(Part))
+    self.parts = <Summand*> allocate(env, count, sizeof(Summand))
     if not env.error.code:
         for k in range(count):
             anchor = read_term(self, term.parts[k] if is_sum else term, NULL, size, self.prox.width,
                                1)
-            self.parts[k] = Part(anchor, anchor.outputs if anchor else size, offset)
+            self.parts[k] = Summand(anchor, anchor.outputs if anchor else size, offset)
             offset += self.parts[k].size
             self.part_count += 1

@@ -1,8 +1,8 @@
 # The state of a sum.
 
-cdef struct Piece:  # a term of a map of x
-    Piece* next
-    Piece* last  # of the list, on its first
+cdef struct MappedTerm:  # a term of a map of x
+    MappedTerm* next
+    MappedTerm* last  # of the list, on its first
     Prox* term
     Link* link  # null only for those of the base
     Grid* grid  # if the term is its norm
@@ -12,18 +12,18 @@ cdef struct Piece:  # a term of a map of x
     Rows rows  # of its term,
     idx first_row  # and where they stand among those of the sum
 
-cdef struct Part:
+cdef struct Summand:
     Link* anchor  # its multiplier belongs to this link's output
     idx size, offset
 
-cdef struct Look:  # at the multipliers' progress, in units of g
-    double slack, value, violation
-    double noise, pull  # the size of the slack's terms, and their sum per unit of x
+cdef struct DualProgress:  # at the multipliers' progress, in units of g
+    double prox_gap, value, violation
+    double noise, adjoint_size  # the size of the prox gap's terms, and their sum per unit of x
     bint is_zero  # x is 0 but for rounding
 
 cdef struct Dual:
     Abf abf  # on y, over t * metric
-    Look (*look)(Sum*) noexcept nogil  # null until it is ready for the present units
+    DualProgress (*progress)(Sum*) noexcept nogil  # null until it is ready for the present units
     # The call in hand.
     const double* z
     double* x
@@ -31,17 +31,17 @@ cdef struct Dual:
     double* w  # per piece, a point at which y is a subgradient
     double* stash  # y, during a projection
     double* spare  # scratch space for one piece,
-    double* pull  # and for x
+    double* adjoint_size  # and for x
     double* primal_metric  # the units squared
 
 cdef struct Sum:
     Prox prox
-    Part* parts
+    Summand* parts
     idx part_count
-    Piece* leaves  # as they are read; then those that make the base
-    Piece* pieces
+    MappedTerm* leaves  # as they are read; then those that make the base
+    MappedTerm* pieces
     Prox* base
-    Piece* core  # the one of the base's leaves that is not separable; may be null
+    MappedTerm* core  # the one of the base's leaves that is not separable; may be null
     bint core_absorbs  # the others
     bint may_leave_ridge
     double ridge  # all that those others are, if it is left to f
@@ -54,8 +54,8 @@ cdef struct Sum:
     double y_scale
     double* kinks  # with them, per entry: the one that holds it, and behind those how firmly
     bint y_is_adopted
-    Program* program  # of the prox
-    bint has_no_program, is_lone_grid, reads_dust
+    ConicProgram* program  # of the prox
+    bint has_no_program, is_lone_grid, drops_tiny_bound
     int feasibility  # 1 or -1, once ABF has searched
     double least_violation  # that it has found, if -1
     Dual dual
@@ -72,7 +72,7 @@ cdef Sum* new_sum(Env* env, idx size, idx width) noexcept nogil:
     return self
 
 
-cdef void append_piece(Piece** first, Piece* piece) noexcept nogil:
+cdef void append_piece(MappedTerm** first, MappedTerm* piece) noexcept nogil:
     if first[0]:
         first[0].last.next = piece
     else:
@@ -81,14 +81,14 @@ cdef void append_piece(Piece** first, Piece* piece) noexcept nogil:
 
 
 cdef void add_all_adjoints(Sum* self, const double* y, double* out) noexcept nogil:
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     while piece:
         add_adjoint(piece.link, NULL, y + piece.offset, out)
         piece = piece.next
 
 
 cdef void map_all(Sum* self, const double* x, bint shifts, double* out) noexcept nogil:
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     while piece:
         map_forward(piece.link, x, shifts, out + piece.offset)
         piece = piece.next
@@ -108,7 +108,7 @@ cdef double size_in_units(Sum* self, const double* x) noexcept nogil:
     return most
 
 
-cdef void measure_rows_of(Sum* self, Piece* piece, double* probe) noexcept nogil:
+cdef void measure_rows_of(Sum* self, MappedTerm* piece, double* probe) noexcept nogil:
     cdef double* norms = self.row_norms + piece.offset
     cdef double* image = probe + self.prox.size
     cdef uint64_t seed = 11
@@ -132,7 +132,7 @@ cdef void measure_rows_of(Sum* self, Piece* piece, double* probe) noexcept nogil
 
 cdef bint measure_pieces(Sum* self) noexcept nogil:
     """Finds `row_norms`. False on an error."""
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef double* probe = scratch(self.prox.env, &self.work, 3 * self.widest)
     self.row_norms = self.row_norms or doubles(self.prox.env, self.dual_size)
     while piece and not (self.is_measured or self.prox.env.error.code):
@@ -142,7 +142,7 @@ cdef bint measure_pieces(Sum* self) noexcept nogil:
     return not self.prox.env.error.code
 
 
-cdef const double* nearest_allowed(Sum* self, Piece* piece, const double* u) noexcept nogil:
+cdef const double* nearest_allowed(Sum* self, MappedTerm* piece, const double* u) noexcept nogil:
     """After measure_pieces."""
     cdef double* ones = <double*> self.work.data
     fill(piece.term.size, 1, ones)
@@ -150,7 +150,7 @@ cdef const double* nearest_allowed(Sum* self, Piece* piece, const double* u) noe
     return ones + piece.term.size
 
 
-cdef double distance_of(Sum* self, Piece* piece, const double* u, const double* allowed,
+cdef double distance_of(Sum* self, MappedTerm* piece, const double* u, const double* allowed,
                         double size_of_x) noexcept nogil:
     cdef double most = 0
     cdef idx i

@@ -8,9 +8,9 @@ cdef double BASE_ROUNDING = 1e-12  # relative
 cdef double FAR = 1e140  # a term that leaves so distant a point alone has no constraint
 
 # ABF on the multipliers.
-cdef idx SLOW_HALVING = 100  # iterations: if the slack takes longer to halve, progress is slow
-cdef int STEPS_PER_LOOK = 10  # at the slack, and for a restart: a look costs about a step
-cdef double SLACK_ROUNDING = 16  # epsilons
+cdef idx SLOW_HALVING = 100  # iterations: if the prox gap takes longer to halve, progress is slow
+cdef int STEPS_PER_CHECK = 10  # at the prox gap, and for a restart: a check costs about a step
+cdef double PROX_GAP_ROUNDING = 16  # epsilons
 cdef double LEAST_STEP = 1e-290  # its inverse is finite
 cdef int ROW_PROBES = 8  # random products, for the norms of rows
 cdef double LIKE_ROWS = 30  # squared norms within this factor of their mean differ by chance
@@ -21,10 +21,10 @@ cdef double CANCELLED = 1e-6  # of its own entry of z: a larger entry of x is ne
 cdef ErrorLimit PROJECTION_LIMIT = ErrorLimit(0, 1e-8, 1e-4, 1e-10, 10000)
 
 # The search for a point that meets the constraints.
-cdef idx MOST_REACH_STEPS = 20000
-cdef double PROOF_REACH = 1e4  # times x: with none that near, a ray is sought
+cdef idx MOST_FEASIBILITY_STEPS = 20000
+cdef double PROOF_RADIUS = 1e4  # times x: with none that near, a ray is sought
 cdef double RAY_LENGTH = 1e20  # times x, beside which the sets' own bounds are rounding
-cdef int RAY_LOOKS = 40, STEPS_PER_RAY_LOOK = 50
-cdef double SUPPORT_REACH = 1e4  # times a point: how far along a normal it is projected from,
+cdef int RAY_CHECKS = 40, STEPS_PER_RAY_CHECK = 50
+cdef double SUPPORT_RADIUS = 1e4  # times a point: how far along a normal it is projected from,
 cdef int SUPPORT_STEPS = 6  # so many times
 cdef int TERM_PROBES = 6

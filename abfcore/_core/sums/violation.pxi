@@ -2,26 +2,26 @@
 
 cdef void map_terms(Link* self, const double* x, double* out) noexcept nogil:
     """What `map_forward` would give if nothing cancelled."""
-    cdef idx plane, i
+    cdef idx output, i
     if self.before:
         map_terms(self.before, x, self.before.value)
         x = self.before.value
     cdef Matrix* k = self.matrix
     cdef double* line = scratch(k.env, &self.terms_buffer, 2 * (k.columns + k.rows)) if k else NULL
     if line:
-        for plane in range(self.width):
+        for output in range(self.width):
             for i in range(k.columns):
-                line[i] = x[i * self.width + plane]
+                line[i] = x[i * self.width + output]
             measure_terms(k, line, line + k.columns + k.rows, line + k.columns)
             for i in range(k.rows):
-                out[i * self.width + plane] = line[k.columns + i]
+                out[i * self.width + output] = line[k.columns + i]
     if not k:
         for i in range(self.outputs):
             out[i] = fabs(x[self.entries[i] if self.entries else i])
             out[i] += fabs(self.center[i]) if self.center else 0
 
 
-cdef const Rows* own_rows(Sum* self, Piece* piece) noexcept nogil:
+cdef const Rows* own_rows(Sum* self, MappedTerm* piece) noexcept nogil:
     if not piece.rows.env:
         rows_init(&piece.rows, self.prox.env, piece.term.size)
         piece.term.as_rows(piece.term, &piece.rows)
@@ -29,7 +29,7 @@ cdef const Rows* own_rows(Sum* self, Piece* piece) noexcept nogil:
 
 
 cdef double violation_by_rows(Sum* self, const Rows* rows, const double* u,
-                              const double* terms, const double* dust) noexcept nogil:
+                              const double* terms, const double* tiny_bound) noexcept nogil:
     cdef double* values = scratch(self.prox.env, &self.adoption, 3 * rows.count)
     cdef idx i
     if self.prox.env.error.code:
@@ -37,18 +37,19 @@ cdef double violation_by_rows(Sum* self, const Rows* rows, const double* u,
     cdef double* sizes = values + rows.count
     rows_multiply(rows, u, values)
     rows_multiply_sizes(rows, terms, sizes)
-    if dust:
-        rows_multiply_sizes(rows, dust, sizes + rows.count)
+    if tiny_bound:
+        rows_multiply_sizes(rows, tiny_bound, sizes + rows.count)
     for i in range(rows.count):
         values[i] -= rows.row[i].center
-        if dust and not rows.row[i].cone and fabs(rows.row[i].center) <= sizes[rows.count + i]:
+        if tiny_bound and not rows.row[i].cone and fabs(
+                rows.row[i].center) <= sizes[rows.count + i]:
             values[i] *= max(0.0, 1 - ratio_of(fabs(rows.row[i].center), fabs(values[i])))
         sizes[i] += fabs(rows.row[i].center)
     return largest_violation(rows, values, sizes)
 
 
 cdef double violation_by_projection(const Prox* term, const double* u, const double* allowed,
-                                    const double* terms, const double* dust) noexcept nogil:
+                                    const double* terms, const double* tiny_bound) noexcept nogil:
     """Entry by entry for bounds. Any other set is violated along the way to it, as by one row."""
     cdef double most = 0, squares = 0, size = 0, miss
     cdef idx i
@@ -56,7 +57,7 @@ cdef double violation_by_projection(const Prox* term, const double* u, const dou
         miss = fabs(u[i] - allowed[i])
         if not isfinite(miss):
             return INFINITY
-        if dust and term.separable and fabs(allowed[i]) <= dust[i]:
+        if tiny_bound and term.separable and fabs(allowed[i]) <= tiny_bound[i]:
             miss = max(0.0, miss - fabs(allowed[i]))
         most = max(most, ratio_of(miss, terms[i] + fabs(allowed[i])))
         squares += square(miss)
@@ -64,7 +65,8 @@ cdef double violation_by_projection(const Prox* term, const double* u, const dou
     return most if term.separable else ratio_of(squares, size)
 
 
-cdef void map_dust(Sum* self, Piece* piece, double level, double* work, double* out) noexcept nogil:
+cdef void map_tiny_bounds(Sum* self, MappedTerm* piece, double level, double* work,
+                          double* out) noexcept nogil:
     """Per entry of the piece, the largest bound that may be read as 0: see rows.pxd."""
     cdef idx i
     fill(self.prox.size, level, work)
@@ -76,18 +78,18 @@ cdef void map_dust(Sum* self, Piece* piece, double level, double* work, double* 
         out[i] = min(out[i], level)
 
 
-cdef double violation_of_piece(Sum* self, Piece* piece, const double* x,
+cdef double violation_of_piece(Sum* self, MappedTerm* piece, const double* x,
                                double level) noexcept nogil:
     """The caller's own prox tells only of the point that the last inner solve has found for it."""
     cdef Prox* term = piece.term
     cdef double* u = scratch(self.prox.env, &self.work, 4 * self.widest + self.prox.size)
     if not u:
         return INFINITY
-    cdef double* dust = u + term.size if level else NULL
+    cdef double* tiny_bound = u + term.size if level else NULL
     cdef double* terms = u + 2 * term.size
     cdef double* allowed = terms + term.size
-    if dust:
-        map_dust(self, piece, level, terms, dust)
+    if tiny_bound:
+        map_tiny_bounds(self, piece, level, terms, tiny_bound)
     map_forward(piece.link, x, True, u)
     if term.is_opaque:
         map_terms(piece.link, x, terms)
@@ -95,27 +97,27 @@ cdef double violation_of_piece(Sum* self, Piece* piece, const double* x,
                                        terms, NULL)
     if term.as_rows and not term.separable and own_rows(self, piece).columns == term.size:
         map_terms(piece.link, x, terms)
-        return violation_by_rows(self, &piece.rows, u, terms, dust)
+        return violation_by_rows(self, &piece.rows, u, terms, tiny_bound)
     fill(term.size, 1, terms)
     term.apply(term, u, 0, terms, allowed)
     map_terms(piece.link, x, terms)
-    return violation_by_projection(term, u, allowed, terms, dust)
+    return violation_by_projection(term, u, allowed, terms, tiny_bound)
 
 
 cdef double sum_violation(Sum* self, const double* x) noexcept nogil:
-    cdef Piece* piece = self.pieces
+    cdef MappedTerm* piece = self.pieces
     cdef double most = 0, own, exact
-    self.reads_dust = False
+    self.drops_tiny_bound = False
     while piece:
         if piece.is_constraint or piece.term.is_opaque:
             own = exact = violation_of_piece(self, piece, x, 0)
             if own > max(most, EXACT):
-                own = violation_of_piece(self, piece, x, dust_level(self.prox.size, x))
-            self.reads_dust |= own <= HOLDS < exact
+                own = violation_of_piece(self, piece, x, tiny_bound_level(self.prox.size, x))
+            self.drops_tiny_bound |= own <= HOLDS < exact
             most = max(most, own)
         piece = piece.next
     return most
 
 
-cdef bint sum_reads_dust(Sum* self) noexcept nogil:
-    return self.reads_dust
+cdef bint sum_drops_tiny_bound(Sum* self) noexcept nogil:
+    return self.drops_tiny_bound

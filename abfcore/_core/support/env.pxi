@@ -1,4 +1,4 @@
-cdef double WORK_PER_LOOK = 1e5  # at the clock, which costs about 20 of these units
+cdef double WORK_PER_CHECK = 1e5  # at the clock, which costs about 20 of these units
 cdef double POLL_INTERVAL = 0.02  # seconds between calls of the stop hook, which takes the GIL
 
 
@@ -107,7 +107,7 @@ cdef void enter_phase(Env* env, double* phase) noexcept nogil:
 cdef bint interrupted(Env* env, double work) noexcept nogil:
     cdef double now
     env.work += work
-    if env.work >= WORK_PER_LOOK and not halted(env):
+    if env.work >= WORK_PER_CHECK and not halted(env):
         env.work = 0
         now = seconds()
         if now >= env.deadline:

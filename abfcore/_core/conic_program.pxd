@@ -1,0 +1,168 @@
+# Minimises slope' d + d' H d / 2 + the function of some rows, with d = x - anchor.
+#
+# Newton steps follow the central path of a barrier on the multipliers y, as Mehrotra's do. Where
+# that has shown which rows are active, a linear solve on those alone polishes the answer to
+# rounding. The next program is first tried on the same active rows. It knows no f or g, and
+# certifies nothing.
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.support cimport Buffer, Env
+from abfcore._core.rows cimport Rows
+from abfcore._core.envelope cimport Curvature, Envelope, Weights
+
+
+cdef enum Ending:
+    UNFINISHED
+    SOLVED  # as well as it can be
+    INFEASIBLE
+    UNBOUNDED
+
+# How near a pair (x, y) is to an answer. The errors are relative to the sizes of their terms.
+cdef struct KktErrors:
+    double value  # of the rows, without their constraints
+    double pairing  # sum of y u - compliance y**2 / 2, which bounds their function from below
+    double price  # of the violated constraints, at y
+    double noise  # the rounding of those three
+    double violation, any_violation  # of the caller's constraints, and of all
+    double row_error  # of the condition on any row's u that its y implies
+    double column_error  # of the residual
+
+# What y is at a row's answer.
+cdef enum Activity:
+    INSIDE  # its interval, so u = compliance * y
+    AT_LOWER
+    AT_UPPER
+
+cdef struct Pair:
+    double* x
+    double* y
+    char* activity
+
+# The barrier's variables: the slack of y above its lower and below its upper limit, and their
+# multipliers. On a cone, `multiplier_below` holds u, and the slacks two eigenvalues of its scaling.
+cdef struct Interior:
+    double* slack_below
+    double* slack_above
+    double* multiplier_below
+    double* multiplier_above
+
+# The units in which tolerances, shifts and starts are set. The Newton steps need none.
+cdef struct Units:
+    double* diagonal  # of H, with the squares among the rows
+    bint is_curved  # somewhere
+    double* column  # of x
+    double* row  # the norm of a row in those
+    double primal, dual  # typical x, and y times that norm
+    double stiffness  # y per u, for a row of norm 1
+
+cdef struct Basis:
+    double* slot  # per column, its number in the basis from 1, or 0; null if none is in use
+    idx count
+    double* given  # those columns of the rows
+    double* change  # the columns of T
+    Buffer storage
+
+cdef enum UnitSource:
+    FROM_COSTS
+    FROM_ROWS
+    FROM_ORIGIN
+
+cdef enum Stage:
+    ON_LAST_FACE
+    ON_PATH
+    POLISHING
+
+cdef struct PathProgress:
+    Stage stage
+    idx guesses, changes  # of the active rows, and in the last of them
+    idx steps, last_gain  # on the path, and the last that lowered the gap or the merit
+    idx widenings
+    idx rays, next_ray  # that have failed, and the step from which another is tried
+    double primal_spread, dual_spread  # the slack of the last centring, in units
+    double merit, first_gap, least_gap
+    double leftover  # of the residuals, since that step
+    bint is_warm
+
+# The owner writes `curvature`, `anchor`, `slope` and `may_be_unbounded`, and reads from `point` to
+# `compliance`. Rows may be added between `program_init` and `program_plan`.
+cdef struct ConicProgram:
+    Env* env
+    idx size  # of x, without added variables
+    Rows rows
+    Curvature curvature
+    double* anchor
+    double* slope
+    bint may_be_unbounded
+    Pair point
+    double* ray  # after an ending of INFEASIBLE per row, and of UNBOUNDED per column
+    KktErrors errors
+    double* residual  # per column: the model's gradient + K' y,
+    double* residual_size  # and the size of its terms
+    double* lower  # per row, as scaled
+    double* upper
+    double* compliance
+
+    double scale
+    idx scaled_rows
+    double goal, relative_goal, constant  # see `program_begin`
+    bint has_answer, has_constraints
+    double tiny_bound  # the level of rows.pxd, once the bounds as given could not be met
+    const double* origin  # the anchor that it is about, or null
+    UnitSource unit_source
+    PathProgress progress
+    Units units
+    Basis basis
+    Interior interior
+    Pair best
+    Envelope envelope
+    Weights weights
+    double* shift
+    double regularisation  # multiplies all shifts
+    double* u
+    double* u_size
+    double model_value
+    # A Newton step, its right-hand sides, and the barrier's targets for it.
+    double* dx
+    double* dy
+    double* moved
+    double* a
+    double* b
+    double* target_below
+    double* target_above
+    double* correction  # scratch space of 2 per column and 3 per row
+
+cdef void program_init(ConicProgram* self, Env* env, idx size) noexcept nogil
+cdef double program_pass_cost(const ConicProgram* self) noexcept nogil  # over its rows
+# Once the rows and the kind of curvature are there. False on an error, or if a factor costs more.
+cdef bint program_plan(ConicProgram* self, double most_cost) noexcept nogil
+# Multiplies the function of the first rows, and their y. The owner sets the compliance of the rest.
+cdef void program_set_scale(ConicProgram* self, idx rows, double scale) noexcept nogil
+cdef void program_forget(ConicProgram* self) noexcept nogil
+# The path ends at a gap of `goal`, or that share of |objective + constant| if that is less.
+cdef void program_begin(ConicProgram* self, double goal, double relative_goal,
+                        double constant) noexcept nogil
+# One factorisation. An ending other than UNFINISHED leaves the best point.
+cdef Ending program_step(ConicProgram* self) noexcept nogil
+# Sets `errors`, `residual` and `residual_size` for `point`.
+cdef void program_assess(ConicProgram* self) noexcept nogil
+# Clips x to the bounds that rows of one entry put on it.
+cdef void clip_to_bounds(ConicProgram* self, double* x) noexcept nogil
+# Sets to 0 the entries of x, and of y on the squares, that are rounding beside a typical one.
+# Returns whether x had any.
+cdef bint clear_roundoff(ConicProgram* self, double* y) noexcept nogil
+# Whether some kinks are far beyond the others. Only a program about its anchor can bear that.
+cdef bint has_far_kinks(ConicProgram* self) noexcept nogil
+# Between these two, the program is about its anchor: x is 0 there, and a solve starts cold. `saved`
+# holds a value per row and per column. Attempts from 1 on have smaller shifts, and take their units
+# in turn from the costs, from the rows alone and from the anchor.
+cdef void enter_anchor(ConicProgram* self, double* saved, idx attempt) noexcept nogil
+cdef void leave_anchor(ConicProgram* self, const double* saved, Ending ending) noexcept nogil
+# For multipliers y at the anchor, where `noise` is one rounding of each entry of the slope. The
+# first corrects y, and writes a step, so that slope + H step + K' y vanishes to rounding. The
+# second leaves what it can of that residual to the rows of one entry. Its step may be null.
+cdef void purify_multipliers(ConicProgram* self, double* y, const double* noise,
+                             double* step) noexcept nogil
+cdef void balance_by_bounds(ConicProgram* self, double* y, const double* noise, const double* step,
+                            double mu) noexcept nogil
+# For a row after those. An infinite one takes the row out.
+cdef void set_compliance(ConicProgram* self, idx i, double compliance) noexcept nogil

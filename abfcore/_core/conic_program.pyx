@@ -1,0 +1,176 @@
+"""See conic_program.pxd."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
+from libc.string cimport memcpy, memset
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.costs cimport sparse_product_cost
+from abfcore._core.support cimport (
+    Env, add_scaled, all_finite, allocate, clear, copy, count_nonzero, dot, doubles, fill, halted,
+    kernels, kth_largest, largest_magnitude, norm, ratio_of, scratch, square,
+)
+from abfcore._core.rows cimport (
+    EXACT, Row, Rows, tiny_bound_level, exact_residual, is_constraint, is_tiny_bound, is_farkas_ray,
+    largest_violation, row_length, rows_adjoint, rows_adjoint_sizes, rows_init, rows_multiply,
+    rows_multiply_sizes, rows_spanned, size_of_row, slope_at_infinity, violation_of_row,
+)
+from abfcore._core.envelope cimport (
+    Curvature, Weights, add_hessian_product, add_hessian_sizes, apply_spectrum, envelope_factor,
+    envelope_plan, envelope_solve,
+)
+
+include "conic_program/tuning.pxi"
+include "conic_program/cone.pxi"
+include "conic_program/units.pxi"
+include "conic_program/errors.pxi"
+include "conic_program/newton.pxi"
+include "conic_program/start.pxi"
+include "conic_program/path.pxi"
+include "conic_program/rays.pxi"
+include "conic_program/polish.pxi"
+include "conic_program/purify.pxi"
+include "conic_program/basis.pxi"
+include "conic_program/recentre.pxi"
+
+
+cdef void program_init(ConicProgram* self, Env* env, idx size) noexcept nogil:
+    memset(self, 0, sizeof(ConicProgram))
+    self.env, self.size, self.regularisation = env, size, 1
+    rows_init(&self.rows, env, size)
+
+
+cdef inline double* cut(double** memory, idx count) noexcept nogil:
+    memory[0] += count
+    return memory[0] - count
+
+
+cdef bint allocate_vectors(ConicProgram* self) noexcept nogil:
+    cdef idx n = self.rows.columns, m = self.rows.count
+    cdef double* memory = doubles(self.env, 12 * n + 22 * m)
+    self.point.activity = <char*> allocate(self.env, 2 * m, 1)
+    if self.env.error.code:
+        return False
+    self.best.activity = self.point.activity + m
+    self.anchor, self.slope, self.shift = cut(&memory, n), cut(&memory, n), cut(&memory, n)
+    self.point.x, self.point.y = cut(&memory, n), cut(&memory, m)
+    self.best.x, self.best.y = cut(&memory, n), cut(&memory, m)
+    self.residual, self.residual_size = cut(&memory, n), cut(&memory, n)
+    self.lower, self.upper, self.compliance = cut(&memory, m), cut(&memory, m), cut(&memory, m)
+    self.units.column, self.units.row = cut(&memory, n), cut(&memory, m)
+    self.units.diagonal = cut(&memory, n)
+    self.interior = Interior(cut(&memory, m), cut(&memory, m), cut(&memory, m), cut(&memory, m))
+    self.weights.value, self.weights.axis = cut(&memory, m), cut(&memory, m)
+    self.u, self.u_size = cut(&memory, m), cut(&memory, m)
+    self.dx, self.dy, self.moved = cut(&memory, n), cut(&memory, m), cut(&memory, m)
+    self.a, self.b = cut(&memory, n), cut(&memory, m)
+    self.target_below, self.target_above = cut(&memory, m), cut(&memory, m)
+    self.weights.plus, self.weights.minus = cut(&memory, m), cut(&memory, m)
+    self.ray = cut(&memory, n + m)
+    self.correction = doubles(self.env, 2 * n + 3 * m)
+    return self.correction != NULL
+
+
+cdef double program_pass_cost(const ConicProgram* self) noexcept nogil:
+    cdef const Rows* rows = &self.rows
+    return sparse_product_cost(rows.starts[rows.count] if rows.count else 0,
+                               rows.count + rows.columns)
+
+
+cdef bint program_plan(ConicProgram* self, double most_cost) noexcept nogil:
+    cdef const Rows* rows = &self.rows
+    cdef idx i
+    if self.env.error.code:
+        return False
+    if not (envelope_plan(&self.envelope, rows, &self.curvature, MOST_FACTOR_ENTRIES, most_cost)
+            and allocate_vectors(self)):
+        return False
+    for i in range(rows.count):
+        self.has_constraints |= is_constraint(&rows.row[i]) and not rows.row[i].is_auxiliary
+    program_set_scale(self, rows.count, 1)
+    return True
+
+
+cdef void program_set_scale(ConicProgram* self, idx rows, double scale) noexcept nogil:
+    cdef const Row* row = self.rows.row
+    cdef double* y = self.point.y
+    cdef idx i
+    if scale != self.scale:
+        for i in range(rows):
+            self.lower[i] = scale * row[i].lower if isfinite(row[i].lower) else row[i].lower
+            self.upper[i] = scale * row[i].upper if isfinite(row[i].upper) else row[i].upper
+            set_compliance(self, i, ratio_of(row[i].compliance, scale))
+            if not is_constraint(&row[i]):
+                y[i] = y[i] * (scale / self.scale) if self.scale else 0
+            y[i] = clipped(self, i, y[i])
+    self.scale, self.scaled_rows = scale, rows
+
+
+cdef void set_compliance(ConicProgram* self, idx i, double compliance) noexcept nogil:
+    self.compliance[i] = compliance
+    if compliance == INFINITY:
+        self.lower[i] = self.upper[i] = self.compliance[i] = 0
+    elif compliance:
+        self.lower[i], self.upper[i] = -INFINITY, INFINITY
+
+
+cdef void program_forget(ConicProgram* self) noexcept nogil:
+    cdef idx i
+    self.has_answer = False
+    clear(self.rows.columns, self.point.x)
+    for i in range(self.rows.count):
+        self.point.y[i] = clipped(self, i, 0)
+    self.units.primal = self.units.dual = 0
+    self.regularisation = 1
+
+
+cdef void copy_pair(ConicProgram* self, const Pair* source, Pair* out) noexcept nogil:
+    copy(self.rows.columns, source.x, out.x)
+    copy(self.rows.count, source.y, out.y)
+    memcpy(out.activity, source.activity, self.rows.count)
+
+
+cdef inline PathProgress new_progress(bint is_warm) noexcept nogil:
+    return PathProgress(ON_LAST_FACE if is_warm else ON_PATH, 0, 0, 0, 0, 0, 0, 0, 1, 1, INFINITY,
+                        0, 0, 1, is_warm)
+
+
+cdef void program_begin(ConicProgram* self, double goal, double relative_goal,
+                        double constant) noexcept nogil:
+    self.goal, self.relative_goal, self.constant = goal, relative_goal, constant
+    self.progress = new_progress(self.has_answer)
+    self.has_answer = False
+    measure_units(self)
+    copy_pair(self, &self.point, &self.best)
+
+
+cdef Ending finish_program(ConicProgram* self, bint is_sound) noexcept nogil:
+    clip_to_bounds(self, self.point.x)
+    if not self.origin:
+        purify_answer(self)
+    self.has_answer = is_sound and all_finite(self.rows.columns, self.point.x)
+    return SOLVED
+
+
+cdef Ending program_step(ConicProgram* self) noexcept nogil:
+    cdef PathProgress* progress = &self.progress
+    cdef Ending ending
+    self.env.info.interior_point_steps += 1
+    if progress.stage == ON_PATH:
+        ending = follow_path(self)
+        if ending != SOLVED:
+            return ending
+        copy_pair(self, &self.best, &self.point)
+        if progress.is_warm and progress.merit > LOST_MERIT:
+            self.progress = new_progress(False)
+            return UNFINISHED
+        progress.stage, progress.guesses = POLISHING, 0
+    if polish(self):
+        return finish_program(self, True)
+    if progress.guesses < MOST_GUESSES:
+        return UNFINISHED
+    copy_pair(self, &self.best, &self.point)
+    if progress.stage == POLISHING:
+        return finish_program(self, progress.merit < INFINITY)
+    progress.stage = ON_PATH
+    return UNFINISHED

@@ -1,0 +1,50 @@
+# The driver for a sum that has rows, and an f that has a Hessian. Each round has x and its
+# multipliers examined, and solves the program of the quadratic model of f there. A quadratic f
+# takes one, unless rounding leaves something to refine.
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.planner cimport ProblemFacts
+from abfcore._core.rows cimport Rows, Scatter
+from abfcore._core.conic_program cimport ConicProgram
+from abfcore._core.problem cimport Problem
+from abfcore._core.certificate cimport Certificate
+from abfcore._core.stopping cimport Stopping
+
+
+cdef enum HessianForm:
+    NO_HESSIAN  # but the ridge
+    DIAGONAL
+    GRAM
+    PAIRS  # its own sparse rows
+    ROOT  # the rows of the data, as squares among those of the program
+
+cdef struct InteriorPoint:
+    Problem* problem
+    Certificate* certificate
+    Stopping* stopping
+    ConicProgram program
+    idx own_rows, own_columns  # those of g come first
+    HessianForm form
+    Rows pairs
+    bint is_linearized
+    double damping
+    idx* features  # all of them
+    double* line  # scratch space for a row of the data,
+    Scatter entries
+    double* step  # and per column of the program
+    double* earlier  # x before the last round,
+    double* best  # and at its best in this solve
+    double* noise  # of each entry of the gradient
+    double* y  # the multipliers that the certificate is offered,
+    double* correction  # and the step that goes with them, if `is_corrected`
+    bint is_corrected
+    double error  # of the subgradient that they give
+    double* saved  # for enter_anchor
+
+# Writes a sum as rows, orders its Newton system, and tells the planner of both. The struct starts
+# zeroed, and is ready to solve if the factor is affordable.
+cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* facts) noexcept nogil
+# After certificate_begin. Leaves the best point, and its report but for a status at a limit.
+cdef void solve_by_interior_point(InteriorPoint* self) noexcept nogil
+# Makes the next solve independent of earlier ones.
+cdef void forget_interior_point(InteriorPoint* self) noexcept nogil

@@ -1,0 +1,152 @@
+# Gives the program the Hessian of f, in the form that is cheapest to factor.
+
+cdef idx LEAST_SPARSE_ORDER = 60  # features: a smaller Gram matrix costs next to nothing
+cdef double SPARSE = 0.05  # the share of entries that are not zero
+cdef idx TALL = 4  # rows per feature: from here on, a Gram matrix is cheaper than passes over them
+cdef idx MOST_DENSE_ORDER = 2 * MAX_GRAM_ORDER
+
+
+cdef inline bint is_zero(Smooth* f) noexcept nogil:
+    return f.columns.has_zeros and not count_nonzero(f.features, f.columns.norms)
+
+
+cdef inline idx stored_rows(Smooth* f) noexcept nogil:
+    return f.root.rows or f.features
+
+
+cdef HessianForm choose_form(InteriorPoint* self) noexcept nogil:
+    cdef Smooth* f = self.problem.f
+    cdef idx n = f.features, m = stored_rows(f), longest = 0, length, i
+    cdef double weight = 0, entries = 0, most = max(SPARSE * n, 1.0) * m
+    cdef Entries row
+    if is_zero(f):
+        return NO_HESSIAN
+    if not f.root.stored_row:
+        return GRAM
+    for i in range(m):
+        row = f.root.stored_row(f, i, self.line, &weight)
+        length = count_nonzero(row.count, row.values)
+        entries, longest = entries + length, max(longest, length)
+        if entries > most:
+            break
+    if longest <= 1 and not f.intercept.is_fitted:
+        return DIAGONAL
+    if f.size <= LEAST_SPARSE_ORDER or (m > TALL * n and f.size <= MAX_GRAM_ORDER):
+        return GRAM
+    if f.root.rows:
+        return ROOT if entries <= most or 2 * m < n else GRAM
+    return PAIRS if entries <= most else GRAM
+
+
+cdef void add_stored_row(InteriorPoint* self, idx i, idx output, Rows* out) noexcept nogil:
+    cdef Smooth* f = self.problem.f
+    cdef double weight = 0
+    cdef Entries row = f.root.stored_row(f, i, self.line, &weight)
+    cdef idx p, j
+    for p in range(row.count):
+        j = row.indices[p] if row.indices else p
+        if not f.root.rows:  # half of the diagonal stays, to tie the row to its own column
+            add_to_scatter(&self.entries, j, weight * row.values[p] / (2 if j == i else 1))
+        elif f.columns.norms[j]:
+            add_to_scatter(&self.entries, j * f.width + output, row.values[p])
+    add_row(out, Row(-INFINITY, INFINITY, 0, 1, 0, True, True))
+    add_entries(out, self.entries.count, self.entries.indices, self.entries.values)
+    empty_scatter(&self.entries)
+
+
+cdef void add_root_rows(InteriorPoint* self) noexcept nogil:
+    """An intercept is one more variable, whose slope is always zero."""
+    cdef Smooth* f = self.problem.f
+    cdef Rows* rows = &self.program.rows
+    cdef idx output, i
+    for output in range(f.width):
+        for i in range(f.root.rows):
+            add_stored_row(self, i, output, rows)
+            if f.intercept.is_fitted:
+                add_entry(rows, self.own_columns + output, 1)
+    rows.columns += f.width * f.intercept.is_fitted
+
+
+cdef bint plan_hessian(InteriorPoint* self) noexcept nogil:
+    """False if it is too large, or on an error."""
+    cdef Problem* p = self.problem
+    cdef Smooth* f = p.f
+    cdef ConicProgram* program = &self.program
+    cdef idx i
+    self.features = integers(&p.env, f.features)
+    self.line = doubles(&p.env, 5 * p.size + self.own_columns + f.width)
+    if p.env.error.code or not scatter_init(&self.entries, &p.env, p.size):
+        return False
+    self.earlier, self.best = self.line + p.size, self.line + 2 * p.size
+    self.noise, self.step = self.line + 3 * p.size, self.line + 4 * p.size
+    for i in range(f.features):
+        self.features[i] = i
+    if f.subset.select:
+        f.subset.select(f, self.features, f.features)
+    self.form = choose_form(self)
+    if self.form == GRAM:
+        if p.size > MOST_DENSE_ORDER:
+            return False
+        program.curvature.gram, program.curvature.order = doubles(&p.env, p.size * p.size), p.size
+    elif self.form == ROOT:
+        add_root_rows(self)
+    elif self.form == PAIRS:
+        rows_init(&self.pairs, &p.env, p.size)
+        program.curvature.pairs = &self.pairs
+        for i in range(p.size):
+            add_stored_row(self, i, 0, &self.pairs)
+    program.curvature.diagonal = doubles(&p.env, program.rows.columns)
+    if not p.env.error.code:  # for the layout, which needs only its zeros
+        for i in range(p.size):
+            program.curvature.diagonal[i] = f.ridge + f.columns.norms[i // f.width] * (
+                self.form == DIAGONAL or self.form == PAIRS)
+    return not p.env.error.code
+
+
+cdef void fill_gram(InteriorPoint* self) noexcept nogil:
+    """Spreads the copies of f's own over it, from the far end."""
+    cdef Smooth* f = self.problem.f
+    cdef double* gram = self.program.curvature.gram
+    cdef idx n = f.size, copies = f.subset.gram_copies, i, j
+    f.subset.select(f, self.features, f.features)
+    f.subset.gram(f, 0, False, gram, n)
+    if copies > 1 or f.columns.has_zeros:
+        for i in range(n - 1, -1, -1):
+            for j in range(i, -1, -1):
+                gram[i * n + j] = gram[i // copies * n + j // copies] if (
+                    i % copies == j % copies and f.columns.norms[i // f.width]
+                    and f.columns.norms[j // f.width]) else 0
+    mirror_rows(gram, n, 0, n)
+
+
+cdef void renew_program_hessian(InteriorPoint* self) noexcept nogil:
+    """At the point last evaluated."""
+    cdef Smooth* f = self.problem.f
+    cdef ConicProgram* program = &self.program
+    cdef double* diagonal = program.curvature.diagonal
+    cdef double weight = 0
+    cdef idx i, output
+    if self.is_linearized and f.is_quadratic:
+        return
+    if f.hessian.freeze:
+        f.hessian.freeze(f, self.damping)
+    if self.certificate.newton.has_selected and f.subset.select:
+        f.subset.select(f, self.features, f.features)
+    self.certificate.newton.has_selected = False
+    clear(f.size, diagonal)
+    if self.form == GRAM:
+        fill_gram(self)
+        if f.is_quadratic and f.width == 1:
+            self.certificate.newton.known = KnownGram(program.curvature.gram, self.features, f.size,
+                                                      f.size)
+    elif self.form == DIAGONAL or self.form == PAIRS:
+        f.subset.diagonal(f, False, diagonal)
+    if self.form == ROOT:
+        for i in range(f.root.rows):
+            f.root.stored_row(f, i, self.line, &weight)
+            for output in range(f.width):
+                set_compliance(program, self.own_rows + output * f.root.rows + i, 1 / weight)
+    for i in range(f.size):  # a Q that rounding made indefinite gets back what it lost
+        diagonal[i] = (diagonal[i] / (2 if self.form == PAIRS else 1) + f.ridge
+                       + f.hessian.concavity * square(f.columns.norms[i // f.width]))
+    self.is_linearized = not halted(f.env)
