@@ -1,4 +1,4 @@
-"""Runs suites, and rewrites their tables in docs/benchmark.md."""
+"""Runs suites, and rewrites their tables in docs/benchmark.md and docs/method.md."""
 
 import argparse
 from pathlib import Path
@@ -7,6 +7,7 @@ from . import (
     batch,
     coupled,
     glm,
+    heuristics,
     imaging,
     large,
     limits,
@@ -39,6 +40,7 @@ TABLES = {
     "namesakes": namesakes.table,
     "limits": lambda _: limits.table(),
     "dask": lambda _: on_dask.table(),
+    "heuristics": heuristics.table,
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -51,8 +53,12 @@ if arguments.data and not Path(arguments.data).is_dir():
     parser.error(f"{arguments.data} is not a folder")
 
 page = Path(__file__).parents[1] / "docs" / "benchmark.md"
-report.replace_section(page, "machine", report.machine())
-for suite in arguments.suites or RACES | TABLES:
+suites = arguments.suites or [s for s in RACES | TABLES if arguments.data or s != "heuristics"]
+if "heuristics" in suites and not arguments.data:
+    parser.error("the heuristics are measured on the public data sets, so they need --data")
+if suites != ["heuristics"]:
+    report.replace_section(page, "machine", report.machine())
+for suite in suites:
     curves: report.Curves = {}
     if suite in TABLES:
         lines = TABLES[suite](Data(arguments.data))
@@ -61,5 +67,7 @@ for suite in arguments.suites or RACES | TABLES:
         lines = report.suite_table(workloads(Data(arguments.data)), target, curves)
     if suite == "lasso":
         report.plot(curves, page.with_name("time-and-accuracy.png"))
-    report.replace_section(page, suite, lines)
+    report.replace_section(
+        page.with_stem("method") if suite == "heuristics" else page, suite, lines
+    )
     print("", suite, *lines, sep="\n", flush=True)

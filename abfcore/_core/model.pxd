@@ -50,7 +50,6 @@ cdef struct Model:
     double* offset  # scratch space: d,
     double* slope_change  # and the two vectors of a BFGS update
     double* curved_offset
-    double* outputs  # a vector and its product, with an output per column of x
     Buffer storage, smo_storage
     ActiveSet active_set
 

@@ -9,7 +9,7 @@ from abfcore._core.costs cimport (
 )
 from abfcore._core.support cimport (
     add_scaled, clear, copy, dot, fill, gather, gemm, gemv, halted, interrupted, kernels,
-    mirror_rows, out_of_memory, release, scatter, scratch, square, transpose, uses,
+    mirror_rows, out_of_memory, release, scatter, scratch, square, uses,
 )
 from abfcore._core.planner cimport MAX_GRAM_ORDER
 from abfcore._core.smooth cimport Smooth
@@ -36,14 +36,13 @@ cdef bint model_resize(Model* self, idx features) noexcept nogil:
     self.edition += 1
     self.size = features * self.f.width
     self.order = self.size // self.f.subset.gram_copies
-    self.anchor = scratch(self.f.env, &self.storage, 7 * self.size)
+    self.anchor = scratch(self.f.env, &self.storage, 5 * self.size)
     if not self.anchor:
         return False
     self.slope = self.anchor + self.size
     self.offset = self.slope + self.size
     self.slope_change = self.offset + self.size
     self.curved_offset = self.slope_change + self.size
-    self.outputs = self.curved_offset + self.size
     return True
 
 

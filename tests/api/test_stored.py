@@ -68,6 +68,7 @@ def test_pickles_of_version_0_2():
     for result, fields in stored["results"]:
         np.testing.assert_equal({name: getattr(result, name) for name in fields}, fields)
         assert repr(result).startswith(type(result).__name__)
+        assert not isinstance(result, abf.Result) or result.info == {}
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")

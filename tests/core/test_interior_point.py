@@ -1,4 +1,4 @@
-"""Newton steps on sums, in each layout of the factor and each form of the Hessian."""
+"""The interior-point method, in each layout of the factor and each form of the Hessian."""
 
 import numpy as np
 import pytest
@@ -20,6 +20,7 @@ def assert_solves(f, g, objective, constraints=()):
     result = abf.minimize(f, g)
     assert result.fun == pytest.approx(least, rel=2e-7)
     assert result.gap <= 1e-8 * abs(result.fun) and result.violation < 1e-9 and result.nit < 100
+    assert result.info["method"] == "interior point" and result.info["steps"]["interior point"]
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
@@ -38,7 +39,7 @@ def test_a_long_band_meets_its_optimality_conditions(rng):
     y, D = np.cumsum(rng.normal(size=100000)), differences(100000, 2)
     result = abf.minimize(abf.LeastSquares(None, y), abf.Composed(abf.L1(300.0), D) + abf.L1(0))
     dual = result.multipliers[0]
-    assert abs(dual).max() <= 300 and result.nit < 100
+    assert abs(dual).max() <= 300 and 0 < result.info["steps"]["interior point"] < 100
     assert result.fun - (y @ (D.T @ dual) - np.sum((D.T @ dual) ** 2) / 2) <= 1e-8 * result.fun
 
 

@@ -27,7 +27,7 @@ def test_an_own_function_takes_no_more_calls_than_in_scipy(correlated):
     peer = scipy.optimize.minimize(loss, np.zeros(60), jac=True, **options)
     result = abf.minimize(abf.Smooth(loss), abf.Box(-0.1, 0.1), np.zeros(60), tol=1e-6)
     assert result.fun == pytest.approx(peer.fun, rel=1e-10)
-    assert result.njev <= peer.nfev
+    assert result.njev <= peer.nfev and result.info["steps"]["l-bfgs"]
 
 
 @pytest.mark.parametrize("g", [None, abf.L1(3.0), abf.L2Ball(0.5), abf.Simplex()], ids=repr)
@@ -36,6 +36,7 @@ def test_an_operator_takes_fewer_products_than_under_a_schedule(correlated, g):
     result, scheduled = (abf.minimize(f, g, schedule=s) for s in (None, abf.NesterovSchedule()))
     assert_allclose(result.x, scheduled.x, atol=1e-5)
     assert result.njev < scheduled.njev / 2
+    assert "l-bfgs" in result.info["steps"] and "l-bfgs" not in scheduled.info["steps"]
 
 
 @pytest.mark.large
@@ -44,7 +45,8 @@ def test_a_model_too_large_for_a_gram_matrix_takes_few_products(rng):
     words = rng.choice(3500, (30000, 30), p=chances / chances.sum())
     matrix = scipy.sparse.csr_array((np.ones(words.size), words.ravel(), 30 * np.arange(30001)))
     labels = matrix @ rng.normal(size=3500) + rng.logistic(size=30000) > 0
-    x = abf.minimize(abf.Logistic(matrix, labels), abf.L1(0.5), tol=1e-6, max_iter=350).x
-    assert np.count_nonzero(x) > 2560
+    result = abf.minimize(abf.Logistic(matrix, labels), abf.L1(0.5), tol=1e-6, max_iter=350)
+    x = result.x
+    assert np.count_nonzero(x) > 2560 and result.info["steps"]["l-bfgs"]
     slope = matrix.T @ (scipy.special.expit(matrix @ x) - labels)
     assert_allclose(slope, np.where(x, -0.5 * np.sign(x), slope.clip(-0.5, 0.5)), atol=1e-4)

@@ -1,4 +1,4 @@
-"""The model: its Gram matrix by each route, its products in single precision, and exchanges."""
+"""The model: its Gram matrix by each route, its products in single precision, and SMO."""
 
 import numpy as np
 import pytest
@@ -39,8 +39,8 @@ def test_single_precision_products_leave_a_full_answer(stored, classes, intercep
     f = abf.Multinomial(stored(matrix), labels, weights, intercept=intercept, ridge=30.0)
     result = abf.minimize(f, tol=1e-11, max_iter=600)
     chances = scipy.special.softmax(matrix @ result.x + (result.intercept if intercept else 0), 1)
-    pull = matrix.T @ (weights[:, None] * (np.eye(classes)[labels] - chances))
-    assert_allclose(30 * result.x, pull, atol=1e-7)
+    descent = matrix.T @ (weights[:, None] * (np.eye(classes)[labels] - chances))
+    assert_allclose(30 * result.x, descent, atol=1e-7)
 
 
 @pytest.mark.parametrize("stored", [np.array, np.asfortranarray])
@@ -61,27 +61,28 @@ def test_data_that_single_precision_cannot_hold(stored, trap, rng):
     assert abf.minimize(f, max_iter=2000).fun == pytest.approx(least, rel=1e-7)
 
 
-@pytest.mark.parametrize("upper", [0.3, np.inf])
+@pytest.mark.parametrize("upper", [0.3, 1e3])
 @pytest.mark.parametrize("zeros_in_normal", [0, 25])
-def test_exchanges_in_a_cut_box_match_an_interior_point_method(upper, zeros_in_normal, rng):
+def test_smo_in_a_cut_box_matches_an_interior_point_method(upper, zeros_in_normal, rng):
     n = 500
     hessian = pairwise.rbf_kernel(rng.normal(size=(n, 12))) + 0.01 * np.eye(n)
     linear, normal = -rng.random(n), rng.normal(size=n) * (np.arange(n) >= zeros_in_normal)
     x = cp.Variable(n)
     least = cp.Problem(
         cp.Minimize(cp.quad_form(x, cp.psd_wrap(hessian)) / 2 + linear @ x),
-        [x >= -0.1, x <= min(upper, 1e3), normal @ x == 1],
+        [x >= -0.1, x <= upper, normal @ x == 1],
     ).solve("CLARABEL")
     g = abf.BoxHyperplane(-0.1, upper, normal, 1)
     result = abf.minimize(abf.Quadratic(hessian, linear), g, max_iter=1000)
-    assert result.fun == pytest.approx(least, rel=1e-7)
+    assert result.fun == pytest.approx(least, rel=1e-7) and result.info["steps"]["smo"]
     assert normal @ result.x == pytest.approx(1, abs=1e-10)
     assert result.x.min() >= -0.1 and result.x.max() <= upper
 
 
-def test_exchanges_on_a_simplex_meet_the_optimality_conditions(rng, simd_path):
+def test_smo_on_a_simplex_meets_the_optimality_conditions(rng, simd_path):
     hessian = pairwise.rbf_kernel(rng.normal(size=(700, 12)), gamma=0.3)
-    x = abf.minimize(abf.Quadratic(hessian), abf.Simplex(), tol=1e-10, max_iter=1000).x
-    slope = hessian @ x
+    result = abf.minimize(abf.Quadratic(hessian), abf.Simplex(), tol=1e-10, max_iter=1000)
+    x, slope = result.x, hessian @ result.x
+    assert result.info["steps"]["smo"]
     assert x.min() >= 0 and x.sum() == pytest.approx(1) and np.count_nonzero(x) > 300
     assert slope @ x - slope.min() <= 1e-9 * (slope @ x)

@@ -1,4 +1,4 @@
-"""Steps on a face. A wrong face would only slow a solve, so the iterations are limited."""
+"""Semismooth Newton steps. A wrong face would only slow a solve, so the iterations are limited."""
 
 import numpy as np
 import pytest
@@ -59,7 +59,7 @@ def test_a_condition_number_of_1e8_takes_few_iterations(name, rng):
     least = cp.Problem(cp.Minimize(cp.sum_squares(matrix @ x - b) / 2 + value), constraints)
     result = abf.minimize(abf.LeastSquares(matrix, b), FACES[name].term, max_iter=300)
     assert result.fun == pytest.approx(least.solve("CLARABEL"), rel=1e-6)
-    assert result.nit < 300
+    assert result.nit < 300 and result.info["steps"]["semismooth newton"]
 
 
 LAYOUTS = [np.array, np.asfortranarray, scipy.sparse.csr_array, scipy.sparse.csc_array]
@@ -76,7 +76,9 @@ def test_wide_ridge_is_solved_through_the_rows(stored, shift, targets, rng, simd
     kernel = weights[:, None] * centred @ centred.T + 0.01 * np.eye(30)
     expected = centred.T @ np.linalg.solve(kernel, ((b - np.average(b, 0, weights)).T * weights).T)
     f = abf.LeastSquares(stored(matrix), b, weights, intercept=True, ridge=0.01)
-    assert_allclose(abf.minimize(f, max_iter=100).x, expected, atol=1e-6 * abs(expected).max())
+    result = abf.minimize(f, max_iter=100)
+    assert_allclose(result.x, expected, atol=1e-6 * abs(expected).max())
+    assert result.info["factorizations"]
 
 
 @pytest.mark.parametrize("shape", [(40, 3000), (400, 900), (2000, 150)])
@@ -95,9 +97,11 @@ def test_an_elastic_net_with_more_nonzeros_than_rows(stored, rng):
     matrix = rng.normal(size=(25, 1500)) + 3 * rng.normal(size=(25, 1))
     f = abf.Logistic(stored(matrix), rng.random(25) < 0.5, intercept=True)
     result = abf.minimize(f, abf.ElasticNet(0.002, 0.1), max_iter=1000)
-    pull = f.gradient(result.x) + 0.1 * result.x
+    slope = f.gradient(result.x) + 0.1 * result.x
     assert 100 < np.count_nonzero(result.x) < 1400
-    assert_allclose(pull, np.where(result.x, -0.002 * np.sign(result.x), pull.clip(-0.002, 0.002)))
+    assert_allclose(
+        slope, np.where(result.x, -0.002 * np.sign(result.x), slope.clip(-0.002, 0.002))
+    )
 
 
 def test_a_model_without_kinks_takes_the_products_of_conjugate_gradients(rng):
@@ -108,6 +112,7 @@ def test_a_model_without_kinks_takes_the_products_of_conjugate_gradients(rng):
     x = scipy.sparse.linalg.cg(normal, matrix.T @ b, rtol=1e-9, M=jacobi, callback=steps.append)[0]
     result = abf.minimize(abf.LeastSquares(matrix, b), abf.ElasticNet(0, 0.01), max_iter=len(steps))
     assert_allclose(result.x, x, atol=1e-5)
+    assert result.info["steps"]["conjugate gradient"] == result.nit
 
 
 @pytest.mark.parametrize("groups", [None, np.arange(900) // 2])
@@ -116,8 +121,9 @@ def test_a_model_without_kinks_takes_the_products_of_conjugate_gradients(rng):
 def test_many_tasks_on_a_face_too_large_to_factor_whole(groups, ridge, rng):
     matrix, b = rng.normal(size=(90, 900)) * np.geomspace(1, 0.1, 900), rng.normal(size=(90, 20))
     f, g = abf.LeastSquares(matrix, b, ridge=ridge), abf.GroupL2(0.05, groups)
-    x = abf.minimize(f, g, max_iter=1500).x
-    assert np.count_nonzero(x) > 2560
+    result = abf.minimize(f, g, max_iter=1500)
+    x = result.x
+    assert np.count_nonzero(x) > 2560 and result.info["steps"]["semismooth newton"]
     assert_allclose(g.prox(x - matrix.T @ (matrix @ x - b) - ridge * x), x, atol=1e-7)
 
 

@@ -6,7 +6,6 @@ import scipy.optimize
 import scipy.sparse
 import scipy.special
 from numpy.testing import assert_allclose
-from peers import Peer
 
 import abfcore as abf
 
@@ -30,7 +29,7 @@ def test_a_flat_valley_does_not_shrink_the_step(rng):
 
 
 @pytest.mark.parametrize("condition", [1e3, 1e4, 1e6])
-def test_ill_conditioning_ends_single_precision_and_starts_polishing(condition, rng):
+def test_ill_conditioning_ends_single_precision_and_is_finished_by_a_factor(condition, rng):
     rotation = np.linalg.qr(rng.normal(size=(150, 150)))[0]
     matrix = rng.normal(size=(1500, 150)) * np.geomspace(1, 1 / condition, 150) @ rotation
     b = matrix @ rng.normal(size=150) * np.sqrt(condition) + 0.1 * rng.normal(size=1500)
@@ -49,46 +48,54 @@ def test_the_units_of_a_column_do_not_change_the_route(rng):
     assert_allclose(uneven.x * units, even.x, atol=1e-12)
 
 
-def drawn_problem(seed):
-    rng = np.random.default_rng(seed)
-    stress = Peer("stress")
-    case = stress.draw_case(rng, "small")
-    f = stress.disguises.as_loss(
-        case, stress.disguises.Statement(case.A, case.y, case.w, 0, {}), case.A, case.y
-    )
-    return f, case.penalty.term(1.0, 1.0), 100 * rng.normal(size=case.shape)
+def waves(rows, columns):
+    """A matrix of full rank that no random generator has a part in."""
+    return np.sin(np.outer(np.arange(1, rows + 1) ** 1.5, np.sqrt(np.arange(2, columns + 2))))
 
 
-# Each draw needs one safeguard of the Newton steps.
-FAR_STARTS = {
-    "fast backtracking": 85,
-    "a limit on one model's iterations": 473,
-    "a floor under the diagonal": 1092,
-    "the step of the last model": 1179,
-    "a longest move": 1432,
+FAR_LOSSES = {
+    "Logistic": lambda A, t: abf.Logistic(A, t > 0, intercept=True),
+    "Multinomial": lambda A, t: abf.Multinomial(A, np.digitize(t, [-0.4, 0.4]), intercept=True),
+    "Poisson": lambda A, t: abf.Poisson(A, np.floor(3 * t * t), intercept=True),
+    "Tweedie": lambda A, t: abf.Tweedie(A, t * t, 1.5),
+    "Huber": lambda A, t: abf.Huber(A, t, delta=0.01),
+    "Cox": lambda A, t: abf.Cox(A, 2 + t, np.arange(len(t)) % 4 > 0),
 }
 
 
-@pytest.mark.parametrize("seed", FAR_STARTS.values(), ids=FAR_STARTS)
-def test_a_far_start_is_left_behind_soon(seed):
-    assert abf.minimize(*drawn_problem(seed), max_iter=3000).success
+@pytest.mark.parametrize("name", FAR_LOSSES)
+@pytest.mark.parametrize("g", [abf.L1(0.01), abf.ElasticNet(0, 1e-3), abf.L2Norm(0.1)], ids=repr)
+@pytest.mark.parametrize("shape", [(12, 3), (60, 8), (15, 30)])
+def test_a_far_start_is_left_behind_soon(name, g, shape):
+    """There a loss is flat or overflows, and a Newton step without safeguards goes anywhere."""
+    matrix = waves(*shape)
+    f = FAR_LOSSES[name](matrix, np.cos(7.0 * np.arange(shape[0]) ** 2))
+    near = abf.minimize(f, g)
+    for distance in 30, -100, 1000:
+        x0 = distance * np.cos(np.arange(near.x.size)).reshape(near.x.shape)
+        far = abf.minimize(f, g, x0, max_iter=20000)
+        assert far.fun == pytest.approx(near.fun, rel=1e-7) and far.info["method"] == "working set"
 
 
 def test_x_itself_may_be_the_ray_to_infinity():
+    """At this start every row has lost its slope, so no step is taken that could show the ray."""
+    matrix, ray = waves(40, 3), np.array([1.0, -2, 0.5])
     with pytest.warns(abf.ConvergenceWarning, match="no minimiser"):
-        abf.minimize(*drawn_problem(713)[:2], max_iter=3000)
+        result = abf.minimize(abf.Logistic(matrix, matrix @ ray > 0), x0=1e6 * ray)
+    assert result.info["proof"] == "ray" and result.nit < 100
 
 
 @pytest.mark.parametrize(("correlation", "most"), [(0, 14), (3, 400)])
 @pytest.mark.parametrize("classes", [2, 4])
-def test_the_opening_ends_an_easy_ridge_and_leaves_a_hard_one(correlation, most, classes, rng):
+def test_the_lbfgs_start_ends_an_easy_ridge_and_leaves_a_hard_one(correlation, most, classes, rng):
     matrix = rng.normal(size=(6000, 400)) + correlation * rng.normal(size=(6000, 1))
     labels = np.argmax(matrix[:, :classes] + rng.gumbel(size=(6000, classes)), axis=1)
     loss = abf.Logistic if classes == 2 else abf.Multinomial
     f = loss(matrix, labels, intercept=True, ridge=1.0)
     result = abf.minimize(f, max_iter=most, history=True)
     assert np.sum(f.gradient(result.x) ** 2) / 2 <= 1e-6 * result.fun
-    assert len(result.history.fun) >= result.nit
+    assert len(result.history.fun) >= result.nit and result.info["steps"]["l-bfgs"]
+    assert not correlation or result.info["steps"]["proximal newton"]
 
 
 @pytest.mark.parametrize("order", "CF")

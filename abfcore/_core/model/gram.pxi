@@ -11,22 +11,9 @@ cdef double product_cost(Model* self) noexcept nogil:
     return gram_product_cost(self) if self.uses_gram else self.costs.product
 
 
-cdef void add_product_by_outputs(Model* self, const double* d, double* out) noexcept nogil:
-    cdef idx copies = self.f.subset.gram_copies, order = self.order
-    cdef double* sums = self.outputs + self.size
-    transpose(order, copies, d, self.outputs)
-    transpose(order, copies, out, sums)
-    kernels.float64.dots_of_outputs(abf_lines(self.gram, self.stride), NULL, order, order, copies,
-                                    self.outputs, order, sums, order)
-    transpose(copies, order, sums, out)
-
-
 cdef void add_gram_product(Model* self, const double* d, double* out) noexcept nogil:
     cdef idx copies = self.f.subset.gram_copies, n = self.size
-    if 1 < copies <= FEW_OUTPUTS and kernels.float64.dots_of_outputs and uses(
-            "Gram product by planes"):
-        add_product_by_outputs(self, d, out)
-    elif copies > 1:  # as row-major matrices
+    if copies > 1:  # as row-major matrices
         gemm(False, b"N", b"N", copies, self.order, self.order, d, copies, self.gram, self.stride,
              1, out, copies)
     elif uses("Gram product kernel"):  # which skips the zeros of d
@@ -40,7 +27,7 @@ cdef void add_gram_row(Model* self, idx i, double factor, double* out) noexcept 
     cdef const double* row = self.gram + i // copies * self.stride
     if copies == 1:
         add_scaled(self.order, factor, row, out)
-    if copies > 1:
+    else:
         for j in range(self.order):
             out[j * copies + i % copies] += factor * row[j]
 

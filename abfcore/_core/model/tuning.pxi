@@ -1,5 +1,4 @@
 cdef double GRAM_STREAMING = 0.7  # of the cost of reading it: a product skips the zeros of d
-cdef idx FEW_OUTPUTS = 12  # of x: with so few, a BLAS spends most of a product copying the matrix
 cdef double CHEAP_GRAM = 2e4  # nanoseconds: up to this it is not worth any shortcut
 
 # More builds Gram matrices for models that end too soon. A quadratic f keeps its own for longer.
