@@ -10,7 +10,7 @@ SOURCES := setup.py pyproject.toml $(shell find src_c abfcore -name '*.[ch]' -o 
 UPSTREAM := $(addprefix tests.test_,common coordinate_descent sparse_coordinate_descent logistic \
 	quantile ridge) _glm.tests.test_glm
 
-.PHONY: demo test lint stress namesakes sanitize wheel platforms bench clean
+.PHONY: demo test docs lint stress namesakes sanitize wheel platforms bench clean
 
 demo: $(VENV)/has-sklearn
 	$(BIN)/python examples/demo.py
@@ -34,6 +34,9 @@ stress: $(VENV)/has-test
 namesakes: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m pytest -p swap_estimators -q --tb=line \
 		-c /dev/null -p no:cacheprovider --pyargs $(addprefix sklearn.linear_model.,$(UPSTREAM))
+
+docs: $(VENV)/has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env -d build/doctrees docs build/site
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	BIN=$(BIN) bash .ci/lint
@@ -67,4 +70,4 @@ $(VENV)/has-%: pyproject.toml | $(VENV)/built
 	$(BIN)/python -m pip install --quiet --requirement $@.txt
 	touch $@
 
-demo test stress namesakes lint bench: $(VENV)/built
+demo test stress namesakes docs lint bench: $(VENV)/built

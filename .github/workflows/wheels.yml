@@ -21,6 +21,10 @@ jobs:
         with:
           python-version: "3.11"
       - run: bash .ci/run
+      - uses: actions/upload-artifact@v7
+        with:
+          name: site
+          path: build/site
 
   wheels:
     strategy:

@@ -59,3 +59,5 @@ def test_snippets_run(page, tmp_path, monkeypatch):
         except ModuleNotFoundError as error:
             assert error.name in ("skglm", "pyproximal", "glmnet", "numba")
     assert variables["result"].success if "result" in variables else variables
+    pictures = re.findall(r"\]\((tutorial-\S+png)\)", page.read_text())
+    assert sorted(pictures) == sorted(file.name for file in tmp_path.glob("tutorial-*.png"))
