@@ -105,7 +105,7 @@ def test_separation_is_seen_under_any_g(seed, spelling):
     assert stress.judge_separation(seed, [spelling]) == "converged"
 
 
-@pytest.mark.parametrize("seed", [1496, 2472, 3504, 4636])
+@pytest.mark.parametrize("seed", [1496, 1822, 2472, 3504, 4636])
 def test_rounding_along_nearly_dependent_columns_misleads_no_verdict(seed):
     """That of a gradient, which may pass for negative curvature or hide a slope."""
     assert not stress.judge_dependent(seed).startswith("FALSE")

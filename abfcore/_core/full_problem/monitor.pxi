@@ -114,6 +114,15 @@ cdef bint concavity_is_rounding(FullProblem* self) noexcept nogil:
     return True
 
 
+cdef bint fell_to_overflow(FullProblem* self) noexcept nogil:
+    """The caller's own terms allow no exact ray. Steps that run off uphill show nothing."""
+    cdef Problem* p = self.problem
+    cdef const double* x = self.abf.v.x
+    return ((p.g.is_opaque or not is_built_in(p.f))
+            and self.abf.value + penalty(p.g, p.scale, x) <= self.monitor.least_objective
+            and not (p.g.may_violate and sum_violation(p.sum, x) > EXACT))
+
+
 cdef void check_for_divergence(FullProblem* self, Outcome outcome) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Abf* abf = &self.abf
@@ -126,9 +135,8 @@ cdef void check_for_divergence(FullProblem* self, Outcome outcome) noexcept nogi
         end_solve(p, ABF_DIVERGED, "The iterates diverged because the step is too large: the "
                   "plain method needs step <= 1 / L.")
     elif abf.measures.x_squared > LARGEST_X_SQUARED or abf.value < LOWEST_VALUE:
-        if not abf_recedes(self, True):  # the caller's own terms allow no exact ray
-            if (p.g.is_opaque or not is_built_in(p.f)) and not (
-                    p.g.may_violate and sum_violation(p.sum, abf.v.x) > EXACT):
+        if not abf_recedes(self, True):
+            if fell_to_overflow(self):
                 end_unbounded(p, False)
             end_stalled(p)
     elif outcome == BROKEN:
