@@ -136,6 +136,7 @@ cdef void measure_size(Certificate* self) noexcept nogil:
     if not found.scale and self.lower_bound == 0:  # F* is known to be 0
         found.scale = INFINITY
     self.newton.decrease = found.decrease
+    self.newton.negligible = NEGLIGIBLE_SHARE * self.problem.settings.tol * found.size
 
 
 cdef inline bint is_fitted_by_intercept(Certificate* self, const double* x) noexcept nogil:

@@ -59,12 +59,13 @@ cdef struct Budget:
     bint needs_proof  # so a factor is built whatever it costs, if they have not been enough
     double enough  # a decrement above this needs no more digits
 
-# The owner may set the first five, and reads up to `magnitude`.
+# The owner may set the first six, and reads up to `magnitude`.
 cdef struct Newton:
     KnownGram known
     const double* curvatures  # for the caller's own f: a first guess per entry is these,
     double first_step  # over this. It drops them once it has checked them.
     double decrease  # of F from the null point: a size of it without any constant
+    double negligible  # a part of F - F* that the tolerance does not notice
     bint has_selected  # features of f, or fixed its Hessian: a driver has to do so again
     double* unit  # per entry of x, the root of its curvature,
     double* noise  # and one rounding of its gradient

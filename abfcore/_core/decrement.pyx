@@ -19,7 +19,7 @@ from abfcore._core.smooth cimport (
 from abfcore._core.prox cimport (
     Lines, Prox, ProxCall, add_line, add_lone_entry, line_dot, penalty, reserve_face,
 )
-from abfcore._core.problem cimport Problem, enter_domain
+from abfcore._core.problem cimport Problem, enter_domain, proven_mu
 from abfcore._core.factor cimport (
     clear_factor, factor_init, factor_reserve, factor_solve_columns, factorize,
 )

@@ -63,6 +63,7 @@ cdef struct FinishFacts:
     double factor_cost, face_step_cost
     double smo_step_cost  # inf if it does not apply
 
+cdef const char* reason_for(Method method) noexcept nogil
 cdef Plan choose_method(const ProblemFacts* facts) noexcept nogil
 cdef Method choose_start(const ProblemFacts* facts) noexcept nogil
 cdef Method choose_iteration(const IterationFacts* facts) noexcept nogil

@@ -168,12 +168,13 @@ cdef Price semismooth_newton(const void* given) noexcept nogil:
 cdef Entry TABLE[<int> METHOD_COUNT]
 TABLE[:] = [  # in the order of Method
     Entry(full_problem, NULL),
-    Entry(working_set, "f has stored columns, so ABF runs on quadratic models, restricted to a "
-          "working set of the columns, or on all of them if g couples all entries."),
+    Entry(working_set, "f has stored columns, so it is replaced by quadratic models, restricted to "
+          "a working set of the columns, or on all of them if g couples all entries."),
     Entry(interior_point, "g is a sum that can be written as sparse rows, and the factor of its "
           "Newton system is affordable."),
     Entry(usual_start, NULL),
-    Entry(row_space_start, NULL),
+    Entry(row_space_start, "f has far more columns than rows, and g is a plain ridge, so the same "
+          "problem is first solved in the span of the rows."),
     Entry(abf_steps, NULL),
     Entry(cg_steps, NULL),
     Entry(lbfgs_steps, NULL),
@@ -199,6 +200,10 @@ cdef Plan cheapest(int first, int end, const void* facts) noexcept nogil:
             plan.method, least = <Method> k, price.cost
     plan.why = TABLE[<int> plan.method].reason or plan.why
     return plan
+
+
+cdef const char* reason_for(Method method) noexcept nogil:
+    return TABLE[<int> method].reason
 
 
 cdef Plan choose_method(const ProblemFacts* facts) noexcept nogil:

@@ -151,7 +151,7 @@ cdef void end_stalled(Problem* p) noexcept nogil:
     end_solve(p, ABF_STALLED,
               "Progress stalled before the tolerance was met: the data are separable or nearly so, "
               "or the problem is too ill-conditioned. Add a ridge, rescale it or loosen tol."
-              if p.f.has_asymptote else
+              if p.f.has_asymptote and not proven_mu(p) else
               "Progress stalled before the tolerance was met: the problem is too "
               "ill-conditioned, or the gradient too inexact. Rescale it or loosen tol.")
 

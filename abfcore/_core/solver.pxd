@@ -4,6 +4,7 @@
 from abfcore.capi cimport abf_options, abf_result, abf_term
 from abfcore._core.kernels cimport idx
 from abfcore._core.planner cimport Plan, ProblemFacts
+from abfcore._core.smooth cimport Smooth
 from abfcore._core.problem cimport Problem
 from abfcore._core.factor cimport Factor
 from abfcore._core.certificate cimport Certificate
@@ -27,6 +28,8 @@ cdef struct RowSpace:
     abf_term term  # f, with copies of its parameters
     Factor factor  # of A A'
     Solver* solver  # null until the first solve
+    Smooth* twin  # of its f, for a watcher,
+    double* x  # and that watcher's point and gradient
 
 cdef struct Solver:
     RowSpace row_space

@@ -4,7 +4,7 @@ from libc.float cimport FLT_MAX, FLT_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, nextafterf
 from libc.stdio cimport snprintf
 from libc.stdlib cimport calloc, free
-from libc.string cimport strcmp, strcpy, strlen
+from libc.string cimport memset, strcmp, strcpy, strlen
 
 from abfcore.capi cimport (
     ABF_CALLBACK, ABF_COLUMN_MAJOR, ABF_CONVERGED, ABF_DIVERGED, ABF_MAX_TIME, ABF_MODE_CONVEX,
@@ -19,18 +19,18 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.planner cimport (
     INTERIOR_POINT, Method, Plan, ProblemFacts, ROW_SPACE_START, WORKING_SET, choose_method,
-    choose_start,
+    choose_start, reason_for,
 )
 from abfcore._core.smooth cimport (
-    COMPENSATED, Precision, Smooth, USUAL, combine_rows, dense_rows, evaluate, is_built_in,
-    write_intercept, write_row_gram,
+    COMPENSATED, Evaluator, Precision, Smooth, USUAL, combine_rows, dense_rows, evaluate,
+    is_built_in, make_smooth, write_intercept, write_row_gram,
 )
 from abfcore._core.prox cimport is_plain_ridge, penalty
 from abfcore._core.sums cimport (
     forget_multipliers, multiplier_count, sum_violation, write_multipliers,
 )
 from abfcore._core.problem cimport (
-    Problem, Report, begin_solve, check_option, end_at_limit, end_not_convex, end_on_ray,
+    Problem, Report, Watcher, begin_solve, check_option, end_at_limit, end_not_convex, end_on_ray,
     end_stalled, enter_domain, evaluate_point, has_ended, must_stop, start_solving, start_verifying,
 )
 from abfcore._core.factor cimport Factor, factor_init, factor_reserve, factorize
@@ -249,9 +249,11 @@ cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:
     begin_sharing(&p.env)
     if self.needs_plan:
         plan_sum(self)
+    cdef bint is_in_row_space = starts_in_row_space(self)
+    p.env.info.why = reason_for(ROW_SPACE_START) if is_in_row_space else NULL
     log_plan(self)
     start_solving(p)
-    if self.row_space.is_planned and not (self.has_given_start or has_ended(p)):
+    if is_in_row_space:
         start_in_row_space(self)
     self.has_given_start = False
     if self.needs_plan:

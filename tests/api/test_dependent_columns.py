@@ -197,3 +197,22 @@ def test_columns_that_differ_in_their_last_digits_are_said_to_be_dependent():
     near, far = (abf.LeastSquares(np.c_[np.ones(8), level + steps], steps) for level in (1e9, 1e15))
     assert "count as dependent" in abf.minimize(far).message
     assert "dependent" not in (result := abf.minimize(near)).message and result.fun < 1e-12
+
+
+@pytest.mark.parametrize("ridge", [1e-4, 1e-10, 1e-13])
+@pytest.mark.parametrize("level", [0, 1e6])
+@pytest.mark.parametrize("is_in_g", [False, True])
+@pytest.mark.parametrize("tol", [1e-4, 1e-8])
+def test_a_tiny_ridge_on_a_face_too_large_to_factor(ridge, level, is_in_g, tol, rng):
+    """Outside the span of the rows, only the ridge gives F a slope."""
+    matrix, b = rng.normal(size=(20, 2700)) + level, rng.normal(size=20)
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    least = ridge / 2 * np.sum((b @ left) ** 2 / (values**2 + ridge))
+    answer, astray = (b @ left * values / (values**2 + ridge)) @ right, rng.normal(size=2700) / 50
+    f = abf.LeastSquares(matrix, b, ridge=0 if is_in_g else ridge)
+    g = abf.ElasticNet(0, ridge) if is_in_g else None
+    for x0 in None, answer + astray - (right @ astray) @ right:
+        result = abf.minimize(f, g, x0, tol=tol)
+        spacing = np.sum((np.spacing(1) * abs(matrix) @ abs(result.x)) ** 2)  # of floats near x
+        assert result.fun - least <= result.gap + 1e-7 * least
+        assert result.fun - least <= max(tol, 1e-6) * least + spacing

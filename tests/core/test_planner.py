@@ -50,7 +50,7 @@ def test_a_wide_ridge_starts_in_the_row_space_wherever_it_is_written(order, shar
     matrix = np.asarray(WIDE, order=order)
     f = abf.LeastSquares(matrix, TARGET, intercept=True, ridge=2.0 * (1 - share_in_g))
     result = abf.minimize(f, abf.ElasticNet(0, 2.0 * share_in_g) if share_in_g else None)
-    assert IN_ROW_SPACE in result.info["why"] and result.nit <= 2
+    assert IN_ROW_SPACE in result.info["why"]
     assert_allclose(result.x, ridge_solution(WIDE, TARGET, 2.0), atol=1e-10)
 
 
@@ -82,6 +82,18 @@ def test_a_limit_stops_the_start_in_the_row_space(limit):
     f = abf.Logistic(WIDE, TARGET > 0, ridge=1.0)
     result = quietly(f, **limit)
     assert result.status in limit and result.fun <= f(np.zeros(3000))
+
+
+def test_the_steps_in_the_row_space_are_counted_watched_and_kept(capsys):
+    f, states = abf.Logistic(WIDE, TARGET > 0, intercept=True, ridge=1e-3), []
+    alone, watched = abf.minimize(f, verbose=True), abf.minimize(f, callback=states.append)
+    assert alone.info["why"] in capsys.readouterr().out and alone.info["steps"]["proximal newton"]
+    assert np.array_equal(alone.x, watched.x) and alone.nit > 5
+    assert [state.k for state in states] == list(range(1, alone.nit + 1))
+    assert [state.fun for state in states] == pytest.approx([f(state.x) for state in states])
+    for stop in {"callback": lambda state: state.k == 5}, {"max_iter": 5}:
+        stopped = quietly(f, **stop)
+        assert stopped.status in stop and stopped.nit == 5 and stopped.fun < f(0 * alone.x) / 2
 
 
 def test_the_start_in_the_row_space_survives_any_failed_allocation(testing):

@@ -102,8 +102,8 @@ cdef double fenchel_gap(Certificate* self, const Candidate* point) noexcept nogi
 
 cdef inline bint needs_longer_prox(const Newton* newton, double last_t) noexcept nogil:
     """A short one may have rounded off a slope of g that matters along nearly dependent columns."""
-    return (newton.t > LONGER_PROX * last_t and newton.system.has_factor
-            and newton.system.is_doubtful
+    return (newton.t > LONGER_PROX * last_t and newton.system.is_doubtful
+            and (newton.system.has_factor or is_built_in(newton.problem.f))
             and count_nonzero(newton.problem.size, newton.subgradient) > 0)
 
 

@@ -10,6 +10,7 @@ cdef double EXACT_FIT = 1e-26, ZERO_ROUNDING = 8  # the second: roundings that m
 cdef double SWAMPED = 1e-3  # of F: more rounding is no excuse, and may hide a ray
 cdef double CONCAVE_SHARE = 0.1  # of F, that a rounded Q's negative curvature may account for
 
+cdef double NEGLIGIBLE_SHARE = 1e-3  # of the tolerance, for what a Newton step leaves unsolved
 cdef double MODEL_MARGIN = 2  # times the decrement: within its stretch, the curvature may halve
 cdef double GAP_MARGIN = 1.001  # for the rounding of a linear solve
 cdef double MOST_FORCE = 1e9  # of the constraints, over that of the costs

@@ -138,6 +138,20 @@ cdef double decrement_of_noise(ScaledSystem* s) noexcept nogil:
     return result
 
 
+cdef double unsolved_part(Newton* self) noexcept nogil:
+    """Of the decrement: at most |residual|**2 / (2 mu), if F is strongly convex. That is sharp on a
+    face with more variables than f has rows, where only a factor would resolve it otherwise."""
+    cdef ScaledSystem* s = &self.system
+    cdef Smooth* f = self.problem.f
+    cdef double mu = proven_mu(self.problem), squares = 0
+    cdef idx j
+    if s.has_factor or not (mu and is_built_in(f)):
+        return INFINITY
+    for j in range(s.size):
+        squares += square((fabs(s.residual[j]) + s.noise[j]) * s.scale[j])
+    return squares / (2 * mu)
+
+
 cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil:
     cdef ScaledSystem* s = &self.system
     cdef Step step = exact_step(0, 0)
@@ -152,7 +166,8 @@ cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil
     if s.has_factor and not s.is_doubtful and self.problem.f.subset.gram and is_below(s, ROUNDING):
         return weigh_rounding(self)
     for _ in range(most_products):
-        if is_below(s, depth) or halted(&self.problem.env):
+        if (is_below(s, depth) or unsolved_part(self) <= self.negligible
+                or halted(&self.problem.env)):
             break
         if s.kept_count + s.normal_count < s.size:  # otherwise the directions span the face
             copy(s.size, s.residual, s.direction)
@@ -172,5 +187,9 @@ cdef Step iterate(Newton* self, idx most_products, double enough) noexcept nogil
     step.decrement = fabs(dot(s.size, s.slope, s.solution)) / 2
     if s.is_doubtful:
         step.doubt += step.decrement + (decrement_of_noise(s) if is_built_in(self.problem.f) else 0)
-    step.is_solved = is_below(s, ROUNDING)
+    cdef double unsolved = unsolved_part(self)
+    cdef bint is_wide = 0 < self.problem.f.root.rows * self.problem.f.width < s.size
+    step.is_solved = is_below(s, ROUNDING) or unsolved <= self.negligible
+    if unsolved <= self.negligible or (is_wide and unsolved < INFINITY):
+        step.doubt += unsolved
     return step

@@ -18,7 +18,8 @@ cdef void log_plan(Solver* self) noexcept nogil:
         snprintf(line, sizeof(line), "variables: %lld, rows of g: %lld", <long long> p.size,
                  <long long> self.interior_point.own_rows)
     p.settings.log(line, p.settings.log_context)
-    snprintf(line, sizeof(line), "method: %s. %s", name_of(self.plan.method), self.plan.why)
+    snprintf(line, sizeof(line), "method: %s. %s", name_of(self.plan.method),
+             p.env.info.why or self.plan.why)
     p.settings.log(line, p.settings.log_context)
     p.settings.log("iteration         objective     bound  residual violation",
                    p.settings.log_context)

@@ -4,6 +4,7 @@
 
 cdef double LEAST_ROW_PIVOT = 1e-13  # of its diagonal: dependent rows get a shift instead
 cdef double SQUARE_TOL = 0.01  # of the tolerance, as digits are cheap there
+cdef double SQUARE_SHARE = 0.9  # of the iterations: the driver may need a few for the last digits
 
 
 cdef const abf_param* copy_params(Env* env, const abf_term* term, idx* count) noexcept nogil:
@@ -63,34 +64,78 @@ cdef bint build_square_problem(Solver* self) noexcept nogil:
     lower.format, lower.rows, lower.columns = ABF_COLUMN_MAJOR, m, m
     lower.values, lower.stride, space.term.matrix = factor.r, factor.stride, &lower
     options.stop, options.stop_context = p.env.stop, p.env.stop_context
-    space.solver = solver_new()
-    return space.solver and not solver_init(space.solver, &space.term, NULL, m * p.f.width,
-                                            &options)
+    space.solver, space.x = solver_new(), doubles(&p.env, 2 * p.size)
+    if not (space.solver and space.x) or solver_init(space.solver, &space.term, NULL, m * p.f.width,
+                                                     &options):
+        return False
+    space.twin = make_smooth(&space.solver.problem.env, &space.term, m * p.f.width)
+    return space.twin != NULL
+
+
+cdef void leave_row_space(Solver* self, Smooth* f, const double* u, double* x) noexcept nogil:
+    """x = A' L'**-1 u"""
+    cdef const Factor* factor = &self.row_space.factor
+    cdef double* shares = self.problem.prox_input
+    cdef idx m = factor.count, k
+    transpose(m, f.width, u, shares)
+    for k in range(f.width):
+        kernels.solve_upper(m, factor.r, factor.stride, factor.inverse, shares + k * m)
+    combine_rows(f, shares, x)
+
+
+cdef int observe_row_space(void* context, idx k, const double* u, double fun, double gap,
+                           double residual, bint restarted) noexcept nogil:
+    """F is that of the caller's own data, for which the gap of the square problem does not hold."""
+    cdef Solver* self = <Solver*> context
+    cdef Problem* p = &self.problem
+    cdef double* x = self.row_space.x
+    leave_row_space(self, p.watcher.twin.f, u, x)
+    fun = evaluate(&p.watcher.twin, x, x + p.size) + penalty(p.g, p.scale, x)
+    return p.watcher.call(p.watcher.context, k, x, fun, NAN, residual, restarted)
+
+
+cdef void add_steps(abf_info* info, const abf_info* more) noexcept nogil:
+    info.factorizations += more.factorizations
+    info.abf_steps += more.abf_steps
+    info.lbfgs_steps += more.lbfgs_steps
+    info.conjugate_gradient_steps += more.conjugate_gradient_steps
+    info.active_set_steps += more.active_set_steps
+    info.semismooth_newton_steps += more.semismooth_newton_steps
+    info.proximal_newton_steps += more.proximal_newton_steps
+    info.newton_steps += more.newton_steps
+
+
+cdef inline double whole_ridge(const Problem* p) noexcept nogil:
+    return p.f.ridge + p.scale * p.g.mu
+
+
+cdef bint starts_in_row_space(Solver* self) noexcept nogil:
+    cdef Problem* p = &self.problem
+    return (self.row_space.is_planned and whole_ridge(p) > 0 and p.settings.max_iter
+            and not (self.has_given_start or has_ended(p)))
 
 
 cdef void start_in_row_space(Solver* self) noexcept nogil:
+    """Its iterations count as the solve's own, and its best point is kept however it ends."""
     cdef Problem* p = &self.problem
     cdef RowSpace* space = &self.row_space
-    cdef double ridge = p.f.ridge + p.scale * p.g.mu
-    cdef idx m = dense_rows(p.f), k
-    if not (ridge > 0 and p.settings.max_iter):
-        return
     if not (space.solver or build_square_problem(self)):
-        space.is_planned = False
+        space.is_planned, p.env.info.why = False, NULL
         return
     cdef Problem* square = &space.solver.problem
-    square.own_ridge, square.settings.tol = ridge, SQUARE_TOL * p.settings.tol
-    square.settings.max_iter, square.settings.max_time = p.settings.max_iter, p.settings.max_time
+    square.own_ridge, square.settings.tol = whole_ridge(p), SQUARE_TOL * p.settings.tol
+    square.settings.max_iter = max(1, <idx> (SQUARE_SHARE * p.settings.max_iter))
+    square.settings.max_time = p.settings.max_time
+    square.watcher = Watcher(NULL, self, p.watcher.every_iteration, Evaluator(NULL, USUAL, 0))
+    if p.watcher.twin.f:
+        square.watcher.call, square.watcher.twin.f = observe_row_space, space.twin
+    memset(&square.env.info, 0, sizeof(abf_info))
     if solver_set_scale(space.solver, 1) or solver_solve(space.solver, False):
         space.is_planned = False
-    elif square.report.status in (ABF_CALLBACK, ABF_MAX_TIME):
-        p.env.halt = square.report.status
-    elif square.report.status == ABF_CONVERGED:
-        transpose(m, p.f.width, square.point.x, square.prox_input)
-        for k in range(p.f.width):
-            kernels.solve_upper(m, space.factor.r, space.factor.stride, space.factor.inverse,
-                                square.prox_input + k * m)
-        combine_rows(p.f, square.prox_input, p.point.x)
+    elif isfinite(square.report.objective):
+        leave_row_space(self, p.f, square.point.x, p.point.x)
         p.point.is_cold = p.point.is_evaluated = p.point.is_feasible = False
-        p.env.info.why = ("f has far more columns than rows, and g is a plain ridge, so the solve "
-                          "started from the answer in the span of the rows.")
+    p.report.nit, p.evaluator.count = square.report.nit, square.evaluator.count
+    add_steps(&p.env.info, &square.env.info)
+    if square.report.status in (ABF_CALLBACK, ABF_MAX_TIME):
+        p.env.halt = square.report.status
