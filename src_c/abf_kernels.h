@@ -70,9 +70,9 @@ typedef struct {
     /* out += sum of c[i] * line i, skipping zero c[i] */
     void (*combine)(abf_lines a, const abf_int *pick, abf_int count, abf_int length,
                     const double *c, double *out);
-    /* out[i] += sum over t in `support` of line i[gather[t]] * v[t] */
-    void (*gather_dots)(abf_lines a, abf_int count, const abf_int *gather,
-                        const abf_int *support, abf_int length, const double *v, double *out);
+    /* out[i] += sum of line i[gather[t]] * v[t] */
+    void (*gather_dots)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
+                        const double *v, double *out);
     /* out[t] += sum of c[i] * line i[gather[t]] */
     void (*gather_combine)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
                            const double *c, double *out);
@@ -256,13 +256,8 @@ typedef struct {
     /* abf_add_term for each term of the product with x. */
     void (*add_terms)(abf_sparse a, abf_int lines, int by_rows, const double *x, double *high,
                       double *low);
-    /* Of the entries from `first` to *end, how many have position[column] >= 0. Moves *end back to
-       just past the last of them. */
-    abf_int (*count_kept)(abf_sparse a, abf_int first, abf_int *end, const int32_t *position);
-    /* Keeps those of some rows of CSR that lie before last_end, and returns how many. It writes to
-       the next slot for each other entry. Starts count from 0. */
-    abf_int (*subset_of_rows)(abf_sparse a, abf_int first, abf_int count, abf_int last_end,
-                              const int32_t *position, abf_subset out);
+    /* Keeps the entries of CSR whose position[column] >= 0. It writes one slot past them. */
+    void (*subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *position, abf_subset out);
     void (*subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *pick, abf_int count,
                               abf_int *heads, abf_subset out); /* heads: `count` of scratch */
     /* Returns the number of distinct entries, and writes them unless `sums` is null. `slot` is

@@ -28,7 +28,6 @@
             index = indices[t], value = values[t], statement;                                 \
     } while (0)
 
-enum { LONG_LINE = 32 }; /* entries */
 
 /* Runs call(width) on the outputs from p on, in groups of constant width that fit the registers. */
 enum { GROUP = 8 };

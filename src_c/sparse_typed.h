@@ -61,16 +61,6 @@ static void TYPED(dots)(abf_sparse a, abf_int first, abf_int count, const double
     for (abf_int i = 0; i < count; i++) {
         abf_int t = starts[first + i], end = starts[first + i + 1];
         double even = 0, odd = 0;
-        if (end - t >= LONG_LINE) { /* two chains of sums would wait on their own latency */
-            double third = 0, fourth = 0;
-            for (; t + 4 <= end; t += 4) {
-                even += values[t] * v[indices[t]];
-                odd += values[t + 1] * v[indices[t + 1]];
-                third += values[t + 2] * v[indices[t + 2]];
-                fourth += values[t + 3] * v[indices[t + 3]];
-            }
-            even += third, odd += fourth;
-        }
         for (; t + 2 <= end; t += 2) {
             even += values[t] * v[indices[t]];
             odd += values[t + 1] * v[indices[t + 1]];
@@ -140,17 +130,7 @@ static void TYPED(survey)(abf_sparse a, abf_int first, abf_int count, int by_row
     UNPACK;
     for (abf_int line = first; line < first + count; line++) {
         abf_int t = starts[line], end = starts[line + 1];
-        if (!w && !centre && !by_rows) { /* the usual case, with two chains of sums */
-            double square[2] = {0, 0}, product[2] = {0, 0};
-            for (; t + 2 <= end; t += 2)
-                for (int k = 0; k < 2; k++) {
-                    square[k] += (double)values[t + k] * values[t + k];
-                    product[k] += values[t + k] * v[indices[t + k]];
-                }
-            double last = t < end ? values[t] : 0;
-            squares[line] += square[0] + square[1] + last * last;
-            products[line] += product[0] + product[1] + (t < end ? last * v[indices[t]] : 0);
-        } else if (!centre && by_rows) {
+        if (!centre && by_rows) {
             double weight = w ? w[line] : 1, factor = v[line];
             EACH_STORED(indices, values, starts[line], end,
                         (squares[index] += weight * value * value,
@@ -199,46 +179,17 @@ static void TYPED(diagonal)(abf_sparse a, abf_int lines, double *out)
     }
 }
 
-static abf_int TYPED(count_kept)(abf_sparse a, abf_int first, abf_int *end, const int32_t *position)
-{
-    const INDEX *indices = (const INDEX *)a.indices;
-    abf_int last = *end, kept = 0;
-    while (last > first && position[indices[last - 1]] < 0)
-        last--;
-    for (abf_int t = first; t < last; t++)
-        kept += position[indices[t]] >= 0;
-    *end = last;
-    return kept;
-}
-
-static abf_int TYPED(subset_of_rows)(abf_sparse a, abf_int first, abf_int count, abf_int last_end,
-                                     const int32_t *position, abf_subset out)
+static void TYPED(subset_of_rows)(abf_sparse a, abf_int rows, const int32_t *position,
+                                  abf_subset out)
 {
     UNPACK;
-    abf_int kept = 0;
-    for (abf_int i = first; i < first + count; i++) {
-        abf_int t = starts[i], end = i + 1 < first + count ? starts[i + 1] : last_end;
-        end = end < last_end ? end : last_end;
-        out.starts[i] = kept;
-        for (; t + 4 <= end; t += 4) { /* reading ahead of the stores, as EACH_STORED does */
-            int32_t local[4];
-            double value[4];
-            for (int k = 0; k < 4; k++)
-                local[k] = position[indices[t + k]], value[k] = values[t + k];
-            for (int k = 0; k < 4; k++) {
-                out.values[kept] = value[k];
-                out.indices[kept] = local[k];
-                kept += local[k] >= 0;
-            }
-        }
-        for (; t < end; t++) {
-            int32_t local = position[indices[t]];
-            out.values[kept] = values[t];
-            out.indices[kept] = local;
-            kept += local >= 0;
-        }
+    abf_int kept = out.starts[0] = 0;
+    for (abf_int i = 0; i < rows; i++) {
+        EACH_STORED(indices, values, starts[i], starts[i + 1],
+                    (out.values[kept] = value, out.indices[kept] = position[index],
+                     kept += position[index] >= 0));
+        out.starts[i + 1] = kept;
     }
-    return kept;
 }
 
 /* A counting sort by row. starts[i + 1] is row i's cursor, and ends as the start of row i + 1.
@@ -275,7 +226,7 @@ static void TYPED(subset_of_columns)(abf_sparse a, abf_int rows, const abf_int *
 
 static const abf_sparse_kernels TYPED(table) = {
     TYPED(check),          TYPED(start),  TYPED(dots),     TYPED(combine), TYPED(dots_of_outputs),
-    TYPED(combine_outputs), TYPED(survey), TYPED(diagonal), TYPED(add_terms), TYPED(count_kept),
+    TYPED(combine_outputs), TYPED(survey), TYPED(diagonal), TYPED(add_terms),
     TYPED(subset_of_rows), TYPED(subset_of_columns), TYPED(sum_duplicates),
 };
 

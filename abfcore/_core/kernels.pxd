@@ -48,7 +48,7 @@ cdef extern from "abf_kernels.h" nogil:
     ctypedef struct abf_dense_kernels:
         void dots(abf_lines, const idx*, idx, idx, const double*, double*) nogil
         void combine(abf_lines, const idx*, idx, idx, const double*, double*) nogil
-        void gather_dots(abf_lines, idx, const idx*, const idx*, idx, const double*, double*) nogil
+        void gather_dots(abf_lines, idx, const idx*, idx, const double*, double*) nogil
         void gather_combine(abf_lines, idx, const idx*, idx, const double*, double*) nogil
         void survey_columns(abf_lines, const idx*, idx, idx, const double*, const double*,
                             const double*, double*, double*) nogil
@@ -150,8 +150,7 @@ cdef extern from "abf_kernels.h" nogil:
                     double*, double*, double*) nogil
         void diagonal(abf_sparse, idx, double*) nogil
         void add_terms(abf_sparse, idx, int, const double*, double*, double*) nogil
-        idx count_kept(abf_sparse, idx, idx*, const int32_t*) nogil
-        idx subset_of_rows(abf_sparse, idx, idx, idx, const int32_t*, abf_subset) nogil
+        void subset_of_rows(abf_sparse, idx, const int32_t*, abf_subset) nogil
         void subset_of_columns(abf_sparse, idx, const idx*, idx, idx*, abf_subset) nogil
 
     const abf_sparse_kernels* abf_sparse_kernels_for(int, int, int)

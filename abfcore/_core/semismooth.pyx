@@ -234,7 +234,8 @@ cdef void fit_sigma(ProximalPoint* self, double least) noexcept nogil:
         system.sigma = max(least, system.sigma / GROWTH)
         place_x(self, 0)
         changes = changes_of_face(self)
-    while not changes and system.sigma < most_sigma(system) and not is_curved(system):
+    while (not changes and system.sigma < most_sigma(system) and not is_curved(system)
+           and uses("long proximal steps")):
         least = system.sigma
         system.sigma = min(LEAP * least, most_sigma(system))
         place_x(self, 0)

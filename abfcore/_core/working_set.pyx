@@ -33,7 +33,6 @@ from abfcore._core.problem cimport (
     start_verifying,
 )
 from abfcore._core.factor cimport clear_factor
-from abfcore._core.decrement cimport KnownGram
 from abfcore._core.certificate cimport (
     Candidate, glimpse, has_dual, log_round, may_recede, observe, report_findings,
 )

@@ -74,17 +74,16 @@ KERNEL void TYPED(combine)(abf_lines a, const abf_int *pick, abf_int count, abf_
 #undef TERM
 }
 
-KERNEL void TYPED(gather_dots)(abf_lines a, abf_int count, const abf_int *gather,
-                               const abf_int *support, abf_int length, const double *v,
-                               double *out)
+KERNEL void TYPED(gather_dots)(abf_lines a, abf_int count, const abf_int *gather, abf_int length,
+                               const double *v, double *out)
 {
     abf_int i = 0;
     for (; i + 4 <= count; i += 4) {
         const REAL *p = LINE(i), *q = LINE(i + 1), *r = LINE(i + 2), *s = LINE(i + 3);
         double sp = 0, sq = 0, sr = 0, ss = 0;
         for (abf_int t = 0; t < length; t++) {
-            abf_int j = picked(gather, support[t]);
-            double factor = v[support[t]];
+            abf_int j = gather[t];
+            double factor = v[t];
             for (abf_int ahead = i + 8; ahead < i + 12 && ahead < count; ahead++)
                 PREFETCH(LINE(ahead) + j);
             sp += p[j] * factor, sq += q[j] * factor, sr += r[j] * factor, ss += s[j] * factor;
@@ -93,7 +92,7 @@ KERNEL void TYPED(gather_dots)(abf_lines a, abf_int count, const abf_int *gather
     }
     for (; i < count; i++)
         for (abf_int t = 0; t < length; t++)
-            out[i] += LINE(i)[picked(gather, support[t])] * v[support[t]];
+            out[i] += LINE(i)[gather[t]] * v[t];
 }
 
 KERNEL void TYPED(gather_combine)(abf_lines a, abf_int count, const abf_int *gather,

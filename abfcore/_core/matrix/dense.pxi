@@ -7,11 +7,10 @@ cdef struct Dense:
     idx item  # bytes per entry
     idx full_columns
     const idx* chosen  # null: all columns
-    idx* support  # of the vectors announced by `focus`; in use if support_count >= 0
-    idx support_count
+    bint skips_zeros  # of the vectors announced by `focus`, as they are most of them
     Dense* view
     Dense* transpose  # its `chosen` lists rows
-    Buffer support_buffer, survey_buffer, gram_buffer, copy_buffer
+    Buffer centre_buffer, survey_buffer, gram_buffer, copy_buffer
 
 
 cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
@@ -39,27 +38,8 @@ cdef void gemv_on_lines(bint dots, abf_lines a, idx count, idx length, const dou
 
 
 cdef void dense_focus(Matrix* base, const double* x, idx outputs) noexcept nogil:
-    cdef Dense* self = <Dense*> base
-    cdef idx j, output, count = 0, n = base.columns
-    self.support_count = -1
-    if not base.by_rows:
-        self.support_count = count_nonzero(n * outputs, x) // outputs
-        return
-    if not self.chosen:
-        return
-    self.support = <idx*> reserve(base.env, &self.support_buffer, n, sizeof(idx))
-    if not self.support:
-        self.support_count = 0
-        return
-    j = next_nonzero(n, x, 0) if outputs == 1 else 0
-    while j < n:
-        for output in range(outputs):
-            if x[output * n + j] != 0:
-                self.support[count] = j
-                count += 1
-                break
-        j = next_nonzero(n, x, j + 1) if outputs == 1 else j + 1
-    self.support_count = count
+    (<Dense*> base).skips_zeros = not base.by_rows and (
+        2 * count_nonzero(base.columns * outputs, x) <= base.columns * outputs)
 
 
 cdef void dense_multiply(Matrix* base, const double* x, idx first, idx count,
@@ -68,12 +48,12 @@ cdef void dense_multiply(Matrix* base, const double* x, idx first, idx count,
     cdef abf_lines a = dense_from_row(self, first)
     cdef idx n = base.columns
     if not base.by_rows:
-        if 2 * self.support_count > n and suits_blas(self, count):
+        if not self.skips_zeros and suits_blas(self, count):
             gemv_on_lines(False, a, n, count, x, out)
         else:
             self.ops.combine(a, self.chosen, n, count, x, out)
-    elif self.support_count >= 0:
-        self.ops.gather_dots(a, count, self.chosen, self.support, self.support_count, x, out)
+    elif self.chosen:
+        self.ops.gather_dots(a, count, self.chosen, n, x, out)
     elif suits_blas(self, count):
         gemv_on_lines(True, a, count, n, x, out)
     else:
@@ -162,7 +142,7 @@ cdef void transpose_pack(Matrix* base, idx first, idx count, const double* centr
                          void* out, idx lead) noexcept nogil:
     """Its rows are the source's columns, so it has a centre per row, and none per column."""
     cdef Dense* self = <Dense*> base
-    cdef const double* row_centre = <double*> self.support_buffer.data + first
+    cdef const double* row_centre = <double*> self.centre_buffer.data + first
     cdef const idx* chosen = self.chosen + first if self.chosen else self.chosen
     cdef abf_lines a = dense_from_row(self, 0 if chosen else first)
     if base.by_rows:
@@ -181,7 +161,7 @@ cdef void dense_row_gram(Matrix* base, const RowGramRequest* request) noexcept n
         self.transpose = dense_new(base.env, self.lines, 1, base.rows, not base.by_rows,
                                    self.item == 4)
     cdef Dense* other = self.transpose
-    cdef double* centre = scratch(base.env, &other.support_buffer, base.columns) if other else NULL
+    cdef double* centre = scratch(base.env, &other.centre_buffer, base.columns) if other else NULL
     if not centre:
         return
     if request.centre:
@@ -235,19 +215,6 @@ cdef void dense_set_columns(Dense* self, const idx* chosen, idx count) noexcept 
     base.shares_rows = True
 
 
-cdef struct Transposition:
-    Dense* source
-    const idx* columns
-    idx count
-    abf_lines out
-
-
-cdef void transpose_rows(void* context, int part, idx first, idx end) noexcept nogil:
-    cdef Transposition* job = <Transposition*> context
-    job.source.ops.transpose(dense_from_row(job.source, first), end - first, job.columns, job.count,
-                             <char*> job.out.values + first * job.source.item, job.out.stride)
-
-
 cdef bint copy_columns(Dense* self, const idx* columns, idx count, Dense* out) noexcept nogil:
     """Of a row-major matrix, into `out`, which is then column-major. False if too large."""
     cdef Env* env = self.base.env
@@ -256,11 +223,9 @@ cdef bint copy_columns(Dense* self, const idx* columns, idx count, Dense* out) n
     if <double> rows * count * self.item > MOST_COPIED_BYTES:
         return False
     cdef void* values = reserve(env, &out.copy_buffer, count * stride, self.item)
-    cdef Transposition job = Transposition(self, columns, count, abf_lines(values, stride))
     if values:
-        run_parts(transpose_rows, &job, rows, split_work(env, 3 * machine.step_entry * rows * count,
-                                                         machine.call * count, rows))
-        out.lines, out.base.by_rows = job.out, False
+        self.ops.transpose(self.lines, rows, columns, count, values, stride)
+        out.lines, out.base.by_rows = abf_lines(values, stride), False
     return values != NULL
 
 

@@ -37,19 +37,6 @@ cdef double float32_cost(Matrix* self, idx outputs) noexcept nogil:
                               gemm_cost(entries * outputs) / 2)
 
 
-cdef struct Rounding:
-    Matrix* source
-    Dense* copy
-    const double* centre
-    const double* ones
-
-
-cdef void round_rows(void* context, int part, idx first, idx end) noexcept nogil:
-    cdef Rounding* job = <Rounding*> context
-    dense_pack(job.source, first, end - first, job.centre, job.ones, job.ones, True,
-               <void*> dense_from_row(job.copy, first).values, job.copy.lines.stride)
-
-
 cdef void bind_float32(Dense* self, idx columns) noexcept nogil:
     cdef Matrix* base = &self.base
     dense_set_columns(self, NULL, columns)
@@ -75,9 +62,9 @@ cdef Matrix* make_float32(Matrix* source, const double* centre, Matrix* earlier)
     for i in range(lines):
         memset(values + i * stride + length, 0, (stride - length) * sizeof(float))
     memset(values + lines * stride, 0, ABF_FLOAT32_OVERRUN * sizeof(float))
-    fill(max(m, k), 1, <double*> (values + size))
+    cdef double* ones = <double*> (values + size)
+    fill(max(m, k), 1, ones)
     self.lines, self.base.by_rows = abf_lines(values, stride), source.by_rows
     bind_float32(self, k)
-    cdef Rounding job = Rounding(source, self, centre, <double*> (values + size))
-    run_parts(round_rows, &job, m, split_work(env, source.cost, piece_cost(source), m))
+    dense_pack(source, 0, m, centre, ones, ones, True, values, stride)
     return &self.base

@@ -115,51 +115,6 @@ cdef void note_positions(Sparse* self, const idx* columns, idx count) noexcept n
         self.position[columns[j] if columns else j] = <int32_t> j
 
 
-cdef struct Filter:
-    Sparse* source
-    const int32_t* position
-    abf_subset out
-    idx ends[MAX_PARTS]  # per part: where its entries end in the source,
-    idx offsets[MAX_PARTS]  # where they start in `out`,
-    idx kept[MAX_PARTS]  # and how many stay
-
-
-cdef void count_part(void* context, int part, idx first, idx end) noexcept nogil:
-    cdef Filter* job = <Filter*> context
-    job.kept[part] = job.source.ops.count_kept(job.source.data, job.offsets[part], &job.ends[part],
-                                               job.position)
-
-
-cdef void filter_part(void* context, int part, idx first, idx end) noexcept nogil:
-    cdef Filter* job = <Filter*> context
-    cdef abf_subset out = job.out
-    out.values += job.offsets[part]
-    out.indices += job.offsets[part]
-    job.kept[part] = job.source.ops.subset_of_rows(job.source.data, first, end - first,
-                                                   job.ends[part], job.position, out)
-
-
-cdef void filter_rows(Sparse* source, const int32_t* position, abf_subset out) noexcept nogil:
-    """Keeps the entries whose column has a position. Several parts count theirs first."""
-    cdef Filter job
-    cdef idx m = source.base.rows, i
-    cdef Split split = split_work(source.base.env, source.base.cost, 0, m)
-    cdef int parts = split.parts, part
-    job.source, job.position, job.out = source, position, out
-    for part in range(parts):
-        job.offsets[part] = source.ops.start(source.data, m * part // parts)
-        job.ends[part] = source.ops.start(source.data, m * (part + 1) // parts)
-    if parts > 1:
-        run_parts(count_part, &job, m, split)
-        for part in range(parts):
-            job.offsets[part] = job.offsets[part - 1] + job.kept[part - 1] if part else 0
-    run_parts(filter_part, &job, m, split)
-    for part in range(1, parts):
-        for i in range(m * part // parts, m * (part + 1) // parts):
-            out.starts[i] += job.offsets[part]
-    out.starts[m] = job.offsets[parts - 1] + job.kept[parts - 1]
-
-
 cdef void read_owned(Sparse* self, idx columns) noexcept nogil:
     self.ops, self.lender = abf_sparse_kernels_for(False, False, True), NULL
     self.data = abf_sparse(self.owned.values, self.owned.indices, self.owned.starts)
@@ -188,7 +143,7 @@ cdef bint copy_subset(Sparse* self, const idx* columns, idx count) noexcept nogi
         return False
     note_positions(self, columns, count)
     if self.base.by_rows:
-        filter_rows(self, self.position, subset.owned)
+        self.ops.subset_of_rows(self.data, self.base.rows, self.position, subset.owned)
     else:
         self.ops.subset_of_columns(self.data, self.base.rows, columns, count, heads, subset.owned)
     read_owned(subset, count)

@@ -69,7 +69,8 @@ cdef void linear_refine_norms(Smooth* base) noexcept nogil:
     if not squares:
         return
     copy(n, squares, base.columns.norms)
-    if n > POOLED_FROM:  # neighbours are often alike, as within a band of a wavelet transform
+    # Neighbours are often alike, as within a band of a wavelet transform.
+    if n > POOLED_FROM and uses("pooled probes"):
         for j in range((n + POOL - 1) // POOL):
             pool_probes(min(POOL, n - j * POOL), base.columns.norms + j * POOL, REFINING_PROBES,
                         POOLED_SPREAD)

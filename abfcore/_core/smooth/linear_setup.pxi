@@ -24,38 +24,26 @@ cdef double linear_lipschitz(Smooth* base) noexcept nogil:
 
 
 cdef bint resists(LinearModel* self, int side) noexcept nogil:
-    """Whether, in each output, some row resists an eta far to that side. Early ones usually do."""
-    cdef idx m = self.loss.rows, outputs = self.loss.outputs, first = 0, count, output, i
-    cdef double* is_unresisted = self.imbalance
-    for output in range(outputs):
-        is_unresisted[output] = is_present(&self.loss, output)
-    while first < m and count_nonzero(outputs, is_unresisted):
-        count = min(INTERCEPT_BLOCK, m - first)
-        for output in range(outputs):
-            fill(count, FAR_ETA * side, self.eta + output * m + first)
-        self.loss.evaluate(&self.loss, first, count, self.eta, self.slope, self.curvature)
-        for output in range(outputs):
-            for i in range(output * m + first, output * m + first + count):
-                if side * self.slope[i] > 0:
-                    is_unresisted[output] = False
-        first += count
-    return not count_nonzero(outputs, is_unresisted)
+    """Whether, in each output, some row resists an eta far to that side."""
+    cdef idx m = self.loss.rows, output, i
+    fill(m * self.loss.outputs, FAR_ETA * side, self.eta)
+    self.loss.evaluate(&self.loss, 0, m, self.eta, self.slope, self.curvature)
+    for output in range(self.loss.outputs):
+        i = 0
+        while i < m and not side * self.slope[output * m + i] > 0:
+            i += 1
+        if i == m and is_present(&self.loss, output):
+            return False
+    return True
 
 
 cdef double sum_about(LinearModel* self, const double* b, double mean,
                       bint is_squared) noexcept nogil:
     """Of the weights times b - mean, or its square."""
-    cdef double block[SUMMED_BLOCK]
-    cdef double result = 0
-    cdef idx first = 0, count, i
-    while first < self.loss.rows:
-        count = min(<idx> SUMMED_BLOCK, self.loss.rows - first)
-        for i in range(count):
-            block[i] = square(b[first + i] - mean) if is_squared else b[first + i] - mean
-        result += (dot(count, self.loss.weights + first, block) if self.loss.weights
-                   else total(count, block))
-        first += count
-    return result
+    cdef idx m = self.loss.rows, i
+    for i in range(m):
+        self.slope[i] = square(b[i] - mean) if is_squared else b[i] - mean
+    return dot(m, self.loss.weights, self.slope) if self.loss.weights else total(m, self.slope)
 
 
 cdef double mean_of_rows(LinearModel* self, const double* b) noexcept nogil:

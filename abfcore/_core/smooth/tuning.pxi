@@ -23,8 +23,6 @@ cdef double REMOTE_CHEAP_FEATURES = 256  # more saves rounds, and sends larger G
 LARGE_MEAN = 1e3
 cdef double MOST_COPIED_ENTRIES = 8e6  # of an operator,
 cdef idx FEW_COLUMNS = 16  # or this many columns
-cdef enum:
-    SUMMED_BLOCK = 512  # rows of a target, centred on the stack for the vector kernels to sum
 
 # An operator's column norms. More probes cost products. Pooling removes their noise, and real
 # differences with it. A spread is relative to that of sampling.

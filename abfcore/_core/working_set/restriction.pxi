@@ -1,19 +1,12 @@
 # Keeps f, g and the model in step with the working set.
 
-cdef inline void gather_set(WorkingSetMethod* self, const double* whole,
-                            double* out) noexcept nogil:
-    if self.works_in_place:
-        copy(self.model.size, whole, out)
-    else:
-        gather(self.set.features, self.set.count, self.set.width, whole, out)
+cdef inline void gather_set(WorkingSetMethod* self, const double* full, double* out) noexcept nogil:
+    gather(self.set.features, self.set.count, self.set.width, full, out)
 
 
 cdef inline void scatter_set(WorkingSetMethod* self, const double* part,
                              double* out) noexcept nogil:
-    if self.works_in_place:
-        copy(self.model.size, part, out)
-    else:
-        scatter(self.set.features, self.set.count, self.set.width, part, out)
+    scatter(self.set.features, self.set.count, self.set.width, part, out)
 
 
 cdef inline void move_point(WorkingSetMethod* self, const double* part) noexcept nogil:

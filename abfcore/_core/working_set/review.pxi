@@ -41,15 +41,6 @@ cdef bint has_stalled(WorkingSetMethod* self, Progress* progress) noexcept nogil
     return progress.stalls >= (QUADRATIC_STALLS if is_quadratic else NEWTON_STALLS)
 
 
-cdef void lend_gram(WorkingSetMethod* self) noexcept nogil:
-    cdef Model* model = &self.model
-    cdef bint is_exact = self.problem.f.is_quadratic and not model.is_float32 and model.built
-    self.certificate.newton.known = KnownGram(model.gram, self.set.features, self.set.count,
-                                              model.stride)
-    if not (is_exact and gram_is_complete(model)):
-        self.certificate.newton.known.values = NULL
-
-
 cdef void follow_review(WorkingSetMethod* self, Review outcome) noexcept nogil:
     """A proof may have used f's selection and Hessian, and Newton steps may have moved the
     point."""
@@ -77,7 +68,6 @@ cdef bint review_point(WorkingSetMethod* self, Progress* progress) noexcept nogi
     cdef idx inner = p.report.nit + EFFORT_PER_ROUND * progress.rounds
     cdef const double* earlier = self.earlier if progress.rounds else NULL
     cdef Precision precision = p.evaluator.precision
-    lend_gram(self)
     cdef Review outcome = review(self.stopping, False, inner, earlier)
     if (outcome == EVALUATE_AGAIN or (is_last and not p.f.last.exact)) and (
             not progress.is_evaluated_twice or p.evaluator.precision != precision):
@@ -86,7 +76,6 @@ cdef bint review_point(WorkingSetMethod* self, Progress* progress) noexcept nogi
         return not has_ended(p)
     progress.has_stalled = not has_ended(p) and outcome != HAS_MOVED and has_stalled(self, progress)
     if progress.has_stalled:
-        lend_gram(self)
         outcome = review(self.stopping, True, inner, earlier)
     follow_review(self, outcome)
     if has_ended(p):
