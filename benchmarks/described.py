@@ -176,9 +176,14 @@ def image(data: Data, name: str, task: str) -> Solve:
         def blur(x: Any) -> Any:
             return scipy.ndimage.gaussian_filter(x.reshape(clean.shape), 1, mode="wrap").ravel()
 
-        A = LinearOperator((clean.size,) * 2, blur, blur, dtype=float)
-        stars = np.where(noise > 2, clean, 0)
-        f, g = abf.LeastSquares(A, blur(stars) + 1e-3 * noise.T.ravel()), abf.L1(1e-3)
+        def from_cosines(x: Any) -> Any:
+            return blur(scipy.fft.idctn(x.reshape(clean.shape), norm="ortho"))
+
+        def to_cosines(r: Any) -> Any:
+            return scipy.fft.dctn(blur(r).reshape(clean.shape), norm="ortho").ravel()
+
+        A = LinearOperator((clean.size,) * 2, from_cosines, to_cosines, dtype=float)
+        f, g = abf.LeastSquares(A, blur(clean) + 1e-2 * noise.ravel()), abf.L1(2e-3)
     return lambda **limits: abf.minimize(f, g, tol=1e-5, **limits)
 
 

@@ -31,7 +31,7 @@ early momentum | starts λ near 1, and not at 0 | spectra, squares, fused 0.0001
 adaptive step | follows the local curvature | diabetes, own logistic, L1 0.01, raw
 overshoot guard | returns to the best point if a run raised F | spambase, own logistic, L1 0.01
 column scaling | divides each step by its curvature | spambase, squares, L1 0.01, operator, raw
-pooled probes | averages an operator's noisy norms | photograph, deconvolution
+pooled probes | averages an operator's noisy norms | photograph, deblurring
 measured scaling | the same for a `Smooth`, from secants | spambase, own logistic, box, raw
 continuation | starts from a larger penalty | photograph, compressed sensing
 proximal L-BFGS | runs ABF on an L-BFGS model | diabetes, own logistic, none, raw
@@ -45,7 +45,7 @@ steps on the set | rechecks only the set | riboflavin, logistic, L1 0.01, path, 
 BFGS updates | corrects a dear Hessian | california, Cox, L1 0.01, path
 active set | finishes a separable g exactly | spambase, squares, L1 0.01, path, intercept
 semismooth Newton | finishes any g with a face | spectra, squares, groups 0.0001
-long proximal steps | raises σ while the face holds | spectra, squares, fused 0.0001
+long proximal steps | lengthens them while the face holds | spectra, squares, fused 0.0001
 Woodbury | factors on the rows, if fewer | riboflavin, squares, box
 Kronecker factor | factors once for all targets | digits, multi-task, ridge
 SMO | moves pairs of entries | spambase, SVM dual

@@ -165,7 +165,6 @@ typedef struct {
     double (*absolute_sum)(abf_int n, const double *v);
     double (*largest_magnitude)(abf_int n, const double *v); /* passes over NaN */
     abf_int (*count_nonzero)(abf_int n, const double *v);
-    abf_int (*list_positive)(abf_int n, const double *v, abf_int *out); /* returns how many */
 
     /* Sum of w log(1 + exp(-y eta)) with both derivatives. w may be null. */
     double (*logistic)(abf_int n, const double *eta, const double *y, const double *w,

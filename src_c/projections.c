@@ -1,6 +1,5 @@
 /* Projections that reduce to the root of a monotone piecewise linear function of one multiplier.
    Random pivots among the breakpoints find it in expected linear time. */
-#include <float.h>
 #include <math.h>
 
 #include "abf_kernels.h"
@@ -77,42 +76,6 @@ static double clip(double v, double lower, double upper)
     return v < lower ? lower : v > upper ? upper : v;
 }
 
-enum { NEWTON_STEPS = 8 }; /* then pivots take over */
-
-/* Narrows the bracket of tau by Newton steps, whose passes are much cheaper than a pivot's. A step
-   that moves no entry onto or off a bound has found it, and closes the bracket. */
-static void narrow_bracket(abf_int n, const double *z, const double *metric, const double *lower,
-                           const double *upper, const double *a, double b, double *left,
-                           double *right)
-{
-    double tau = 0, last_slope = 0;
-    for (int step = 0; step < NEWTON_STEPS; step++) {
-        double level = 0, size = 0, slope = 0;
-#if defined(__GNUC__)
-#pragma omp simd reduction(+ : level, size, slope)
-#endif
-        for (abf_int i = 0; i < n; i++) {
-            double rate = metric[i] * a[i], moved = z[i] - tau * rate, low = lower[i];
-            double high = upper[i], above = moved > low ? moved : low;
-            double x = above < high ? above : high;
-            level += a[i] * x;
-            size += fabs(a[i] * x);
-            slope += x == moved ? a[i] * rate : 0;
-        }
-        if (step && slope == last_slope && fabs(level - b) <= 4 * DBL_EPSILON * size) {
-            *left = *right = tau;
-            return;
-        }
-        *(level > b ? left : right) = tau;
-        tau += (level - b) / slope;
-        last_slope = slope;
-        if (!(*left < tau && tau < *right))
-            tau = (*left + *right) / 2;
-        if (!isfinite(tau))
-            return;
-    }
-}
-
 /* x = clip(z - tau * metric * a), and <a, x> falls as tau grows. */
 double abf_project_box_hyperplane(abf_int n, const double *z, const double *metric,
                                   const double *lower, const double *upper, const double *a,
@@ -122,8 +85,7 @@ double abf_project_box_hyperplane(abf_int n, const double *z, const double *metr
     abf_int count = 0;
     double left = -HUGE_VAL, right = HUGE_VAL;
     double constant = 0, slope = 0; /* entries with no breakpoint in (left, right) */
-    narrow_bracket(n, z, metric, lower, upper, a, b, &left, &right);
-    for (abf_int i = 0; i < n && left < right; i++)
+    for (abf_int i = 0; i < n; i++)
         if (a[i] != 0)
             work[count++] = i;
     while (count) {

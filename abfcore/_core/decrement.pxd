@@ -18,11 +18,6 @@ cdef enum:
     MOST_PROBED = 1000  # variables, on which the Hessian of an operator or a callback is measured
 
 # The Gram matrix of a quadratic f on some features, in double precision. It saves forming it again.
-cdef struct KnownGram:
-    const double* values  # null if there is none; with the ridge
-    const idx* features
-    idx count, stride
-
 cdef struct Step:
     double decrement
     double stretch  # see ProductError in smooth.pxd
@@ -59,9 +54,8 @@ cdef struct Budget:
     bint needs_proof  # so a factor is built whatever it costs, if they have not been enough
     double enough  # a decrement above this needs no more digits
 
-# The owner may set the first six, and reads up to `magnitude`.
+# The owner may set the first five, and reads up to `magnitude`.
 cdef struct Newton:
-    KnownGram known
     const double* curvatures  # for the caller's own f: a first guess per entry is these,
     double first_step  # over this. It drops them once it has checked them.
     double decrease  # of F from the null point: a size of it without any constant

@@ -33,7 +33,6 @@ from abfcore._core.problem cimport (
     Problem, Report, apply_prox, end_infeasible, end_not_convex, end_stalled, end_unbounded,
     evaluate_point, find_start, has_ended, must_stop, proven_mu, start_solving, start_verifying,
 )
-from abfcore._core.decrement cimport KnownGram
 from abfcore._core.certificate cimport (
     DualPoint, Findings, examine_rows, falls_along, is_enough, log_round, observe, report_findings,
 )

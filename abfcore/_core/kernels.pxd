@@ -114,7 +114,6 @@ cdef extern from "abf_kernels.h" nogil:
         double absolute_sum(idx, const double*) nogil
         double largest_magnitude(idx, const double*) nogil
         idx count_nonzero(idx, const double*) nogil
-        idx list_positive(idx, const double*, idx*) nogil
         void solve_transposed(idx, const double*, idx, const double*, double*) nogil
         void solve_upper(idx, const double*, idx, const double*, double*) nogil
         void delete_column(idx, double*, idx, double*, idx) nogil

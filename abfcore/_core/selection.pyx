@@ -5,7 +5,7 @@ from libc.string cimport memchr, memset
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    Env, copy, count_nonzero, integers, kernels, kth_largest, next_nonzero, uses,
+    Env, copy, count_nonzero, integers, kth_largest, next_nonzero, uses,
 )
 
 # A larger set takes fewer rounds, each of them dearer.
@@ -64,20 +64,9 @@ cdef struct FeatureCounts:
     idx support, candidates, violators  # the last two are outside the set
 
 
-cdef idx list_close_features(WorkingSet* self, const double* excess) noexcept nogil:
-    cdef idx* listed = self.candidates
-    cdef idx j, count = 0, width = self.width
-    if width == 1:
-        return kernels.list_positive(self.total, excess, listed)
-    for j in range(self.total):
-        listed[count] = j
-        count += row_maximum(excess, j, width) > 0
-    return count
-
-
 cdef FeatureCounts want_support(WorkingSet* self, const Evidence* evidence) noexcept nogil:
     """Also lists and scores the candidates: the close features outside the set."""
-    cdef idx width = self.width, j, q, support = 0, close = 0, violators = 0
+    cdef idx width = self.width, j, support = 0, close = 0, violators = 0
     cdef const double* x = evidence.x
     cdef const double* excess = evidence.excess
     cdef const char* is_member = self.is_member
@@ -91,13 +80,12 @@ cdef FeatureCounts want_support(WorkingSet* self, const Evidence* evidence) noex
         is_wanted[j] = True
         support += 1
         i = next_nonzero(size, x, (j + 1) * width)
-    for q in range(list_close_features(self, excess)):
-        j = candidates[q]
+    for j in range(self.total):
         largest = row_maximum(excess, j, width)
         if largest == INFINITY:
             support += not is_wanted[j]
             is_wanted[j] = True
-        elif not (is_member[j] | is_wanted[j]):
+        elif largest > 0 and not (is_member[j] | is_wanted[j]):
             candidates[close] = j
             self.scores[close] = largest / (evidence.norms[j] or LEAST_NORM)
             if row_is_nonzero(evidence.subgradient, j, width):

@@ -17,10 +17,10 @@ INLINE double shrink_and_clip(double z, double threshold, double l1, double l2, 
 }
 
 /* Toward an open end of an entry that has no square term. */
-INLINE double pull_over_l1(double slope, double l1, double l2, double lower, double upper)
+INLINE double slope_over_l1(double slope, double l1, double l2, double lower, double upper)
 {
-    double pull = larger(upper == HUGE_VAL ? -slope : 0, lower == -HUGE_VAL ? slope : 0);
-    double open = l2 > 0 ? 0 : pull, ratio = open / l1;
+    double descent = larger(upper == HUGE_VAL ? -slope : 0, lower == -HUGE_VAL ? slope : 0);
+    double open = l2 > 0 ? 0 : descent, ratio = open / l1;
     return open > 0 ? ratio : 0;
 }
 

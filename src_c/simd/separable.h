@@ -48,12 +48,12 @@ KERNEL void NAME(separable_excess)(abf_int n, const abf_separable *term, double 
                                    const double *x, const double *v, double *out)
 {
     EACH_ENTRY(SIMD_MAP, out,
-        double kink = x[i] == 0 ? scale * l1 : 0, room = smaller(upper - x[i], x[i] - lower);
+        double kink = x[i] == 0 ? scale * l1 : 0, slack = smaller(upper - x[i], x[i] - lower);
         double smooth = v[i] + scale * l2 * x[i] + copysign(scale * l1 - kink, x[i]);
         double down = x[i] > lower ? smooth - near * kink : -HUGE_VAL;
         double up = x[i] < upper ? -smooth - near * kink : -HUGE_VAL;
-        double smooth_room = kink == 0 ? room : 0;
-        out[i] = smooth_room > 0 ? HUGE_VAL : larger(up, down);
+        double smooth_slack = kink == 0 ? slack : 0;
+        out[i] = smooth_slack > 0 ? HUGE_VAL : larger(up, down);
     )
 }
 
@@ -65,12 +65,12 @@ KERNEL double NAME(separable_polar)(abf_int n, const abf_separable *term, const 
         return 0;
     if (g.is_uniform) {
         double up = g.upper[0] == HUGE_VAL ? -1 : 1, down = g.lower[0] == -HUGE_VAL ? 1 : -1;
-#define PULL(i) larger(up * v[i], down * v[i])
-        RAISE_TO_LARGEST(most, n, PULL);
+#define SLOPE(i) larger(up * v[i], down * v[i])
+        RAISE_TO_LARGEST(most, n, SLOPE);
         return most > 0 ? most / g.l1[0] : 0;
     }
-#define PULL_OVER_L1(i) pull_over_l1(v[i], g.l1[i], g.l2[i], g.lower[i], g.upper[i])
-    RAISE_TO_LARGEST(most, n, PULL_OVER_L1);
+#define SLOPE_OVER_L1(i) slope_over_l1(v[i], g.l1[i], g.l2[i], g.lower[i], g.upper[i])
+    RAISE_TO_LARGEST(most, n, SLOPE_OVER_L1);
     return most;
 }
 
@@ -78,23 +78,14 @@ KERNEL double NAME(separable_fenchel)(abf_int n, const abf_separable *term, doub
                                       const double *x, const double *v, double c)
 {
     double sum = 0;
-    /* A uniform norm, perhaps on x >= 0, has a conjugate of zero. */
-    if (term->is_uniform && term->l2[0] == 0 && term->upper[0] == HUGE_VAL
-        && (term->lower[0] == 0 || term->lower[0] == -HUGE_VAL)) {
-        double kink = scale * term->l1[0];
-        SIMD_SUM(sum)
-        for (abf_int i = 0; i < n; i++)
-            sum += larger(0, kink * fabs(x[i]) + c * v[i] * x[i]);
-        return sum;
-    }
     /* p attains the supremum in h*(w). An infinite p can only come from rounding in c. */
     EACH_ENTRY(SIMD_SUM, sum,
-        double w = -c * v[i], kink = scale * l1, bend = scale * l2;
-        double shrunk = w - clip(w, -kink, kink), ratio = shrunk / bend;
+        double w = -c * v[i], kink = scale * l1, curvature = scale * l2;
+        double shrunk = w - clip(w, -kink, kink), ratio = shrunk / curvature;
         double p = clip(shrunk == 0 ? 0 : ratio, lower, upper), nearest = clip(0, lower, upper);
         p = fabs(p) == HUGE_VAL ? nearest : p;
         sum += larger(0, kink * (fabs(x[i]) - fabs(p))
-                             + (0.5 * bend * (x[i] + p) - w) * (x[i] - p));
+                             + (0.5 * curvature * (x[i] + p) - w) * (x[i] - p));
     )
     return sum;
 }

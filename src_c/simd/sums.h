@@ -82,13 +82,6 @@ KERNEL abf_int NAME(list_large_squares)(abf_int n, const double *v, const double
     return count;
 }
 
-KERNEL abf_int NAME(list_positive)(abf_int n, const double *v, abf_int *out)
-{
-    abf_int count = 0;
-    EACH_WHERE(n, v[i] > 0, out[count++] = i;)
-    return count;
-}
-
 #undef WEIGHTED_SQUARE
 #undef PRODUCT_SIZE
 #undef PRODUCT

@@ -78,7 +78,6 @@ static const abf_kernels NAME(table) = {
     NAME(absolute_sum),
     NAME(largest_magnitude),
     NAME(count_nonzero),
-    NAME(list_positive),
     NAME(logistic),
     NAME(tweedie),
     NAME(negative_binomial),

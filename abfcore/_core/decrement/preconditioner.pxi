@@ -60,42 +60,35 @@ cdef double preconditioner_price(Newton* self) noexcept nogil:
     return 0 if work <= FREE_WORK else work / f.cost
 
 
-cdef KnownGram find_gram(Newton* self, Selection* chosen) noexcept nogil:
-    """Its lower triangle. `row_of` is changed to suit it."""
+cdef const double* find_gram(Newton* self, Selection* chosen) noexcept nogil:
+    """Its lower triangle, or null. `count` and `row_of` are changed to suit it."""
     cdef Smooth* f = self.problem.f
-    cdef idx order = gram_order(f, chosen), found = 0, j
+    cdef idx order = gram_order(f, chosen), j
     if f.subset.full_gram:
         for j in range(chosen.count):
             chosen.row_of[chosen.features[j]] = chosen.features[j]
-        return KnownGram(f.subset.full_gram, NULL, f.features, f.features)
-    if self.known.values:
-        for j in range(self.known.count):
-            found += chosen.row_of[self.known.features[j]] >= 0
-    if found == chosen.count:
-        for j in range(self.known.count):
-            chosen.row_of[self.known.features[j]] = j
-        return self.known
+        chosen.count = f.features
+        return f.subset.full_gram
     cdef double* gram = scratch(f.env, &self.gram_storage, order * order)
     if gram:
         self.has_selected = True
         f.subset.select(f, chosen.features, chosen.count)
         f.subset.gram(f, 0, False, gram, order)
-    if halted(f.env):
-        gram = NULL
-    return KnownGram(gram, NULL, chosen.count, order)
+    return NULL if halted(f.env) else gram
 
 
 cdef bint fill_from_gram(Newton* self, Selection* chosen, double* matrix) noexcept nogil:
     """The lower triangle of H, unscaled."""
     cdef Smooth* f = self.problem.f
     cdef const Lines* variables = &self.face.variables
-    cdef KnownGram gram = find_gram(self, chosen)
-    cdef idx copies = f.subset.gram_copies, stride = self.system.copies
+    cdef const double* gram = find_gram(self, chosen)
+    cdef idx order = gram_order(f,
+                                chosen), copies = f.subset.gram_copies, stride = self.system.copies
     cdef idx k = self.system.size // stride, lead = self.factor.stride, a, b, p, q, i, j
     cdef idx* line = <idx*> self.probes  # per entry of the face: its row, then its copy
     cdef idx* output = line + f.size
-    cdef double ridge = 0 if gram.features else f.ridge, entry
-    if not gram.values:
+    cdef double entry
+    if not gram:
         return False
     for p in range(variables.starts[variables.count]):
         i = variables.indices[p]
@@ -110,7 +103,7 @@ cdef bint fill_from_gram(Newton* self, Selection* chosen, double* matrix) noexce
                     if output[p] == output[q]:
                         i, j = max(line[p], line[q]), min(line[p], line[q])
                         entry += variables.values[p] * variables.values[q] * (
-                            gram.values[i * gram.stride + j] + ridge * (p == q))
+                            gram[i * order + j] + f.ridge * (p == q))
             matrix[a * lead + b] = entry
     return True
 

@@ -136,9 +136,6 @@ cdef void renew_program_hessian(InteriorPoint* self) noexcept nogil:
     clear(f.size, diagonal)
     if self.form == GRAM:
         fill_gram(self)
-        if f.is_quadratic and f.width == 1:
-            self.certificate.newton.known = KnownGram(program.curvature.gram, self.features, f.size,
-                                                      f.size)
     elif self.form == DIAGONAL or self.form == PAIRS:
         f.subset.diagonal(f, False, diagonal)
     if self.form == ROOT:

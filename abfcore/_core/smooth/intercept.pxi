@@ -177,7 +177,6 @@ cdef double step_intercepts(LinearModel* self, Totals totals) noexcept nogil:
     cdef double spread = largest_magnitude(m * outputs, self.product)
     cdef Totals trial
     cdef double imbalance, level, rise, radius = FIRST_RADIUS
-    cdef bint is_factored = False
     for _ in range(MOST_JOINT_STEPS):
         imbalance = largest_magnitude(outputs, self.imbalance)
         level = 1 + largest_magnitude(outputs, intercept)
@@ -188,8 +187,7 @@ cdef double step_intercepts(LinearModel* self, Totals totals) noexcept nogil:
         if not isfinite(totals.value) or interrupted(self.base.env,
                                                      machine.loss_row * m * outputs * outputs):
             break
-        if not (is_factored
-                or factor_intercept_hessian(self, self.curvature, NULL, imbalance / radius)):
+        if not factor_intercept_hessian(self, self.curvature, NULL, imbalance / radius):
             break
         for k in range(outputs):
             move[k] = -self.imbalance[k]
@@ -197,7 +195,6 @@ cdef double step_intercepts(LinearModel* self, Totals totals) noexcept nogil:
         remove_mean(outputs, move)
         add_scaled(outputs, 1, move, intercept)
         trial = loss_at_intercept(self)
-        is_factored = largest_magnitude(outputs, self.imbalance) <= KEPT_HESSIAN * imbalance
         rise = trial.value - totals.value * (1 + JOINT_RISE)
         if rise <= 0 or is_rounding(self, rise / 16, level * totals.magnitude,
                                     spread * totals.magnitude, self.slope):
@@ -205,7 +202,7 @@ cdef double step_intercepts(LinearModel* self, Totals totals) noexcept nogil:
             radius *= TRUST_GROWTH
         else:
             add_scaled(outputs, -1, move, intercept)
-            totals, is_factored = loss_at_intercept(self), False
+            totals = loss_at_intercept(self)
             radius = largest_magnitude(outputs, move) / TRUST_GROWTH
     self.base.last.exact = False
     return totals.value

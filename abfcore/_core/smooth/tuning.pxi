@@ -47,7 +47,6 @@ cdef int MOST_INTERCEPT_STEPS = 300, MOST_JOINT_STEPS = 200, UNINTERRUPTED_STEPS
 cdef double BALANCED = 1e-9  # sum of the slopes over their size, for a gradient to count as exact
 cdef double LOST_INTERCEPT = 1e-4  # that sum per unit of weight: rounding that large hides them
 cdef double JOINT_SHIFT = 1e-11  # of the trace, as moving all intercepts together changes nothing
-cdef double KEPT_HESSIAN = 1e-4  # after a step that shrank the imbalance so much, it serves again
 cdef idx INTERCEPT_BLOCK = 512  # rows
 cdef double JOINT_RISE = 1e-13  # of the value, put down to rounding
 # Beyond this loss per unit of weight, or this eta of a typical row, the search starts afresh.
