@@ -58,7 +58,16 @@ cdef idx dense_rows(Smooth* f) noexcept nogil:
 cdef void write_row_gram(Smooth* f, double* out, idx stride) noexcept nogil:
     cdef LinearModel* self = <LinearModel*> f
     cdef RowGramRequest request = RowGramRequest(NULL, self.centre, out, stride)
+    cdef idx m = self.loss.rows, i, j
+    cdef double trace = 0
     self.matrix.row_gram(self.matrix, &request)
+    # Centred rows are dependent. A constant column mends that, and f ignores it.
+    if self.ignores_shifts and not halted(f.env):
+        for i in range(m):
+            trace += out[i * stride + i]
+        for i in range(m):
+            for j in range(i + 1):
+                out[i * stride + j] += trace / (m * m)
 
 
 cdef void combine_rows(Smooth* f, const double* shares, double* x) noexcept nogil:
