@@ -96,22 +96,6 @@ def test_the_steps_in_the_row_space_are_counted_watched_and_kept(capsys):
         assert stopped.status in stop and stopped.nit == 5 and stopped.fun < f(0 * alone.x) / 2
 
 
-def test_the_start_in_the_row_space_survives_any_failed_allocation(testing):
-    f = abf.Logistic(WIDE, TARGET > 0, ridge=1.0)
-    expected, failures = abf.minimize(f).fun, 0
-    for allowed in range(90):
-        solver = abf.Solver(f)
-        testing.limit_allocations(allowed)
-        try:
-            solver.solve()
-        except MemoryError:
-            failures += 1
-        finally:
-            left = testing.limit_allocations(-1)
-        assert solver.solve().fun == pytest.approx(expected, rel=1e-8)
-    assert failures >= 5 and left > 0
-
-
 @pytest.mark.parametrize("other", [abf.Simplex(), abf.GroupL2(9.0, np.arange(60) // 4)], ids=repr)
 @pytest.mark.parametrize("scale", [1, 0.2])
 def test_a_ridge_beside_another_term_moves_to_f(other, scale):

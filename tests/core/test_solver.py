@@ -46,11 +46,16 @@ def test_a_solver_interrupted_at_any_product_solves_next_time(name, g):
     assert count > 20
 
 
-def test_a_solver_works_again_after_a_failed_allocation(rng, testing):
-    f = abf.Logistic(scipy.sparse.csr_array(rng.normal(size=(30, 90))), B > 0, intercept=True)
-    expected, failures = abf.minimize(f, abf.L1(0.3)).fun, 0
-    for allowed in range(40):
-        solver = abf.Solver(f, abf.L1(0.3))
+@pytest.mark.parametrize(
+    ("stored", "g"),
+    [(scipy.sparse.csr_array, abf.L1(0.3)), (np.array, abf.ElasticNet(0, 1))],
+    ids=["working set", "row space"],
+)
+def test_a_solver_works_again_after_a_failed_allocation(stored, g, rng, testing):
+    f = abf.Logistic(stored(rng.normal(size=(30, 3000))), B > 0, intercept=True)
+    expected, failures = abf.minimize(f, g).fun, 0
+    for allowed in range(120):
+        solver = abf.Solver(f, g)
         testing.limit_allocations(allowed)
         try:
             solver.solve()
