@@ -218,3 +218,8 @@ def test_a_gap_far_along_an_asymptote_covers_what_rounding_hides():
         answers, values, lowest, faults = judging.solve_and_judge(draw_case(rng, None), rng)
     assert not any(faults) and abs(answers[0].x).max() > 1000
     assert not any(a.gap < v - lowest - 1e-11 for a, v in zip(answers, values, strict=True))
+
+
+@pytest.mark.parametrize("seed", [33500, 37350])
+def test_a_step_that_grows_at_an_exact_fit_is_no_divergence(seed):
+    assert stress.judge(seed) in ("converged", "stalled")

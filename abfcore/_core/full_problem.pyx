@@ -80,7 +80,7 @@ cdef void solve_full_problem(FullProblem* self) noexcept nogil:
             outcome = abf_advance(&self.abf)
             p.env.info.abf_steps += 1
         p.report.nit += 1
-        if self.abf.failures:
+        if self.abf.failures and self.abf.step < RUNAWAY_STEP:
             self.monitor.last_failure = p.report.nit
     finish_full_problem(self)
 

@@ -135,6 +135,10 @@ def fault_of(case, answer, value, lowest, null):
     return None
 
 
+def rounding_at(case, x):
+    return np.finfo(float).eps * case.w.sum() * abs(x).sum()
+
+
 def solve_and_judge(case, rng):
     limit = {} if case.surely_has_minimiser() else {"max_iter": UNSURE_ITERATIONS}
     answers = [solve_in_disguise(case, rng, **limit)]
@@ -143,9 +147,11 @@ def solve_and_judge(case, rng):
     points = [(a.x, best_intercept(case, a.x, inside(case, a))) for a in answers]
     values = [case.objective(*point) for point in points]
     start = points[int(values[1] < values[0])]
-    bounds = [*values, by_gradient_steps(case, *start)]
+    # A value far along a ray is rounded at the size of its x, and may fall below the infimum.
+    bounds = [value + rounding_at(case, x) for value, (x, _) in zip(values, points, strict=True)]
+    bounds.append(by_gradient_steps(case, *start) + rounding_at(case, start[0]))
     if case.penalty.separable and np.isfinite(case.objective(*start)):
-        bounds.append(by_quasi_newton(case, *start))
+        bounds.append(by_quasi_newton(case, *start) + rounding_at(case, start[0]))
     lowest, null = min(filter(np.isfinite, bounds), default=np.inf), null_objective(case, start[1])
     faults = [fault_of(case, a, v, lowest, null) for a, v in zip(answers, values, strict=True)]
     return answers, values, lowest, faults

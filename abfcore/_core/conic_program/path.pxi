@@ -1,6 +1,6 @@
 # A row's limits on y have multipliers with u - compliance y + multiplier_below - multiplier_above =
 # 0. On the central path each of those times its slack is the same, the barrier. A limit that is not
-# there has no slack and no push, and so have both of a y that is fixed.
+# there has no slack and no multiplier, and so have both of a y that is fixed.
 
 cdef struct Gap:
     double total, count  # of the products
@@ -136,7 +136,7 @@ cdef PathStep complete_step(ConicProgram* self) noexcept nogil:
 
 
 cdef void take_path_step(ConicProgram* self, const PathStep* step, double length) noexcept nogil:
-    """Of a slack and its push, the one that shrinks faster is the one that will vanish."""
+    """Of a slack and its multiplier, the one that shrinks faster is the one that will vanish."""
     cdef Interior* v = &self.interior
     cdef double* y = self.point.y
     cdef double dy

@@ -21,6 +21,7 @@ cdef int NOISE_PROBES = 2
 cdef double OVERSHOOT_CUT = 0.25  # of the step: a deeper one takes longer to grow back
 cdef double TOO_LONG = 1.01  # times 1 / L, for a plain step
 cdef double BLOW_UP = 1e12  # of the squared residual, after such a step
+cdef double RUNAWAY_STEP = 1e20  # it has grown while x stood still, and a NaN is then its own fault
 cdef double LARGEST_X_SQUARED = 1e280, LOWEST_VALUE = -1e200  # beyond these F is unbounded
 
 # Measuring the metric costs 8 products of an operator, or a few calls of an own f per entry, and

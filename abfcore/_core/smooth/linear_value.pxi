@@ -83,7 +83,7 @@ cdef double evaluate_outputs(LinearModel* self, Matrix* a, const idx* features, 
                       gradient)
     else:
         value = evaluate_rows(self, a, x)
-        if self.product and self.base.last.exact:
+        if self.product and self.base.last.exact and isfinite(value):
             for output in range(outputs):
                 self.level[output] = self.base.last.intercept[output] + (
                     centre_dot(self, features, n, x + output * n) if x else 0)
