@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
-from abfcore._core.kernels cimport idx
+from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.costs cimport cholesky_cost, gemm_cost
 from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, dot, fill, fill_random, halted, interrupted,

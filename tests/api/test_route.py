@@ -7,8 +7,8 @@ import warnings
 
 import numpy as np
 import pytest
-import stress
 from numpy.testing import assert_allclose, assert_array_equal
+from peers import Peer
 from scipy.sparse.linalg import aslinearoperator
 
 import abfcore as abf
@@ -152,7 +152,7 @@ def test_watching_changes_no_bit(name, watch):
     assert (watched.njev, watched.info["steps"]) == (alone.njev, alone.info["steps"])
 
 
-@pytest.mark.parametrize("judge", [stress.judge_sum, stress.judge_program, stress.judge_separation])
+@pytest.mark.parametrize("judge", ["judge_sum", "judge_program", "judge_separation"])
 def test_watching_changes_no_bit_of_a_random_problem(judge, monkeypatch):
     def twice(*terms, **options):
         alone = minimize(*terms, **options)
@@ -165,7 +165,7 @@ def test_watching_changes_no_bit_of_a_random_problem(judge, monkeypatch):
     monkeypatch.setattr(abf, "minimize", twice)
     with warnings.catch_warnings(action="ignore"):
         for seed in range(40):
-            judge(seed)
+            getattr(Peer("stress"), judge)(seed)
     assert len(same) > 10 and all(same)
 
 

@@ -74,6 +74,15 @@ cdef bint newton_begin(Newton* self, Problem* p, const double* x, const double* 
     return not p.env.error.code
 
 
+cdef void restate_smooth_slopes(Newton* self, const abf_separable* g) noexcept nogil:
+    """Off its kinks a separable g has a formula for them, which has no rounding of a prox."""
+    cdef const double* u = self.nearby
+    cdef idx i
+    for i in range(self.problem.size):
+        if u[i] and g.lower[i] < u[i] < g.upper[i]:
+            self.subgradient[i] = self.problem.scale * (g.l2[i] * u[i] + copysign(g.l1[i], u[i]))
+
+
 cdef void take_prox(Newton* self, const double* base, const double* v, double t) noexcept nogil:
     cdef Prox* g = self.problem.g
     cdef double move
@@ -86,6 +95,8 @@ cdef void take_prox(Newton* self, const double* base, const double* v, double t)
         if g.origin and fabs(move) <= DBL_EPSILON * (g.origin[i] + fabs(self.z[i])):
             move = 0
         self.subgradient[i] = move / (t * self.metric[i]) if t else 0
+    if g.separable and t:
+        restate_smooth_slopes(self, g.separable)
     self.t = t
 
 
