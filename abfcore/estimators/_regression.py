@@ -21,6 +21,8 @@ from ._solving import (
     feature_weights,
 )
 
+NEGLIGIBLE_PENALTY = 1e-12  # of the loss at zero coefficients
+
 
 class TargetByTarget(MultiOutputMixin, LinearRegressor):
     positive: bool
@@ -139,6 +141,15 @@ class Ridge(TargetByTarget):
         self.intercept_ *= units
         self.dual_gap_ *= units**2
 
+    def _has_no_say(self, alpha: float, rows: Rows) -> bool:
+        """Whether the penalty is too small beside the loss to choose among equally good fits."""
+        if not alpha or _inputs.is_dask(rows.X):
+            return not alpha
+        y = _inputs.real_array(rows.y, "y")
+        spread = y.var(axis=0) if self.fit_intercept else np.mean(y * y, axis=0)
+        penalty = alpha * np.sum(np.square(self.coef_, dtype=float), axis=-1)
+        return bool(np.any(penalty < NEGLIGIBLE_PENALTY * rows.all_weights().sum() * spread))
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         rows = self._training_data(X, y, sample_weight, multi_output=True)
         targets = 1 if rows.y.ndim == 1 else len(columns_of(rows.y))
@@ -150,7 +161,7 @@ class Ridge(TargetByTarget):
         else:
             pairs = zip(self._losses(rows), np.broadcast_to(alphas, targets), strict=True)
             self._adopt_each([self._solve_sum(*pair) for pair in pairs], rows.y.ndim == 1)
-        if not alphas.any() and not self.positive:
+        if not self.positive and self._has_no_say(alphas.min(), rows):
             self._take_least_norm(rows)
         self.n_iter_, self.solver_ = np.full(targets, self.n_iter_, np.int32), "abf"
         self.intercept_ = self.intercept_ if self.fit_intercept else 0.0

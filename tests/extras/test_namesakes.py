@@ -150,6 +150,15 @@ def test_a_wide_ridge_is_solved_to_rounding(shape, order, dtype, tasks, intercep
     assert_allclose(ours.coef_, theirs.coef_, atol=digits * abs(theirs.coef_).max(), rtol=0)
 
 
+@pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array])
+@pytest.mark.parametrize("alpha", [1e-20, 1e-16, 1e-13, 1e-11])
+@pytest.mark.parametrize("targets", [(), (2,)])
+def test_a_vanishing_ridge_gives_the_fit_of_least_norm(stored, alpha, targets, rng):
+    X, y = rng.normal(size=(30, 60)), rng.normal(size=(30, *targets))
+    expected = np.linalg.lstsq(X - X.mean(axis=0), y - y.mean(axis=0))[0]
+    assert_allclose(estimators.Ridge(alpha).fit(stored(X), y).coef_.T, expected, atol=1e-5)
+
+
 def test_a_wide_ridge_with_a_repeated_row_and_a_tiny_penalty(rng):
     data, target = rng.normal(0, 1e3, (20, 200))[np.arange(21) % 20], rng.normal(size=21)
     ours = estimators.Ridge(1e-4).fit(data, target)
