@@ -51,11 +51,12 @@ void abf_project_simplex(abf_int n, const double *z, const double *metric, doubl
     abf_int top = 0, count = 0;
     for (abf_int i = 0; i < n; i++)
         out[i] = z[i] / metric[i];
+    double peak = out[0];
     for (abf_int i = 1; i < n; i++)
-        if (out[i] > out[top])
-            top = i;
+        if (out[i] > peak)
+            peak = out[i], top = i;
     /* Measuring from the largest entry keeps `total` from drowning in a large z. */
-    double peak = out[top], least = -total / metric[top], sum = 0;
+    double least = -total / metric[top], sum = 0;
     for (abf_int i = 0; i < n; i++) {
         out[i] -= peak;
         work[count] = i;

@@ -79,6 +79,7 @@ cdef struct Certificate:
     bint has_gap  # to report
     double lower_bound  # on F*: the best that this solve has proved
     double glimpsed_bound  # another, which only a watcher is told of
+    double hidden_slope  # the polar of what huge entries may hide; NaN until it is needed
     double* dual_gradient  # scratch space
     Buffer storage, ray_storage, outlier_storage
 

@@ -186,7 +186,7 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil:
 
 
 cdef bint certificate_init(Certificate* self, Problem* p) noexcept nogil:
-    self.problem = p
+    self.problem, self.hidden_slope = p, NAN
     self.subgradient = doubles(&p.env, (3 + p.g.has_multiplier) * p.size)
     if not self.subgradient:
         return False
@@ -201,6 +201,8 @@ cdef void certificate_begin(Certificate* self, bint has_rows) noexcept nogil:
     self.found.allowance = 0
     self.lower_bound, self.glimpsed_bound = floor_of(p), -INFINITY
     self.has_gap = has_rows or proven_mu(p) > 0 or has_dual(p)
+    if self.metric:
+        measure_multiplier_metric(self)
     if not has_rows:
         measure_null_point(self)
     elif not self.null.is_measured:

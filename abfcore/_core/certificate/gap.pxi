@@ -43,8 +43,6 @@ cdef void find_subgradient(Certificate* self, const Candidate* point) noexcept n
     cdef Problem* p = self.problem
     cdef Site site = Site(p.scale, point.x, point.gradient, self.metric)
     self.found.residual = INFINITY
-    if self.metric:
-        measure_multiplier_metric(self)
     if p.g.subgradient:
         p.g.subgradient(p.g, &site, self.subgradient)
     if p.g.subgradient or point.has_subgradient:

@@ -10,11 +10,13 @@ cdef bint may_hide_slopes(Certificate* self, double* noise) noexcept nogil:
         return True
     if not has_dual(p):
         return False
-    for i in range(p.size):
-        noise[i] = p.f.columns.norms[i // p.f.width] * p.f.columns.root_weight / DWARFED
-        if p.g.unpenalised and p.g.unpenalised[i]:
-            noise[i] = 0
-    return p.g.polar(p.g, noise) > p.scale
+    if isnan(self.hidden_slope):
+        for i in range(p.size):
+            noise[i] = p.f.columns.norms[i // p.f.width] * p.f.columns.root_weight / DWARFED
+            if p.g.unpenalised and p.g.unpenalised[i]:
+                noise[i] = 0
+        self.hidden_slope = p.g.polar(p.g, noise)
+    return self.hidden_slope > p.scale
 
 
 cdef double loss_from_zero(Ray* ray, double length) noexcept nogil:

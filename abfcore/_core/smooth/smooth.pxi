@@ -85,10 +85,12 @@ cdef double intercept_rounding(Smooth* self, const double* x) noexcept nogil:
 
 
 cdef idx smallest_column(Smooth* self) noexcept nogil:
+    cdef const double* norms = self.columns.norms
+    cdef double least = INFINITY
     cdef idx j, smallest = 0
     for j in range(self.features):
-        if 0 < self.columns.norms[j] < (self.columns.norms[smallest] or INFINITY):
-            smallest = j
+        if 0 < norms[j] < least:
+            least, smallest = norms[j], j
     return smallest
 
 
