@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +18,7 @@ from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array
 from .._proximal.base import ProximalTerm
-from ._least_norm import least_norm
+from ._least_norm import is_pinned, null_part
 from ._rows import Rows, per_row
 from ._solving import Effort, Fits, Penalty, check_number, solve_path, warn_of_failures
 
@@ -137,10 +138,14 @@ class LinearEstimator(BaseEstimator):
     def _fit_term(self, f: Any, penalty: Penalty, alpha: Any) -> None:
         self._adopt(self._solve(f, penalty, alpha, self._warm_start(f._shape)))
 
-    def _take_least_norm(self, rows: Rows) -> None:
-        self.coef_, self.intercept_ = least_norm(
-            rows, self.fit_intercept, self.coef_, self.intercept_
-        )
+    def _take_least_norm(self, rows: Rows, ridge: Any) -> None:
+        """For a fit under this ridge on the mean loss, which may be too weak to choose one."""
+        if is_pinned(ridge, self.coef_, self.dual_gap_, self.tol):
+            return
+        rows = replace(rows, y=rows.y if rows.y.ndim == 1 else columns_of(rows.y)[0])
+        if found := null_part(rows, self.fit_intercept, bool(np.any(ridge)), self.coef_):
+            self.coef_ = (self.coef_ - found[0]).astype(self.coef_.dtype)
+            self.intercept_ = (self.intercept_ + found[1]).astype(self.coef_.dtype)
 
     def _predictor(self, finish: Finish) -> Callable[..., Array]:
         return partial(_predict_block, self._dense_coef(), self.intercept_, finish)

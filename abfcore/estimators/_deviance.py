@@ -57,8 +57,7 @@ class DevianceRegressor(RegressorMixin, LinearEstimator):
         term, params = self._family()
         rows = self._training_data(X, y, sample_weight)
         self._fit_term(rows.loss(term, self.fit_intercept, **params), elastic_net(0), self.alpha)
-        if not self.alpha:
-            self._take_least_norm(rows)
+        self._take_least_norm(rows, self.alpha)
         return self
 
     def _mean(self) -> Finish:

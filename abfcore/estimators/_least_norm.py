@@ -3,10 +3,15 @@
 That is the limit of a vanishing ridge, and what scikit-learn's solvers give without a penalty.
 """
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse.linalg
+
+import abfcore
 
 from .. import _inputs
 from .._inputs import Array
@@ -15,10 +20,20 @@ from ._rows import Rows
 MOST_FACTORED = 2000  # rows or columns, whichever are fewer: the cost is cubic
 NULL_EIGENVALUE = 1e-13  # per column, of their correlations
 UNCHANGED = 1e-10  # the share by which the predictions may move
+SOLVED, MOST_PRODUCTS = 1e-14, 1000  # of the first residual of conjugate gradients
+PINNED = 1e-3  # of the coefficients, or ten times tol: an error that a gap has to rule out
 
 
-def _null_part(X: Any, weights: Array, means: Array, x: Array) -> Array:
+def is_pinned(ridge: Any, coef: Array, gap: Any, tol: float) -> bool:
+    """By the ridge, under which ridge * ||x - x*||**2 / 2 is at most the gap."""
+    squares = np.square(coef, dtype=float).reshape(np.size(gap), -1).sum(axis=1)
+    allowed = ridge * max(PINNED, 10 * tol) ** 2 * squares / 2
+    return bool(np.all(ridge) and np.all(np.ravel(gap) <= allowed))
+
+
+def _null_part_by_factor(rows: Rows, means: Array, x: Array) -> Array:
     """The projection of x on the null space of the weighted, centred X."""
+    X, weights = rows.X.astype(float, copy=False), rows.all_weights()
     roots = np.sqrt(weights)[:, None]
     if len(weights) < len(x):
         centred = roots * ((X.toarray() if _inputs.is_sparse(X) else X) - means)
@@ -35,24 +50,38 @@ def _null_part(X: Any, weights: Array, means: Array, x: Array) -> Array:
     return basis @ (basis.T @ x)
 
 
-def _is_affordable(X: Any) -> bool:
+def _null_part_by_products(spread: Any, x: Array) -> Array:
+    """Conjugate gradients from 0, without a preconditioner, stay in the span of the rows."""
+    hessian = scipy.sparse.linalg.LinearOperator((len(x), len(x)), spread.gradient, dtype=float)
+    solve = partial(scipy.sparse.linalg.cg, hessian, rtol=SOLVED, maxiter=MOST_PRODUCTS)
+    spanned = np.transpose([solve(hessian @ v)[0] for v in x.T])
+    return x - spanned if np.linalg.norm(spanned) < np.linalg.norm(x) else 0 * x
+
+
+def _can_factor(X: Any) -> bool:
+    if _inputs.is_dask(X):
+        return False
     rows, columns = X.shape
     is_densified = _inputs.is_sparse(X) and rows < columns
     return rows * columns <= MOST_FACTORED**2 if is_densified else min(X.shape) <= MOST_FACTORED
 
 
-def least_norm(
-    rows: Rows, has_intercept: bool, coef: Array, intercept: Array
-) -> tuple[Array, Array]:
-    """Leaves the fit as it is for large or lazy data, and for columns that are only nearly
-    dependent."""
-    if _inputs.is_dask(rows.X) or not _is_affordable(rows.X):
-        return coef, intercept
-    X, weights = rows.X.astype(float, copy=False), rows.all_weights()
-    means = weights @ X / weights.sum() * has_intercept
-    x = coef.T.astype(float)
-    part = _null_part(X, weights, means, x)
-    moved, whole = (np.sum(weights @ (X @ v - means @ v) ** 2) for v in (part, x))
-    if not moved <= UNCHANGED**2 * whole:
-        return coef, intercept
-    return (x - part).T.astype(coef.dtype), (intercept + means @ part).astype(coef.dtype)
+def null_part(
+    rows: Rows, has_intercept: bool, has_ridge: bool, coef: Array
+) -> tuple[Array, Array] | None:
+    """What the predictions do not need of the coefficients, and its share of the intercept. None
+    where columns are only nearly dependent, and for large or lazy data without a ridge, as any fit
+    is then an answer."""
+    if not (has_ridge or _can_factor(rows.X)):
+        return None
+    zeros = (rows.y != rows.y) * 1.0  # lazy if y is
+    spread = replace(rows, y=zeros).loss(abfcore.LeastSquares, has_intercept)
+    means, x = spread._column_moments()[0] * has_intercept, np.atleast_2d(coef).T.astype(float)
+    if _can_factor(rows.X):
+        part = _null_part_by_factor(rows, means, x)
+    else:
+        part = _null_part_by_products(spread, x)
+    if not sum(map(spread, part.T)) <= UNCHANGED**2 * sum(map(spread, x.T)):
+        return None
+    part = part.reshape(coef.T.shape)
+    return part.T, means @ part

@@ -119,7 +119,7 @@ class LogisticRegression(CallbackSupportMixin, LogisticClassifier):
         self._fit_term(f, elastic_net(ratio), alpha)
         if not alpha and len(self.coef_) > 1:  # adding a vector to every class changes nothing
             self.coef_ -= self.coef_.mean(axis=0)
-        if not alpha:
-            self._take_least_norm(rows)
+        if not alpha * ratio:
+            self._take_least_norm(rows, alpha)
         self.n_iter_ = np.array([self.n_iter_], np.int32)
         return self

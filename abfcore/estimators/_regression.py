@@ -21,8 +21,6 @@ from ._solving import (
     feature_weights,
 )
 
-NEGLIGIBLE_PENALTY = 1e-12  # of the loss at zero coefficients
-
 
 class TargetByTarget(MultiOutputMixin, LinearRegressor):
     positive: bool
@@ -126,43 +124,38 @@ class Ridge(TargetByTarget):
     ) -> None:
         self._keep(locals())
 
-    def _solve_sum(self, f: Any, alpha: float) -> Fits:
-        """Ridge's alpha stands against the sum of the losses, not their mean."""
-        penalty, alpha = elastic_net(0, positive=self.positive), check_number(alpha, "alpha")
-        return self._solve(f, penalty, alpha / f._total_weight(), None)
+    def _solve_ridge(self, f: Any, ridge: float) -> Fits:
+        return self._solve(f, elastic_net(0, positive=self.positive), ridge, None)
 
-    def _fit_together(self, rows: Rows, alpha: float) -> None:
+    def _fit_together(self, rows: Rows, alpha: float) -> float:
         """One factor then serves all targets. Like units give each the same digits."""
         y = _inputs.real_array(rows.y, "y")
         units = 2.0 ** np.frexp(np.ptp(y, axis=0) if self.fit_intercept else abs(y).max(axis=0))[1]
         f = replace(rows, y=y / units).loss(abfcore.LeastSquares, self.fit_intercept)
-        self._adopt(self._solve_sum(f, alpha))
+        self._adopt(self._solve_ridge(f, alpha / f._total_weight()))
         self.coef_ *= units[:, None]
         self.intercept_ *= units
         self.dual_gap_ *= units**2
+        return alpha / f._total_weight()
 
-    def _has_no_say(self, alpha: float, rows: Rows) -> bool:
-        """Whether the penalty is too small beside the loss to choose among equally good fits."""
-        if not alpha or _inputs.is_dask(rows.X):
-            return not alpha
-        y = _inputs.real_array(rows.y, "y")
-        spread = y.var(axis=0) if self.fit_intercept else np.mean(y * y, axis=0)
-        penalty = alpha * np.sum(np.square(self.coef_, dtype=float), axis=-1)
-        return bool(np.any(penalty < NEGLIGIBLE_PENALTY * rows.all_weights().sum() * spread))
+    def _fit_each(self, rows: Rows, alphas: Array) -> Array:
+        losses = self._losses(rows)
+        ridges = np.broadcast_to(alphas / losses[0]._total_weight(), len(losses))
+        self._adopt_each(list(map(self._solve_ridge, losses, ridges)), rows.y.ndim == 1)
+        return ridges
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         rows = self._training_data(X, y, sample_weight, multi_output=True)
         targets = 1 if rows.y.ndim == 1 else len(columns_of(rows.y))
-        alphas = _inputs.real_array(self.alpha, "alpha").ravel()
+        given = _inputs.real_array(self.alpha, "alpha").ravel()
+        alphas = np.array([check_number(alpha, "alpha") for alpha in given])
         if len(alphas) not in (1, targets):
             raise ValueError(f"alpha has {len(alphas)} entries, but y has {targets} targets")
-        if targets > 1 and not np.ptp(alphas) and not (self.positive or _inputs.is_dask(X)):
-            self._fit_together(rows, alphas[0])
-        else:
-            pairs = zip(self._losses(rows), np.broadcast_to(alphas, targets), strict=True)
-            self._adopt_each([self._solve_sum(*pair) for pair in pairs], rows.y.ndim == 1)
-        if not self.positive and self._has_no_say(alphas.min(), rows):
-            self._take_least_norm(rows)
+        is_shared = targets > 1 and not (np.ptp(alphas) or self.positive or _inputs.is_dask(X))
+        # Its alpha stands against the sum of the losses, and these ridges against their mean.
+        ridges = self._fit_together(rows, alphas[0]) if is_shared else self._fit_each(rows, alphas)
+        if not self.positive:
+            self._take_least_norm(rows, ridges)
         self.n_iter_, self.solver_ = np.full(targets, self.n_iter_, np.int32), "abf"
         self.intercept_ = self.intercept_ if self.fit_intercept else 0.0
         return self

@@ -181,3 +181,12 @@ def test_a_sum_of_terms(K):
         for M in (da.from_array(A, UNEVEN), A)
     )
     assert found.fun == pytest.approx(expected.fun, rel=1e-7) and found.violation <= 1e-9
+
+
+@pytest.mark.parametrize("targets", [(), (2,)])
+def test_a_vanishing_ridge_gives_the_fit_of_least_norm(targets, rng):
+    X, y = np.c_[A, 10 * A[:, :2]] + 1, rng.normal(size=(30, *targets))
+    expected = np.linalg.lstsq(X - X.mean(axis=0), y - y.mean(axis=0), 1e-10)[0]
+    model = estimators.Ridge(1e-14).fit(da.from_array(X, (11, -1)), da.from_array(y, 11))
+    assert_allclose(model.coef_.T, expected, atol=1e-8)
+    assert_allclose(model.intercept_, y.mean(axis=0) - X.mean(axis=0) @ expected, atol=1e-8)

@@ -159,6 +159,31 @@ def test_a_vanishing_ridge_gives_the_fit_of_least_norm(stored, alpha, targets, r
     assert_allclose(estimators.Ridge(alpha).fit(stored(X), y).coef_.T, expected, atol=1e-5)
 
 
+def all_levels(rng, rows, levels):
+    """The dummies of three factors, each of which add up to the intercept."""
+    codes = rng.integers(levels, size=(3, rows)) ** 2 // levels
+    return scipy.sparse.hstack([scipy.sparse.eye_array(levels).tocsr()[c] for c in codes]).tocsr()
+
+
+@pytest.mark.parametrize("levels", [30, 700])
+@pytest.mark.parametrize("alpha", [1e-14, 1e-10, 1e-8, 1e-6])
+def test_a_weak_ridge_shares_the_coefficients_of_dependent_columns(levels, alpha, rng):
+    X = all_levels(rng, 8 * levels, levels)
+    y = X @ rng.normal(size=3 * levels) + 0.01 * rng.normal(size=8 * levels)
+    expected = linear_model.Ridge(alpha, solver="lsqr", tol=1e-14).fit(X, y)
+    ours = estimators.Ridge(alpha).fit(X, y)
+    assert_allclose(ours.coef_, expected.coef_, atol=1e-4)
+    assert_allclose(ours.intercept_, expected.intercept_, atol=1e-4)
+
+
+def test_a_weak_ridge_does_so_under_other_losses(rng):
+    x = rng.normal(size=(300, 1))
+    X, y = x * [1, 10], rng.random(300) < 1 / (1 + np.exp(-x[:, 0]))
+    for model in estimators.LogisticRegression(C=1e13), estimators.PoissonRegressor(alpha=1e-15):
+        first, second = np.ravel(model.fit(X, y).coef_)
+        assert second == pytest.approx(10 * first)
+
+
 def test_a_wide_ridge_with_a_repeated_row_and_a_tiny_penalty(rng):
     data, target = rng.normal(0, 1e3, (20, 200))[np.arange(21) % 20], rng.normal(size=21)
     ours = estimators.Ridge(1e-4).fit(data, target)
