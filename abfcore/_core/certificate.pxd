@@ -6,10 +6,13 @@
 # A bound may instead be mere rounding, but only if it leaves F at least six digits, or F* may be 0.
 # `is_enough` is that rule, and `accept` is the only place that says converged. The proofs:
 #
-#   gap.pxi        a duality gap, or that of strong convexity
-#   newton.pxi     the same after a Newton step has made the dual point feasible, or the decrement
-#   rows.pxi       the duality gap of a sum, at multipliers that a driver offers
-#   recession.pxi  a ray, where there is no answer; separation.pxi has those of separable data
+#   gap.pxi       a duality gap, or that of strong convexity
+#   newton.pxi    the same after a Newton step has made the dual point feasible, or the decrement
+#   rows.pxi      the duality gap of a sum, at multipliers that a driver offers
+#   ray.pxi       a ray, where there is no answer
+#
+# estimate.pxi has what stands in where the terms allow no proof, and outliers.pxi the one kind of
+# data for which the proofs' idea of rounding fails.
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer
@@ -24,6 +27,12 @@ cdef struct Candidate:
     const double* gradient
     double value  # of f
     bint has_subgradient  # the caller has put one of F in `subgradient`, from a prox that gave x
+
+cdef double FLAT  # the relative change of F along a ray on which it has levelled off
+# Of the usual curvature: with less, a direction's rows are far on an asymptote.
+cdef double SATURATED
+cdef double SATURATING_MOVE  # a stretch that takes a row that far
+cdef double FAIR_PART  # of x, or of a ray
 
 cdef enum Proof:
     BY_GAP
@@ -66,14 +75,22 @@ cdef struct DualPoint:
     const double* step  # the gradient is that of f's quadratic model at x + step; may be null
     bint is_final  # otherwise a dear part of the proof may be left out, and nothing is exact
 
-# Others read the first six, and use `newton` as decrement.pxd says.
+# A line through x. Each test along it evaluates f elsewhere.
+cdef struct Ray:
+    Problem* problem
+    const double* x
+    double objective  # at x
+    double* direction
+    double* probe  # a point on it, and the gradient there
+    double* gradient
+
+# Others read the first five, and use `newton` as decrement.pxd says.
 cdef struct Certificate:
     Findings found
     double* subgradient  # at the point last examined, if its residual is finite
     double* metric  # 1 / the squared norm of each entry's column, for a g with a multiplier
     NullPoint null
     Newton newton
-    bint is_saturated  # the last search found no ray, but a part of x that only saturated rows see
 
     Problem* problem
     bint has_gap  # to report
@@ -81,7 +98,7 @@ cdef struct Certificate:
     double glimpsed_bound  # another, which only a watcher is told of
     double hidden_slope  # the polar of what huge entries may hide; NaN until it is needed
     double* dual_gradient  # scratch space
-    Buffer storage, ray_storage, outlier_storage
+    Buffer storage, outlier_storage
 
 cdef bint certificate_init(Certificate* self, Problem* p) noexcept nogil
 # Before each solve. A solve that starts at the null point keeps its evaluation. One that will
@@ -98,8 +115,10 @@ cdef void examine(Certificate* self, Candidate point) noexcept nogil
 # The first moves the unpenalised coordinates alone, and needs `has_dual`.
 cdef Step prove_by_fitted_gap(Certificate* self, Candidate point, Budget budget) noexcept nogil
 cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) noexcept nogil
-# Where the terms allow no proof, and a probe has found nothing against it. The message says so.
-cdef void take_estimate(Certificate* self, double estimate) noexcept nogil
+# Where the terms allow no proof, and no probe refutes it. The message says so. `step` is that of a
+# failed `prove_by_decrement`, or no_step().
+cdef void take_estimate(Certificate* self, Candidate point, const Step* step,
+                        double estimate) noexcept nogil
 # Turns the findings for f with a logarithmic barrier of this weight into those for f itself. The
 # barrier has added `excess` to the objective.
 cdef void remove_barrier(Certificate* self, double weight, double excess) noexcept nogil
@@ -136,13 +155,19 @@ cdef void observe(Certificate* self, const double* x, double objective, double r
 # At the end of a solve. Withdraws its verdict and its gap if a few huge entries have hidden the
 # slope of the rest of their column.
 cdef void check_for_outliers(Certificate* self) noexcept nogil
-# Whether the problem might have no minimiser.
-cdef bint may_recede(Problem* p) noexcept nogil
-# Looks for a ray from x, the point last examined, along which F never rises: in this direction,
-# which may be null, and in that of x. If there is one it ends the solve. It evaluates f elsewhere,
-# but for the intercept. A thorough search may take a dozen Newton steps, and uses `newton`.
-cdef bint recedes(Certificate* self, const double* x, const double* direction,
-                  bint is_thorough) noexcept nogil
+
 # Whether d has no curvature, and f falls along it by more than g rises. The Hessian must have been
 # fixed with full damping, which gives every row of a loss some curvature.
 cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept nogil
+# Whether the data are separable along a direction that g allows for ever, and that is long enough
+# to pass the bend of each row's loss. It may lengthen that direction.
+cdef bint separates(Ray* ray) noexcept nogil
+# At x + length * direction, which they leave in `probe`.
+cdef double penalty_along(Ray* ray, double length) noexcept nogil
+cdef double objective_along(Ray* ray, double length) noexcept nogil
+# Fixes the Hessian of f at x.
+cdef void linearize_at_x(Ray* ray, double damping) noexcept nogil
+# Of any row's eta along the direction, at the best intercept, in units of `stretch`.
+cdef double largest_move(Ray* ray) noexcept nogil
+# After that Hessian is fixed: the share of the usual curvature that reaches each nonzero entry.
+cdef void measure_curvatures(Ray* ray, double* out) noexcept nogil

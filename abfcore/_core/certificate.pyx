@@ -1,6 +1,6 @@
 """See certificate.pxd."""
 
-from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport uint64_t
 from libc.stdio cimport snprintf
@@ -20,14 +20,14 @@ from abfcore._core.smooth cimport (
     magnitude_of, smallest_column,
 )
 from abfcore._core.conic_program cimport ConicProgram
-from abfcore._core.prox cimport Prox, Site, penalty, prox_error
-from abfcore._core.sums cimport keep_unmapped, sum_can_project, sum_drops_tiny_bound, sum_violation
+from abfcore._core.prox cimport Site, penalty, prox_error
+from abfcore._core.sums cimport sum_drops_tiny_bound, sum_violation
 from abfcore._core.problem cimport (
-    Problem, apply_prox, end_on_ray, end_solve, end_unbounded, enter_domain, has_ended, proven_mu,
+    Problem, apply_prox, end_solve, enter_domain, freeze_hessian, has_ended, proven_mu,
 )
 from abfcore._core.decrement cimport (
-    Budget, MOST_PROBED, Newton, Step, add_ridge, assume_face, exact_step, find_face, is_balanced,
-    keep_marked, keep_unpenalised, newton_begin, no_step, resolving_step, solve_on_face,
+    Budget, MOST_PROBED, Newton, Step, assume_face, exact_step, find_face, is_balanced, keep_marked,
+    keep_unpenalised, newton_begin, no_step, resolving_step, solve_on_face,
 )
 
 include "certificate/tuning.pxi"
@@ -35,8 +35,8 @@ include "certificate/null_point.pxi"
 include "certificate/gap.pxi"
 include "certificate/newton.pxi"
 include "certificate/rows.pxi"
-include "certificate/recession.pxi"
-include "certificate/separation.pxi"
+include "certificate/estimate.pxi"
+include "certificate/ray.pxi"
 include "certificate/outliers.pxi"
 include "certificate/report.pxi"
 
@@ -116,16 +116,6 @@ cdef void take_bound(Certificate* self, double bound, Proof proof, bint is_gap) 
         self.lower_bound = found.objective - found.noise - bound
     found.least = max(self.lower_bound, found.objective - found.noise - found.bound)
     self.has_gap |= is_gap and isfinite(bound)
-
-
-cdef void take_estimate(Certificate* self, double estimate) noexcept nogil:
-    """It is at least the way down to the null point."""
-    cdef Problem* p = self.problem
-    cdef double above = self.found.objective - self.found.noise - null_objective(self)
-    if above > estimate and p.g.value and not (p.g.may_violate
-                                               and sum_violation(p.sum, self.null.x) > EXACT):
-        estimate = above
-    take_bound(self, estimate + prox_rounding(self.problem), BY_ESTIMATE, False)
 
 
 cdef void measure_size(Certificate* self) noexcept nogil:

@@ -17,7 +17,6 @@ from abfcore._core.factor cimport Factor
 cdef enum:
     MOST_PROBED = 1000  # variables, on which the Hessian of an operator or a callback is measured
 
-# The Gram matrix of a quadratic f on some features, in double precision. It saves forming it again.
 cdef struct Step:
     double decrement
     double stretch  # see ProductError in smooth.pxd
@@ -54,13 +53,12 @@ cdef struct Budget:
     bint needs_proof  # so a factor is built whatever it costs, if they have not been enough
     double enough  # a decrement above this needs no more digits
 
-# The owner may set the first five, and reads up to `magnitude`.
+# The owner may set the first four, and reads up to `magnitude`.
 cdef struct Newton:
     const double* curvatures  # for the caller's own f: a first guess per entry is these,
     double first_step  # over this. It drops them once it has checked them.
     double decrease  # of F from the null point: a size of it without any constant
     double negligible  # a part of F - F* that the tolerance does not notice
-    bint has_selected  # features of f, or fixed its Hessian: a driver has to do so again
     double* unit  # per entry of x, the root of its curvature,
     double* noise  # and one rounding of its gradient
     double* nearby  # the output of the last prox,
@@ -88,8 +86,8 @@ cdef struct Newton:
 cdef bint newton_begin(Newton* self, Problem* p, const double* x, const double* gradient,
                        double value, double damping) noexcept nogil
 # The same at another point, keeping the face and the subgradient.
-cdef void move_newton(Newton* self, const double* x, const double* gradient,
-                      double value) noexcept nogil
+cdef void move_newton(Newton* self, const double* x, const double* gradient, double value,
+                      double damping) noexcept nogil
 # That of t g at base - t * metric * v, into `nearby` and `subgradient`. A null v is 0.
 cdef void take_prox(Newton* self, const double* base, const double* v, double t) noexcept nogil
 # The same, and the face there. Where g describes none, every entry is a variable.

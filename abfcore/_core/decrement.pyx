@@ -19,7 +19,7 @@ from abfcore._core.smooth cimport (
 from abfcore._core.prox cimport (
     Lines, Prox, ProxCall, add_line, add_lone_entry, line_dot, penalty, reserve_face,
 )
-from abfcore._core.problem cimport Problem, enter_domain, proven_mu
+from abfcore._core.problem cimport Problem, enter_domain, freeze_hessian, proven_mu
 from abfcore._core.factor cimport (
     clear_factor, factor_init, factor_reserve, factor_solve_columns, factorize,
 )
@@ -144,6 +144,5 @@ cdef Step solve_on_face(Newton* self, Budget budget) noexcept nogil:
     if (s.has_factor and step.is_solved and not is_built_in(p.f)
             and step.decrement > p.f.epsilon * min(square(self.slope_norm), self.decrease)):
         step.stretch = stretch_by_difference(self, step.decrement)
-    if halted(&p.env) or not (all_finite(p.size, self.corrected) and isfinite(step.decrement)):
-        return no_step()
-    return step
+    step.is_solved &= all_finite(p.size, self.corrected)  # an own f's domain may have no room
+    return step if isfinite(step.decrement) and not halted(&p.env) else no_step()

@@ -52,9 +52,7 @@ cdef struct FullProblem:
     Monitor monitor
     Check check
     StepHistory history
-    double* earlier  # x at the last search for a missing minimiser
-    idx next_logged  # iteration
-    idx earlier_nit
+    idx next_logged, earlier_nit  # iterations; the second is that of the last search for a ray
     bint metric_is_measured
     double violation_limit  # of an inner solve: infinite until the rest is nearly there
     double* peak  # for the caller's own f: the largest |gradient| at a best point, per entry

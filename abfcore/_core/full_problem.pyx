@@ -28,11 +28,11 @@ from abfcore._core.problem cimport (
     must_stop, place_unused_features, saw_concavity, start_solving, start_verifying,
 )
 from abfcore._core.certificate cimport (
-    Candidate, Findings, has_dual, is_enough, log_round, may_recede, observe, report_findings,
+    Candidate, Findings, has_dual, is_enough, log_round, observe, report_findings,
 )
+from abfcore._core.rays cimport mark_point, may_recede, recedes
 from abfcore._core.stopping cimport (
-    EVALUATE_AGAIN, HAS_MOVED, Review, Stopping, assess, recedes_from, review, seeks_proof,
-    shrinkage_needed,
+    EVALUATE_AGAIN, HAS_MOVED, Review, Stopping, assess, review, seeks_proof, shrinkage_needed,
 )
 from abfcore._core.lbfgs cimport lbfgs_advance, start_lbfgs
 
@@ -87,12 +87,13 @@ cdef void solve_full_problem(FullProblem* self) noexcept nogil:
 
 cdef bint start_full_problem(FullProblem* self) noexcept nogil:
     cdef Problem* p = self.problem
-    self.earlier = scratch(&p.env, &self.storage, 2 * p.size)
-    if not self.earlier:
-        return False
-    clear(2 * p.size, self.earlier)
+    self.peak = NULL
+    if not (is_built_in(p.f) or p.settings.plain):
+        self.peak = scratch(&p.env, &self.storage, p.size)
+        if not self.peak:
+            return False
+        clear(p.size, self.peak)
     self.earlier_nit = FIRST_RAY_SEARCH // 2
-    self.peak = NULL if is_built_in(p.f) or p.settings.plain else self.earlier + p.size
     self.moved.ridge = 0
     self.metric_is_measured = self.uses_lbfgs = False
     self.monitor = Monitor(INFINITY, INFINITY, INFINITY, 0, 0, 0, False, False)

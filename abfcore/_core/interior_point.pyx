@@ -36,7 +36,8 @@ from abfcore._core.problem cimport (
 from abfcore._core.certificate cimport (
     DualPoint, Findings, examine_rows, falls_along, is_enough, log_round, observe, report_findings,
 )
-from abfcore._core.stopping cimport HAS_MOVED, Stopping, recedes_from, review_rows
+from abfcore._core.rays cimport recedes
+from abfcore._core.stopping cimport HAS_MOVED, Stopping, review_rows
 
 cdef double GOAL_MARGIN = 0.1  # of the gap that the tolerance allows
 cdef double LOOSEST_GAP = 1e-6  # relative: further from the answer, polishing seldom finds it
@@ -132,7 +133,7 @@ cdef bint sum_recedes(InteriorPoint* self) noexcept nogil:
     add_scaled(p.size, -1, self.earlier, self.step)
     if not magnitude_of(p.f, self.step) > LONG_STEP * p.f.columns.root_weight:
         return False
-    if not recedes_from(self.stopping, p.point.x, self.earlier, True):
+    if not recedes(&self.stopping.rays, p.point.x, self.step, True):
         examine_with_multipliers(self, True)  # the search left f elsewhere
     return has_ended(p)
 

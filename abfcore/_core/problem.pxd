@@ -67,6 +67,8 @@ cdef struct Problem:
     Evaluator evaluator  # of f
     Point point
     Report report
+    # The check has selected features of f or fixed its Hessian: a driver redoes it.
+    bint is_disturbed
     double* ones  # the unit metric
     double* prox_input  # scratch space of apply_prox
 
@@ -84,6 +86,8 @@ cdef void enter_domain(Problem* p, double* x) noexcept nogil
 # f does not depend on them, so they go straight to the minimum of g.
 cdef void place_unused_features(Problem* p, double* x) noexcept nogil
 cdef void evaluate_point(Problem* p) noexcept nogil
+# For others than the driver: fixes a Hessian that varies, at the point last evaluated.
+cdef void freeze_hessian(Problem* p, double damping) noexcept nogil
 # Evaluates the point in the domain of g. If f is not finite there it tries the usual starts, and
 # if those fail it ends the solve and returns False.
 cdef bint find_start(Problem* p) noexcept nogil

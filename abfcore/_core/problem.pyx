@@ -88,6 +88,12 @@ cdef void evaluate_point(Problem* p) noexcept nogil:
         p.point.is_evaluated = True
 
 
+cdef void freeze_hessian(Problem* p, double damping) noexcept nogil:
+    if p.f.hessian.freeze and not p.f.is_quadratic:
+        p.f.hessian.freeze(p.f, damping)
+        p.is_disturbed = True
+
+
 cdef bint try_start(Problem* p, Start start) noexcept nogil:
     cdef Point* point = &p.point
     if start != AS_GIVEN:

@@ -9,6 +9,7 @@ from abfcore._core.support cimport Buffer
 from abfcore._core.recurrence cimport Abf
 from abfcore._core.problem cimport Problem
 from abfcore._core.certificate cimport Candidate, Certificate
+from abfcore._core.rays cimport RaySearch
 
 
 cdef enum Review:
@@ -29,6 +30,7 @@ cdef struct Stopping:
     bint expects_gap  # at least once unpenalised coordinates are fitted
     Candidate point  # the one last examined
     double slope_norm  # of f, without what a constant adds to it
+    RaySearch rays
     Problem* problem
     Certificate* certificate
 
@@ -37,7 +39,6 @@ cdef struct Stopping:
     idx slow_effort  # from which a solve counts as slow
     Attempt failed
     double damping
-    bint may_run_off  # the last Newton step without a face was a long one along an asymptote
     double* x  # of the Newton steps, with their gradient and scratch space behind it
     Buffer storage
 
@@ -54,13 +55,9 @@ cdef double shrinkage_needed(Stopping* self) noexcept nogil
 cdef bint seeks_proof(Stopping* self) noexcept nogil
 # Whether it would try Newton steps at this effort, however far the point is from an answer.
 cdef bint is_slow(Stopping* self, idx effort) noexcept nogil
-# After `assess`. `effort` grows with the work so far, about as iterations do. `earlier` is an
-# earlier point, which may be null, for the direction of a ray.
-cdef Review review(Stopping* self, bint is_stuck, idx effort, const double* earlier) noexcept nogil
+# After `assess`. `effort` grows with the work so far, about as iterations do.
+cdef Review review(Stopping* self, bint is_stuck, idx effort) noexcept nogil
 # The same after `examine_rows`, which has returned this error.
 cdef Review review_rows(Stopping* self, double error, bint is_stuck, bint may_move) noexcept nogil
 # At max_iter, after `assess`: fits the unpenalised coordinates, which gives the point a gap.
 cdef Review fit_unpenalised(Stopping* self) noexcept nogil
-# `recedes`, along the way from an earlier point, which may be null.
-cdef bint recedes_from(Stopping* self, const double* x, const double* earlier,
-                       bint is_thorough) noexcept nogil

@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from abfcore.capi cimport ABF_STALLED
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, clear, copy, count_nonzero, dot, halted, kernels, largest_magnitude,
-    next_nonzero, ratio_of, scratch, square, total,
+    add_scaled, all_finite, clear, copy, count_nonzero, halted, next_nonzero, ratio_of, scratch,
+    square, total,
 )
 from abfcore._core.rows cimport EXACT, HOLDS
 from abfcore._core.smooth cimport (
@@ -21,17 +21,18 @@ from abfcore._core.recurrence cimport Abf, abf_subgradient
 from abfcore._core.prox cimport Lines, penalty
 from abfcore._core.sums cimport sum_is_solved_directly, sum_violation
 from abfcore._core.problem cimport (
-    Problem, apply_prox, end_solve, end_stalled, enter_domain, has_ended, must_stop, proven_mu,
+    Problem, end_solve, end_stalled, enter_domain, has_ended, must_stop, proven_mu,
 )
 from abfcore._core.decrement cimport (
     Budget, MOST_PROBED, Newton, Step, assume_face, find_face, keep_unpenalised, move_newton,
     newton_begin, no_step, solve_on_face, take_prox,
 )
 from abfcore._core.certificate cimport (
-    Candidate, Certificate, Findings, accept, examine, has_dual, is_enough, is_swamped,
-    may_be_ill_conditioned, may_recede, observe, prove_by_decrement, prove_by_fitted_gap, recedes,
+    Candidate, Certificate, Findings, SATURATING_MOVE, accept, examine, has_dual, is_enough,
+    is_swamped, may_be_ill_conditioned, observe, prove_by_decrement, prove_by_fitted_gap,
     take_estimate,
 )
+from abfcore._core.rays cimport may_recede, rays_begin, recedes
 
 include "stopping/tuning.pxi"
 include "stopping/stationarity.pxi"
@@ -48,19 +49,9 @@ cdef void stopping_begin(Stopping* self) noexcept nogil:
     self.expects_gap = proven_mu(p) > 0 or (has_dual(p) and not p.g.unpenalised)
     self.first_pass = self.first_estimate = -1
     self.has_tried = False
+    rays_begin(&self.rays, self.certificate)
     self.slow_effort = FIRST_SLOW_EFFORT
     self.failed = Attempt(-DIGIT_ITERATIONS, INFINITY, INFINITY, False)
-
-
-cdef bint recedes_from(Stopping* self, const double* x, const double* earlier,
-                       bint is_thorough) noexcept nogil:
-    cdef Problem* p = self.problem
-    if not (earlier and reserve_points(self)):
-        return recedes(self.certificate, x, NULL, is_thorough)
-    cdef double* direction = self.x + 4 * p.size
-    copy(p.size, x, direction)
-    add_scaled(p.size, -1, earlier, direction)
-    return recedes(self.certificate, x, direction, is_thorough)
 
 
 cdef inline bint has_waited(Stopping* self, idx* since, idx extra) noexcept nogil:
@@ -70,11 +61,8 @@ cdef inline bint has_waited(Stopping* self, idx* since, idx extra) noexcept nogi
     return self.problem.report.nit > 2 * since[0] + extra
 
 
-cdef inline ProofRequest request_of(Stopping* self, bint is_stuck,
-                                    const double* earlier) noexcept nogil:
-    cdef Problem* p = self.problem
-    cdef bint is_last = is_stuck or must_stop(p, 0)
-    return ProofRequest(p.settings.tol, is_stuck, is_last, False, earlier)
+cdef inline ProofRequest request_of(Stopping* self, bint is_stuck) noexcept nogil:
+    return ProofRequest(self.problem.settings.tol, is_stuck, is_stuck or must_stop(self.problem, 0))
 
 
 cdef inline bint has_digits(Stopping* self, const ProofRequest* request) noexcept nogil:
@@ -104,27 +92,27 @@ cdef bint is_slow(Stopping* self, idx effort) noexcept nogil:
                                                or self.expects_gap and p.size > MOST_PROBED)
 
 
-cdef bint attempt_is_due(Stopping* self, ProofRequest* request, idx effort) noexcept nogil:
+cdef bint attempt_is_due(Stopping* self, const ProofRequest* request, idx effort) noexcept nogil:
     """After a failure, something has to have changed. A slow solve is tried ever more rarely."""
     cdef const Findings* found = &self.certificate.found
     cdef const Attempt* failed = &self.failed
     cdef Problem* p = self.problem
-    request.is_slow = is_slow(self, effort)
-    if request.is_slow:
+    cdef bint is_overdue = is_slow(self, effort)
+    if is_overdue:
         self.slow_effort = 2 * effort
     if halted(&p.env) or not isfinite(found.objective):
         return False
     if request.is_stuck:
         return not failed.was_stuck or found.objective < failed.objective - found.noise
-    return request.is_slow or seeks_proof(self) and (
+    return is_overdue or seeks_proof(self) and (
         self.error < RETRY_ERROR * failed.error or request.is_last
         or p.report.nit >= RETRY_GROWTH * failed.nit + DIGIT_ITERATIONS)
 
 
-cdef Review review(Stopping* self, bint is_stuck, idx effort, const double* earlier) noexcept nogil:
+cdef Review review(Stopping* self, bint is_stuck, idx effort) noexcept nogil:
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
-    cdef ProofRequest request = request_of(self, is_stuck, earlier)
+    cdef ProofRequest request = request_of(self, is_stuck)
     if found.violation > HOLDS:
         return GO_ON
     if is_enough(found, request.tol, False):
@@ -152,7 +140,7 @@ cdef Review review_rows(Stopping* self, double error, bint is_stuck, bint may_mo
     columns. Where it is slow, Newton steps are tried on those that g leaves alone."""
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
-    cdef ProofRequest request = request_of(self, is_stuck, NULL)
+    cdef ProofRequest request = request_of(self, is_stuck)
     cdef bint passes = is_enough(found, request.tol, is_stuck)
     cdef bint lags = self.has_tried or PROGRESS * self.failed.error <= error <= SLOW_ERROR
     self.point = Candidate(p.point.x, p.point.gradient, p.point.value, True)
@@ -160,7 +148,7 @@ cdef Review review_rows(Stopping* self, double error, bint is_stuck, bint may_mo
     if found.violation > HOLDS:
         return GO_ON
     if may_move and lags and not passes and may_be_ill_conditioned(p):
-        if descend_without_face(self, &request, False):
+        if descend_on_free_entries(self, &request):
             return HAS_MOVED
     if passes and (error <= request.tol or request.is_last or found.objective <= p.f.floor):
         conclude(self, &request)

@@ -80,7 +80,6 @@ cdef struct WorkingSetMethod:
     Unwatched unwatched
     double face_step_price  # as last quoted
     bint twin_has_set  # the watcher's f has selected it
-    double* earlier  # x before the last round, kept only if the minimiser may be missing
     Buffer start_storage, observed_storage
 
 # For an f that has `select`. False, with the error set, if memory is short.

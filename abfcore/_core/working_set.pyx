@@ -34,11 +34,12 @@ from abfcore._core.problem cimport (
 )
 from abfcore._core.factor cimport clear_factor
 from abfcore._core.certificate cimport (
-    Candidate, glimpse, has_dual, log_round, may_recede, observe, report_findings,
+    Candidate, glimpse, has_dual, log_round, observe, report_findings,
 )
+from abfcore._core.rays cimport mark_point, may_recede, recedes
 from abfcore._core.stopping cimport (
-    EVALUATE_AGAIN, GO_ON, HAS_MOVED, Review, Stopping, assess, fit_unpenalised, is_slow,
-    recedes_from, review, shrinkage_needed,
+    EVALUATE_AGAIN, GO_ON, HAS_MOVED, Review, Stopping, assess, fit_unpenalised, is_slow, review,
+    shrinkage_needed,
 )
 from abfcore._core.lbfgs cimport add_pair, apply_inverse, lbfgs_advance, reset_pairs, start_lbfgs
 from abfcore._core.model cimport (
@@ -105,8 +106,6 @@ cdef bint start_rounds(WorkingSetMethod* self) noexcept nogil:
     if self.factored_scale != p.scale and p.g.has_l2:
         clear_factor(&self.model.factor)
     self.factored_scale = p.scale
-    if may_recede(p) and not self.earlier:
-        self.earlier = doubles(&p.env, p.size)
     p.evaluator.precision = GUESS_WILL_DO if p.settings.max_iter else USUAL
     cdef bint is_cold = p.point.is_cold, is_found = find_start(p)
     p.evaluator.precision = USUAL

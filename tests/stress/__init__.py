@@ -7,6 +7,7 @@ from .cases import draw_case
 from .dependent import judge_dependent
 from .disguises import solve_in_disguise
 from .judging import judge
+from .own import judge_own
 from .programs import judge_program
 from .separation import judge_separation
 from .sums import judge_sum
@@ -15,6 +16,7 @@ __all__ = [
     "draw_case",
     "judge",
     "judge_dependent",
+    "judge_own",
     "judge_program",
     "judge_separation",
     "judge_sum",

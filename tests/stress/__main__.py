@@ -6,6 +6,7 @@ from multiprocessing import Pool
 
 from .dependent import judge_dependent
 from .judging import UNSURE, judge
+from .own import judge_own
 from .programs import judge_program
 from .separation import judge_separation
 from .sums import judge_sum
@@ -18,6 +19,7 @@ KINDS = {
     "padded": (partial(judge, is_summed=True), 0.01),
     "programs": (judge_program, 0.03),
     "dependent": (judge_dependent, 0.04),
+    "own": (judge_own, 0.05),
     "separation": (judge_separation, 0.002),
 }
 

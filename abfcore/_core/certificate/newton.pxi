@@ -85,6 +85,34 @@ cdef Step prove_by_fitted_gap(Certificate* self, Candidate point, Budget budget)
     return step
 
 
+cdef double fenchel_gap_by_proxes(Certificate* self, const Candidate* point) noexcept nogil:
+    """For a g without a value. h = g - <s, .> is least at `nearby`. Its prox u at x, with the step
+    t, has the subgradient (x - u) / t. Ever shorter steps lead from `nearby` back to x, and those
+    subgradients bound how much h rises on the way."""
+    cdef Problem* p = self.problem
+    cdef Newton* newton = &self.newton
+    cdef const double* x = point.x
+    cdef double* z = newton.probes
+    cdef double* u = z + p.size
+    cdef double* last = u + p.size
+    cdef double t = newton.t, gap = 0
+    cdef bint is_at_x = False
+    cdef idx i
+    copy(p.size, newton.nearby, last)
+    for _ in range(MOST_PROXES):
+        for i in range(p.size):
+            z[i] = x[i] + t * newton.metric[i] * newton.subgradient[i]
+        p.g.apply(p.g, z, t * p.scale, newton.metric, u)
+        is_at_x = True
+        for i in range(p.size):
+            gap += (x[i] - u[i]) / (t * newton.metric[i]) * (u[i] - last[i])
+            is_at_x &= fabs(x[i] - u[i]) <= ROUNDING * DBL_EPSILON * fabs(x[i])
+        if is_at_x or halted(&p.env):
+            break
+        u, last, t = last, u, t * PROX_SHRINKAGE
+    return fabs(gap)
+
+
 cdef double fenchel_gap(Certificate* self, const Candidate* point) noexcept nogil:
     """Of g at x, for the subgradient that it has at `nearby`."""
     cdef Problem* p = self.problem
@@ -94,7 +122,7 @@ cdef double fenchel_gap(Certificate* self, const Candidate* point) noexcept nogi
     if p.g.is_iterative:
         return self.found.prox_gap + prox_rounding(p)
     if not p.g.value:
-        return 0
+        return fenchel_gap_by_proxes(self, point)
     for i in range(p.size):
         gap -= newton.subgradient[i] * (point.x[i] - newton.nearby[i])
     return fabs(gap)
@@ -114,7 +142,7 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.newton
     cdef Step step = no_step()
-    cdef double t
+    cdef double t, gap
     if not find_first_face(self, &point):
         return step
     for _ in range(MOST_FACES):
@@ -133,7 +161,8 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
             if needs_longer_prox(newton, t):
                 continue
         if not p.g.face or is_balanced(newton, newton.corrected):
-            take_bound(self, model_gap(p, &step) + fenchel_gap(self, &point), BY_DECREMENT
+            gap = fenchel_gap(self, &point) if p.g.face or p.g.is_iterative else self.found.prox_gap
+            take_bound(self, model_gap(p, &step) + gap, BY_DECREMENT
                        if is_built_in(p.f) or newton.face.variables.count <= MOST_PROBED
                        else BY_ESTIMATE, p.f.hessian.product != NULL and p.g.value != NULL)
             break

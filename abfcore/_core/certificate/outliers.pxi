@@ -44,8 +44,7 @@ cdef bint is_dwarfed(Ray* ray, idx feature, double side) noexcept nogil:
         return False
     cdef double value = 0
     for _ in range(LONE_STRIDES):
-        length *= min(square(STRIDE),
-                      MOST_INTERCEPT / largest_magnitude(f.width, f.last.intercept))
+        length *= min(LONE_STRIDE, MOST_INTERCEPT / largest_magnitude(f.width, f.last.intercept))
         value = loss_from_zero(ray, length)
         if not value <= much_higher:
             break
@@ -67,10 +66,9 @@ cdef bint is_confined(Ray* ray, idx feature) noexcept nogil:
             or norm(p.f.width, ray.probe + first) < extent / 2)
 
 
-cdef bint mark_dwarfed(Ray* ray, double* marks) noexcept nogil:
+cdef bint mark_dwarfed(Ray* ray, double* curvatures, double* marks) noexcept nogil:
     """Tries the largest of the columns that have no curvature left, or were found to run off."""
     cdef Smooth* f = ray.problem.f
-    cdef double* curvatures = ray.spare
     cdef const double* speeds = ray.problem.report.ray
     cdef double least
     cdef idx largest, j, i
@@ -85,7 +83,7 @@ cdef bint mark_dwarfed(Ray* ray, double* marks) noexcept nogil:
         largest = -1
         for i in range(f.size):
             j = i // f.width
-            if curvatures[i] < FIRST_SATURATED and (largest < 0 or f.columns.norms[j]
+            if curvatures[i] < SATURATED and (largest < 0 or f.columns.norms[j]
                                                     > f.columns.norms[largest]):
                 largest = j
         if largest < 0 or halted(f.env):
@@ -105,12 +103,16 @@ cdef void check_for_outliers(Certificate* self) noexcept nogil:
     if not (memory and may_hide_slopes(self, memory)):
         return
     cdef Ray ray = Ray(p, p.point.x, p.report.objective, memory, memory + p.size,
-                       memory + 2 * p.size, memory + 3 * p.size, NULL, False, False)
-    p.point.is_evaluated, self.newton.has_selected = False, True
-    if not mark_dwarfed(&ray, memory + 4 * p.size):
+                       memory + 2 * p.size)
+    cdef double* marks = memory + 4 * p.size
+    p.point.is_evaluated = False
+    while mark_dwarfed(&ray, memory + 3 * p.size,
+                       marks) and p.f.columns.are_estimated and not halted(&p.env):
+        p.f.columns.refine_norms(p.f)  # an operator's first ones may be far too large
+    if not count_nonzero(p.size, marks):
         return
     self.lower_bound, p.env.info.proof = floor_of(p), NULL
     if has_ended(p):
-        p.report.status, p.report.ray = RUNNING, memory + 4 * p.size
+        p.report.status, p.report.ray = RUNNING, marks
         end_solve(p, ABF_STALLED, "A few entries dwarf the rest of their columns, and rounding "
                   "hides the answer. If they stand for missing values, replace them.")

@@ -11,7 +11,6 @@
 cdef struct RowGap:
     double gap, value  # of the rows' function
     double rounding[2]  # what that of x can add to the gap, for penalties and for constraints
-    double decrease  # of the value from x = 0, in which no distant center takes part
     double noise  # of the value
     double dual_terms  # sum of |y center|
     double force[2]  # sum of |y| times the terms of the row, for penalties and for constraints
@@ -57,19 +56,9 @@ cdef void add_row_gap(const DualPoint* dual_point, idx i, double u, double size,
         total.noise += DBL_EPSILON * size * fabs(limit)
 
 
-cdef double row_decrease(const ConicProgram* program, idx i, double product) noexcept nogil:
-    cdef double before = -program.rows.row[i].center, after = before + product
-    cdef double slope = program.upper[i] if before > 0 else program.lower[i]
-    cdef double last_slope = program.upper[i] if after > 0 else program.lower[i]
-    if program.compliance[i]:
-        return -product * (before + after) / (2 * program.compliance[i])
-    slope, last_slope = slope if isfinite(slope) else 0, last_slope if isfinite(last_slope) else 0
-    return (slope - last_slope) * before - last_slope * product
-
-
 cdef RowGap measure_rows(const DualPoint* dual_point, double* u, double* sizes) noexcept nogil:
     cdef const Rows* rows = &dual_point.program.rows
-    cdef RowGap total = RowGap(0, 0, [0, 0], 0, 0, 0, [0, 0])
+    cdef RowGap total = RowGap(0, 0, [0, 0], 0, 0, [0, 0])
     cdef idx i
     rows_multiply(rows, dual_point.program.point.x, u)
     rows_multiply_sizes(rows, dual_point.program.point.x, sizes)
@@ -82,7 +71,6 @@ cdef RowGap measure_rows(const DualPoint* dual_point, double* u, double* sizes) 
             add_cone_gap(dual_point, i, u, sizes, &total)
         elif not rows.row[i].cone:
             add_row_gap(dual_point, i, u[i] - rows.row[i].center, sizes[i], &total)
-            total.decrease += row_decrease(dual_point.program, i, u[i])
     return total
 
 
@@ -92,9 +80,7 @@ cdef double add_step(Certificate* self, const DualPoint* dual_point, double* r) 
     cdef double* curved = self.dual_gradient
     if not dual_point.step:
         return f.last.blur
-    if f.hessian.freeze and not f.is_quadratic:
-        f.hessian.freeze(f, 0)
-        self.newton.has_selected = True
+    freeze_hessian(self.problem, 0)
     cdef ProductError product_error = f.hessian.product(f, dual_point.step, ALL_DIGITS, curved)
     add_scaled(f.size, f.ridge, dual_point.step, curved)
     add_scaled(f.size, 1, curved, r)
@@ -153,19 +139,6 @@ cdef double gain_by_decrement(Certificate* self, const Candidate* point, double 
     return gain
 
 
-cdef double penalty_rounding(Certificate* self, const double* x) noexcept nogil:
-    """What the last digits of x do to g. The multipliers do not show that at the apex of a norm."""
-    cdef Problem* p = self.problem
-    cdef double* nudged = self.dual_gradient
-    cdef uint64_t seed = 31
-    cdef idx i
-    fill_random(p.size, &seed, nudged)
-    for i in range(p.size):
-        nudged[i] = x[i] * (1 + ROUNDING * DBL_EPSILON * nudged[i])
-    cdef double change = fabs(penalty(p.g, p.scale, nudged) - self.found.penalty)
-    return change if isfinite(change) else 0
-
-
 cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found
@@ -182,7 +155,6 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
     if dual_point.columns == p.size:
         found.objective = point.value + rows.value
     else:  # added variables may understate g, if they miss the rows that define them
-        rounding += penalty_rounding(self, point.x)
         found.noise += rounding
         gap += max(0.0, found.penalty - rows.value - found.noise)
     found.prox_gap = found.dual_gap = found.strong_gap = gap
@@ -200,10 +172,6 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
     if dual_point.columns == p.size and found.objective - p.f.floor > ZERO_ROUNDING * (
             p.f.last.cancellation + ROUNDING * rows.rounding[0]) and isfinite(p.f.floor):
         found.scale = 0  # no multiplier is needed at the floor, so their rounding is no excuse
-    if dual_point.columns == p.size and self.null.is_measured and self.null.is_zero:
-        found.decrease = max(found.decrease, rows.decrease + self.null.value - point.value
-                             - p.f.last.value_noise - found.rounding)
-        found.size = min(fabs(found.objective), found.decrease)
     take_bound(self, GAP_MARGIN * (gap + gain), BY_GAP, True)
     take_bound(self, found.objective - p.f.floor, BY_GAP, False)
     measure_sizes_if_needed(self)

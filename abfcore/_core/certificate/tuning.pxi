@@ -20,27 +20,22 @@ cdef double FACE_SHIFT = 1e-4  # of the slope's norm: how far the prox that find
 cdef double OWN_RESOLUTION = 1e6  # times that prox's step, where the scale of a column is unknown
 cdef double LONGER_PROX = 100  # times the last step: it may then show what that has rounded off
 cdef double NULL_NUDGE = 1e-6  # toward the start, as an own f may be undefined at 0, like log x
+cdef double PROX_SHRINKAGE = 0.01  # of the step, between the proxes that bound an unknown g
+cdef int MOST_PROXES = 100
+
+# Estimates.
+cdef double PROBE_MARGIN = 4  # times the decrease that an unfinished Newton step has found
+cdef int GRADIENT_PROBES = 2  # before one is believed,
+cdef double PROBE_SHRINKAGE = 1e-3  # each so much shorter than the last, or than x
+cdef double BALANCED = 1e-8  # of a linear cost, that the subgradient may keep
+cdef double LEAST_FALL = 1e-10  # of F: less may be its rounding
 
 # Rays.
-cdef double FAR_PER_ROW = 1e4  # change of each eta along one, beyond any asymptote's bend
-cdef double FAR_PER_X = 4  # and at least this many times x
-cdef double FURTHER = 30, MOST_CANCELLED = 1e6  # times that, in one step and in all
-cdef double FLAT = 1e-9  # relative change of F far along it
-cdef double NEARLY_FLAT = 1e-9  # d' H d over its size before cancellation: d is then made exact
-cdef double ENDLESS = 1e20  # a length at which only the recession cone of g is left
-cdef double STRIDE = 1e4  # from one length to the next, on the way there
-cdef double LONGEST_DIRECTION = 1e200  # that can still be stretched
-cdef idx RAY_PRODUCTS = 1000  # that may go into making one exact
-# Stretches: one that takes a row far along an asymptote, and the least that a ray adds to that.
-cdef double SATURATING_MOVE = 60, LEAST_MOVE = 2
-# A direction with this share of the usual curvature may be a ray. Each step shrinks any other by
-# that over its own.
-cdef double FIRST_SATURATED = 1e-6, NEXT_SATURATED = 1e-3
-cdef int SATURATED_STEPS = 3
-cdef int MOST_LONE_ENTRIES = 12  # that are tried as rays by themselves
-cdef double UNSEEN = 1e-11, FAIR_PART = 0.01  # of F, and of x
+FLAT, SATURATED, SATURATING_MOVE, FAIR_PART = 1e-9, 1e-6, 60, 0.01
+cdef double FURTHER = 30, MOST_CANCELLED = 1e6  # times a ray's length, in one step and in all
 
 # Outliers.
 cdef double DWARFED = 3e11  # times its other entries: a column's norm then hides their slope
 cdef double MOST_INTERCEPT = 1e12  # that still follows
 cdef int MOST_DWARFED = 4, LONE_STRIDES = 12  # columns that are tried, and lengths along each
+cdef double LONE_STRIDE = 1e8  # from one length to the next

@@ -89,8 +89,11 @@ cdef double move_at_random(Newton* self, uint64_t* seed, double* ahead,
     fill_random(p.size, seed, d)
     for i in range(p.size):
         d[i] = copysign(1 / self.unit[i], d[i])
-    length = FIRST_CALIBRATION * sqrt(p.f.epsilon) * (self.magnitude / p.size or ratio_of(
-        square(self.slope_norm), kernels.absolute_dot(p.size, d, self.gradient))) or 1
+    # The second is for where x is too small to tell. It changes f by that share of itself.
+    cdef double share = FIRST_CALIBRATION * sqrt(p.f.epsilon)
+    cdef double by_slope = share * ratio_of(square(self.slope_norm),
+                                            kernels.absolute_dot(p.size, d, self.gradient))
+    length = share * self.magnitude / p.size or by_slope or 1
     for _ in range(MOST_DIFFERENCES):
         clipped_length(self, self.x, length, d, ahead)
         if interrupted(&p.env, p.f.cost) or not isfinite(evaluate(&p.evaluator, ahead, gradient)):
@@ -101,7 +104,7 @@ cdef double move_at_random(Newton* self, uint64_t* seed, double* ahead,
             size += fabs(self.gradient[i] * (ahead[i] - self.x[i]))
         if measured > CLEAR * p.f.epsilon * size:
             return length
-        length *= MOST_GROWTH
+        length = max(MOST_GROWTH * length, by_slope if by_slope < INFINITY else 0)
     return 0
 
 

@@ -71,7 +71,7 @@ cdef const double* find_gram(Newton* self, Selection* chosen) noexcept nogil:
         return f.subset.full_gram
     cdef double* gram = scratch(f.env, &self.gram_storage, order * order)
     if gram:
-        self.has_selected = True
+        self.problem.is_disturbed = True
         f.subset.select(f, chosen.features, chosen.count)
         f.subset.gram(f, 0, False, gram, order)
     return NULL if halted(f.env) else gram

@@ -29,9 +29,7 @@ cdef void measure_point(Newton* self, const double* x, const double* gradient, d
     cdef Problem* p = self.problem
     cdef idx i
     self.x, self.gradient = x, gradient
-    if p.f.hessian.freeze and not p.f.is_quadratic:
-        p.f.hessian.freeze(p.f, damping)
-        self.has_selected = True
+    freeze_hessian(p, damping)
     if is_built_in(p.f):
         measure_column_units(self)
         return
@@ -41,9 +39,9 @@ cdef void measure_point(Newton* self, const double* x, const double* gradient, d
                                                                                   x)
 
 
-cdef void move_newton(Newton* self, const double* x, const double* gradient,
-                      double value) noexcept nogil:
-    measure_point(self, x, gradient, value, 0)
+cdef void move_newton(Newton* self, const double* x, const double* gradient, double value,
+                      double damping) noexcept nogil:
+    measure_point(self, x, gradient, value, damping)
     copy(self.problem.size, x, self.nearby)
 
 

@@ -159,8 +159,8 @@ cdef bint abf_recedes(FullProblem* self, bint is_urgent) noexcept nogil:
     cdef Problem* p = self.problem
     if not may_recede(p) or not (is_urgent or p.report.nit >= 2 * self.earlier_nit):
         return False
-    cdef bint is_missing = recedes_from(self.stopping, self.abf.v.x, self.earlier, is_urgent)
-    copy(p.size, self.abf.v.x, self.earlier)
+    cdef bint is_missing = recedes(&self.stopping.rays, self.abf.v.x, NULL, is_urgent)
+    mark_point(&self.stopping.rays, self.abf.v.x)
     self.earlier_nit = p.report.nit
     return is_missing
 
@@ -216,11 +216,11 @@ cdef void check_for_answer(FullProblem* self) noexcept nogil:
         return
     self.certificate.newton.curvatures = self.abf.v.inverse_metric
     self.certificate.newton.first_step = self.abf.step
-    cdef Review outcome = review(stopping, stalled, p.report.nit, self.earlier)
+    cdef Review outcome = review(stopping, stalled, p.report.nit)
     if outcome == EVALUATE_AGAIN and not self.moved.ridge:
         self.abf.value = evaluate(&p.evaluator, self.abf.v.x, self.abf.v.gradient)
         examine_iterate(self)
-        outcome = review(stopping, stalled, p.report.nit, self.earlier)
+        outcome = review(stopping, stalled, p.report.nit)
     if outcome == HAS_MOVED:
         resume_at(self, &stopping.point)
     if p.report.status == ABF_CONVERGED:

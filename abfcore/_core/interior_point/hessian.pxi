@@ -130,9 +130,9 @@ cdef void renew_program_hessian(InteriorPoint* self) noexcept nogil:
         return
     if f.hessian.freeze:
         f.hessian.freeze(f, self.damping)
-    if self.certificate.newton.has_selected and f.subset.select:
+    if self.problem.is_disturbed and f.subset.select:
         f.subset.select(f, self.features, f.features)
-    self.certificate.newton.has_selected = False
+    self.problem.is_disturbed = False
     clear(f.size, diagonal)
     if self.form == GRAM:
         fill_gram(self)

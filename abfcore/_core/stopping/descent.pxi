@@ -5,7 +5,6 @@ cdef struct FaceNewton:
     Stopping* stopping
     Step step
     bint holds_face  # a prox then keeps each trial to it
-    bint may_damp
     int steps, trials
     bint is_blocked, has_moved  # the first: the trial is at a kink
     double signature  # of the face at the point,
@@ -108,23 +107,6 @@ cdef void return_to_point(Stopping* self) noexcept nogil:
     adopt_trial(self, evaluate(&p.evaluator, trial, trial + p.size))
 
 
-cdef bint keep_unmoved(Stopping* self, bint after_step) noexcept nogil:
-    """Takes from the variables those that the prox moves: at the point, or at the end of the step,
-    as a bound does. Returns whether there were any."""
-    cdef Newton* newton = &self.certificate.newton
-    cdef idx n = self.problem.size, count = newton.face.variables.count, i
-    cdef double* end = trial_of(self)
-    cdef const double* v = negate_subgradient(self)
-    for i in range(n):
-        end[i] = self.point.x[i] + (newton.step[i] if after_step else 0)
-    take_prox(newton, end, v, 1)
-    keep_unpenalised(newton)
-    for i in range(n):
-        newton.nearby[i] = self.point.x[i]
-        newton.subgradient[i] = -v[i] if after_step else newton.subgradient[i]
-    return newton.face.variables.count < count
-
-
 cdef inline Budget budget_of(Stopping* self, bint needs_proof) noexcept nogil:
     cdef idx nit = self.problem.report.nit
     if self.problem.f.subset.select and needs_proof:
@@ -132,15 +114,18 @@ cdef inline Budget budget_of(Stopping* self, bint needs_proof) noexcept nogil:
     return Budget(LEAST_PROBES + nit // ITERATIONS_PER_PROBE, needs_proof, INFINITY)
 
 
-cdef Step solve_again(Stopping* self, double damping) noexcept nogil:
-    """At the point, on the face that the last subgradient holds it to."""
+cdef Step solve_again(Stopping* self, bint holds_face, double damping) noexcept nogil:
+    """At the point, on the face that the last subgradient holds it to, or on the same entries."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.certificate.newton
     cdef const double* v = negate_subgradient(self)
-    if not newton_begin(newton, p, self.point.x, self.point.gradient, self.point.value, damping):
+    if not holds_face:
+        move_newton(newton, self.point.x, self.point.gradient, self.point.value, damping)
+    elif newton_begin(newton, p, self.point.x, self.point.gradient, self.point.value, damping):
+        find_face(newton, self.point.x, v, 1)
+    else:
         return no_step()
-    find_face(newton, self.point.x, v, 1)
-    return solve_on_face(newton, budget_of(self, True))
+    return solve_on_face(newton, budget_of(self, holds_face))
 
 
 cdef void follow_ray(Stopping* self, const Step* step) noexcept nogil:
@@ -180,21 +165,19 @@ cdef bint find_face_step(DampedNewton* base) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.certificate.newton
     cdef Step* step = &search.step
-    cdef idx i
+    cdef bint may_damp = p.f.hessian.freeze != NULL and not p.f.is_quadratic
     if search.steps:
-        step[0] = solve_again(self, 0)
-    if search.may_damp and (self.damping or step.ray_slope or not isfinite(step.decrement)):
+        step[0] = solve_again(self, search.holds_face, 0)
+    if may_damp and (self.damping or step.ray_slope or not isfinite(step.decrement)
+                     or step.stretch > SATURATING_MOVE):
         self.damping = self.damping or adjusted_damping(0, 0.5)
-        step[0] = solve_again(self, self.damping)
+        step[0] = solve_again(self, search.holds_face, self.damping)
     if not isfinite(step.decrement):
         return False
     follow_ray(self, step)
     if p.f.classes_are_relative and not (p.f.ridge or p.g.is_iterative
                                          or newton.face.couplings.count):
         centre_classes(self)
-    if p.f.has_asymptote and not search.may_damp and step.stretch > MOST_STRETCH:
-        for i in range(p.size):
-            newton.step[i] *= MOST_STRETCH / step.stretch
     negate_subgradient(self)
     search.g_value, search.signature = penalty(p.g, p.scale, self.point.x), face_signature(newton)
     search.steps, search.trials, search.is_blocked = search.steps + 1, 0, False
@@ -237,7 +220,6 @@ cdef bint descend(Stopping* self, Step step, bint holds_face) noexcept nogil:
     search.base = DampedNewton(&p.env, find_face_step, try_on_face, move_on_face, SHORTEST_STEP,
                                NULL)
     search.stopping, search.step, search.holds_face = self, step, holds_face
-    search.may_damp = holds_face and p.f.hessian.freeze != NULL and not p.f.is_quadratic
     search.steps, search.has_moved = 0, False
     if p.evaluator.precision != COMPENSATED:
         return_to_point(self)

@@ -4,8 +4,6 @@ cdef struct ProofRequest:
     double tol
     bint is_stuck
     bint is_last  # stuck, or at a limit
-    bint is_slow
-    const double* earlier
 
 
 cdef void end_swamped(Problem* p) noexcept nogil:
@@ -20,10 +18,10 @@ cdef bint conclude(Stopping* self, const ProofRequest* request) noexcept nogil:
     if not is_enough(found, request.tol, request.is_stuck):
         return False
     if p.f.has_asymptote and may_recede(p) and count_nonzero(p.size, self.point.x):
-        if recedes_from(self, self.point.x, request.earlier,
-                        self.certificate.newton.system.is_doubtful or not p.g.face):
+        if recedes(&self.rays, self.point.x, NULL,
+                   self.certificate.newton.system.is_doubtful or not p.g.face):
             return True
-        if self.certificate.is_saturated:  # there may be a ray after all, and x is arbitrary
+        if self.rays.is_saturated:  # there may be a ray after all, and x is arbitrary
             end_stalled(p)
     if p.f.has_asymptote and intercept_rounding(p.f, self.point.x) > 1:
         end_swamped(p)
@@ -53,124 +51,46 @@ cdef inline bint may_step(Stopping* self) noexcept nogil:
             and (p.g.value != NULL or not p.g.is_iterative) and reserve_points(self))
 
 
-cdef bint descend_without_face(Stopping* self, const ProofRequest* request,
-                               bint on_all) noexcept nogil:
-    """On all entries, or on those that the subgradient of g leaves alone. Returns whether that has
-    found a point that is worth moving to."""
+cdef bint descend_on_free_entries(Stopping* self, const ProofRequest* request) noexcept nogil:
+    """Newton's method on those that the subgradient of g leaves alone. Returns whether that has
+    found a ray, or a point that is worth moving to."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.certificate.newton
     cdef Findings found = self.certificate.found
     cdef Candidate point = self.point
-    cdef double estimate = self.estimate
-    cdef Step step
+    cdef double estimate = self.estimate, last = found.objective
     cdef double worth = NEGLIGIBLE * request.tol * min(fabs(found.objective), found.decrease)
-    cdef double gain = 0, last = 0
-    cdef bint may_run_off = False, asks_prox = not (on_all or p.g.is_iterative)
-    cdef int attempt
-    if not (isfinite(self.certificate.found.residual) and may_step(self)
-            and newton_begin(newton, p, self.point.x, self.point.gradient, self.point.value, 0)):
+    cdef Step step
+    if not (isfinite(found.residual) and may_step(self)
+            and newton_begin(newton, p, point.x, point.gradient, point.value, 0)):
         return False
     assume_face(newton, self.certificate.subgradient, NULL)
-    if asks_prox:
-        keep_unmoved(self, False)
-    elif not on_all:
-        keep_unpenalised(newton)
+    if not p.g.is_iterative:  # the driver's subgradient is rounded, and a prox gives exact zeros
+        take_prox(newton, point.x, negate_subgradient(self), 1)
+        copy(p.size, point.x, newton.nearby)
+    keep_unpenalised(newton)
     self.damping = 0
-    for attempt in range(MOST_STEPS):
+    for _ in range(MOST_STEPS):
         step = solve_on_face(newton, budget_of(self, False))
-        if attempt and asks_prox and keep_unmoved(self, True):
-            continue
-        may_run_off = step.stretch > 1 and p.f.has_asymptote and may_recede(p)
-        if not may_run_off and (step.decrement <= worth
-                                or is_negligible(self, request, step.decrement)):
+        if step.stretch <= 1 and not step.ray_slope and (
+                step.decrement <= worth or is_negligible(self, request, step.decrement)):
             break
-        step.ray_slope = 0
-        if not (may_step(self) and descend(self, step, False)):
+        if not (may_step(self) and descend(self, step, False)
+                and self.certificate.found.objective < last - worth):
             break
-        last, gain = gain, found.objective - self.certificate.found.objective
-        if gain - last < LEAST_GAIN * step.decrement:
-            break
-        move_newton(newton, self.point.x, self.point.gradient, self.point.value)
-    if (may_run_off and gain - last <= worth
-            and recedes(self.certificate, self.point.x, newton.step, True)):
-        return True
-    if may_run_off:
+        last = self.certificate.found.objective
+        move_newton(newton, self.point.x, self.point.gradient, self.point.value, 0)
+    if step.stretch > 1 and p.f.has_asymptote and may_recede(p):
+        if recedes(&self.rays, self.point.x, newton.step, True):
+            return True
         return_to_point(self)
-    self.may_run_off |= may_run_off
-    if gain > worth:
+    if self.certificate.found.objective < found.objective - worth:
         return True
     if self.point.x != point.x:
         self.point = point
         return_to_point(self)
     self.certificate.found, self.point, self.estimate = found, point, estimate
     return False
-
-
-cdef bint has_unbalanced_cost(Stopping* self, const Step* step) noexcept nogil:
-    """However small a linear cost is, x may have far to go along it. So each has to be balanced
-    to its own size: in a column without curvature, and along the ray."""
-    cdef Problem* p = self.problem
-    cdef const Newton* newton = &self.certificate.newton
-    cdef const double* gradient = self.point.gradient
-    cdef idx i
-    if isfinite(p.f.floor):
-        return False
-    if is_built_in(p.f):
-        for i in range(p.size):
-            if gradient[i] and not p.f.columns.norms[i // p.f.width] and (
-                    fabs(self.certificate.subgradient[i]) > BALANCED * fabs(gradient[i])):
-                return True
-    return step.is_solved and step.ray_slope > 0 and (
-        -dot(p.size, gradient, newton.ray) > 0
-        and -dot(p.size, gradient, newton.ray) - dot(p.size, newton.subgradient, newton.ray)
-        > BALANCED * kernels.absolute_dot(p.size, gradient, newton.ray))
-
-
-cdef bint offer_estimate(Stopping* self, const ProofRequest* request,
-                         const Step* step) noexcept nogil:
-    """Where no proof is to be had: for an operator or a callback with too many variables, and for
-    a g without a face, whose curvature the decrement has to leave out."""
-    cdef Problem* p = self.problem
-    cdef Certificate* certificate = self.certificate
-    cdef const Newton* newton = &certificate.newton
-    cdef double estimate = self.estimate
-    if p.g.face:
-        if p.f.subset.select or newton.face.variables.count <= MOST_PROBED or step.stretch > 1:
-            return False
-        estimate = max(estimate, PROBE_MARGIN * step.decrement)
-    elif step.is_solved and step.ray_slope and step.stretch <= 1:
-        estimate = certificate.found.prox_gap + PROBE_MARGIN * step.decrement + min(
-            estimate, step.ray_slope * kernels.absolute_dot(p.size, newton.unit, self.point.x))
-    take_estimate(certificate, estimate)
-    return True
-
-
-cdef double probe_by_gradient_steps(Stopping* self) noexcept nogil:
-    """A lower bound on F - F* that owes nothing to the driver's step size, which may be too small
-    to move x. With the subgradient s at the prox u, g(u) - g(x) is at most <s, u - x>."""
-    cdef Problem* p = self.problem
-    cdef Candidate point = self.point
-    cdef Findings found = self.certificate.found
-    cdef double estimate = self.estimate, fall = 0, change
-    cdef double t = ratio_of(largest_magnitude(p.size, point.x),
-                             largest_magnitude(p.size, point.gradient))
-    cdef idx i
-    if p.g.is_iterative or p.g.subgradient or not (0 < t < INFINITY and reserve_points(self)):
-        return 0
-    cdef double* u = self.x + 2 * p.size
-    for _ in range(GRADIENT_PROBES):
-        t *= PROBE_SHRINKAGE
-        copy(p.size, point.x, u)
-        add_scaled(p.size, -t, point.gradient, u)
-        apply_prox(p, t * p.scale, u)
-        change = evaluate(&p.evaluator, u, u + p.size) - point.value
-        for i in range(p.size):
-            change -= ((u[i] - point.x[i]) / t + point.gradient[i]) * (u[i] - point.x[i])
-        if -change > fall:
-            fall = -change
-    return_to_point(self)
-    self.certificate.found, self.point, self.estimate = found, point, estimate
-    return fall - 2 * found.noise
 
 
 cdef Review finish_without_face(Stopping* self, ProofRequest* request) noexcept nogil:
@@ -187,27 +107,12 @@ cdef Review finish_without_face(Stopping* self, ProofRequest* request) noexcept 
             return ask_for_digits(self)
         if conclude(self, request):
             return GO_ON
-    self.may_run_off = False
-    if descend_without_face(self, request, False):
+    if descend_on_free_entries(self, request):
         return HAS_MOVED
-    if self.may_run_off and not request.is_stuck:  # an estimate would pass, and hide the ray
-        return GO_ON
-    if (is_small and p.g.value and (step.stretch > 1 or not step.is_solved)
-            and isfinite(step.decrement)):
-        if descend_without_face(self, request, True):  # which may refute an estimate
-            return HAS_MOVED
-    if has_unbalanced_cost(self, &step):
-        return GO_ON
-    if self.estimate <= request.tol * certificate.found.size or request.is_stuck or step.ray_slope:
-        if probe_by_gradient_steps(self) > max(request.tol * certificate.found.size,
-                                               LEAST_FALL * fabs(certificate.found.objective)):
-            return GO_ON
-    if step.is_solved and step.stretch <= 1:
-        if step.ray_slope:
-            offer_estimate(self, request, &step)
-    elif (not is_small or request.is_stuck or self.estimate <= request.tol * certificate.found.size
-          and has_waited(self, &self.first_estimate, DIGIT_ITERATIONS)):
-        take_estimate(certificate, self.estimate)
+    if (step.is_solved and step.stretch <= 1) or request.is_stuck or (
+            self.estimate <= request.tol * certificate.found.size
+            and (not is_small or has_waited(self, &self.first_estimate, DIGIT_ITERATIONS))):
+        take_estimate(certificate, self.point, &step, self.estimate)
     conclude(self, request)
     return GO_ON
 
@@ -242,8 +147,7 @@ cdef Review finish_on_face(Stopping* self, ProofRequest* request) noexcept nogil
         step = prove_by_decrement(certificate, self.point, budget_of(self, True))
         if step.needs_digits:
             return ask_for_digits(self)
-        if not step.is_solved:
-            offer_estimate(self, request, &step)
+        take_estimate(certificate, self.point, &step, self.estimate)
         is_fruitless = step.decrement > PROGRESS * last and (found.objective > last_objective
                                                              - found.noise)
         if is_fruitless or not may_step(self):
@@ -264,7 +168,7 @@ cdef Review finish_on_face(Stopping* self, ProofRequest* request) noexcept nogil
             break
     request.is_stuck |= is_fruitless and is_swamped(found)
     if not has_ended(p) and not conclude(self, request) and request.is_stuck and is_swamped(found):
-        if not (may_recede(p) and recedes_from(self, self.point.x, request.earlier, True)):
+        if not (may_recede(p) and recedes(&self.rays, self.point.x, NULL, True)):
             end_swamped(p)
     return HAS_MOVED if self.point.x == self.x else GO_ON
 
@@ -274,8 +178,9 @@ cdef bint recedes_along_step(Stopping* self, const Step* step) noexcept nogil:
     steps of its own, so toward an asymptote it waits until there is little else to gain."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.certificate.newton
-    cdef bint is_thorough = step.decrement <= SATURATED * fabs(self.certificate.found.objective)
-    if recedes(self.certificate, self.point.x, newton.ray if step.ray_slope else newton.step,
+    cdef bint is_thorough = step.decrement <= SATURATED_GAIN * fabs(
+        self.certificate.found.objective)
+    if recedes(&self.rays, self.point.x, newton.ray if step.ray_slope else newton.step,
                is_thorough):
         return True
     return_to_point(self)
@@ -296,9 +201,6 @@ cdef Review finish(Stopping* self, ProofRequest* request) noexcept nogil:
             if conclude(self, request) or (self.error > 0 and not request.is_stuck
                                            and self.certificate.found.bound < INFINITY):
                 return GO_ON
-        elif self.error > NEAR_ERROR and not (request.is_stuck or request.is_slow):
-            conclude(self, request)
-            return GO_ON
     return finish_on_face(self, request) if p.g.face else finish_without_face(self, request)
 
 
@@ -314,7 +216,6 @@ cdef Review fit_unpenalised(Stopping* self) noexcept nogil:
     return_to_point(self)
     for _ in range(MOST_FITTING_STEPS):
         step = prove_by_fitted_gap(self.certificate, self.point, budget_of(self, False))
-        step.ray_slope = 0
         if step.stretch <= 1 or not descend(self, step, False):
             break
     p.report.nit = nit

@@ -8,11 +8,6 @@ cdef idx FIRST_SLOW_EFFORT = 2000
 # Products that a proof may take, where no factor is affordable.
 cdef idx LEAST_PRODUCTS = 2000, PRODUCTS_PER_ITERATION = 1
 cdef idx LEAST_PROBES = 20, ITERATIONS_PER_PROBE = 4  # for an operator or a callback
-cdef double PROBE_MARGIN = 4  # times the decrease that those have found
-cdef int GRADIENT_PROBES = 2  # before an estimate is believed,
-cdef double PROBE_SHRINKAGE = 1e-3  # each so much shorter than the last, or than x
-cdef double BALANCED = 1e-8  # of a linear cost, that the subgradient may keep
-cdef double LEAST_FALL = 1e-10  # of F: less may be its rounding
 
 # Newton steps.
 cdef double NEGLIGIBLE = 1e-3  # times the tolerance: a decrease that they may leave
@@ -21,9 +16,6 @@ cdef int MOST_KINKS = 20  # that one step may stop at
 cdef int BISECTIONS = 52
 cdef double SHORTEST_STEP = 1e-14
 cdef double PROGRESS = 0.5  # of the decrement, if F does not show it
-cdef double NEAR_ERROR = 1e-6  # of the subgradient: further off, the driver's steps are cheaper
 cdef double SLOW_ERROR = 1e-5  # of the subgradient: below it, a round of a sum has to halve that
-cdef double LEAST_GAIN = 1e-3  # of it: a step that gains less has met a kink
 cdef double RAY_LENGTH = 1e6  # times x, of a step along which f has no curvature
-cdef double MOST_STRETCH = 60  # of an undamped step along an asymptote, where any length is lower
-cdef double SATURATED = 1e-8  # of F: a long step that gains less is far along an asymptote
+cdef double SATURATED_GAIN = 1e-8  # of F: a long step that gains less is far along an asymptote

@@ -45,8 +45,8 @@ cdef void follow_review(WorkingSetMethod* self, Review outcome) noexcept nogil:
     """A proof may have used f's selection and Hessian, and Newton steps may have moved the
     point."""
     cdef Problem* p = self.problem
-    if self.certificate.newton.has_selected:
-        self.is_stale, self.certificate.newton.has_selected = True, False
+    if p.is_disturbed:
+        self.is_stale, p.is_disturbed = True, False
         forget_hessian(self)
     if outcome == HAS_MOVED:
         copy(p.size, self.stopping.point.x, p.point.x)
@@ -66,9 +66,8 @@ cdef bint review_point(WorkingSetMethod* self, Progress* progress) noexcept nogi
         return False
     cdef bint is_last = must_stop(p, p.f.cost)
     cdef idx inner = p.report.nit + EFFORT_PER_ROUND * progress.rounds
-    cdef const double* earlier = self.earlier if progress.rounds else NULL
     cdef Precision precision = p.evaluator.precision
-    cdef Review outcome = review(self.stopping, False, inner, earlier)
+    cdef Review outcome = review(self.stopping, False, inner)
     if (outcome == EVALUATE_AGAIN or (is_last and not p.f.last.exact)) and (
             not progress.is_evaluated_twice or p.evaluator.precision != precision):
         follow_review(self, outcome)
@@ -76,7 +75,7 @@ cdef bint review_point(WorkingSetMethod* self, Progress* progress) noexcept nogi
         return not has_ended(p)
     progress.has_stalled = not has_ended(p) and outcome != HAS_MOVED and has_stalled(self, progress)
     if progress.has_stalled:
-        outcome = review(self.stopping, True, inner, earlier)
+        outcome = review(self.stopping, True, inner)
     follow_review(self, outcome)
     if has_ended(p):
         return False
@@ -93,11 +92,11 @@ cdef bint minimiser_is_missing(WorkingSetMethod* self, Progress* progress) noexc
     if rounds and (progress.has_stalled or p.f.is_quadratic
                    or (rounds >= FIRST_RAY_SEARCH and rounds % RAY_SEARCH_INTERVAL == 0)):
         start_verifying(p)
-        if recedes_from(self.stopping, p.point.x, self.earlier, progress.has_stalled):
+        if recedes(&self.stopping.rays, p.point.x, NULL, progress.has_stalled):
             return True
         start_solving(p)
         follow_review(self, GO_ON)
         evaluate_point(p)  # the search left f elsewhere
         p.f.estimate_rounding(p.f, p.point.x)
-    copy(p.size, p.point.x, self.earlier)
+    mark_point(&self.stopping.rays, p.point.x)
     return False

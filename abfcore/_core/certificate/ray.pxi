@@ -1,0 +1,79 @@
+# The two proofs that there is no minimiser: a ray along which F falls without end, and one along
+# which a loss with an asymptote levels off, because the data are separable.
+
+cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept nogil:
+    """Without curvature the slope is the same everywhere, and at 0 it is rounded least."""
+    cdef Problem* p = self.problem
+    cdef double* gradient = self.subgradient
+    if p.f.ridge or not p.f.hessian.is_flat(p.f, d, gradient):
+        return False
+    p.point.is_evaluated = False
+    clear(p.size, self.dual_gradient)
+    evaluate(&p.evaluator, self.dual_gradient, gradient)
+    p.f.estimate_rounding(p.f, self.dual_gradient)
+    return dot(p.size, gradient, d) + rise < -EXACT * (
+        kernels.absolute_dot(p.size, gradient, d) + p.f.last.slope_norm * magnitude_of(p.f, d))
+
+
+cdef bint separates(Ray* ray) noexcept nogil:
+    """Far along it F is flat and no higher, so no row's loss rises. Far against it F is much
+    higher, so some row's loss falls. Where columns cancel, far is further than their norms say."""
+    cdef Problem* p = ray.problem
+    cdef double allowed = FLAT * (ray.objective - p.f.floor), length = 1, far
+    cdef double much_higher = 2 * fabs(ray.objective) + square(p.f.columns.root_weight)
+    cdef idx i
+    while length <= MOST_CANCELLED:
+        far = objective_along(ray, length / 2)
+        if not (far <= ray.objective + allowed
+                and fabs(objective_along(ray, length) - far) <= allowed):
+            return False
+        if not objective_along(ray, -length / 2) <= much_higher:
+            for i in range(p.size):
+                ray.direction[i] *= length
+            # It may be the intercept alone that has not followed.
+            return p.f.last.exact or largest_move(ray) > SATURATING_MOVE
+        length *= FURTHER
+    return False
+
+
+cdef double penalty_along(Ray* ray, double length) noexcept nogil:
+    cdef Problem* p = ray.problem
+    copy(p.size, ray.x, ray.probe)
+    add_scaled(p.size, length, ray.direction, ray.probe)
+    return penalty(p.g, p.scale, ray.probe)
+
+
+cdef double objective_along(Ray* ray, double length) noexcept nogil:
+    cdef double g_value = penalty_along(ray, length)
+    return evaluate(&ray.problem.evaluator, ray.probe, ray.gradient) + g_value
+
+
+cdef void linearize_at_x(Ray* ray, double damping) noexcept nogil:
+    cdef Problem* p = ray.problem
+    evaluate(&p.evaluator, ray.x, ray.gradient)
+    p.f.estimate_rounding(p.f, ray.x)
+    freeze_hessian(p, damping)
+
+
+cdef double largest_move(Ray* ray) noexcept nogil:
+    cdef Smooth* f = ray.problem.f
+    linearize_at_x(ray, 1)
+    return f.hessian.product(f, ray.direction, ALL_DIGITS, ray.gradient).stretch
+
+
+cdef void measure_curvatures(Ray* ray, double* out) noexcept nogil:
+    """From one random product."""
+    cdef Smooth* f = ray.problem.f
+    cdef uint64_t seed = 3
+    cdef double most = f.last.curvature
+    cdef idx i
+    fill_random(f.size, &seed, ray.probe)
+    for i in range(f.size):
+        ray.probe[i] = (ray.probe[i] / f.columns.norms[i // f.width]
+                        if f.columns.norms[i // f.width] else 0)
+    f.hessian.product(f, ray.probe, ALL_DIGITS, out)
+    for i in range(f.size):
+        out[i] = fabs(out[i]) / (f.columns.norms[i // f.width] or 1)
+        most = max(most, out[i])
+    for i in range(f.size):
+        out[i] = ratio_of(out[i], most) if f.columns.norms[i // f.width] and ray.x[i] else INFINITY
