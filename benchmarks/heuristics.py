@@ -64,7 +64,6 @@ shared Gram matrix | keeps one for all features | spambase, squares, L1 0.01, pa
 Gram matrix in place | reads that one without a copy | samson, unmixing
 float32 Gram matrix | builds it in single precision | 5000x700, squares, ridge
 float32 products | and a model's products | digits, multinomial, L1 0.003
-sparse x | reads a row-major A only where x is not 0 | leukemia, logistic, L1 0.01, path, intercept
 copied columns | gathers a working set | riboflavin, Huber, L1 0.001
 column-major copy | transposes a tall, narrow A | california, multinomial, L1 0.01
 helper threads | share a product | 5000x700, logistic, ridge, intercept, two threads

@@ -111,6 +111,26 @@ def test_rounding_along_nearly_dependent_columns_misleads_no_verdict(seed):
     assert not stress.judge_dependent(seed).startswith("FALSE")
 
 
+def test_own_functions_in_uneven_units_get_true_verdicts():
+    assert_solved({seed: stress.judge_own(seed) for seed in range(100)})
+
+
+@pytest.mark.parametrize("seed", [850, 2209, 2430, 4308, 8411, 30098, 32229])
+def test_one_step_for_all_entries_hides_nothing_of_an_own_prox(seed):
+    """It is too long for some of them, or too short to move others."""
+    assert not stress.judge_own(seed).startswith("FALSE")
+
+
+@pytest.mark.parametrize("seed", [972, 3269, 3469, 4168])
+def test_separation_is_seen_where_the_driver_is_slow(seed):
+    assert stress.judge_separation(seed) == "converged"
+
+
+@pytest.mark.parametrize("seed", [782, 9298, 11685])
+def test_the_guessed_norms_of_an_operator_pass_for_no_huge_entries(seed):
+    assert stress.judge(seed).endswith("diverged")
+
+
 def test_an_estimate_at_a_loose_tolerance_hides_no_ray(testing):
     testing.switch_off("early momentum")  # so that the ray is still short when the estimate passes
     assert stress.judge_separation(278, ["own map"]) == "converged"

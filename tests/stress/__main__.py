@@ -19,7 +19,7 @@ KINDS = {
     "padded": (partial(judge, is_summed=True), 0.01),
     "programs": (judge_program, 0.03),
     "dependent": (judge_dependent, 0.04),
-    "own": (judge_own, 0.05),
+    "own": (judge_own, 0.005),
     "separation": (judge_separation, 0.002),
 }
 

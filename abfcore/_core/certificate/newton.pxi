@@ -128,6 +128,18 @@ cdef double fenchel_gap(Certificate* self, const Candidate* point) noexcept nogi
     return fabs(gap)
 
 
+cdef double unresolved_gap(const Newton* newton) noexcept nogil:
+    """The prox shows no slope of g that is too small to move an entry of x. Where it has one step
+    for entries of unlike curvature, such a slope may matter."""
+    cdef double gap = 0
+    cdef idx i
+    if newton.problem.g.separable:
+        return 0
+    for i in range(newton.problem.size):
+        gap += square(DBL_EPSILON * newton.x[i] / (newton.t * newton.metric[i] * newton.unit[i]))
+    return gap
+
+
 cdef inline bint needs_longer_prox(const Newton* newton, double last_t) noexcept nogil:
     """A short one may have rounded off a slope of g that matters along nearly dependent columns."""
     return (newton.t > LONGER_PROX * last_t and newton.system.is_doubtful
@@ -162,6 +174,7 @@ cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) 
                 continue
         if not p.g.face or is_balanced(newton, newton.corrected):
             gap = fenchel_gap(self, &point) if p.g.face or p.g.is_iterative else self.found.prox_gap
+            gap += 0 if p.g.is_iterative else unresolved_gap(newton)
             take_bound(self, model_gap(p, &step) + gap, BY_DECREMENT
                        if is_built_in(p.f) or newton.face.variables.count <= MOST_PROBED
                        else BY_ESTIMATE, p.f.hessian.product != NULL and p.g.value != NULL)

@@ -69,4 +69,5 @@ cdef void estimate_from_history(FullProblem* self, bint is_from_step) noexcept n
             return
         distance = TRAVEL_MARGIN * max(self.history.travel - self.history.travel_marks[0],
                                        residual / self.history.least_curvature)
-    stopping.estimate = found.prox_gap + residual * distance
+    if not (self.peak and not p.g.face and p.size <= SMALL and some_entry_lags(self)):
+        stopping.estimate = found.prox_gap + residual * distance

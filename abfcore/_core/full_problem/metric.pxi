@@ -51,7 +51,7 @@ cdef bint some_entry_lags(FullProblem* self) noexcept nogil:
     cdef double allowed = sqrt(max(p.settings.tol, p.f.epsilon))
     cdef idx i
     for i in range(p.size):
-        if fabs(self.certificate.subgradient[i]) > allowed * self.peak[i]:
+        if fabs(self.certificate.subgradient[i]) > allowed * self.peak[i] > 0:
             return True
     return False
 

@@ -8,11 +8,9 @@ cdef struct Dense:
     idx full_columns
     const idx* chosen  # null: all columns
     bint skips_zeros  # of the vectors announced by `focus`, as they are most of them
-    idx* support  # of that vector, if A is row-major; its values follow
-    idx support_count
     Dense* view
     Dense* transpose  # its `chosen` lists rows
-    Buffer centre_buffer, survey_buffer, gram_buffer, copy_buffer, support_buffer
+    Buffer centre_buffer, survey_buffer, gram_buffer, copy_buffer
 
 
 cdef inline abf_lines dense_from_row(Dense* self, idx first) noexcept nogil:
@@ -40,17 +38,8 @@ cdef void gemv_on_lines(bint dots, abf_lines a, idx count, idx length, const dou
 
 
 cdef void dense_focus(Matrix* base, const double* x, idx outputs) noexcept nogil:
-    cdef Dense* self = <Dense*> base
-    cdef idx n = base.columns, count = count_nonzero(n * outputs, x), j = -1, k
-    self.skips_zeros, self.support = 2 * count <= n * outputs, NULL
-    if (base.by_rows and not self.chosen and outputs == 1 and COLUMNS_PER_GATHERED * count < n
-            and uses("sparse x")):
-        self.support = <idx*> reserve(base.env, &self.support_buffer, 2 * count, sizeof(idx))
-    if self.support:
-        for k in range(count):
-            j = next_nonzero(n, x, j + 1)
-            self.support[k], (<double*> self.support)[count + k] = j, x[j]
-        self.support_count = count
+    (<Dense*> base).skips_zeros = not base.by_rows and (
+        2 * count_nonzero(base.columns * outputs, x) <= base.columns * outputs)
 
 
 cdef void dense_multiply(Matrix* base, const double* x, idx first, idx count,
@@ -63,9 +52,6 @@ cdef void dense_multiply(Matrix* base, const double* x, idx first, idx count,
             gemv_on_lines(False, a, n, count, x, out)
         else:
             self.ops.combine(a, self.chosen, n, count, x, out)
-    elif self.support:
-        self.ops.gather_dots(a, count, self.support, self.support_count,
-                             <double*> self.support + self.support_count, out)
     elif self.chosen:
         self.ops.gather_dots(a, count, self.chosen, n, x, out)
     elif suits_blas(self, count):

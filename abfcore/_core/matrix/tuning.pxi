@@ -12,7 +12,6 @@ cdef enum:
 
 # Where one kernel for a dense product overtakes another.
 cdef idx LEAST_BLAS_LINES = 8  # per call
-cdef idx COLUMNS_PER_GATHERED = 24  # nonzero of x, for a row-major A to be read only there
 cdef idx NARROW = 256  # up to this many columns the tile kernels beat the BLAS
 cdef double MOST_TILED_BYTES = 16e6  # of their sum, which is a copy
 
