@@ -1,4 +1,5 @@
-# Whether a point is an answer. It sees the terms and the point, and nothing of how that was found.
+# Whether a point is an answer. A proof sees the terms and the point, and nothing of how that was
+# found. A driver only says when it can do no better.
 #
 #   x is an answer if its constraints hold and a proof bounds F(x) - F* by
 #   tol * min(|F|, F(null point) - F).
@@ -9,7 +10,8 @@
 #   gap.pxi       a duality gap, or that of strong convexity
 #   newton.pxi    the same after a Newton step has made the dual point feasible, or the decrement
 #   rows.pxi      the duality gap of a sum, at multipliers that a driver offers
-#   ray.pxi       a ray, where there is no answer
+#   ray.pxi       a ray, where there is no minimiser. Those of infeasible constraints are judged by
+#                 rows/checks.pxi, or for an operator by sums/farkas.pxi.
 #
 # estimate.pxi has what stands in where the terms allow no proof, and outliers.pxi the one kind of
 # data for which the proofs' idea of rounding fails.
@@ -32,6 +34,7 @@ cdef double FLAT  # the relative change of F along a ray on which it has levelle
 # Of the usual curvature: with less, a direction's rows are far on an asymptote.
 cdef double SATURATED
 cdef double SATURATING_MOVE  # a stretch that takes a row that far
+cdef double UNSEEN  # of F, or of the total weight: what saturated rows add at most
 cdef double FAIR_PART  # of x, or of a ray
 
 cdef enum Proof:
@@ -49,10 +52,12 @@ cdef struct Findings:
     double size  # min(|F|, the decrease from the null point)
     double decrease
     double rounding  # what the rounding of x and of the gradient can add to a bound
-    double scale  # a size of F that does not depend on x, for a problem whose F* is 0
+    # A size of F that does not depend on x, for a problem whose F* may be 0. It is 0 where that is
+    # ruled out, and inf where F has no such size but is known to reach 0.
+    double scale
     double noise  # of the objective
     double stuck_share  # of |F|, up to which rounding may excuse a solve that can do no better
-    double prox_gap  # by which the subgradient inequality may fail, where the prox is a solve
+    double prox_gap  # the Fenchel gap of g at x and the subgradient in use, where that is not 0
     double allowance  # what a Q that rounding made indefinite may add to the bound
     double dual_gap, strong_gap  # without their rounding
     bint is_exact  # the gradient
@@ -123,8 +128,8 @@ cdef void take_estimate(Certificate* self, Candidate point, const Step* step,
 # barrier has added `excess` to the objective.
 cdef void remove_barrier(Certificate* self, double weight, double excess) noexcept nogil
 # In place of `examine`, at the problem's point. Returns the largest entry of the subgradient
-# beyond its rounding, over its terms. It may leave the point unevaluated, and is then to be
-# repeated.
+# beyond its rounding, over its terms; or if outliers make up F, the bound over the rest of F. It
+# may leave the point unevaluated, and is then to be repeated.
 cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
 
 # Whether f can have directions too flat for the rounding of its gradient to show.

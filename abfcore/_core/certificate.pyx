@@ -9,7 +9,7 @@ from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_INFEASI
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
     RUNNING, add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill, fill_random,
-    halted, kernels, largest_magnitude, norm, ratio_of, scratch, square,
+    halted, kernels, kth_largest, largest_magnitude, norm, ratio_of, scratch, square,
 )
 from abfcore._core.rows cimport (
     EXACT, HOLDS, Rows, exact_residual, is_constraint, rows_adjoint, rows_adjoint_sizes,
@@ -45,22 +45,33 @@ cdef bint follows_concavity(const Findings* found) noexcept nogil:
     return found.allowance > CONCAVE_SHARE * max(fabs(found.objective), found.scale)
 
 
-cdef bint is_enough(const Findings* found, double tol, bint is_stuck) noexcept nogil:
-    cdef double size = fabs(found.objective), bound = found.bound
-    if not isfinite(found.objective + bound) or follows_concavity(found):
-        return False
-    if bound <= tol * found.size:
-        return True
-    if is_stuck and not found.decrease and bound <= ROUNDING_SHARE * size and (
-            bound <= found.noise or found.proof == BY_ESTIMATE):
-        return True  # the null point is as good as F can tell
-    if found.noise <= SWAMPED * size and bound <= (
-            min(STUCK_ROUNDING * found.rounding, found.stuck_share * size) if is_stuck
-            else min(2 * found.rounding, ROUNDING_SHARE * size)):
-        return True
-    cdef double from_zero = max(bound, found.least, -found.objective - found.noise)
+cdef inline bint is_rounding_of_f(const Findings* found, bint is_stuck) noexcept nogil:
+    """No point in floating point could be proved much better, and F keeps most of its digits."""
+    cdef double size = fabs(found.objective)
+    return found.noise <= SWAMPED * size and found.bound <= (
+        min(STUCK_ROUNDING * found.rounding, found.stuck_share * size) if is_stuck
+        else min(2 * found.rounding, ROUNDING_SHARE * size))
+
+
+cdef inline bint is_rounding_of_zero(const Findings* found, bint is_stuck) noexcept nogil:
+    """No relative tolerance can be met where F* is 0. F(x), F* and the bound then all have to be
+    rounding, and tiny beside `scale`."""
+    cdef double from_zero = max(found.bound, found.least, -found.objective - found.noise)
     return from_zero <= min(ZERO_ROUNDING * found.rounding,
                             (ROUNDING_SHARE if is_stuck else EXACT_FIT) * found.scale)
+
+
+cdef inline bint is_as_null_point(const Findings* found) noexcept nogil:
+    """Nor can it where F cannot tell the answer from the null point, so that the decrease is 0."""
+    return not found.decrease and found.bound <= ROUNDING_SHARE * fabs(found.objective) and (
+        found.bound <= found.noise or found.proof == BY_ESTIMATE)
+
+
+cdef bint is_enough(const Findings* found, double tol, bint is_stuck) noexcept nogil:
+    if not isfinite(found.objective + found.bound) or follows_concavity(found):
+        return False
+    return (found.bound <= tol * found.size or is_rounding_of_f(found, is_stuck)
+            or is_rounding_of_zero(found, is_stuck) or (is_stuck and is_as_null_point(found)))
 
 
 cdef bint is_swamped(const Findings* found) noexcept nogil:
@@ -153,7 +164,7 @@ cdef void measure_objective(Certificate* self, const Candidate* point) noexcept 
     found.is_exact, found.bound, found.proof = p.f.last.exact, INFINITY, BY_GAP
     found.is_singular = False
     if found.objective + found.noise < self.lower_bound and not p.g.may_violate:
-        self.lower_bound = floor_of(p)  # the point refutes it
+        self.lower_bound = floor_of(p)  # an own term has changed, or is rounded more than it shows
     if p.f.hessian.concavity:
         for i in range(p.size):
             squares += square(p.f.columns.norms[i // p.f.width] * point.x[i])

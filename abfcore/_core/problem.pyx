@@ -43,7 +43,7 @@ cdef int choose_mode(Problem* p) noexcept nogil:
 cdef int begin_solve(Problem* p) noexcept nogil:
     start_clock(&p.env, p.settings.max_time or INFINITY)
     p.report = Report(RUNNING, NULL, 0, INFINITY, INFINITY, 0, p.report.intercept, NULL)
-    p.evaluator = Evaluator(p.f, USUAL, 0)
+    p.evaluator, p.env.prox_gave_nan = Evaluator(p.f, USUAL, 0), False
     if p.f.forget:
         p.f.forget(p.f)
     return choose_mode(p)
@@ -171,8 +171,8 @@ cdef void end_not_convex(Problem* p) noexcept nogil:
 
 
 cdef void end_not_finite(Problem* p) noexcept nogil:
-    """Built-in terms that were finite somewhere are not at fault: the steps are."""
-    if (is_built_in(p.f) and not p.g.is_opaque and isfinite(p.report.objective)
+    """A built-in f that was finite somewhere is not at fault: the steps are, or an own prox."""
+    if (is_built_in(p.f) and not p.env.prox_gave_nan and isfinite(p.report.objective)
             and not p.settings.plain):
         end_stalled(p)
     end_solve(p, ABF_DIVERGED, "The value, gradient or prox is NaN or inf at the start, or for "

@@ -21,6 +21,8 @@ cdef struct RaySearch:
 
 # Whether the problem might have no minimiser.
 cdef bint may_recede(Problem* p) noexcept nogil
+# Whether the loss has all but vanished, so that no slope shows a ray.
+cdef bint is_at_floor(Problem* p, double objective) noexcept nogil
 # Before each solve.
 cdef void rays_begin(RaySearch* self, Certificate* certificate) noexcept nogil
 # Later searches try the way from this point.

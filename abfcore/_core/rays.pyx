@@ -22,8 +22,8 @@ from abfcore._core.decrement cimport (
     solve_on_face,
 )
 from abfcore._core.certificate cimport (
-    Certificate, FAIR_PART, FLAT, Ray, SATURATED, SATURATING_MOVE, falls_along, largest_move,
-    linearize_at_x, measure_curvatures, objective_along, penalty_along, separates,
+    Certificate, FAIR_PART, FLAT, Ray, SATURATED, SATURATING_MOVE, UNSEEN, falls_along,
+    largest_move, linearize_at_x, measure_curvatures, objective_along, penalty_along, separates,
 )
 
 cdef double ROUNDING = 8  # epsilons of error allowed in a prox
@@ -181,7 +181,8 @@ cdef bint separates_alone(RaySearch* self) noexcept nogil:
     aim_along(self, p.ones)
     cdef idx entries = count_nonzero(p.size, ray.direction)
     if (self.has_solved_alone or not (self.free and p.f.has_asymptote) or entries > MOST_PROBED
-            or not (self.is_saturated or p.report.nit >= SLOW_ITERATIONS + 2 * entries)):
+            or not (self.is_saturated or p.report.nit >= SLOW_ITERATIONS + 2 * entries
+                    or is_at_floor(p, ray.objective) and has_saturated_rows(self))):
         return False
     clear(p.size, x)
     ray.x, self.has_solved_alone = x, True

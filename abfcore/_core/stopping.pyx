@@ -32,7 +32,7 @@ from abfcore._core.certificate cimport (
     is_swamped, may_be_ill_conditioned, observe, prove_by_decrement, prove_by_fitted_gap,
     take_estimate,
 )
-from abfcore._core.rays cimport may_recede, rays_begin, recedes
+from abfcore._core.rays cimport is_at_floor, may_recede, rays_begin, recedes
 
 include "stopping/tuning.pxi"
 include "stopping/stationarity.pxi"

@@ -40,6 +40,7 @@ cdef struct Env:
     Block* blocks
     abf_error error
     int halt
+    bint prox_gave_nan  # an own one, or inf, for a finite point
     double work, deadline, next_poll
     int (*stop)(void*) noexcept nogil
     void* stop_context

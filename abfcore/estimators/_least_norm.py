@@ -19,7 +19,7 @@ from ._rows import Rows
 
 MOST_FACTORED = 2000  # rows or columns, whichever are fewer: the cost is cubic
 NULL_EIGENVALUE = 1e-13  # per column, of their correlations
-UNCHANGED = 1e-10  # the share by which the predictions may move
+UNCHANGED, ROUNDING = 1e-10, 1e-14  # the predictions may move by these: of them, and of their terms
 SOLVED, MOST_PRODUCTS = 1e-14, 1000  # of the first residual of conjugate gradients
 PINNED = 1e-3  # of the coefficients, or ten times tol: an error that a gap has to rule out
 
@@ -46,8 +46,8 @@ def _null_part_by_factor(rows: Rows, means: Array, x: Array) -> Array:
     norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
     limits = -np.inf, NULL_EIGENVALUE * len(x)
     null = scipy.linalg.eigh(gram / np.outer(norms, norms), subset_by_value=limits)[1]
-    basis = np.linalg.qr(null / norms[:, None])[0]
-    return basis @ (basis.T @ x)
+    basis = null / norms[:, None]  # made orthogonal, it would mix columns of unlike sizes
+    return basis @ scipy.linalg.lstsq(basis, x, np.finfo(float).tiny, lapack_driver="gelsy")[0]
 
 
 def _null_part_by_products(spread: Any, x: Array) -> Array:
@@ -76,12 +76,15 @@ def null_part(
         return None
     zeros = (rows.y != rows.y) * 1.0  # lazy if y is
     spread = replace(rows, y=zeros).loss(abfcore.LeastSquares, has_intercept)
-    means, x = spread._column_moments()[0] * has_intercept, np.atleast_2d(coef).T.astype(float)
+    means, variances = spread._column_moments()
+    sizes = np.sqrt(spread._total_weight() * (variances + (not has_intercept) * means**2))
+    means, x = means * has_intercept, np.atleast_2d(coef).T.astype(float)
     if _can_factor(rows.X):
         part = _null_part_by_factor(rows, means, x)
     else:
         part = _null_part_by_products(spread, x)
-    if not sum(map(spread, part.T)) <= UNCHANGED**2 * sum(map(spread, x.T)):
+    allowed = UNCHANGED**2 * sum(map(spread, x.T)) + np.sum((ROUNDING * sizes @ abs(part)) ** 2)
+    if not sum(map(spread, part.T)) <= allowed:
         return None
     part = part.reshape(coef.T.shape)
     return part.T, means @ part

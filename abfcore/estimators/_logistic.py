@@ -10,6 +10,7 @@ import numpy as np
 from .. import _labels
 from ._callbacks import CallbackSupportMixin, reported
 from ._classes import LogisticClassifier, weigh_classes
+from ._rows import Rows
 from ._solving import elastic_net, feature_weights
 
 _RATIOS = {"l1": 1.0, "l2": 0.0}
@@ -117,9 +118,14 @@ class LogisticRegression(CallbackSupportMixin, LogisticClassifier):
         f = self._loss(rows)
         alpha = 0.0 if self.penalty is None else strength / f._total_weight()
         self._fit_term(f, elastic_net(ratio), alpha)
-        if not alpha and len(self.coef_) > 1:  # adding a vector to every class changes nothing
-            self.coef_ -= self.coef_.mean(axis=0)
-        if not alpha * ratio:
-            self._take_least_norm(rows, alpha)
+        self._settle_ties(rows, alpha, ratio)
         self.n_iter_ = np.array([self.n_iter_], np.int32)
         return self
+
+    def _settle_ties(self, rows: Rows, alpha: float, ratio: float) -> None:
+        """Chooses among fits that the loss cannot tell apart, as any ridge would."""
+        if alpha * ratio:
+            return
+        if len(self.coef_) > 1:  # adding a vector to every class changes nothing
+            self.coef_ = self.coef_ - self.coef_.mean(axis=0)
+        self._take_least_norm(rows, alpha)

@@ -147,7 +147,9 @@ class LogisticRegressionCV(CrossValidated, LogisticRegression):
         self.coef_, self.intercept_ = mean[:, :-1], mean[:, -1]
         if self.refit:
             start = self.coef_.T.reshape(f._shape)
-            self._adopt(self._solve(f, elastic_net(ratio), 1 / C / f._total_weight(), start))
+            alpha = 1 / C / f._total_weight()
+            self._adopt(self._solve(f, elastic_net(ratio), alpha, start))
+            self._settle_ties(weighed, alpha, ratio)
 
         self.C_, self.l1_ratio_, self.scores_ = C, ratio, scores
         self.l1_ratios_ = np.array(ratios if is_listed else [None])

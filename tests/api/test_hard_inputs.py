@@ -567,3 +567,32 @@ def test_narrow_bumps_that_g_confines_are_no_such_codes(g):
 def test_the_classes_share_no_drift():
     found, _ = fits_with_a_code(abf.Multinomial, 999_999_999, 1)
     assert_allclose(found.x.sum(axis=1), 0, atol=1e-2)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_few_events_that_are_fitted_exactly_leave_no_minimiser(seed):
+    """Three counts and five parameters. The other rows lie below a plane through those three."""
+    rng = np.random.default_rng(seed)
+    X, y = rng.normal(size=(40, 4)), np.r_[rng.integers(1, 4, 3), np.zeros(37)]
+    X[:, 0] = np.where(y, 0, -abs(X[:, 0]))
+    f = abf.Poisson(X @ rng.normal(size=(4, 4)), y, intercept=True)
+    with pytest.warns(abf.ConvergenceWarning, match="separable"):
+        assert abf.minimize(f).status == "diverged"
+
+
+@pytest.mark.parametrize(("level", "outlier"), [(1e6, 1e9), (1.7e9, 0), (1.7e9, 1.7e12)])
+def test_a_level_and_outliers_together_cost_a_median_no_digits(level, outlier, rng):
+    def slopes(y):
+        return abf.minimize(None, abf.Composed(abf.Shifted(abf.Pinball(0.5), y), X)).x[:3]
+
+    X, is_far = np.c_[rng.normal(size=(201, 3)), np.ones(201)], np.arange(201) < 5
+    y = X @ [1, 2, 3, 0] + rng.normal(size=201)
+    expected = slopes(np.where(is_far, 100 * np.sign(outlier - level), y))
+    assert slopes(np.where(is_far, outlier, level + y)) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::abfcore.ConvergenceWarning")
+def test_an_own_prox_is_not_blamed_for_a_loss_that_underflows(rng):
+    X = rng.normal(size=(200, 4))
+    f, g = abf.Logistic(X, X[:, 0] > 0), abf.Prox(lambda v, t: v.clip(-1e6, 1e6), lambda x: 0.0)
+    assert abf.minimize(f, g).status != "diverged"

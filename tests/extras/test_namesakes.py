@@ -184,6 +184,23 @@ def test_a_weak_ridge_does_so_under_other_losses(rng):
         assert second == pytest.approx(10 * first)
 
 
+@pytest.mark.parametrize("alpha", [1e-6, 1e-10])
+def test_and_for_a_large_total_beside_all_levels(alpha, rng):
+    price, fee = np.round(rng.lognormal(12, 0.5, 2000)), rng.integers(10, size=2000)
+    X = np.c_[price, fee, price + fee, np.eye(4)[rng.integers(4, size=2000)]]
+    coef = estimators.Ridge(alpha).fit(X, price / 2e5 + 0.3 * fee + rng.normal(size=2000)).coef_
+    assert coef[0] + coef[1] == pytest.approx(coef[2], abs=1e-6)
+    assert coef[1] == pytest.approx(0.2, abs=0.02)
+
+
+@pytest.mark.parametrize("C", [1e8, 1e10])
+def test_the_classes_share_nothing_under_a_weak_ridge(C, rng):
+    X = np.c_[rng.lognormal(12, 0.5, 2000), rng.normal(size=(2000, 2))]
+    labels = np.argmax(np.outer(X[:, 0], [1, -1, 0]) / 2e5 + rng.gumbel(size=(2000, 3)), axis=1)
+    expected = estimators.LogisticRegression(C=np.inf).fit(X, labels).coef_
+    assert_allclose(estimators.LogisticRegression(C=C).fit(X, labels).coef_, expected, rtol=1e-4)
+
+
 def test_a_wide_ridge_with_a_repeated_row_and_a_tiny_penalty(rng):
     data, target = rng.normal(0, 1e3, (20, 200))[np.arange(21) % 20], rng.normal(size=21)
     ours = estimators.Ridge(1e-4).fit(data, target)

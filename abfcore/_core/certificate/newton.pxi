@@ -7,7 +7,7 @@
 # make that gap finite, or zero. For other losses the model holds while its stretch is at most 1.
 
 cdef double model_gap(Problem* p, const Step* step) noexcept nogil:
-    if not step.is_solved or step.needs_digits or step.stretch > 1:
+    if not step.is_solved or step.needs_digits or step.stretch > 1 or step.ray_slope:
         return INFINITY
     return (step.decrement * (GAP_MARGIN if p.f.is_quadratic else MODEL_MARGIN) + step.doubt
             + p.f.last.blur)
@@ -65,9 +65,8 @@ cdef Step prove_by_fitted_gap(Certificate* self, Candidate point, Budget budget)
         return step
     for _ in range(MOST_FACES):
         keep_marked(newton, p.g.unpenalised)
-        step = solve_on_face(newton, budget)
-        self.found.is_singular |= step.is_singular
-        if model_gap(p, &step) == INFINITY or step.ray_slope:
+        step = solve_for_proof(self, budget)
+        if model_gap(p, &step) == INFINITY:
             return step
         moved = p.f.epsilon * kernels.absolute_dot(p.size, newton.unit, newton.step)
         rounding = DBL_EPSILON * fabs(self.found.penalty)
@@ -99,7 +98,7 @@ cdef double fenchel_gap_by_proxes(Certificate* self, const Candidate* point) noe
     cdef bint is_at_x = False
     cdef idx i
     copy(p.size, newton.nearby, last)
-    for _ in range(MOST_PROXES):
+    while True:
         for i in range(p.size):
             z[i] = x[i] + t * newton.metric[i] * newton.subgradient[i]
         p.g.apply(p.g, z, t * p.scale, newton.metric, u)
@@ -107,20 +106,19 @@ cdef double fenchel_gap_by_proxes(Certificate* self, const Candidate* point) noe
         for i in range(p.size):
             gap += (x[i] - u[i]) / (t * newton.metric[i]) * (u[i] - last[i])
             is_at_x &= fabs(x[i] - u[i]) <= ROUNDING * DBL_EPSILON * fabs(x[i])
-        if is_at_x or halted(&p.env):
-            break
+        if is_at_x or not t * newton.metric[0] > LEAST_PROX_STEP:
+            return fabs(gap)
+        if halted(&p.env):
+            return INFINITY
         u, last, t = last, u, t * PROX_SHRINKAGE
-    return fabs(gap)
 
 
 cdef double fenchel_gap(Certificate* self, const Candidate* point) noexcept nogil:
-    """Of g at x, for the subgradient that it has at `nearby`."""
+    """Of g at x, for the subgradient that it has at `nearby`. Only rounding makes it negative."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.newton
     cdef double gap = self.found.penalty - penalty(p.g, p.scale, newton.nearby)
     cdef idx i
-    if p.g.is_iterative:
-        return self.found.prox_gap + prox_rounding(p)
     if not p.g.value:
         return fenchel_gap_by_proxes(self, point)
     for i in range(p.size):
@@ -147,36 +145,53 @@ cdef inline bint needs_longer_prox(const Newton* newton, double last_t) noexcept
             and count_nonzero(newton.problem.size, newton.subgradient) > 0)
 
 
-cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) noexcept nogil:
-    """The step on the face cancels the gradient along it. Across it, a prox has to confirm that g
-    holds the corrected gradient. Where g describes no face, the step is on all entries, and keeps
-    g's subgradient as it is."""
+cdef Step solve_for_proof(Certificate* self, Budget budget) noexcept nogil:
+    """Its Hessian also shows how much an own f is rounded."""
     cdef Problem* p = self.problem
     cdef Newton* newton = &self.newton
+    cdef Step step = solve_on_face(newton, budget)
+    self.found.is_singular |= step.is_singular
+    if not is_built_in(p.f):
+        self.found.rounding = max(self.found.rounding, ROUNDING * p.f.epsilon * newton.magnitude
+                                  * (newton.slope_norm + p.f.epsilon * newton.magnitude))
+        self.found.noise = max(self.found.noise, self.found.rounding)
+    return step
+
+
+cdef void take_decrement(Certificate* self, const Step* step, double gap_of_g) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef bint is_measured = is_built_in(p.f) or self.newton.face.variables.count <= MOST_PROBED
+    take_bound(self, model_gap(p, step) + gap_of_g, BY_DECREMENT if is_measured else BY_ESTIMATE,
+               p.f.hessian.product != NULL and p.g.value != NULL)
+
+
+cdef Step prove_on_face(Certificate* self, const Candidate* point, Budget budget) noexcept nogil:
+    """The step cancels the gradient along the face. Across it, a prox has to confirm that g holds
+    the corrected gradient."""
+    cdef Newton* newton = &self.newton
     cdef Step step = no_step()
-    cdef double t, gap
-    if not find_first_face(self, &point):
-        return step
+    cdef double t
     for _ in range(MOST_FACES):
-        step, t = solve_on_face(newton, budget), newton.t
-        self.found.is_singular |= step.is_singular
-        if not is_built_in(p.f):
-            self.found.rounding = max(self.found.rounding, ROUNDING * p.f.epsilon * newton.magnitude
-                                      * (newton.slope_norm + p.f.epsilon * newton.magnitude))
-            self.found.noise = max(self.found.noise, self.found.rounding)
-        if not (p.g.face or p.g.is_iterative):  # its subgradient is that of another point
-            self.found.prox_gap = fenchel_gap(self, &point)
-        if model_gap(p, &step) == INFINITY or step.ray_slope:
-            return step
-        if p.g.face:
-            find_next_face(self)
-            if needs_longer_prox(newton, t):
-                continue
-        if not p.g.face or is_balanced(newton, newton.corrected):
-            gap = fenchel_gap(self, &point) if p.g.face or p.g.is_iterative else self.found.prox_gap
-            gap += 0 if p.g.is_iterative else unresolved_gap(newton)
-            take_bound(self, model_gap(p, &step) + gap, BY_DECREMENT
-                       if is_built_in(p.f) or newton.face.variables.count <= MOST_PROBED
-                       else BY_ESTIMATE, p.f.hessian.product != NULL and p.g.value != NULL)
+        step, t = solve_for_proof(self, budget), newton.t
+        if model_gap(self.problem, &step) == INFINITY:
             break
+        find_next_face(self)
+        if not needs_longer_prox(newton, t) and is_balanced(newton, newton.corrected):
+            take_decrement(self, &step, fenchel_gap(self, point) + unresolved_gap(newton))
+            break
+    return step
+
+
+cdef Step prove_by_decrement(Certificate* self, Candidate point, Budget budget) noexcept nogil:
+    """Where g describes no face, the step is on all entries, and keeps g's subgradient as it is. An
+    inner solve has told its own gap for that."""
+    cdef Problem* p = self.problem
+    if not find_first_face(self, &point):
+        return no_step()
+    if p.g.face:
+        return prove_on_face(self, &point, budget)
+    cdef Step step = solve_for_proof(self, budget)
+    if not p.g.is_iterative:
+        self.found.prox_gap = fenchel_gap(self, &point) + unresolved_gap(&self.newton)
+    take_decrement(self, &step, self.found.prox_gap + prox_rounding(p))
     return step

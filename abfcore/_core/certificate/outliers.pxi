@@ -83,8 +83,8 @@ cdef bint mark_dwarfed(Ray* ray, double* curvatures, double* marks) noexcept nog
         largest = -1
         for i in range(f.size):
             j = i // f.width
-            if curvatures[i] < SATURATED and (largest < 0 or f.columns.norms[j]
-                                                    > f.columns.norms[largest]):
+            if curvatures[i] < SATURATED and (
+                    largest < 0 or f.columns.norms[j] > f.columns.norms[largest]):
                 largest = j
         if largest < 0 or halted(f.env):
             break

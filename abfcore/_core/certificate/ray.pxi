@@ -19,7 +19,9 @@ cdef bint separates(Ray* ray) noexcept nogil:
     """Far along it F is flat and no higher, so no row's loss rises. Far against it F is much
     higher, so some row's loss falls. Where columns cancel, far is further than their norms say."""
     cdef Problem* p = ray.problem
-    cdef double allowed = FLAT * (ray.objective - p.f.floor), length = 1, far
+    cdef double allowed = FLAT * max(ray.objective - p.f.floor,
+                                     UNSEEN * square(p.f.columns.root_weight))
+    cdef double length = 1, far
     cdef double much_higher = 2 * fabs(ray.objective) + square(p.f.columns.root_weight)
     cdef idx i
     while length <= MOST_CANCELLED:

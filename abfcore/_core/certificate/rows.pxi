@@ -132,11 +132,42 @@ cdef double gain_by_decrement(Certificate* self, const Candidate* point, double 
     if p.size > FEW_ENTRIES:
         keep_unpenalised(newton)
     cdef Step step = solve_on_face(newton, Budget(ROW_PRODUCTS, False, INFINITY))
-    if step.is_solved:
+    if isfinite(step.decrement):
         gain += MODEL_MARGIN * step.decrement
-    if newton.face.variables.count == p.size and added_are_balanced and not step.ray_slope:
+    if newton.face.variables.count == p.size and added_are_balanced:
         return min(gain, model_gap(p, &step))
     return gain
+
+
+cdef double penalty_rounding(Certificate* self, const double* x) noexcept nogil:
+    """What the last digits of x do to g. The multipliers do not show that at the apex of a norm."""
+    cdef Problem* p = self.problem
+    cdef double* nudged = self.dual_gradient
+    cdef uint64_t seed = 31
+    cdef idx i
+    fill_random(p.size, &seed, nudged)
+    for i in range(p.size):
+        nudged[i] = x[i] * (1 + ROUNDING * DBL_EPSILON * nudged[i])
+    cdef double change = fabs(penalty(p.g, p.scale, nudged) - self.found.penalty)
+    return change if isfinite(change) else 0
+
+
+cdef double value_of_outliers(const DualPoint* dual_point, const double* u, const double* sizes,
+                              double* values) noexcept nogil:
+    """Of the kinks, beyond many times the median. So far from x it is as good as a constant."""
+    cdef const ConicProgram* program = dual_point.program
+    cdef double result = 0, distance, slope
+    cdef idx count = 0, i
+    for i in range(dual_point.rows):
+        distance = u[i] - program.rows.row[i].center
+        slope = program.upper[i] if distance > 0 else program.lower[i]
+        if fabs(distance) > OUTLYING * EXACT * sizes[i] and slope and isfinite(slope):
+            values[count], count = slope * distance, count + 1
+    copy(count, values, values + count)
+    cdef double most = OUTLYING * kth_largest(count, values + count, count // 2) if count else 0
+    for i in range(count):
+        result += max(0.0, values[i] - most)
+    return result
 
 
 cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil:
@@ -144,17 +175,19 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
     cdef Findings* found = &self.found
     cdef Candidate point = Candidate(p.point.x, p.point.gradient, p.point.value, False)
     cdef idx longest = max(dual_point.program.rows.count, dual_point.program.rows.columns)
-    cdef double* work = scratch(&p.env, &self.storage, 2 * longest)
+    cdef double* work = scratch(&p.env, &self.storage, 4 * longest)
     cdef double[2] errors = [0, 0]
     if not work:
         return INFINITY
     measure_objective(self, &point)
     cdef RowGap rows = measure_rows(&dual_point, work, work + longest)
+    cdef double constant = value_of_outliers(&dual_point, work, work + longest, work + 2 * longest)
     cdef double gap = rows.gap, rounding = ROUNDING * (rows.rounding[0] + rows.rounding[1])
     found.noise += ROUNDING * rows.noise
     if dual_point.columns == p.size:
         found.objective = point.value + rows.value
     else:  # added variables may understate g, if they miss the rows that define them
+        rounding += penalty_rounding(self, point.x)
         found.noise += rounding
         gap += max(0.0, found.penalty - rows.value - found.noise)
     found.prox_gap = found.dual_gap = found.strong_gap = gap
@@ -175,4 +208,7 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
     take_bound(self, GAP_MARGIN * (gap + gain), BY_GAP, True)
     take_bound(self, found.objective - p.f.floor, BY_GAP, False)
     measure_sizes_if_needed(self)
+    cdef double rest = fabs(found.objective - constant) + found.noise
+    if constant > rest and found.bound < INFINITY:  # the tolerance would leave x no digits
+        errors[0] = max(errors[0], (found.bound - 2 * found.rounding) / rest)
     return max(errors[0], errors[1])

@@ -13,6 +13,7 @@ cdef double CONCAVE_SHARE = 0.1  # of F, that a rounded Q's negative curvature m
 cdef double NEGLIGIBLE_SHARE = 1e-3  # of the tolerance, for what a Newton step leaves unsolved
 cdef double MODEL_MARGIN = 2  # times the decrement: within its stretch, the curvature may halve
 cdef double GAP_MARGIN = 1.001  # for the rounding of a linear solve
+cdef double OUTLYING = 100  # times the median value of a kink
 cdef double MOST_FORCE = 1e9  # of the constraints, over that of the costs
 cdef idx FEW_ENTRIES = 200, ROW_PRODUCTS = 20  # for the decrement of a sum
 cdef int MOST_FACES = 4  # that a decrement tries, as the corrected gradient frees more of x
@@ -21,7 +22,7 @@ cdef double OWN_RESOLUTION = 1e6  # times that prox's step, where the scale of a
 cdef double LONGER_PROX = 100  # times the last step: it may then show what that has rounded off
 cdef double NULL_NUDGE = 1e-6  # toward the start, as an own f may be undefined at 0, like log x
 cdef double PROX_SHRINKAGE = 0.01  # of the step, between the proxes that bound an unknown g
-cdef int MOST_PROXES = 100
+cdef double LEAST_PROX_STEP = 1e-250
 
 # Estimates.
 cdef double PROBE_MARGIN = 4  # times the decrease that an unfinished Newton step has found
@@ -31,7 +32,7 @@ cdef double BALANCED = 1e-8  # of a linear cost, that the subgradient may keep
 cdef double LEAST_FALL = 1e-10  # of F: less may be its rounding
 
 # Rays.
-FLAT, SATURATED, SATURATING_MOVE, FAIR_PART = 1e-9, 1e-6, 60, 0.01
+FLAT, SATURATED, SATURATING_MOVE, UNSEEN, FAIR_PART = 1e-9, 1e-6, 60, 1e-11, 0.01
 cdef double FURTHER = 30, MOST_CANCELLED = 1e6  # times a ray's length, in one step and in all
 
 # Outliers.

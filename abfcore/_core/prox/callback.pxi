@@ -17,6 +17,8 @@ cdef void callback_apply(Prox* base, const double* z, double t, const double* me
                                           self.context):
         fail(base.env, ABF_ERROR_CALLBACK, "the prox function", "reported an error")
         fill(base.size, NAN, out)
+    else:
+        base.env.prox_gave_nan |= not all_finite(base.size, out)
     interrupted(base.env, 2e4)
 
 

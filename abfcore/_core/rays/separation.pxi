@@ -8,7 +8,11 @@ cdef double LEAST_MOVE = 2  # the stretch that a ray adds to a saturated row
 cdef int SATURATED_STEPS = 3
 cdef double NEXT_SATURATED = 1e-3  # of that share, from one search to the next
 cdef int MOST_LONE_ENTRIES = 12  # that are tried as rays by themselves
-cdef double UNSEEN = 1e-11  # of F
+cdef double RUNNING_OFF = 0.1  # of the usual curvature: with less, once the data are separable
+
+
+cdef bint is_at_floor(Problem* p, double objective) noexcept nogil:
+    return objective - p.f.floor <= UNSEEN * square(p.f.columns.root_weight)
 
 
 cdef void keep_ignored_part(Ray* ray) noexcept nogil:
@@ -76,21 +80,21 @@ cdef bint levels_off(RaySearch* self) noexcept nogil:
     return separates(ray)
 
 
-cdef bint has_lone_ray(RaySearch* self) noexcept nogil:
-    """Tries the entries with the least curvature, one by one. Such a ray is exact, however
-    ill-conditioned the other columns are."""
+cdef bint add_lone_rays(RaySearch* self, double most_curvature) noexcept nogil:
+    """To the direction. It tries the entries with the least curvature, one by one. Such a ray is
+    exact, however ill-conditioned the other columns are. Returns whether any direction results."""
     cdef Ray* ray = &self.ray
     cdef idx n = ray.problem.size, least, i
     cdef double* curvatures = self.spare
     cdef double* found = curvatures + n
+    copy(n, ray.direction, found)
     linearize_at_x(ray, 0)
     measure_curvatures(ray, curvatures)
-    clear(n, found)
     for _ in range(MOST_LONE_ENTRIES):
         least = 0
         for i in range(n):
             least = i if curvatures[i] < curvatures[least] else least
-        if not curvatures[least] < SATURATED:
+        if not curvatures[least] < most_curvature:
             break
         clear(n, ray.direction)
         ray.direction[least], curvatures[least] = ray.x[least], INFINITY
@@ -150,9 +154,10 @@ cdef bint has_saturated_part(RaySearch* self) noexcept nogil:
     cdef idx i
     if not has_saturated_rows(self):
         return False
-    if has_lone_ray(self):
+    clear(p.size, ray.direction)
+    if add_lone_rays(self, SATURATED):
         return True
-    if p.g.is_iterative and ray.objective - p.f.floor <= UNSEEN * square(p.f.columns.root_weight):
+    if p.g.is_iterative and is_at_floor(p, ray.objective):
         self.is_saturated |= not ray_is_confined(self)  # its rounding may be all that F shows
     while least > DBL_EPSILON and not halted(&p.env):
         aim_along(self, ray.x)
@@ -171,7 +176,8 @@ cdef bint has_saturated_part(RaySearch* self) noexcept nogil:
 cdef void end_separated(RaySearch* self) noexcept nogil:
     """Dependent columns, as all levels of a factor beside an intercept, can add any multiple of
     their relation to a ray. So the columns that touch only separated rows take its place, if they
-    lead as low. Far along the ray they have no curvature left."""
+    lead as low. Far along the ray they have no curvature left. Other columns may run off by
+    themselves."""
     cdef Ray* ray = &self.ray
     cdef Problem* p = ray.problem
     cdef double* whole = ray.direction
@@ -182,8 +188,10 @@ cdef void end_separated(RaySearch* self) noexcept nogil:
     measure_curvatures(ray, ray.direction)
     for i in range(p.size):
         ray.direction[i] = ray.x[i] if ray.direction[i] < NEARLY_FLAT else 0
-    if not (levels_off(self) and objective_along(ray, 1) <= far):
-        ray.direction = whole
+    if levels_off(self) and objective_along(ray, 1) <= far:
+        copy(p.size, ray.direction, whole)
+    ray.direction = whole
+    add_lone_rays(self, RUNNING_OFF)
     for i in range(p.size):
         ray.direction[i] *= p.f.columns.norms[i // p.f.width]
     p.report.ray = ray.direction

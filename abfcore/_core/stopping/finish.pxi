@@ -18,8 +18,8 @@ cdef bint conclude(Stopping* self, const ProofRequest* request) noexcept nogil:
     if not is_enough(found, request.tol, request.is_stuck):
         return False
     if p.f.has_asymptote and may_recede(p) and count_nonzero(p.size, self.point.x):
-        if recedes(&self.rays, self.point.x, NULL,
-                   self.certificate.newton.system.is_doubtful or not p.g.face):
+        if recedes(&self.rays, self.point.x, NULL, self.certificate.newton.system.is_doubtful
+                   or not p.g.face or is_at_floor(p, found.objective)):
             return True
         if self.rays.is_saturated:  # there may be a ray after all, and x is arbitrary
             end_stalled(p)

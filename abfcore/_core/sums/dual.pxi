@@ -7,12 +7,11 @@ cdef double dual_gradient(void* context, const double* y, double* gradient) noex
     cdef Dual* dual = &self.dual
     cdef idx i
     cdef double factor = -1 / dual.stretch
-    clear(self.prox.size, dual.adjoint_size)
-    add_all_adjoints(self, y, dual.adjoint_size)
+    clear(self.prox.size, dual.adjoint)
+    add_all_adjoints(self, y, dual.adjoint)
     for i in range(self.prox.size):
-        dual.adjoint_size[i] = (dual.z[i]
-                                - dual.stretch * dual.primal_metric[i] * dual.adjoint_size[i])
-    self.base.apply(self.base, dual.adjoint_size, dual.stretch if dual.t else 0, dual.primal_metric,
+        dual.adjoint[i] = dual.z[i] - dual.stretch * dual.primal_metric[i] * dual.adjoint[i]
+    self.base.apply(self.base, dual.adjoint, dual.stretch if dual.t else 0, dual.primal_metric,
                     dual.x)
     map_all(self, dual.x, True, gradient)
     for i in range(self.dual_size):
@@ -112,17 +111,17 @@ cdef double largest_curvature(Sum* self) noexcept nogil:
     cdef idx n = self.prox.size, i
     if piece.grid and not piece.next and not piece.link.before:
         return 2 * piece.grid.axes
-    fill_random(n, &seed, dual.adjoint_size)
+    fill_random(n, &seed, dual.adjoint)
     for _ in range(POWER_STEPS):
-        size = norm(n, dual.adjoint_size) or 1
-        multiply_by(n, self.unit, dual.adjoint_size)
-        map_all(self, dual.adjoint_size, False, self.u)
+        size = norm(n, dual.adjoint) or 1
+        multiply_by(n, self.unit, dual.adjoint)
+        map_all(self, dual.adjoint, False, self.u)
         for i in range(self.dual_size):
             self.u[i] *= dual.abf.v.metric[i] / size
-        clear(n, dual.adjoint_size)
-        add_all_adjoints(self, self.u, dual.adjoint_size)
-        multiply_by(n, self.unit, dual.adjoint_size)
-    return POWER_MARGIN * norm(n, dual.adjoint_size) or 1
+        clear(n, dual.adjoint)
+        add_all_adjoints(self, self.u, dual.adjoint)
+        multiply_by(n, self.unit, dual.adjoint)
+    return POWER_MARGIN * norm(n, dual.adjoint) or 1
 
 
 cdef bint prepare_dual(Sum* self) noexcept nogil:
@@ -145,9 +144,8 @@ cdef bint prepare_dual(Sum* self) noexcept nogil:
     dual.w = dual.w or doubles(env, 2 * m + self.widest + 2 * self.prox.size)
     if not (dual.w and measure_pieces(self)):
         return False
-    dual.stash, dual.spare, dual.adjoint_size = (dual.w + m, dual.w + 2 * m,
-                                                 dual.w + 2 * m + self.widest)
-    dual.primal_metric = dual.adjoint_size + self.prox.size
+    dual.stash, dual.spare, dual.adjoint = dual.w + m, dual.w + 2 * m, dual.w + 2 * m + self.widest
+    dual.primal_metric = dual.adjoint + self.prox.size
     copy(self.prox.size, self.unit, dual.primal_metric)
     multiply_by(self.prox.size, self.unit, dual.primal_metric)
     for i in range(m):

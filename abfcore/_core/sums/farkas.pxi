@@ -9,7 +9,7 @@ cdef struct Farkas:
     double* y  # per entry of the pieces,
     double* w
     double* b  # and per entry of x
-    double* adjoint_size
+    double* adjoint
     double* terms
     double* spare  # three of the widest
 
@@ -57,22 +57,22 @@ cdef void measure_adjoint_terms(Sum* self, Farkas* ray) noexcept nogil:
 cdef bint base_holds_adjoint(Sum* self, Farkas* ray) noexcept nogil:
     """Whether -K' y is normal to its domain, entry by entry unless it ties them together."""
     cdef idx n = self.prox.size, i
-    cdef double* normal = self.dual.adjoint_size
+    cdef double* normal = self.dual.adjoint
     cdef double left = 0, size = 0
-    clear(n, ray.adjoint_size)
-    add_all_adjoints(self, ray.y, ray.adjoint_size)
+    clear(n, ray.adjoint)
+    add_all_adjoints(self, ray.y, ray.adjoint)
     measure_adjoint_terms(self, ray)
     for i in range(n):
-        normal[i] = -ray.adjoint_size[i] * (fabs(ray.adjoint_size[i]) > EXACT * ray.terms[i]
-                                            or not self.base.separable)
+        normal[i] = -ray.adjoint[i] * (fabs(ray.adjoint[i]) > EXACT * ray.terms[i]
+                                       or not self.base.separable)
     if self.base.is_opaque:
         clear(n, normal)
     find_support(self.base, self.dual.primal_metric, normal, ray.b, ray.spare)
     for i in range(n):
         if self.base.separable and not fabs(normal[i]
-                                            + ray.adjoint_size[i]) <= EXACT * ray.terms[i]:
+                                            + ray.adjoint[i]) <= EXACT * ray.terms[i]:
             return False
-        left += square((normal[i] + ray.adjoint_size[i]) * self.unit[i])
+        left += square((normal[i] + ray.adjoint[i]) * self.unit[i])
         size += square(ray.terms[i] * self.unit[i])
     return left <= square(EXACT) * size
 

@@ -47,7 +47,7 @@ cdef bint distance_is_least(Sum* self, const Abf* abf) noexcept nogil:
     """The distance is convex, so it lies above its tangent. A far step along the gradient finds
     how low that can get within reach."""
     cdef idx n = abf.size, i
-    cdef double* far = self.dual.adjoint_size
+    cdef double* far = self.dual.adjoint
     cdef double* landed = self.dual.spare
     cdef double search = PROOF_RADIUS * (sqrt(<double> n) * size_in_units(self, abf.v.x)
                                          + sqrt(abf.value))
@@ -74,8 +74,8 @@ cdef bint is_found_infeasible(Sum* self) noexcept nogil:
         for i in range(abf.size):
             abf.v.metric[i] = self.dual.primal_metric[i]
             abf.v.inverse_metric[i] = 1 / abf.v.metric[i]
-        clear(abf.size, self.dual.adjoint_size)
-        project_on_base(self.base, self.dual.adjoint_size, 0, abf.v.metric, self.dual.spare)
+        clear(abf.size, self.dual.adjoint)
+        project_on_base(self.base, self.dual.adjoint, 0, abf.v.metric, self.dual.spare)
         abf_start_direct(&abf, self.dual.spare)
         self.zero_is_feasible = not (search.violation or count_nonzero(abf.size, abf.v.x))
         self.feasibility = search_constraints(self, &abf, &search)

@@ -31,7 +31,7 @@ cdef struct Dual:
     double* w  # per piece, a point at which y is a subgradient
     double* stash  # y, during a projection
     double* spare  # scratch space for one piece,
-    double* adjoint_size  # and for x
+    double* adjoint  # and for x
     double* primal_metric  # the units squared
 
 cdef struct Sum:
