@@ -56,17 +56,23 @@ void abf_project_simplex(abf_int n, const double *z, const double *metric, doubl
         if (out[i] > peak)
             peak = out[i], top = i;
     /* Measuring from the largest entry keeps `total` from drowning in a large z. */
-    double least = -total / metric[top], sum = 0;
-    for (abf_int i = 0; i < n; i++) {
+    double least = -total / metric[top], sum = -total, weight = metric[top];
+    for (abf_int i = 0; i < n; i++)
         out[i] -= peak;
-        work[count] = i;
-        count += out[i] >= least;
-    }
+    /* Any set of entries underestimates tau, so those met so far rule out most others (Condat). */
+    for (abf_int i = 0; i < n; i++)
+        if (out[i] >= least) {
+            work[count++] = i;
+            if (i != top)
+                sum += metric[i] * out[i], weight += metric[i], least = sum / weight;
+        }
     double tau = simplex_threshold(out, metric, total, work, count);
-    for (abf_int i = 0; i < n; i++) {
-        out[i] = out[i] <= tau ? 0 : metric[i] * (out[i] - tau);
-        sum += out[i];
-    }
+    for (abf_int i = 0; i < n; i++)
+        out[i] = metric[i] * (out[i] <= tau ? 0 : out[i] - tau);
+    sum = 0;
+    for (abf_int i = 0; i < n; i++)
+        if (out[i] != 0)
+            sum += out[i];
     double correction = sum > 0 ? total / sum : 1;
     for (abf_int i = 0; i < n; i++)
         out[i] *= correction;
