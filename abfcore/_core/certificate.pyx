@@ -194,6 +194,8 @@ cdef bint certificate_init(Certificate* self, Problem* p) noexcept nogil:
     self.dual_gradient = self.subgradient + p.size
     self.null.x = self.dual_gradient + p.size
     self.metric = self.null.x + p.size if p.g.has_multiplier else NULL
+    if self.metric:
+        measure_multiplier_metric(self)
     return True
 
 
@@ -202,8 +204,6 @@ cdef void certificate_begin(Certificate* self, bint has_rows) noexcept nogil:
     self.found.allowance = 0
     self.lower_bound, self.glimpsed_bound = floor_of(p), -INFINITY
     self.has_gap = has_rows or proven_mu(p) > 0 or has_dual(p)
-    if self.metric:
-        measure_multiplier_metric(self)
     if not has_rows:
         measure_null_point(self)
     elif not self.null.is_measured:
