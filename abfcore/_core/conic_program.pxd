@@ -8,7 +8,7 @@
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer, Env
 from abfcore._core.rows cimport Rows
-from abfcore._core.envelope cimport Curvature, Envelope, Weights
+from abfcore._core.kkt cimport Curvature, Kkt, Weights
 
 
 cdef enum Ending:
@@ -114,7 +114,7 @@ cdef struct ConicProgram:
     Basis basis
     Interior interior
     Pair best
-    Envelope envelope
+    Kkt kkt
     Weights weights
     double* shift
     double regularisation  # multiplies all shifts

@@ -15,9 +15,9 @@ from abfcore._core.rows cimport (
     largest_violation, row_length, rows_adjoint, rows_adjoint_sizes, rows_init, rows_multiply,
     rows_multiply_sizes, rows_spanned, size_of_row, slope_at_infinity, violation_of_row,
 )
-from abfcore._core.envelope cimport (
-    Curvature, Weights, add_hessian_product, add_hessian_sizes, apply_spectrum, envelope_factor,
-    envelope_plan, envelope_solve,
+from abfcore._core.kkt cimport (
+    Curvature, Weights, add_hessian_product, add_hessian_sizes, apply_spectrum, kkt_factor,
+    kkt_analyse, kkt_solve,
 )
 
 include "conic_program/tuning.pxi"
@@ -82,7 +82,7 @@ cdef bint program_plan(ConicProgram* self, double most_cost) noexcept nogil:
     cdef idx i
     if self.env.error.code:
         return False
-    if not (envelope_plan(&self.envelope, rows, &self.curvature, MOST_FACTOR_ENTRIES, most_cost)
+    if not (kkt_analyse(&self.kkt, rows, &self.curvature, MOST_FACTOR_ENTRIES, most_cost)
             and allocate_vectors(self)):
         return False
     for i in range(rows.count):

@@ -14,7 +14,7 @@ from abfcore._core.rows cimport (
     EXACT, HOLDS, Row, Rows, add_entries, add_entry, add_row, add_to_scatter, empty_scatter,
     is_farkas_ray, rows_free, rows_init, rows_multiply, scatter_init, slope_at_infinity,
 )
-from abfcore._core.envelope cimport add_hessian_product
+from abfcore._core.kkt cimport add_hessian_product
 from abfcore._core.smooth cimport (
     ALL_DIGITS, SUMMED_ROUNDING, Smooth, evaluate, gradient_noise, magnitude_of,
 )
@@ -82,7 +82,7 @@ cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* fac
     if not self.y:
         rows_free(&program.rows)
         return
-    facts.factor_cost = program.envelope.layout.cost
+    facts.factor_cost = program.kkt.cost
     self.correction = self.y + program.rows.count
     self.saved = self.correction + program.rows.columns
 

@@ -94,10 +94,14 @@ cdef struct RowProduct:
     const double* v
 
 
+cdef inline bint is_long_run(const Rows* self, idx i) noexcept nogil:
+    return row_length(self, i) >= LONG_RUN and self.row[i].is_run
+
+
 cdef inline idx dense_height(const Rows* self, idx top, idx end) noexcept nogil:
     """How many rows from `top` on are the same long run. They are stored as a dense matrix."""
     cdef idx length = row_length(self, top), i = top
-    while (i < end and length >= LONG_RUN and self.row[i].is_run and row_length(self, i) == length
+    while (i < end and is_long_run(self, i) and row_length(self, i) == length
            and self.indices[self.starts[i]] == self.indices[self.starts[top]]):
         i += 1
     return i - top
@@ -136,7 +140,7 @@ cdef void adjoint_range(void* context, idx i, idx count, double* out) noexcept n
         if height:
             kernels.float64.combine(abf_lines(values + start, length), NULL, height, length, y + i,
                                     out + indices[start])
-        else:
+        elif y[i]:
             factor = y[i]
             for p in range(start, start + length):
                 out[indices[p]] += factor * values[p]
@@ -146,23 +150,35 @@ cdef void adjoint_range(void* context, idx i, idx count, double* out) noexcept n
 cdef void multiply_sizes_range(void* context, idx first, idx count, double* out) noexcept nogil:
     cdef const Rows* self = (<RowProduct*> context).rows
     cdef const double* x = (<RowProduct*> context).v
-    cdef idx i, p
+    cdef idx start, i, p
     cdef double result
     for i in range(first, first + count):
-        result = 0
-        for p in range(self.starts[i], self.starts[i + 1]):
-            result += fabs(self.values[p] * x[self.indices[p]])
+        result, start = 0, self.starts[i]
+        if is_long_run(self, i):
+            result = kernels.absolute_dot(row_length(self, i), self.values + start,
+                                          x + self.indices[start])
+        else:
+            for p in range(start, self.starts[i + 1]):
+                result += fabs(self.values[p] * x[self.indices[p]])
         out[i] = result
 
 
 cdef void adjoint_sizes_range(void* context, idx first, idx count, double* out) noexcept nogil:
     cdef const Rows* self = (<RowProduct*> context).rows
     cdef const double* y = (<RowProduct*> context).v
+    cdef const double* values = self.values
+    cdef double* run
+    cdef double factor
     cdef idx i, p
     for i in range(first, first + count):
-        if y[i]:
+        factor = y[i]
+        if factor and is_long_run(self, i):
+            run = out + self.indices[self.starts[i]] - self.starts[i]
             for p in range(self.starts[i], self.starts[i + 1]):
-                out[self.indices[p]] += fabs(y[i] * self.values[p])
+                run[p] += fabs(factor * values[p])
+        elif factor:
+            for p in range(self.starts[i], self.starts[i + 1]):
+                out[self.indices[p]] += fabs(factor * values[p])
 
 
 cdef void share_product(const Rows* self, LineWork run, const double* v, idx summed,

@@ -28,7 +28,7 @@ from abfcore._core.loss cimport (
     weight_of,
 )
 from abfcore._core.rows cimport Rows, add_entry, add_row, rows_init, scalar_row
-from abfcore._core.envelope cimport Curvature, Envelope, Weights, envelope_factor, envelope_plan
+from abfcore._core.kkt cimport Curvature, Kkt, Weights, kkt_factor, kkt_analyse
 
 include "smooth/tuning.pxi"
 include "smooth/smooth.pxi"

@@ -4,6 +4,8 @@ Wheels leave this module out. Nothing here checks its arguments.
 """
 
 cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t
 from libc.string cimport memset
 
 from abfcore.capi cimport ABF_COLUMN_MAJOR, ABF_CSC, ABF_CSR, ABF_INT32, ABF_ROW_MAJOR, abf_matrix
@@ -12,11 +14,12 @@ from abfcore._core.support cimport (
     Env, begin_sharing, cholesky, doubles, end_sharing, env_free, env_init, hooks, invert_definite,
 )
 from abfcore._core.matrix cimport GramRequest, Matrix, make_matrix
-from abfcore._core.certificate cimport Findings, is_enough
+from abfcore._core.ldl cimport Cliques, Ldl, entry_at, ldl_analyse, ldl_clear, ldl_factor, ldl_solve
 from abfcore._core.factor cimport (
     Factor, Hessian, factor_afresh, factor_append, factor_delete, factor_init, factor_reserve,
     factor_solve,
 )
+from abfcore._core.certificate cimport Findings, is_enough
 from abfcore._core.selection cimport (
     Evidence, WorkingSet, adopt_choice, choose_features, working_set_init,
 )
@@ -153,6 +156,36 @@ cdef class FactorProbe(Probe):
     def state(self):
         """The members, and the shift."""
         return [self.factor.members[i] for i in range(self.factor.count)], self.factor.shift
+
+
+@cython.auto_pickle(False)
+cdef class LdlProbe(Probe):
+    """Of a matrix with these cliques. Its entries are triples, from one triangle."""
+
+    cdef Ldl factor
+
+    def analyse(self, idx size, cliques, double most_entries):
+        members = [member for clique in cliques for member in clique]
+        cdef Cliques held = Cliques(len(cliques), <idx*> doubles(&self.env, len(cliques) + 1),
+                                    <int32_t*> self.hold(members))
+        for k, clique in enumerate(cliques):
+            held.starts[k + 1] = held.starts[k] + len(clique)
+        for k, member in enumerate(members):
+            held.members[k] = member
+        if ldl_analyse(&self.factor, &self.env, size, &held, NULL, most_entries, INFINITY):
+            return self.factor.entries
+
+    def solve(self, entries, signs, b):
+        cdef const idx* place = self.factor.place
+        cdef double* v = self.hold(b)
+        ldl_clear(&self.factor)
+        for i, j, value in entries:
+            entry_at(&self.factor, place[i], place[j])[0] = value
+        for i in range(len(b)):
+            self.factor.sign[place[i]], v[place[i]] = signs[i], b[i]
+        ldl_factor(&self.factor)
+        ldl_solve(&self.factor, v)
+        return [v[place[i]] for i in range(len(b))]
 
 
 @cython.auto_pickle(False)

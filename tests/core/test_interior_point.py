@@ -1,4 +1,4 @@
-"""The interior-point method, in each layout of the factor and each form of the Hessian."""
+"""The interior-point method, on each pattern of rows and each form of the Hessian."""
 
 import numpy as np
 import pytest

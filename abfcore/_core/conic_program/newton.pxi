@@ -2,7 +2,7 @@
 
 cdef inline double row_shift(ConicProgram* self, idx i, double factor) noexcept nogil:
     """What is added to 1 / weight, which keeps y near its last value."""
-    cdef bint is_kept = 0 <= self.envelope.layout.place[self.rows.columns + i]
+    cdef bint is_kept = self.kkt.follows_columns[i]
     factor *= self.regularisation
     return (factor * (KEPT_ROW_SHIFT if is_kept else ROW_SHIFT) * square(self.units.row[i])
             / self.units.stiffness)
@@ -29,13 +29,13 @@ cdef bint factor_system(ConicProgram* self, double factor) noexcept nogil:
                 CURVED_SHIFT if j < self.curvature.order or self.curvature.diagonal[j]
                 else COLUMN_SHIFT)
         self.shift[j] = factor * self.regularisation * shift
-    return envelope_factor(&self.envelope, self.shift, &self.weights)
+    return kkt_factor(&self.kkt, self.shift, &self.weights)
 
 
 cdef double solve_error(ConicProgram* self, double* error, double* row_error) noexcept nogil:
     """Writes what the step leaves of a and b, and returns the size of that as a force. Only a row
     that is an unknown of its own leaves any of b."""
-    cdef const idx* place = self.envelope.layout.place + self.rows.columns
+    cdef const idx* place = self.kkt.row_place
     cdef const double* weights = self.weights.value
     cdef idx n = self.rows.columns, j
     for j in range(n):
@@ -62,12 +62,12 @@ cdef bint solve_kkt(ConicProgram* self, int corrections) noexcept nogil:
     cdef double* moved = dy + m
     cdef double size = 0, last = INFINITY, wanted = largest_force(n, self.a, self.units.column)
     cdef double rounding = DBL_EPSILON * self.units.stiffness * self.units.primal
-    envelope_solve(&self.envelope, self.a, self.b, self.dx, self.dy, self.moved)
+    kkt_solve(&self.kkt, self.a, self.b, self.dx, self.dy, self.moved)
     for _ in range(corrections):
         size = solve_error(self, error, row_error)
         if not max(ACCURATE_SOLVE * wanted, rounding) < size < last / 2:
             break
-        envelope_solve(&self.envelope, error, row_error, dx, dy, moved)
+        kkt_solve(&self.kkt, error, row_error, dx, dy, moved)
         add_scaled(n, 1, dx, self.dx)
         add_scaled(m, 1, dy, self.dy)
         add_scaled(m, 1, moved, self.moved)

@@ -83,7 +83,7 @@ cdef void purify_point(ConicProgram* self, double* x, bint is_ray) noexcept nogi
         for j in range(n):
             self.shift[j] = min(FROZEN, stiffness / square(x[j]))
         hold_rows(self, HOLDING * stiffness, is_ray)
-        if not envelope_factor(&self.envelope, self.shift, &self.weights):
+        if not kkt_factor(&self.kkt, self.shift, &self.weights):
             return
         for sweep in range(MOST_SWEEPS):
             if sweep:
@@ -91,7 +91,7 @@ cdef void purify_point(ConicProgram* self, double* x, bint is_ray) noexcept nogi
             clear(n, self.a)
             if is_ray:
                 add_hessian_product(&self.curvature, n, x, self.a)
-            envelope_solve(&self.envelope, self.a, self.u, self.dx, self.dy, self.moved)
+            kkt_solve(&self.kkt, self.a, self.u, self.dx, self.dy, self.moved)
             for j in range(n):
                 x[j] = corrected(x[j], -self.dx[j])
 
@@ -238,10 +238,10 @@ cdef void purify_multipliers(ConicProgram* self, double* y, const double* noise,
             if measure_balance(self, y, noise, step):
                 return
             weigh_multipliers(self, y, weight, is_ray)
-            if not envelope_factor(&self.envelope, self.shift, &self.weights):
+            if not kkt_factor(&self.kkt, self.shift, &self.weights):
                 return
         clear(rows.count, self.b)
-        envelope_solve(&self.envelope, self.residual, self.b, self.dx, self.dy, self.moved)
+        kkt_solve(&self.kkt, self.residual, self.b, self.dx, self.dy, self.moved)
         correct_row_multipliers(self, y, is_ray)
         if step:
             add_scaled(rows.columns, -1, self.dx, step)

@@ -8,7 +8,7 @@ cdef struct Definiteness:
     double* dense  # null for a sparse Q, which has the rest
     Rows rows, pairs
     Curvature curvature
-    Envelope envelope
+    Kkt kkt
 
 
 cdef bint is_definite(Definiteness* self, double shift) noexcept nogil:
@@ -18,8 +18,8 @@ cdef bint is_definite(Definiteness* self, double shift) noexcept nogil:
     cdef double* line
     if not self.dense:
         fill(n, shift / 2, self.curvature.diagonal)
-        return (envelope_factor(&self.envelope, self.curvature.diagonal, &no_weights)
-                and count_nonzero(n, self.envelope.inverse) == n)
+        return (kkt_factor(&self.kkt, self.curvature.diagonal, &no_weights)
+                and count_nonzero(n, self.kkt.factor.inverse) == n)
     for i in range(n):
         line = self.dense + i * n
         quadratic_line(self.f, i, line)
@@ -71,8 +71,8 @@ cdef bint plan_sparse_factor(Definiteness* self) noexcept nogil:
             for p in range(row.count):
                 add_entry(&self.pairs, row.indices[p],
                           row.values[p] * self.scale[i] * self.scale[row.indices[p]])
-    return q and not self.env.error.code and envelope_plan(
-        &self.envelope, &self.rows, &self.curvature, MOST_FACTOR_ENTRIES, MOST_FACTOR_COST)
+    return q and not self.env.error.code and kkt_analyse(
+        &self.kkt, &self.rows, &self.curvature, MOST_FACTOR_ENTRIES, MOST_FACTOR_COST)
 
 
 cdef bint plan_factor(Definiteness* self) noexcept nogil:

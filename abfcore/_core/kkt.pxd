@@ -1,0 +1,60 @@
+# Solves the linear system of a Newton step on rows K with weights W:
+#
+#     (H + diag(shift)) dx + K' dy = a,    dy = W (K dx - b).
+#
+# A row is an unknown of the factor, with the pivot -1 / weight. Only a cone, a row of one entry and
+# a row that many others overlap are folded into H + K' W K instead.
+
+from abfcore._core.kernels cimport idx
+from abfcore._core.rows cimport Rows, Scatter
+from abfcore._core.ldl cimport Ldl
+
+
+# H, as the sum of these. Its owner may change the values, but not which are there.
+cdef struct Curvature:
+    double* diagonal  # per column of the rows
+    double* gram  # symmetric, on the first `order` columns; may be null
+    idx order
+    const Rows* pairs  # a sparse symmetric matrix; may be null
+
+# W. On a cone it has the eigenvectors (1, axis) and (1, -axis), and one value on all others.
+cdef struct Weights:
+    double* value  # per row. In a cone: 0 on the first row, and that one value on the rest.
+    double* axis  # per row of a cone after the first: a unit vector, or 0
+    double* plus  # on a cone's first row, those two eigenvalues
+    double* minus
+
+# Others may read up to `factor`.
+cdef struct Kkt:
+    idx* row_place  # in the factor; -1 for a folded row
+    char* follows_columns  # per row: it comes after all of its own, so no weight is too large
+    double cost  # of a factorisation
+    Ldl factor
+
+    const Rows* rows
+    const Curvature* curvature
+    const Weights* weights  # as last factored
+    double** targets  # in the factor: of each entry of the pairs, and then of the unfolded rows
+    double* unknowns  # scratch space per unknown,
+    double* per_row
+    Scatter cone  # and for the columns of a cone
+    double* along
+
+# False if no factor fits within these limits, or on an error.
+cdef bint kkt_analyse(Kkt* self, const Rows* rows, const Curvature* curvature, double most_entries,
+                      double most_cost) noexcept nogil
+# `weights` is borrowed. False if the solve must stop.
+cdef bint kkt_factor(Kkt* self, const double* shift, const Weights* weights) noexcept nogil
+# Also writes moved = K dx.
+cdef void kkt_solve(Kkt* self, const double* a, const double* b, double* dx, double* dy,
+                    double* moved) noexcept nogil
+# out += H d
+cdef void add_hessian_product(const Curvature* self, idx columns, const double* d,
+                              double* out) noexcept nogil
+# The same if nothing cancelled.
+cdef void add_hessian_sizes(const Curvature* self, idx columns, const double* d,
+                            double* out) noexcept nogil
+# For the `size` rows of one cone: out = the matrix with this axis and these eigenvalues, times v.
+# out may be v.
+cdef void apply_spectrum(idx size, const double* axis, double plus, double minus, double rest,
+                         const double* v, double* out) noexcept nogil
