@@ -45,7 +45,7 @@ from ._smooth.losses import (
     SquaredHinge,
     Tweedie,
 )
-from ._smooth.quadratic import Quadratic
+from ._smooth.quadratic import Linear, Quadratic
 from ._smooth.survival import Cox
 from ._solve import Solver, minimize
 
@@ -72,6 +72,7 @@ __all__ = [
     "L2Norm",
     "LInfNorm",
     "LeastSquares",
+    "Linear",
     "LinearSchedule",
     "Logistic",
     "Monotone",

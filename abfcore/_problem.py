@@ -8,7 +8,7 @@ from ._core import native
 from ._inputs import Array
 from ._options import Settings
 from ._proximal.base import ProximalTerm, Unsuitable
-from ._proximal.sums import Sum
+from ._proximal.sums import Composed, Sum
 from ._results import Result
 from ._separation import name_columns
 from ._smooth.base import SmoothTerm
@@ -83,6 +83,12 @@ class Problem:
     def to_point(self, flat: Array) -> Array:
         return _inputs.from_flat(flat, self.shape, self.is_complex)
 
+    def by_part(self, flat: Array) -> list[Array]:
+        """Any g but a sum is its own one part."""
+        assert self.g is not None
+        parts = self.g if isinstance(self.g, Sum) else Sum(self.g)
+        return parts._split_multipliers(flat, self.shape or (1,), self.is_complex)
+
     def solve(
         self, scale: float, watcher: Watcher | None = None, target: Any = None, is_new: bool = False
     ) -> Result:
@@ -97,14 +103,17 @@ class Problem:
         if not result.success:
             names = self.f._feature_names if self.names is None else self.names
             name_columns(result, self.engine, self.shape or (1,), names)
+            if (ray := self.engine.ray()) is not None:
+                result.ray = (
+                    self.to_point(ray) if result.status == "diverged" else self.by_part(ray)
+                )
         if self.is_complex or len(self.shape) != 1 or self.f._design is not None:
             result.x = self.to_point(result.x)
             result.intercept = self.f._intercept(result.x, result.intercept, target)
         if self.f._feature_names is not None:
             result.feature_names = self.f._feature_names.copy()
-        if type(self.g) is Sum:
-            found, shape = self.engine.multipliers(), self.shape or (1,)
-            result.multipliers = self.g._split_multipliers(found, shape, self.is_complex)
+        if type(self.g) in (Sum, Composed):
+            result.multipliers = self.by_part(self.engine.multipliers())
         return result
 
     def watcher(self, callback: Callback | None, history: bool, progress: bool) -> Watcher | None:

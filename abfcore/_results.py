@@ -54,7 +54,8 @@ class Result(_Readable):
     """The outcome of one solve. ``gap`` is an upper bound on ``fun - F*``, or None.
 
     ``violation`` is the largest relative violation of a constraint by x. For a sum, ``multipliers``
-    holds a subgradient of each part. ``feature_names`` are the column labels of a DataFrame A or Q.
+    holds a subgradient of each part. ``ray`` proves that the problem is infeasible or unbounded.
+    ``feature_names`` are the column labels of a DataFrame A or Q.
     """
 
     x: Array
@@ -73,6 +74,7 @@ class Result(_Readable):
     multipliers: list[Array] | None = None
     feature_names: list[Any] | None = None
     _record: bytes | None = None  # an abf_info, whose pointers hold only in this process
+    ray: Array | list[Array] | None = None
 
     @cached_property
     def info(self) -> Mapping[str, Any]:

@@ -14,7 +14,7 @@ LEAST_SHARE = 1e-6  # of the fastest: a slower column only holds the rounding of
 
 def name_columns(result: Result, engine: native.Engine, shape: Shape, names: Any) -> None:
     """Adds those of a ray to the message, with the fastest first."""
-    if (ray := engine.separating_ray()) is None:
+    if (ray := engine.suspect_columns()) is None:
         return
     ray = ray.reshape(shape[0], -1)
     speeds = abs(ray[:, 0])

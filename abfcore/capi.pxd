@@ -109,6 +109,7 @@ cdef extern from "abfcore.h" nogil:
         int (*prox_value)(abf_prox*, const double*, double*, abf_error*) noexcept nogil
         void (*prox_destroy)(abf_prox*) noexcept nogil
         int (*multipliers)(abf_solver*, double*, int64_t, abf_error*) noexcept nogil
+        int (*ray)(abf_solver*, double*, int64_t, abf_error*) noexcept nogil
 
     void abf_init(void* sized_struct, size_t size)
 

@@ -27,7 +27,7 @@ from abfcore._core.conic_program cimport (
 )
 from abfcore._core.prox cimport penalty, prox_error
 from abfcore._core.sums cimport (
-    adopt_multipliers, enter_base, forget_multipliers, sum_as_rows, sum_violation,
+    adopt_farkas_ray, adopt_multipliers, enter_base, forget_multipliers, sum_as_rows, sum_violation,
 )
 from abfcore._core.problem cimport (
     Problem, Report, apply_prox, end_infeasible, end_not_convex, end_stalled, end_unbounded,
@@ -215,7 +215,7 @@ cdef void solve_by_interior_point(InteriorPoint* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
     cdef SumProgress progress = SumProgress(0, 0, INFINITY, INFINITY, INFINITY, INFINITY, False)
-    cdef Report best = Report(0, NULL, 0, INFINITY, INFINITY, INFINITY, NULL, NULL)
+    cdef Report best = Report(0, NULL, 0, INFINITY, INFINITY, INFINITY, NULL, NULL, NULL)
     cdef double goal = INFINITY
     program_set_scale(&self.program, self.own_rows, p.scale)
     self.program.may_be_unbounded = not isfinite(p.f.floor)

@@ -25,7 +25,7 @@ from abfcore._core.support cimport (
 from abfcore._core.matrix cimport Matrix, check_adjoint, make_matrix
 from abfcore._core.loss cimport ABSENT_INTERCEPT, Loss, cox_baseline, init_loss
 from abfcore._core.smooth cimport (
-    Evaluator, LARGE_MEAN, RemoteCalls, Smooth, USUAL, block_hessian_product, block_evaluate,
+    Evaluator, LARGE_MEAN, RemoteCalls, Smooth, USUAL, block_evaluate, block_hessian_product,
     block_intercept_row, block_sums, evaluate, make_smooth, most_shifted_columns,
     smooth_borrow_gram, smooth_expect_solves,
 )
@@ -36,8 +36,8 @@ from abfcore._core.problem cimport Problem, Watcher, begin_solve, check_option
 from abfcore._core.full_problem cimport start_plain
 from abfcore._core.solver cimport (
     STATUS_NAMES, Solver, fill_result, round_to_single, solver_expect_path, solver_free,
-    solver_init, solver_intercept, solver_multipliers, solver_new, solver_set_scale,
-    solver_set_start, solver_set_target, solver_solve,
+    solver_init, solver_intercept, solver_multipliers, solver_new, solver_ray, solver_ray_size,
+    solver_set_scale, solver_set_start, solver_set_target, solver_solve,
 )
 
 include "native/capi.pxi"

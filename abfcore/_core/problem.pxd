@@ -50,7 +50,10 @@ cdef struct Report:
     idx nit
     double objective, residual, violation  # at the point
     double* intercept  # there, as f holds it: see write_intercept
-    const double* ray  # of separable data, times the columns' norms; or marks of outliers; or null
+    # Each of these may be null. The first is the ray of separable data times the columns' norms, or
+    # marks outliers.
+    const double* columns
+    const double* descent  # a ray along which F has no lower bound
 
 cdef struct Problem:
     Env env
@@ -104,7 +107,7 @@ cdef void end_stalled(Problem* p) noexcept nogil
 cdef void end_not_convex(Problem* p) noexcept nogil
 cdef void end_not_finite(Problem* p) noexcept nogil
 cdef void end_on_ray(Problem* p, int status, const char* message) noexcept nogil
-cdef void end_unbounded(Problem* p, bint has_ray) noexcept nogil
+cdef void end_unbounded(Problem* p, const double* ray) noexcept nogil  # which may be null
 cdef void end_infeasible(Problem* p) noexcept nogil
 # By the callback, the clock or max_iter.
 cdef void end_at_limit(Problem* p) noexcept nogil

@@ -42,7 +42,7 @@ cdef int choose_mode(Problem* p) noexcept nogil:
 
 cdef int begin_solve(Problem* p) noexcept nogil:
     start_clock(&p.env, p.settings.max_time or INFINITY)
-    p.report = Report(RUNNING, NULL, 0, INFINITY, INFINITY, 0, p.report.intercept, NULL)
+    p.report = Report(RUNNING, NULL, 0, INFINITY, INFINITY, 0, p.report.intercept, NULL, NULL)
     p.evaluator, p.env.prox_gave_nan = Evaluator(p.f, USUAL, 0), False
     if p.f.forget:
         p.f.forget(p.f)
@@ -185,9 +185,10 @@ cdef void end_on_ray(Problem* p, int status, const char* message) noexcept nogil
     end_solve(p, status, message)
 
 
-cdef void end_unbounded(Problem* p, bint has_ray) noexcept nogil:
+cdef void end_unbounded(Problem* p, const double* ray) noexcept nogil:
     cdef const char* message = "There is no minimiser: the objective is unbounded below."
-    if has_ray:
+    if ray and p.report.status == RUNNING:
+        p.report.descent = ray
         end_on_ray(p, ABF_DIVERGED, message)
     end_solve(p, ABF_DIVERGED, message)
 

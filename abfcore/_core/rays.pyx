@@ -138,7 +138,7 @@ cdef bint try_direction(RaySearch* self, const double* direction) noexcept nogil
     cdef Problem* p = self.ray.problem
     copy(p.size, direction, self.ray.direction)
     if may_fall_forever(p) and not self.asks_prox and falls_forever(self):
-        end_unbounded(p, True)
+        end_unbounded(p, self.ray.direction)
     elif p.f.has_asymptote and levels_off(self):
         end_separated(self)
     return has_ended(p)

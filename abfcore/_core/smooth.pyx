@@ -5,7 +5,10 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, log, log1
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
-from abfcore.capi cimport ABF_ERROR_CALLBACK, ABF_FLOAT32, abf_param, abf_smooth_fn, abf_term
+from abfcore.capi cimport (
+    ABF_CSR, ABF_ERROR_CALLBACK, ABF_FLOAT32, ABF_INT64, abf_init, abf_matrix, abf_param,
+    abf_smooth_fn, abf_term,
+)
 from abfcore._core.kernels cimport abf_lines, idx
 from abfcore._core.costs cimport gemm_cost, machine, streaming_cost
 from abfcore._core.support cimport (
@@ -19,8 +22,8 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.planner cimport MAX_GRAM_ORDER
 from abfcore._core.matrix cimport (
-    Entries, GramRequest, Matrix, RowGramRequest, check_adjoint, make_centred, make_identity,
-    make_matrix, make_float32, measure_terms, outputs_cost, read_row, float32_cost, row_entries,
+    Entries, GramRequest, Matrix, RowGramRequest, check_adjoint, float32_cost, make_centred,
+    make_float32, make_identity, make_matrix, measure_terms, outputs_cost, read_row, row_entries,
     row_gram, row_gram_cost, store_by_columns, sweep,
 )
 from abfcore._core.loss cimport (
@@ -28,7 +31,7 @@ from abfcore._core.loss cimport (
     weight_of,
 )
 from abfcore._core.rows cimport Rows, add_entry, add_row, rows_init, scalar_row
-from abfcore._core.kkt cimport Curvature, Kkt, Weights, kkt_factor, kkt_analyse
+from abfcore._core.kkt cimport Curvature, Kkt, Weights, kkt_analyse, kkt_factor
 
 include "smooth/tuning.pxi"
 include "smooth/smooth.pxi"

@@ -72,3 +72,7 @@ cdef void solver_intercept(Solver* self, const double* x, double* out) noexcept 
 cdef void fill_result(Solver* self, abf_result* result) noexcept nogil
 # Those of a sum, at the last answer: see sums.pxd.
 cdef int solver_multipliers(Solver* self, double* out, idx count) noexcept nogil
+# The proof of the last solve's `infeasible`, held as those are, or a direction along which F has no
+# lower bound. Its size is 0 if there is neither.
+cdef idx solver_ray_size(Solver* self) noexcept nogil
+cdef int solver_ray(Solver* self, double* out, idx count) noexcept nogil

@@ -7,15 +7,15 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memset, strcmp, strcpy, strlen
 
 from abfcore.capi cimport (
-    ABF_CALLBACK, ABF_COLUMN_MAJOR, ABF_CONVERGED, ABF_DIVERGED, ABF_MAX_TIME, ABF_MODE_CONVEX,
-    ABF_MODE_STRONGLY_CONVEX, ABF_STALLED, abf_info, abf_init, abf_matrix, abf_options, abf_param,
-    abf_result, abf_term,
+    ABF_CALLBACK, ABF_COLUMN_MAJOR, ABF_CONVERGED, ABF_DIVERGED, ABF_INFEASIBLE, ABF_MAX_TIME,
+    ABF_MODE_CONVEX, ABF_MODE_STRONGLY_CONVEX, ABF_STALLED, abf_info, abf_init, abf_matrix,
+    abf_options, abf_param, abf_result, abf_term,
 )
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
     Env, FINITE, NONNEGATIVE, RUNNING, allocate, begin_sharing, check_values, clear, copy,
     count_nonzero, doubles, end_sharing, enter_phase, env_free, env_init, halted, kernels,
-    largest_magnitude, may_allocate, reject, reject_count, start_timing, transpose, uses,
+    largest_magnitude, may_allocate, ratio_of, reject, reject_count, start_timing, transpose, uses,
 )
 from abfcore._core.planner cimport (
     INTERIOR_POINT, Method, Plan, ProblemFacts, ROW_SPACE_START, WORKING_SET, choose_method,
@@ -27,7 +27,7 @@ from abfcore._core.smooth cimport (
 )
 from abfcore._core.prox cimport is_plain_ridge, penalty
 from abfcore._core.sums cimport (
-    forget_multipliers, multiplier_count, sum_violation, write_multipliers,
+    forget_multipliers, multiplier_count, sum_violation, write_farkas_ray, write_multipliers,
 )
 from abfcore._core.problem cimport (
     Problem, Report, Watcher, begin_solve, check_option, end_at_limit, end_not_convex, end_on_ray,
@@ -314,6 +314,30 @@ cdef int solver_multipliers(Solver* self, double* out, idx count) noexcept nogil
         return reject_count(&p.env, "multipliers", count, multiplier_count(p.sum))
     evaluate_point(p)
     write_multipliers(p.sum, p.scale, p.point.x, p.point.gradient, out)
+    return p.env.error.code
+
+
+cdef idx solver_ray_size(Solver* self) noexcept nogil:
+    cdef Problem* p = &self.problem
+    if p.report.status == ABF_INFEASIBLE and p.sum:
+        return multiplier_count(p.sum)
+    return p.size if p.report.descent else 0
+
+
+cdef int solver_ray(Solver* self, double* out, idx count) noexcept nogil:
+    cdef Problem* p = &self.problem
+    cdef idx size = solver_ray_size(self), i
+    if not size:
+        return reject(&p.env, "the last solve", "did not end on a ray")
+    if count != size:
+        return reject_count(&p.env, "ray", count, size)
+    if p.report.descent:
+        copy(size, p.report.descent, out)
+    else:
+        write_farkas_ray(p.sum, p.point.x, out)
+    cdef double largest = largest_magnitude(size, out)
+    for i in range(size):
+        out[i] = ratio_of(out[i], largest)
     return p.env.error.code
 
 

@@ -26,6 +26,8 @@ cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil
 # Takes the multipliers of those rows as its own. They are those of `scale` times g.
 cdef void adopt_multipliers(Sum* self, const Rows* rows, const double* y,
                             double scale) noexcept nogil
+# The same for a proof that they cannot all hold.
+cdef void adopt_farkas_ray(Sum* self, const double* y) noexcept nogil
 cdef bint has_opaque_base(Sum* self) noexcept nogil
 # For any other: moves x into the domain of the base, if it is outside by more than rounding.
 cdef void enter_base(Sum* self, double* x) noexcept nogil
@@ -45,6 +47,8 @@ cdef idx multiplier_count(Sum* self) noexcept nogil
 # A subgradient of scale times each part, at an answer x where f has this gradient.
 cdef void write_multipliers(Sum* self, double scale, const double* x, const double* gradient,
                             double* out) noexcept nogil
+# In their place, once the sum was found infeasible: the proof. x is any point of the base.
+cdef void write_farkas_ray(Sum* self, const double* x, double* out) noexcept nogil
 # Its prox is found to rounding, by a program.
 cdef bint sum_is_solved_directly(Sum* self) noexcept nogil
 # Whether it can be. The first call sets that program up.

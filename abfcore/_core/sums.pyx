@@ -80,6 +80,8 @@ cdef bint run_program(Sum* self, const double* z, double t, const double* metric
         objective += (square(out[i] - z[i]) + DBL_EPSILON * square(z[i])) / (2 * metric[i])
     self.error.violation = errors.violation
     self.error.is_infeasible = ending == INFEASIBLE
+    if ending == INFEASIBLE:
+        adopt_farkas_ray(self, program.ray)
     self.error.fell_short = errors.violation > HOLDS or not gap <= max(
         self.limit.relative, self.limit.sufficient, PROGRAM_GAP) * (objective + errors.noise)
     self.error.prox_gap = (gap if self.error.fell_short else prox_gap) / (t or 1)

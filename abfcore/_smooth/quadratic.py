@@ -1,4 +1,4 @@
-"""A quadratic form."""
+"""A quadratic form, and a linear one."""
 
 from typing import Any
 
@@ -59,3 +59,34 @@ class Quadratic(SmoothTerm):
         first = Quadratic(self.Q, self._target[:, 0])
         first.__dict__["_features"] = self._features
         return first, self._target.T
+
+
+class Linear(SmoothTerm):
+    """``sum(c * x)``, for an x of the shape of ``c``."""
+
+    c: Array
+    _arguments = ("c",)
+    _has_target = True
+    _shape: Shape
+    _target: Array
+
+    def __init__(self, c: Any) -> None:
+        labels, costs = _labels.along(0, c=c), _inputs.real_array(c, "c")
+        if not (costs.ndim and costs.size):
+            raise ValueError(f"c gives the shape of x, but has shape {costs.shape}")
+        native.check_finite("c", costs)
+        self.__dict__.update(c=costs, _shape=costs.shape, _target=costs.reshape(-1))
+        self.__dict__.update(_features=labels, _rows=labels, _feature_names=_labels.names(labels))
+
+    def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
+        return native.Spec("Linear", {"c": self._target})
+
+    def _encode_target(self, value: Any) -> Array:
+        return self._point(value, "b")[0]
+
+    def _first_problem(self) -> tuple[SmoothTerm, Array]:
+        if self.c.ndim != 2:
+            return super()._first_problem()
+        first = Linear(self.c[:, 0])
+        first.__dict__["_features"] = self._features
+        return first, self.c.T

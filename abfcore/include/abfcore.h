@@ -170,6 +170,9 @@ typedef struct abf_api {
     /* After a solve whose g is a "Sum": a subgradient of each part in turn. A "Composed" part has
        one value per entry of K x, and any other one per entry of x. `count` is their total. */
     int (*multipliers)(abf_solver *solver, double *out, int64_t count, abf_error *error);
+    /* After ABF_INFEASIBLE, its proof, held as the multipliers are. After ABF_DIVERGED on a ray of
+       descent, those n entries. Otherwise it is an error. */
+    int (*ray)(abf_solver *solver, double *out, int64_t count, abf_error *error);
 } abf_api;
 
 /* ABF_INIT(abf_options, options); declares a zeroed struct with its size filled in. */

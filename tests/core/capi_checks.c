@@ -208,6 +208,16 @@ static int sums(void)
     CHECK(abf->multipliers(solver, y, 2, NULL) && abf->multipliers(solver, NULL, 3, NULL));
     result.size = offsetof(abf_result, violation), result.violation = -1; /* as in version 1 */
     CHECK(!abf->solve(solver, x, NULL, &result, NULL) && result.violation == -1);
+    CHECK(abf->ray(solver, y, 3, NULL));
+    abf->destroy(solver);
+
+    /* x[0] - x[1] falls for ever along the line that the box leaves free. */
+    static const double costs[] = {1, -1};
+    abf_param cost = {"c", costs, 2};
+    abf_term linear = term("Linear", NULL, &cost);
+    CHECK(!abf->create(&linear, &composed, 2, NULL, &solver, NULL));
+    CHECK(!abf->solve(solver, x, NULL, &result, NULL) && result.status == ABF_DIVERGED);
+    CHECK(!abf->ray(solver, y, 2, NULL) && NEAR(y, -1, 1) && abf->ray(solver, y, 3, NULL));
     abf->destroy(solver);
 
     l1.name = "Box", l1.params = above, l1.param_count = 2;

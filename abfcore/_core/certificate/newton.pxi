@@ -4,7 +4,12 @@
 #     f(u) >= f(x) + <v, u - x> - d' H d / 2.
 #
 # So F(x) - F* is at most d' H d / 2 plus the Fenchel gap of g at x and -v. The step is chosen to
-# make that gap finite, or zero. For other losses the model holds while its stretch is at most 1.
+# make that gap finite, or zero. Three things qualify it:
+#
+#   stretch  For other losses the model holds while no row's curvature changes much along d, which
+#            is a stretch of at most 1. The decrement then counts twice.
+#   doubt    What the linear solve may have missed of the decrement: see decrement.pxd.
+#   blur     What the rounding of A x can add to it.
 
 cdef double model_gap(Problem* p, const Step* step) noexcept nogil:
     if not step.is_solved or step.needs_digits or step.stretch > 1 or step.ray_slope:

@@ -69,7 +69,7 @@ cdef bint is_confined(Ray* ray, idx feature) noexcept nogil:
 cdef bint mark_dwarfed(Ray* ray, double* curvatures, double* marks) noexcept nogil:
     """Tries the largest of the columns that have no curvature left, or were found to run off."""
     cdef Smooth* f = ray.problem.f
-    cdef const double* speeds = ray.problem.report.ray
+    cdef const double* speeds = ray.problem.report.columns
     cdef double least
     cdef idx largest, j, i
     linearize_at_x(ray, 0)
@@ -113,6 +113,6 @@ cdef void check_for_outliers(Certificate* self) noexcept nogil:
         return
     self.lower_bound, p.env.info.proof = floor_of(p), NULL
     if has_ended(p):
-        p.report.status, p.report.ray = RUNNING, marks
+        p.report.status, p.report.columns = RUNNING, marks
         end_solve(p, ABF_STALLED, "A few entries dwarf the rest of their columns, and rounding "
                   "hides the answer. If they stand for missing values, replace them.")

@@ -137,7 +137,7 @@ cdef void check_for_divergence(FullProblem* self, Outcome outcome) noexcept nogi
     elif abf.measures.x_squared > LARGEST_X_SQUARED or abf.value < LOWEST_VALUE:
         if not abf_recedes(self, True):
             if fell_to_overflow(self):
-                end_unbounded(p, False)
+                end_unbounded(p, NULL)
             end_stalled(p)
     elif outcome == BROKEN:
         end_not_finite(p)

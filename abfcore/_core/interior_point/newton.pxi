@@ -152,8 +152,9 @@ cdef void follow_program_ray(InteriorPoint* self) noexcept nogil:
     if not (p.f.is_quadratic or self.damping == 1):
         self.damping = 1
     elif falls_along(self.certificate, program.ray, rise):
+        copy(p.size, program.ray, self.earlier)
         if has_feasible_point(self) or finds_feasible_point(self):
-            end_unbounded(p, True)
+            end_unbounded(p, self.earlier)
         end_stalled(p)
     else:
         program.may_be_unbounded = False
@@ -194,6 +195,7 @@ cdef bint solve_model_program(DampedNewton* base) noexcept nogil:
     elif not p.env.error.code:
         if ending == INFEASIBLE and is_farkas_ray(&program.rows, program.ray, program.point.x,
                                                   program.correction):
+            adopt_farkas_ray(p.sum, program.ray)
             end_infeasible(p)
         move_along(self, 1)
     return ending == SOLVED

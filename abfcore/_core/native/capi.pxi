@@ -108,6 +108,13 @@ cdef int api_multipliers(abf_solver* solver, double* out, idx count,
     return report(&(<Solver*> solver).problem.env, error)
 
 
+cdef int api_ray(abf_solver* solver, double* out, idx count, abf_error* error) noexcept nogil:
+    if not solver or not out:
+        return refuse("out" if solver else "solver", "is null", error)
+    solver_ray(<Solver*> solver, out, count)
+    return report(&(<Solver*> solver).problem.env, error)
+
+
 cdef void api_destroy(abf_solver* solver) noexcept nogil:
     solver_free(<Solver*> solver)
 
@@ -205,5 +212,6 @@ api_table.prox_apply = api_prox_apply
 api_table.prox_value = api_prox_value
 api_table.prox_destroy = api_prox_destroy
 api_table.multipliers = api_multipliers
+api_table.ray = api_ray
 
 c_api = PyCapsule_New(&api_table, ABF_CAPSULE_NAME, NULL)

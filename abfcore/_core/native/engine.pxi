@@ -134,9 +134,9 @@ cdef class Engine:
             result.violation, None, None, (<const char*> &self.info)[:sizeof(abf_info)],
         )
 
-    def separating_ray(self):
-        """Flat, with each entry times the norm of its column; None unless the solve ended on it."""
-        cdef const double* ray = self.problem.report.ray
+    def suspect_columns(self):
+        """Flat: the ray of separable data times the columns' norms, marks of outliers, or None."""
+        cdef const double* ray = self.problem.report.columns
         return new_vector(self.problem.size, ray) if ray else None
 
     def multipliers(self):
@@ -146,6 +146,16 @@ cdef class Engine:
         cdef double* out = data_of(found)
         with nogil:
             solver_multipliers(self.solver, out, count)
+        self.check()
+        return found
+
+    def ray(self):
+        """Flat, or None."""
+        cdef idx count = solver_ray_size(self.solver)
+        if not count:
+            return None
+        found = new_vector(count, NULL)
+        solver_ray(self.solver, data_of(found), count)
         self.check()
         return found
 

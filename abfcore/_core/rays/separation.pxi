@@ -194,6 +194,6 @@ cdef void end_separated(RaySearch* self) noexcept nogil:
     add_lone_rays(self, RUNNING_OFF)
     for i in range(p.size):
         ray.direction[i] *= p.f.columns.norms[i // p.f.width]
-    p.report.ray = ray.direction
+    p.report.columns = ray.direction
     end_on_ray(p, ABF_DIVERGED, "There is no minimiser: the data are separable, so the loss keeps "
                "falling as unpenalised coefficients grow. Add a penalty or a ridge.")

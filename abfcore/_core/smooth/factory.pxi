@@ -1,6 +1,8 @@
 cdef Smooth* make_named_smooth(Params* params, idx size, int depth) noexcept nogil:
     if is_named(params, "Quadratic"):
-        return make_quadratic(params, size)
+        return make_quadratic(params, params.term.matrix, size)
+    if is_named(params, "Linear"):
+        return make_linear_cost(params, size)
     if is_named(params, "Smooth"):
         return make_callback_smooth(params, size)
     if is_named(params, "Sum"):

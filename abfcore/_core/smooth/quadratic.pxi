@@ -269,10 +269,10 @@ cdef int survey_quadratic(Quadratic* self, bint single) noexcept nogil:
     return base.env.error.code
 
 
-cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
+cdef Smooth* make_quadratic(Params* params, const abf_matrix* given, idx size) noexcept nogil:
     cdef Env* env = params.env
     cdef Quadratic* self = <Quadratic*> allocate(env, 1, sizeof(Quadratic))
-    cdef Matrix* matrix = make_matrix(env, params.term.matrix, "Q")
+    cdef Matrix* matrix = make_matrix(env, given, "Q")
     if env.error.code:
         return NULL
     if matrix.rows != matrix.columns:
@@ -280,7 +280,7 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
     elif matrix.rows != size:
         reject_count(env, "x", size, matrix.rows)
     cdef Smooth* base = &self.base
-    cdef bint single = params.term.matrix.value_type == ABF_FLOAT32
+    cdef bint single = given.value_type == ABF_FLOAT32
     smooth_init(base, env, matrix.rows, 1)
     self.linear = doubles(env, 6 * matrix.rows + 2)
     if env.error.code:
@@ -330,3 +330,15 @@ cdef Smooth* make_quadratic(Params* params, idx size) noexcept nogil:
     if linear and quadratic_set_target(base, linear.values, linear.count):
         return NULL
     return base
+
+
+cdef Smooth* make_linear_cost(Params* params, idx size) noexcept nogil:
+    """A quadratic whose Q is sparse and has no entries."""
+    cdef abf_matrix zeros
+    abf_init(&zeros, sizeof(zeros))
+    zeros.format, zeros.index_type, zeros.rows, zeros.columns = ABF_CSR, ABF_INT64, size, size
+    zeros.indptr = integers(params.env, size + 1)
+    zeros.values, zeros.indices = zeros.indptr, zeros.indptr
+    if not find_param(params, "c"):
+        reject(params.env, "c", "is required")
+    return NULL if params.env.error.code else make_quadratic(params, &zeros, size)

@@ -14,6 +14,11 @@ cdef struct Farkas:
     double* spare  # three of the widest
 
 
+cdef bint reserve_farkas_ray(Sum* self) noexcept nogil:
+    self.farkas = self.farkas or doubles(self.prox.env, self.dual_size)
+    return self.farkas != NULL
+
+
 cdef void find_support(Prox* term, const double* metric, double* normal, double* point,
                        double* spare) noexcept nogil:
     """Projects from far along the normal, again and again, which moves the point to where that is
@@ -155,6 +160,8 @@ cdef bint proves_infeasible(Sum* self, const double* x) noexcept nogil:
         if is_proved or interrupted(
                 env, STEPS_PER_RAY_CHECK * (machine.prox_entry * m + 2 * pass_cost(self))):
             break
+    if is_proved and reserve_farkas_ray(self):
+        copy(m, ray.y, self.farkas)
     copy(m, dual.stash, dual.abf.v.x)
     dual.z, dual.x, dual.t, dual.stretch = call.z, call.x, call.t, call.stretch
     release(env, memory)

@@ -17,24 +17,33 @@ cdef void note_kinks(Sum* self, const Rows* rows, const double* y, double scale)
                 self.kinks[j], most[j] = row.center / rows.values[rows.starts[i]], slack
 
 
-cdef void adopt_multipliers(Sum* self, const Rows* rows, const double* y,
-                            double scale) noexcept nogil:
+cdef void gather_from_rows(Sum* self, const double* y, double* out) noexcept nogil:
+    """Per entry of the pieces, from the multipliers of the sum's rows."""
     cdef MappedTerm* piece = self.pieces
     cdef double* own
-    self.y = self.y or doubles(self.prox.env, self.dual_size + 2 * self.prox.size)
-    if not self.y:
-        return
-    self.kinks = self.y + self.dual_size
-    note_kinks(self, rows, y, scale)
     while piece:
         own = scratch(self.prox.env, &self.adoption, piece.rows.columns)
         if not own:
             return
         clear(piece.rows.columns, own)
         rows_adjoint(&piece.rows, y + piece.first_row, own)
-        copy(piece.term.size, own, self.y + piece.offset)
+        copy(piece.term.size, own, out + piece.offset)
         piece = piece.next
-    self.y_scale, self.y_is_adopted = scale, True
+
+
+cdef void adopt_multipliers(Sum* self, const Rows* rows, const double* y,
+                            double scale) noexcept nogil:
+    self.y = self.y or doubles(self.prox.env, self.dual_size + 2 * self.prox.size)
+    if self.y:
+        self.kinks = self.y + self.dual_size
+        note_kinks(self, rows, y, scale)
+        gather_from_rows(self, y, self.y)
+        self.y_scale, self.y_is_adopted = scale, True
+
+
+cdef void adopt_farkas_ray(Sum* self, const double* y) noexcept nogil:
+    if reserve_farkas_ray(self):
+        gather_from_rows(self, y, self.farkas)
 
 
 cdef idx multiplier_count(Sum* self) noexcept nogil:
@@ -100,28 +109,56 @@ cdef void share_base(Sum* self, double scale, const double* x, const double* s, 
             out[self.parts[self.core.part].offset + i] += s[i] - given
 
 
+cdef void share_pieces(Sum* self, const double* y, double* out) noexcept nogil:
+    cdef MappedTerm* piece = self.pieces
+    cdef const Summand* part
+    clear(multiplier_count(self), out)
+    while piece:
+        part = &self.parts[piece.part]
+        add_adjoint(piece.link, part.anchor, y + piece.offset, out + part.offset)
+        piece = piece.next
+
+
 cdef void write_multipliers(Sum* self, double scale, const double* x, const double* gradient,
                             double* out) noexcept nogil:
     cdef idx n = self.prox.size
     cdef double* s = scratch(self.prox.env, &self.adoption, 2 * n)
-    cdef MappedTerm* piece = self.pieces
-    cdef const Summand* part
     if not s:
         return
-    clear(multiplier_count(self), out)
     if self.pieces:
         clear(self.dual_size, self.u)
     if self.y_is_adopted:
         add_scaled(self.dual_size, scale / self.y_scale if self.y_scale else 1, self.y, self.u)
     elif self.dual.progress:
         add_scaled(self.dual_size, scale, self.dual.abf.v.x, self.u)
-    while piece:
-        part = &self.parts[piece.part]
-        add_adjoint(piece.link, part.anchor, self.u + piece.offset, out + part.offset)
-        piece = piece.next
+    share_pieces(self, self.u, out)
     copy(n, gradient, s + n)
     add_all_adjoints(self, self.u, s + n)
     clear(n, s)
     add_scaled(n, -1, s + n, s)
     add_scaled(n, scale * self.ridge, x, s)  # which the gradient has counted
     share_base(self, scale, x, s, s + n, out)
+
+
+cdef void write_farkas_ray(Sum* self, const double* x, double* out) noexcept nogil:
+    """The base's share, -K' y, is split among its parts at a point where it is normal to them."""
+    cdef idx n = self.prox.size
+    cdef double* s = scratch(self.prox.env, &self.adoption, 7 * n)
+    if not s:
+        return
+    cdef double* point = s + n
+    cdef double* ones = s + 2 * n
+    cdef double* normal = s + 3 * n
+    share_pieces(self, self.farkas, out)
+    clear(n, s)
+    clear(n, normal)
+    add_all_adjoints(self, self.farkas, normal)
+    add_scaled(n, -1, normal, s)
+    if self.base.is_opaque:  # it takes no part in a proof
+        return
+    copy(n, s, normal)
+    copy(n, x, point)
+    fill(n, 1, ones)
+    find_support(self.base, ones, normal, point, normal + n)
+    self.y_is_adopted = False
+    share_base(self, 0, point, s, normal, out)

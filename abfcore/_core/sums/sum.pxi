@@ -54,6 +54,7 @@ cdef struct Sum:
     double y_scale
     double* kinks  # with them, per entry: the one that holds it, and behind those how firmly
     bint y_is_adopted
+    double* farkas  # per entry of the pieces, the last proof that they cannot hold; or null
     ConicProgram* program  # of the prox
     bint has_no_program, is_lone_grid, drops_tiny_bound
     int feasibility  # 1 or -1, once ABF has searched
