@@ -103,7 +103,7 @@ class Problem:
         if not result.success:
             names = self.f._feature_names if self.names is None else self.names
             name_columns(result, self.engine, self.shape or (1,), names)
-            if (ray := self.engine.ray()) is not None:
+            if (ray := self.engine.ray()) is not None and ray.any():
                 result.ray = (
                     self.to_point(ray) if result.status == "diverged" else self.by_part(ray)
                 )

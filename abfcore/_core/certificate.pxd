@@ -30,6 +30,7 @@ cdef struct Candidate:
     double value  # of f
     bint has_subgradient  # the caller has put one of F in `subgradient`, from a prox that gave x
 
+cdef double HORIZON  # a length at which any bound has been met, and squares are still finite
 cdef double FLAT  # the relative change of F along a ray on which it has levelled off
 # Of the usual curvature: with less, a direction's rows are far on an asymptote.
 cdef double SATURATED
@@ -166,6 +167,8 @@ cdef void check_for_outliers(Certificate* self) noexcept nogil
 cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept nogil
 # Whether the data are separable along a direction that g allows for ever, and that is long enough
 # to pass the bend of each row's loss. It may lengthen that direction.
+cdef bint falls_at_horizon(Ray* ray, double rise) noexcept nogil
+cdef double height_of(const Ray* ray) noexcept nogil
 cdef bint separates(Ray* ray) noexcept nogil
 # At x + length * direction, which they leave in `probe`.
 cdef double penalty_along(Ray* ray, double length) noexcept nogil

@@ -63,8 +63,10 @@ cdef inline bint is_rounding_of_zero(const Findings* found, bint is_stuck) noexc
 
 cdef inline bint is_as_null_point(const Findings* found) noexcept nogil:
     """Nor can it where F cannot tell the answer from the null point, so that the decrease is 0."""
-    return not found.decrease and found.bound <= ROUNDING_SHARE * fabs(found.objective) and (
-        found.bound <= found.noise or found.proof == BY_ESTIMATE)
+    cdef double size = fabs(found.objective)
+    return (not found.decrease and found.bound <= ROUNDING_SHARE * size
+            and found.noise <= SWAMPED * size
+            and (found.bound <= found.noise or found.proof == BY_ESTIMATE))
 
 
 cdef bint is_enough(const Findings* found, double tol, bint is_stuck) noexcept nogil:
@@ -86,7 +88,7 @@ cdef inline bint has_plain_columns(Smooth* f) noexcept nogil:
 cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) noexcept nogil:
     cdef const Findings* found = &self.found
     if not (found.violation <= (HOLDS if has_tried else EXACT) and found.is_exact
-            and is_enough(found, tol, is_stuck)):
+            and is_enough(found, tol, is_stuck)) or may_hide_slope(self):
         return False
     if found.proof == BY_GAP and not has_ended(self.problem):
         self.problem.env.info.proof = "duality gap"
@@ -110,6 +112,17 @@ cdef bint may_hide_ray(Certificate* self) noexcept nogil:
     cdef Smooth* f = self.problem.f
     return not (isfinite(f.floor) or f.last.cancellation <= SWAMPED * max(
         fabs(self.found.objective), self.found.scale))
+
+
+cdef bint may_hide_slope(Certificate* self) noexcept nogil:
+    """Along a direction without curvature, F may owe its whole value to a slope that is lost in
+    the rounding of the gradient."""
+    cdef Problem* p = self.problem
+    if (isfinite(p.f.floor) or not p.f.may_be_unbounded or p.g.is_bounded or proven_mu(p) > 0
+            or self.found.proof != BY_DECREMENT):
+        return False
+    return p.f.epsilon * square(magnitude_of(p.f, self.newton.x)) > SWAMPED * max(
+        fabs(self.found.objective), self.found.scale)
 
 
 cdef inline double floor_of(Problem* p) noexcept nogil:

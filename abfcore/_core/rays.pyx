@@ -22,8 +22,9 @@ from abfcore._core.decrement cimport (
     solve_on_face,
 )
 from abfcore._core.certificate cimport (
-    Certificate, FAIR_PART, FLAT, Ray, SATURATED, SATURATING_MOVE, UNSEEN, falls_along,
-    largest_move, linearize_at_x, measure_curvatures, objective_along, penalty_along, separates,
+    Certificate, FAIR_PART, FLAT, HORIZON, Ray, SATURATED, SATURATING_MOVE, UNSEEN, falls_along,
+    falls_at_horizon, height_of, largest_move, linearize_at_x, measure_curvatures, objective_along,
+    penalty_along, separates,
 )
 
 cdef double ROUNDING = 8  # epsilons of error allowed in a prox
@@ -115,6 +116,31 @@ cdef void remove_curvature(RaySearch* self, double least) noexcept nogil:
                  or not p.f.columns.norms[i // p.f.width])
 
 
+cdef double keep_endless_part(RaySearch* self) noexcept nogil:
+    """The way from x may include the way to a bound. That between two far points does not. Leaves
+    it with a largest entry of 1, and returns how much g rises along it."""
+    cdef Ray* ray = &self.ray
+    cdef Problem* p = ray.problem
+    cdef double* d = ray.direction
+    cdef double* nearer = self.spare
+    cdef double far = max(HORIZON, ENDLESS * largest_magnitude(p.size, ray.x))
+    cdef idx i
+    if not count_nonzero(p.size, d):
+        return INFINITY
+    keep_feasible_part(self, far / largest_magnitude(p.size, d))
+    cdef double rise = -penalty_along(ray, 1)
+    copy(p.size, d, nearer)
+    keep_feasible_part(self, 2)
+    rise += penalty_along(ray, 1)
+    add_scaled(p.size, -1, nearer, d)
+    cdef double size = largest_magnitude(p.size, d)
+    if not size > far / 2:
+        return INFINITY
+    for i in range(p.size):
+        d[i] /= size
+    return rise / size
+
+
 cdef bint falls_forever(RaySearch* self) noexcept nogil:
     cdef Problem* p = self.ray.problem
     cdef double* d = self.ray.direction
@@ -131,16 +157,29 @@ cdef bint falls_forever(RaySearch* self) noexcept nogil:
             break
         remove_curvature(self, 0)
         rise = stretch_endlessly(self)
+    if isfinite(rise):
+        rise = keep_endless_part(self)
     return isfinite(rise) and falls_along(self.certificate, d, rise)
+
+
+cdef bint outruns_loss(RaySearch* self, const double* direction) noexcept nogil:
+    """A loss may rise more slowly than a linear term falls."""
+    cdef Ray* ray = &self.ray
+    copy(ray.problem.size, direction, ray.direction)
+    return (not ray.problem.f.is_quadratic and isfinite(stretch_endlessly(self))
+            and falls_at_horizon(ray, keep_endless_part(self)))
 
 
 cdef bint try_direction(RaySearch* self, const double* direction) noexcept nogil:
     cdef Problem* p = self.ray.problem
     copy(p.size, direction, self.ray.direction)
-    if may_fall_forever(p) and not self.asks_prox and falls_forever(self):
+    if may_fall_forever(p) and not self.asks_prox and (falls_forever(self)
+                                                       or outruns_loss(self, direction)):
         end_unbounded(p, self.ray.direction)
-    elif p.f.has_asymptote and levels_off(self):
-        end_separated(self)
+    elif p.f.has_asymptote:
+        copy(p.size, direction, self.ray.direction)
+        if levels_off(self):
+            end_separated(self)
     return has_ended(p)
 
 

@@ -235,6 +235,8 @@ cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:
     cdef Problem* p = &self.problem
     if p.settings.info and not is_new:
         start_timing(&p.env)
+    if p.report.status == ABF_DIVERGED and not self.has_given_start:
+        solver_set_start(self, NULL, 0)  # the last point has run off
     if begin_solve(p):
         return p.env.error.code
     if p.watcher.twin.f:

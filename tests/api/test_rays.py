@@ -94,3 +94,84 @@ def test_the_ray_of_an_unbounded_problem_descends_for_ever(has_rows, seed):
     d = result.ray
     assert result.status == "diverged" and d.max() == 1 and d.min() >= -1e-12 and c @ d < 0
     assert abs(R @ d).max() < 1e-12 and (not has_rows or (K @ d).max() < 1e-12)
+
+
+@pytest.mark.parametrize("wrap", [lambda h: abf.Shifted(h, 1), lambda h: abf.Blocks([([0, 1], h)])])
+def test_a_part_that_is_empty_by_itself_leaves_no_ray(wrap):
+    result = abf.minimize(abf.Linear([1, 2]), wrap(abf.Simplex() + abf.Box(2, 3)))
+    assert result.status == "infeasible" and result.ray is None
+
+
+CONES = {  # with their rows: K x <= 0
+    "positive": (abf.NonNegative(), -np.eye(3)),
+    "monotone": (abf.Monotone(), [[1, -1, 0], [0, 1, -1]]),
+    "halfspace": (abf.Halfspace([1, 2, 3], 0), [[1, 2, 3]]),
+}
+
+
+@pytest.mark.parametrize("start", [0, 1, 1e8, 1e18])
+@pytest.mark.parametrize("cone", CONES)
+def test_no_start_gives_a_false_verdict_on_a_cone(cone, start):
+    (g, K), verdicts = CONES[cone], set()
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        c, a = rng.integers(-3, 4, (2, 3)) * 1.0
+        a *= seed % 3 > 0
+        is_unbounded = scipy.optimize.linprog(c, K, np.zeros(len(K)), [a], [0], (-1, 1)).fun < -1e-9
+        f, x0 = abf.Linear(c) + abf.LeastSquares([a], [0]), start * rng.integers(0, 4, 3)
+        verdicts.add((is_unbounded, abf.minimize(f, g, x0, max_iter=2000).status))
+    assert verdicts >= {(True, "diverged"), (False, "converged")}
+    assert not verdicts & {(True, "converged"), (False, "diverged")}
+
+
+def test_a_far_bound_is_a_bound():
+    result = abf.minimize(abf.Linear([-1, 1]), abf.Box(0, [1e30, np.inf]))
+    assert result.success and result.x.tolist() == [1e30, 0]
+
+
+def test_a_solver_does_not_start_from_a_point_that_ran_off():
+    solver = abf.Solver(abf.Linear([1, -2, -1]), abf.BoxHyperplane(0, np.inf, [1, -1, 1], 1))
+    assert solver.solve().status == "diverged"
+    result = solver.solve([-2, 3, -3])
+    assert result.success and result.fun == pytest.approx(-3)
+
+
+@pytest.mark.parametrize(
+    "g", [None, abf.NonNegative(), abf.Composed(abf.Box(0, np.inf), [1, 1, 1])]
+)
+@pytest.mark.parametrize("seed", range(10))
+def test_a_loss_beside_a_linear_cost_is_not_called_separable(g, seed):
+    """The slopes of the loss are X'(p - y) for 0 < p < 1. A minimiser needs one to cancel c."""
+    rng = np.random.default_rng(seed)
+    X, y, p = rng.normal(size=(30, 3)), rng.random(30) < 0.5, rng.uniform(0.1, 0.9, 30)
+    loss = abf.Logistic(X, y)
+    for other in (abf.Linear(X.T @ (y - p)), abf.Quadratic(np.diag([1.0, 0, 0]), X.T @ (y - p))):
+        assert abf.minimize(loss + other, g).success
+
+
+@pytest.mark.parametrize("g", [None, abf.NonNegative(), abf.L1(1.0)])
+@pytest.mark.parametrize("seed", range(10))
+def test_a_linear_cost_can_outrun_a_loss(g, seed):
+    rng = np.random.default_rng(seed)
+    X, y, c = rng.normal(size=(30, 3)), rng.random(30) < 0.5, -100 * (1 + rng.random(3))
+    result = abf.minimize(abf.Logistic(X, y) + abf.Linear(c), g)
+    assert result.status == "diverged" and "unbounded" in result.message
+    assert c @ result.ray + np.maximum(X @ result.ray * (1 - 2 * y), 0).sum() < 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_wide_raw_data_are_found_separable_once_the_ridge_is_scaled_away(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(20, 60)) * 10 ** rng.uniform(-1, 2, 60) + 5
+    f = abf.Logistic(X, rng.random(20) < 0.5, intercept=True)
+    assert "separable" in abf.Solver(f, abf.ElasticNet(0, 1)).solve(scale=0).message
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_saturated_multinomial_does_not_pass_for_flat(seed):
+    rng = np.random.default_rng(seed)
+    f = abf.Multinomial(rng.normal(size=(30, 2)), np.arange(30) % 3)
+    f += abf.Linear(rng.normal(size=(2, 3)) - 1)
+    result = abf.minimize(f, abf.NonNegative(), 1e8 * rng.random((2, 3)), max_iter=500)
+    assert not result.success
+    assert result.ray is None or f(1e12 * result.ray) < 0

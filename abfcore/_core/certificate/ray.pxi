@@ -1,26 +1,52 @@
 # The two proofs that there is no minimiser: a ray along which F falls without end, and one along
 # which a loss with an asymptote levels off, because the data are separable.
 
+cdef bint is_descent(Problem* p, double slope, const double* gradient,
+                     const double* d) noexcept nogil:
+    return slope < -EXACT * (kernels.absolute_dot(p.size, gradient, d)
+                             + p.f.last.slope_norm * magnitude_of(p.f, d))
+
+
 cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept nogil:
-    """Without curvature the slope is the same everywhere, and at 0 it is rounded least."""
+    """Without curvature the slope is the same everywhere, and at 0 it is rounded least. Further
+    out a loss may also have lost its curvature to underflow."""
     cdef Problem* p = self.problem
     cdef double* gradient = self.subgradient
-    if p.f.ridge or not p.f.hessian.is_flat(p.f, d, gradient):
+    if p.f.ridge:
         return False
     p.point.is_evaluated = False
     clear(p.size, self.dual_gradient)
     evaluate(&p.evaluator, self.dual_gradient, gradient)
     p.f.estimate_rounding(p.f, self.dual_gradient)
-    return dot(p.size, gradient, d) + rise < -EXACT * (
-        kernels.absolute_dot(p.size, gradient, d) + p.f.last.slope_norm * magnitude_of(p.f, d))
+    freeze_hessian(p, 1)
+    return (p.f.hessian.is_flat(p.f, d, self.dual_gradient)
+            and is_descent(p, dot(p.size, gradient, d) + rise, gradient, d))
+
+
+cdef bint falls_at_horizon(Ray* ray, double rise) noexcept nogil:
+    """So far out that the loss of every row is linear, or huge. The direction has a largest entry
+    of 1."""
+    cdef Problem* p = ray.problem
+    if not isfinite(rise):
+        return False
+    clear(p.size, ray.probe)
+    add_scaled(p.size, HORIZON, ray.direction, ray.probe)
+    cdef double value = evaluate(&p.evaluator, ray.probe, ray.gradient)
+    p.f.estimate_rounding(p.f, ray.probe)
+    return is_descent(p, value / HORIZON + rise, ray.gradient, ray.direction)
+
+
+cdef double height_of(const Ray* ray) noexcept nogil:
+    """Of F above the floor of f. With a linear part f has none, and the loss's weight stands in."""
+    cdef Smooth* f = ray.problem.f
+    return ray.objective - f.floor if isfinite(f.floor) else square(f.columns.root_weight)
 
 
 cdef bint separates(Ray* ray) noexcept nogil:
     """Far along it F is flat and no higher, so no row's loss rises. Far against it F is much
     higher, so some row's loss falls. Where columns cancel, far is further than their norms say."""
     cdef Problem* p = ray.problem
-    cdef double allowed = FLAT * max(ray.objective - p.f.floor,
-                                     UNSEEN * square(p.f.columns.root_weight))
+    cdef double allowed = FLAT * max(height_of(ray), UNSEEN * square(p.f.columns.root_weight))
     cdef double length = 1, far
     cdef double much_higher = 2 * fabs(ray.objective) + square(p.f.columns.root_weight)
     cdef idx i

@@ -32,6 +32,7 @@ cdef double BALANCED = 1e-8  # of a linear cost, that the subgradient may keep
 cdef double LEAST_FALL = 1e-10  # of F: less may be its rounding
 
 # Rays.
+HORIZON = 1e140
 FLAT, SATURATED, SATURATING_MOVE, UNSEEN, FAIR_PART = 1e-9, 1e-6, 60, 1e-11, 0.01
 cdef double FURTHER = 30, MOST_CANCELLED = 1e6  # times a ray's length, in one step and in all
 

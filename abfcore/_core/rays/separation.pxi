@@ -126,7 +126,7 @@ cdef bint keep_flat_part(RaySearch* self, double least) noexcept nogil:
 cdef bint is_unseen(Ray* ray) noexcept nogil:
     """Whether the direction is a fair part of x, and yet F hardly changes along it."""
     cdef Smooth* f = ray.problem.f
-    cdef double unseen = UNSEEN * (ray.objective - f.floor)
+    cdef double unseen = UNSEEN * height_of(ray)
     if not (magnitude_of(f, ray.direction) > FAIR_PART * magnitude_of(f, ray.x)
             and fabs(penalty_along(ray, 1) - penalty_along(ray, 0)) <= unseen):
         return False
@@ -181,7 +181,7 @@ cdef void end_separated(RaySearch* self) noexcept nogil:
     cdef Ray* ray = &self.ray
     cdef Problem* p = ray.problem
     cdef double* whole = ray.direction
-    cdef double far = objective_along(ray, 1) + FLAT * (ray.objective - p.f.floor)
+    cdef double far = objective_along(ray, 1) + FLAT * height_of(ray)
     cdef idx i
     freeze_hessian(p, 0)
     ray.direction = self.spare

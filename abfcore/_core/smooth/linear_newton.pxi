@@ -54,7 +54,7 @@ cdef void weigh_moves(LinearModel* self, double* v, const double* shift,
     for output in range(outputs):
         for i in range(m):
             v[output * m + i] += shift[output]
-    if self.loss.hessian_product and not self.loss.couples_rows:
+    if self.base.classes_are_relative and not self.frozen_total:  # damping would see that move
         subtract_likeliest(self, v)
     for output in range(outputs):
         for i in range(m):

@@ -162,3 +162,6 @@ cdef void write_farkas_ray(Sum* self, const double* x, double* out) noexcept nog
     find_support(self.base, ones, normal, point, normal + n)
     self.y_is_adopted = False
     share_base(self, 0, point, s, normal, out)
+    if largest_magnitude(multiplier_count(self), out) <= EXACT * largest_magnitude(self.dual_size,
+                                                                                   self.farkas):
+        clear(multiplier_count(self), out)  # the pieces of one part contradict each other

@@ -15,8 +15,10 @@ cdef bint finish_is_due(WorkingSetMethod* self, InnerSolve* inner) noexcept nogi
     if not self.g.face:
         return False
     cdef bint is_last = self.abf.measures.r_squared <= square(inner.tight)
-    if inner.iterations < inner.next_check and (inner.has_solved_face or not is_last):
+    if inner.iterations < inner.next_check and (inner.has_solved_face or inner.has_had_last_try
+                                                or not is_last):
         return False
+    inner.has_had_last_try = is_last and inner.face_steps > 0  # their target may be out of reach
     inner.next_check = inner.iterations + CHECK_INTERVAL + inner.iterations // ITERATIONS_PER_CHECK
     if inner.work_of_steps >= 2 * inner.later.work:
         inner.earlier, inner.later = inner.later, Mark(inner.best, inner.work_of_steps)
@@ -147,7 +149,7 @@ cdef void solve_model(WorkingSetMethod* self, InnerGoal* aim) noexcept nogil:
         face_steps=0, work=0, work_of_steps=0, work_since_attempt=0, best=INFINITY,
         best_iteration=0, next_check=FACTORED_STEPS if self.is_factored else CHECK_INTERVAL,
         face_size=-1, earlier=Mark(INFINITY, 0), later=Mark(INFINITY, 0), has_run_smo=False,
-        has_solved_face=self.is_factored)
+        has_had_last_try=False, has_solved_face=self.is_factored)
     if self.works_in_place:
         self.inner_method = ABF_STEPS
     cdef bint going = (step_on_few_features if self.works_in_place else take_first_step)(

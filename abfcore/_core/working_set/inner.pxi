@@ -20,6 +20,7 @@ cdef struct InnerSolve:
     idx next_check, face_size  # when to price a finish again, and what the last check saw
     Mark earlier, later  # for ABF's recent rate
     bint has_run_smo, has_solved_face
+    bint has_had_last_try
 
 
 cdef double residual_at(WorkingSetMethod* self, const double* x,
