@@ -1,8 +1,8 @@
 import argparse
 import sys
 from collections import Counter, defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import Pool
 
 from .dependent import judge_dependent
 from .judging import UNSURE, judge
@@ -32,8 +32,8 @@ arguments = parser.parse_args()
 if __name__ == "__main__":
     seeds, by_outcome = range(arguments.first, arguments.first + arguments.count), defaultdict(list)
     judge_seed, most_unsolved = KINDS[arguments.kind]
-    with Pool() as pool:
-        outcomes = pool.imap(judge_seed, seeds, chunksize=20)
+    with ProcessPoolExecutor() as pool:  # which reports a crash, where a Pool would hang
+        outcomes = pool.map(judge_seed, seeds, chunksize=20)
         for seed, outcome in zip(seeds, outcomes, strict=True):
             by_outcome[outcome].append(seed)
     tally = Counter({outcome: len(found) for outcome, found in by_outcome.items()})
