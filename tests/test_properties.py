@@ -84,6 +84,10 @@ def test_hard_draws_converge_with_a_term_of_no_weight(seed):
     assert stress.judge(seed, is_summed=True).endswith("converged")
 
 
+def test_the_working_set_is_selected_again_after_a_search_for_a_ray():
+    assert stress.judge(15004).endswith("diverged")
+
+
 def test_an_estimate_does_not_overrule_the_gap_of_a_tiny_ridge():
     assert not stress.judge(35889).startswith("FALSE")
 

@@ -96,6 +96,8 @@ cdef bint minimiser_is_missing(WorkingSetMethod* self, Progress* progress) noexc
             return True
         start_solving(p)
         follow_review(self, GO_ON)
+        if self.is_stale and not select_features(self):
+            return True
         evaluate_point(p)  # the search left f elsewhere
         p.f.estimate_rounding(p.f, p.point.x)
     mark_point(&self.stopping.rays, p.point.x)
