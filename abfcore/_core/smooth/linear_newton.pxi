@@ -30,17 +30,19 @@ cdef double largest_stretch(LinearModel* self, const double* v) noexcept nogil:
     return most
 
 
-cdef void subtract_likeliest(LinearModel* self, double* v) noexcept nogil:
+cdef void subtract_shared_move(LinearModel* self, double* v) noexcept nogil:
     """A move that all classes share changes nothing. Measured from the likeliest class of each row,
-    the product keeps its digits as that probability nears 1."""
+    the product keeps its digits as that probability nears 1. Damping sees what is left, and is
+    symmetric only if that has a mean of 0."""
     cdef idx m = self.loss.rows, outputs = self.loss.outputs, likeliest, output, i
     cdef double shared
     for i in range(m):
-        likeliest = i
+        likeliest, shared = i, v[i]
         for output in range(1, outputs):
+            shared += v[output * m + i]
             if self.frozen_state[output * m + i] > self.frozen_state[likeliest]:
                 likeliest = output * m + i
-        shared = v[likeliest]
+        shared = shared / outputs if self.frozen_total else v[likeliest]
         for output in range(outputs):
             v[output * m + i] -= shared
 
@@ -54,8 +56,8 @@ cdef void weigh_moves(LinearModel* self, double* v, const double* shift,
     for output in range(outputs):
         for i in range(m):
             v[output * m + i] += shift[output]
-    if self.base.classes_are_relative and not self.frozen_total:  # damping would see that move
-        subtract_likeliest(self, v)
+    if self.base.classes_are_relative:
+        subtract_shared_move(self, v)
     for output in range(outputs):
         for i in range(m):
             curved[output * m + i] = v[output * m + i] * (self.frozen[i] if self.frozen else 1)
