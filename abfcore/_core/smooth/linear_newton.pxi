@@ -6,7 +6,7 @@ cdef inline double dependence_noise(Smooth* f, const double* d) noexcept nogil:
 
 cdef bint loss_is_flat(Smooth* f, const double* d, double* work) noexcept nogil:
     cdef ProductError error = f.hessian.product(f, d, ALL_DIGITS, work)
-    return dot(f.size, d, work) <= error.noise
+    return fabs(dot(f.size, d, work)) <= error.noise
 
 
 cdef double largest_stretch(LinearModel* self, const double* v) noexcept nogil:
@@ -33,16 +33,17 @@ cdef double largest_stretch(LinearModel* self, const double* v) noexcept nogil:
 cdef void subtract_shared_move(LinearModel* self, double* v) noexcept nogil:
     """A move that all classes share changes nothing. Measured from the likeliest class of each row,
     the product keeps its digits as that probability nears 1. Damping sees what is left, and is
-    symmetric only if that has a mean of 0."""
+    symmetric only if that has a mean of 0 under its weights."""
     cdef idx m = self.loss.rows, outputs = self.loss.outputs, likeliest, output, i
-    cdef double shared
+    cdef double shared, damping
     for i in range(m):
-        likeliest, shared = i, v[i]
-        for output in range(1, outputs):
-            shared += v[output * m + i]
+        likeliest, shared, damping = i, 0, 0
+        for output in range(outputs):
+            shared += self.frozen[output * m + i] * v[output * m + i]
+            damping += self.frozen[output * m + i]
             if self.frozen_state[output * m + i] > self.frozen_state[likeliest]:
                 likeliest = output * m + i
-        shared = shared / outputs if self.frozen_total else v[likeliest]
+        shared = shared / damping if damping else v[likeliest]
         for output in range(outputs):
             v[output * m + i] -= shared
 
