@@ -98,10 +98,16 @@ def path(
 
     problem.expect_path(len(scales))
     found: dict[int, Result] = {}
+    points: Any = None  # each x moves here at once, so that the next reuses its memory
     bar = progress_bar(len(scales), "scale") if progress else None
     try:
         for index in np.argsort(-scales, kind="stable").tolist():
             found[index] = problem.solve(scales[index], problem.watcher(callback, False, False))
+            x = found[index].x
+            if points is None:
+                points = np.empty((len(scales), *x.shape), x.dtype)
+            points = points.astype(np.promote_types(points.dtype, x.dtype), copy=False)
+            points[index], found[index].x = x, np.empty(0)
             if bar is not None:
                 advance(bar, 1, found[index].gap, found[index].residual)
     finally:
@@ -117,6 +123,6 @@ def path(
     def column(name: str, dtype: type | None = None) -> Array:
         return np.array([getattr(result, name) for result in results], dtype)
 
-    fields = {name: column(name) for name in ("x", "intercept", "fun", "success", "status", "nit")}
+    fields = {name: column(name) for name in ("intercept", "fun", "success", "status", "nit")}
     names = results[0].feature_names
-    return PathResult(scales, gap=column("gap", float), feature_names=names, **fields)
+    return PathResult(scales, points, gap=column("gap", float), feature_names=names, **fields)
