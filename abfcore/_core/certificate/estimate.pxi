@@ -47,6 +47,26 @@ cdef double fall_by_gradient_steps(Certificate* self, const Candidate* point) no
     return fall - 2 * self.found.noise
 
 
+cdef double fall_along_step(Certificate* self, const Candidate* point,
+                            double stretch) noexcept nogil:
+    """Beyond its stretch the model says nothing, so f itself is asked, with g linearised."""
+    cdef Problem* p = self.problem
+    cdef const double* d = self.newton.step
+    cdef double* u = scratch(&p.env, &self.storage, 2 * p.size)
+    cdef double slope = dot(p.size, self.subgradient, d) - dot(p.size, point.gradient, d)
+    cdef double fall = 0, t = 1
+    if not u:
+        return INFINITY
+    while t * stretch >= 1 and not halted(&p.env):
+        copy(p.size, point.x, u)
+        add_scaled(p.size, t, d, u)
+        fall = max(fall, point.value - evaluate(&p.evaluator, u, u + p.size) - t * slope)
+        t /= 4
+    evaluate(&p.evaluator, point.x, u)  # which leaves f as it was
+    p.f.estimate_rounding(p.f, point.x)
+    return fall
+
+
 cdef double fall_to_null_point(Certificate* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef double fall = self.found.objective - self.found.noise - null_objective(self)
@@ -72,6 +92,8 @@ cdef void take_estimate(Certificate* self, Candidate point, const Step* step,
     elif is_trusted:
         estimate = found.prox_gap + found_so_far + min(
             estimate, step.ray_slope * kernels.absolute_dot(p.size, self.newton.unit, point.x))
+    elif p.g.is_iterative and 1 < step.stretch < INFINITY and found_so_far > allowed:
+        found_so_far = PROBE_MARGIN * fall_along_step(self, &point, step.stretch)
     if p.g.face or p.g.is_iterative or fall_by_gradient_steps(self, &point) <= allowed:
         take_bound(self, max(estimate, found_so_far, fall_to_null_point(self)) + prox_rounding(p),
                    BY_ESTIMATE, False)
