@@ -118,3 +118,8 @@ def test_an_xarray_in_memory_is_an_array():
 def test_an_image_must_have_the_shape_that_its_term_declares():
     with pytest.raises(ValueError, match="shape"):
         abf.TotalVariation(1.0, shape=(6, 30)).prox(A)
+
+
+def test_a_linear_cost_names_the_features():
+    named = abf.Linear(pd.Series([2.0, 1], ["a", "b"]))
+    assert abf.minimize(named, abf.Simplex()).feature_names == ["a", "b"]

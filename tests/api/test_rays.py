@@ -3,7 +3,6 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose
@@ -31,8 +30,6 @@ def test_a_linear_cost_is_a_term_like_any_other(rng):
     assert_allclose(abf.minimize(f, abf.Box(-1, 1)).x, -np.sign(C))
     assert_allclose(abf.minimize(2 * f + abf.LeastSquares(None, 0 * C)).x, -2 * C)
     assert_allclose(abf.minimize_batch(f, abf.Simplex()).fun, C.min(axis=0))
-    named = abf.Linear(pd.Series([2.0, 1], ["a", "b"]))
-    assert abf.minimize(named, abf.Simplex()).feature_names == ["a", "b"]
 
 
 @pytest.mark.parametrize("c", [1.0, [], [np.nan], [1j]])
