@@ -21,13 +21,13 @@ MOST_FACTORED = 2000  # rows or columns, whichever are fewer: the cost is cubic
 NULL_EIGENVALUE = 1e-13  # per column, of their correlations
 UNCHANGED, ROUNDING = 1e-10, 1e-14  # the predictions may move by these: of them, and of their terms
 SOLVED, MOST_PRODUCTS = 1e-14, 1000  # of the first residual of conjugate gradients
-PINNED = 1e-3  # of the coefficients, or ten times tol: an error that a gap has to rule out
+PINNED = 10  # times tol, of the coefficients: an error that a gap has to rule out
 
 
 def is_pinned(ridge: Any, coef: Array, gap: Any, tol: float) -> bool:
     """By the ridge, under which ridge * ||x - x*||**2 / 2 is at most the gap."""
     squares = np.square(coef, dtype=float).reshape(np.size(gap), -1).sum(axis=1)
-    allowed = ridge * max(PINNED, 10 * tol) ** 2 * squares / 2
+    allowed = ridge * (PINNED * tol) ** 2 * squares / 2
     return bool(np.all(ridge) and np.all(np.ravel(gap) <= allowed))
 
 
