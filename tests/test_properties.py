@@ -40,7 +40,12 @@ def test_sums_agree_with_cvxpy():
 
 @pytest.mark.parametrize(
     ("judge", "count"),
-    [(stress.judge_program, 400), (stress.judge_dependent, 60), (stress.judge_separation, 150)],
+    [
+        (stress.judge_program, 400),
+        (stress.judge_dependent, 60),
+        (stress.judge_separation, 150),
+        (stress.judge_costs, 150),
+    ],
 )
 def test_mixed_sizes_and_dependent_columns_get_true_verdicts(judge, count):
     outcomes = {seed: judge(seed) for seed in range(count)}

@@ -30,7 +30,7 @@ cdef struct Candidate:
     double value  # of f
     bint has_subgradient  # the caller has put one of F in `subgradient`, from a prox that gave x
 
-cdef double HORIZON  # a length at which any bound has been met, and squares are still finite
+cdef double HORIZON  # a length at which a loss is linear or huge, and squares are still finite
 cdef double FLAT  # the relative change of F along a ray on which it has levelled off
 # Of the usual curvature: with less, a direction's rows are far on an asymptote.
 cdef double SATURATED
@@ -62,6 +62,7 @@ cdef struct Findings:
     double allowance  # what a Q that rounding made indefinite may add to the bound
     double dual_gap, strong_gap  # without their rounding
     bint is_exact  # the gradient
+    bint may_hide_ray  # x is so far out that rounding can
     bint is_singular  # a Newton step has taken some columns for dependent
 
 # The projection of 0 onto the domain of g. The decrease from there is a size of F that neither an
@@ -162,14 +163,14 @@ cdef void observe(Certificate* self, const double* x, double objective, double r
 # slope of the rest of their column.
 cdef void check_for_outliers(Certificate* self) noexcept nogil
 
-# Whether d has no curvature, and f falls along it by more than g rises. The Hessian must have been
-# fixed with full damping, which gives every row of a loss some curvature.
+# Whether d has no curvature, and f falls along it by more than g rises.
 cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept nogil
+# Whether f does so far out, where it has lost any curvature that it has at x.
+cdef bint falls_at_horizon(Ray* ray, double rise) noexcept nogil
 # Whether the data are separable along a direction that g allows for ever, and that is long enough
 # to pass the bend of each row's loss. It may lengthen that direction.
-cdef bint falls_at_horizon(Ray* ray, double rise) noexcept nogil
-cdef double height_of(const Ray* ray) noexcept nogil
 cdef bint separates(Ray* ray) noexcept nogil
+cdef double height_of(const Ray* ray) noexcept nogil
 # At x + length * direction, which they leave in `probe`.
 cdef double penalty_along(Ray* ray, double length) noexcept nogil
 cdef double objective_along(Ray* ray, double length) noexcept nogil

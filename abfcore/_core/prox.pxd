@@ -95,6 +95,8 @@ cdef struct Prox:
     # Each of the rest may be null.
     # g(x), with constraints held to a relative tolerance. An infinite one skips them.
     double (*value)(Prox*, const double* x, double tolerance) noexcept nogil
+    # For a term that has bounds or a center: see `recession`.
+    double (*recession)(Prox*, const double* d) noexcept nogil
     # Evens out a curvature per coordinate until `apply` can take its inverse as the metric.
     void (*fit_metric)(Prox*, double* diagonal) noexcept nogil
     # These two give a gap.
@@ -147,6 +149,10 @@ cdef Prox* make_zero(Env* env, idx size, idx width) noexcept nogil
 cdef void add_norm_rows(Rows* out, double weight, idx count, const idx* entries) noexcept nogil
 # An empty face with room for any of g's. False, with the error set, if memory is short.
 cdef bint reserve_face(Prox* g, Buffer* storage, Face* out) noexcept nogil
+# The rise of g along d far out, where its bounds and centers are as good as 0: Rockafellar's
+# recession function. It is inf if a bound stops d, however far away. A square counts by its value,
+# so d has to be very long.
+cdef double recession(Prox* g, const double* d) noexcept nogil
 # A ProxMap, whose context is a Prox.
 cdef void prox_apply(void* g, const double* z, double t, const double* metric,
                      double* out) noexcept nogil

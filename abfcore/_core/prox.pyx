@@ -7,8 +7,8 @@ from libc.string cimport memchr, memcmp, memcpy, memset
 
 from abfcore.capi cimport ABF_ERROR_CALLBACK, abf_param, abf_prox_fn, abf_term, abf_value_fn
 from abfcore._core.kernels cimport (
-    abf_isotonic, abf_keyed, abf_lines, abf_project_box_hyperplane, abf_project_simplex,
-    abf_random, abf_separable, abf_total_variation, idx,
+    abf_isotonic, abf_keyed, abf_lines, abf_project_box_hyperplane, abf_project_simplex, abf_random,
+    abf_separable, abf_total_variation, idx,
 )
 from abfcore._core.support cimport (
     BOUND, Buffer, Env, FINITE, POSITIVE, Params, REQUIRED, WEIGHT, absolute_sum, add_scaled,
@@ -18,7 +18,9 @@ from abfcore._core.support cimport (
     reject_count, release, scalar_param, scatter, scratch, soft_threshold, sort_keyed, spread_param,
     square, svd, syrk, total,
 )
-from abfcore._core.rows cimport IN_CONE, Row, Rows, add_entries, add_entry, add_row, scalar_row
+from abfcore._core.rows cimport (
+    HOLDS, IN_CONE, Row, Rows, add_entries, add_entry, add_row, scalar_row,
+)
 
 DEFAULT_ERROR_LIMIT = ErrorLimit(prox_gap=0, relative=1e-11, sufficient=0, violation=1e-10,
                                  iterations=100000)

@@ -11,7 +11,7 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.rows cimport EXACT
 from abfcore._core.smooth cimport ALL_DIGITS, Smooth, evaluate, magnitude_of
-from abfcore._core.prox cimport Prox, penalty
+from abfcore._core.prox cimport Prox, penalty, recession
 from abfcore._core.sums cimport keep_unmapped, sum_can_project, sum_violation
 from abfcore._core.problem cimport (
     Problem, apply_prox, end_on_ray, end_unbounded, enter_domain, freeze_hessian, has_ended,
@@ -128,17 +128,15 @@ cdef double keep_endless_part(RaySearch* self) noexcept nogil:
     if not count_nonzero(p.size, d):
         return INFINITY
     keep_feasible_part(self, far / largest_magnitude(p.size, d))
-    cdef double rise = -penalty_along(ray, 1)
     copy(p.size, d, nearer)
     keep_feasible_part(self, 2)
-    rise += penalty_along(ray, 1)
     add_scaled(p.size, -1, nearer, d)
-    cdef double size = largest_magnitude(p.size, d)
-    if not size > far / 2:
+    cdef double size = largest_magnitude(p.size, d), rise = recession(p.g, d)
+    if not (size > far / 2 and rise < INFINITY):
         return INFINITY
     for i in range(p.size):
         d[i] /= size
-    return rise / size
+    return p.scale * rise / size
 
 
 cdef bint falls_forever(RaySearch* self) noexcept nogil:

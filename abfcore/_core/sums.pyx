@@ -35,7 +35,7 @@ from abfcore._core.conic_program cimport (
 )
 from abfcore._core.prox cimport (
     DEFAULT_ERROR_LIMIT, ErrorLimit, Kinks, Nest, Prox, ProxError, add_norm_rows, add_separable,
-    is_on_grid, is_plain_ridge, make_prox, make_zero, read_blocks, read_width,
+    is_on_grid, is_plain_ridge, make_prox, make_zero, read_blocks, read_width, recession,
 )
 
 include "sums/tuning.pxi"
@@ -130,6 +130,17 @@ cdef double sum_value(Prox* prox, const double* x, double tolerance) noexcept no
     return result
 
 
+cdef double sum_recession(Prox* prox, const double* d) noexcept nogil:
+    cdef Sum* self = <Sum*> prox
+    cdef double result = recession(self.base, d)
+    cdef MappedTerm* piece = self.pieces
+    map_all(self, d, False, self.u)
+    while piece:
+        result += recession(piece.term, self.u + piece.offset)
+        piece = piece.next
+    return result
+
+
 cdef void sum_metric(Prox* prox, double* diagonal) noexcept nogil:
     """Neighbouring pixels share one, which keeps the dual's step known."""
     cdef Sum* self = <Sum*> prox
@@ -195,7 +206,7 @@ cdef Prox* finish_sum(Sum* self) noexcept nogil:
     prox.apply, prox.fit_metric = sum_apply, sum_metric
     prox.limit_error, prox.last_error = sum_limit_error, sum_last_error
     if has_value:
-        prox.value = sum_value
+        prox.value, prox.recession = sum_value, sum_recession
     return NULL if prox.env.error.code else prox
 
 

@@ -126,6 +126,26 @@ def test_a_far_bound_is_a_bound():
     assert result.success and result.x.tolist() == [1e30, 0]
 
 
+FAR_LIMITS = {  # each keeps x[0] from running off
+    "box": lambda far: abf.Box(0, [far, np.inf]),
+    "halfspace": lambda far: abf.Halfspace([1, 0], far),
+    "cut box": lambda far: abf.BoxHyperplane(0, [far, np.inf], [1, -1], 0),
+    "ball": lambda far: abf.Blocks([([0], abf.L2Ball(far)), ([1], abf.NonNegative())]),
+    "kink": lambda far: abf.Shifted(abf.L1(2.0), [far, 0]),
+    "mapped kink": lambda far: abf.Composed(abf.Shifted(abf.L1(2.0), [far, 0]), [[1, 0], [1, 1]]),
+    "cone": lambda far: abf.Shifted(abf.Monotone(), [far, 0]) + abf.Box(-np.inf, [np.inf, 0]),
+    "variation": lambda far: abf.TotalVariation(1.0) + abf.Box(0, far),
+}
+
+
+@pytest.mark.parametrize("far", [1e100, 1e141, 1e150, 1e300])
+@pytest.mark.parametrize("limit", FAR_LIMITS)
+@pytest.mark.parametrize("curvature", [0, 1])
+def test_no_bound_is_too_far_to_stop_a_ray(curvature, limit, far):
+    f = abf.Quadratic(np.diag([0.0, curvature * (limit != "cut box")]), [-1, 0])
+    assert abf.minimize(f, FAR_LIMITS[limit](far), max_iter=3000).status != "diverged"
+
+
 def test_a_solver_does_not_start_from_a_point_that_ran_off():
     solver = abf.Solver(abf.Linear([1, -2, -1]), abf.BoxHyperplane(0, np.inf, [1, -1, 1], 1))
     assert solver.solve().status == "diverged"

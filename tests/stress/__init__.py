@@ -4,6 +4,7 @@
 """
 
 from .cases import draw_case
+from .costs import judge_costs
 from .dependent import judge_dependent
 from .disguises import solve_in_disguise
 from .judging import judge
@@ -15,6 +16,7 @@ from .sums import judge_sum
 __all__ = [
     "draw_case",
     "judge",
+    "judge_costs",
     "judge_dependent",
     "judge_own",
     "judge_program",

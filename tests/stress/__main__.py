@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+from .costs import judge_costs
 from .dependent import judge_dependent
 from .judging import UNSURE, judge
 from .own import judge_own
@@ -21,6 +22,7 @@ KINDS = {
     "dependent": (judge_dependent, 0.04),
     "own": (judge_own, 0.005),
     "separation": (judge_separation, 0.002),
+    "costs": (judge_costs, 0.002),
 }
 
 parser = argparse.ArgumentParser()

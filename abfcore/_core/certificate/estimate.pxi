@@ -42,8 +42,7 @@ cdef double fall_by_gradient_steps(Certificate* self, const Candidate* point) no
         for i in range(p.size):
             change -= ((u[i] - point.x[i]) / t + point.gradient[i]) * (u[i] - point.x[i])
         fall = -change if -change > fall else fall
-    evaluate(&p.evaluator, point.x, u)  # which leaves f as it was
-    p.f.estimate_rounding(p.f, point.x)
+    evaluate_with_rounding(p, point.x, u)  # which leaves f as it was
     return fall - 2 * self.found.noise
 
 
@@ -62,8 +61,7 @@ cdef double fall_along_step(Certificate* self, const Candidate* point,
         add_scaled(p.size, t, d, u)
         fall = max(fall, point.value - evaluate(&p.evaluator, u, u + p.size) - t * slope)
         t /= 4
-    evaluate(&p.evaluator, point.x, u)  # which leaves f as it was
-    p.f.estimate_rounding(p.f, point.x)
+    evaluate_with_rounding(p, point.x, u)  # which leaves f as it was
     return fall
 
 

@@ -16,8 +16,7 @@ cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept 
         return False
     p.point.is_evaluated = False
     clear(p.size, self.dual_gradient)
-    evaluate(&p.evaluator, self.dual_gradient, gradient)
-    p.f.estimate_rounding(p.f, self.dual_gradient)
+    evaluate_with_rounding(p, self.dual_gradient, gradient)
     freeze_hessian(p, 1)
     return (p.f.hessian.is_flat(p.f, d, self.dual_gradient)
             and is_descent(p, dot(p.size, gradient, d) + rise, gradient, d))
@@ -31,8 +30,7 @@ cdef bint falls_at_horizon(Ray* ray, double rise) noexcept nogil:
         return False
     clear(p.size, ray.probe)
     add_scaled(p.size, HORIZON, ray.direction, ray.probe)
-    cdef double value = evaluate(&p.evaluator, ray.probe, ray.gradient)
-    p.f.estimate_rounding(p.f, ray.probe)
+    cdef double value = evaluate_with_rounding(p, ray.probe, ray.gradient)
     return is_descent(p, value / HORIZON + rise, ray.gradient, ray.direction)
 
 
@@ -77,10 +75,8 @@ cdef double objective_along(Ray* ray, double length) noexcept nogil:
 
 
 cdef void linearize_at_x(Ray* ray, double damping) noexcept nogil:
-    cdef Problem* p = ray.problem
-    evaluate(&p.evaluator, ray.x, ray.gradient)
-    p.f.estimate_rounding(p.f, ray.x)
-    freeze_hessian(p, damping)
+    evaluate_with_rounding(ray.problem, ray.x, ray.gradient)
+    freeze_hessian(ray.problem, damping)
 
 
 cdef double largest_move(Ray* ray) noexcept nogil:

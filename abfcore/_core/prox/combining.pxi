@@ -66,6 +66,16 @@ cdef double combined_value(Prox* base, const double* x, double tolerance) noexce
     return result
 
 
+cdef double combined_recession(Prox* base, const double* d) noexcept nogil:
+    cdef Combined* self = <Combined*> base
+    cdef double result = 0
+    cdef idx k
+    for k in range(self.part_count):
+        take(&self.parts[k], d, self.first)
+        result += recession(self.parts[k].term, self.first)
+    return result
+
+
 cdef void combined_metric(Prox* base, double* diagonal) noexcept nogil:
     cdef Combined* self = <Combined*> base
     cdef BlockTerm* part
@@ -179,6 +189,7 @@ cdef Prox* combined_finish(Combined* self) noexcept nogil:
     base.is_bounded = True
     base.apply = combined_apply
     base.value = combined_value
+    base.recession = combined_recession
     base.fit_metric = combined_metric
     base.polar = combined_polar
     base.fenchel = combined_fenchel

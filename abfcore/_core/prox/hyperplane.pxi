@@ -47,6 +47,18 @@ cdef double hyperplane_value(Prox* base, const double* x, double tolerance) noex
     return indicator(excess, fabs(self.b) + kernels.absolute_dot(base.size, self.a, x), tolerance)
 
 
+cdef double hyperplane_recession(Prox* base, const double* d) noexcept nogil:
+    cdef Hyperplane* self = <Hyperplane*> base
+    cdef double excess = dot(base.size, self.a, d)
+    cdef idx i
+    if self.lower:
+        excess = fabs(excess)
+        for i in range(base.size):
+            if meets_bound(d[i], self.lower[i], self.upper[i]):
+                return INFINITY
+    return indicator(excess, kernels.absolute_dot(base.size, self.a, d), HOLDS)
+
+
 cdef void halfspace_face(Prox* base, const ProxCall* call, Face* out) noexcept nogil:
     cdef Hyperplane* self = <Hyperplane*> base
     cdef idx i
@@ -264,6 +276,7 @@ cdef Prox* bind_box(Hyperplane* self) noexcept nogil:
         base.is_bounded &= isfinite(self.upper[i] - self.lower[i]) != 0
     base.apply = box_hyperplane_apply
     base.value = hyperplane_value
+    base.recession = hyperplane_recession
     base.face = box_hyperplane_face
     base.as_cut_box = box_hyperplane_as_cut_box
     base.as_rows = hyperplane_as_rows
@@ -327,6 +340,7 @@ cdef Prox* make_hyperplane(Params* params, idx size, idx width) noexcept nogil:
     if params.env.error.code:
         return NULL
     base.value = hyperplane_value
+    base.recession = hyperplane_recession
     base.apply = halfspace_apply
     base.face = halfspace_face
     base.as_rows = hyperplane_as_rows

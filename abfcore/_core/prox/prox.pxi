@@ -57,6 +57,18 @@ cdef void mark_unpenalised(Prox* self, idx i) noexcept nogil:
         self.unpenalised[i] = True
 
 
+cdef inline bint meets_bound(double d, double lower, double upper) noexcept nogil:
+    return d != 0 and isfinite(upper if d > 0 else lower)
+
+
+cdef double recession(Prox* g, const double* d) noexcept nogil:
+    if g.recession:
+        return g.recession(g, d)
+    if g.is_bounded and not g.mu:
+        return INFINITY if count_nonzero(g.size, d) else 0
+    return g.value(g, d, HOLDS)  # of a norm, a cone or an affine set
+
+
 cdef void prox_apply(void* g, const double* z, double t, const double* metric,
                      double* out) noexcept nogil:
     (<Prox*> g).apply(<Prox*> g, z, t, metric, out)

@@ -21,6 +21,14 @@ cdef double separable_value(Prox* self, const double* x, double tolerance) noexc
     return kernels.separable_value(self.size, g, x)
 
 
+cdef double separable_recession(Prox* self, const double* d) noexcept nogil:
+    cdef idx i
+    for i in range(self.size):
+        if meets_bound(d[i], self.separable.lower[i], self.separable.upper[i]):
+            return INFINITY
+    return kernels.separable_value(self.size, self.separable, d)
+
+
 cdef double separable_polar(Prox* self, const double* v) noexcept nogil:
     return kernels.separable_polar(self.size, self.separable, v)
 
@@ -93,6 +101,7 @@ cdef Separable* separable_new(Env* env, idx size, idx width) noexcept nogil:
     base.separable = &(<Separable*> base).terms
     base.apply = separable_apply
     base.value = separable_value
+    base.recession = separable_recession
     base.polar = separable_polar
     base.fenchel = separable_fenchel
     base.face = separable_face

@@ -35,6 +35,14 @@ cdef double variation_value(Prox* base, const double* x, double tolerance) noexc
     return result
 
 
+cdef double variation_recession(Prox* base, const double* d) noexcept nogil:
+    cdef idx i
+    for i in range(base.size):
+        if meets_bound(d[i], (<Variation*> base).lower, (<Variation*> base).upper):
+            return INFINITY
+    return variation_value(base, d, INFINITY)
+
+
 cdef bint variation_admits(Variation* self, const double* v, double t) noexcept nogil:
     """Whether v = D' p + q with |p| <= t alpha and |q| <= t l1: follows the range of each p."""
     cdef idx i, n = self.base.size
@@ -125,6 +133,7 @@ cdef Prox* make_variation(Params* params, idx size, idx width) noexcept nogil:
     flag_param(params, "isotropic")  # the same thing in one dimension
     base.apply = variation_apply
     base.value = variation_value
+    base.recession = variation_recession
     base.fit_metric = uniform_metric
     base.face = variation_face
     base.as_rows = variation_as_rows
