@@ -4,6 +4,7 @@ Types and shapes are checked here, and values in the core. The caller's data is 
 """
 
 import datetime
+import math
 import sys
 from typing import Any
 
@@ -115,6 +116,8 @@ def any_array(value: Any, name: str) -> Array:
 
 def numeric_array(value: Any, name: str) -> Array:
     """Float or complex in native byte order. Single precision stays single."""
+    if native.is_ready(value):
+        return value
     array = any_array(value, name)
     kind = array.dtype.kind
     if kind in "USTMmV" or (kind == "O" and any(isinstance(v, str | bytes) for v in array.flat)):
@@ -130,7 +133,8 @@ def numeric_array(value: Any, name: str) -> Array:
 
 
 def contiguous(array: Array, dtype: Any) -> Array:
-    return np.require(array, dtype, ("C", "A"))
+    array = np.asarray(array, dtype, order="C")
+    return array if array.flags.aligned else array.copy()
 
 
 def real_array(value: Any, name: str) -> Array:
@@ -191,16 +195,14 @@ def weights(value: Any, name: str) -> float | Array:
     array = real_array(value, name)
     if array.ndim == 0:
         return float(array)
-    if not array.size:
-        raise ValueError(f"{name} is empty")
     array = array.copy()
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
 def per_entry(value: float | Array, name: str, shape: Shape) -> float | Array:
     """Weights as the core takes them: a scalar, one per row of x, or one per entry."""
-    if isinstance(value, float) or value.shape in (shape, shape[:1], (np.prod(shape),)):
+    if isinstance(value, float) or value.shape in (shape, shape[:1], (math.prod(shape),)):
         return value
     try:
         return np.ascontiguousarray(np.broadcast_to(value, shape))
@@ -211,7 +213,7 @@ def per_entry(value: float | Array, name: str, shape: Shape) -> float | Array:
 def entrywise(value: float | Array, name: str, shape: Shape) -> Array:
     """The same weights, one per entry."""
     array = np.asarray(per_entry(value, name, shape))
-    if array.size == np.prod(shape):
+    if array.size == math.prod(shape):
         return array.reshape(shape)
     return np.broadcast_to(array.reshape((-1,) + (1,) * (len(shape) - 1)), shape)
 

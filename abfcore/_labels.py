@@ -71,7 +71,7 @@ def along(axis: int, **arguments: Any) -> Axis:
     """The labels along an axis, of those arguments that have any."""
     found = {}
     for name, value in arguments.items():
-        if type(value) is np.ndarray or value is None:
+        if type(value) is np.ndarray or value is None or _inputs.is_sparse(value):
             continue
         if _inputs.is_xarray(value):
             axes = [value.indexes.get(dimension) for dimension in value.dims]
@@ -116,6 +116,8 @@ def joined(known: Axis, added: Axis, part: int) -> Axis:
 
 def check_order(kind: str, *axes: Axis) -> None:
     """Warns if two arguments share labels, but not all of them in the same order."""
+    if not any(axes):
+        return
     named = [pair for axis in axes for pair in axis.items()]
     for position, (name, labels) in enumerate(named):
         for earlier, known in named[:position]:
@@ -125,7 +127,8 @@ def check_order(kind: str, *axes: Axis) -> None:
                 break
             if (shared := _are_among(labels, known)).any():
                 are_same = shared.all() and _are_among(known, labels).all()
-                return warn_of_pairing(kind, earlier, name, are_same)
+                warn_of_pairing(kind, earlier, name, are_same)
+                return
 
 
 def check_group_order(groups: Array, **arguments: Any) -> None:

@@ -61,10 +61,10 @@ def _check_matrix_shape(shape: Shape, name: str) -> None:
 
 
 def _sparse_matrix(value: Any, name: str) -> Matrix:
-    import scipy.sparse
-
     _check_matrix_shape(value.shape, name)
     if value.format not in ("csr", "csc"):
+        import scipy.sparse
+
         refuse_corrupt(value, name)
         entries = value.tocoo()  # a new object keeps SciPy from tidying the caller's
         stored = numeric_array(entries.data, name), (entries.row, entries.col)

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from . import _inputs, _labels
 from ._core import native
 from ._inputs import Array
@@ -40,7 +42,7 @@ def mismatch(f: SmoothTerm, g: ProximalTerm, cause: Exception) -> ValueError:
 
 
 class Problem:
-    __slots__ = "engine", "f", "g", "is_complex", "names", "shape"
+    __slots__ = "engine", "f", "g", "is_complex", "names", "shape", "single"
 
     def __init__(
         self,
@@ -64,10 +66,26 @@ class Problem:
         if g is not None and (f._features or g._features or x0 is not None):
             g._check_labels(f._features or _labels.along(0, x0=x0))
         self.f, self.g, self.shape, self.is_complex, self.names = f, g, shape, is_complex, names
+        self.single = single
         size = math.prod(shape) << is_complex
         self.engine = native.Engine(f._spec(shape, is_complex), g_spec, size, single, settings)
         if start is not None:
             self.engine.set_start(start)
+
+    def successor(
+        self, f: SmoothTerm | None, g: ProximalTerm | None, settings: Settings
+    ) -> "Problem":
+        """With other terms, and starting where this one has ended. x keeps its shape, unless they
+        give another."""
+        hint = f._shape if f is not None else None if g is None else g._shape_hint()
+        like = None
+        if not hint or (f is None and hint in (self.shape[: len(hint)], (math.prod(self.shape),))):
+            kinds = ("complex128", "complex64") if self.is_complex else ("float64", "float32")
+            like = np.zeros(self.shape, kinds[self.single])
+        problem = Problem(f, g, like, settings)
+        if (problem.shape, problem.is_complex) == (self.shape, self.is_complex):
+            problem.engine.inherit(self.engine, problem.f is self.f)
+        return problem
 
     def set_start(self, x0: Any) -> None:
         start, shape, is_complex, _ = self.f._point(x0, "x0")

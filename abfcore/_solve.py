@@ -111,14 +111,33 @@ class Solver:
         self._lock = threading.RLock()
         self._is_solving = self._has_other_target = False
 
+    def update(self, f: SmoothTerm | None = None, g: ProximalTerm | None = None) -> None:
+        """Replace f, g or both. The last answer and its multipliers stay as the start.
+
+        If the terms keep their kinds, shapes and sparsity, no analysis is repeated. After an error
+        the solver keeps its old terms.
+        """
+        with self._lock:
+            self._refuse_reentry()
+            new_f, new_g = self._f if f is None else f, self._g if g is None else g
+            check_terms(new_f, new_g)
+            if self._problem is not None:
+                self._problem = self._problem.successor(new_f, new_g, self._settings)
+            elif new_f is not None and new_f._shape is not None:
+                self._problem = Problem(new_f, new_g, None, self._settings)
+            self._f, self._g, self._has_other_target = new_f, new_g, False
+
+    def _refuse_reentry(self) -> None:
+        if self._is_solving:
+            raise RuntimeError("this Solver is already solving: a callback needs its own")
+
     def solve(self, b: Any = None, x0: Any = None, scale: float = 1.0) -> Result:
         """Solve with the target ``b`` (``c`` for `Quadratic`), or with f's own if it is None.
 
         The start is ``x0``, or else the last answer.
         """
         with self._lock:
-            if self._is_solving:
-                raise RuntimeError("this Solver is already solving: a callback needs its own")
+            self._refuse_reentry()
             self._is_solving = True
             try:
                 result = self._solve(b, x0, scale)

@@ -110,6 +110,7 @@ cdef extern from "abfcore.h" nogil:
         void (*prox_destroy)(abf_prox*) noexcept nogil
         int (*multipliers)(abf_solver*, double*, int64_t, abf_error*) noexcept nogil
         int (*ray)(abf_solver*, double*, int64_t, abf_error*) noexcept nogil
+        int (*update)(abf_solver*, const abf_term*, const abf_term*, abf_error*) noexcept nogil
 
     void abf_init(void* sized_struct, size_t size)
 

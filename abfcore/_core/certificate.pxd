@@ -57,12 +57,12 @@ cdef struct Findings:
     # ruled out, and inf where F has no such size but is known to reach 0.
     double scale
     double noise  # of the objective
+    double flat_rounding  # of <gradient, x>, where F may have a ray; otherwise 0
     double stuck_share  # of |F|, up to which rounding may excuse a solve that can do no better
     double prox_gap  # the Fenchel gap of g at x and the subgradient in use, where that is not 0
     double allowance  # what a Q that rounding made indefinite may add to the bound
     double dual_gap, strong_gap  # without their rounding
     bint is_exact  # the gradient
-    bint may_hide_ray  # x is so far out that rounding can
     bint is_singular  # a Newton step has taken some columns for dependent
 
 # The projection of 0 onto the domain of g. The decrease from there is a size of F that neither an
@@ -80,6 +80,7 @@ cdef struct DualPoint:
     const double* y  # 0 on any rows that are not g's
     idx rows, columns  # those of g
     const double* step  # the gradient is that of f's quadratic model at x + step; may be null
+    bint is_polished  # x solves the equations of its face, so no step could improve it
     bint is_final  # otherwise a dear part of the proof may be left out, and nothing is exact
 
 # A line through x. Each test along it evaluates f elsewhere.

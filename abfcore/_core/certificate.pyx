@@ -89,7 +89,7 @@ cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) n
     cdef const Findings* found = &self.found
     if not (found.violation <= (HOLDS if has_tried else EXACT) and found.is_exact
             and is_enough(found, tol, is_stuck)) or (
-                found.may_hide_ray and found.proof == BY_DECREMENT):
+                may_hide_ray(found) and found.proof == BY_DECREMENT):
         return False
     if found.proof == BY_GAP and not has_ended(self.problem):
         self.problem.env.info.proof = "duality gap"
@@ -108,14 +108,16 @@ cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) n
     return True
 
 
-cdef bint may_hide_ray(Certificate* self, const double* x) noexcept nogil:
+cdef double flat_rounding(Problem* p, const double* x) noexcept nogil:
+    if isfinite(p.f.floor) or not p.f.may_be_unbounded or p.g.is_bounded or proven_mu(p) > 0:
+        return 0
+    return max(p.f.last.cancellation, p.f.epsilon * square(magnitude_of(p.f, x)))
+
+
+cdef inline bint may_hide_ray(const Findings* found) noexcept nogil:
     """Far out along a direction without curvature, F may owe its whole value to a slope that is
     lost in the rounding of the gradient."""
-    cdef Problem* p = self.problem
-    if isfinite(p.f.floor) or not p.f.may_be_unbounded or p.g.is_bounded or proven_mu(p) > 0:
-        return False
-    return not max(p.f.last.cancellation, p.f.epsilon * square(magnitude_of(p.f, x))) <= (
-        SWAMPED * max(fabs(self.found.objective), self.found.scale))
+    return not found.flat_rounding <= SWAMPED * max(fabs(found.objective), found.scale)
 
 
 cdef double evaluate_with_rounding(Problem* p, const double* x, double* gradient) noexcept nogil:
@@ -134,7 +136,7 @@ cdef void take_bound(Certificate* self, double bound, Proof proof, bint is_gap) 
     cdef Findings* found = &self.found
     if bound < found.bound:
         found.bound, found.proof = bound, proof
-    is_gap &= not found.may_hide_ray
+    is_gap &= not may_hide_ray(found)
     if is_gap and found.is_exact and found.objective - found.noise - bound > self.lower_bound:
         self.lower_bound = found.objective - found.noise - bound
     found.least = max(self.lower_bound, found.objective - found.noise - found.bound)
@@ -174,7 +176,7 @@ cdef void measure_objective(Certificate* self, const Candidate* point) noexcept 
         found.scale = INFINITY
     found.stuck_share = max(STUCK_SHARE, sqrt(p.f.epsilon))  # for an f in single precision
     found.is_exact, found.bound, found.proof = p.f.last.exact, INFINITY, BY_GAP
-    found.is_singular, found.may_hide_ray = False, may_hide_ray(self, point.x)
+    found.is_singular, found.flat_rounding = False, flat_rounding(p, point.x)
     if found.objective + found.noise < self.lower_bound and not p.g.may_violate:
         self.lower_bound = floor_of(p)  # an own term has changed, or is rounded more than it shows
     if p.f.hessian.concavity:

@@ -5,6 +5,8 @@
 # rounding. The next program is first tried on the same active rows. It knows no f or g, and
 # certifies nothing.
 
+from libc.stdint cimport int32_t
+
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport Buffer, Env
 from abfcore._core.rows cimport Rows
@@ -32,28 +34,47 @@ cdef enum Activity:
     INSIDE  # its interval, so u = compliance * y
     AT_LOWER
     AT_UPPER
+    LEFT_OUT  # fixed, for the whole solve
 
 cdef struct Pair:
     double* x
     double* y
     char* activity
 
-# The barrier's variables: the slack of y above its lower and below its upper limit, and their
-# multipliers. On a cone, `multiplier_below` holds u, and the slacks two eigenvalues of its scaling.
-cdef struct Interior:
-    double* slack_below
-    double* slack_above
-    double* multiplier_below
-    double* multiplier_above
+# The barrier's variables. Each finite limit of a y has a slack, and a multiplier that is a slack of
+# its row: u - compliance y + the sum of side * multiplier = 0.
+cdef struct Limits:
+    idx count
+    int32_t* row
+    double* side  # 1 for a lower limit, -1 for an upper
+    double* slack
+    double* multiplier
+    double* inverse_slack
+    double* slack_change  # along the step,
+    double* multiplier_change
+    double* target  # and the product that this aims at, over the slack
+    char* binds  # as far as the last step for the answer shows
+
+cdef struct Cones:
+    idx count
+    int32_t* head
+    double* plus  # two eigenvalues of the scaling
+    double* minus
+    double* point  # per row: u, kept inside
+    double* change
 
 # The units in which tolerances, shifts and starts are set. The Newton steps need none.
 cdef struct Units:
     double* diagonal  # of H, with the squares among the rows
-    bint is_curved  # somewhere
+    double curvature  # the largest of that, in units
     double* column  # of x
     double* row  # the norm of a row in those
+    # The weights of a squared norm in units: of x, of a force on x, of u and of y.
+    double* of_x
+    double* of_force
+    double* of_u
+    double* of_y
     double primal, dual  # typical x, and y times that norm
-    double stiffness  # y per u, for a row of norm 1
 
 cdef struct Basis:
     double* slot  # per column, its number in the basis from 1, or 0; null if none is in use
@@ -63,24 +84,27 @@ cdef struct Basis:
     Buffer storage
 
 cdef enum UnitSource:
-    FROM_COSTS
     FROM_ROWS
+    FROM_COSTS
     FROM_ORIGIN
 
 cdef enum Stage:
     ON_LAST_FACE
     ON_PATH
     POLISHING
+    POLISHING_AT_END
 
 cdef struct PathProgress:
     Stage stage
     idx guesses, changes  # of the active rows, and in the last of them
     idx steps, last_gain  # on the path, and the last that lowered the gap or the merit
-    idx widenings
+    idx switches  # of `binds`, in the last step
     idx rays, next_ray  # that have failed, and the step from which another is tried
-    double primal_spread, dual_spread  # the slack of the last centring, in units
-    double merit, first_gap, least_gap
-    double leftover  # of the residuals, since that step
+    double row_growth  # of the shift of rows that come before their columns
+    double merit, first_gap
+    double polished_gap  # at which polishing was last tried
+    double length  # of the last step
+    double least_gap, size, leftover  # at that gain: the gap and |F|; the residuals' share since
     bint is_warm
 
 # The owner writes `curvature`, `anchor`, `slope` and `may_be_unbounded`, and reads from `point` to
@@ -95,6 +119,7 @@ cdef struct ConicProgram:
     bint may_be_unbounded
     Pair point
     double* ray  # after an ending of INFEASIBLE per row, and of UNBOUNDED per column
+    bint is_polished, keeps_analysis
     KktErrors errors
     double* residual  # per column: the model's gradient + K' y,
     double* residual_size  # and the size of its terms
@@ -112,29 +137,34 @@ cdef struct ConicProgram:
     PathProgress progress
     Units units
     Basis basis
-    Interior interior
-    Pair best
+    Limits limits
+    Cones cones
+    Pair best, held  # of the path; and its latest, while that is polished
     Kkt kkt
     Weights weights
     double* shift
-    double regularisation  # multiplies all shifts
+    double* softness  # per row: 1 / weight on the path, without its shift
+    double* row_shift  # that, times the size of y; infinite for a row that is left out
+    double* least_force  # that counts as such a size
+    double regularisation, first_regularisation  # multiplies all shifts
     double* u
     double* u_size
     double model_value
-    # A Newton step, its right-hand sides, and the barrier's targets for it.
+    # A Newton step, and its right-hand sides.
     double* dx
     double* dy
     double* moved
     double* a
     double* b
-    double* target_below
-    double* target_above
+    double* target  # per row: u on a cone that is polished, or scratch space
     double* correction  # scratch space of 2 per column and 3 per row
 
 cdef void program_init(ConicProgram* self, Env* env, idx size) noexcept nogil
 cdef double program_pass_cost(const ConicProgram* self) noexcept nogil  # over its rows
 # Once the rows and the kind of curvature are there. False on an error, or if a factor costs more.
-cdef bint program_plan(ConicProgram* self, double most_cost) noexcept nogil
+# It takes what it can from an earlier program, which may be null: the answer as a start, and the
+# analysis, without which that program is of no more use.
+cdef bint program_plan(ConicProgram* self, double most_cost, ConicProgram* earlier) noexcept nogil
 # Multiplies the function of the first rows, and their y. The owner sets the compliance of the rest.
 cdef void program_set_scale(ConicProgram* self, idx rows, double scale) noexcept nogil
 cdef void program_forget(ConicProgram* self) noexcept nogil

@@ -2,6 +2,7 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
+from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
 from abfcore._core.kernels cimport idx
@@ -11,13 +12,14 @@ from abfcore._core.support cimport (
     kernels, kth_largest, largest_magnitude, norm, ratio_of, scratch, square,
 )
 from abfcore._core.rows cimport (
-    EXACT, Row, Rows, tiny_bound_level, exact_residual, is_constraint, is_tiny_bound, is_farkas_ray,
+    EXACT, Row, Rows, TINY_BOUND, exact_residual, is_constraint, is_farkas_ray, is_tiny_bound,
     largest_violation, row_length, rows_adjoint, rows_adjoint_sizes, rows_init, rows_multiply,
-    rows_multiply_sizes, rows_spanned, size_of_row, slope_at_infinity, violation_of_row,
+    rows_multiply_sizes, rows_spanned, size_of_row, slope_at_infinity, tiny_bound_level,
+    violation_of_row,
 )
 from abfcore._core.kkt cimport (
-    Curvature, Weights, add_hessian_product, add_hessian_sizes, apply_spectrum, kkt_factor,
-    kkt_analyse, kkt_solve,
+    Curvature, Weights, add_hessian_product, add_hessian_sizes, apply_spectrum, kkt_analyse,
+    kkt_factor, kkt_inherit, kkt_products, kkt_residuals, kkt_solve,
 )
 
 include "conic_program/tuning.pxi"
@@ -25,6 +27,7 @@ include "conic_program/cone.pxi"
 include "conic_program/units.pxi"
 include "conic_program/errors.pxi"
 include "conic_program/newton.pxi"
+include "conic_program/barrier.pxi"
 include "conic_program/start.pxi"
 include "conic_program/path.pxi"
 include "conic_program/rays.pxi"
@@ -36,7 +39,7 @@ include "conic_program/recentre.pxi"
 
 cdef void program_init(ConicProgram* self, Env* env, idx size) noexcept nogil:
     memset(self, 0, sizeof(ConicProgram))
-    self.env, self.size, self.regularisation = env, size, 1
+    self.env, self.size, self.first_regularisation = env, size, 1
     rows_init(&self.rows, env, size)
 
 
@@ -45,28 +48,55 @@ cdef inline double* cut(double** memory, idx count) noexcept nogil:
     return memory[0] - count
 
 
+cdef bint allocate_barrier(ConicProgram* self) noexcept nogil:
+    cdef const Row* row = self.rows.row
+    cdef idx limits = 0, cones = 0, i
+    for i in range(self.rows.count):
+        limits += (row[i].lower > -INFINITY) + (row[i].upper < INFINITY)
+        cones += row[i].cone > 0
+    cdef idx m = self.rows.count if cones else 0
+    cdef double* memory = doubles(self.env, 8 * limits + 3 * cones + 2 * m)
+    if not memory:
+        return False
+    cdef int32_t* rows = <int32_t*> cut(&memory, limits)
+    self.limits = Limits(0, rows, cut(&memory, limits), cut(&memory, limits), cut(&memory, limits),
+                         cut(&memory, limits), cut(&memory, limits), cut(&memory, limits),
+                         cut(&memory, limits), <char*> (rows + limits))
+    self.cones = Cones(0, <int32_t*> cut(&memory, cones), cut(&memory, cones), cut(&memory, cones),
+                       cut(&memory, m), cut(&memory, m))
+    for i in range(m):
+        if row[i].cone > 0:
+            self.cones.head[self.cones.count] = i
+            self.cones.count += 1
+    return True
+
+
 cdef bint allocate_vectors(ConicProgram* self) noexcept nogil:
     cdef idx n = self.rows.columns, m = self.rows.count
-    cdef double* memory = doubles(self.env, 12 * n + 22 * m)
-    self.point.activity = <char*> allocate(self.env, 2 * m, 1)
-    if self.env.error.code:
+    cdef double* memory = doubles(self.env, 15 * n + 23 * m)
+    self.point.activity = <char*> allocate(self.env, 3 * m, 1)
+    if self.env.error.code or not allocate_barrier(self):
         return False
-    self.best.activity = self.point.activity + m
+    self.best.activity, self.held.activity = self.point.activity + m, self.point.activity + 2 * m
     self.anchor, self.slope, self.shift = cut(&memory, n), cut(&memory, n), cut(&memory, n)
     self.point.x, self.point.y = cut(&memory, n), cut(&memory, m)
     self.best.x, self.best.y = cut(&memory, n), cut(&memory, m)
+    self.held.x, self.held.y = cut(&memory, n), cut(&memory, m)
     self.residual, self.residual_size = cut(&memory, n), cut(&memory, n)
     self.lower, self.upper, self.compliance = cut(&memory, m), cut(&memory, m), cut(&memory, m)
+    # These six are copied as one.
     self.units.column, self.units.row = cut(&memory, n), cut(&memory, m)
-    self.units.diagonal = cut(&memory, n)
-    self.interior = Interior(cut(&memory, m), cut(&memory, m), cut(&memory, m), cut(&memory, m))
-    self.weights.value, self.weights.axis = cut(&memory, m), cut(&memory, m)
+    self.units.of_x, self.units.of_u = cut(&memory, n), cut(&memory, m)
+    self.units.of_force, self.units.of_y = cut(&memory, n), cut(&memory, m)
+    self.row_shift, self.least_force = cut(&memory, m), cut(&memory, m)
+    self.units.diagonal, self.softness = cut(&memory, n), cut(&memory, m)
+    self.weights.value, self.target = cut(&memory, m), cut(&memory, m)
     self.u, self.u_size = cut(&memory, m), cut(&memory, m)
     self.dx, self.dy, self.moved = cut(&memory, n), cut(&memory, m), cut(&memory, m)
     self.a, self.b = cut(&memory, n), cut(&memory, m)
-    self.target_below, self.target_above = cut(&memory, m), cut(&memory, m)
-    self.weights.plus, self.weights.minus = cut(&memory, m), cut(&memory, m)
     self.ray = cut(&memory, n + m)
+    self.weights.axis = cut(&memory, m)
+    self.weights.plus, self.weights.minus = cut(&memory, m), cut(&memory, m)
     self.correction = doubles(self.env, 2 * n + 3 * m)
     return self.correction != NULL
 
@@ -77,17 +107,41 @@ cdef double program_pass_cost(const ConicProgram* self) noexcept nogil:
                                rows.count + rows.columns)
 
 
-cdef bint program_plan(ConicProgram* self, double most_cost) noexcept nogil:
+cdef void inherit_answer(ConicProgram* self, const ConicProgram* earlier) noexcept nogil:
+    """With its units, if the rows are as many, and the cones the same."""
+    cdef idx n = self.rows.columns, m = self.rows.count, i
+    if not (earlier.has_answer and n == earlier.rows.columns and m == earlier.rows.count):
+        return
+    for i in range(m):
+        if self.rows.row[i].cone != earlier.rows.row[i].cone:
+            return
+    copy_pair(self, &earlier.point, &self.point)
+    for i in range(m):
+        if not is_constraint(&self.rows.row[i]):
+            self.point.y[i] /= earlier.scale or 1
+        self.point.y[i] = clipped(self, i, self.point.y[i])
+    copy(3 * (n + m), earlier.units.column, self.units.column)
+    self.units.primal, self.units.dual = earlier.units.primal, earlier.units.dual
+    self.has_answer = True
+
+
+cdef bint program_plan(ConicProgram* self, double most_cost, ConicProgram* earlier) noexcept nogil:
     cdef const Rows* rows = &self.rows
     cdef idx i
-    if self.env.error.code:
+    if halted(self.env):
         return False
-    if not (kkt_analyse(&self.kkt, rows, &self.curvature, MOST_FACTOR_ENTRIES, most_cost)
+    self.keeps_analysis = earlier and kkt_inherit(&self.kkt, rows, &self.curvature, &earlier.kkt)
+    if not ((self.keeps_analysis or kkt_analyse(&self.kkt, rows, &self.curvature,
+                                                MOST_FACTOR_ENTRIES, most_cost))
             and allocate_vectors(self)):
         return False
     for i in range(rows.count):
+        if not row_length(rows, i) and is_tiny_bound(rows, i, TINY_BOUND):
+            rows.row[i].center = 0
         self.has_constraints |= is_constraint(&rows.row[i]) and not rows.row[i].is_auxiliary
     program_set_scale(self, rows.count, 1)
+    if earlier:
+        inherit_answer(self, earlier)
     return True
 
 
@@ -121,7 +175,7 @@ cdef void program_forget(ConicProgram* self) noexcept nogil:
     for i in range(self.rows.count):
         self.point.y[i] = clipped(self, i, 0)
     self.units.primal = self.units.dual = 0
-    self.regularisation = 1
+    self.first_regularisation = 1
 
 
 cdef void copy_pair(ConicProgram* self, const Pair* source, Pair* out) noexcept nogil:
@@ -130,18 +184,24 @@ cdef void copy_pair(ConicProgram* self, const Pair* source, Pair* out) noexcept 
     memcpy(out.activity, source.activity, self.rows.count)
 
 
-cdef inline PathProgress new_progress(bint is_warm) noexcept nogil:
-    return PathProgress(ON_LAST_FACE if is_warm else ON_PATH, 0, 0, 0, 0, 0, 0, 0, 1, 1, INFINITY,
-                        0, 0, 1, is_warm)
+cdef void begin_progress(ConicProgram* self, bint is_warm) noexcept nogil:
+    cdef PathProgress* progress = &self.progress
+    memset(progress, 0, sizeof(PathProgress))
+    progress.stage, progress.is_warm = ON_LAST_FACE if is_warm else ON_PATH, is_warm
+    progress.merit = progress.polished_gap = INFINITY
+    progress.leftover, progress.row_growth, self.regularisation = 1, 1, self.first_regularisation
+    if is_warm:
+        measure_curvature(self)
+    else:
+        measure_units(self)
 
 
 cdef void program_begin(ConicProgram* self, double goal, double relative_goal,
                         double constant) noexcept nogil:
     self.goal, self.relative_goal, self.constant = goal, relative_goal, constant
-    self.progress = new_progress(self.has_answer)
-    self.has_answer = False
-    measure_units(self)
-    copy_pair(self, &self.point, &self.best)
+    begin_progress(self, self.has_answer)
+    self.has_answer = self.is_polished = False
+    copy_pair(self, &self.point, &self.held)
 
 
 cdef Ending finish_program(ConicProgram* self, bint is_sound) noexcept nogil:
@@ -154,23 +214,25 @@ cdef Ending finish_program(ConicProgram* self, bint is_sound) noexcept nogil:
 
 cdef Ending program_step(ConicProgram* self) noexcept nogil:
     cdef PathProgress* progress = &self.progress
-    cdef Ending ending
+    cdef Ending ending = UNFINISHED
     self.env.info.interior_point_steps += 1
     if progress.stage == ON_PATH:
         ending = follow_path(self)
-        if ending != SOLVED:
+        if progress.stage == ON_PATH:
             return ending
-        copy_pair(self, &self.best, &self.point)
-        if progress.is_warm and progress.merit > LOST_MERIT:
-            self.progress = new_progress(False)
+        if progress.stage == POLISHING_AT_END and progress.is_warm and progress.merit > LOST_MERIT:
+            begin_progress(self, False)
             return UNFINISHED
-        progress.stage, progress.guesses = POLISHING, 0
-    if polish(self):
+        begin_polishing(self)
+    self.is_polished = polish(self)
+    if self.is_polished:
         return finish_program(self, True)
     if progress.guesses < MOST_GUESSES:
         return UNFINISHED
-    copy_pair(self, &self.best, &self.point)
-    if progress.stage == POLISHING:
+    if not progress.changes:  # a face without an answer
+        finds_ray(self, &ending)
+    copy_pair(self, &self.held, &self.point)
+    if progress.stage == POLISHING_AT_END and ending == UNFINISHED:
         return finish_program(self, progress.merit < INFINITY)
     progress.stage = ON_PATH
-    return UNFINISHED
+    return ending

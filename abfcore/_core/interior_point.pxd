@@ -26,7 +26,7 @@ cdef struct InteriorPoint:
     idx own_rows, own_columns  # those of g come first
     HessianForm form
     Rows pairs
-    bint is_linearized
+    bint is_linearized, has_gram
     double damping
     idx* features  # all of them
     double* line  # scratch space for a row of the data,
@@ -42,8 +42,11 @@ cdef struct InteriorPoint:
     double* saved  # for enter_anchor
 
 # Writes a sum as rows, orders its Newton system, and tells the planner of both. The struct starts
-# zeroed, and is ready to solve if the factor is affordable.
-cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* facts) noexcept nogil
+# zeroed, and is ready to solve if the factor is affordable. For `earlier`, see `program_plan`.
+cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* facts,
+                      InteriorPoint* earlier) noexcept nogil
+# From an earlier solver for the same f.
+cdef void inherit_hessian(InteriorPoint* self, const InteriorPoint* earlier) noexcept nogil
 # After certificate_begin. Leaves the best point, and its report but for a status at a limit.
 cdef void solve_by_interior_point(InteriorPoint* self) noexcept nogil
 # Makes the next solve independent of earlier ones.

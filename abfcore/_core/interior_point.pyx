@@ -61,7 +61,8 @@ cdef struct SumProgress:
     bint has_projected
 
 
-cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* facts) noexcept nogil:
+cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* facts,
+                      InteriorPoint* earlier) noexcept nogil:
     cdef Problem* p = stopping.problem
     cdef ConicProgram* program = &self.program
     self.problem, self.certificate, self.stopping = p, stopping.certificate, stopping
@@ -77,7 +78,8 @@ cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* fac
         self.own_rows, self.own_columns = program.rows.count, program.rows.columns
         if plan_hessian(self):
             facts.pass_cost = p.f.cost + program_pass_cost(program)
-            if program_plan(program, affordable_factor(facts.pass_cost, facts.f_is_linear)):
+            if program_plan(program, affordable_factor(facts.pass_cost, facts.f_is_linear),
+                            &earlier.program if earlier else NULL):
                 self.y = doubles(&p.env, 2 * (program.rows.count + program.rows.columns))
     if not self.y:
         rows_free(&program.rows)
@@ -138,6 +140,13 @@ cdef bint sum_recedes(InteriorPoint* self) noexcept nogil:
     return has_ended(p)
 
 
+cdef bint has_passed(InteriorPoint* self) noexcept nogil:
+    """A polished point can do no better, which saves the solve for the null point."""
+    cdef const Findings* found = &self.certificate.found
+    cdef double tol = self.problem.settings.tol
+    return is_enough(found, tol, is_polished(self) and found.bound <= tol * fabs(found.objective))
+
+
 cdef bint passes_without_roundoff(InteriorPoint* self) noexcept nogil:
     """An answer of 0, or one whose F is 0, is only met exactly. Otherwise the point stays."""
     cdef Problem* p = self.problem
@@ -166,11 +175,11 @@ cdef void examine_answer(InteriorPoint* self, idx rounds) noexcept nogil:
     cdef const Findings* found = &self.certificate.found
     examine_with_multipliers(self)
     cdef double bound = found.bound
-    if not rounds or (is_enough(found, p.settings.tol, False) and self.error <= p.settings.tol):
+    if not rounds or (has_passed(self) and self.error <= p.settings.tol):
         return
     self.is_corrected = correct_multipliers(self)
     examine_with_multipliers(self)
-    if is_enough(found, p.settings.tol, False) or passes_without_roundoff(self):
+    if has_passed(self) or passes_without_roundoff(self):
         return
     self.is_corrected &= found.bound <= bound
     examine_with_multipliers(self)
@@ -182,7 +191,7 @@ cdef void review_sum(InteriorPoint* self, SumProgress* progress) noexcept nogil:
     cdef idx rounds = progress.rounds
     examine_answer(self, rounds)
     if not (found.is_exact or found.violation > HOLDS) and (
-            self.error <= NEAR_ERROR or progress.stalls or is_enough(found, p.settings.tol, False)):
+            self.error <= NEAR_ERROR or progress.stalls or has_passed(self)):
         examine_with_multipliers(self, True)
     observe(self.certificate, p.point.x, p.report.objective, p.report.residual, False)
     if p.f.last.not_convex:
@@ -191,8 +200,9 @@ cdef void review_sum(InteriorPoint* self, SumProgress* progress) noexcept nogil:
         return
     # Where rounding is all that is left, further rounds may only lose the point.
     cdef bint is_stuck = sum_has_stalled(self, progress) or (
-        progress.stalls > 0 and found.is_exact and found.violation <= EXACT
-        and self.error <= p.settings.tol and is_enough(found, p.settings.tol, True))
+        (progress.stalls > 0 or has_passed(self) and not is_enough(found, p.settings.tol, False))
+        and found.is_exact and found.violation <= EXACT and self.error <= p.settings.tol
+        and is_enough(found, p.settings.tol, True))
     if rounds and (is_stuck or is_enough(found, p.settings.tol, False) or (
             rounds >= FIRST_RAY_SEARCH and rounds % RAY_SEARCH_INTERVAL == 0)):
         if sum_recedes(self):
@@ -219,6 +229,7 @@ cdef void solve_by_interior_point(InteriorPoint* self) noexcept nogil:
     cdef double goal = INFINITY
     program_set_scale(&self.program, self.own_rows, p.scale)
     self.program.may_be_unbounded = not isfinite(p.f.floor)
+    self.program.is_polished = False
     self.damping, self.is_corrected = p.f.hessian.first_damping, False
     p.evaluator.precision = ALL_DIGITS
     clip_point(self)

@@ -24,9 +24,17 @@ cdef struct Weights:
     double* plus  # on a cone's first row, those two eigenvalues
     double* minus
 
+cdef enum RowKind:
+    LONE  # of one entry
+    FOLDED
+    UNKNOWN
+
+cdef struct Run:  # of rows of one kind
+    idx first, end
+    RowKind kind
+
 # Others may read up to `factor`.
 cdef struct Kkt:
-    idx* row_place  # in the factor; -1 for a folded row
     char* follows_columns  # per row: it comes after all of its own, so no weight is too large
     double cost  # of a factorisation
     Ldl factor
@@ -34,7 +42,13 @@ cdef struct Kkt:
     const Rows* rows
     const Curvature* curvature
     const Weights* weights  # as last factored
-    double** targets  # in the factor: of each entry of the pairs, and then of the unfolded rows
+    const double* shift
+    idx* row_place  # in the factor; -1 unless the row is an unknown
+    Run* runs
+    idx run_count
+    # In the factor: of each column's diagonal, of each entry of the pairs, and then run by run of
+    # the diagonals and the entries of the rows that are unknowns.
+    double** targets
     double* unknowns  # scratch space per unknown,
     double* per_row
     Scatter cone  # and for the columns of a cone
@@ -43,11 +57,22 @@ cdef struct Kkt:
 # False if no factor fits within these limits, or on an error.
 cdef bint kkt_analyse(Kkt* self, const Rows* rows, const Curvature* curvature, double most_entries,
                       double most_cost) noexcept nogil
-# `weights` is borrowed. False if the solve must stop.
+# In its place: takes over the analysis of another, if that has the same pattern. The other is then
+# left without one.
+cdef bint kkt_inherit(Kkt* self, const Rows* rows, const Curvature* curvature,
+                      Kkt* other) noexcept nogil
+# `shift` and `weights` are borrowed. False if the solve must stop.
 cdef bint kkt_factor(Kkt* self, const double* shift, const Weights* weights) noexcept nogil
-# Also writes moved = K dx.
+# On the rows of cones it also writes moved = K dx.
 cdef void kkt_solve(Kkt* self, const double* a, const double* b, double* dx, double* dy,
                     double* moved) noexcept nogil
+# moved = K x and force += K' y, in one pass.
+cdef void kkt_products(Kkt* self, const double* x, const double* y, double* moved,
+                       double* force) noexcept nogil
+# Writes what a solution leaves of a and b, and all of `moved`.
+cdef void kkt_residuals(Kkt* self, const double* a, const double* b, const double* dx,
+                        const double* dy, double* moved, double* a_left,
+                        double* b_left) noexcept nogil
 # out += H d
 cdef void add_hessian_product(const Curvature* self, idx columns, const double* d,
                               double* out) noexcept nogil

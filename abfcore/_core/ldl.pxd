@@ -21,6 +21,7 @@ cdef struct Supernode:
     double* values
     int32_t* rows
     int32_t first, width, height
+    int32_t is_short  # a lone column, which updates all others as soon as it is finished
     int32_t cursor, next  # in a factorisation: its first unused row, and the next in its list
 
 cdef struct PendingLines:  # whose squares wait to be added to the last supernode
@@ -35,7 +36,9 @@ cdef struct Ldl:
     idx* place
     int32_t* unknown_at  # its inverse
     double* sign  # of each pivot
-    double* inverse  # 1 / pivot. It is 0 for one that rounding has lost, whose unknown stays at 0.
+    double* inverse  # 1 / pivot. One that rounding has lost is raised to the size of that rounding.
+    idx lost  # how many were
+    double least_pivot, least_positive  # over the terms that add up to it
     double cost  # of a factorisation
     double* values  # of the matrix, and then of L
     idx entries
@@ -43,6 +46,8 @@ cdef struct Ldl:
     int32_t* node_of  # per column
     Supernode* last
 
+    int32_t* diagonal  # in `values`, of each column
+    int32_t* targets  # in `values`, of all that the short columns subtract, in turn
     int32_t* waiting  # per supernode, the list of those that have yet to update it
     int32_t* slot  # per row, its position in the current supernode
     double* pivot
@@ -56,6 +61,8 @@ cdef idx most_cliques(idx size) noexcept nogil
 # null. False if the factor would exceed these limits, or the solve must stop.
 cdef bint ldl_analyse(Ldl* self, Env* env, idx size, const Cliques* cliques, const char* leads,
                       double most_entries, double most_cost) noexcept nogil
+# Its memory goes to another env.
+cdef void ldl_move(Ldl* self, Env* env) noexcept nogil
 # Sets the matrix to 0.
 cdef void ldl_clear(Ldl* self) noexcept nogil
 # Whether a vector with so many nonzeros in the last supernode is best added as a line.

@@ -7,16 +7,26 @@ from libc.string cimport memcmp, memcpy, memset
 from abfcore._core.kernels cimport abf_lines, idx
 from abfcore._core.costs cimport gemm_cost, machine
 from abfcore._core.support cimport (
-    Env, add_squares, allocate, cholesky, clear, dot, doubles, gemm, halted, integers, interrupted,
-    kernels, release, square, total,
+    Env, add_squares, adopt, allocate, cholesky, clear, dot, doubles, gemm, halted, integers,
+    interrupted, kernels, largest_magnitude, release, square, total,
 )
 
 cdef idx BLOCK = 128  # columns or lines per call of the BLAS
 cdef idx SHORT_COLUMN = 12  # entries: from here on a vector kernel repays its call
+cdef idx LEAST_TALL = 200  # entries of a supernode, for its solves to call such kernels
 
 include "ldl/ordering.pxi"
 include "ldl/analysis.pxi"
 include "ldl/numeric.pxi"
+
+
+cdef void ldl_move(Ldl* self, Env* env) noexcept nogil:
+    cdef void* blocks[7]
+    blocks[:] = [<void*> self.place, self.nodes, self.node_of, self.nodes.rows, self.lines[0].block,
+                 self.work, self.targets]
+    for k in range(7):
+        adopt(env, self.env, blocks[k])
+    self.env = env
 
 
 cdef void ldl_clear(Ldl* self) noexcept nogil:
@@ -27,6 +37,10 @@ cdef void ldl_clear(Ldl* self) noexcept nogil:
 cdef inline bint has_run_below(const Supernode* node) noexcept nogil:
     return (node.height > node.width and node.rows[node.height - 1] - node.rows[node.width]
             == node.height - 1 - node.width)
+
+
+cdef inline bint is_tall(const Supernode* node) noexcept nogil:
+    return node.width * <idx> node.height >= LEAST_TALL and node.height >= 2 * SHORT_COLUMN
 
 
 cdef void forward_on_tall(const Supernode* node, double* v, double* work) noexcept nogil:
@@ -66,7 +80,11 @@ cdef void ldl_solve(Ldl* self, double* v) noexcept nogil:
     cdef double known
     cdef idx i, k
     while node <= self.last:
-        if node.height >= SHORT_COLUMN:
+        if node.is_short:
+            known = v[node.first]
+            for i in range(1, node.height):
+                v[node.rows[i]] -= known * node.values[i]
+        elif is_tall(node):
             forward_on_tall(node, v, self.work)
         else:
             for k in range(node.width):
@@ -78,11 +96,16 @@ cdef void ldl_solve(Ldl* self, double* v) noexcept nogil:
         v[i] *= self.inverse[i]
     while node > self.nodes:
         node -= 1
-        if node.height >= SHORT_COLUMN:
+        if node.is_short:
+            known = v[node.first]
+            for i in range(node.height - 1, 0, -1):
+                known -= node.values[i] * v[node.rows[i]]
+            v[node.first] = known
+        elif is_tall(node):
             backward_on_tall(node, v, self.work)
         else:
             for k in range(node.width - 1, -1, -1):
                 column, known = node.values + k * node.height, v[node.first + k]
-                for i in range(k + 1, node.height):
+                for i in range(node.height - 1, k, -1):
                     known -= column[i] * v[node.rows[i]]
                 v[node.first + k] = known

@@ -36,8 +36,8 @@ from abfcore._core.problem cimport Problem, Watcher, begin_solve, check_option
 from abfcore._core.full_problem cimport start_plain
 from abfcore._core.solver cimport (
     STATUS_NAMES, Solver, fill_result, round_to_single, solver_expect_path, solver_free,
-    solver_init, solver_intercept, solver_multipliers, solver_new, solver_ray, solver_ray_size,
-    solver_set_scale, solver_set_start, solver_set_target, solver_solve,
+    solver_inherit, solver_init, solver_intercept, solver_multipliers, solver_new, solver_ray,
+    solver_ray_size, solver_set_scale, solver_set_start, solver_set_target, solver_solve,
 )
 
 include "native/capi.pxi"

@@ -40,6 +40,9 @@ cdef void add_row(Rows* self, Row row) noexcept nogil
 cdef void add_entries(Rows* self, idx count, const int32_t* indices,
                       const double* values) noexcept nogil
 
+# Whether they have their entries and their cones in the same places. Null is like null alone.
+cdef bint have_same_pattern(const Rows* self, const Rows* other) noexcept nogil
+
 # out = K x, without the centers, and out += K' y.
 cdef void rows_multiply(const Rows* self, const double* x, double* out) noexcept nogil
 cdef void rows_adjoint(const Rows* self, const double* y, double* out) noexcept nogil
@@ -55,6 +58,7 @@ cdef double largest_violation(const Rows* self, const double* u, const double* s
 # Data often hold a bound of 0 as the rounding that a subtraction has left, such as 3e-17, which can
 # make a problem infeasible. Such a bound may be read as 0. It is at most this level, or that
 # times the sum of the sizes of its row's entries if that is less than 1.
+cdef double TINY_BOUND
 cdef double tiny_bound_level(idx n, const double* x) noexcept nogil
 cdef bint is_tiny_bound(const Rows* self, idx i, double level) noexcept nogil
 
@@ -92,6 +96,12 @@ cdef inline Row scalar_row(double lower, double upper, double center) noexcept n
 
 cdef inline idx row_length(const Rows* self, idx i) noexcept nogil:
     return self.starts[i + 1] - self.starts[i]
+
+
+cdef inline Rows some_rows(const Rows* self, idx first, idx end) noexcept nogil:
+    """A view, for products."""
+    return Rows(self.env, end - first, self.columns, self.row + first, self.starts + first,
+                self.indices, self.values, 0, 0)
 
 
 cdef inline idx rows_spanned(const Row* row) noexcept nogil:

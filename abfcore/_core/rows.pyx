@@ -3,7 +3,7 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport int32_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
 from abfcore._core.kernels cimport abf_add_exactly, abf_lines, idx
 from abfcore._core.costs cimport streaming_cost
@@ -14,7 +14,7 @@ from abfcore._core.support cimport (
 
 EXACT = 32 * DBL_EPSILON
 HOLDS = 1e-9
-cdef double TINY_BOUND = 1e-11
+TINY_BOUND = 1e-11
 
 cdef idx FIRST_CAPACITY = 64
 cdef idx LONG_RUN = 16  # entries: from here on a vector kernel repays its call
@@ -87,6 +87,19 @@ cdef void add_entries(Rows* self, idx count, const int32_t* indices,
             end += 1
     self.row[self.count - 1].is_run = is_run
     self.starts[self.count] = end
+
+
+cdef bint have_same_pattern(const Rows* self, const Rows* other) noexcept nogil:
+    cdef idx i
+    if not (self and other):
+        return self == other
+    if self.count != other.count or self.columns != other.columns:
+        return False
+    for i in range(self.count):
+        if self.starts[i + 1] != other.starts[i + 1] or self.row[i].cone != other.row[i].cone:
+            return False
+    return not (self.count and self.starts[self.count] and memcmp(
+        self.indices, other.indices, self.starts[self.count] * sizeof(int32_t)))
 
 
 cdef struct RowProduct:
@@ -186,7 +199,8 @@ cdef void share_product(const Rows* self, LineWork run, const double* v, idx sum
     cdef RowProduct job = RowProduct(self, v)
     cdef Buffer copies = Buffer(NULL, 0)
     if self.count:
-        share_lines(self.env, &copies, streaming_cost(8.0 * self.starts[self.count]), self.count,
+        share_lines(self.env, &copies,
+                    streaming_cost(8.0 * (self.starts[self.count] - self.starts[0])), self.count,
                     run, &job, summed, out)
         release(self.env, copies.data)
 

@@ -55,6 +55,10 @@ cdef int solver_init(Solver* self, const abf_term* f, const abf_term* g, idx siz
                      const abf_options* options) noexcept nogil
 cdef void solver_free(Solver* self) noexcept nogil
 
+# For a new solver that takes the place of another of its size: takes its scale, its answer and
+# multipliers as the start, and its analysis of rows with the same pattern. The other still works
+# after that.
+cdef int solver_inherit(Solver* self, Solver* earlier, bint has_same_f) noexcept nogil
 cdef int solver_set_target(Solver* self, const double* target, idx count) noexcept nogil
 cdef int solver_set_scale(Solver* self, double scale) noexcept nogil
 # Solves at falling scales will follow, and need not start exactly from the last answer.

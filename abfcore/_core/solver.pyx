@@ -15,7 +15,8 @@ from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.support cimport (
     Env, FINITE, NONNEGATIVE, RUNNING, allocate, begin_sharing, check_values, clear, copy,
     count_nonzero, doubles, end_sharing, enter_phase, env_free, env_init, halted, kernels,
-    largest_magnitude, may_allocate, ratio_of, reject, reject_count, start_timing, transpose, uses,
+    largest_magnitude, may_allocate, ratio_of, reject, reject_count, start_clock, start_timing,
+    transpose, uses,
 )
 from abfcore._core.planner cimport (
     INTERIOR_POINT, Method, Plan, ProblemFacts, ROW_SPACE_START, WORKING_SET, choose_method,
@@ -27,7 +28,8 @@ from abfcore._core.smooth cimport (
 )
 from abfcore._core.prox cimport is_plain_ridge, penalty
 from abfcore._core.sums cimport (
-    forget_multipliers, multiplier_count, sum_violation, write_farkas_ray, write_multipliers,
+    forget_multipliers, inherit_multipliers, multiplier_count, sum_violation, write_farkas_ray,
+    write_multipliers,
 )
 from abfcore._core.problem cimport (
     Problem, Report, Watcher, begin_solve, check_option, end_at_limit, end_not_convex, end_on_ray,
@@ -44,7 +46,7 @@ from abfcore._core.working_set cimport (
     abandon_rounds, forget_hessian, forget_rounds, solve_on_working_sets, working_set_method_init,
 )
 from abfcore._core.interior_point cimport (
-    analyse_sum, forget_interior_point, solve_by_interior_point,
+    InteriorPoint, analyse_sum, forget_interior_point, inherit_hessian, solve_by_interior_point,
 )
 from abfcore._core.normalise cimport normalise, rescale_problem
 
@@ -153,6 +155,22 @@ cdef int solver_set_start(Solver* self, const double* x0, idx count) noexcept no
     return 0
 
 
+cdef int solver_inherit(Solver* self, Solver* earlier, bint has_same_f) noexcept nogil:
+    cdef Problem* p = &self.problem
+    cdef Problem* last = &earlier.problem
+    solver_set_scale(self, last.scale)
+    if not last.point.is_cold and (earlier.has_given_start or last.report.status != ABF_DIVERGED):
+        solver_set_start(self, last.point.x, p.size)
+        self.has_given_start = earlier.has_given_start
+    start_clock(&p.env, p.settings.max_time or INFINITY)
+    if self.needs_plan and earlier.plan.method == INTERIOR_POINT:
+        inherit_plan(self, earlier, has_same_f)
+    elif self.needs_plan and last.sum:
+        inherit_multipliers(p.sum, last.sum)
+    p.env.halt = RUNNING
+    return p.env.error.code
+
+
 cdef int solver_expect_path(Solver* self) noexcept nogil:
     """With a separable g, the evaluation that a prediction costs is not repaid."""
     cdef Problem* p = &self.problem
@@ -250,7 +268,7 @@ cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:
         copy(p.size, p.point.x, self.edge)
     begin_sharing(&p.env)
     if self.needs_plan:
-        plan_sum(self)
+        plan_sum(self, NULL)
     cdef bint is_in_row_space = starts_in_row_space(self)
     p.env.info.why = reason_for(ROW_SPACE_START) if is_in_row_space else NULL
     log_plan(self)

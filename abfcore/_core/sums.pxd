@@ -38,6 +38,9 @@ cdef Prox* keep_unmapped(Sum* self, double* d) noexcept nogil
 cdef double sum_violation(Sum* self, const double* x) noexcept nogil
 # Whether the last of those holds only with a bound read as 0: see rows.pxd.
 cdef bint sum_drops_tiny_bound(Sum* self) noexcept nogil
+# Starts the next prox from the multipliers of an earlier sum, where they fit. It may take over that
+# one's program.
+cdef void inherit_multipliers(Sum* self, Sum* earlier) noexcept nogil
 # Makes the next prox independent of earlier ones.
 cdef void forget_multipliers(Sum* self) noexcept nogil
 

@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memset, strcmp
 
-from abfcore.capi cimport abf_init, abf_param, abf_term
+from abfcore.capi cimport abf_init, abf_matrix, abf_param, abf_term
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.costs cimport abf_step_cost, machine
 from abfcore._core.support cimport (
@@ -259,6 +259,19 @@ cdef Prox* keep_unmapped(Sum* self, double* d) noexcept nogil:
             d[i] *= seen[i] == 0
         piece = piece.next
     return self.base
+
+
+cdef void inherit_multipliers(Sum* self, Sum* earlier) noexcept nogil:
+    if earlier.program:
+        program_of(self, earlier.program)
+        if not earlier.program.kkt.targets:
+            earlier.program = NULL
+    # The steps on a plain image need a feasible start.
+    if earlier.dual.abf.size != self.dual_size or is_plain_image(self) or earlier.feasibility < 0:
+        return
+    if all_finite(self.dual_size, earlier.dual.abf.v.x) and abf_resize(
+            &self.dual.abf, self.prox.env, self.dual_size):
+        copy(self.dual_size, earlier.dual.abf.v.x, self.dual.abf.v.x)
 
 
 cdef void forget_multipliers(Sum* self) noexcept nogil:

@@ -62,6 +62,8 @@ cdef void* allocate(Env* env, idx count, idx item) noexcept nogil
 # Null on failure, with no error set.
 cdef void* try_allocate(Env* env, idx count, idx item, bint zeroed) noexcept nogil
 cdef void release(Env* env, void* memory) noexcept nogil
+# Moves memory of another env into this one. Null is left alone.
+cdef void adopt(Env* env, Env* owner, void* memory) noexcept nogil
 # Scratch space that only grows. Growing discards the contents.
 cdef void* reserve(Env* env, Buffer* buffer, idx count, idx item) noexcept nogil
 # Lifts any halt, and sets the time limit.

@@ -34,6 +34,7 @@ class ProximalTerm(Term):
     _takes_complex: bool = False
     _entrywise: ClassVar[tuple[str, ...]] = ()  # arguments that are a scalar or shaped like x
     _vector_spec: native.Spec | None = None  # serves every real vector x
+    _checked: tuple[Shape, native.Spec] | None = None  # serves a real x of that shape
     _features: _labels.Axis = {}  # noqa: RUF012
 
     def _set(self, **arguments: Any) -> None:
@@ -41,9 +42,11 @@ class ProximalTerm(Term):
         shape: Shape = ()
         for name in self._entrywise:
             if not isinstance(arguments[name], float):
-                self._note_labels(_labels.along(0, **{name: arguments[name]}))
+                if type(arguments[name]) is not np.ndarray:
+                    self._note_labels(_labels.along(0, **{name: arguments[name]}))
                 arguments[name] = value = _inputs.weights(arguments[name], name)
-                shape = largest_shape((shape, np.shape(value)))
+                if not isinstance(value, float) and value.shape != shape:
+                    shape = largest_shape((shape, value.shape)) if shape else value.shape
         self.__dict__.update(arguments)
         self._check(shape)
 
@@ -86,11 +89,14 @@ class ProximalTerm(Term):
             _labels.check_order("feature", features, self._features)
 
     def _check(self, shape: Shape) -> None:
+        if 0 in shape:  # it can only stand in a Composed whose K has no rows
+            return
         if shape:
-            native.ProxHandle(self._spec(shape, False), math.prod(shape))
+            spec = self._spec(shape, False)
+            self.__dict__["_checked"] = shape, spec
         else:
             spec = self.__dict__["_vector_spec"] = native.Spec(self._name, self.__dict__.copy())
-            native.ProxHandle(spec, 1)
+        native.ProxHandle(spec, math.prod(shape))
 
     def _params(self, shape: Shape) -> dict[str, Any]:
         params = self.__getstate__()
@@ -101,6 +107,8 @@ class ProximalTerm(Term):
     def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
         if self._vector_spec is not None and len(shape) == 1 and not is_complex:
             return self._vector_spec
+        if self._checked is not None and self._checked[0] == shape and not is_complex:
+            return self._checked[1]
         return native.Spec(self._name, self._params(shape) | self._layout(shape, is_complex))
 
     def _layout(self, shape: Shape, is_complex: bool) -> dict[str, Any]:

@@ -17,7 +17,8 @@ from .base import ProximalTerm, Unsuitable, check_term, largest_shape
 class Composed(ProximalTerm):
     """``h(K @ x)``, for a dense or sparse matrix or an operator ``K``.
 
-    K acts on the rows of x if it has a column for each, and otherwise on x flattened.
+    K acts on the rows of x if it has a column for each, and otherwise on x flattened. Without
+    rows, the term is 0.
     """
 
     h: ProximalTerm
@@ -35,6 +36,11 @@ class Composed(ProximalTerm):
         )
         self._note_labels(_labels.along(not is_row, **{"Composed's K": K}))
         h._check_labels({} if is_row else _labels.along(0, **{"the rows of K": K}))
+        shape = getattr(K, "shape", ())
+        if len(shape) == 2 and not shape[0] and shape[1]:
+            empty = _matrices.Matrix(K, native.dense_matrix(np.empty(shape)), shape, False)
+            self.__dict__.update(h=h, K=K, _matrix=empty)
+            return
         matrix = _matrices.matrix(_inputs.any_array(K, "K")[None] if is_row else K, "K")
         if matrix.spec is not None:
             native.check_matrix(matrix.spec, "K", not _inputs.is_operator(matrix.data))
@@ -56,10 +62,16 @@ class Composed(ProximalTerm):
         inner = (rows, *shape[1:]) if columns == shape[0] else (rows,)
         return inner, is_complex or self._matrix.spec is None
 
+    def _unused_part(self) -> native.Spec:
+        """For a K without rows."""
+        if (hint := self.h._shape_hint()) and hint[0] > 1:
+            raise ValueError(f"its arguments have shape {hint}, but K has no rows")
+        return native.Spec("NonNegative", {})
+
     def _spec(self, shape: Shape, is_complex: bool) -> native.Spec:
         inner, is_inner_complex = self._argument(shape, is_complex)
         try:
-            part = self.h._spec(inner, is_inner_complex)
+            part = self.h._spec(inner, is_inner_complex) if inner[0] else self._unused_part()
         except ValueError as cause:
             fault = str(cause).replace("x has shape", "K @ x has shape")
             raise Unsuitable(f"{self.h._name} does not fit K @ x: {fault}") from None
@@ -126,9 +138,9 @@ class Sum(ProximalTerm):
         raise Unsuitable("the scale that zeroes x is unknown for a sum: give path its scales")
 
     def _split_multipliers(self, flat: Array, shape: Shape, is_complex: bool) -> list[Array]:
-        arguments = [part._argument(shape, is_complex) for part in self.parts]
-        ends = np.cumsum([math.prod(inner) * (1 + pairs) for inner, pairs in arguments])
-        return [
-            _inputs.from_flat(values, *argument)
-            for values, argument in zip(np.split(flat, ends[:-1]), arguments, strict=True)
-        ]
+        found, end = [], 0
+        for part in self.parts:
+            inner, pairs = part._argument(shape, is_complex)
+            start, end = end, end + math.prod(inner) * (1 + pairs)
+            found.append(_inputs.from_flat(flat[start:end], inner, pairs))
+        return found

@@ -173,6 +173,10 @@ typedef struct abf_api {
     /* After ABF_INFEASIBLE, its proof, held as the multipliers are. After ABF_DIVERGED on a ray of
        descent, those n entries. Otherwise it is an error. */
     int (*ray)(abf_solver *solver, double *out, int64_t count, abf_error *error);
+    /* Gives the solver these terms, on an x of the same size. Pass again one that stays. The
+       options, the scale and the start are kept, and so is the analysis of a sum with the same
+       sparsity. After an error the solver keeps its old terms. */
+    int (*update)(abf_solver *solver, const abf_term *f, const abf_term *g, abf_error *error);
 } abf_api;
 
 /* ABF_INIT(abf_options, options); declares a zeroed struct with its size filled in. */

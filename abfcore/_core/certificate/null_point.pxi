@@ -38,7 +38,7 @@ cdef void measure_null_point(Certificate* self) noexcept nogil:
     null.is_measured = is_built_in(f) and not halted(&p.env)
 
 
-cdef void measure_sizes_if_needed(Certificate* self) noexcept nogil:
+cdef void measure_sizes_if_needed(Certificate* self, bint is_polished) noexcept nogil:
     """For a sum with rows the null point costs a solve, so it and F(0) wait until a verdict turns
     on them. Until then the size and the scale are 0."""
     cdef Problem* p = self.problem
@@ -54,7 +54,8 @@ cdef void measure_sizes_if_needed(Certificate* self) noexcept nogil:
         null.origin = fabs(evaluate(&p.evaluator, self.dual_gradient, self.subgradient)
                            + penalty(p.g, p.scale, self.dual_gradient))
         null.has_origin, p.point.is_evaluated = True, False
-    elif not null.is_measured and found.bound <= tol * fabs(found.objective):
+    elif not (null.is_measured or is_polished and is_enough(found, tol, True)) and (
+            found.bound <= tol * fabs(found.objective)):
         locate_null_point(p, null.x)
         null.is_zero, null.penalty = not count_nonzero(p.size, null.x), penalty(p.g, 1, null.x)
         null.value = evaluate(&p.evaluator, null.x, self.subgradient)

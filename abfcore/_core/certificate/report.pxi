@@ -16,7 +16,7 @@ cdef inline double gap_above(Certificate* self, double objective, double bound) 
 
 cdef double gap_at(Certificate* self, double objective) noexcept nogil:
     cdef Problem* p = self.problem
-    if p.report.status == ABF_INFEASIBLE or self.found.may_hide_ray or (
+    if p.report.status == ABF_INFEASIBLE or may_hide_ray(&self.found) or (
             p.report.status == ABF_DIVERGED and not isfinite(p.f.floor)):
         return NAN
     if self.has_gap and isfinite(self.lower_bound) and isfinite(objective):

@@ -183,11 +183,13 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
     cdef RowGap rows = measure_rows(&dual_point, work, work + longest)
     cdef double constant = value_of_outliers(&dual_point, work, work + longest, work + 2 * longest)
     cdef double gap = rows.gap, rounding = ROUNDING * (rows.rounding[0] + rows.rounding[1])
+    cdef double nudged = 0
     found.noise += ROUNDING * rows.noise
     if dual_point.columns == p.size:
         found.objective = point.value + rows.value
     else:  # added variables may understate g, if they miss the rows that define them
-        rounding += penalty_rounding(self, point.x)
+        nudged = penalty_rounding(self, point.x)
+        rounding += nudged
         found.noise += rounding
         gap += max(0.0, found.penalty - rows.value - found.noise)
     found.prox_gap = found.dual_gap = found.strong_gap = gap
@@ -202,12 +204,12 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
     found.violation, found.residual = sum_violation(p.sum, point.x), norm(p.size, self.subgradient)
     found.rounding = p.f.last.cancellation + rounding
     found.scale = (self.null.origin + rows.dual_terms or INFINITY) if self.null.has_origin else 0
-    if dual_point.columns == p.size and found.objective - p.f.floor > ZERO_ROUNDING * (
-            p.f.last.cancellation + ROUNDING * rows.rounding[0]) and isfinite(p.f.floor):
+    if isfinite(p.f.floor) and found.objective - p.f.floor > ZERO_ROUNDING * (
+            p.f.last.cancellation + ROUNDING * rows.rounding[0] + nudged):
         found.scale = 0  # no multiplier is needed at the floor, so their rounding is no excuse
     take_bound(self, GAP_MARGIN * (gap + gain), BY_GAP, True)
     take_bound(self, found.objective - p.f.floor, BY_GAP, False)
-    measure_sizes_if_needed(self)
+    measure_sizes_if_needed(self, dual_point.is_polished)
     cdef double rest = fabs(found.objective - constant) + found.noise
     if constant > rest and found.bound < INFINITY:  # the tolerance would leave x no digits
         errors[0] = max(errors[0], (found.bound - 2 * found.rounding) / rest)

@@ -10,8 +10,7 @@ cdef void find_residuals(ConicProgram* self) noexcept nogil:
     copy(n, self.slope, self.residual)
     add_hessian_product(&self.curvature, n, d, self.residual)
     self.model_value = (dot(n, d, self.slope) + dot(n, d, self.residual)) / 2
-    rows_adjoint(rows, self.point.y, self.residual)
-    rows_multiply(rows, self.point.x, self.u)
+    kkt_products(&self.kkt, self.point.x, self.point.y, self.u, self.residual)
     for i in range(rows.count):
         self.u[i] -= rows.row[i].center
 

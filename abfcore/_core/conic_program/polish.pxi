@@ -2,11 +2,11 @@
 
 cdef void linearise_cone(ConicProgram* self, idx head) noexcept nogil:
     """y is the projection of y + stiffness * u on the polar cone. Moves y there, writes the u that
-    goes with it to `target_below`, and sets the weights from the projection's derivative."""
+    goes with it to `target`, and sets the weights from the projection's derivative."""
     cdef idx size = self.rows.row[head].cone, i
-    cdef double stiffness = self.units.stiffness / square(self.units.row[head])
+    cdef double stiffness = stiffness_of(self) * self.units.of_u[head]
     cdef double* y = self.point.y + head
-    cdef double* u = self.target_below + head
+    cdef double* u = self.target + head
     add_scaled(size, stiffness, self.u + head, y)
     cdef double top = y[0], tail = tail_norm(size, y)
     for i in range(size):
@@ -24,39 +24,66 @@ cdef void linearise_cone(ConicProgram* self, idx head) noexcept nogil:
     weigh_cone(self, head, compliance, POLISHING_SHIFT)
 
 
-cdef void weigh_face(ConicProgram* self) noexcept nogil:
-    cdef const Rows* rows = &self.rows
+cdef void renew_activity(ConicProgram* self) noexcept nogil:
+    """Of the last answer, for rows that may have changed since."""
     cdef char* activity = self.point.activity
     cdef idx i
-    for i in range(rows.count):
-        if rows.row[i].cone > 0:
-            linearise_cone(self, i)
-        if rows.row[i].cone:
-            continue
-        if self.lower[i] == self.upper[i]:
-            activity[i] = AT_LOWER
-        elif not isfinite(self.lower[i] if activity[i] == AT_LOWER else self.upper[i]):
+    for i in range(self.rows.count):
+        if is_left_out(self, i):
+            leave_out(self, i)
+        elif not self.rows.row[i].cone and (activity[i] == LEFT_OUT or not isfinite(
+                self.lower[i] if activity[i] == AT_LOWER else self.upper[i])):
             activity[i] = INSIDE
-        if activity[i] != INSIDE:
-            self.point.y[i] = self.lower[i] if activity[i] == AT_LOWER else self.upper[i]
-        self.target_below[i] = 0
-        self.weights.value[i] = (activity[i] == INSIDE) / (
-            self.compliance[i] + row_shift(self, i, POLISHING_SHIFT))
+    clear(self.rows.count, self.softness)
+    prepare_shifts(self)
+
+
+cdef void weigh_face(ConicProgram* self) noexcept nogil:
+    """Where the answer is not unique, the path's own weights make the step a projection that keeps
+    the signs of small slacks (Mehrotra and Ye, 1993). They are made much more extreme."""
+    cdef const char* activity = self.point.activity
+    cdef double* softness = self.target
+    cdef double neutral = 1 / stiffness_of(self)
+    cdef bint is_on_path = self.progress.stage != ON_LAST_FACE
+    cdef idx i, k
+    for i in range(self.rows.count):
+        softness[i] = neutral * self.units.of_y[i]
+        if activity[i] == INSIDE:
+            softness[i] = self.compliance[i] or SHARPENING * min(self.softness[i], softness[i])
+        else:
+            softness[i] = max(self.softness[i],
+                              softness[i]) / SHARPENING if is_on_path else INFINITY
+            if activity[i] != LEFT_OUT and not self.rows.row[i].cone:
+                self.point.y[i] = self.lower[i] if activity[i] == AT_LOWER else self.upper[i]
+    invert_softness(self, softness, POLISHING_SHIFT)
+    clear(self.rows.count, self.target)
+    if self.cones.count:
+        find_residuals(self)
+    for k in range(self.cones.count):
+        linearise_cone(self, self.cones.head[k])
+
+
+cdef inline bint is_free(ConicProgram* self, idx i) noexcept nogil:
+    return self.point.activity[i] == INSIDE or self.rows.row[i].cone
 
 
 cdef void sweep_face(ConicProgram* self, bint is_first) noexcept nogil:
     """A step with the same factor, which removes what its shifts have left. A curved part of a cone
     has had its step."""
-    cdef idx i
+    cdef idx i, k
     find_residuals(self)
     aim_at_residual(self)
     for i in range(self.rows.count):
-        self.b[i] = self.compliance[i] * self.point.y[i] + self.target_below[i] - self.u[i]
-    for i in range(self.rows.count):
-        if not is_first and self.rows.row[i].cone > 0 and self.point.activity[i] == AT_LOWER:
+        self.b[i] = (self.compliance[i] * self.point.y[i] + self.target[i] - self.u[i]
+                     if is_free(self, i) else 0)
+    for k in range(self.cones.count):
+        i = self.cones.head[k]
+        if not is_first and self.point.activity[i] == AT_LOWER:
             apply_spectrum(self.rows.row[i].cone, self.weights.axis + i, 0, 1, 0, self.b + i,
                            self.b + i)
-    solve_kkt(self, 0)
+    solve_kkt(self)
+    for i in range(self.rows.count):
+        self.dy[i] *= is_free(self, i)
     add_scaled(self.rows.columns, 1, self.dx, self.point.x)
     add_scaled(self.rows.count, 1, self.dy, self.point.y)
 
@@ -83,7 +110,7 @@ cdef idx mend_guess(ConicProgram* self) noexcept nogil:
     for i in range(self.rows.count):
         if self.rows.row[i].cone > 0:
             project_on_polar(self.rows.row[i].cone, y + i)
-        if self.rows.row[i].cone or self.lower[i] == self.upper[i]:
+        if self.rows.row[i].cone or activity[i] == LEFT_OUT:
             continue
         inside = clipped(self, i, y[i])
         if activity[i] == INSIDE and fabs(y[i] - inside) * self.units.row[i] > margin * LEAST_SIZE:
@@ -97,33 +124,61 @@ cdef idx mend_guess(ConicProgram* self) noexcept nogil:
     return changes
 
 
+cdef void begin_polishing(ConicProgram* self) noexcept nogil:
+    """The path may go on from `held`."""
+    if self.progress.stage == POLISHING_AT_END and self.progress.merit < INFINITY:
+        copy_pair(self, &self.best, &self.held)
+        copy_pair(self, &self.best, &self.point)
+    else:
+        copy_pair(self, &self.point, &self.held)
+        write_activity(self, &self.point)
+        if self.progress.stage == POLISHING_AT_END:
+            copy_pair(self, &self.point, &self.held)
+    self.progress.guesses = 0
+
+
+cdef double solve_face(ConicProgram* self) noexcept nogil:
+    """Sweeps while that gains. Returns the last move, relative to the point."""
+    cdef const Units* units = &self.units
+    cdef double move = 0, last = INFINITY
+    cdef int sweep
+    for sweep in range(MOST_SWEEPS):
+        sweep_face(self, sweep == 0)
+        move = max(column_norm(self, self.dx)
+                   / max(column_norm(self, self.point.x), LEAST_SIZE * units.primal),
+                   multiplier_norm(self, self.dy)
+                   / max(multiplier_norm(self, self.point.y), LEAST_SIZE * units.dual))
+        if not POLISHED < move < last / 2 or (sweep and square(move) < LEAST_MOVE * min(last, 1.0)):
+            break
+        last = move
+    return move
+
+
 cdef bint polish(ConicProgram* self) noexcept nogil:
     """One guess. Returns whether it gave the answer."""
     cdef PathProgress* progress = &self.progress
     cdef const KktErrors* errors = &self.errors
-    cdef double move, last = INFINITY
-    cdef int sweep
     progress.guesses += 1
-    find_residuals(self)
+    if progress.stage == ON_LAST_FACE and progress.guesses == 1:
+        renew_activity(self)
     weigh_face(self)
-    if not factor_system(self, POLISHING_SHIFT):
+    if not factor_system(self, 1):
         return False
-    for sweep in range(MOST_SWEEPS):
-        sweep_face(self, sweep == 0)
-        move = max(largest_in_units(self.rows.columns, self.dx, self.units.column)
-                   / primal_size(self),
-                   largest_force(self.rows.count, self.dy, self.units.row) / dual_size(self))
-        if not POLISHED < move < last / 2:
-            break
-        last = move
+    cdef double move = solve_face(self)
     find_residuals(self)
     find_sizes(self)
     cdef idx changes = mend_guess(self), earlier = progress.changes
+    cdef bint is_settled = not (changes or self.cones.count)
     progress.changes = changes
-    if progress.guesses > 1 and changes > MORE_CHANGES * earlier + 1:
+    if (progress.guesses > 1 and changes > MORE_CHANGES * earlier + 1) or (
+            progress.stage == POLISHING and changes > FEW_CHANGES and move > SHORT_MOVE):
         progress.guesses = MOST_GUESSES
     elif not changes or progress.guesses > 1:
         settle_on_face(self, False)
         program_assess(self)
-        return max(errors.row_error, errors.column_error) <= POLISHED
+        if max(errors.row_error, errors.column_error) <= (SETTLED_ERROR if is_settled
+                                                          else POLISHED):
+            return True
+        if is_settled:
+            progress.guesses = MOST_GUESSES
     return False

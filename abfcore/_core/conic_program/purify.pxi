@@ -175,7 +175,7 @@ cdef void weigh_multipliers(ConicProgram* self, const double* y, double weight,
                 w.value[i + p], w.axis[i + p] = each * (p > 0), ratio_of(y[i + p], tail) * (p > 0)
         elif self.compliance[i]:
             w.value[i] = 0 if is_ray else 1 / self.compliance[i]
-            each = COLUMN_SHIFT / CURVED_SHIFT * w.value[i]
+            each = SQUARES_SHIFT / CURVED_SHIFT * w.value[i]
         elif not rows.row[i].cone:
             w.value[i] = each = weight * square(fabs(y[i]) if is_ray else min(
                 fabs(y[i]), y[i] - self.lower[i], self.upper[i] - y[i]))

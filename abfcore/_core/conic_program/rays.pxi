@@ -28,8 +28,8 @@ cdef bint seems_infeasible(ConicProgram* self, const double* y) noexcept nogil:
     for i in range(n):
         doubt += (fabs(force[i]) + DBL_EPSILON * size[i]) * (fabs(self.point.x[i])
                                                              + units.primal * units.column[i])
-    return margin > RAY_REACH * doubt and (largest_force(n, force, units.column)
-                                           <= RAY_ERROR * largest_force(n, size, units.column))
+    return margin > RAY_REACH * doubt and (largest_force(n, force, units.column) <= RAY_ERROR
+                                           * largest_force(n, size, units.column))
 
 
 cdef bint seems_unbounded(ConicProgram* self, const double* d, const double* image) noexcept nogil:
@@ -58,8 +58,9 @@ cdef bint seems_unbounded(ConicProgram* self, const double* d, const double* ima
         return False
     clear(n, curved)
     add_hessian_product(&self.curvature, n, d, curved)
-    return (curvature + dot(n, d, curved) <= FLAT_RAY * square(length) and slope < -largest_force(
-                n, self.slope, units.column) * max(RAY_REACH * doubt, RAY_ERROR * length))
+    return (curvature + dot(n, d, curved) <= FLAT_RAY * square(length)
+            and slope < -RAY_ERROR * kernels.absolute_dot(n, self.slope, d)
+            - doubt * largest_force(n, self.slope, units.column))
 
 
 cdef bint finds_ray(ConicProgram* self, Ending* ending) noexcept nogil:
@@ -69,7 +70,10 @@ cdef bint finds_ray(ConicProgram* self, Ending* ending) noexcept nogil:
     cdef double* image = self.correction + rows.columns
     cdef const double* d = NULL
     cdef idx i
-    if self.has_constraints and seems_infeasible(self, self.dy):
+    cdef double far_y = RAY_GROWTH * self.units.dual * sqrt(rows.count)
+    cdef double far_x = RAY_GROWTH * self.units.primal * sqrt(rows.columns)
+    if self.has_constraints and multiplier_norm(self, self.dy) > far_y and (
+            seems_infeasible(self, self.dy)):
         purify_multipliers(self, self.ray, NULL, NULL)
         for i in range(rows.columns):
             self.a[i] = self.point.x[i] + (self.origin[i] if self.origin else 0)
@@ -77,10 +81,11 @@ cdef bint finds_ray(ConicProgram* self, Ending* ending) noexcept nogil:
                                                               self.correction):
             ending[0] = INFEASIBLE
         return True
-    if not self.may_be_unbounded:
+    if not (self.may_be_unbounded
+            and max(column_norm(self, self.dx), column_norm(self, self.point.x)) > far_x):
         return False
-    for i in range(rows.count):
-        image[i] = self.u[i] + rows.row[i].center
+    rows_multiply(rows, self.point.x, image)
+    rows_multiply(rows, self.dx, self.moved)
     if seems_unbounded(self, self.dx, self.moved):
         d = self.dx
     elif seems_unbounded(self, self.point.x, image):

@@ -43,7 +43,7 @@ cdef void enter_anchor(ConicProgram* self, double* saved, idx attempt) noexcept 
     clear(rows.columns, self.anchor)
     program_forget(self)
     self.origin, self.unit_source = saved + rows.count, <UnitSource> (max(0, attempt - 1) % 3)
-    self.regularisation = BOLDNESS ** min(2, (attempt + 2) // 3)
+    self.first_regularisation = BOLDNESS ** min(2, (attempt + 2) // 3)
     measure_units(self)
     if self.unit_source != FROM_ORIGIN:
         enter_basis(self)
@@ -59,7 +59,7 @@ cdef void leave_anchor(ConicProgram* self, const double* saved, Ending ending) n
         rows.row[i].center = saved[i]
     copy(rows.columns, saved + rows.count, self.anchor)
     add_scaled(rows.columns, 1, self.anchor, self.point.x)
-    self.origin, self.unit_source = NULL, FROM_COSTS
+    self.origin, self.unit_source = NULL, FROM_ROWS
     for i in range(rows.columns):
         if fabs(self.point.x[i]) <= EXACT * fabs(self.anchor[i]):
             self.point.x[i] = 0

@@ -1,52 +1,101 @@
 # The first point of the path.
 
+cdef inline bint is_left_out(ConicProgram* self, idx i) noexcept nogil:
+    """A y that cannot move; an empty row that holds; a bound beyond the range of
+    squares, which the check of the answer still sees."""
+    cdef const Row* row = &self.rows.row[i]
+    if self.lower[i] == self.upper[i]:
+        return True
+    if row.cone or not is_constraint(row):
+        return False
+    if row_length(&self.rows, i) and fabs(row.center) < NO_BOUND * self.units.row[i]:
+        return False
+    return not row.center or isfinite(row.lower if row.center > 0 else row.upper)
+
+
+cdef inline void leave_out(ConicProgram* self, idx i) noexcept nogil:
+    cdef double near = self.lower[i] if self.rows.row[i].center >= 0 else self.upper[i]
+    self.point.activity[i], self.point.y[i] = LEFT_OUT, clipped(self, i, finite_or_zero(near))
+
+
+cdef inline bint is_equation(ConicProgram* self, idx i) noexcept nogil:
+    """Or a square."""
+    return -self.lower[i] == self.upper[i] == INFINITY and not self.rows.row[i].cone
+
+
+cdef void list_limits(ConicProgram* self) noexcept nogil:
+    cdef Limits* v = &self.limits
+    cdef idx count = 0, i
+    for i in range(self.rows.count):
+        if is_left_out(self, i):
+            leave_out(self, i)
+            continue
+        self.point.activity[i] = INSIDE
+        if self.lower[i] > -INFINITY:
+            v.row[count], v.side[count], count = i, 1, count + 1
+        if self.upper[i] < INFINITY:
+            v.row[count], v.side[count], count = i, -1, count + 1
+    v.count = count
+
+
 cdef bint fit_rows(ConicProgram* self) noexcept nogil:
     """From the anchor, x is drawn by least squares to where each row would have it. An inequality
-    that holds there draws it back. False if the solve must stop."""
+    that holds there draws it back. dy then balances the slope. False if the solve must stop."""
     cdef const Rows* rows = &self.rows
     cdef Units* units = &self.units
-    cdef idx n = rows.columns, i
-    cdef double softness
+    cdef double* softness = self.softness
+    cdef idx n = rows.columns, i, k
     copy(n, self.anchor, self.point.x)
-    clear(rows.count, self.point.y)
-    clear(rows.count, self.weights.axis)
-    units.primal = units.dual = units.stiffness = 1
+    for i in range(rows.count):
+        self.point.y[i] = self.point.y[i] if self.point.activity[i] == LEFT_OUT else 0
+    units.primal, units.dual = 1, units.curvature or 1
+    prepare_shifts(self)
     find_residuals(self)
     for i in range(rows.count):
-        softness = self.compliance[i] or square(units.row[i])
-        self.b[i] = -self.u[i]
-        if rows.row[i].cone > 0:
-            weigh_cone(self, i, Scaling(softness, softness, softness), 0)
-        elif not rows.row[i].cone:
-            self.weights.value[i] = (self.lower[i] < self.upper[i]) / softness
-        if rows.row[i].cone >= 0 and is_constraint(&rows.row[i]) and not row_violation(self, i):
-            self.b[i] = 0
-    aim_at_residual(self)
-    if not units.is_curved:  # nothing then relates the slope to a length
-        clear(n, self.a)
+        softness[i] = self.compliance[i] or units.of_y[i] / units.dual * (
+            EQUATION_SOFTNESS if is_equation(self, i) else 1)
+        self.b[i] = 0 if (rows.row[i].cone >= 0 and is_constraint(&rows.row[i])
+                          and not row_violation(self, i)) else -self.u[i]
+    invert_softness(self, softness, 1)
+    for k in range(self.cones.count):
+        i = self.cones.head[k]
+        clear(cone_size(self, k), self.weights.axis + i)
+        weigh_cone(self, i, Scaling(softness[i], softness[i], softness[i]), 0)
     if not factor_system(self, POLISHING_SHIFT):
         return False
-    solve_kkt(self, 0)
+    clear(n, self.a)
+    solve_kkt(self)
     add_scaled(n, 1, self.dx, self.point.x)
     find_residuals(self)
+    aim_at_residual(self)
+    clear(rows.count, self.b)
+    solve_kkt(self)
     return True
 
 
 cdef double typical_size(ConicProgram* self) noexcept nogil:
-    """Of x, in units; or else the distance to the nearest row."""
+    """Of x, in units. The fit may lie much nearer to 0 than the bounds do."""
     cdef const Units* units = &self.units
-    cdef double squares = 0, nearest = INFINITY
-    cdef idx i
-    for i in range(self.rows.columns):
-        squares += square(self.point.x[i] / units.column[i]) / self.rows.columns
+    cdef double* distances = self.b
+    cdef idx count = 0, i
     for i in range(self.rows.count):
-        if self.rows.row[i].center:
-            nearest = min(nearest, fabs(self.rows.row[i].center) / units.row[i])
-    return sqrt(squares) or (nearest if isfinite(nearest) else 1)
+        distances[count] = fabs(self.rows.row[i].center) / units.row[i]
+        count += 0 < distances[count] < FAR_BOUND
+    cdef double residue = tiny_bound_level(count, distances)
+    cdef idx given = count
+    count = 0
+    for i in range(given):
+        distances[count] = distances[i]
+        count += distances[i] > residue
+    cdef double fitted = column_norm(self, self.point.x) / sqrt(self.rows.columns)
+    cdef double usual = kth_largest(count, distances, count // 2) if count else 0
+    if fitted <= RESIDUE * usual:
+        return usual or 1
+    return max(fitted, min(SHARE_OF_BOUNDS * usual, MOST_OVER_FIT * fitted))
 
 
 cdef void measure_magnitudes(ConicProgram* self) noexcept nogil:
-    """After fit_rows."""
+    """After find_residuals."""
     cdef Units* units = &self.units
     cdef idx n = self.rows.columns, j
     cdef double* forces = self.a
@@ -57,29 +106,34 @@ cdef void measure_magnitudes(ConicProgram* self) noexcept nogil:
     for j in range(n):
         squares += forces[j] * square(units.column[j]) / n
     units.primal = typical_size(self)
-    units.dual = sqrt(squares + units.is_curved * square(units.primal)) or units.primal
+    units.dual = sqrt(squares + square(units.curvature * units.primal)) or units.primal
 
 
-cdef void centre_row(ConicProgram* self, idx i, double primal, double dual) noexcept nogil:
+cdef void centre_limits(ConicProgram* self, double primal, double dual) noexcept nogil:
     """Keeps y if it has slack, and gives it multipliers whose products with that are about
     primal * dual."""
-    cdef Interior* v = &self.interior
-    cdef double lower = self.lower[i], upper = self.upper[i], u = self.u[i], y = self.point.y[i]
-    cdef double barrier = primal * dual, margin = primal * self.units.row[i]
-    cdef double below = min(barrier / (max(-u, 0.0) + margin), (upper - lower) / 2)
-    cdef double above = min(barrier / (max(u, 0.0) + margin), (upper - lower) / 2)
-    if not self.progress.is_warm and isfinite(upper - lower):
-        y = (lower + upper) / 2
-    self.point.y[i] = y = max(lower + below, min(upper - above, y))
-    v.slack_below[i] = max(y - lower, below) if isfinite(lower) else 0
-    v.slack_above[i] = max(upper - y, above) if isfinite(upper) else 0
-    v.multiplier_below[i] = max(-u, 0.0) + barrier / v.slack_below[i] if v.slack_below[i] else 0
-    v.multiplier_above[i] = max(u, 0.0) + barrier / v.slack_above[i] if v.slack_above[i] else 0
+    cdef Limits v = self.limits
+    cdef double* y = self.point.y
+    cdef double barrier = primal * dual, width, free
+    cdef idx i, k
+    for k in range(v.count):
+        i = v.row[k]
+        width, free = self.upper[i] - self.lower[i], max(-v.side[k] * self.u[i], 0.0)
+        v.slack[k] = min(barrier / (free + primal * self.units.row[i]), width / 2)
+        if not self.progress.is_warm and isfinite(width):
+            y[i] = (self.lower[i] + self.upper[i]) / 2
+        y[i] = (max(y[i], self.lower[i] + v.slack[k]) if v.side[k] > 0
+                else min(y[i], self.upper[i] - v.slack[k]))
+    for k in range(v.count):
+        i = v.row[k]
+        v.slack[k] = max(v.slack[k], y[i] - self.lower[i] if v.side[k] > 0
+                         else self.upper[i] - y[i])
+        v.multiplier[k] = max(-v.side[k] * self.u[i], 0.0) + barrier / v.slack[k]
 
 
 cdef void centre_cone(ConicProgram* self, idx head, double primal, double dual) noexcept nogil:
     cdef idx size = self.rows.row[head].cone
-    cdef double* s = self.interior.multiplier_below + head
+    cdef double* s = self.cones.point + head
     cdef double* y = self.point.y + head
     copy(size, self.u + head, s)
     s[0] = max(s[0], tail_norm(size, s)) + primal * self.units.row[head]
@@ -88,42 +142,43 @@ cdef void centre_cone(ConicProgram* self, idx head, double primal, double dual) 
 
 cdef void centre_rows(ConicProgram* self, double primal, double dual) noexcept nogil:
     """With these multiples of the units."""
-    cdef idx i
-    self.progress.primal_spread, self.progress.dual_spread = primal, dual
+    cdef idx k
     primal, dual = primal * self.units.primal, dual * self.units.dual
+    centre_limits(self, primal, dual)
+    for k in range(self.cones.count):
+        centre_cone(self, self.cones.head[k], primal, dual)
+
+
+cdef void measure_spreads(ConicProgram* self, double* primal, double* dual) noexcept nogil:
+    """As Mehrotra does: by how far the fit is outside the inequalities, and y outside its
+    limits."""
+    cdef const Limits* v = &self.limits
+    cdef const Units* units = &self.units
+    cdef double most_u = 0, most_y = 0
+    cdef idx i, k
+    for k in range(v.count):
+        i = v.row[k]
+        if not isfinite(self.upper[i] - self.lower[i]):
+            most_u = max(most_u, v.side[k] * self.u[i] / units.row[i])
+            most_y = max(most_y, -v.side[k] * self.dy[i] * units.row[i])
+    primal[0] = max(1.0, most_u / units.primal)
+    dual[0] = max(1.0, most_y / units.dual)
     for i in range(self.rows.count):
-        if self.rows.row[i].cone > 0:
-            centre_cone(self, i, primal, dual)
-        elif not self.rows.row[i].cone:
-            centre_row(self, i, primal, dual)
+        self.point.y[i] += self.dy[i] if is_equation(self, i) else 0
 
 
 cdef bint start_path(ConicProgram* self) noexcept nogil:
     """A warm one is as far inside as the last answer is from answering this program."""
-    cdef double error, spread = 1
+    cdef double error, primal = 1, dual = 1
+    list_limits(self)
     if self.progress.is_warm:
         program_assess(self)
+        measure_magnitudes(self)
         error = max(self.errors.column_error, self.errors.any_violation)
-        spread = sqrt(max(LEAST_WARM_BARRIER, WARM_BARRIER * min(1.0, error)))
+        primal = dual = sqrt(max(LEAST_WARM_BARRIER, WARM_BARRIER * min(1.0, error)))
     elif fit_rows(self):
         measure_magnitudes(self)
-    centre_rows(self, spread, spread)
+        measure_spreads(self, &primal, &dual)
+    prepare_shifts(self)
+    centre_rows(self, primal, dual)
     return not halted(self.env)
-
-
-cdef bint widen_path(ConicProgram* self) noexcept nogil:
-    """A step that is cut short because it is far longer than the slack of the start shows that to
-    be too small. Returns whether it has centred the point anew, with more."""
-    cdef const Units* units = &self.units
-    cdef PathProgress* progress = &self.progress
-    cdef double primal = progress.primal_spread, dual = progress.dual_spread
-    cdef double growth = largest_in_units(self.size, self.dx, units.column) / units.primal / primal
-    cdef double rival = largest_force(self.rows.count, self.dy, units.row) / (units.dual * dual)
-    if progress.widenings == MOST_WIDENINGS or not max(OUTGROWN, rival) < growth < INFINITY:
-        return False
-    if largest_force(self.size, self.residual, units.column) < FAR_RESIDUAL * units.dual:
-        return False
-    centre_rows(self, primal * min(growth, MOST_GROWTH), dual)
-    progress.widenings += 1
-    progress.least_gap = INFINITY
-    return True

@@ -134,7 +134,7 @@ cdef void renew_program_hessian(InteriorPoint* self) noexcept nogil:
         f.subset.select(f, self.features, f.features)
     self.problem.is_disturbed = False
     clear(f.size, diagonal)
-    if self.form == GRAM:
+    if self.form == GRAM and not self.has_gram:
         fill_gram(self)
     elif self.form == DIAGONAL or self.form == PAIRS:
         f.subset.diagonal(f, False, diagonal)
@@ -147,3 +147,11 @@ cdef void renew_program_hessian(InteriorPoint* self) noexcept nogil:
         diagonal[i] = (diagonal[i] / (2 if self.form == PAIRS else 1) + f.ridge
                        + f.hessian.concavity * square(f.columns.norms[i // f.width]))
     self.is_linearized = not halted(f.env)
+    self.has_gram = self.is_linearized and self.form == GRAM and f.is_quadratic
+
+
+cdef void inherit_hessian(InteriorPoint* self, const InteriorPoint* earlier) noexcept nogil:
+    self.has_gram = earlier.has_gram and self.form == GRAM
+    if self.has_gram:
+        copy(self.problem.size * self.problem.size, earlier.program.curvature.gram,
+             self.program.curvature.gram)

@@ -25,6 +25,10 @@ cdef void anchor_program(InteriorPoint* self) noexcept nogil:
         rows.row[i].center, program.point.y[i] = program.moved[i], 0
 
 
+cdef inline bint is_polished(InteriorPoint* self) noexcept nogil:
+    return self.program.is_polished and self.problem.f.is_quadratic
+
+
 cdef void examine_with_multipliers(InteriorPoint* self, bint is_final=False) noexcept nogil:
     cdef Problem* p = self.problem
     cdef ConicProgram* program = &self.program
@@ -40,8 +44,9 @@ cdef void examine_with_multipliers(InteriorPoint* self, bint is_final=False) noe
             copy(program.rows.count, program.point.y, self.y)
         balance_by_bounds(program, self.y, self.noise, step, 0 if step else p.f.mu + p.f.ridge)
         clear(program.rows.count - self.own_rows, self.y + self.own_rows)
-        self.error = examine_rows(self.certificate, DualPoint(program, self.y, self.own_rows,
-                                                              self.own_columns, step, is_final))
+        self.error = examine_rows(self.certificate,
+                                  DualPoint(program, self.y, self.own_rows, self.own_columns, step,
+                                            is_polished(self), is_final))
         if p.point.is_evaluated or p.env.error.code:
             break
     report_findings(self.certificate)

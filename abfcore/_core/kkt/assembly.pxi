@@ -60,7 +60,7 @@ cdef void add_cone(Kkt* self, idx head) noexcept nogil:
     empty_scatter(top)
 
 
-cdef double** add_curvature(Kkt* self, const double* shift) noexcept nogil:
+cdef double** add_curvature(Kkt* self) noexcept nogil:
     """Returns the targets that are left."""
     cdef const Curvature* curvature = self.curvature
     cdef const Rows* pairs = curvature.pairs
@@ -76,7 +76,8 @@ cdef double** add_curvature(Kkt* self, const double* shift) noexcept nogil:
             i = self.factor.unknown_at[node.rows[p]]
             column[p] = curvature.gram[j * n + i] if i < n else 0
     for j in range(self.rows.columns):
-        entry_at(&self.factor, place[j], place[j])[0] += curvature.diagonal[j] + shift[j]
+        target[j][0] += curvature.diagonal[j] + self.shift[j]
+    target += self.rows.columns
     if pairs:
         for i in range(pairs.count):
             for p in range(pairs.starts[i], pairs.starts[i + 1]):
@@ -86,21 +87,52 @@ cdef double** add_curvature(Kkt* self, const double* shift) noexcept nogil:
     return target
 
 
-cdef void assemble(Kkt* self, const double* shift) noexcept nogil:
+cdef void add_lone_rows(Kkt* self, const Run* run) noexcept nogil:
+    cdef const double* w = self.weights.value
+    cdef const int32_t* columns = self.rows.indices
+    cdef const double* values = self.rows.values
+    cdef double** diagonals = self.targets
+    cdef idx offset = self.rows.starts[run.first] - run.first, i
+    for i in range(run.first, run.end):
+        diagonals[columns[offset + i]][0] += w[i] * square(values[offset + i])
+
+
+cdef void add_folded_rows(Kkt* self, const Run* run) noexcept nogil:
     cdef const Rows* rows = self.rows
-    cdef double weight
-    cdef idx own, i, p
-    ldl_clear(&self.factor)
-    cdef double** target = add_curvature(self, shift)
-    for i in range(rows.count):
-        own, weight = self.row_place[i], self.weights.value[i]
-        if own != FOLDED:
-            entry_at(&self.factor, own, own)[0] = -1 / weight if weight else -1
-            for p in range(rows.starts[i], rows.starts[i + 1]):
-                target[0][0] = rows.values[p] if weight else 0
-                target += 1
-        elif rows.row[i].cone > 0:
+    cdef idx i
+    for i in range(run.first, run.end):
+        if rows.row[i].cone > 0:
             add_cone(self, i)
-        elif weight and not halted(rows.env):
-            add_square(self, weight, row_length(rows, i), rows.indices + rows.starts[i],
-                       rows.values + rows.starts[i])
+        elif self.weights.value[i] and not halted(rows.env):
+            add_square(self, self.weights.value[i], row_length(rows, i),
+                       rows.indices + rows.starts[i], rows.values + rows.starts[i])
+
+
+cdef double** write_unknown_rows(Kkt* self, const Run* run, double** diagonals) noexcept nogil:
+    """Returns the targets that are left."""
+    cdef const idx* starts = self.rows.starts
+    cdef const double* values = self.rows.values
+    cdef const double* w = self.weights.value
+    cdef double** target = diagonals + run.end - run.first
+    cdef idx first = starts[run.first], i, p
+    for p in range(first, starts[run.end]):
+        target[p - first][0] = values[p]
+    for i in range(run.first, run.end):
+        diagonals[i - run.first][0] = -1 / (w[i] or 1)
+        if not w[i]:
+            for p in range(starts[i], starts[i + 1]):
+                target[p - first][0] = 0
+    return target + starts[run.end] - first
+
+
+cdef void assemble(Kkt* self) noexcept nogil:
+    cdef idx k
+    ldl_clear(&self.factor)
+    cdef double** target = add_curvature(self)
+    for k in range(self.run_count):
+        if self.runs[k].kind == LONE:
+            add_lone_rows(self, self.runs + k)
+        elif self.runs[k].kind == FOLDED:
+            add_folded_rows(self, self.runs + k)
+        else:
+            target = write_unknown_rows(self, self.runs + k, target)

@@ -46,8 +46,9 @@ cdef void choose_folded_rows(PatternBuilder* self) noexcept nogil:
         length, least = row_length(rows, i), rows.count + n
         for p in range(rows.starts[i], rows.starts[i + 1]):
             least = min(least, self.degree[rows.indices[p]])
-        self.kkt.row_place[i] = FOLDED
-        if length <= 1 or rows.row[i].cone or OVERLAP * length <= least or n <= FEW_COLUMNS:
+        self.kkt.row_place[i] = NO_PLACE
+        if (length <= 1 or rows.row[i].cone or OVERLAP * length <= least
+                or n <= FEW_COLUMNS):
             pairs += square(length)
             self.kkt.cost += min(machine.sparse_pair * square(length), gemm_cost(square(n))) / 2
         else:
@@ -59,8 +60,9 @@ cdef void choose_folded_rows(PatternBuilder* self) noexcept nogil:
 
 cdef void choose_leading_columns(PatternBuilder* self) noexcept nogil:
     """Eliminated after its columns, a row adds K H**-1 K' to 1 / weight, which loses nothing as the
-    weight grows. Before them it would add that weight to H. So a column whose curvature is a
-    diagonal entry goes first, unless it is in more rows than the longest of them has entries."""
+    weight grows. Before them it would add that weight to H. So a column with a bound, or
+    whose curvature is a diagonal entry, goes first, unless it is in more rows than the longest of
+    them has entries."""
     cdef const Rows* rows = self.kkt.rows
     cdef const Curvature* curvature = self.kkt.curvature
     cdef idx* longest = self.cursor  # or negative, if a folded row holds it
@@ -70,11 +72,15 @@ cdef void choose_leading_columns(PatternBuilder* self) noexcept nogil:
         if length > 1 or rows.row[i].cone:
             for p in range(rows.starts[i], rows.starts[i + 1]):
                 j = rows.indices[p]
-                longest[j] = (-1 if longest[j] < 0 or self.kkt.row_place[i] == FOLDED
+                longest[j] = (-1 if longest[j] < 0 or self.kkt.row_place[i] == NO_PLACE
                               else max(longest[j], length))
-    for j in range(self.dense, rows.columns):
-        self.leads[j] = (curvature.diagonal[j] > 0 and self.degree[j] <= longest[j] and not (
-            curvature.pairs and j < curvature.pairs.count and row_length(curvature.pairs, j) > 1))
+        elif length:
+            self.leads[rows.indices[rows.starts[i]]] = True
+    for j in range(rows.columns):
+        self.leads[j] = (j >= self.dense and (self.leads[j] or curvature.diagonal[j] > 0)
+                         and self.degree[j] <= longest[j]
+                         and not (curvature.pairs and j < curvature.pairs.count
+                                  and row_length(curvature.pairs, j) > 1))
 
 
 cdef void scatter_columns(Kkt* self, idx head) noexcept nogil:
@@ -97,7 +103,7 @@ cdef void open_own_cliques(PatternBuilder* self) noexcept nogil:
     cdef idx count, i, p, j
     memset(self.cursor, 0, rows.columns * sizeof(idx))
     for i in range(rows.count):
-        if self.kkt.row_place[i] != FOLDED:
+        if self.kkt.row_place[i] != NO_PLACE:
             for p in range(rows.starts[i], rows.starts[i + 1]):
                 self.cursor[rows.indices[p]] += comes_before(self, rows.indices[p], i)
     for j in range(rows.columns):
@@ -124,7 +130,7 @@ cdef void list_cliques(PatternBuilder* self) noexcept nogil:
                     add_edge(out, pairs.indices[p], i)
     open_own_cliques(self)
     for i in range(rows.count):
-        if kkt.row_place[i] != FOLDED:
+        if kkt.row_place[i] != NO_PLACE:
             for p in range(rows.starts[i], rows.starts[i + 1]):
                 j = rows.indices[p]
                 if comes_before(self, j, i):
@@ -156,7 +162,7 @@ cdef bint analyse_pattern(Kkt* self, double most_entries, double most_cost) noex
     if pattern.dense < n:
         choose_leading_columns(&pattern)
     for i in range(rows.count):
-        entries += row_length(rows, i) if pattern.dense < n or self.row_place[i] != FOLDED else 0
+        entries += row_length(rows, i) if pattern.dense < n or self.row_place[i] != NO_PLACE else 0
     pattern.cliques.starts = integers(env, 2 * entries + rows.count + 2)
     cdef bint fits = pattern.cliques.starts != NULL and not interrupted(env, machine.call * entries)
     if fits:
@@ -173,31 +179,67 @@ cdef inline idx count_entries(const Rows* rows) noexcept nogil:
     return rows.starts[rows.count] if rows and rows.count else 0
 
 
+cdef inline RowKind kind_of_row(const Kkt* self, idx i) noexcept nogil:
+    return (UNKNOWN if self.row_place[i] != NO_PLACE else
+            LONE if row_length(self.rows, i) == 1 and not self.rows.row[i].cone else FOLDED)
+
+
+cdef bint find_runs(Kkt* self) noexcept nogil:
+    cdef idx count = 0, i
+    for i in range(self.rows.count):
+        count += i == 0 or kind_of_row(self, i) != kind_of_row(self, i - 1)
+    self.runs = <Run*> allocate(self.rows.env, count, sizeof(Run))
+    if not self.runs:
+        return False
+    for i in range(self.rows.count):
+        if i == 0 or kind_of_row(self, i) != self.runs[self.run_count - 1].kind:
+            self.runs[self.run_count] = Run(i, i, kind_of_row(self, i))
+            self.run_count += 1
+        self.runs[self.run_count - 1].end += 1
+        self.follows_columns[i] = kind_of_row(self, i) == LONE
+    return True
+
+
+cdef double** find_row_targets(Kkt* self, const Run* run, double** target) noexcept nogil:
+    cdef const Rows* rows = self.rows
+    cdef const idx* place = self.factor.place
+    cdef double** diagonals = target - run.first
+    cdef idx own, i, p
+    target += run.end - run.first
+    for i in range(run.first, run.end):
+        own = place[self.row_place[i]]
+        self.row_place[i], self.follows_columns[i] = own, True
+        diagonals[i] = entry_at(&self.factor, own, own)
+        for p in range(rows.starts[i], rows.starts[i + 1]):
+            target[0] = entry_at(&self.factor, own, place[rows.indices[p]])
+            self.follows_columns[i] &= place[rows.indices[p]] < own
+            target += 1
+    return target
+
+
 cdef bint find_targets(Kkt* self) noexcept nogil:
     cdef const Rows* rows = self.rows
     cdef const Rows* pairs = self.curvature.pairs
     cdef const idx* place = self.factor.place
-    cdef idx count = count_entries(pairs), own, i, p
+    cdef idx count = self.factor.size + count_entries(pairs), i, p
     for i in range(rows.count):
-        count += row_length(rows, i) if self.row_place[i] != FOLDED else 0
+        count += row_length(rows, i) if self.row_place[i] != NO_PLACE else 0
     cdef double** target = <double**> allocate(rows.env, count, sizeof(double*))
     if not target:
         return False
     self.targets = target
+    for i in range(rows.columns):
+        target[0] = entry_at(&self.factor, place[i], place[i])
+        target += 1
     if pairs:
         for i in range(pairs.count):
             for p in range(pairs.starts[i], pairs.starts[i + 1]):
                 if pairs.indices[p] <= i:
                     target[0] = entry_at(&self.factor, place[i], place[pairs.indices[p]])
                     target += 1
-    for i in range(rows.count):
-        if self.row_place[i] != FOLDED:
-            own = place[self.row_place[i]]
-            self.row_place[i], self.follows_columns[i] = own, True
-            for p in range(rows.starts[i], rows.starts[i + 1]):
-                target[0] = entry_at(&self.factor, own, place[rows.indices[p]])
-                self.follows_columns[i] &= place[rows.indices[p]] < own
-                target += 1
+    for i in range(self.run_count):
+        if self.runs[i].kind == UNKNOWN:
+            target = find_row_targets(self, self.runs + i, target)
     return True
 
 
@@ -212,10 +254,29 @@ cdef bint kkt_analyse(Kkt* self, const Rows* rows, const Curvature* curvature, d
         return False
     self.follows_columns = <char*> (self.row_place + m)
     self.per_row, self.along = self.unknowns + n + m, self.unknowns + n + 2 * m
-    if not (analyse_pattern(self, most_entries, most_cost) and find_targets(self)):
+    if not (analyse_pattern(self, most_entries, most_cost) and find_runs(self)
+            and find_targets(self)):
         return False
     self.cost += self.factor.cost
     fill(self.factor.size, -1, self.factor.sign)
     for j in range(n):
         self.factor.sign[self.factor.place[j]] = 1
+    return True
+
+
+cdef bint kkt_inherit(Kkt* self, const Rows* rows, const Curvature* curvature,
+                      Kkt* other) noexcept nogil:
+    cdef void* blocks[5]
+    if not (other.targets and have_same_pattern(rows, other.rows)
+            and curvature.order == other.curvature.order
+            and have_same_pattern(curvature.pairs, other.curvature.pairs)):
+        return False
+    blocks[:] = [<void*> other.row_place, other.unknowns, other.cone.values, other.runs,
+                 other.targets]
+    for k in range(5):
+        adopt(rows.env, other.rows.env, blocks[k])
+    self[0] = other[0]
+    other.targets = NULL
+    self.rows, self.curvature = rows, curvature
+    ldl_move(&self.factor, rows.env)
     return True

@@ -3,6 +3,8 @@
 # ways up to i from the columns that hold it.
 
 cdef double RELAXED = 0.1  # the share of a supernode's entries that may be zeros
+cdef idx LEAST_MERGED = 12  # rows of a supernode, but for the last
+cdef idx MOST_SHORT = 24  # rows of a short column, whose targets take their square
 cdef double SMALL_SLOWDOWN = 12  # of a multiplication by a lone column, over one in the BLAS
 
 cdef struct Tree:
@@ -73,8 +75,9 @@ cdef idx group_columns(Ldl* self, const Tree* tree, const idx* old) noexcept nog
     for j in range(self.size):
         height = tree.height[old[j]]
         nonzeros += height
-        if not (j and tree.parent[old[j - 1]] == old[j] and nonzeros >= (1 - RELAXED) * (
-                node.width + 1) * (height + node.width / 2.0)):
+        if not (j and (node.height >= LEAST_MERGED or node.first + node.height == self.size)
+                and tree.parent[old[j - 1]] == old[j]
+                and nonzeros >= (1 - RELAXED) * (node.width + 1) * (height + node.width / 2.0)):
             node, nonzeros = node + 1, height
             node.first = j
         node.height, node.width = node.width + height, node.width + 1
@@ -129,18 +132,56 @@ cdef bint allocate_factor(Ldl* self, idx listed) noexcept nogil:
     return self.work != NULL
 
 
+cdef bint list_targets(Ldl* self, idx* ends) noexcept nogil:
+    """Of the short columns, by one left-looking pass. `ends` is scratch space per supernode."""
+    cdef idx count = self.last - self.nodes + 1, listed = 0, following, column, i, k
+    cdef Supernode* node
+    cdef Supernode* source
+    for k in range(count):
+        node, ends[k] = self.nodes + k, listed
+        node.is_short = node.width == 1 and node.height <= MOST_SHORT and not (
+            node.height > SHORT_COLUMN and repays_line(self, node.height - 1)
+            and node.rows[1] >= self.last.first)
+        listed += node.is_short * node.height * (node.height - 1) // 2
+        for i in range(node.width):
+            self.diagonal[node.first + i] = node.values - self.values + i * (node.height + 1)
+    self.targets = <int32_t*> allocate(self.env, listed, sizeof(int32_t))
+    if not self.targets:
+        return False
+    memset(self.waiting, NONE, count * sizeof(int32_t))
+    for k in range(count):
+        node, following = self.nodes + k, self.waiting[k]
+        if following != NONE:
+            mark_slots(self, node)
+        while following != NONE:
+            source, listed = self.nodes + following, ends[following]
+            while source.cursor < source.height and (
+                    source.rows[source.cursor] < node.first + node.width):
+                column = (node.values - self.values
+                          + <idx> (source.rows[source.cursor] - node.first) * node.height)
+                for i in range(source.cursor, source.height):
+                    self.targets[listed] = column + self.slot[source.rows[i]]
+                    listed += 1
+                source.cursor += 1
+            ends[following], following = listed, source.next
+            pass_on(self, source)
+        node.cursor = 1 if node.is_short else node.height
+        pass_on(self, node)
+    return True
+
+
 cdef bint ldl_analyse(Ldl* self, Env* env, idx size, const Cliques* cliques, const char* leads,
                       double most_entries, double most_cost) noexcept nogil:
     cdef idx n = size, listed, j
     memset(self, 0, sizeof(Ldl))
     self.env, self.size, self.place = env, n, integers(env, n)
     self.nodes = <Supernode*> allocate(env, n, sizeof(Supernode))
-    self.node_of = <int32_t*> allocate(env, 4 * n, sizeof(int32_t))
+    self.node_of = <int32_t*> allocate(env, 5 * n, sizeof(int32_t))
     cdef idx* old = integers(env, 6 * n + 3 + cliques.starts[cliques.count] // 2)
     if env.error.code:
         return False
     self.waiting, self.slot = self.node_of + n, self.node_of + 2 * n
-    self.unknown_at = self.node_of + 3 * n
+    self.unknown_at, self.diagonal = self.node_of + 3 * n, self.node_of + 4 * n
     cdef idx* new = old + n
     cdef Tree tree = Tree(n, old + 5 * n, <int32_t*> (old + 6 * n + 2), old + 2 * n, old + 3 * n,
                           old + 4 * n)
@@ -160,5 +201,6 @@ cdef bint ldl_analyse(Ldl* self, Env* env, idx size, const Cliques* cliques, con
                 and allocate_factor(self, listed))
     if fits:
         list_rows(self, &tree, old, new)
+        fits = list_targets(self, old)
     release(env, old)
     return fits

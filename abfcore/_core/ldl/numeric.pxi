@@ -1,15 +1,16 @@
 # Left-looking: each supernode takes the updates of the earlier ones that have rows in its columns,
 # and is then factored as a dense matrix.
 
-cdef double DIAGONAL_ROUNDING = 1e-15  # added to each entry of it, which keeps most pivots sound
-cdef double LOST_PIVOT = 2e-16  # of the terms that cancel in it
+# Added to each entry of it, which keeps most pivots sound.
+cdef double LOST_PIVOT = 2e-16, RAISED_PIVOT = 1e-14  # of the terms that cancel in it
+cdef idx LEAST_LINE = 5  # nonzeros
 cdef idx NARROW = 12  # columns, which are factored one by one
 cdef idx LEAST_CHOLESKY = 40  # columns
 cdef idx LEAST_GEMM = 200  # multiplications
 
 
 cdef bint repays_line(const Ldl* self, idx count) noexcept nogil:
-    return (count >= SHORT_COLUMN
+    return (count >= LEAST_LINE
             and machine.sparse_pair * count * count >= gemm_cost(square(self.last.width)))
 
 
@@ -102,15 +103,23 @@ cdef inline void update(Ldl* self, Supernode* source, const Supernode* target) n
     source.cursor = end
 
 
+cdef inline double take_diagonal(Ldl* self, idx j, double pivot) noexcept nogil:
+    """Returns its inverse."""
+    if not self.sign[j] * pivot > LOST_PIVOT * self.terms[j]:
+        pivot = self.sign[j] * RAISED_PIVOT * self.terms[j]
+        self.lost += 1
+    cdef double inverse = 1 / pivot if pivot else 0
+    self.pivot[j], self.inverse[j] = pivot, inverse
+    return inverse
+
+
 cdef inline void finish_column(Ldl* self, const Supernode* node, idx k) noexcept nogil:
     cdef double* column = node.values + k * node.height
     cdef double* terms = self.terms
     cdef double* own = terms + node.first
     cdef const int32_t* rows = node.rows
-    cdef idx j = node.first + k, width = node.width, height = node.height, i
-    cdef bint is_sound = self.sign[j] * column[k] > LOST_PIVOT * self.terms[j]
-    cdef double inverse = 1 / column[k] if is_sound else 0, scaled
-    self.pivot[j], self.inverse[j] = column[k] if is_sound else 0, inverse
+    cdef idx width = node.width, height = node.height, i
+    cdef double inverse = take_diagonal(self, node.first + k, column[k]), scaled
     for i in range(k + 1, width):  # apart, so that it vectorises
         scaled = column[i] * inverse
         own[i] += fabs(scaled * column[i])
@@ -119,6 +128,23 @@ cdef inline void finish_column(Ldl* self, const Supernode* node, idx k) noexcept
         scaled = column[i] * inverse
         terms[rows[i]] += fabs(scaled * column[i])
         column[i] = scaled
+
+
+cdef inline const int32_t* eliminate_short(Ldl* self, const Supernode* node,
+                                           const int32_t* target) noexcept nogil:
+    """Right-looking. Returns the targets that are left."""
+    cdef double* column = node.values
+    cdef double* values = self.values
+    cdef double* terms = self.terms
+    cdef double inverse = take_diagonal(self, node.first, column[0]), scaled
+    cdef idx height = node.height, i, j
+    for j in range(1, height):
+        scaled = column[j] * inverse
+        terms[node.rows[j]] += fabs(scaled * column[j])
+        for i in range(j, height):
+            values[target[i - j]] -= scaled * column[i]
+        column[j], target = scaled, target + height - j
+    return target
 
 
 cdef void factor_columns(Ldl* self, const Supernode* node, idx left, idx right) noexcept nogil:
@@ -174,22 +200,24 @@ cdef inline void pass_on(Ldl* self, Supernode* node) noexcept nogil:
         node.next, head[0] = head[0], node - self.nodes
 
 
-cdef inline void factor_supernode(Ldl* self, Supernode* node) noexcept nogil:
-    cdef idx following = self.waiting[node - self.nodes], i
+cdef inline void mark_slots(Ldl* self, const Supernode* node) noexcept nogil:
+    cdef idx i
+    for i in range(node.height):
+        self.slot[node.rows[i]] = i
+
+
+cdef void take_updates(Ldl* self, const Supernode* node) noexcept nogil:
+    cdef idx following = self.waiting[node - self.nodes]
     cdef Supernode* source
-    cdef double* diagonal = node.values
-    for i in range(node.width):
-        diagonal[0] *= 1 + DIAGONAL_ROUNDING
-        self.terms[node.first + i] += fabs(diagonal[0])
-        diagonal += node.height + 1
-    if following != NONE:
-        for i in range(node.height):
-            self.slot[node.rows[i]] = i
+    mark_slots(self, node)
     while following != NONE:
         source = self.nodes + following
         following = source.next
         update(self, source, node)
         pass_on(self, source)
+
+
+cdef void factor_supernode(Ldl* self, Supernode* node) noexcept nogil:
     if node == self.last:
         flush_lines(self, False)
         flush_lines(self, True)
@@ -203,14 +231,30 @@ cdef inline void factor_supernode(Ldl* self, Supernode* node) noexcept nogil:
 
 cdef bint ldl_factor(Ldl* self) noexcept nogil:
     cdef Supernode* node = self.nodes
+    cdef const int32_t* target = self.targets
+    cdef idx j
     self.env.info.factorizations += 1
     flush_lines(self, False)
     flush_lines(self, True)
-    clear(self.size, self.terms)
+    for j in range(self.size):
+        self.terms[j] = fabs(self.values[self.diagonal[j]])
     memset(self.waiting, NONE, self.size * sizeof(int32_t))
+    self.lost = 0
     while node <= self.last:
-        if node.height >= BLOCK and interrupted(self.env, square(node.height)):
+        if self.waiting[node - self.nodes] != NONE:
+            take_updates(self, node)
+        if node.is_short:
+            target = eliminate_short(self, node, target)
+        elif node.height >= BLOCK and interrupted(self.env, square(node.height)):
             return False
-        factor_supernode(self, node)
+        else:
+            factor_supernode(self, node)
         node += 1
+    for j in range(self.size):
+        self.terms[j] *= self.inverse[j]
+    self.least_positive = 0
+    for j in range(self.size):
+        self.least_positive = max(self.least_positive, self.terms[j])
+    self.least_positive = 1 / self.least_positive
+    self.least_pivot = 1 / largest_magnitude(self.size, self.terms)
     return not interrupted(self.env, self.cost)

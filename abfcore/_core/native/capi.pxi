@@ -4,6 +4,10 @@ cdef double LONE_PROX_GAP = 1e-6
 cdef double MOST_ENTRIES = 1e12  # of x: no product of sizes can then overflow
 cdef size_t FIRST_RESULT_SIZE = sizeof(abf_result) - sizeof(double)  # in version 1
 
+cdef struct SolverHandle:  # an abf_solver, which outlives the Solver that an update replaces
+    Solver* solver
+    abf_options options
+
 cdef struct LoneProx:
     Env env
     Prox* term
@@ -37,6 +41,25 @@ cdef int report_no_memory(abf_error* error) noexcept nogil:
     return report(&env, error)
 
 
+cdef inline Solver* solver_of(abf_solver* handle) noexcept nogil:
+    return (<SolverHandle*> handle).solver
+
+
+cdef int install_solver(SolverHandle* handle, const abf_term* f, const abf_term* g, idx n,
+                        const abf_options* options, abf_error* error) noexcept nogil:
+    """In place of any that the handle has."""
+    cdef Solver* solver = solver_new()
+    if not solver:
+        return report_no_memory(error)
+    if not solver_init(solver, f, g, n, options) and handle.solver:
+        solver_inherit(solver, handle.solver, False)
+    cdef int code = report(&solver.problem.env, error)
+    if not code:
+        solver, handle.solver = handle.solver, solver
+    solver_free(solver)
+    return code
+
+
 cdef int api_create(const abf_term* f, const abf_term* g, idx n, const abf_options* options,
                     abf_solver** out, abf_error* error) noexcept nogil:
     if not out:
@@ -44,39 +67,51 @@ cdef int api_create(const abf_term* f, const abf_term* g, idx n, const abf_optio
     out[0] = NULL
     if n > MOST_ENTRIES:
         return refuse("n", "is absurdly large", error)
-    cdef Solver* solver = solver_new()
-    if not solver:
+    cdef SolverHandle* handle = <SolverHandle*> malloc(sizeof(SolverHandle))
+    if not handle:
         return report_no_memory(error)
-    solver_init(solver, f, g, n, options)
-    cdef int code = report(&solver.problem.env, error)
+    handle.solver = NULL
+    cdef int code = install_solver(handle, f, g, n, options, error)
     if code:
-        solver_free(solver)
-    else:
-        out[0] = <abf_solver*> solver
-    return code
+        free(handle)
+        return code
+    abf_init(&handle.options, sizeof(abf_options))
+    if options:
+        memcpy(&handle.options, options, min(options.size, sizeof(abf_options)))
+        handle.options.size = sizeof(abf_options)
+    out[0] = <abf_solver*> handle
+    return 0
+
+
+cdef int api_update(abf_solver* solver, const abf_term* f, const abf_term* g,
+                    abf_error* error) noexcept nogil:
+    cdef SolverHandle* handle = <SolverHandle*> solver
+    if not solver:
+        return refuse("solver", "is null", error)
+    return install_solver(handle, f, g, handle.solver.problem.size, &handle.options, error)
 
 
 cdef int api_set_target(abf_solver* solver, const double* target, idx count,
                         abf_error* error) noexcept nogil:
     if not solver:
         return refuse("solver", "is null", error)
-    solver_set_target(<Solver*> solver, target, count)
-    return report(&(<Solver*> solver).problem.env, error)
+    solver_set_target(solver_of(solver), target, count)
+    return report(&solver_of(solver).problem.env, error)
 
 
 cdef int api_set_scale(abf_solver* solver, double scale, abf_error* error) noexcept nogil:
     if not solver:
         return refuse("solver", "is null", error)
-    solver_set_scale(<Solver*> solver, scale)
-    return report(&(<Solver*> solver).problem.env, error)
+    solver_set_scale(solver_of(solver), scale)
+    return report(&solver_of(solver).problem.env, error)
 
 
 cdef int api_set_start(abf_solver* solver, const double* x0, idx n,
                        abf_error* error) noexcept nogil:
     if not solver:
         return refuse("solver", "is null", error)
-    solver_set_start(<Solver*> solver, x0, n)
-    return report(&(<Solver*> solver).problem.env, error)
+    solver_set_start(solver_of(solver), x0, n)
+    return report(&solver_of(solver).problem.env, error)
 
 
 cdef int solve_and_report(abf_solver* solver, bint is_new, double* x, double* intercept,
@@ -85,13 +120,13 @@ cdef int solve_and_report(abf_solver* solver, bint is_new, double* x, double* in
         return refuse("x" if solver else "solver", "is null", error)
     if result and result.size < FIRST_RESULT_SIZE:
         return refuse("result", "was not declared with ABF_INIT: its size is wrong", error)
-    cdef Problem* p = &(<Solver*> solver).problem
-    if not solver_solve(<Solver*> solver, is_new):
+    cdef Problem* p = &solver_of(solver).problem
+    if not solver_solve(solver_of(solver), is_new):
         copy(p.size, p.point.x, x)
         if intercept:
-            solver_intercept(<Solver*> solver, x, intercept)
+            solver_intercept(solver_of(solver), x, intercept)
         if result:
-            fill_result(<Solver*> solver, result)
+            fill_result(solver_of(solver), result)
     return report(&p.env, error)
 
 
@@ -104,19 +139,21 @@ cdef int api_multipliers(abf_solver* solver, double* out, idx count,
                          abf_error* error) noexcept nogil:
     if not solver or not out:
         return refuse("out" if solver else "solver", "is null", error)
-    solver_multipliers(<Solver*> solver, out, count)
-    return report(&(<Solver*> solver).problem.env, error)
+    solver_multipliers(solver_of(solver), out, count)
+    return report(&solver_of(solver).problem.env, error)
 
 
 cdef int api_ray(abf_solver* solver, double* out, idx count, abf_error* error) noexcept nogil:
     if not solver or not out:
         return refuse("out" if solver else "solver", "is null", error)
-    solver_ray(<Solver*> solver, out, count)
-    return report(&(<Solver*> solver).problem.env, error)
+    solver_ray(solver_of(solver), out, count)
+    return report(&solver_of(solver).problem.env, error)
 
 
 cdef void api_destroy(abf_solver* solver) noexcept nogil:
-    solver_free(<Solver*> solver)
+    if solver:
+        solver_free(solver_of(solver))
+        free(solver)
 
 
 cdef int api_minimize(const abf_term* f, const abf_term* g, idx n, const abf_options* options,
@@ -213,5 +250,6 @@ api_table.prox_value = api_prox_value
 api_table.prox_destroy = api_prox_destroy
 api_table.multipliers = api_multipliers
 api_table.ray = api_ray
+api_table.update = api_update
 
 c_api = PyCapsule_New(&api_table, ABF_CAPSULE_NAME, NULL)

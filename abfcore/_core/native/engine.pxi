@@ -96,6 +96,11 @@ cdef class Engine:
             self.twin.set_target(self.target)
         return self.twin.problem.f
 
+    def inherit(self, Engine earlier not None, bint has_same_f):
+        with nogil:
+            solver_inherit(self.solver, earlier.solver, has_same_f)
+        self.check()
+
     def set_target(self, target):
         solver_set_target(self.solver, ready_data(target), size_of(target))
         raise_error(&self.problem.env)

@@ -19,7 +19,7 @@ cdef bint is_definite(Definiteness* self, double shift) noexcept nogil:
     if not self.dense:
         fill(n, shift / 2, self.curvature.diagonal)
         return (kkt_factor(&self.kkt, self.curvature.diagonal, &no_weights)
-                and count_nonzero(n, self.kkt.factor.inverse) == n)
+                and not self.kkt.factor.lost)
     for i in range(n):
         line = self.dense + i * n
         quadratic_line(self.f, i, line)

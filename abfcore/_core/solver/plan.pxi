@@ -15,14 +15,26 @@ cdef void plan_solve(Solver* self) noexcept nogil:
     self.plan, self.needs_plan = choose_method(&self.facts), self.facts.g_is_sum
 
 
-cdef void plan_sum(Solver* self) noexcept nogil:
+cdef void plan_sum(Solver* self, InteriorPoint* earlier) noexcept nogil:
     """The analysis of its rows is slow enough to be left to the first solve and its limits."""
     cdef Problem* p = &self.problem
     cdef ProblemFacts facts = self.facts
     if not p.settings.plain:
-        analyse_sum(&self.interior_point, &self.stopping, &facts)
+        analyse_sum(&self.interior_point, &self.stopping, &facts, earlier)
     cdef Plan plan = choose_method(&facts)
     if plan.method != INTERIOR_POINT and not halted(&p.env):
         prime_metric(&self.full_problem)
     if plan.method == INTERIOR_POINT or not halted(&p.env):
         self.plan, self.needs_plan = plan, False
+
+
+cdef void inherit_plan(Solver* self, Solver* earlier, bint has_same_f) noexcept nogil:
+    """Should the earlier solver be used again, it plans anew."""
+    plan_sum(self, &earlier.interior_point)
+    if self.plan.method == INTERIOR_POINT and has_same_f:
+        inherit_hessian(&self.interior_point, &earlier.interior_point)
+    if self.plan.method == INTERIOR_POINT and self.interior_point.program.keeps_analysis:
+        self.plan.why = "The update kept the sparsity of the rows, and with it their analysis."
+    if not earlier.interior_point.program.kkt.targets:
+        memset(&earlier.interior_point, 0, sizeof(InteriorPoint))
+        plan_solve(earlier)

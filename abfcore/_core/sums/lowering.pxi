@@ -84,7 +84,7 @@ cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil:
     return not is_too_large(out)
 
 
-cdef ConicProgram* program_of(Sum* self) noexcept nogil:
+cdef ConicProgram* program_of(Sum* self, ConicProgram* earlier=NULL) noexcept nogil:
     """Null if the prox is better found by ABF."""
     cdef Env* env = self.prox.env
     if self.program or self.has_no_program or halted(env):
@@ -97,7 +97,7 @@ cdef ConicProgram* program_of(Sum* self) noexcept nogil:
         program.curvature.diagonal = doubles(env, program.rows.columns)
         if program.curvature.diagonal:
             fill(self.prox.size, 1, program.curvature.diagonal)
-            if program_plan(program, affordable_factor(program_pass_cost(program), False)):
+            if program_plan(program, affordable_factor(program_pass_cost(program), False), earlier):
                 self.program = program
     if not self.program:
         rows_free(&program.rows)

@@ -1,23 +1,15 @@
 # Chooses the base among the terms of x itself.
 
 cdef bint restricts(Sum* self, Prox* term) noexcept nogil:
-    """Whether it has a constraint, by projecting two distant points."""
-    cdef idx n = term.size, i
-    cdef double* z = scratch(self.prox.env, &self.work, 3 * n)
+    """Whether it has a constraint, which then stops a random direction or its opposite."""
+    cdef double* d = scratch(self.prox.env, &self.work, 2 * term.size)
     cdef uint64_t seed = 13
-    cdef int side
-    if not z or term.is_opaque:
+    if not d or term.is_opaque:
         return False
-    fill_random(n, &seed, z)
-    fill(n, 1, z + n)
-    for side in range(2):
-        for i in range(n):
-            z[i] = -z[i] if side else FAR * (z[i] + (1 if z[i] > 0 else -1))
-        term.apply(term, z, 0, z + n, z + 2 * n)
-        add_scaled(n, -1, z, z + 2 * n)
-        if not largest_magnitude(n, z + 2 * n) < BASE_ROUNDING * n * FAR:
-            return True
-    return False
+    fill_random(term.size, &seed, d)
+    clear(term.size, d + term.size)
+    add_scaled(term.size, -1, d, d + term.size)
+    return recession(term, d) == INFINITY or recession(term, d + term.size) == INFINITY
 
 
 cdef Prox* merge_separable_leaves(Sum* self, MappedTerm** merged,

@@ -43,6 +43,9 @@ cdef void read_grid(Sum* self, Params* params, Link* link, idx size, idx width) 
 
 cdef Link* read_matrix(Params* params, Link* before, idx size) noexcept nogil:
     cdef Env* env = params.env
+    cdef const abf_matrix* spec = params.term.matrix
+    if spec and spec.size >= sizeof(abf_matrix) and not spec.rows:
+        return new_link(env, before, size, 0)
     cdef Matrix* matrix = make_matrix(env, params.term.matrix, "K")
     if not matrix or check_adjoint(matrix, "K"):
         return NULL
@@ -104,7 +107,7 @@ cdef Link* read_term(Sum* self, const abf_term* term, Link* link, idx size, idx 
         reject(env, term.name, "needs exactly one part")
     elif is_named(&params, "Composed"):
         link = read_matrix(&params, link, size)
-        if link:
+        if link and link.outputs:
             read_term(self, term.parts[0], link, link.outputs, link.width, depth + 1)
     elif is_named(&params, "Shifted"):
         read_term(self, term.parts[0], read_center(&params, link, size, width), size, width,

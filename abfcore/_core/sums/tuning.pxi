@@ -5,7 +5,6 @@ cdef idx LIFTING_FROM = 200, COLUMNS_PER_LIFTED = 4  # entries of x, in all and 
 cdef double PROGRAM_GAP = 1e-10  # relative, of a prox
 cdef double SOUND_GAP = 1e-8  # with more than this, a warm program is solved again from cold
 cdef double BASE_ROUNDING = 1e-12  # relative
-cdef double FAR = 1e140  # a term that leaves so distant a point alone has no constraint
 
 # ABF on the multipliers.
 cdef idx SLOW_HALVING = 100  # iterations: if the prox gap takes longer to halve, progress is slow

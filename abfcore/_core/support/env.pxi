@@ -25,6 +25,22 @@ cdef int out_of_memory(Env* env) noexcept nogil:
     return fail(env, ABF_ERROR_MEMORY, "the solver", "could not allocate memory")
 
 
+cdef inline void link_block(Env* env, Block* block) noexcept nogil:
+    block.next, block.previous = env.blocks, NULL
+    if env.blocks:
+        env.blocks.previous = block
+    env.blocks = block
+
+
+cdef inline void unlink_block(Env* env, const Block* block) noexcept nogil:
+    if block.previous:
+        block.previous.next = block.next
+    else:
+        env.blocks = block.next
+    if block.next:
+        block.next.previous = block.previous
+
+
 cdef void* try_allocate(Env* env, idx count, idx item, bint zeroed) noexcept nogil:
     if not may_allocate() or count < 0 or <double> count * item > 1e17:
         return NULL
@@ -40,11 +56,7 @@ cdef void* try_allocate(Env* env, idx count, idx item, bint zeroed) noexcept nog
     if zeroed and size < 1024:
         memset(block + 1, 0, size)
     block.allocation = raw
-    block.next = env.blocks
-    block.previous = NULL
-    if env.blocks:
-        env.blocks.previous = block
-    env.blocks = block
+    link_block(env, block)
     return block + 1
 
 
@@ -56,16 +68,15 @@ cdef void* allocate(Env* env, idx count, idx item) noexcept nogil:
 
 
 cdef void release(Env* env, void* memory) noexcept nogil:
-    if not memory:
-        return
-    cdef Block* block = <Block*> memory - 1
-    if block.previous:
-        block.previous.next = block.next
-    else:
-        env.blocks = block.next
-    if block.next:
-        block.next.previous = block.previous
-    free(block.allocation)
+    if memory:
+        unlink_block(env, <Block*> memory - 1)
+        free((<Block*> memory - 1).allocation)
+
+
+cdef void adopt(Env* env, Env* owner, void* memory) noexcept nogil:
+    if memory:
+        unlink_block(owner, <Block*> memory - 1)
+        link_block(env, <Block*> memory - 1)
 
 
 cdef void* reserve(Env* env, Buffer* buffer, idx count, idx item) noexcept nogil:
