@@ -21,8 +21,6 @@ from ._inputs import (
     refuse_corrupt,
 )
 
-MOST_STORED_COLUMNS, MOST_STORED_ENTRIES = 1000, 4_000_000  # of an operator
-
 
 @dataclass(slots=True)
 class Matrix:
@@ -156,20 +154,6 @@ def _operator_matrix(operator: Any, name: str) -> Matrix:
     adjoint = product("matvec" if name == "Q" else "rmatvec", shape[1])
     spec = native.operator_matrix(shape[0], shape[1], product("matvec", shape[0]), adjoint, single)
     return Matrix(operator, spec, shape, single)
-
-
-def stored_if_small(given: Matrix, name: str) -> Matrix:
-    """A real operator's entries, from a product for each column."""
-    rows, columns = given.shape
-    if columns > MOST_STORED_COLUMNS or rows * columns > MOST_STORED_ENTRIES:
-        return given
-    import scipy.sparse
-
-    products, dtype = Products(given.data, name), np.float32 if given.single else float
-    entries = np.array([products("matvec", unit, rows) for unit in np.eye(columns, dtype=dtype)])
-    entries = real_array(entries, f"the result of {name}.matvec").T
-    is_mostly_zero = 3 * np.count_nonzero(entries) < entries.size
-    return matrix(scipy.sparse.csr_array(entries) if is_mostly_zero else entries, name)
 
 
 def column_moments(matrix: Any, weights: Array | None) -> tuple[Array, Array]:

@@ -14,8 +14,10 @@ from . import (
     namesakes,
     on_dask,
     portfolio,
+    programs,
     regression,
     report,
+    resolves,
     sums,
 )
 from .data import Data
@@ -38,6 +40,10 @@ RACES = {
 }
 TABLES = {
     "namesakes": namesakes.table,
+    "quadratic": programs.quadratic_table,
+    "linear": programs.linear_table,
+    "re-solves": lambda _: resolves.table(),
+    "growth": lambda _: resolves.growth_table(),
     "limits": lambda _: limits.table(),
     "dask": lambda _: on_dask.table(),
     "heuristics": heuristics.table,

@@ -135,12 +135,11 @@ def hull(data: Data, name: str) -> Solve:
     return lambda **limits: abf.minimize(abf.LeastSquares(points, target), abf.Simplex(), **limits)
 
 
-def portfolio(data: Data, name: str) -> Solve:
-    """The best return under a cap on the risk of 20 factors."""
-    X = table(data, name, False)[0][:20]
-    risk = abf.Composed(abf.L2Ball(0.1), X[1:])
-    f = abf.LeastSquares(None, X[0] / 100)
-    return lambda **limits: abf.minimize(f, abf.Simplex() + risk, **limits)
+def trend(data: Data, name: str) -> Solve:
+    y = np.random.default_rng(0).normal(size=2000).cumsum()
+    D = scipy.sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(1998, 2000)).tocsr()
+    g = abf.Composed(abf.L1(200.0), LinearOperator(D.shape, D.dot, D.T.dot, dtype=float))
+    return lambda **limits: abf.minimize(abf.LeastSquares(None, y), g, **limits)
 
 
 def image(data: Data, name: str, task: str) -> Solve:
@@ -192,7 +191,7 @@ TASKS: dict[str, Callable[..., Solve]] = {
     "quantile regression": quantile_regression,
     "unmixing": unmixing,
     "hull": hull,
-    "risk cap": portfolio,
+    "trend by an operator": trend,
 }
 
 

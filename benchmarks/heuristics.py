@@ -56,7 +56,6 @@ row space | solves a wide ridge on the rows | leukemia, logistic, ridge, raw, in
 path prediction | extends the last two answers | diabetes, squares, SLOPE 0.01, path
 first gradient | comes from the check of the data | 1000x5000, squares, L1 0.5, f built once
 updated gradient | adds only the entries that moved | a9a 6000, SVM dual
-lifting | gives Kx variables of its own | riboflavin, risk cap
 Gershgorin | proves Q convex without a factor | photograph, smoothing
 Gram matrix | replaces products with A | spambase, squares, L1 0.0001
 early Gram matrix | counts the products still to come | usps, multi-task, L1 0.01
@@ -81,6 +80,7 @@ Gram kernel | replaces `dsyrk` for AᵀA | usps, logistic, none, intercept, two 
 syrk kernel | and in the interior-point method | usps 1500, quantile regression, two threads
 Cholesky kernel | replaces `dpotrf` | 5000x700, squares, groups 0.01, two threads
 triangular kernels | replace `dtrsv` | samson, unmixing, 10 spectra, two threads
+stored operators | gives the entries of K to the interior-point method | generated, trend by an operator
 fused image kernels | take a step of 2-D TV in one pass | photograph, TV denoising
 divide-and-conquer SVD | `dgesdd` for `dgesvd` | photograph, nuclear denoising
 """

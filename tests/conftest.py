@@ -59,6 +59,6 @@ def dataset():
 
 
 @pytest.fixture
-def unstored_operators(monkeypatch):
-    """So that a small K takes the first-order steps of a large one."""
-    monkeypatch.setattr(_matrices, "MOST_STORED_COLUMNS", 0)
+def unstored_operators(testing):
+    """So that every operator K takes first-order steps."""
+    testing.switch_off("stored operators")

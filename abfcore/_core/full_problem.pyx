@@ -72,6 +72,8 @@ cdef void solve_full_problem(FullProblem* self) noexcept nogil:
         if must_stop(p, p.f.cost + abf_step_cost(p.size, False)
                      + self.uses_lbfgs * MODEL_ITERATIONS * lbfgs_step_cost(p.size)):
             break
+        if p.env.info.dual_abf_steps >= p.patience:
+            break
         if not p.settings.plain:
             steer(self, outcome, objective)
         if self.uses_lbfgs:

@@ -66,7 +66,7 @@ cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* fac
     cdef Problem* p = stopping.problem
     cdef ConicProgram* program = &self.program
     self.problem, self.certificate, self.stopping = p, stopping.certificate, stopping
-    facts.obstacle = NULL
+    facts.obstacle, facts.factor_cost = NULL, INFINITY
     program_init(program, &p.env, p.size)
     if not (p.f.subset.select or is_zero(p.f)):
         facts.obstacle = "The interior-point method needs a Hessian, and f has no stored columns."
@@ -78,13 +78,13 @@ cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* fac
         self.own_rows, self.own_columns = program.rows.count, program.rows.columns
         if plan_hessian(self):
             facts.pass_cost = p.f.cost + program_pass_cost(program)
-            if program_plan(program, affordable_factor(facts.pass_cost, facts.f_is_linear),
-                            &earlier.program if earlier else NULL):
+            if program_plan(program, affordable_factor(facts), &earlier.program if earlier
+                            else NULL):
                 self.y = doubles(&p.env, 2 * (program.rows.count + program.rows.columns))
+            facts.factor_cost = program.kkt.cost or INFINITY
     if not self.y:
         rows_free(&program.rows)
         return
-    facts.factor_cost = program.kkt.cost
     self.correction = self.y + program.rows.count
     self.saved = self.correction + program.rows.columns
 

@@ -3,7 +3,10 @@
 #     (H + diag(shift)) dx + K' dy = a,    dy = W (K dx - b).
 #
 # A row is an unknown of the factor, with the pivot -1 / weight. Only a cone, a row of one entry and
-# a row that many others overlap are folded into H + K' W K instead.
+# a row that many others overlap are folded into H + K' W K instead. A cone of many columns would
+# make that dense, so its rows count as plain rows, and the rest of its W as two updates of rank 1.
+
+from libc.stdint cimport int32_t
 
 from abfcore._core.kernels cimport idx
 from abfcore._core.rows cimport Rows, Scatter
@@ -19,7 +22,8 @@ cdef struct Curvature:
 
 # W. On a cone it has the eigenvectors (1, axis) and (1, -axis), and one value on all others.
 cdef struct Weights:
-    double* value  # per row. In a cone: 0 on the first row, and that one value on the rest.
+    # Per row. In a cone: that one value, but on its first row, which is scratch space.
+    double* value
     double* axis  # per row of a cone after the first: a unit vector, or 0
     double* plus  # on a cone's first row, those two eigenvalues
     double* minus
@@ -33,10 +37,18 @@ cdef struct Run:  # of rows of one kind
     idx first, end
     RowKind kind
 
+cdef struct WideCone:
+    idx head
+    double side  # of the eigenvector e with the larger eigenvalue
+    double* force  # K' e
+    # For each of its two updates: a solution (dx, dy), and the factor of its amount.
+    double* response[2]
+    double gain[2]
+
 # Others may read up to `factor`.
 cdef struct Kkt:
     char* follows_columns  # per row: it comes after all of its own, so no weight is too large
-    double cost  # of a factorisation
+    double cost  # of a factorisation, even if that is too dear; inf if it is too large
     Ldl factor
 
     const Rows* rows
@@ -44,6 +56,10 @@ cdef struct Kkt:
     const Weights* weights  # as last factored
     const double* shift
     idx* row_place  # in the factor; -1 unless the row is an unknown
+    int32_t* cone_at  # per row, as in Row, but 0 in a wide cone
+    WideCone* wide
+    idx wide_count
+    double* zeros  # for those, per column and per row
     Run* runs
     idx run_count
     # In the factor: of each column's diagonal, of each entry of the pairs, and then run by run of

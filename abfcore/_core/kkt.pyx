@@ -1,18 +1,18 @@
 """See kkt.pxd."""
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
 from abfcore._core.kernels cimport abf_lines, idx
 from abfcore._core.costs cimport gemm_cost, machine
 from abfcore._core.support cimport (
-    Env, adopt, allocate, clear, copy, doubles, fill, gather, halted, integers, interrupted,
-    kernels, release, scatter, square,
+    Env, add_scaled, adopt, allocate, clear, copy, dot, doubles, fill, gather, halted, integers,
+    interrupted, kernels, release, scatter, square,
 )
 from abfcore._core.rows cimport (
     Rows, Scatter, add_to_scatter, empty_scatter, have_same_pattern, row_length, rows_adjoint,
-    rows_adjoint_sizes, rows_multiply, rows_spanned, scatter_init, some_rows,
+    rows_adjoint_sizes, rows_multiply, scatter_init, some_rows,
 )
 from abfcore._core.ldl cimport (
     Cliques, Supernode, entry_at, ldl_analyse, ldl_clear, ldl_factor, ldl_move, ldl_solve,
@@ -24,12 +24,20 @@ cdef idx LONG_ROW = 12  # entries on average: such rows may be dense, or repay t
 
 include "kkt/pattern.pxi"
 include "kkt/assembly.pxi"
+include "kkt/wide_cones.pxi"
 
 
 cdef bint kkt_factor(Kkt* self, const double* shift, const Weights* weights) noexcept nogil:
     self.weights, self.shift = weights, shift
+    cdef idx k
+    for k in range(self.wide_count):
+        weights.value[self.wide[k].head] = weights.value[self.wide[k].head + 1]
     assemble(self)
-    return ldl_factor(&self.factor)
+    if not ldl_factor(&self.factor):
+        return False
+    for k in range(self.wide_count):
+        prepare_updates(self, k)
+    return not halted(self.rows.env)
 
 
 cdef void apply_spectrum(idx size, const double* axis, double plus, double minus, double rest,
@@ -49,7 +57,7 @@ cdef void weigh_folded_rows(Kkt* self, const Run* run, const double* v, double* 
     cdef const Weights* w = self.weights
     cdef idx i = run.first, size
     while i < run.end:
-        size = self.rows.row[i].cone
+        size = self.cone_at[i]
         if size:
             apply_spectrum(size, w.axis + i, w.plus[i], w.minus[i], w.value[i + size - 1], v + i,
                            out + i)
@@ -98,7 +106,7 @@ cdef inline void unfold_run(Kkt* self, const Run* run, const double* b, const do
         weigh_folded_rows(self, run, dy, dy)
 
 
-cdef void kkt_solve(Kkt* self, const double* a, const double* b, double* dx, double* dy,
+cdef void solve_by_factor(Kkt* self, const double* a, const double* b, double* dx, double* dy,
                     double* moved) noexcept nogil:
     cdef idx n = self.rows.columns, k
     copy(n, a, dx)
@@ -109,6 +117,18 @@ cdef void kkt_solve(Kkt* self, const double* a, const double* b, double* dx, dou
     gather(self.factor.place, n, 1, self.unknowns, dx)
     for k in range(self.run_count):
         unfold_run(self, self.runs + k, b, dx, dy, moved)
+
+
+cdef void kkt_solve(Kkt* self, const double* a, const double* b, double* dx, double* dy,
+                    double* moved) noexcept nogil:
+    cdef Rows part
+    cdef idx head, k
+    solve_by_factor(self, a, b, dx, dy, moved)
+    apply_updates(self, 2 * self.wide_count, b, dx, dy)
+    for k in range(self.wide_count):
+        head = self.wide[k].head
+        part = some_rows(self.rows, head, head + self.rows.row[head].cone)
+        rows_multiply(&part, dx, moved + head)
 
 
 cdef void kkt_products(Kkt* self, const double* x, const double* y, double* moved,
@@ -157,6 +177,8 @@ cdef void kkt_residuals(Kkt* self, const double* a, const double* b, const doubl
         if self.runs[k].kind == UNKNOWN:
             for i in range(self.runs[k].first, self.runs[k].end):
                 b_left[i] = b[i] - moved[i] + dy[i] / w[i] if w[i] else 0
+    for k in range(self.wide_count):
+        write_cone_residual(self, self.wide[k].head, b, dy, moved, b_left)
 
 
 cdef void add_hessian_sizes(const Curvature* self, idx columns, const double* d,

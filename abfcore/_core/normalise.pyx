@@ -88,7 +88,7 @@ cdef int build_terms(Problem* p, const abf_term* f, const abf_term* g, idx size)
     p.point.x = doubles(env, 4 * size + p.f.width)
     if env.error.code:
         return env.error.code
-    p.size = size
+    p.size, p.patience = size, INFINITY
     p.own_ridge, p.ridge_of_g = p.f.ridge, built.ridge
     rescale_problem(p, 1)
     p.point.is_cold = True

@@ -43,6 +43,7 @@ cdef struct ProblemFacts:
     bint g_is_sum  # of more than one prox. The rest is from the analysis of its rows.
     const char* obstacle  # to writing it as rows, or null
     double pass_cost, factor_cost  # over the data and the rows; inf if there is no factor
+    double outworn_cost  # of a factor whose solve first-order steps have already outlasted
 
 cdef struct IterationFacts:
     idx size
@@ -69,4 +70,7 @@ cdef Method choose_start(const ProblemFacts* facts) noexcept nogil
 cdef Method choose_iteration(const IterationFacts* facts) noexcept nogil
 cdef Method choose_finish(const FinishFacts* facts) noexcept nogil
 # The dearest factor with which the interior-point method beats first-order steps on a sum.
-cdef double affordable_factor(double pass_cost, bint f_is_linear) noexcept nogil
+cdef double affordable_factor(const ProblemFacts* facts) noexcept nogil
+cdef double affordable_for_prox(double pass_cost) noexcept nogil
+# Rent or buy: the steps on the multipliers of a sum that cost as much as the way to that method.
+cdef double patience_for(const ProblemFacts* facts, idx columns_to_store) noexcept nogil

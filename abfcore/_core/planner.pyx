@@ -45,15 +45,23 @@ cdef inline Price price_if(bint applies, double cost) noexcept nogil:
     return Price(cost if applies else INFINITY, NULL)
 
 
-cdef double affordable_factor(double pass_cost, bint f_is_linear) noexcept nogil:
-    return (LINEAR_SLOWDOWN if f_is_linear else 1) * max(CHEAP_FACTOR,
-                                                         PASSES_PER_FACTOR * pass_cost)
+cdef double affordable_for_prox(double pass_cost) noexcept nogil:
+    return max(CHEAP_FACTOR, PASSES_PER_FACTOR * pass_cost)
+
+
+cdef double affordable_factor(const ProblemFacts* facts) noexcept nogil:
+    return max((LINEAR_SLOWDOWN if facts.f_is_linear else 1) * affordable_for_prox(facts.pass_cost),
+               2 * facts.outworn_cost)
+
+
+cdef double patience_for(const ProblemFacts* facts, idx columns_to_store) noexcept nogil:
+    return columns_to_store or FACTORIZATIONS * facts.factor_cost / (2 * facts.pass_cost)
 
 
 cdef Price full_problem(const void* given) noexcept nogil:
     cdef const ProblemFacts* facts = <const ProblemFacts*> given
     if facts.g_is_sum:
-        return Price(FACTORIZATIONS * affordable_factor(facts.pass_cost, facts.f_is_linear), NULL)
+        return Price(FACTORIZATIONS * affordable_factor(facts), NULL)
     return Price(ABF_ITERATIONS * (facts.evaluation_cost + abf_step_cost(facts.size, False)), NULL)
 
 
@@ -82,7 +90,7 @@ cdef Price interior_point(const void* given) noexcept nogil:
         return ruled_out(NULL)
     if facts.obstacle:
         return ruled_out(facts.obstacle)
-    if not facts.factor_cost <= affordable_factor(facts.pass_cost, facts.f_is_linear):
+    if not facts.factor_cost <= affordable_factor(facts):
         return ruled_out("The factor of the interior-point method would be too large or too dear.")
     return Price(FACTORIZATIONS * facts.factor_cost, NULL)
 

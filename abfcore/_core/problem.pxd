@@ -61,6 +61,8 @@ cdef struct Problem:
     Prox* g
     Sum* sum  # if g was given as one, or has a K
     idx size
+    # Steps on the multipliers of a sum, after which its driver leaves it to another.
+    double patience
     double scale  # F = f + scale * g
     double own_ridge, ridge_of_g  # f.ridge is the first plus scale times the second
     double mu  # for the momentum; positive in strongly convex mode

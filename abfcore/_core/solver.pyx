@@ -20,7 +20,7 @@ from abfcore._core.support cimport (
 )
 from abfcore._core.planner cimport (
     INTERIOR_POINT, Method, Plan, ProblemFacts, ROW_SPACE_START, WORKING_SET, choose_method,
-    choose_start, reason_for,
+    choose_start, patience_for, reason_for,
 )
 from abfcore._core.smooth cimport (
     COMPENSATED, Evaluator, Precision, Smooth, USUAL, combine_rows, dense_rows, evaluate,
@@ -28,8 +28,8 @@ from abfcore._core.smooth cimport (
 )
 from abfcore._core.prox cimport is_plain_ridge, penalty
 from abfcore._core.sums cimport (
-    forget_multipliers, inherit_multipliers, multiplier_count, sum_violation, write_farkas_ray,
-    write_multipliers,
+    allow_storing, columns_to_store, forget_multipliers, inherit_multipliers, multiplier_count,
+    sum_violation, write_farkas_ray, write_multipliers,
 )
 from abfcore._core.problem cimport (
     Problem, Report, Watcher, begin_solve, check_option, end_at_limit, end_not_convex, end_on_ray,
@@ -280,6 +280,9 @@ cdef int solver_solve(Solver* self, bint is_new) noexcept nogil:
         stay_at_start(p)
     else:
         run_driver(self)
+        while replan_sum(self):
+            log_plan(self)
+            run_driver(self)
     if self.edge and p.report.status == ABF_STALLED and not p.settings.plain:
         solve_on_edge(self)
     end_sharing(&p.env)

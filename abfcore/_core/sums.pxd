@@ -23,6 +23,10 @@ cdef Built build_prox(Env* env, const abf_term* term, idx size, idx width,
                       bint may_leave_ridge) noexcept nogil
 # Appends the sum to rows that have none yet. False if some part has no rows, or they are too many.
 cdef bint sum_as_rows(Sum* self, Rows* out) noexcept nogil
+# Those of its large operators, if the sum would have rows with them stored; otherwise 0. After the
+# second call they are stored when the rows are next asked for.
+cdef idx columns_to_store(Sum* self) noexcept nogil
+cdef void allow_storing(Sum* self) noexcept nogil
 # Takes the multipliers of those rows as its own. They are those of `scale` times g.
 cdef void adopt_multipliers(Sum* self, const Rows* rows, const double* y,
                             double scale) noexcept nogil

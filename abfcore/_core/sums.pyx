@@ -3,10 +3,10 @@
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memset, strcmp
 
-from abfcore.capi cimport abf_init, abf_matrix, abf_param, abf_term
+from abfcore.capi cimport ABF_CSC, ABF_INT32, abf_init, abf_matrix, abf_param, abf_term
 from abfcore._core.kernels cimport abf_separable, idx
 from abfcore._core.costs cimport abf_step_cost, machine
 from abfcore._core.support cimport (
@@ -17,14 +17,14 @@ from abfcore._core.support cimport (
     reject_count, release, run_parts, scalar_param, scratch, split_work, square, total, transpose,
     uses,
 )
-from abfcore._core.planner cimport affordable_factor
+from abfcore._core.planner cimport affordable_for_prox
 from abfcore._core.matrix cimport (
     Entries, Matrix, check_adjoint, make_matrix, measure_terms, row_entries, sweep,
 )
 from abfcore._core.rows cimport (
     EXACT, HOLDS, Row, Rows, Scatter, add_entries, add_entry, add_row, add_to_scatter,
     empty_scatter, largest_violation, row_length, rows_adjoint, rows_free, rows_init, rows_multiply,
-    rows_multiply_sizes, scatter_init, tiny_bound_level,
+    rows_multiply_sizes, scalar_row, scatter_init, tiny_bound_level,
 )
 from abfcore._core.recurrence cimport (
     Abf, Terms, abf_advance, abf_coast, abf_resize, abf_resume, abf_start_direct, abf_unit_metric,

@@ -45,9 +45,6 @@ class Composed(ProximalTerm):
         if matrix.spec is not None:
             native.check_matrix(matrix.spec, "K", not _inputs.is_operator(matrix.data))
         self.__dict__.update(h=h, K=matrix.data, _matrix=matrix)
-        if matrix.spec is not None and _inputs.is_operator(matrix.data):
-            # Only the entries give a proof of the answer, and the terms of each row.
-            self.__dict__["_matrix"] = _matrices.stored_if_small(matrix, "K")
 
     def _scaled(self, factor: float) -> ProximalTerm:
         return self._replaced(h=self.h._scaled(factor))

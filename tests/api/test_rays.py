@@ -45,10 +45,9 @@ def most_in_box(y, lower, upper):
 
 @pytest.mark.parametrize("way", ["rows", "own f", "operator"])
 @pytest.mark.parametrize("seed", range(10))
-def test_the_ray_of_an_infeasible_problem_proves_it(way, seed, monkeypatch):
+def test_the_ray_of_an_infeasible_problem_proves_it(way, seed, unstored_operators):
     """Its parts add up to 0, so on a feasible point their support functions could not be less."""
     rng = np.random.default_rng(seed)
-    monkeypatch.setattr(_matrices, "MOST_STORED_COLUMNS", 0)
     K, caps = rng.random((3, 6)), 1 + rng.random(6)
     needs = np.r_[0, 1.5 * K[1].sum() + 1, 0]
     stored = aslinearoperator(K) if way == "operator" else K

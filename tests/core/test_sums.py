@@ -22,7 +22,6 @@ F, K = abf.LeastSquares(A, B), A[:3]
 STORAGES = [np.asarray, np.asfortranarray, scipy.sparse.csc_array, aslinearoperator]
 
 
-@mock.patch("abfcore._matrices.MOST_STORED_COLUMNS", 0)
 def by_products(h, matrix):
     return abf.Composed(h, aslinearoperator(matrix))
 

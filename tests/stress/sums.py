@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from unittest import mock
 
 import cvxpy as cp
 import numpy as np
@@ -228,8 +227,7 @@ def draw_sum(rng):
         own_unit = 10 ** rng.uniform(-6, 6)
         stored = rng.choice([np.asarray, np.asfortranarray, scipy.sparse.csr_array])
         K = (aslinearoperator if as_operators else stored)(own_unit * M / units)
-        with mock.patch("abfcore._matrices.MOST_STORED_COLUMNS", 0):  # as for a large operator
-            parts.append(abf.Composed(term.build(own_unit, size), K))
+        parts.append(abf.Composed(term.build(own_unit, size), K))
     if is_infeasible := rng.random() < 0.1:  # three rows that add up to 0 <= -margin
         rows = rng.normal(size=(2, n))
         rows = np.vstack([rows, -rows.sum(axis=0)])

@@ -57,10 +57,11 @@ cdef void weigh_face(ConicProgram* self) noexcept nogil:
                 self.point.y[i] = self.lower[i] if activity[i] == AT_LOWER else self.upper[i]
     invert_softness(self, softness, POLISHING_SHIFT)
     clear(self.rows.count, self.target)
-    if self.cones.count:
-        find_residuals(self)
+    find_residuals(self)
     for k in range(self.cones.count):
         linearise_cone(self, self.cones.head[k])
+    if self.cones.count:
+        find_residuals(self)
 
 
 cdef inline bint is_free(ConicProgram* self, idx i) noexcept nogil:
@@ -69,9 +70,8 @@ cdef inline bint is_free(ConicProgram* self, idx i) noexcept nogil:
 
 cdef void sweep_face(ConicProgram* self, bint is_first) noexcept nogil:
     """A step with the same factor, which removes what its shifts have left. A curved part of a cone
-    has had its step."""
+    has had its step. It needs the residuals, and renews them."""
     cdef idx i, k
-    find_residuals(self)
     aim_at_residual(self)
     for i in range(self.rows.count):
         self.b[i] = (self.compliance[i] * self.point.y[i] + self.target[i] - self.u[i]
@@ -86,6 +86,7 @@ cdef void sweep_face(ConicProgram* self, bint is_first) noexcept nogil:
         self.dy[i] *= is_free(self, i)
     add_scaled(self.rows.columns, 1, self.dx, self.point.x)
     add_scaled(self.rows.count, 1, self.dy, self.point.y)
+    find_residuals(self)
 
 
 cdef void settle_on_face(ConicProgram* self, bint only_if_near) noexcept nogil:
@@ -101,11 +102,12 @@ cdef void settle_on_face(ConicProgram* self, bint only_if_near) noexcept nogil:
                 self.point.x[j] = value
 
 
-cdef idx mend_guess(ConicProgram* self) noexcept nogil:
-    """Puts y within its limits. Returns how many rows change their activity."""
+cdef idx mend_guess(ConicProgram* self, double wrong) noexcept nogil:
+    """Puts y within its limits. Returns how many rows change their activity, as they are on the
+    wrong side by this share of `u_size`, or of the size of y."""
     cdef char* activity = self.point.activity
     cdef double* y = self.point.y
-    cdef double margin = WRONG_SIDE * largest_force(self.rows.count, y, self.units.row), inside
+    cdef double margin = wrong * largest_force(self.rows.count, y, self.units.row), inside
     cdef idx i, changes = 0
     for i in range(self.rows.count):
         if self.rows.row[i].cone > 0:
@@ -117,7 +119,7 @@ cdef idx mend_guess(ConicProgram* self) noexcept nogil:
             activity[i] = AT_LOWER if y[i] < inside else AT_UPPER
             changes += 1
         elif activity[i] != INSIDE and (self.u[i] if activity[i] == AT_LOWER
-                                        else -self.u[i]) > WRONG_SIDE * self.u_size[i]:
+                                        else -self.u[i]) > wrong * self.u_size[i]:
             activity[i] = INSIDE
             changes += 1
         y[i] = inside
@@ -137,18 +139,30 @@ cdef void begin_polishing(ConicProgram* self) noexcept nogil:
     self.progress.guesses = 0
 
 
-cdef double solve_face(ConicProgram* self) noexcept nogil:
-    """Sweeps while that gains. Returns the last move, relative to the point."""
+cdef double relative_move(ConicProgram* self) noexcept nogil:
     cdef const Units* units = &self.units
-    cdef double move = 0, last = INFINITY
-    cdef int sweep
-    for sweep in range(MOST_SWEEPS):
-        sweep_face(self, sweep == 0)
-        move = max(column_norm(self, self.dx)
-                   / max(column_norm(self, self.point.x), LEAST_SIZE * units.primal),
-                   multiplier_norm(self, self.dy)
-                   / max(multiplier_norm(self, self.point.y), LEAST_SIZE * units.dual))
-        if not POLISHED < move < last / 2 or (sweep and square(move) < LEAST_MOVE * min(last, 1.0)):
+    return max(column_norm(self, self.dx)
+               / max(column_norm(self, self.point.x), LEAST_SIZE * units.primal),
+               multiplier_norm(self, self.dy)
+               / max(multiplier_norm(self, self.point.y), LEAST_SIZE * units.dual))
+
+
+cdef idx mend_clear_errors(ConicProgram* self) noexcept nogil:
+    """Those that show after one sweep."""
+    clear(self.rows.count, self.u_size)
+    add_scaled(self.rows.count, LEAST_SIZE * primal_size(self), self.units.row, self.u_size)
+    return 0 if self.cones.count else mend_guess(self, CLEARLY_WRONG)
+
+
+cdef double sweep_to_rounding(ConicProgram* self, double last) noexcept nogil:
+    """Or while that gains. Returns the last move."""
+    cdef double move = last
+    for _ in range(1, MOST_SWEEPS):
+        if move <= POLISHED:
+            break
+        sweep_face(self, False)
+        move = relative_move(self)
+        if not move < last / 2 or square(move) < LEAST_MOVE * min(last, 1.0):
             break
         last = move
     return move
@@ -164,16 +178,20 @@ cdef bint polish(ConicProgram* self) noexcept nogil:
     weigh_face(self)
     if not factor_system(self, 1):
         return False
-    cdef double move = solve_face(self)
-    find_residuals(self)
-    find_sizes(self)
-    cdef idx changes = mend_guess(self), earlier = progress.changes
+    sweep_face(self, True)
+    cdef double move = relative_move(self)
+    cdef idx changes = mend_clear_errors(self), earlier = progress.changes
+    cdef bint is_near = not changes
+    if is_near:
+        move = sweep_to_rounding(self, move)
+        find_sizes(self)
+        changes = mend_guess(self, WRONG_SIDE)
     cdef bint is_settled = not (changes or self.cones.count)
     progress.changes = changes
     if (progress.guesses > 1 and changes > MORE_CHANGES * earlier + 1) or (
             progress.stage == POLISHING and changes > FEW_CHANGES and move > SHORT_MOVE):
         progress.guesses = MOST_GUESSES
-    elif not changes or progress.guesses > 1:
+    elif not changes or (is_near and progress.guesses > 1):
         settle_on_face(self, False)
         program_assess(self)
         if max(errors.row_error, errors.column_error) <= (SETTLED_ERROR if is_settled

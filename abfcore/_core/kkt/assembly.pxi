@@ -39,7 +39,7 @@ cdef void add_cone(Kkt* self, idx head) noexcept nogil:
     cdef Scatter* top = &self.cone
     cdef double* along = self.along
     cdef double* mixed = along + rows.columns
-    cdef idx end = head + rows.row[head].cone, i, p
+    cdef idx end = head + self.cone_at[head], i, p
     scatter_columns(self, head)
     clear(top.count, along)
     for i in range(head + 1, end):
@@ -101,7 +101,7 @@ cdef void add_folded_rows(Kkt* self, const Run* run) noexcept nogil:
     cdef const Rows* rows = self.rows
     cdef idx i
     for i in range(run.first, run.end):
-        if rows.row[i].cone > 0:
+        if self.cone_at[i] > 0:
             add_cone(self, i)
         elif self.weights.value[i] and not halted(rows.env):
             add_square(self, self.weights.value[i], row_length(rows, i),

@@ -39,7 +39,7 @@ cdef void choose_folded_rows(PatternBuilder* self) noexcept nogil:
     for p in range(self.dense):
         self.degree[p] = self.dense
     for i in range(rows.count):
-        if row_length(rows, i) > 1 or rows.row[i].cone:
+        if row_length(rows, i) > 1 or self.kkt.cone_at[i]:
             for p in range(rows.starts[i], rows.starts[i + 1]):
                 self.degree[rows.indices[p]] += 1
     for i in range(rows.count):
@@ -47,7 +47,7 @@ cdef void choose_folded_rows(PatternBuilder* self) noexcept nogil:
         for p in range(rows.starts[i], rows.starts[i + 1]):
             least = min(least, self.degree[rows.indices[p]])
         self.kkt.row_place[i] = NO_PLACE
-        if (length <= 1 or rows.row[i].cone or OVERLAP * length <= least
+        if (length <= 1 or self.kkt.cone_at[i] or OVERLAP * length <= least
                 or n <= FEW_COLUMNS):
             pairs += square(length)
             self.kkt.cost += min(machine.sparse_pair * square(length), gemm_cost(square(n))) / 2
@@ -69,7 +69,7 @@ cdef void choose_leading_columns(PatternBuilder* self) noexcept nogil:
     cdef idx length, i, p, j
     for i in range(rows.count):
         length = row_length(rows, i)
-        if length > 1 or rows.row[i].cone:
+        if length > 1 or self.kkt.cone_at[i]:
             for p in range(rows.starts[i], rows.starts[i + 1]):
                 j = rows.indices[p]
                 longest[j] = (-1 if longest[j] < 0 or self.kkt.row_place[i] == NO_PLACE
@@ -87,7 +87,7 @@ cdef void scatter_columns(Kkt* self, idx head) noexcept nogil:
     """Of a row or a cone, into `cone`, with the values of its first row."""
     cdef const Rows* rows = self.rows
     cdef idx p
-    for p in range(rows.starts[head], rows.starts[head + rows_spanned(&rows.row[head])]):
+    for p in range(rows.starts[head], rows.starts[head + max(1, self.cone_at[head])]):
         add_to_scatter(&self.cone, rows.indices[p], rows.values[p] * (p < rows.starts[head + 1]))
 
 
@@ -138,8 +138,8 @@ cdef void list_cliques(PatternBuilder* self) noexcept nogil:
                     self.cursor[j] += 1
                 else:
                     add_edge(out, j, kkt.row_place[i])
-        elif self.dense < rows.columns and (rows.row[i].cone > 0 or (
-                not rows.row[i].cone and row_length(rows, i) > 1)):
+        elif self.dense < rows.columns and (kkt.cone_at[i] > 0 or (
+                not kkt.cone_at[i] and row_length(rows, i) > 1)):
             scatter_columns(kkt, i)
             for p in range(kkt.cone.count):
                 add_member(out, kkt.cone.indices[p])
@@ -181,7 +181,7 @@ cdef inline idx count_entries(const Rows* rows) noexcept nogil:
 
 cdef inline RowKind kind_of_row(const Kkt* self, idx i) noexcept nogil:
     return (UNKNOWN if self.row_place[i] != NO_PLACE else
-            LONE if row_length(self.rows, i) == 1 and not self.rows.row[i].cone else FOLDED)
+            LONE if row_length(self.rows, i) == 1 and not self.cone_at[i] else FOLDED)
 
 
 cdef bint find_runs(Kkt* self) noexcept nogil:
@@ -249,15 +249,17 @@ cdef bint kkt_analyse(Kkt* self, const Rows* rows, const Curvature* curvature, d
     cdef idx n = rows.columns, m = rows.count, j
     memset(self, 0, sizeof(Kkt))
     self.rows, self.curvature = rows, curvature
-    self.row_place, self.unknowns = integers(env, m + m // 8 + 1), doubles(env, 3 * n + 2 * m)
+    self.row_place, self.unknowns = integers(env, m + m // 2 + m // 8 + 2), doubles(env,
+                                                                                    3 * n + 2 * m)
     if env.error.code or not scatter_init(&self.cone, env, n):
         return False
-    self.follows_columns = <char*> (self.row_place + m)
+    self.cone_at = <int32_t*> (self.row_place + m)
+    self.follows_columns = <char*> (self.cone_at + m)
     self.per_row, self.along = self.unknowns + n + m, self.unknowns + n + 2 * m
-    if not (analyse_pattern(self, most_entries, most_cost) and find_runs(self)
-            and find_targets(self)):
+    cdef bint fits = find_wide_cones(self) and analyse_pattern(self, most_entries, most_cost)
+    self.cost += self.factor.cost if 0 < self.factor.entries <= most_entries else INFINITY
+    if not (fits and find_runs(self) and find_targets(self)):
         return False
-    self.cost += self.factor.cost
     fill(self.factor.size, -1, self.factor.sign)
     for j in range(n):
         self.factor.sign[self.factor.place[j]] = 1
@@ -266,14 +268,14 @@ cdef bint kkt_analyse(Kkt* self, const Rows* rows, const Curvature* curvature, d
 
 cdef bint kkt_inherit(Kkt* self, const Rows* rows, const Curvature* curvature,
                       Kkt* other) noexcept nogil:
-    cdef void* blocks[5]
+    cdef void* blocks[6]
     if not (other.targets and have_same_pattern(rows, other.rows)
             and curvature.order == other.curvature.order
             and have_same_pattern(curvature.pairs, other.curvature.pairs)):
         return False
     blocks[:] = [<void*> other.row_place, other.unknowns, other.cone.values, other.runs,
-                 other.targets]
-    for k in range(5):
+                 other.targets, other.wide]
+    for k in range(6):
         adopt(rows.env, other.rows.env, blocks[k])
     self[0] = other[0]
     other.targets = NULL

@@ -11,7 +11,7 @@ cdef void plan_solve(Solver* self) noexcept nogil:
         g_is_opaque=p.g.is_opaque, g_is_iterative=p.g.is_iterative, g_restricts=p.g.on_rows != NULL,
         g_is_ridge=is_plain_ridge(p.g), g_is_sum=p.sum != NULL and p.g.is_iterative,
         obstacle="The solve was stopped while the sum was being set up.", pass_cost=f.cost,
-        factor_cost=INFINITY)
+        factor_cost=INFINITY, outworn_cost=0)
     self.plan, self.needs_plan = choose_method(&self.facts), self.facts.g_is_sum
 
 
@@ -25,7 +25,29 @@ cdef void plan_sum(Solver* self, InteriorPoint* earlier) noexcept nogil:
     if plan.method != INTERIOR_POINT and not halted(&p.env):
         prime_metric(&self.full_problem)
     if plan.method == INTERIOR_POINT or not halted(&p.env):
-        self.plan, self.needs_plan = plan, False
+        self.plan, self.needs_plan, self.facts.factor_cost = plan, False, facts.factor_cost
+    p.patience = INFINITY
+    if plan.method != INTERIOR_POINT and not (p.settings.plain or halted(&p.env)):
+        p.patience = patience_for(&facts, columns_to_store(p.sum))
+
+
+cdef bint replan_sum(Solver* self) noexcept nogil:
+    """Once first-order steps have stalled, or cost as much as they were to save. Returns whether
+    the solve goes on."""
+    cdef Problem* p = &self.problem
+    if (p.patience == INFINITY or halted(&p.env) or p.report.nit >= p.settings.max_iter
+            or p.report.status not in (RUNNING, ABF_STALLED)):
+        return False
+    if isfinite(self.facts.factor_cost):
+        self.facts.outworn_cost = self.facts.factor_cost
+    allow_storing(p.sum)
+    memset(&self.interior_point, 0, sizeof(InteriorPoint))
+    plan_sum(self, NULL)
+    if self.plan.method == INTERIOR_POINT:
+        self.plan.why = ("First-order steps came first, until they had stalled or had cost as much "
+                         "as storing the operators and factoring.")
+    p.report.status, p.point.is_evaluated = RUNNING, False
+    return not halted(&p.env)
 
 
 cdef void inherit_plan(Solver* self, Solver* earlier, bint has_same_f) noexcept nogil:

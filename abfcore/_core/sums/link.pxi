@@ -9,6 +9,7 @@ cdef struct Link:
     const double* center  # subtracts
     Grid* grid
     idx width
+    bint is_too_dense  # an operator, to be stored
     Matrix* by_rows  # the matrix, for `row_entries`; null until needed
     double* value  # its output, where another link follows
     double* scratch  # of the matrix: its input, then its output
@@ -91,6 +92,55 @@ cdef double chain_cost(const Link* self) noexcept nogil:
         return 0
     return chain_cost(self.before) + (self.matrix.cost * self.width if self.matrix
                                       else self.outputs)
+
+
+cdef Matrix* stored_copy(Link* self, Env* env) noexcept nogil:
+    """Of an operator, from a product for each column. Null if it has too many nonzeros."""
+    cdef Matrix* k = self.matrix
+    cdef double* unit = self.scratch
+    cdef double* column = unit + self.inputs
+    cdef Rows columns
+    cdef abf_matrix spec
+    cdef idx j
+    rows_init(&columns, env, k.rows)
+    clear(k.columns, unit)
+    for j in range(k.columns):
+        unit[j] = 1
+        clear(k.rows, column)
+        k.multiply(k, unit, 0, k.rows, column)
+        unit[j] = 0
+        add_row(&columns, scalar_row(0, 0, 0))
+        add_entries(&columns, k.rows, NULL, column)
+        self.is_too_dense = not interrupted(env, k.cost) and (
+            columns.starts[j + 1] * (k.columns / max(j + 1.0, FIRST_COLUMNS)) > MOST_ROW_ENTRIES)
+        if self.is_too_dense or halted(env):
+            rows_free(&columns)
+            return NULL
+    cdef int32_t* starts = <int32_t*> allocate(env, k.columns + 1, sizeof(int32_t))
+    if not starts:
+        return NULL
+    for j in range(k.columns + 1):
+        starts[j] = <int32_t> columns.starts[j]
+    abf_init(&spec, sizeof(spec))
+    spec.format, spec.rows, spec.columns = ABF_CSC, k.rows, k.columns
+    spec.values, spec.indices, spec.indptr = columns.values, columns.indices, starts
+    spec.stored, spec.index_type = starts[k.columns], ABF_INT32
+    return make_matrix(env, &spec, "K")
+
+
+cdef idx store_operators(Link* self, Env* env, bint stores_all) noexcept nogil:
+    """Small ones are stored at once. Returns the columns of those that are left for later."""
+    if not self:
+        return 0
+    cdef idx left = store_operators(self.before, env, stores_all)
+    cdef Matrix* k = self.matrix
+    if not k or k.select or self.is_too_dense or halted(env) or not uses("stored operators"):
+        return left
+    if not (stores_all or k.columns <= FEW_STORED_COLUMNS
+            and k.rows * k.columns <= FEW_STORED_ENTRIES):
+        return left + k.columns
+    self.matrix = stored_copy(self, env) or k
+    return left
 
 
 cdef bint prepare_rows(Link* self, Env* env) noexcept nogil:

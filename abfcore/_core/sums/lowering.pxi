@@ -1,15 +1,36 @@
 # The sum as rows of x.
 
+cdef bint may_have_rows(Sum* self) noexcept nogil:
+    """Once its operators are stored."""
+    cdef MappedTerm* piece = self.pieces
+    while piece:
+        if not piece.term.as_rows or piece.grid and piece.grid.axes > 1 and (
+                self.is_lone_grid or piece.grid.size > MOST_PIXELS * piece.grid.channels):
+            return False
+        piece = piece.next
+    return self.base.as_rows and self.widest <= INT_MAX // 4
+
+
+cdef idx columns_to_store(Sum* self) noexcept nogil:
+    cdef MappedTerm* piece = self.pieces
+    cdef idx columns = 0
+    while piece:
+        columns += store_operators(piece.link, self.prox.env, self.stores_all)
+        piece = piece.next
+    return columns if may_have_rows(self) else 0
+
+
+cdef void allow_storing(Sum* self) noexcept nogil:
+    self.stores_all, self.has_no_program = True, False
+
+
 cdef bint has_rows(Sum* self) noexcept nogil:
     cdef MappedTerm* piece = self.pieces
     cdef double entries = 0
-    if not self.base.as_rows or self.widest > INT_MAX // 4:
+    if columns_to_store(self) or not may_have_rows(self):
         return False
     while piece:
-        if piece.grid and piece.grid.axes > 1 and (
-                self.is_lone_grid or piece.grid.size > MOST_PIXELS * piece.grid.channels):
-            return False
-        if not (piece.term.as_rows and prepare_rows(piece.link, self.prox.env)):
+        if not prepare_rows(piece.link, self.prox.env):
             return False
         entries += chain_cost(piece.link)
         piece = piece.next
@@ -29,39 +50,22 @@ cdef void add_pulled_back(MappedTerm* piece, Row row, Scatter* lines, Rows* out)
     empty_scatter(lines + side)
 
 
-cdef bint lifting_pays(Sum* self, const MappedTerm* piece) noexcept nogil:
-    """A cone couples all the columns of its rows. If those rows are few and long, it is cheaper to
-    make K x variables of their own, tied to x by equations."""
-    cdef idx size = piece.term.size, i
-    if self.prox.size < max(LIFTING_FROM, COLUMNS_PER_LIFTED * size) or not uses("lifting"):
-        return False
-    for i in range(piece.rows.count):
-        if piece.rows.row[i].cone:
-            return chain_cost(piece.link) > LIFTING_FROM * size / COLUMNS_PER_LIFTED
-    return False
-
-
 cdef void lower_piece(Sum* self, MappedTerm* piece, Scatter* lines, Rows* out) noexcept nogil:
     cdef const Rows* own = own_rows(self, piece)
-    cdef idx pulled = 0 if lifting_pays(self, piece) else piece.term.size, i, p
-    cdef Row tie = Row(-INFINITY, INFINITY, 0, 0, 0, True, not piece.is_constraint)
+    cdef idx size = piece.term.size, i, p
     piece.first_row = out.count
     for i in range(own.count):
         for p in range(own.starts[i], own.starts[i + 1]):
-            if own.indices[p] < pulled:
+            if own.indices[p] < size:
                 add_to_scatter(lines, own.indices[p], own.values[p])
         add_pulled_back(piece, own.row[i], lines, out)
         for p in range(own.starts[i], own.starts[i + 1]):
-            if own.indices[p] >= pulled:
-                add_entry(out, out.columns + own.indices[p] - pulled, own.values[p])
+            if own.indices[p] >= size:
+                add_entry(out, out.columns + own.indices[p] - size, own.values[p])
         if is_too_large(out) or interrupted(out.env, machine.prox_entry * row_length(
                 out, out.count - 1)):
             return
-    for i in range(pulled, piece.term.size):
-        add_to_scatter(lines, i, 1)
-        add_pulled_back(piece, tie, lines, out)
-        add_entry(out, out.columns + i, -1)
-    out.columns += own.columns - pulled
+    out.columns += own.columns - size
 
 
 cdef inline bint is_too_large(const Rows* rows) noexcept nogil:
@@ -97,7 +101,7 @@ cdef ConicProgram* program_of(Sum* self, ConicProgram* earlier=NULL) noexcept no
         program.curvature.diagonal = doubles(env, program.rows.columns)
         if program.curvature.diagonal:
             fill(self.prox.size, 1, program.curvature.diagonal)
-            if program_plan(program, affordable_factor(program_pass_cost(program), False), earlier):
+            if program_plan(program, affordable_for_prox(program_pass_cost(program)), earlier):
                 self.program = program
     if not self.program:
         rows_free(&program.rows)
