@@ -80,7 +80,7 @@ Gram kernel | replaces `dsyrk` for AᵀA | usps, logistic, none, intercept, two 
 syrk kernel | and in the interior-point method | usps 1500, quantile regression, two threads
 Cholesky kernel | replaces `dpotrf` | 5000x700, squares, groups 0.01, two threads
 triangular kernels | replace `dtrsv` | samson, unmixing, 10 spectra, two threads
-stored operators | gives the entries of K to the interior-point method | generated, trend by an operator
+stored operators | lets a factor take over | generated, trend by an operator
 fused image kernels | take a step of 2-D TV in one pass | photograph, TV denoising
 divide-and-conquer SVD | `dgesdd` for `dgesvd` | photograph, nuclear denoising
 """

@@ -177,7 +177,7 @@ def summary(title: str, races: dict[str, dict[str, float]], target: float) -> st
 
 
 HEADER = [
-    "| programs | count | abfcore solves | PIQP | Clarabel | HiGHS | ratio | target | lost | worst |",
+    "| programs | count | abfcore | PIQP | Clarabel | HiGHS | ratio | target | lost | worst |",
     "|---" + "|--:" * 9 + "|",
 ]
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from abfcore import _config, _matrices
+from abfcore import _config
 from abfcore._core import support
 
 os.environ["MPLBACKEND"] = "Agg"

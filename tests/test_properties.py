@@ -73,7 +73,9 @@ def test_hard_models_end_as_they_should(seed):
     assert stress.judge(seed, has_model=True) in ("converged", f"{judging.UNSURE}: diverged")
 
 
-@pytest.mark.parametrize("seed", [687, 872, 932, 1300, 1962, 2488, 2572, 2881, 3322, 3702])
+@pytest.mark.parametrize(
+    "seed", [95, 196, 687, 872, 917, 932, 1300, 1962, 2488, 2572, 2881, 3322, 3702]
+)
 def test_hard_sums_get_their_verdict(seed):
     """A ray of a singular Q or at the apex of a cone, one beside no feasible point, or F* = 0."""
     assert stress.judge_sum(seed) == "converged"

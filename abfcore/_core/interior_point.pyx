@@ -5,8 +5,8 @@ from libc.math cimport INFINITY, fabs, isfinite
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, halted, integers, mirror_rows,
-    norm, square,
+    add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, halted, integers,
+    largest_magnitude, mirror_rows, norm, square,
 )
 from abfcore._core.planner cimport MAX_GRAM_ORDER, ProblemFacts, affordable_factor
 from abfcore._core.matrix cimport Entries
@@ -34,7 +34,8 @@ from abfcore._core.problem cimport (
     evaluate_point, find_start, has_ended, must_stop, proven_mu, start_solving, start_verifying,
 )
 from abfcore._core.certificate cimport (
-    DualPoint, Findings, examine_rows, falls_along, is_enough, log_round, observe, report_findings,
+    DualPoint, Findings, Ray, examine_rows, falls_along, falls_at_horizon, is_enough, log_round,
+    observe, report_findings,
 )
 from abfcore._core.rays cimport recedes
 from abfcore._core.stopping cimport HAS_MOVED, Stopping, review_rows

@@ -25,6 +25,14 @@ OUTCOMES = {
     "efficient_frontier": lambda v: np.all(np.diff(v["risk"]) > -1e-9),
     "change_points": lambda v: np.mean(abs(v["result"].x - v["levels"])) < 0.2,
     "rebalancing": lambda v: v["prices"].min() < 0 < v["prices"].max(),
+    "control": lambda v: (
+        abs(v["states"][-1]).max() < 0.05
+        and v["speed"].max() == pytest.approx(1.5)
+        and np.median(v["steps"]) <= 3
+    ),
+    "backtest": lambda v: (
+        (runs := v["runs"])["minds the fee"][1].sum() < runs["ignores the fee"][1].sum() / 2
+    ),
     "trend_filtering": lambda v: 3 < len(v["kinks"]) < 30,
     "inpainting": lambda v: np.sqrt(np.mean((v["result"].x - v["image"]) ** 2)) < 0.07,
     "quantile_bands": lambda v: all(abs(q - s) < 0.02 for q, s in v["share_below"].items()),

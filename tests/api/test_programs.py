@@ -210,3 +210,50 @@ def test_a_large_black_box_says_that_its_verdict_is_an_estimate(rng):
     result = abf.minimize(f, x0=np.zeros(5000))
     assert_optimal(result, curvatures.sum())
     assert "estimate" in result.message
+
+
+@pytest.mark.parametrize("far", [1e20, 1e160, np.finfo(float).max])
+@pytest.mark.parametrize("curvature", [0, 1])
+def test_a_huge_bound_costs_no_accuracy(curvature, far, rng):
+    K = rng.normal(size=(40, 12))
+    c = -rng.random(40) @ K
+    f, limits = abf.Quadratic(curvature * np.eye(12), c), 1 + rng.random(40)
+    free = abf.minimize(f, between(None, K, limits))
+    result = abf.minimize(f, between(-far, K, limits) + abf.Box(-far, far))
+    assert result.success and result.nit <= free.nit + 3
+    assert_allclose(result.x, free.x, atol=1e-12)
+
+
+def test_an_empty_row_may_have_a_residue_for_its_bound():
+    result = abf.minimize(distance([0, 0]), between(None, [[0, 0], [1, 1]], [-3e-17, -1]))
+    assert_optimal(result, 0.25)
+    assert quietly(distance([0, 0]), between(None, [[0, 0]], -1e-6)).status == "infeasible"
+
+
+@pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array, aslinearoperator])
+@pytest.mark.parametrize(
+    "h", [abf.Box([], []), abf.Box(0, 1), abf.L1(2.0), abf.Shifted(abf.L2Ball(1), np.empty(0))]
+)
+def test_a_map_without_rows_adds_nothing(h, stored):
+    nothing = abf.Composed(h, stored(np.empty((0, 2))))
+    assert nothing([1, 2]) == 0 and nothing.prox([1.0, 2]).tolist() == [1, 2]
+    assert_allclose(abf.minimize(distance([1, 2]), nothing).x, [1, 2])
+    result = abf.minimize(distance([1, 2]), nothing + between(None, [1, 1], 1))
+    assert_allclose(result.x, [0, 1], atol=1e-12)
+    assert [part.shape for part in result.multipliers] == [(0,), (1,)]
+
+
+def test_empty_arguments_fit_nothing_else():
+    with pytest.raises(ValueError, match="K has no rows"):
+        abf.minimize(distance([1, 2]), between([0, 0], np.empty((0, 2)), 1))
+    with pytest.raises(ValueError, match=r"lower has shape \(0,\)"):
+        abf.minimize(distance([1, 2]), abf.Box([], 1))
+
+
+def test_a_convex_fit_of_a_thousand_points_is_exact():
+    """To concave data it is the straight line, where all rows are active."""
+    t = np.linspace(-1, 1, 1000)
+    y, D = -t * t, scipy.sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(998, 1000))
+    result = abf.minimize(distance(y), abf.Composed(abf.NonNegative(), D))
+    assert result.success
+    assert_allclose(result.x, y.mean(), atol=1e-8)

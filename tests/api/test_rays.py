@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import aslinearoperator
 
 import abfcore as abf
-from abfcore import _matrices
 
 pytestmark = pytest.mark.filterwarnings("ignore::abfcore.ConvergenceWarning")
 
@@ -145,6 +144,22 @@ def test_no_bound_is_too_far_to_stop_a_ray(curvature, limit, far):
     assert abf.minimize(f, FAR_LIMITS[limit](far), max_iter=3000).status != "diverged"
 
 
+@pytest.mark.parametrize("far", [1e141, 1e300])
+def test_a_far_bound_on_a_row_is_still_a_constraint(far):
+    g = abf.Composed(abf.Box(-np.inf, far), [1.0, 1.0])
+    assert abf.minimize(abf.Linear([-1, -1]), g).status != "diverged"
+    assert g([far, far]) == np.inf
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_looking_for_a_ray_leaves_the_intercept(seed):
+    rng = np.random.default_rng(seed)
+    X, y, c = rng.normal(size=(30, 2)), rng.normal(size=30), rng.normal(size=2)
+    f = abf.Huber(X, y, intercept=True) + abf.Linear(c)
+    by_rows = abf.minimize(f, abf.Composed(abf.NonNegative(), np.eye(2)))
+    assert by_rows.success and by_rows.fun == pytest.approx(abf.minimize(f, abf.NonNegative()).fun)
+
+
 def test_a_solver_does_not_start_from_a_point_that_ran_off():
     solver = abf.Solver(abf.Linear([1, -2, -1]), abf.BoxHyperplane(0, np.inf, [1, -1, 1], 1))
     assert solver.solve().status == "diverged"
@@ -165,7 +180,9 @@ def test_a_loss_beside_a_linear_cost_is_not_called_separable(g, seed):
         assert abf.minimize(loss + other, g).success
 
 
-@pytest.mark.parametrize("g", [None, abf.NonNegative(), abf.L1(1.0)])
+@pytest.mark.parametrize(
+    "g", [None, abf.NonNegative(), abf.L1(1.0), abf.Composed(abf.NonNegative(), 1 + np.eye(3))]
+)
 @pytest.mark.parametrize("seed", range(10))
 def test_a_linear_cost_can_outrun_a_loss(g, seed):
     rng = np.random.default_rng(seed)

@@ -209,6 +209,15 @@ static int sums(void)
     result.size = offsetof(abf_result, violation), result.violation = -1; /* as in version 1 */
     CHECK(!abf->solve(solver, x, NULL, &result, NULL) && result.violation == -1);
     CHECK(abf->ray(solver, y, 3, NULL));
+
+    /* The row's limit rises from 0 to 1, where it no longer binds. A failed update changes nothing. */
+    const abf_param wider[] = {{"lower", &none, 1}, {"upper", &one, 1}};
+    box.params = wider;
+    CHECK(abf->update(solver, &g, &g, NULL) == ABF_ERROR_ARGUMENT && abf->update(NULL, &f, &g, NULL));
+    CHECK(!abf->solve(solver, x, NULL, &result, NULL) && NEAR(x, 0.6, -0.6) && !result.nit);
+    CHECK(!abf->update(solver, &f, &g, NULL) && !abf->solve(solver, x, NULL, &result, NULL));
+    CHECK(result.status == ABF_CONVERGED && NEAR(x, 1, -0.5) && result.nit <= 2);
+    box.params = limits;
     abf->destroy(solver);
 
     /* x[0] - x[1] falls for ever along the line that the box leaves free. */

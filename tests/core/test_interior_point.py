@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from peers import cp
+from scipy.sparse.linalg import aslinearoperator
 
 import abfcore as abf
 
@@ -96,3 +97,43 @@ def test_a_cone_of_few_long_rows(rng):
     f = abf.Quadratic(scipy.sparse.csr_array((6000, 6000)), -mean)
     g = abf.Simplex() + abf.Composed(abf.L2Ball(1), exposures)
     assert_solves(f, g, -mean @ x, [x >= 0, cp.sum(x) == 1, cp.norm(exposures @ x) <= 1])
+
+
+@pytest.mark.parametrize("own_risk", [0, 1])
+@pytest.mark.parametrize("term", ["ball", "slack ball", "norm", "two"])
+def test_a_cone_of_many_columns(term, own_risk, rng):
+    n, x = 800, cp.Variable(800)
+    factors, mean = rng.normal(size=(12, n)), rng.normal(size=n)
+    K = scipy.sparse.vstack([factors, scipy.sparse.eye_array(n * own_risk, n)]).tocsr()
+    risk, radius = cp.norm(K @ x), 100 if term == "slack ball" else 0.8
+    g, objective, limits = abf.Simplex(), -mean @ x, [x >= 0, cp.sum(x) == 1]
+    if term != "norm":
+        g, limits = g + abf.Composed(abf.L2Ball(radius), K), [*limits, risk <= radius]
+    if term in ("norm", "two"):
+        g += abf.Composed(abf.L2Norm(0.5), differences(n, 1))
+        objective += 0.5 * cp.norm(cp.diff(x))
+    assert_solves(abf.Linear(-mean), g, objective, limits)
+
+
+@pytest.mark.parametrize("columns", [300, 1500])
+def test_an_operator_is_stored_once_products_have_cost_as_much(columns, rng):
+    y, D = np.cumsum(rng.normal(size=columns)), differences(columns, 2)
+    f = abf.LeastSquares(None, y)
+    result = abf.minimize(f, abf.Composed(abf.L1(200), aslinearoperator(D)))
+    assert result.fun == pytest.approx(abf.minimize(f, abf.Composed(abf.L1(200), D)).fun, 1e-10)
+    assert result.info["method"] == "interior point"
+    assert ("dual abf" in result.info["steps"]) == ("came first" in result.info["why"])
+    assert ("came first" in result.info["why"]) == (columns > 1000)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_units_change_neither_the_answer_nor_much_the_steps(seed):
+    rng = np.random.default_rng(seed)
+    K = scipy.sparse.random_array((60, 150), density=0.05, rng=rng).tocsr()
+    b, c = K @ rng.random(150), rng.random(150)
+    found = []
+    for spread in 0, 20:
+        columns, rows = (2.0 ** rng.integers(-spread, spread + 1, k) for k in (150, 60))
+        equations = abf.Composed(abf.Box(rows * b, rows * b), (K * columns).T.multiply(rows).T)
+        found.append(abf.minimize(abf.Linear(c * columns), abf.NonNegative() + equations))
+    assert found[0].fun == pytest.approx(found[1].fun, 1e-10) and found[1].nit <= found[0].nit + 8

@@ -49,10 +49,11 @@ def test_one_analysis_serves_all_values(pattern, positive, rng, testing):
         assert_allclose(solved(probe, matrix, signs, b), np.linalg.solve(matrix, b), atol=1e-13)
 
 
-def test_a_lost_pivot_leaves_its_unknown_at_zero(testing):
-    probe, matrix = testing.LdlProbe(), np.array([[1.0, 2, 0], [2, 3, 0], [0, 0, 1]])
+def test_a_lost_pivot_is_raised_so_that_dependent_equations_are_solved(testing):
+    probe, matrix = testing.LdlProbe(), np.array([[1.0, 2, 0], [2, 4, 0], [0, 0, 1]])
     probe.analyse(3, [[0, 1]], np.inf)
-    assert np.count_nonzero(solved(probe, matrix, np.ones(3), np.ones(3))) == 2
+    right = matrix @ np.ones(3)
+    assert matrix @ solved(probe, matrix, np.ones(3), right) == pytest.approx(right)
 
 
 @pytest.mark.parametrize(("sides", "most"), [((200, 200), 1.5e6), ((24, 24, 24), 3.2e6)])

@@ -4,7 +4,6 @@ import pickle
 import signal
 import threading
 import warnings
-from unittest import mock
 
 import numpy as np
 import pytest

@@ -18,11 +18,11 @@ KINDS = {
     "models": (partial(judge, has_model=True), 0.002),
     "sums": (judge_sum, 0.002),
     "padded": (partial(judge, is_summed=True), 0.01),
-    "programs": (judge_program, 0.03),
+    "programs": (judge_program, 0.01),
     "dependent": (judge_dependent, 0.04),
     "own": (judge_own, 0.005),
     "separation": (judge_separation, 0.002),
-    "costs": (judge_costs, 0.002),
+    "costs": (judge_costs, 0.005),
 }
 
 parser = argparse.ArgumentParser()

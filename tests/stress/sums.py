@@ -11,12 +11,13 @@ from numpy.linalg import norm
 from scipy.sparse.linalg import aslinearoperator
 
 import abfcore as abf
+from abfcore._core import testing
 
 from .judging import UNSURE
 
 JUDGE_ERROR = 2e-7  # of Clarabel at its tightest, relative
 FIRST_ORDER_ITERATIONS = 3000
-FIRST_ORDER_SECONDS = 1
+FIRST_ORDER_SECONDS, SECONDS_BY_PRODUCTS = 1, 0.3
 
 
 @dataclass
@@ -233,7 +234,7 @@ def draw_sum(rng):
         rows = np.vstack([rows, -rows.sum(axis=0)])
         limits = rows @ inside - 10 ** rng.uniform(-6, 0) * norm(rows) * (1 + norm(inside))
         parts.append(abf.Composed(abf.Box(None, limits), rows / units))
-    is_first_order = as_operators or name == "own" or any("SLOPE" in kind for kind in names)
+    is_first_order = name == "own" or any("SLOPE" in kind for kind in names)
     title = f"{n}: {' + '.join(names)}{' uneven' * is_uneven}{' operators' * as_operators}"
     f, g = build(units, size), sum(parts)
     return SumCase(
@@ -269,6 +270,15 @@ def fault_of(case, result, least):
     return "FALSE success" if result.fun / case.size > least + noise else None
 
 
+def by_products(case, start):
+    """As a small operator would be solved if it were too large to store."""
+    testing.switch_off("stored operators")
+    try:
+        return abf.minimize(case.f, case.g, start, max_time=SECONDS_BY_PRODUCTS)
+    finally:
+        testing.switch_off(None)
+
+
 def judge_sum(seed):
     """As `judge` does. A problem that gets only first-order steps may well end unsolved."""
     rng = np.random.default_rng(seed)
@@ -280,9 +290,10 @@ def judge_sum(seed):
             case.f, case.g, start, max_iter=FIRST_ORDER_ITERATIONS, max_time=limit
         )
         early = abf.minimize(case.f, case.g, start, max_iter=int(rng.integers(12)))
+        others = [early, by_products(case, start)] if "operators" in case.name else [early]
         kind = f"{UNSURE} or first order: " if case.is_first_order else ""
         if case.is_infeasible:
-            if result.success or early.success:
+            if any(other.success for other in (result, *others)):
                 return "FALSE success"
             if "no minimiser" in result.message:
                 return "FALSE diverged"
@@ -290,6 +301,6 @@ def judge_sum(seed):
         status, least = ask_cvxpy(case)
         if status not in ("optimal", "unbounded"):
             least, kind = np.nan, f"{UNSURE}: "
-        fault = fault_of(case, result, least) or fault_of(case, early, least)
+        fault = next(filter(None, (fault_of(case, r, least) for r in (result, *others))), None)
     is_right = result.status == ("diverged" if status == "unbounded" else "converged")
     return fault or kind + ("converged" if is_right else result.status)

@@ -86,6 +86,7 @@ cdef void sweep_face(ConicProgram* self, bint is_first) noexcept nogil:
         self.dy[i] *= is_free(self, i)
     add_scaled(self.rows.columns, 1, self.dx, self.point.x)
     add_scaled(self.rows.count, 1, self.dy, self.point.y)
+    settle_on_face(self, False)
     find_residuals(self)
 
 
@@ -154,15 +155,25 @@ cdef idx mend_clear_errors(ConicProgram* self) noexcept nogil:
     return 0 if self.cones.count else mend_guess(self, CLEARLY_WRONG)
 
 
+cdef double largest_own_move(ConicProgram* self) noexcept nogil:
+    """Of an entry of x over itself, and at most 1."""
+    cdef const double* x = self.point.x
+    cdef double most = 0
+    cdef idx j
+    for j in range(self.size):
+        if x[j] and fabs(self.dx[j]) > most * fabs(x[j]):
+            most = fabs(self.dx[j] / x[j])
+    return min(most, 1.0)
+
+
 cdef double sweep_to_rounding(ConicProgram* self, double last) noexcept nogil:
-    """Or while that gains. Returns the last move."""
+    """While that gains, and the next sweep would move some entry. Returns the last move."""
     cdef double move = last
     for _ in range(1, MOST_SWEEPS):
-        if move <= POLISHED:
-            break
         sweep_face(self, False)
         move = relative_move(self)
-        if not move < last / 2 or square(move) < LEAST_MOVE * min(last, 1.0):
+        if not move < last / 2 or (
+                move * max(move, largest_own_move(self)) < LEAST_MOVE * min(last, 1.0)):
             break
         last = move
     return move
@@ -192,7 +203,6 @@ cdef bint polish(ConicProgram* self) noexcept nogil:
             progress.stage == POLISHING and changes > FEW_CHANGES and move > SHORT_MOVE):
         progress.guesses = MOST_GUESSES
     elif not changes or (is_near and progress.guesses > 1):
-        settle_on_face(self, False)
         program_assess(self)
         if max(errors.row_error, errors.column_error) <= (SETTLED_ERROR if is_settled
                                                           else POLISHED):

@@ -53,7 +53,7 @@ cdef double FIRST_POLISH = 10, NEXT_POLISH = 0.03  # times the goal; times the g
 cdef double SHARPENING = 1e-6  # of the path's weights
 cdef idx MOST_GUESSES = 5  # of the active rows
 cdef int MOST_SWEEPS = 6  # with one factor
-cdef double LEAST_MOVE = 1e-18  # relative, that the next of those has to promise
+cdef double LEAST_MOVE = 1e-16  # relative, that the next of those has to promise
 cdef double POLISHED = 2e-14, SETTLED_ERROR = 1e-10  # the error that it leaves; if no row changes
 cdef idx FEW_CHANGES = 3  # with more, and a longer move than this, the path is the better guide
 cdef double SHORT_MOVE = 1e-3

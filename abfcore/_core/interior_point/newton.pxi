@@ -147,6 +147,33 @@ cdef bint finds_feasible_point(InteriorPoint* self) noexcept nogil:
     return False
 
 
+cdef void end_on_descent(InteriorPoint* self, const double* d) noexcept nogil:
+    cdef Problem* p = self.problem
+    copy(p.size, d, self.earlier)
+    if has_feasible_point(self) or finds_feasible_point(self):
+        end_unbounded(p, self.earlier)
+    end_stalled(p)
+
+
+cdef bint is_way_down(InteriorPoint* self, const double* step) noexcept nogil:
+    """A linear cost may fall faster along this step than the loss ever rises, which no quadratic
+    model shows. If so the solve ends."""
+    cdef Problem* p = self.problem
+    cdef ConicProgram* program = &self.program
+    cdef double* d = program.ray
+    cdef double size = largest_magnitude(p.size, step)
+    if p.f.is_quadratic or not (program.may_be_unbounded and size):
+        return False
+    clear(program.rows.columns, d)
+    add_scaled(program.rows.columns, 1 / size, step, d)
+    cdef Ray ray = Ray(p, p.point.x, p.report.objective, d, self.step, self.line)
+    p.point.is_evaluated = False
+    if falls_at_horizon(&ray, p.scale * slope_at_infinity(&program.rows, self.own_rows, d,
+                                                          program.correction)):
+        end_on_descent(self, d)
+    return has_ended(p)
+
+
 cdef void follow_program_ray(InteriorPoint* self) noexcept nogil:
     """The model of a loss has all of its rows only with full damping."""
     cdef Problem* p = self.problem
@@ -157,10 +184,7 @@ cdef void follow_program_ray(InteriorPoint* self) noexcept nogil:
     if not (p.f.is_quadratic or self.damping == 1):
         self.damping = 1
     elif falls_along(self.certificate, program.ray, rise):
-        copy(p.size, program.ray, self.earlier)
-        if has_feasible_point(self) or finds_feasible_point(self):
-            end_unbounded(p, self.earlier)
-        end_stalled(p)
+        end_on_descent(self, program.ray)
     else:
         program.may_be_unbounded = False
 
@@ -195,7 +219,8 @@ cdef bint solve_model_program(DampedNewton* base) noexcept nogil:
                                                                                       program.dx)
         run.value = p.point.value
         run.noise = p.f.last.value_noise + SUMMED_ROUNDING * fabs(run.value)
-    elif ending == UNBOUNDED:
+        return not (is_way_down(self, program.dx) or is_way_down(self, program.point.x))
+    if ending == UNBOUNDED:
         follow_program_ray(self)
     elif not p.env.error.code:
         if ending == INFEASIBLE and is_farkas_ray(&program.rows, program.ray, program.point.x,
@@ -203,7 +228,7 @@ cdef bint solve_model_program(DampedNewton* base) noexcept nogil:
             adopt_farkas_ray(p.sum, program.ray)
             end_infeasible(p)
         move_along(self, 1)
-    return ending == SOLVED
+    return False
 
 
 cdef Trial try_toward_answer(DampedNewton* base, double length) noexcept nogil:

@@ -81,14 +81,16 @@ cdef double fit_one_intercept(LinearModel* self) noexcept nogil:
     """Newton's method on the derivative, kept inside a bracket of its root."""
     cdef idx m = self.loss.rows
     cdef double* intercept = self.base.last.intercept
-    if self.loss.has_asymptote and fabs(intercept[0] + typical_product(self, 0)) > STRAY_ETA:
+    cdef double spread = largest_magnitude(m, self.product)
+    if (fabs(intercept[0] + typical_product(self, 0)) > STRAY_ETA if self.loss.has_asymptote
+            else DBL_EPSILON * self.last_spread > spread + 1):
         restart_intercepts(self)
+    self.last_spread = spread
     cdef double low = -INFINITY, high = INFINITY, last_move = INFINITY
     cdef double radius = FIRST_RADIUS + fabs(intercept[0]) / RADIUS_GROWTH
     cdef double value, derivative, second, candidate, move
     cdef double growth = self.loss.curvature_growth
     cdef bint is_at_pole  # where a Newton step is short however far the root is
-    cdef double spread = largest_magnitude(m, self.product)
     cdef Totals totals
     cdef int attempt
     for attempt in range(MOST_INTERCEPT_STEPS):

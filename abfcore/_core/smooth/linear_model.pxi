@@ -34,6 +34,7 @@ cdef struct LinearModel:
     double* curvature
     double* product  # eta without the intercept
     double* imbalance  # per output: the sum of its slopes. Each part has a copy behind it.
+    double last_spread  # the largest product, when a lone intercept was last fitted
 
     const idx* chosen
     idx chosen_count
