@@ -192,7 +192,7 @@ cdef void review_sum(InteriorPoint* self, SumProgress* progress) noexcept nogil:
     cdef idx rounds = progress.rounds
     examine_answer(self, rounds)
     if not (found.is_exact or found.violation > HOLDS) and (
-            self.error <= NEAR_ERROR or progress.stalls or has_passed(self)):
+            (rounds and self.error <= NEAR_ERROR) or progress.stalls or has_passed(self)):
         examine_with_multipliers(self, True)
     observe(self.certificate, p.point.x, p.report.objective, p.report.residual, False)
     if p.f.last.not_convex:

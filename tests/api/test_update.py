@@ -60,13 +60,13 @@ def test_any_terms_may_follow_any_others(rng):
 
 
 @pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array])
-def test_a_small_change_takes_one_factor_and_no_analysis(stored):
+def test_a_small_change_takes_one_step_and_no_analysis(stored):
     solver = abf.Solver(SQUARES, rows(0.1, stored(K)))
-    assert solver.solve().info["factorizations"] > 5
+    assert solver.solve().nit > 5
     for change in {"g": rows(0.100001, stored(1.000001 * K))}, {"f": 1.000001 * SQUARES}:
         solver.update(**change)
         info = solver.solve().info
-        assert info["factorizations"] == 1 and "kept the sparsity" in info["why"]
+        assert info["steps"]["interior point"] == 1 and "kept the sparsity" in info["why"]
     solver.update(g=rows(0.1, stored(K[1:])))
     assert "kept the sparsity" not in solver.solve().info["why"]
 

@@ -40,7 +40,8 @@ cdef void list_limits(ConicProgram* self) noexcept nogil:
 
 cdef bint fit_rows(ConicProgram* self) noexcept nogil:
     """From the anchor, x is drawn by least squares to where each row would have it. An inequality
-    that holds there draws it back. dy then balances the slope. False if the solve must stop."""
+    that holds there draws it back. dy then balances the slope. x follows that too if it is curved
+    throughout, or has no size otherwise. False if the solve must stop."""
     cdef const Rows* rows = &self.rows
     cdef Units* units = &self.units
     cdef double* softness = self.softness
@@ -70,6 +71,10 @@ cdef bint fit_rows(ConicProgram* self) noexcept nogil:
     aim_at_residual(self)
     clear(rows.count, self.b)
     solve_kkt(self)
+    if count_nonzero(self.size, units.diagonal) >= (self.size if count_nonzero(n, self.point.x)
+                                                    else 1):
+        add_scaled(n, 1, self.dx, self.point.x)
+        find_residuals(self)
     return True
 
 
