@@ -107,7 +107,7 @@ cdef inline void unfold_run(Kkt* self, const Run* run, const double* b, const do
 
 
 cdef void solve_by_factor(Kkt* self, const double* a, const double* b, double* dx, double* dy,
-                    double* moved) noexcept nogil:
+                          double* moved) noexcept nogil:
     cdef idx n = self.rows.columns, k
     copy(n, a, dx)
     for k in range(self.run_count):

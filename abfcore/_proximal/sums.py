@@ -36,7 +36,7 @@ class Composed(ProximalTerm):
         )
         self._note_labels(_labels.along(not is_row, **{"Composed's K": K}))
         h._check_labels({} if is_row else _labels.along(0, **{"the rows of K": K}))
-        shape = getattr(K, "shape", ())
+        shape: Shape = getattr(K, "shape", ())
         if len(shape) == 2 and not shape[0] and shape[1]:
             empty = _matrices.Matrix(K, native.dense_matrix(np.empty(shape)), shape, False)
             self.__dict__.update(h=h, K=K, _matrix=empty)
