@@ -63,6 +63,7 @@ cdef struct Findings:
     double allowance  # what a Q that rounding made indefinite may add to the bound
     double dual_gap, strong_gap  # without their rounding
     bint is_exact  # the gradient
+    bint has_tiny_misses  # which `violation` leaves out, and the bound pays for
     bint is_singular  # a Newton step has taken some columns for dependent
 
 # The projection of 0 onto the domain of g. The decrease from there is a size of F that neither an
@@ -82,6 +83,7 @@ cdef struct DualPoint:
     const double* step  # the gradient is that of f's quadratic model at x + step; may be null
     bint is_polished  # x solves the equations of its face, so no step could improve it
     bint is_final  # otherwise a dear part of the proof may be left out, and nothing is exact
+    bint is_late  # a round has failed already, so a row may now miss by as much as a tiny bound
 
 # A line through x. Each test along it evaluates f elsewhere.
 cdef struct Ray:

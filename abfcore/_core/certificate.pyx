@@ -8,12 +8,13 @@ from libc.stdio cimport snprintf
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED, ABF_INFEASIBLE, ABF_STALLED
 from abfcore._core.kernels cimport idx
 from abfcore._core.support cimport (
-    RUNNING, add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill, fill_random,
-    halted, kernels, kth_largest, largest_magnitude, norm, ratio_of, scratch, square,
+    RUNNING, absolute_sum, add_scaled, all_finite, clear, copy, count_nonzero, dot, doubles, fill,
+    fill_random, halted, kernels, kth_largest, largest_magnitude, norm, ratio_of, scratch, square,
 )
 from abfcore._core.rows cimport (
     EXACT, HOLDS, Rows, exact_residual, is_constraint, rows_adjoint, rows_adjoint_sizes,
-    rows_multiply, rows_multiply_sizes,
+    rows_multiply, rows_multiply_sizes, rows_spanned, size_of_row, tiny_bound_level,
+    tiny_bound_share, violation_of_row,
 )
 from abfcore._core.smooth cimport (
     ALL_DIGITS, ProductError, Smooth, evaluate, gradient_noise, is_built_in, is_constant, is_linear,
@@ -96,8 +97,9 @@ cdef bint accept(Certificate* self, double tol, bint is_stuck, bint has_tried) n
     elif found.proof == BY_DECREMENT and not has_ended(self.problem):
         self.problem.env.info.proof = "newton decrement"
     end_solve(self.problem, ABF_CONVERGED,
-              "The answer is optimal once bounds below 1e-11, which it misses, are read as 0."
-              if self.problem.g.may_violate and sum_drops_tiny_bound(self.problem.sum) else
+              "The answer is optimal once misses of bounds by less than 1e-11 are read as 0."
+              if found.has_tiny_misses or (self.problem.g.may_violate
+                                           and sum_drops_tiny_bound(self.problem.sum)) else
               "The error is within the tolerance by an estimate: these terms allow no proof."
               if found.proof == BY_ESTIMATE else
               "The answer is as good as rounding allows." if found.bound > tol * found.size else
@@ -176,7 +178,8 @@ cdef void measure_objective(Certificate* self, const Candidate* point) noexcept 
         found.scale = INFINITY
     found.stuck_share = max(STUCK_SHARE, sqrt(p.f.epsilon))  # for an f in single precision
     found.is_exact, found.bound, found.proof = p.f.last.exact, INFINITY, BY_GAP
-    found.is_singular, found.flat_rounding = False, flat_rounding(p, point.x)
+    found.is_singular = found.has_tiny_misses = False
+    found.flat_rounding = flat_rounding(p, point.x)
     if found.objective + found.noise < self.lower_bound and not p.g.may_violate:
         self.lower_bound = floor_of(p)  # an own term has changed, or is rounded more than it shows
     if p.f.hessian.concavity:

@@ -106,6 +106,7 @@ cdef struct PathProgress:
     double length  # of the last step
     double least_gap, size, leftover  # at that gain: the gap and |F|; the residuals' share since
     bint is_warm
+    bint may_outgrow  # the size of x, which is far below that of most bounds
 
 # The owner writes `curvature`, `anchor`, `slope` and `may_be_unbounded`, and reads from `point` to
 # `compliance`. Rows may be added between `program_init` and `program_plan`.
@@ -130,8 +131,9 @@ cdef struct ConicProgram:
     double scale
     idx scaled_rows
     double goal, relative_goal, constant  # see `program_begin`
-    bint has_answer, has_constraints
+    bint has_answer, has_constraints, has_outgrown
     double tiny_bound  # the level of rows.pxd, once the bounds as given could not be met
+    double least_bound  # the level below which they are always 0, if any were that small
     const double* origin  # the anchor that it is about, or null
     UnitSource unit_source
     PathProgress progress

@@ -12,10 +12,10 @@ from abfcore._core.support cimport (
     kernels, kth_largest, largest_magnitude, norm, ratio_of, scratch, square,
 )
 from abfcore._core.rows cimport (
-    EXACT, Row, Rows, TINY_BOUND, exact_residual, is_constraint, is_farkas_ray, is_tiny_bound,
-    largest_violation, row_length, rows_adjoint, rows_adjoint_sizes, rows_init, rows_multiply,
-    rows_multiply_sizes, rows_spanned, size_of_row, slope_at_infinity, tiny_bound_level,
-    violation_of_row,
+    EXACT, HOLDS, Row, Rows, TINY_BOUND, exact_residual, is_constraint, is_farkas_ray,
+    is_tiny_bound, largest_violation, row_length, rows_adjoint, rows_adjoint_sizes, rows_init,
+    rows_multiply, rows_multiply_sizes, rows_spanned, size_of_row, slope_at_infinity,
+    tiny_bound_level, violation_of_row,
 )
 from abfcore._core.kkt cimport (
     Curvature, Weights, add_hessian_product, add_hessian_sizes, apply_spectrum, kkt_analyse,
@@ -125,6 +125,20 @@ cdef void inherit_answer(ConicProgram* self, const ConicProgram* earlier) noexce
     self.has_answer = True
 
 
+cdef void drop_least_bounds(ConicProgram* self) noexcept nogil:
+    """Those whose products would underflow, and the tiny ones of empty rows."""
+    cdef Rows* rows = &self.rows
+    cdef double level = 0
+    cdef idx i
+    for i in range(rows.count):
+        level = max(level, LEAST_BOUND * min(1.0, fabs(rows.row[i].center)))
+    for i in range(rows.count):
+        if fabs(rows.row[i].center) <= TINY_BOUND and is_tiny_bound(
+                rows, i, level if row_length(rows, i) else TINY_BOUND):
+            rows.row[i].center = 0
+            self.least_bound = level if row_length(rows, i) else self.least_bound
+
+
 cdef bint program_plan(ConicProgram* self, double most_cost, ConicProgram* earlier) noexcept nogil:
     cdef const Rows* rows = &self.rows
     cdef idx i
@@ -135,9 +149,8 @@ cdef bint program_plan(ConicProgram* self, double most_cost, ConicProgram* earli
                                                 MOST_FACTOR_ENTRIES, most_cost))
             and allocate_vectors(self)):
         return False
+    drop_least_bounds(self)
     for i in range(rows.count):
-        if not row_length(rows, i) and is_tiny_bound(rows, i, TINY_BOUND):
-            rows.row[i].center = 0
         self.has_constraints |= is_constraint(&rows.row[i]) and not rows.row[i].is_auxiliary
     program_set_scale(self, rows.count, 1)
     if earlier:
@@ -200,7 +213,7 @@ cdef void program_begin(ConicProgram* self, double goal, double relative_goal,
                         double constant) noexcept nogil:
     self.goal, self.relative_goal, self.constant = goal, relative_goal, constant
     begin_progress(self, self.has_answer)
-    self.has_answer = self.is_polished = False
+    self.has_answer = self.is_polished = self.has_outgrown = False
     copy_pair(self, &self.point, &self.held)
 
 

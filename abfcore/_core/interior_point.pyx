@@ -42,6 +42,7 @@ from abfcore._core.stopping cimport HAS_MOVED, Stopping, review_rows
 
 cdef double GOAL_MARGIN = 0.1  # of the gap that the tolerance allows
 cdef double LOOSEST_GAP = 1e-6  # relative: further from the answer, polishing seldom finds it
+cdef double LOST_GAP = 1e-3  # relative: a warm round that ends above it is done again from 0
 cdef double TIGHTENING = 0.01  # of the goal, in each round that has gained nothing
 cdef double PROGRESS = 0.5  # of the least gap
 cdef idx QUADRATIC_STALLS = 4, NEWTON_STALLS = 6
@@ -60,6 +61,8 @@ cdef struct SumProgress:
     idx rounds, stalls
     double objective, gap, error, violation  # the least so far
     bint has_projected
+
+cdef SumProgress NO_PROGRESS = SumProgress(0, 0, INFINITY, INFINITY, INFINITY, INFINITY, False)
 
 
 cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* facts,
@@ -190,6 +193,7 @@ cdef void review_sum(InteriorPoint* self, SumProgress* progress) noexcept nogil:
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
     cdef idx rounds = progress.rounds
+    self.is_late = rounds > (not self.program.least_bound)
     examine_answer(self, rounds)
     if not (found.is_exact or found.violation > HOLDS) and (
             (rounds and self.error <= NEAR_ERROR) or progress.stalls or has_passed(self)):
@@ -202,13 +206,14 @@ cdef void review_sum(InteriorPoint* self, SumProgress* progress) noexcept nogil:
     # Where rounding is all that is left, further rounds may only lose the point.
     cdef bint is_stuck = sum_has_stalled(self, progress) or (
         (progress.stalls > 0 or has_passed(self) and not is_enough(found, p.settings.tol, False))
-        and found.is_exact and found.violation <= EXACT and self.error <= p.settings.tol
+        and found.is_exact and found.violation <= (HOLDS if progress.stalls else EXACT)
+        and self.error <= p.settings.tol
         and is_enough(found, p.settings.tol, True))
     if rounds and (is_stuck or is_enough(found, p.settings.tol, False) or (
             rounds >= FIRST_RAY_SEARCH and rounds % RAY_SEARCH_INTERVAL == 0)):
         if sum_recedes(self):
             return
-    self.stopping.has_tried = progress.stalls > 1
+    self.stopping.has_tried = is_stuck or progress.stalls > 1
     if review_rows(self.stopping, self.error, is_stuck, True) == HAS_MOVED:
         copy(p.size, self.stopping.point.x, p.point.x)
         p.point.is_evaluated = self.is_corrected = False
@@ -222,10 +227,20 @@ cdef void review_sum(InteriorPoint* self, SumProgress* progress) noexcept nogil:
         end_stalled(p)
 
 
+cdef void start_cold(InteriorPoint* self) noexcept nogil:
+    """A start far larger than the answer leaves its rounding in every later point."""
+    cdef Problem* p = self.problem
+    program_forget(&self.program)
+    clear(p.size, p.point.x)
+    clip_point(self)
+    p.point.is_evaluated = self.is_corrected = False
+    examine_with_multipliers(self)
+
+
 cdef void solve_by_interior_point(InteriorPoint* self) noexcept nogil:
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
-    cdef SumProgress progress = SumProgress(0, 0, INFINITY, INFINITY, INFINITY, INFINITY, False)
+    cdef SumProgress progress = NO_PROGRESS
     cdef Report best = Report(0, NULL, 0, INFINITY, INFINITY, INFINITY, NULL, NULL, NULL)
     cdef double goal = INFINITY
     program_set_scale(&self.program, self.own_rows, p.scale)
@@ -233,6 +248,8 @@ cdef void solve_by_interior_point(InteriorPoint* self) noexcept nogil:
     self.program.is_polished = False
     self.damping, self.is_corrected = p.f.hessian.first_damping, False
     p.evaluator.precision = ALL_DIGITS
+    cdef bint is_warm = p.f.is_quadratic and (self.program.has_answer
+                                              or count_nonzero(p.size, p.point.x))
     clip_point(self)
     p.point.is_evaluated = False
     if not find_start(p):
@@ -247,6 +264,10 @@ cdef void solve_by_interior_point(InteriorPoint* self) noexcept nogil:
             copy(p.size, p.point.x, self.best)
         if must_stop(p, p.f.cost):
             break
+        if is_warm and progress.rounds == 1 and not (found.violation <= HOLDS and found.bound
+                                                     <= LOST_GAP * fabs(found.objective)):
+            progress, is_warm = NO_PROGRESS, False
+            start_cold(self)
         if progress.rounds and (p.f.is_quadratic or progress.stalls):
             goal = GOAL_MARGIN * p.settings.tol * size_of_objective(self)
             goal *= TIGHTENING ** progress.stalls

@@ -60,6 +60,7 @@ cdef double largest_violation(const Rows* self, const double* u, const double* s
 # times the sum of the sizes of its row's entries if that is less than 1.
 cdef double TINY_BOUND
 cdef double tiny_bound_level(idx n, const double* x) noexcept nogil
+cdef double tiny_bound_share(const Rows* self, idx i) noexcept nogil
 cdef bint is_tiny_bound(const Rows* self, idx i, double level) noexcept nogil
 
 # Rays. Each holds row by row and column by column to EXACT, or is refused. `work` holds two vectors

@@ -116,6 +116,31 @@ cdef double measure_sum_columns(Certificate* self, const DualPoint* dual_point, 
     return gain
 
 
+cdef double price_tiny_misses(const DualPoint* dual_point, const double* terms,
+                              double* u, double* sizes) noexcept nogil:
+    """Where x dies away along a recurrence, its last entries are rounding beside the first, and so
+    are their rows. Returns what it would cost to change those entries by the share that a row
+    misses, given the terms of K' y. Infinite if any miss is more than a tiny bound."""
+    cdef const ConicProgram* program = dual_point.program
+    cdef const Rows* rows = &program.rows
+    cdef const double* x = program.point.x
+    cdef double level = max(tiny_bound_level(program.size, x), program.least_bound)
+    cdef double miss, size, price = 0
+    cdef idx i, p
+    rows_multiply(rows, x, u)
+    rows_multiply_sizes(rows, x, sizes)
+    for i in range(dual_point.rows):
+        u[i], sizes[i] = u[i] - rows.row[i].center, sizes[i] + fabs(rows.row[i].center)
+    for i in range(dual_point.rows):
+        miss, size = violation_of_row(rows, i, u), size_of_row(rows, i, sizes)
+        if not miss <= EXACT * size:
+            if not miss <= level * tiny_bound_share(rows, i):
+                return INFINITY
+            for p in range(rows.starts[i], rows.starts[i + rows_spanned(&rows.row[i])]):
+                price += miss / size * fabs(x[rows.indices[p]]) * terms[rows.indices[p]]
+    return price
+
+
 cdef bint may_be_ill_conditioned(Problem* p) noexcept nogil:
     return not (p.f.mu or is_linear(p.f) or p.f.may_be_unbounded and not p.f.columns.root_weight)
 
@@ -194,6 +219,17 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
         gap += max(0.0, found.penalty - rows.value - found.noise)
     found.prox_gap = found.dual_gap = found.strong_gap = gap
     cdef double gain = measure_sum_columns(self, &dual_point, work, work + longest, errors)
+    cdef double price = INFINITY
+    if dual_point.program.least_bound:
+        gap += max(0.0, dual_point.program.least_bound
+                   * absolute_sum(dual_point.rows, dual_point.y) - UNDERFLOWING)
+    found.violation = sum_violation(p.sum, point.x)
+    if found.violation > HOLDS and dual_point.is_late:
+        price = price_tiny_misses(&dual_point, work + longest, work + 2 * longest,
+                                  work + 3 * longest)
+    found.has_tiny_misses = price < INFINITY
+    if found.has_tiny_misses:
+        found.violation, gap = 0, gap + price
     if may_be_ill_conditioned(p) and dual_point.is_final:
         gain = gain_by_decrement(self, &point, gain, not errors[1])
     # Where the constraints leave no interior, y may be so large that its rounding hides the costs.
@@ -201,7 +237,7 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
     if rows.force[1] > MOST_FORCE * costs > 0:
         gain = INFINITY
     found.is_exact &= dual_point.is_final or not may_be_ill_conditioned(p)
-    found.violation, found.residual = sum_violation(p.sum, point.x), norm(p.size, self.subgradient)
+    found.residual = norm(p.size, self.subgradient)
     found.rounding = p.f.last.cancellation + rounding
     found.scale = (self.null.origin + rows.dual_terms or INFINITY) if self.null.has_origin else 0
     if isfinite(p.f.floor) and found.objective - p.f.floor > ZERO_ROUNDING * (

@@ -13,6 +13,7 @@ cdef double CONCAVE_SHARE = 0.1  # of F, that a rounded Q's negative curvature m
 cdef double NEGLIGIBLE_SHARE = 1e-3  # of the tolerance, for what a Newton step leaves unsolved
 cdef double MODEL_MARGIN = 2  # times the decrement: within its stretch, the curvature may halve
 cdef double GAP_MARGIN = 1.001  # for the rounding of a linear solve
+cdef double UNDERFLOWING = 1e-120  # what bounds that the program has dropped may do to F unseen
 cdef double OUTLYING = 100  # times the median value of a kink
 cdef double MOST_FORCE = 1e9  # of the constraints, over that of the costs
 cdef idx FEW_ENTRIES = 200, ROW_PRODUCTS = 20  # for the decrement of a sum

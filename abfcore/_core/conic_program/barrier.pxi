@@ -37,14 +37,14 @@ cdef void aim_at_answer(ConicProgram* self) noexcept nogil:
         b[i] = self.compliance[i] * self.point.y[i] - self.u[i]
 
 
-cdef void aim_cone(ConicProgram* self, idx k, double barrier) noexcept nogil:
+cdef void aim_cone(ConicProgram* self, idx k, double barrier, double trust) noexcept nogil:
     """Adds W ((barrier - the last step's own product) / W (-y)) to b."""
     cdef idx head = self.cones.head[k], size = cone_size(self, k)
     cdef const double* axis = self.weights.axis + head
     cdef double plus = self.cones.plus[k], minus = self.cones.minus[k], rest = sqrt(plus * minus)
     cdef double* scaled = self.target + head
     cdef double* target = self.cones.change + head
-    apply_spectrum(size, axis, 1 / plus, 1 / minus, 1 / rest, target, target)
+    apply_spectrum(size, axis, trust / plus, trust / minus, trust / rest, target, target)
     apply_spectrum(size, axis, plus, minus, rest, self.dy + head, scaled)
     multiply_in_cone(size, scaled, target)
     target[0] += barrier
@@ -54,18 +54,18 @@ cdef void aim_cone(ConicProgram* self, idx k, double barrier) noexcept nogil:
     add_scaled(size, 1, target, self.b + head)
 
 
-cdef void aim_at_path(ConicProgram* self, double barrier) noexcept nogil:
-    """Mehrotra's corrector, right after the step for the answer. It makes up that step's
-    second-order term."""
+cdef void aim_at_path(ConicProgram* self, double barrier, double trust) noexcept nogil:
+    """Mehrotra's corrector, right after the step for the answer. It makes up this share of that
+    step's second-order term."""
     cdef Limits v = self.limits
     cdef double* b = self.b
     cdef idx k
     for k in range(v.count):
-        v.target[k] = (barrier - v.slack_change[k] * v.multiplier_change[k]
+        v.target[k] = (barrier - trust * v.slack_change[k] * v.multiplier_change[k]
                        ) * v.inverse_slack[k]
         b[v.row[k]] -= v.side[k] * v.target[k]
     for k in range(self.cones.count):
-        aim_cone(self, k, barrier)
+        aim_cone(self, k, barrier, trust)
 
 
 cdef Lengths complete_step(ConicProgram* self) noexcept nogil:

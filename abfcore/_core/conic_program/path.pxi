@@ -56,11 +56,19 @@ cdef Ending take_newton_step(ConicProgram* self, double gap, double goal) noexce
         return UNFINISHED
     aim_at_answer(self)
     solve_kkt(self)
+    if (progress.may_outgrow and column_norm(self, self.dx if progress.steps < 4 else self.point.x)
+            > (OUTGROWN * self.units.primal * sqrt(self.rows.columns))):
+        self.has_outgrown = True
+        begin_progress(self, False)
+        return UNFINISHED
     cdef Lengths step = at_most_full(complete_step(self), 1)
     cdef double share = max(0.0, min(1.0, ratio_of(gap_after(self, step), gap)))
     cdef double barrier = ratio_of(max(share ** 3 * gap, min(gap, GAP_MARGIN * goal)),
                                    self.limits.count + self.cones.count)
-    aim_at_path(self, barrier)
+    # The second-order term of a short step misleads. It also holds a cone's pair at its edge.
+    cdef bint is_jammed = self.cones.count and 0 < progress.length < SHORT_STEP
+    aim_at_path(self, barrier,
+                0 if is_jammed else min(1.0, min(step.primal, step.dual) / SHORT_STEP))
     if not solve_and_refine(self, gap) and self.regularisation < MOST_REGULARISATION:
         self.regularisation *= REGULARISATION_GROWTH
         return UNFINISHED
@@ -71,7 +79,8 @@ cdef Ending take_newton_step(ConicProgram* self, double gap, double goal) noexce
         return ending
     step = complete_step(self)
     step = at_most_full(step, min(NEAREST_BOUNDARY, max(TO_BOUNDARY, 1 - share))
-                        - WARY_STEP * (1 - min(1.0, step.primal, step.dual)))
+                        - (JAMMED_STEP if is_jammed else WARY_STEP)
+                        * (1 - min(1.0, step.primal, step.dual)))
     progress.switches, progress.length = guess_binding(self), min(step.primal, step.dual)
     if isfinite(square(column_norm(self, self.dx)) + square(multiplier_norm(self, self.dy))):
         take_path_step(self, step)

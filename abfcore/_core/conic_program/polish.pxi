@@ -24,6 +24,21 @@ cdef void linearise_cone(ConicProgram* self, idx head) noexcept nogil:
     weigh_cone(self, head, compliance, POLISHING_SHIFT)
 
 
+cdef double force_on_face(ConicProgram* self) noexcept nogil:
+    """The largest, in units, but for those on columns that a bound holds."""
+    cdef const Rows* rows = &self.rows
+    cdef const Units* units = &self.units
+    cdef double most = units.curvature * primal_size(self)
+    cdef idx i
+    copy(rows.columns, self.slope, self.a)
+    for i in range(rows.count):
+        if row_length(rows, i) == 1 and self.point.activity[i] == INSIDE:
+            self.a[rows.indices[rows.starts[i]]] = 0
+        else:
+            most = max(most, fabs(self.point.y[i]) * units.row[i])
+    return max(most, largest_force(rows.columns, self.a, units.column))
+
+
 cdef void renew_activity(ConicProgram* self) noexcept nogil:
     """Of the last answer, for rows that may have changed since."""
     cdef char* activity = self.point.activity
@@ -35,6 +50,7 @@ cdef void renew_activity(ConicProgram* self) noexcept nogil:
                 self.lower[i] if activity[i] == AT_LOWER else self.upper[i])):
             activity[i] = INSIDE
     clear(self.rows.count, self.softness)
+    self.units.dual = min(self.units.dual, force_on_face(self) or INFINITY)
     prepare_shifts(self)
 
 

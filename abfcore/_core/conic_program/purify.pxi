@@ -248,8 +248,8 @@ cdef void purify_multipliers(ConicProgram* self, double* y, const double* noise,
 
 
 cdef bint try_purifying(ConicProgram* self) noexcept nogil:
-    """Leaves the point as it was unless that meets the constraints better. Returns whether they
-    hold."""
+    """Leaves the point as it was unless that meets the constraints better, and well: an attempt
+    that fails may move it far. Returns whether they hold to rounding."""
     cdef idx n = self.rows.columns
     cdef double* x = self.point.x
     cdef double before = measure_own_terms(self, x, False)
@@ -260,7 +260,7 @@ cdef bint try_purifying(ConicProgram* self) noexcept nogil:
     settle_on_face(self, True)
     clip_to_bounds(self, x)
     cdef double after = measure_own_terms(self, x, False)
-    if not after < before:
+    if not after < min(before, HOLDS):
         copy(n, self.ray, x)
     return min(before, after) <= EXACT
 

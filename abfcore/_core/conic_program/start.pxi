@@ -78,25 +78,34 @@ cdef bint fit_rows(ConicProgram* self) noexcept nogil:
     return True
 
 
+cdef double median_between(idx count, const double* values, double low, double high,
+                           double* work) noexcept nogil:
+    """Of those values, or 0."""
+    cdef idx kept = 0, i
+    for i in range(count):
+        work[kept] = values[i]
+        kept += low < values[i] < high
+    return kth_largest(kept, work, kept // 2) if kept else 0
+
+
 cdef double typical_size(ConicProgram* self) noexcept nogil:
-    """Of x, in units. The fit may lie much nearer to 0 than the bounds do."""
+    """Of x, in units: that of the fit, or else of the nearest bounds. Most bounds may be far beyond
+    that, as those that stand for infinity are. They count only once x has outgrown the size."""
     cdef const Units* units = &self.units
     cdef double* distances = self.b
-    cdef idx count = 0, i
-    for i in range(self.rows.count):
-        distances[count] = fabs(self.rows.row[i].center) / units.row[i]
-        count += 0 < distances[count] < FAR_BOUND
-    cdef double residue = tiny_bound_level(count, distances)
-    cdef idx given = count
-    count = 0
-    for i in range(given):
-        distances[count] = distances[i]
-        count += distances[i] > residue
+    cdef idx m = self.rows.count, i
+    for i in range(m):
+        distances[i] = fabs(self.rows.row[i].center) / units.row[i]
+        distances[i] *= distances[i] < FAR_BOUND
+    cdef double residue = tiny_bound_level(m, distances), nearest = INFINITY
+    for i in range(m):
+        nearest = min(nearest, distances[i]) if distances[i] > residue else nearest
+    cdef double usual = median_between(m, distances, residue, INFINITY, self.target)
     cdef double fitted = column_norm(self, self.point.x) / sqrt(self.rows.columns)
-    cdef double usual = kth_largest(count, distances, count // 2) if count else 0
-    if fitted <= RESIDUE * usual:
-        return usual or 1
-    return max(fitted, min(SHARE_OF_BOUNDS * usual, MOST_OVER_FIT * fitted))
+    cdef double size = max(fitted, min(SHARE_OF_BOUNDS * usual, MOST_OVER_FIT * fitted)) or (
+        median_between(m, distances, residue, SIZE_GAP * nearest, self.target))
+    self.progress.may_outgrow = usual > SIZE_GAP * size and not self.has_outgrown
+    return (usual if usual > SIZE_GAP * size and self.has_outgrown else size) or 1
 
 
 cdef void measure_magnitudes(ConicProgram* self) noexcept nogil:

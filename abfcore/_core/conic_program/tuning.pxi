@@ -8,13 +8,16 @@ cdef double LEAST_SIZE = 1e-4  # of the largest, in units: any size that is less
 
 # The start.
 cdef double FAR_BOUND = 1e15, NO_BOUND = 1e100  # in units: it sets no size; it is left out
+cdef double LEAST_BOUND = 1e-140  # of the largest, or of 1
 cdef double EQUATION_SOFTNESS = 1e-6  # in the first fit, beside that of an inequality
 cdef double SHARE_OF_BOUNDS = 0.3  # of their median, for the size of x,
-cdef double MOST_OVER_FIT = 100, RESIDUE = 1e-9  # up to so many times the fit, unless that is less
+cdef double MOST_OVER_FIT = 100  # up to so many times the fit
+# Times the size: bounds that are far; a step that shows it wrong.
+cdef double SIZE_GAP = 1e6, OUTGROWN = 1e4
 cdef double LEAST_WARM_BARRIER = 1e-6, WARM_BARRIER = 0.1  # of a cold one; of the start's own gap
 
 # Each step also stays near the last point. More of that makes a safer factor and a slower path.
-cdef double COLUMN_SHIFT = 1e-13  # of the stiffness, for a column without curvature
+cdef double COLUMN_SHIFT = 1e-12  # of the stiffness, for a column without curvature
 cdef double CURVED_SHIFT = 1e-14, SQUARES_SHIFT = 1e-11  # of that in H, or from squares
 cdef double ROW_SHIFT = 1e-10  # over the stiffness,
 cdef double KEPT_ROW_SHIFT = 1e-15  # and where the factor has a row after its columns
@@ -24,12 +27,13 @@ cdef double ROW_GROWTH = 10, MOST_ROW_GROWTH = 1e4  # grows by this, and at most
 cdef double SOUND_PIVOT = 1e-7  # of its terms: if any is less, solves are refined,
 cdef int MOST_CORRECTIONS = 4  # so many times,
 cdef double ACCURATE_SOLVE = 1e-3, HARMLESS_ERROR = 1e-3  # of the residual; of the gap
-cdef double FAILED_SOLVE = 1e4  # times that: with more, and more than the residual, the shifts grow
+cdef double FAILED_SOLVE = 1e3  # times that: with more, and more than the residual, the shifts grow
 cdef double REGULARISATION_GROWTH = 30, MOST_REGULARISATION = 1e5
 
 # The path.
 cdef double TO_BOUNDARY = 0.99, NEAREST_BOUNDARY = 0.99999  # of the longest step; near the end
 cdef double WARY_STEP = 0.09  # less, times what it falls short of 1
+cdef double SHORT_STEP = 0.1, JAMMED_STEP = 0.3  # after a shorter one on cones, this for that
 cdef double GAP_MARGIN = 1e-4  # of the goal: the barrier is not lowered further
 cdef double LEAST_GAP = 1e-18  # of the first
 cdef double PATH_ERROR = 1e-12  # of rows and columns, at its end

@@ -101,7 +101,7 @@ cdef double balance_once(ConicProgram* self, double* counts, bint is_first) noex
                     sums[indices[p]] += fabs(values[p]) * size
                     counts[indices[p]] += is_first
     for j in range(self.size):
-        size, column[j] = column[j], ratio_of(counts[j], sums[j])
+        size, column[j] = column[j], counts[j] / sums[j] if sums[j] else 0
         if column[j]:
             change = max(change, size / column[j], column[j] / size)
     return change

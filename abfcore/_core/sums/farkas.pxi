@@ -21,28 +21,27 @@ cdef bint reserve_farkas_ray(Sum* self) noexcept nogil:
 
 cdef void find_support(Prox* term, const double* metric, double* normal, double* point,
                        double* spare) noexcept nogil:
-    """Projects from far along the normal, again and again, which moves the point to where that is
-    one. The normal becomes the exact one there."""
+    """Moves the point to where the normal is one: to its bounds, or by projecting from far along
+    the normal, again and again. The normal becomes the exact one there."""
     cdef idx n = term.size, i
     cdef double* far = spare + n
-    cdef double length = 0
-    for i in range(n):
-        spare[i] = normal[i] * metric[i]
-    if count_nonzero(n, normal):
+    cdef double length = 0, bound
+    if term.separable:
+        for i in range(n):
+            bound = term.separable.upper[i] if normal[i] > 0 else term.separable.lower[i]
+            normal[i] *= isfinite(bound) != 0
+            point[i] = bound if normal[i] else point[i]
+    elif count_nonzero(n, normal):
+        for i in range(n):
+            spare[i] = normal[i] * metric[i]
         for _ in range(SUPPORT_STEPS):
-            length = (RAY_LENGTH if term.separable else SUPPORT_RADIUS) * (
-                largest_magnitude(n, point)
-                or largest_magnitude(n, spare)) / largest_magnitude(n, spare)
+            length = SUPPORT_RADIUS * (largest_magnitude(n, point) / largest_magnitude(n, spare)
+                                       or 1)
             copy(n, point, far)
             add_scaled(n, length, spare, far)
-            term.apply(term, far, 0, metric, spare + 2 * n)
-            # Bounds need no second step, and a far entry would cost the next digits.
-            for i in range(n):
-                if not term.separable or spare[2 * n + i] != far[i]:
-                    point[i] = spare[2 * n + i]
-    if length:
+            term.apply(term, far, 0, metric, point)
         for i in range(n):
-            normal[i] = (far[i] - spare[2 * n + i]) / (length * metric[i])
+            normal[i] = (far[i] - point[i]) / (length * metric[i])
 
 
 cdef void measure_adjoint_terms(Sum* self, Farkas* ray) noexcept nogil:
