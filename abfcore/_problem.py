@@ -1,5 +1,6 @@
 """Pairs f with g, and runs the core on them. Every entry point goes through here."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from . import _inputs, _labels
 from ._core import native
-from ._inputs import Array
+from ._inputs import Array, Shape
 from ._options import Settings
 from ._proximal.base import ProximalTerm, Unsuitable
 from ._proximal.sums import Composed, Sum
@@ -27,11 +28,21 @@ def check_terms(f: object, g: object) -> None:
         raise TypeError(f"g must be a proximal term such as L1 or Prox, or None, not {g!r}")
 
 
+def variable_of(g: ProximalTerm) -> tuple[Shape | None, bool]:
+    """The shape of x, and whether it is complex: as g's data are, unless a term is real only."""
+    shape = g._shape_hint()
+    if shape and g._suggests_complex():
+        with contextlib.suppress(Unsuitable):
+            g._spec(shape, True)
+            return shape, True
+    return shape or None, False
+
+
 def smooth_part(f: SmoothTerm | None, g: ProximalTerm | None, x0: Any) -> SmoothTerm:
     """Checks the terms, and that something gives the shape of x."""
     check_terms(f, g)
     if f is None:
-        f = nothing(None if x0 is not None or g is None else g._shape_hint() or None)
+        f = nothing(None) if x0 is not None or g is None else nothing(*variable_of(g))
     if f._shape is None and x0 is None:
         raise ValueError(f"x0 is required with {f._title}, to give the shape of x")
     return f

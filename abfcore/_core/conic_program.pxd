@@ -106,7 +106,7 @@ cdef struct PathProgress:
     double length  # of the last step
     double least_gap, size, leftover  # at that gain: the gap and |F|; the residuals' share since
     bint is_warm
-    bint may_outgrow  # the size of x, which is far below that of most bounds
+    double far, next_size  # of the bounds that are left out, the nearest and a usual one; in units
 
 # The owner writes `curvature`, `anchor`, `slope` and `may_be_unbounded`, and reads from `point` to
 # `compliance`. Rows may be added between `program_init` and `program_plan`.
@@ -131,7 +131,8 @@ cdef struct ConicProgram:
     double scale
     idx scaled_rows
     double goal, relative_goal, constant  # see `program_begin`
-    bint has_answer, has_constraints, has_outgrown
+    bint has_answer, has_constraints
+    double least_size  # of x, in units, once it has run into far bounds
     double tiny_bound  # the level of rows.pxd, once the bounds as given could not be met
     double least_bound  # the level below which they are always 0, if any were that small
     const double* origin  # the anchor that it is about, or null

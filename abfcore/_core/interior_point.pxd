@@ -15,8 +15,7 @@ cdef enum HessianForm:
     NO_HESSIAN  # but the ridge
     DIAGONAL
     GRAM
-    PAIRS  # its own sparse rows
-    ROOT  # the rows of the data, as squares among those of the program
+    AS_STORED  # the rows of any data, as squares among those of the program, and sparse matrices
 
 cdef struct InteriorPoint:
     Problem* problem
@@ -25,7 +24,8 @@ cdef struct InteriorPoint:
     ConicProgram program
     idx own_rows, own_columns  # those of g come first
     HessianForm form
-    Rows pairs
+    Rows pairs  # the sum of those matrices, less half of its diagonal,
+    double* half_diagonal  # which is here
     bint is_linearized, has_gram
     double damping
     idx* features  # all of them

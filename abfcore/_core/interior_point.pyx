@@ -85,7 +85,8 @@ cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* fac
             if program_plan(program, affordable_factor(facts), &earlier.program if earlier
                             else NULL):
                 self.y = doubles(&p.env, 2 * (program.rows.count + program.rows.columns))
-            facts.factor_cost = program.kkt.cost or INFINITY
+            if self.y or program.kkt.cost > affordable_factor(facts):  # else it was stopped
+                facts.factor_cost = program.kkt.cost
     if not self.y:
         rows_free(&program.rows)
         return
@@ -206,9 +207,9 @@ cdef void review_sum(InteriorPoint* self, SumProgress* progress) noexcept nogil:
     # Where rounding is all that is left, further rounds may only lose the point.
     cdef bint is_stuck = sum_has_stalled(self, progress) or (
         (progress.stalls > 0 or has_passed(self) and not is_enough(found, p.settings.tol, False))
-        and found.is_exact and found.violation <= (HOLDS if progress.stalls else EXACT)
-        and self.error <= p.settings.tol
-        and is_enough(found, p.settings.tol, True))
+        and found.is_exact
+        and found.violation <= (HOLDS if progress.stalls and found.scale else EXACT)
+        and self.error <= p.settings.tol and is_enough(found, p.settings.tol, True))
     if rounds and (is_stuck or is_enough(found, p.settings.tol, False) or (
             rounds >= FIRST_RAY_SEARCH and rounds % RAY_SEARCH_INTERVAL == 0)):
         if sum_recedes(self):

@@ -117,7 +117,9 @@ cdef struct HessianRoot:
     void (*adjoint)(Smooth*, double* r, double* out) noexcept nogil
     # The lower triangle of R diag(weights) R'.
     void (*gram)(Smooth*, const double* weights, double* out, idx stride) noexcept nogil
-    # A row before any centring or weighting, and its weight. Without rows, one of the Gram matrix.
+    # The Hessian as stored: so many rows of R, before any centring or weighting, and then the rows
+    # of so many symmetric matrices that add to R' R. Each comes with its weight.
+    idx stored_rows, stored_matrices
     Entries (*stored_row)(Smooth*, idx row, double* line, double* weight) noexcept nogil
 
 # What a term is. Only f writes it. ABF needs no more than `evaluate`.

@@ -74,6 +74,10 @@ class ProximalTerm(Term):
         """The shape of x that its arguments suggest; () if they fit any."""
         return largest_shape(np.shape(getattr(self, name)) for name in self._entrywise)
 
+    def _suggests_complex(self) -> bool:
+        """Whether its arguments do, for x."""
+        return False
+
     def _argument(self, shape: Shape, is_complex: bool) -> tuple[Shape, bool]:
         """The same of its multiplier, given those of x."""
         return shape, is_complex

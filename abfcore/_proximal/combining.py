@@ -116,6 +116,9 @@ class Shifted(ProximalTerm):
     def _shape_hint(self) -> Shape:
         return largest_shape((self.center.shape, self.g._shape_hint()))
 
+    def _suggests_complex(self) -> bool:
+        return self.center.dtype.kind == "c" or self.g._suggests_complex()
+
     def _check_labels(self, features: _labels.Axis) -> None:
         super()._check_labels(features)
         if not self.g._features:  # but its parts may have some

@@ -52,6 +52,11 @@ class Composed(ProximalTerm):
     def _shape_hint(self) -> Shape:
         return (self._matrix.shape[1], *self.h._shape_hint()[1:])
 
+    def _suggests_complex(self) -> bool:
+        if self._matrix.spec is not None:
+            return self.h._suggests_complex()
+        return ComplexDesign(self._matrix, self._matrix.shape[:1], None, False).x_is_complex
+
     def _argument(self, shape: Shape, is_complex: bool) -> tuple[Shape, bool]:
         rows, columns = self._matrix.shape
         if columns not in (shape[0], math.prod(shape)):
@@ -115,6 +120,9 @@ class Sum(ProximalTerm):
 
     def _shape_hint(self) -> Shape:
         return largest_shape(part._shape_hint() for part in self.parts)
+
+    def _suggests_complex(self) -> bool:
+        return any(part._suggests_complex() for part in self.parts)
 
     def _check_labels(self, features: _labels.Axis) -> None:
         for part in self.parts:

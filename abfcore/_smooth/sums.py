@@ -113,8 +113,8 @@ def _check_shapes(first: SmoothTerm, f: SmoothTerm, axes: int | None) -> None:
         raise ValueError(f"x is complex for only one of {first._title} and {f._title}")
 
 
-def nothing(shape: Shape | None) -> SmoothTerm:
+def nothing(shape: Shape | None, is_complex: bool = False) -> SmoothTerm:
     """f = 0"""
     f = SmoothSum(())
-    f.__dict__["_shape"] = shape
+    f.__dict__.update(_shape=shape, _is_complex=is_complex)
     return f

@@ -1,5 +1,7 @@
 """Verdicts on programs whose numbers are of very different sizes, and on an indefinite Q."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -257,3 +259,58 @@ def test_a_convex_fit_of_a_thousand_points_is_exact():
     result = abf.minimize(distance(y), abf.Composed(abf.NonNegative(), D))
     assert result.success
     assert_allclose(result.x, y.mean(), atol=1e-8)
+
+
+@pytest.mark.parametrize("far", [1e9, 1e12, 1e15, 1e20])
+@pytest.mark.parametrize("seed", range(10))
+def test_a_large_number_may_stand_for_every_infinite_bound(seed, far):
+    """A support vector machine, in weights and slacks."""
+    rng = np.random.default_rng(seed)
+    K = np.c_[rng.normal(size=(8, 3)), np.eye(8)]
+    f = abf.Quadratic(np.diag(np.repeat([1.0, 0], [2, 9])), np.repeat([0, 10.0], [3, 8]))
+
+    def g(bound):
+        return between(1, K, bound) + abf.Box(np.repeat([-bound, 0], [3, 8]), bound)
+
+    expected = abf.minimize(f, g(np.inf))
+    assert_optimal(abf.minimize(f, g(far)), expected.fun)
+
+
+@pytest.mark.parametrize("far", [1e9, 1e20, 1e30])
+def test_an_answer_may_lie_on_such_a_bound(far):
+    g = between(1, np.array([[1.0, 1, 0], [0, -1, 1]]), far) + abf.NonNegative()
+    assert_optimal(abf.minimize(abf.Linear([1, 2, -1]), g), 1 - far)
+
+
+@pytest.mark.parametrize("parts", ["LS+linear", "LS+diagonal", "Q+linear", "logistic+2*Q+Q+LS"])
+def test_a_sum_of_sparse_terms_gets_no_dense_hessian(parts, rng):
+    n = 5000
+    R = scipy.sparse.vstack([rng.normal(size=(3, n)), scipy.sparse.eye_array(n)], format="csr")
+    Q = scipy.sparse.diags_array([-1.0, 2.5, -1], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    cost, labels = rng.normal(size=n), rng.random(n + 3) < 0.5
+    terms = {
+        "LS": abf.LeastSquares(R, labels),
+        "linear": abf.Linear(cost),
+        "diagonal": abf.Quadratic(scipy.sparse.diags_array(abs(cost) * (cost > 0)), cost),
+        "Q": abf.Quadratic(Q, cost),
+        "2*Q": 2 * abf.Quadratic(Q @ Q),
+        "logistic": abf.Logistic(R, labels),
+    }
+    f, K = sum(terms[name] for name in parts.split("+")), rng.normal(size=(2, n))
+    result = abf.minimize(f, abf.Box(-0.3, 0.3) + between(1, K, 1))
+    assert result.info["method"] == "interior point"
+    assert "affordable" in result.info["why"]
+    step = result.x - f.gradient(result.x) - result.multipliers[1] @ K
+    assert_allclose(np.clip(step, -0.3, 0.3), result.x, atol=1e-6)
+    assert_allclose(K @ result.x, 1)
+
+
+def test_without_f_the_data_of_g_say_whether_x_is_complex(rng):
+    K = rng.normal(size=(20, 30)) + 1j * rng.normal(size=(20, 30))
+    b, x = K[:, :3] @ [1, 1j, 2 - 1j], cp.Variable(30, complex=True)
+    g = abf.L1(1) + abf.Composed(abf.Shifted(abf.L2Ball(1), b), K)
+    best = cp.Problem(cp.Minimize(cp.norm1(x)), [cp.norm(K @ x - b) <= 1]).solve("CLARABEL")
+    solver = pickle.loads(pickle.dumps(abf.Solver(None, g)))
+    assert solver.solve().fun == pytest.approx(best, rel=1e-6)
+    real_only = abf.Box(0, 1) + abf.Composed(abf.Shifted(abf.L2Norm(1), b), K)
+    assert abf.minimize(None, real_only).x.dtype == float

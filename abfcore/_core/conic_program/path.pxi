@@ -56,11 +56,6 @@ cdef Ending take_newton_step(ConicProgram* self, double gap, double goal) noexce
         return UNFINISHED
     aim_at_answer(self)
     solve_kkt(self)
-    if (progress.may_outgrow and column_norm(self, self.dx if progress.steps < 4 else self.point.x)
-            > (OUTGROWN * self.units.primal * sqrt(self.rows.columns))):
-        self.has_outgrown = True
-        begin_progress(self, False)
-        return UNFINISHED
     cdef Lengths step = at_most_full(complete_step(self), 1)
     cdef double share = max(0.0, min(1.0, ratio_of(gap_after(self, step), gap)))
     cdef double barrier = ratio_of(max(share ** 3 * gap, min(gap, GAP_MARGIN * goal)),
@@ -93,7 +88,7 @@ cdef Ending take_newton_step(ConicProgram* self, double gap, double goal) noexce
 cdef Ending follow_path(ConicProgram* self) noexcept nogil:
     """One step, unless it sets another stage."""
     cdef PathProgress* progress = &self.progress
-    if not progress.steps and not start_path(self):
+    if nears_far_bounds(self) or not (progress.steps or start_path(self)):
         return UNFINISHED
     find_residuals(self)
     cdef double gap = gap_after(self, Lengths(0, 0)), size = fabs(objective_of(self))

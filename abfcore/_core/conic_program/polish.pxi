@@ -46,8 +46,11 @@ cdef void renew_activity(ConicProgram* self) noexcept nogil:
     for i in range(self.rows.count):
         if is_left_out(self, i):
             leave_out(self, i)
-        elif not self.rows.row[i].cone and (activity[i] == LEFT_OUT or not isfinite(
-                self.lower[i] if activity[i] == AT_LOWER else self.upper[i])):
+            continue
+        if activity[i] == LEFT_OUT:
+            activity[i] = AT_LOWER if isfinite(self.lower[i]) else AT_UPPER
+        if not (self.rows.row[i].cone
+                or isfinite(self.lower[i] if activity[i] == AT_LOWER else self.upper[i])):
             activity[i] = INSIDE
     clear(self.rows.count, self.softness)
     self.units.dual = min(self.units.dual, force_on_face(self) or INFINITY)

@@ -1,14 +1,14 @@
 # The first point of the path.
 
 cdef inline bint is_left_out(ConicProgram* self, idx i) noexcept nogil:
-    """A y that cannot move; an empty row that holds; a bound beyond the range of
-    squares, which the check of the answer still sees."""
+    """A y that cannot move; an empty row that holds; a far bound, which the check of the answer
+    still sees."""
     cdef const Row* row = &self.rows.row[i]
     if self.lower[i] == self.upper[i]:
         return True
     if row.cone or not is_constraint(row):
         return False
-    if row_length(&self.rows, i) and fabs(row.center) < NO_BOUND * self.units.row[i]:
+    if row_length(&self.rows, i) and fabs(row.center) / self.units.row[i] < self.progress.far:
         return False
     return not row.center or isfinite(row.lower if row.center > 0 else row.upper)
 
@@ -78,34 +78,46 @@ cdef bint fit_rows(ConicProgram* self) noexcept nogil:
     return True
 
 
-cdef double median_between(idx count, const double* values, double low, double high,
-                           double* work) noexcept nogil:
-    """Of those values, or 0."""
-    cdef idx kept = 0, i
-    for i in range(count):
-        work[kept] = values[i]
-        kept += low < values[i] < high
-    return kth_largest(kept, work, kept // 2) if kept else 0
+cdef double usual_distance(ConicProgram* self, double beyond, double* nearest) noexcept nogil:
+    """The median, in units, of the nearest group of bounds beyond this; 0 if there is none."""
+    cdef double* distances = self.b
+    cdef idx count = 0, i
+    nearest[0] = NO_BOUND
+    for i in range(self.rows.count):
+        distances[i] = fabs(self.rows.row[i].center) / self.units.row[i]
+    beyond = beyond or tiny_bound_level(self.rows.count, distances)
+    for i in range(self.rows.count):
+        nearest[0] = min(nearest[0], distances[i] if distances[i] > beyond else INFINITY)
+    for i in range(self.rows.count):
+        distances[count] = distances[i]
+        count += beyond < distances[i] < min(NO_BOUND, FAR_BOUND * nearest[0])
+    return kth_largest(count, distances, count // 2) if count else 0
 
 
 cdef double typical_size(ConicProgram* self) noexcept nogil:
-    """Of x, in units: that of the fit, or else of the nearest bounds. Most bounds may be far beyond
-    that, as those that stand for infinity are. They count only once x has outgrown the size."""
-    cdef const Units* units = &self.units
-    cdef double* distances = self.b
-    cdef idx m = self.rows.count, i
-    for i in range(m):
-        distances[i] = fabs(self.rows.row[i].center) / units.row[i]
-        distances[i] *= distances[i] < FAR_BOUND
-    cdef double residue = tiny_bound_level(m, distances), nearest = INFINITY
-    for i in range(m):
-        nearest = min(nearest, distances[i]) if distances[i] > residue else nearest
-    cdef double usual = median_between(m, distances, residue, INFINITY, self.target)
+    """Of x, in units. The fit may lie much nearer to 0 than the bounds do."""
     cdef double fitted = column_norm(self, self.point.x) / sqrt(self.rows.columns)
-    cdef double size = max(fitted, min(SHARE_OF_BOUNDS * usual, MOST_OVER_FIT * fitted)) or (
-        median_between(m, distances, residue, SIZE_GAP * nearest, self.target))
-    self.progress.may_outgrow = usual > SIZE_GAP * size and not self.has_outgrown
-    return (usual if usual > SIZE_GAP * size and self.has_outgrown else size) or 1
+    cdef double nearest = 0, usual = usual_distance(self, LEAST_SIZE * fitted, &nearest)
+    return max(self.least_size, fitted,
+               min(SHARE_OF_BOUNDS * usual, MOST_OVER_FIT * fitted) if fitted else usual) or 1
+
+
+cdef void leave_out_far_bounds(ConicProgram* self) noexcept nogil:
+    """Such as those that stand for infinity. Their rounding would swamp the other rows."""
+    cdef PathProgress* progress = &self.progress
+    progress.next_size = usual_distance(self, FAR_BOUND * self.units.primal, &progress.far)
+    if progress.next_size:
+        list_limits(self)
+
+
+cdef bint nears_far_bounds(ConicProgram* self) noexcept nogil:
+    """If so the path starts again, at their size."""
+    if not self.progress.next_size or column_norm(self,
+                                                  self.point.x) < NEAR_BOUND * self.progress.far:
+        return False
+    self.least_size = SHARE_OF_BOUNDS * self.progress.next_size
+    begin_progress(self, False)
+    return True
 
 
 cdef void measure_magnitudes(ConicProgram* self) noexcept nogil:
@@ -188,10 +200,12 @@ cdef bint start_path(ConicProgram* self) noexcept nogil:
     if self.progress.is_warm:
         program_assess(self)
         measure_magnitudes(self)
+        leave_out_far_bounds(self)
         error = max(self.errors.column_error, self.errors.any_violation)
         primal = dual = sqrt(max(LEAST_WARM_BARRIER, WARM_BARRIER * min(1.0, error)))
     elif fit_rows(self):
         measure_magnitudes(self)
+        leave_out_far_bounds(self)
         measure_spreads(self, &primal, &dual)
     prepare_shifts(self)
     centre_rows(self, primal, dual)

@@ -7,13 +7,12 @@ cdef int UNIT_SWEEPS = 4  # that carry them from column to column along the rows
 cdef double LEAST_SIZE = 1e-4  # of the largest, in units: any size that is less is rounding
 
 # The start.
-cdef double FAR_BOUND = 1e15, NO_BOUND = 1e100  # in units: it sets no size; it is left out
+cdef double NO_BOUND = 1e100  # in units: beyond the range of squares
+cdef double FAR_BOUND = 1e7, NEAR_BOUND = 0.01  # times x: it is left out, until x nears it so much
 cdef double LEAST_BOUND = 1e-140  # of the largest, or of 1
 cdef double EQUATION_SOFTNESS = 1e-6  # in the first fit, beside that of an inequality
 cdef double SHARE_OF_BOUNDS = 0.3  # of their median, for the size of x,
 cdef double MOST_OVER_FIT = 100  # up to so many times the fit
-# Times the size: bounds that are far; a step that shows it wrong.
-cdef double SIZE_GAP = 1e6, OUTGROWN = 1e4
 cdef double LEAST_WARM_BARRIER = 1e-6, WARM_BARRIER = 0.1  # of a cold one; of the start's own gap
 
 # Each step also stays near the last point. More of that makes a safer factor and a slower path.

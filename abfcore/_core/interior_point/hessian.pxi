@@ -10,61 +10,80 @@ cdef inline bint is_zero(Smooth* f) noexcept nogil:
     return f.columns.has_zeros and not count_nonzero(f.features, f.columns.norms)
 
 
-cdef inline idx stored_rows(Smooth* f) noexcept nogil:
-    return f.root.rows or f.features
+cdef bint is_sparse(InteriorPoint* self, idx first, idx count, bint* is_diagonal) noexcept nogil:
+    """Of these stored rows."""
+    cdef Smooth* f = self.problem.f
+    cdef double weight = 0, left = max(SPARSE * f.features, 1.0) * count
+    cdef Entries row
+    cdef idx length, i
+    for i in range(first, first + count):
+        row = f.root.stored_row(f, i, self.line, &weight)
+        length = count_nonzero(row.count, row.values)
+        is_diagonal[0] &= length <= 1
+        left -= length
+        if left < 0:
+            return False
+    return True
 
 
 cdef HessianForm choose_form(InteriorPoint* self) noexcept nogil:
     cdef Smooth* f = self.problem.f
-    cdef idx n = f.features, m = stored_rows(f), longest = 0, length, i
-    cdef double weight = 0, entries = 0, most = max(SPARSE * n, 1.0) * m
-    cdef Entries row
+    cdef idx n = f.features, m = f.root.stored_rows
+    cdef bint is_diagonal = not f.intercept.is_fitted
     if is_zero(f):
         return NO_HESSIAN
-    if not f.root.stored_row:
+    if not (f.root.stored_row and is_sparse(self, m, f.root.stored_matrices * n, &is_diagonal)):
         return GRAM
-    for i in range(m):
-        row = f.root.stored_row(f, i, self.line, &weight)
-        length = count_nonzero(row.count, row.values)
-        entries, longest = entries + length, max(longest, length)
-        if entries > most:
-            break
-    if longest <= 1 and not f.intercept.is_fitted:
+    cdef bint has_sparse_rows = is_sparse(self, 0, m, &is_diagonal)
+    if is_diagonal:
         return DIAGONAL
     if f.size <= LEAST_SPARSE_ORDER or (m > TALL * n and f.size <= MAX_GRAM_ORDER):
         return GRAM
-    if f.root.rows:
-        return ROOT if entries <= most or 2 * m < n else GRAM
-    return PAIRS if entries <= most else GRAM
+    return AS_STORED if has_sparse_rows or 2 * m < n else GRAM
 
 
-cdef void add_stored_row(InteriorPoint* self, idx i, idx output, Rows* out) noexcept nogil:
+cdef void scatter_stored_row(InteriorPoint* self, idx i, idx output) noexcept nogil:
+    """That of a matrix with its weight."""
     cdef Smooth* f = self.problem.f
-    cdef double weight = 0
+    cdef double weight = 0, value
     cdef Entries row = f.root.stored_row(f, i, self.line, &weight)
-    cdef idx p, j
+    cdef idx own = i - f.root.stored_rows, p, j
     for p in range(row.count):
-        j = row.indices[p] if row.indices else p
-        if not f.root.rows:  # half of the diagonal stays, to tie the row to its own column
-            add_to_scatter(&self.entries, j, weight * row.values[p] / (2 if j == i else 1))
+        j, value = row.indices[p] if row.indices else p, row.values[p]
+        if own >= 0 and j == own % f.features:  # half stays, to tie the row to its own column
+            value /= 2
+            self.half_diagonal[j] += weight * value
+        if own >= 0:
+            add_to_scatter(&self.entries, j, weight * value)
         elif f.columns.norms[j]:
-            add_to_scatter(&self.entries, j * f.width + output, row.values[p])
+            add_to_scatter(&self.entries, j * f.width + output, value)
+
+
+cdef void add_scattered_row(InteriorPoint* self, Rows* out) noexcept nogil:
     add_row(out, Row(-INFINITY, INFINITY, 0, 1, 0, True, True))
     add_entries(out, self.entries.count, self.entries.indices, self.entries.values)
     empty_scatter(&self.entries)
 
 
-cdef void add_root_rows(InteriorPoint* self) noexcept nogil:
+cdef void add_stored_rows(InteriorPoint* self) noexcept nogil:
     """An intercept is one more variable, whose slope is always zero."""
     cdef Smooth* f = self.problem.f
     cdef Rows* rows = &self.program.rows
-    cdef idx output, i
+    cdef idx output, i, k
     for output in range(f.width):
-        for i in range(f.root.rows):
-            add_stored_row(self, i, output, rows)
+        for i in range(f.root.stored_rows):
+            scatter_stored_row(self, i, output)
+            add_scattered_row(self, rows)
             if f.intercept.is_fitted:
                 add_entry(rows, self.own_columns + output, 1)
     rows.columns += f.width * f.intercept.is_fitted
+    if f.root.stored_matrices:
+        rows_init(&self.pairs, f.env, f.size)
+        self.program.curvature.pairs = &self.pairs
+        for i in range(f.size):
+            for k in range(f.root.stored_matrices):
+                scatter_stored_row(self, f.root.stored_rows + k * f.features + i, 0)
+            add_scattered_row(self, &self.pairs)
 
 
 cdef bint plan_hessian(InteriorPoint* self) noexcept nogil:
@@ -74,11 +93,12 @@ cdef bint plan_hessian(InteriorPoint* self) noexcept nogil:
     cdef ConicProgram* program = &self.program
     cdef idx i
     self.features = integers(&p.env, f.features)
-    self.line = doubles(&p.env, 5 * p.size + self.own_columns + f.width)
+    self.line = doubles(&p.env, 6 * p.size + self.own_columns + f.width)
     if p.env.error.code or not scatter_init(&self.entries, &p.env, p.size):
         return False
     self.earlier, self.best = self.line + p.size, self.line + 2 * p.size
-    self.noise, self.step = self.line + 3 * p.size, self.line + 4 * p.size
+    self.noise, self.half_diagonal = self.line + 3 * p.size, self.line + 4 * p.size
+    self.step = self.line + 5 * p.size
     for i in range(f.features):
         self.features[i] = i
     if f.subset.select:
@@ -88,18 +108,13 @@ cdef bint plan_hessian(InteriorPoint* self) noexcept nogil:
         if p.size > MOST_DENSE_ORDER:
             return False
         program.curvature.gram, program.curvature.order = doubles(&p.env, p.size * p.size), p.size
-    elif self.form == ROOT:
-        add_root_rows(self)
-    elif self.form == PAIRS:
-        rows_init(&self.pairs, &p.env, p.size)
-        program.curvature.pairs = &self.pairs
-        for i in range(p.size):
-            add_stored_row(self, i, 0, &self.pairs)
+    elif self.form == AS_STORED:
+        add_stored_rows(self)
     program.curvature.diagonal = doubles(&p.env, program.rows.columns)
     if not p.env.error.code:  # for the layout, which needs only its zeros
         for i in range(p.size):
-            program.curvature.diagonal[i] = f.ridge + f.columns.norms[i // f.width] * (
-                self.form == DIAGONAL or self.form == PAIRS)
+            program.curvature.diagonal[i] = f.ridge + (
+                f.columns.norms[i // f.width] if self.form == DIAGONAL else self.half_diagonal[i])
     return not p.env.error.code
 
 
@@ -133,19 +148,18 @@ cdef void renew_program_hessian(InteriorPoint* self) noexcept nogil:
     if self.problem.is_disturbed and f.subset.select:
         f.subset.select(f, self.features, f.features)
     self.problem.is_disturbed = False
-    clear(f.size, diagonal)
+    copy(f.size, self.half_diagonal, diagonal)
     if self.form == GRAM and not self.has_gram:
         fill_gram(self)
-    elif self.form == DIAGONAL or self.form == PAIRS:
+    elif self.form == DIAGONAL:
         f.subset.diagonal(f, False, diagonal)
-    if self.form == ROOT:
-        for i in range(f.root.rows):
+    elif self.form == AS_STORED:
+        for i in range(f.root.stored_rows):
             f.root.stored_row(f, i, self.line, &weight)
             for output in range(f.width):
-                set_compliance(program, self.own_rows + output * f.root.rows + i, 1 / weight)
+                set_compliance(program, self.own_rows + output * f.root.stored_rows + i, 1 / weight)
     for i in range(f.size):  # a Q that rounding made indefinite gets back what it lost
-        diagonal[i] = (diagonal[i] / (2 if self.form == PAIRS else 1) + f.ridge
-                       + f.hessian.concavity * square(f.columns.norms[i // f.width]))
+        diagonal[i] += f.ridge + f.hessian.concavity * square(f.columns.norms[i // f.width])
     self.is_linearized = not halted(f.env)
     self.has_gram = self.is_linearized and self.form == GRAM and f.is_quadratic
 

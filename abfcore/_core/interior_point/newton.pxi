@@ -19,7 +19,7 @@ cdef void anchor_program(InteriorPoint* self) noexcept nogil:
     clear(rows.columns - self.own_columns, program.point.x + self.own_columns)
     copy(rows.columns, program.point.x, program.anchor)
     copy(p.size, p.point.gradient, program.slope)
-    if self.form == ROOT:
+    if rows.count > self.own_rows:
         rows_multiply(rows, program.anchor, program.moved)
     for i in range(self.own_rows, rows.count):
         rows.row[i].center, program.point.y[i] = program.moved[i], 0

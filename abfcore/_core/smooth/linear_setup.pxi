@@ -180,7 +180,7 @@ cdef void bind_linear_model(LinearModel* self) noexcept nogil:
         base.root.adjoint = linear_root_adjoint
         base.root.gram = linear_root_gram
         base.root.stored_row = linear_stored_row
-        base.root.rows = loss.rows
+        base.root.rows = base.root.stored_rows = loss.rows
 
 
 cdef Smooth* make_linear_model(Params* params, idx size) noexcept nogil:

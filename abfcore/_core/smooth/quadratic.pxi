@@ -307,7 +307,7 @@ cdef Smooth* make_quadratic(Params* params, const abf_matrix* given, idx size) n
         base.subset.gram = quadratic_gram
         base.subset.diagonal = quadratic_diagonal
         base.subset.product = quadratic_subset_product
-        base.root.stored_row = quadratic_stored_row
+        base.root.stored_row, base.root.stored_matrices = quadratic_stored_row, 1
     if matrix.select and base.cost > KNOWN_PRODUCT_PER_ENTRY * size and uses("updated gradient"):
         self.known.x = doubles(env, 2 * size)
         if not self.known.x:

@@ -116,13 +116,20 @@ cdef void sum_subset_product(Smooth* base, const double* d, bint float32,
 
 
 cdef Entries sum_stored_row(Smooth* base, idx row, double* line, double* weight) noexcept nogil:
-    """The rows of each part in turn."""
+    """The rows of each part in turn, and then their matrices."""
     cdef SmoothSum* self = <SmoothSum*> base
-    cdef idx k = 0
-    while k + 1 < self.count and row >= self.parts[k].root.rows:
-        row -= self.parts[k].root.rows
-        k += 1
-    cdef Entries entries = self.parts[k].root.stored_row(self.parts[k], row, line, weight)
+    cdef bint is_matrix = row >= base.root.stored_rows
+    cdef const HessianRoot* root = NULL
+    cdef idx k = 0, count
+    row -= is_matrix * base.root.stored_rows
+    for k in range(self.count):
+        root = &self.parts[k].root
+        count = root.stored_matrices * base.features if is_matrix else root.stored_rows
+        if row < count:
+            break
+        row -= count
+    cdef Entries entries = root.stored_row(self.parts[k], row + is_matrix * root.stored_rows, line,
+                                           weight)
     weight[0] *= self.factors[k]
     return entries
 
@@ -131,18 +138,20 @@ cdef void bind_sum_hessian(SmoothSum* self) noexcept nogil:
     cdef Smooth* base = &self.base
     cdef Smooth* part
     cdef bint has_products = True, has_rows = True
-    cdef idx rows = 0, k
+    cdef idx k
     base.subset.gram_copies = base.width
     for k in range(self.count):
         part = self.parts[k]
         base.subset.gram_copies = min(base.subset.gram_copies, part.subset.gram_copies)
         has_products &= part.subset.product != NULL
-        has_rows &= part.root.stored_row != NULL and (
-            self.count == 1 or (part.root.rows > 0 and not part.intercept.is_fitted))
-        rows += part.root.rows
+        has_rows &= part.root.stored_row != NULL and (self.count == 1
+                                                      or not part.intercept.is_fitted)
+        base.root.stored_rows += part.root.stored_rows
+        base.root.stored_matrices += part.root.stored_matrices
     base.subset.select, base.subset.costs = sum_select, sum_costs
     base.subset.gram, base.subset.evaluate = sum_gram, sum_evaluate_selected
     if has_products:
         base.subset.diagonal, base.subset.product = sum_diagonal, sum_subset_product
     if has_rows:
-        base.root.stored_row, base.root.rows = sum_stored_row, rows
+        base.root.stored_row = sum_stored_row
+        base.root.rows = 0 if base.root.stored_matrices else base.root.stored_rows
