@@ -1,7 +1,8 @@
 """Sequences of programs: a controller in closed loop, and a backtest. Each solver is set up once,
 and then updated in place. And how the time and memory of one solve grow with its size."""
 
-import resource
+import pickle
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -18,8 +19,9 @@ import scipy.sparse as sp
 import abfcore as abf
 
 from .conic import clarabel_settings, piqp_solver
+from .limits import PEAK, run_python
 from .programs import TOLERANCES, Program, is_least, race
-from .protocol import LONGEST_RUN, OURS, Contender, attempt
+from .protocol import OURS, Contender, timed
 from .report import milliseconds, ratio_cell
 
 CONTROL_STEPS, REBALANCINGS = 100, 12
@@ -219,14 +221,13 @@ def growth_table() -> list[str]:
     lines = ["| program | variables | ms | MB | steps |", "|---|--:|--:|--:|--:|"]
     horizons = [controller(6, horizon, np.full(12, 1.0)) for horizon in (400, 4000)]
     for p in obstacle(100), obstacle(316), *horizons:
-
-        def solve(p: Program = p) -> tuple[float, int]:
-            before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-            result = abf.minimize(*p.terms())
-            grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-            return grown / 1e3, result.info["steps"]["interior point"] * result.success
-
-        seconds, (memory, steps) = attempt(solve, lambda found: found, LONGEST_RUN)
+        seconds, result = timed(partial(abf.minimize, *p.terms()))
+        steps = result.info["steps"]["interior point"] if result.success else "miss"
+        with tempfile.NamedTemporaryFile() as file:  # a fresh process has no freed memory to reuse
+            pickle.dump(p.terms(), file)
+            file.flush()
+            setup = f"terms = pickle.load(open({file.name!r}, 'rb'))"
+            memory = run_python(PEAK.format(setup=setup, terms="*terms")) / 1e6
         lines.append(
             f"| {p.name} | {len(p.q):,} | {milliseconds(seconds)} | {memory:.0f} | {steps} |"
         )

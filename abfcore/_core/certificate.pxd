@@ -136,6 +136,9 @@ cdef void remove_barrier(Certificate* self, double weight, double excess) noexce
 # beyond its rounding, over its terms; or if outliers make up F, the bound over the rest of F. It
 # may leave the point unevaluated, and is then to be repeated.
 cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
+# For such a point, if it violates a constraint: its objective, with no bound. Returns whether it
+# does.
+cdef bint examine_if_infeasible(Certificate* self) noexcept nogil
 
 # Whether f can have directions too flat for the rounding of its gradient to show.
 cdef bint may_be_ill_conditioned(Problem* p) noexcept nogil

@@ -133,7 +133,7 @@ cdef void drop_least_bounds(ConicProgram* self) noexcept nogil:
     for i in range(rows.count):
         level = max(level, LEAST_BOUND * min(1.0, fabs(rows.row[i].center)))
     for i in range(rows.count):
-        if fabs(rows.row[i].center) <= TINY_BOUND and is_tiny_bound(
+        if 0 < fabs(rows.row[i].center) <= TINY_BOUND and is_tiny_bound(
                 rows, i, level if row_length(rows, i) else TINY_BOUND):
             rows.row[i].center = 0
             self.least_bound = level if row_length(rows, i) else self.least_bound

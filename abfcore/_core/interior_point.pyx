@@ -34,8 +34,8 @@ from abfcore._core.problem cimport (
     evaluate_point, find_start, has_ended, must_stop, proven_mu, start_solving, start_verifying,
 )
 from abfcore._core.certificate cimport (
-    DualPoint, Findings, Ray, examine_rows, falls_along, falls_at_horizon, is_enough, log_round,
-    observe, report_findings,
+    DualPoint, Findings, Ray, examine_if_infeasible, examine_rows, falls_along, falls_at_horizon,
+    is_enough, log_round, observe, report_findings,
 )
 from abfcore._core.rays cimport recedes
 from abfcore._core.stopping cimport HAS_MOVED, Stopping, review_rows
@@ -178,6 +178,13 @@ cdef void examine_answer(InteriorPoint* self, idx rounds) noexcept nogil:
     """With corrected multipliers, if those are all that it lacks and they give a lower bound."""
     cdef Problem* p = self.problem
     cdef const Findings* found = &self.certificate.found
+    if not rounds and p.f.is_quadratic:  # the first round needs no bound
+        evaluate_point(p)
+        if examine_if_infeasible(self.certificate):
+            anchor_program(self)
+            report_findings(self.certificate)
+            self.error = 1
+            return
     examine_with_multipliers(self)
     cdef double bound = found.bound
     if not rounds or (has_passed(self) and self.error <= p.settings.tol):

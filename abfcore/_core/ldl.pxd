@@ -22,6 +22,7 @@ cdef struct Supernode:
     int32_t* rows
     int32_t first, width, height
     int32_t is_short  # a lone column, which updates all others as soon as it is finished
+    int32_t run  # its rows are consecutive from here on; `height` unless enough of them are
     int32_t cursor, next  # in a factorisation: its first unused row, and the next in its list
 
 cdef struct PendingLines:  # whose squares wait to be added to the last supernode

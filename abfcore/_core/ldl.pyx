@@ -35,8 +35,7 @@ cdef void ldl_clear(Ldl* self) noexcept nogil:
 
 
 cdef inline bint has_run_below(const Supernode* node) noexcept nogil:
-    return (node.height > node.width and node.rows[node.height - 1] - node.rows[node.width]
-            == node.height - 1 - node.width)
+    return node.run == node.width < node.height
 
 
 cdef inline bint is_tall(const Supernode* node) noexcept nogil:
@@ -77,6 +76,7 @@ cdef void backward_on_tall(const Supernode* node, double* v, double* work) noexc
 cdef void ldl_solve(Ldl* self, double* v) noexcept nogil:
     cdef const Supernode* node = self.nodes
     cdef const double* column
+    cdef double* below
     cdef double known
     cdef idx i, k
     while node <= self.last:
@@ -89,8 +89,11 @@ cdef void ldl_solve(Ldl* self, double* v) noexcept nogil:
         else:
             for k in range(node.width):
                 column, known = node.values + k * node.height, v[node.first + k]
-                for i in range(k + 1, node.height):
+                for i in range(k + 1, node.run):
                     v[node.rows[i]] -= known * column[i]
+                below = at_run(node, v)
+                for i in range(node.run, node.height):
+                    below[i] -= known * column[i]
         node += 1
     for i in range(self.size):
         v[i] *= self.inverse[i]
@@ -106,6 +109,9 @@ cdef void ldl_solve(Ldl* self, double* v) noexcept nogil:
         else:
             for k in range(node.width - 1, -1, -1):
                 column, known = node.values + k * node.height, v[node.first + k]
-                for i in range(node.height - 1, k, -1):
+                if node.run < node.height:
+                    known -= dot(node.height - node.run, column + node.run,
+                                 v + node.rows[node.run])
+                for i in range(node.run - 1, k, -1):
                     known -= column[i] * v[node.rows[i]]
                 v[node.first + k] = known

@@ -195,6 +195,16 @@ cdef double value_of_outliers(const DualPoint* dual_point, const double* u, cons
     return result
 
 
+cdef bint examine_if_infeasible(Certificate* self) noexcept nogil:
+    cdef Problem* p = self.problem
+    cdef Candidate point = Candidate(p.point.x, p.point.gradient, p.point.value, False)
+    cdef double violation = sum_violation(p.sum, point.x)
+    if violation > HOLDS:
+        measure_objective(self, &point)
+        self.found.violation, self.found.residual = violation, INFINITY
+    return violation > HOLDS
+
+
 cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil:
     cdef Problem* p = self.problem
     cdef Findings* found = &self.found

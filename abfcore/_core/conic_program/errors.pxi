@@ -109,7 +109,7 @@ cdef void read_bounds(ConicProgram* self, double* lower, double* upper) noexcept
     for i in range(rows.count):
         row = &rows.row[i]
         if row_length(rows, i) == 1 and not row.cone and is_constraint(row) and not (
-                is_tiny_bound(rows, i, self.tiny_bound)):
+                self.tiny_bound and is_tiny_bound(rows, i, self.tiny_bound)):
             j, entry = rows.indices[rows.starts[i]], rows.values[rows.starts[i]]
             if not isfinite(row.upper if entry > 0 else row.lower):
                 upper[j] = min(upper[j], row.center / entry)

@@ -48,7 +48,7 @@ cdef inline Lengths at_most_full(Lengths reach, double share) noexcept nogil:
     return Lengths(min(1.0, share * reach.primal), min(1.0, share * reach.dual))
 
 
-cdef Ending take_newton_step(ConicProgram* self, double gap, double goal) noexcept nogil:
+cdef Ending take_newton_step(ConicProgram* self, double gap, double least_gap) noexcept nogil:
     cdef PathProgress* progress = &self.progress
     cdef Ending ending = UNFINISHED
     weigh_path(self)
@@ -58,7 +58,7 @@ cdef Ending take_newton_step(ConicProgram* self, double gap, double goal) noexce
     solve_kkt(self)
     cdef Lengths step = at_most_full(complete_step(self), 1)
     cdef double share = max(0.0, min(1.0, ratio_of(gap_after(self, step), gap)))
-    cdef double barrier = ratio_of(max(share ** 3 * gap, min(gap, GAP_MARGIN * goal)),
+    cdef double barrier = ratio_of(max(share ** 3 * gap, min(gap, least_gap)),
                                    self.limits.count + self.cones.count)
     # The second-order term of a short step misleads. It also holds a cone's pair at its edge.
     cdef bint is_jammed = self.cones.count and 0 < progress.length < SHORT_STEP
@@ -100,4 +100,6 @@ cdef Ending follow_path(ConicProgram* self) noexcept nogil:
         note_progress(self, gap, goal, size)
         progress.stage = next_stage(self, gap, goal)
     progress.steps += progress.stage == ON_PATH or not progress.steps
-    return take_newton_step(self, gap, goal) if progress.stage == ON_PATH else UNFINISHED
+    if progress.stage != ON_PATH:
+        return UNFINISHED
+    return take_newton_step(self, gap, min(GAP_MARGIN * goal, SHARP_GAP * size))

@@ -16,7 +16,7 @@ cdef double measure_own_terms(ConicProgram* self, const double* x, bint is_ray) 
     rows_multiply_sizes(rows, x, self.u_size)
     if not is_ray:
         for i in range(rows.count):
-            if not is_tiny_bound(rows, i, self.tiny_bound):
+            if not (self.tiny_bound and is_tiny_bound(rows, i, self.tiny_bound)):
                 self.u[i] -= rows.row[i].center
                 self.u_size[i] += fabs(rows.row[i].center)
     return largest_violation(rows, self.u, self.u_size)

@@ -1,8 +1,9 @@
 # Where a program has no answer, the steps line up with a ray. That is then made exact, and has to
 # pass the check of the rows.
 
-cdef bint seems_infeasible(ConicProgram* self, const double* y) noexcept nogil:
-    """Farkas: multipliers d of the constraints alone with K' d = 0 and <d, center> < 0."""
+cdef bint seems_infeasible(ConicProgram* self, const double* y, double reach) noexcept nogil:
+    """Farkas: multipliers d of the constraints alone with K' d = 0 and <d, center> < 0. What is
+    left of K' d must not matter within so many times x."""
     cdef const Rows* rows = &self.rows
     cdef const Units* units = &self.units
     cdef idx n = rows.columns, i
@@ -28,8 +29,8 @@ cdef bint seems_infeasible(ConicProgram* self, const double* y) noexcept nogil:
     for i in range(n):
         doubt += (fabs(force[i]) + DBL_EPSILON * size[i]) * (fabs(self.point.x[i])
                                                              + units.primal * units.column[i])
-    return margin > RAY_REACH * doubt and (largest_force(n, force, units.column) <= RAY_ERROR
-                                           * largest_force(n, size, units.column))
+    return margin > reach * doubt and (largest_force(n, force, units.column)
+                                       <= FARKAS_ERROR * largest_force(n, size, units.column))
 
 
 cdef bint seems_unbounded(ConicProgram* self, const double* d, const double* image) noexcept nogil:
@@ -73,12 +74,12 @@ cdef bint finds_ray(ConicProgram* self, Ending* ending) noexcept nogil:
     cdef double far_y = RAY_GROWTH * self.units.dual * sqrt(rows.count)
     cdef double far_x = RAY_GROWTH * self.units.primal * sqrt(rows.columns)
     if self.has_constraints and multiplier_norm(self, self.dy) > far_y and (
-            seems_infeasible(self, self.dy)):
+            seems_infeasible(self, self.dy, 1)):
         purify_multipliers(self, self.ray, NULL, NULL)
         for i in range(rows.columns):
             self.a[i] = self.point.x[i] + (self.origin[i] if self.origin else 0)
-        if seems_infeasible(self, self.ray) and is_farkas_ray(rows, self.ray, self.a,
-                                                              self.correction):
+        if seems_infeasible(self, self.ray, RAY_REACH) and is_farkas_ray(
+                rows, self.ray, self.a, self.correction):
             ending[0] = INFEASIBLE
         return True
     if not (self.may_be_unbounded

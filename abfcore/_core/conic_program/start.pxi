@@ -111,9 +111,12 @@ cdef void leave_out_far_bounds(ConicProgram* self) noexcept nogil:
 
 
 cdef bint nears_far_bounds(ConicProgram* self) noexcept nogil:
-    """If so the path starts again, at their size."""
-    if not self.progress.next_size or column_norm(self,
-                                                  self.point.x) < NEAR_BOUND * self.progress.far:
+    """Or outgrows a size that came from the residues of bounds of 0. If so the path starts again,
+    at the size of those bounds."""
+    cdef double reach = NEAR_BOUND * self.progress.far
+    if self.units.primal < TINY_BOUND:
+        reach = min(reach, self.units.primal * sqrt(self.rows.columns) / NEAR_BOUND)
+    if not self.progress.next_size or column_norm(self, self.point.x) < reach:
         return False
     self.least_size = SHARE_OF_BOUNDS * self.progress.next_size
     begin_progress(self, False)

@@ -33,7 +33,9 @@ cdef double REGULARISATION_GROWTH = 30, MOST_REGULARISATION = 1e5
 cdef double TO_BOUNDARY = 0.99, NEAREST_BOUNDARY = 0.99999  # of the longest step; near the end
 cdef double WARY_STEP = 0.09  # less, times what it falls short of 1
 cdef double SHORT_STEP = 0.1, JAMMED_STEP = 0.3  # after a shorter one on cones, this for that
-cdef double GAP_MARGIN = 1e-4  # of the goal: the barrier is not lowered further
+# The barrier is not lowered beyond these shares of the goal and of |F|. Polishing needs the second
+# at any tolerance.
+cdef double GAP_MARGIN = 1e-4, SHARP_GAP = 1e-14
 cdef double LEAST_GAP = 1e-18  # of the first
 cdef double PATH_ERROR = 1e-12  # of rows and columns, at its end
 cdef double NEAR_GOAL = 1e3  # times it: from here on errors are measured
@@ -45,7 +47,7 @@ cdef double LOST_MERIT = 1e3  # a warm start that ends above it is done again fr
 # A ray is made exact and checked once these hold.
 cdef idx RAY_REST = 3  # steps after one has failed, and twice as many each time
 cdef double RAY_GROWTH = 10  # times the units
-cdef double RAY_ERROR = 1e-8  # of what has to vanish along it
+cdef double RAY_ERROR = 1e-8, FARKAS_ERROR = 1e-3  # of what has to vanish along one of x; of y
 cdef double FLAT_RAY = 1e-13  # its curvature, in units
 cdef double RAY_REACH = 1e4  # times x: how far its proof must hold
 cdef double LEAST_MARGIN = 1e-11  # relative, by which the constraints fail or the objective falls

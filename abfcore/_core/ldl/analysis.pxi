@@ -132,6 +132,13 @@ cdef bint allocate_factor(Ldl* self, idx listed) noexcept nogil:
     return self.work != NULL
 
 
+cdef idx start_of_run(const Supernode* node) noexcept nogil:
+    cdef idx i = node.height - 1
+    while i > node.width and node.rows[i - 1] + 1 == node.rows[i]:
+        i -= 1
+    return i if node.height - i >= LEAST_RUN else node.height
+
+
 cdef bint list_targets(Ldl* self, idx* ends) noexcept nogil:
     """Of the short columns, by one left-looking pass. `ends` is scratch space per supernode."""
     cdef idx count = self.last - self.nodes + 1, listed = 0, following, column, i, k
@@ -142,6 +149,7 @@ cdef bint list_targets(Ldl* self, idx* ends) noexcept nogil:
         node.is_short = node.width == 1 and node.height <= MOST_SHORT and not (
             node.height > SHORT_COLUMN and repays_line(self, node.height - 1)
             and node.rows[1] >= self.last.first)
+        node.run = start_of_run(node)
         listed += node.is_short * node.height * (node.height - 1) // 2
         for i in range(node.width):
             self.diagonal[node.first + i] = node.values - self.values + i * (node.height + 1)

@@ -4,9 +4,15 @@
 # Added to each entry of it, which keeps most pivots sound.
 cdef double LOST_PIVOT = 2e-16, RAISED_PIVOT = 1e-14  # of the terms that cancel in it
 cdef idx LEAST_LINE = 5  # nonzeros
+cdef idx LEAST_RUN = 8  # consecutive rows, which then go through vector instructions
 cdef idx NARROW = 12  # columns, which are factored one by one
 cdef idx LEAST_CHOLESKY = 40  # columns
 cdef idx LEAST_GEMM = 200  # multiplications
+
+
+cdef inline double* at_run(const Supernode* node, double* v) noexcept nogil:
+    """Shifted, so that index i stands for rows[i] in the run."""
+    return v + (node.rows[node.height - 1] - (node.height - 1))
 
 
 cdef bint repays_line(const Ldl* self, idx count) noexcept nogil:
@@ -55,8 +61,11 @@ cdef void update_by_lines(Ldl* self, const Supernode* source) noexcept nogil:
     for k in range(source.width):
         column, root = source.values + k * source.height, sqrt(fabs(self.pivot[source.first + k]))
         line = next_line(self, -self.pivot[source.first + k]) - self.last.first
-        for i in range(source.cursor, source.height):
+        for i in range(source.cursor, source.run):
             line[source.rows[i]] = root * column[i]
+        line = at_run(source, line)
+        for i in range(max(source.cursor, source.run), source.height):
+            line[i] = root * column[i]
 
 
 cdef void update_by_blocks(Ldl* self, const Supernode* source, idx end,
@@ -124,9 +133,14 @@ cdef inline void finish_column(Ldl* self, const Supernode* node, idx k) noexcept
         scaled = column[i] * inverse
         own[i] += fabs(scaled * column[i])
         column[i] = scaled
-    for i in range(width, height):
+    for i in range(width, node.run):
         scaled = column[i] * inverse
         terms[rows[i]] += fabs(scaled * column[i])
+        column[i] = scaled
+    own = at_run(node, terms)
+    for i in range(node.run, height):
+        scaled = column[i] * inverse
+        own[i] += fabs(scaled * column[i])
         column[i] = scaled
 
 
