@@ -77,7 +77,7 @@ gemm kernel | replaces `dgemm` with few outputs | usps, multinomial, ridge, inte
 sparse gemm kernel | the same for a sparse A | usps 2000, multinomial, ridge, raw, sparse
 Gram product kernel | replaces `dsymv` | samson, unmixing
 Gram kernel | replaces `dsyrk` for AᵀA | usps, logistic, none, intercept, two threads
-syrk kernel | and in the interior-point method | usps 1500, quantile regression, two threads
+syrk kernel | and in the interior-point method | 2000x200, quantile regression, two threads
 Cholesky kernel | replaces `dpotrf` | 5000x700, squares, groups 0.01, two threads
 triangular kernels | replace `dtrsv` | samson, unmixing, 10 spectra, two threads
 stored operators | lets a factor take over | generated, trend by an operator
