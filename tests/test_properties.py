@@ -254,3 +254,13 @@ def test_a_gap_far_along_an_asymptote_covers_what_rounding_hides():
 @pytest.mark.parametrize("seed", [33500, 37350])
 def test_a_step_that_grows_at_an_exact_fit_is_no_divergence(seed):
     assert stress.judge(seed) in ("converged", "stalled")
+
+
+@pytest.mark.parametrize("seed", [4723, 4809])
+def test_the_units_of_an_inner_program_excuse_no_error_of_its_prox(seed):
+    assert stress.judge(seed, is_summed=True) == "converged"
+
+
+@pytest.mark.parametrize("seed", [3394, 6005])
+def test_a_newton_step_that_is_lost_to_rounding_leaves_no_trace(seed):
+    assert not stress.judge(seed, is_summed=True).startswith("FALSE")

@@ -178,6 +178,9 @@ cdef void program_begin(ConicProgram* self, double goal, double relative_goal,
 cdef Ending program_step(ConicProgram* self) noexcept nogil
 # Sets `errors`, `residual` and `residual_size` for `point`.
 cdef void program_assess(ConicProgram* self) noexcept nogil
+# What the last digits of x and the anchor can do to the function of the rows. Unlike `errors.noise`
+# it owes nothing to the units.
+cdef double rounding_of_rows(ConicProgram* self) noexcept nogil
 # Clips x to the bounds that rows of one entry put on it.
 cdef void clip_to_bounds(ConicProgram* self, double* x) noexcept nogil
 # Sets to 0 the entries of x, and of y on the squares, that are rounding beside a typical one.

@@ -50,6 +50,7 @@ cdef double NEAR_ERROR = 1e-9  # of the subgradient: from here on the model of f
 
 # The line search.
 cdef double MOST_REMAINDER = 0.9  # of length * d' H d: then F falls by the rest of that
+cdef double MOST_GROWTH = 1e12  # of A x, in one step
 cdef double SHORTEST_STEP = 1e-24
 cdef double LONG_STEP = 0.01  # of a typical eta: one that ends a solve hints at a ray
 cdef idx FIRST_RAY_SEARCH = 12, RAY_SEARCH_INTERVAL = 4  # rounds

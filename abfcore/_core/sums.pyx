@@ -30,8 +30,9 @@ from abfcore._core.recurrence cimport (
     Abf, Terms, abf_advance, abf_coast, abf_resize, abf_resume, abf_start_direct, abf_unit_metric,
 )
 from abfcore._core.conic_program cimport (
-    ConicProgram, Ending, INFEASIBLE, KktErrors, UNFINISHED, program_assess, program_begin,
-    program_forget, program_init, program_pass_cost, program_plan, program_set_scale, program_step,
+    ConicProgram, Ending, FROM_COSTS, FROM_ROWS, INFEASIBLE, KktErrors, UNFINISHED, program_assess,
+    program_begin, program_forget, program_init, program_pass_cost, program_plan, program_set_scale,
+    program_step, rounding_of_rows,
 )
 from abfcore._core.prox cimport (
     DEFAULT_ERROR_LIMIT, ErrorLimit, Kinks, Nest, Prox, ProxError, add_norm_rows, add_separable,
@@ -56,7 +57,7 @@ include "sums/multipliers.pxi"
 
 cdef bint run_program(Sum* self, const double* z, double t, const double* metric,
                       double* out) noexcept nogil:
-    """Whether the answer holds up without the allowance for rounding, which rests on its units."""
+    """Whether the answer is sound."""
     cdef ConicProgram* program = self.program
     cdef idx n = self.prox.size, i
     cdef Ending ending = UNFINISHED
@@ -73,7 +74,8 @@ cdef bint run_program(Sum* self, const double* z, double t, const double* metric
     if t:
         adopt_multipliers(self, &program.rows, program.point.y, t)
     cdef const KktErrors* errors = &program.errors
-    cdef double prox_gap = max(0.0, errors.value - errors.pairing + errors.price - errors.noise)
+    cdef double noise = min(errors.noise, rounding_of_rows(program))
+    cdef double prox_gap = max(0.0, errors.value - errors.pairing + errors.price - noise)
     cdef double gap = prox_gap, objective = errors.value
     for i in range(n):
         gap += square(program.residual[i]) * metric[i] / 2
@@ -83,7 +85,7 @@ cdef bint run_program(Sum* self, const double* z, double t, const double* metric
     if ending == INFEASIBLE:
         adopt_farkas_ray(self, program.ray)
     self.error.fell_short = errors.violation > HOLDS or not gap <= max(
-        self.limit.relative, self.limit.sufficient, PROGRAM_GAP) * (objective + errors.noise)
+        self.limit.relative, self.limit.sufficient, PROGRAM_GAP) * (objective + noise)
     self.error.prox_gap = (gap if self.error.fell_short else prox_gap) / (t or 1)
     return ending == INFEASIBLE or (errors.violation <= HOLDS and gap <= SOUND_GAP * objective)
 
@@ -95,9 +97,12 @@ cdef bint apply_by_program(Sum* self, const double* z, double t, const double* m
     if not program_of(self):
         return False
     cdef bint is_warm = self.program.units.primal != 0
-    if not run_program(self, z, t, metric, out) and is_warm and not halted(self.prox.env):
-        program_forget(self.program)  # the last answer may have had another size altogether
-        run_program(self, z, t, metric, out)
+    cdef bint is_sound = run_program(self, z, t, metric, out)
+    for i in range(not is_warm, 2):  # the last answer may have had another size altogether
+        if not (is_sound or halted(self.prox.env)):
+            program_forget(self.program)
+            self.program.unit_source = FROM_COSTS if i else FROM_ROWS
+            is_sound = run_program(self, z, t, metric, out)
     for i in range(self.prox.size):  # ABF has only the even metric here
         if metric[i] != metric[0]:
             return True

@@ -99,6 +99,18 @@ cdef void program_assess(ConicProgram* self) noexcept nogil:
     measure_kkt_errors(self)
 
 
+cdef double rounding_of_rows(ConicProgram* self) noexcept nogil:
+    cdef idx i
+    cdef double result = 0
+    for i in range(self.rows.columns):
+        self.a[i] = fabs(self.point.x[i]) + fabs(self.anchor[i])
+    rows_multiply_sizes(&self.rows, self.a, self.b)
+    for i in range(self.rows.count):
+        result += max(fabs(self.point.y[i]), bounded_force(self, i)) * (
+            self.b[i] + fabs(self.rows.row[i].center))
+    return EXACT * result
+
+
 cdef void read_bounds(ConicProgram* self, double* lower, double* upper) noexcept nogil:
     cdef const Rows* rows = &self.rows
     cdef const Row* row

@@ -75,7 +75,7 @@ cdef void spread_units(ConicProgram* self) noexcept nogil:
 
 cdef inline bint relates_columns(ConicProgram* self, idx head, idx end) noexcept nogil:
     return (self.rows.starts[end] - self.rows.starts[head] > 1 and self.rows.row[head].cone >= 0
-            and not self.compliance[head])
+            and not self.compliance[head] and self.lower[head] < self.upper[head])
 
 
 cdef double balance_once(ConicProgram* self, double* counts, bint is_first) noexcept nogil:

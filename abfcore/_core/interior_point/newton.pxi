@@ -196,6 +196,18 @@ cdef struct ConicNewton:
     idx attempt
     # F at the anchor, slope' d, d' H d, and the rounding of f.
     double value, slope, curvature, noise
+    double ceiling, longest  # beyond this f or this length, the step was lost to rounding
+
+
+cdef void limit_step(ConicNewton* run) noexcept nogil:
+    """So far out that rounding swamps the anchor, f may take any value, and its model too."""
+    cdef Problem* p = run.method.problem
+    cdef const ConicProgram* program = &run.method.program
+    run.longest = MOST_GROWTH * (magnitude_of(p.f, program.anchor) + p.f.columns.root_weight) / (
+        magnitude_of(p.f, program.dx))
+    run.ceiling = INFINITY
+    if p.report.violation <= HOLDS:
+        run.ceiling = p.report.objective + fabs(p.report.objective) + run.noise
 
 
 cdef bint solve_model_program(DampedNewton* base) noexcept nogil:
@@ -219,6 +231,8 @@ cdef bint solve_model_program(DampedNewton* base) noexcept nogil:
                                                                                       program.dx)
         run.value = p.point.value
         run.noise = p.f.last.value_noise + SUMMED_ROUNDING * fabs(run.value)
+        if not p.f.is_quadratic:
+            limit_step(run)
         return not (is_way_down(self, program.dx) or is_way_down(self, program.point.x))
     if ending == UNBOUNDED:
         follow_program_ray(self)
@@ -239,8 +253,9 @@ cdef Trial try_toward_answer(DampedNewton* base, double length) noexcept nogil:
     move_along(run.method, length)
     cdef bint is_finite = isfinite(p.point.value) and all_finite(p.size, p.point.gradient)
     cdef double allowed = length * (run.slope + MOST_REMAINDER * run.curvature) + run.noise
-    return Trial(is_finite and (p.f.is_quadratic or p.point.value - run.value <= allowed),
-                 is_finite, 0)
+    return Trial(is_finite and (p.f.is_quadratic or (
+        p.point.value - run.value <= allowed and length <= run.longest
+        and p.point.value <= run.ceiling)), is_finite, 0)
 
 
 cdef bint end_round(DampedNewton* base, double length) noexcept nogil:

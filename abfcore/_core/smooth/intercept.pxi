@@ -151,8 +151,12 @@ cdef bint factor_intercept_hessian(LinearModel* self, const double* state,
 
 
 cdef void remove_mean(idx n, double* v) noexcept nogil:
-    cdef double mean = total(n, v) / n
+    """The first entry goes first, or the rounding of a huge mean would stay in all of them."""
+    cdef double first = v[0]
     cdef idx k
+    for k in range(n):
+        v[k] -= first
+    cdef double mean = total(n, v) / n
     for k in range(n):
         v[k] -= mean
 
