@@ -114,7 +114,7 @@ cdef bint nears_far_bounds(ConicProgram* self) noexcept nogil:
     """Or outgrows a size that came from the residues of bounds of 0. If so the path starts again,
     at the size of those bounds."""
     cdef double reach = NEAR_BOUND * self.progress.far
-    if self.units.primal < TINY_BOUND:
+    if self.units.primal < TINY_BOUND and self.progress.next_size < FAR_BOUND:
         reach = min(reach, self.units.primal * sqrt(self.rows.columns) / NEAR_BOUND)
     if not self.progress.next_size or column_norm(self, self.point.x) < reach:
         return False
