@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.string cimport memset
 
 from abfcore.capi cimport ABF_CALLBACK, ABF_CONVERGED, ABF_DIVERGED
-from abfcore._core.kernels cimport abf_measures, abf_vectors, idx
+from abfcore._core.kernels cimport abf_measures, abf_separable, abf_vectors, idx
 from abfcore._core.costs cimport abf_step_cost, lbfgs_step_cost
 from abfcore._core.support cimport (
     add_scaled, all_finite, clear, copy, count_nonzero, fill, interrupted, largest_magnitude, norm,
@@ -21,7 +21,7 @@ from abfcore._core.recurrence cimport (
     abf_start_direct, abf_start_strongly_convex, abf_subgradient, abf_unit_metric, metric_square,
 )
 from abfcore._core.prox cimport ErrorLimit, Prox, Site, penalty, prox_error
-from abfcore._core.sums cimport sum_violation
+from abfcore._core.sums cimport base_of, sum_is_solved_directly, sum_violation
 from abfcore._core.problem cimport (
     Problem, configure_abf, end_infeasible, end_not_convex, end_not_finite, end_solve, end_stalled,
     end_unbounded, enter_domain, evaluate_point, find_start, fit_metric, has_ended, lipschitz_of,

@@ -58,5 +58,6 @@ cdef void write_multipliers(Sum* self, double scale, const double* x, const doub
 cdef void write_farkas_ray(Sum* self, const double* x, double* out) noexcept nogil
 # Its prox is found to rounding, by a program.
 cdef bint sum_is_solved_directly(Sum* self) noexcept nogil
+cdef Prox* base_of(Sum* self) noexcept nogil
 # Whether it can be. The first call sets that program up.
 cdef bint sum_can_project(Sum* self) noexcept nogil

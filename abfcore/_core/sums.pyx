@@ -170,6 +170,10 @@ cdef bint sum_is_solved_directly(Sum* self) noexcept nogil:
     return self and self.program
 
 
+cdef Prox* base_of(Sum* self) noexcept nogil:
+    return self.base
+
+
 cdef bint sum_can_project(Sum* self) noexcept nogil:
     return program_of(self) != NULL
 

@@ -34,7 +34,9 @@ cdef bint can_measure_metric(FullProblem* self) noexcept nogil:
     cdef Problem* p = self.problem
     if self.metric_is_measured or p.settings.plain or not uses("measured scaling"):
         return False
-    return p.f.columns.are_estimated if is_built_in(p.f) else p.g.separable and p.size <= SMALL
+    if is_built_in(p.f):
+        return p.f.columns.are_estimated
+    return p.size <= SMALL and (p.g.separable != NULL or sum_is_solved_directly(p.sum))
 
 
 cdef bint has_waited_to_measure(Problem* p) noexcept nogil:
@@ -73,13 +75,18 @@ cdef double secant_curvature(FullProblem* self, idx i, double* probe,
     """Moves entry i of the probe from x, further each time, until its gradient answers."""
     cdef Problem* p = self.problem
     cdef abf_vectors* v = &self.abf.v
-    cdef double lower = p.g.separable.lower[i], upper = p.g.separable.upper[i], change
+    cdef Prox* base = base_of(p.sum) if p.g.is_iterative else p.g
+    cdef const abf_separable* bounds = base.separable
+    cdef double lower = bounds.lower[i] if bounds else -INFINITY
+    cdef double upper = bounds.upper[i] if bounds else INFINITY, change
     cdef double length = FIRST_SECANT * max(fabs(v.x[i]), self.abf.step * self.peak[i])
     if v.x[i] == upper or (v.gradient[i] > 0 and v.x[i] > lower):
         length = -length
     for _ in range(SECANT_ATTEMPTS):
         probe[i] = max(lower, min(upper, v.x[i] + length))
-        if probe[i] == v.x[i] or not isfinite(evaluate(&p.evaluator, probe, gradient)):
+        if probe[i] == v.x[i] or not (bounds or isfinite(base.value(base, probe, HOLDS))):
+            break
+        if not isfinite(evaluate(&p.evaluator, probe, gradient)):
             break
         change = gradient[i] - v.gradient[i]
         if fabs(change) > CLEAR_CHANGE * p.f.epsilon * self.peak[i]:
