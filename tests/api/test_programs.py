@@ -314,3 +314,22 @@ def test_without_f_the_data_of_g_say_whether_x_is_complex(rng):
     assert solver.solve().fun == pytest.approx(best, rel=1e-6)
     real_only = abf.Box(0, 1) + abf.Composed(abf.Shifted(abf.L2Norm(1), b), K)
     assert abf.minimize(None, real_only).x.dtype == float
+
+
+@pytest.mark.parametrize("size", [1, 2, 30])
+@pytest.mark.parametrize("weights", ["distinct", "tied", "ending in zeros"])
+def test_sorted_weights_as_rows_give_the_answer_of_their_prox(weights, size, rng):
+    f = abf.LeastSquares(rng.normal(size=(2 * size, size)), rng.normal(size=2 * size))
+    line = np.linspace(3, 0.1, size)
+    g = abf.SortedL1({"distinct": line, "tied": np.ceil(line)}.get(weights, np.floor(line)))
+    result = abf.minimize(f, g + between(-1e3, rng.normal(size=(2, size)), 1e3))
+    assert result.info["method"] == "interior point"
+    assert_optimal(result, abf.minimize(f, g, tol=1e-12).fun)
+
+
+def test_an_own_function_in_uneven_units_is_solved_under_a_sum(rng):
+    A, b = rng.normal(size=(40, 8)) * np.logspace(-4, 4, 8), rng.normal(size=40)
+    f, g = abf.LeastSquares(A, b), abf.NonNegative() + between(None, A[:3], 0.01)
+    result = abf.minimize(abf.Smooth(lambda x: (f(x), f.gradient(x))), g, np.zeros(8))
+    assert result.success
+    assert result.fun == pytest.approx(abf.minimize(f, g).fun, rel=1e-7)

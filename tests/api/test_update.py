@@ -27,8 +27,14 @@ PROXIMAL = {
     "new K": lambda t: abf.Box(-1, 1) + abf.Composed(abf.Box(-1, 1), K + t),
     "turnover": lambda t: abf.Simplex() + abf.Shifted(abf.L1(0.1), t / 10),
     "cone": lambda t: abf.Box(-1, 1) + abf.Composed(abf.L2Ball(t), K),
-    "first order": lambda t: abf.Box(-1, 1) + abf.Composed(abf.SortedL1([t, t / 2]), K[:2]),
+    "first order": lambda t: abf.Box(-1, 1) + abf.Composed(own_l1(t), K[:2]),
 }
+
+
+def own_l1(alpha):
+    return abf.Prox(
+        lambda z, t: z - np.clip(z, -alpha * t, alpha * t), lambda u: alpha * sum(abs(u))
+    )
 
 
 def rows(limit, matrix=K):

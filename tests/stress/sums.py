@@ -234,7 +234,7 @@ def draw_sum(rng):
         rows = np.vstack([rows, -rows.sum(axis=0)])
         limits = rows @ inside - 10 ** rng.uniform(-6, 0) * norm(rows) * (1 + norm(inside))
         parts.append(abf.Composed(abf.Box(None, limits), rows / units))
-    is_first_order = name == "own" or any("SLOPE" in kind for kind in names)
+    is_first_order = name == "own"
     title = f"{n}: {' + '.join(names)}{' uneven' * is_uneven}{' operators' * as_operators}"
     f, g = build(units, size), sum(parts)
     return SumCase(

@@ -1,5 +1,7 @@
 # sum of weights[k] * (the k-th largest |x|), for non-increasing weights (SLOPE).
 
+cdef double MOST_SORTED_ROWS = 2000  # they grow as the square of the size, and the prox does not
+
 cdef struct SortedL1:
     Prox base
     double* weights
@@ -131,10 +133,31 @@ cdef void sorted_l1_excess(Prox* base, const Site* at, double near, double* out)
         out[p] = fabs(at.v[p]) - limit
 
 
+cdef void sorted_l1_as_rows(Prox* base, Rows* out) noexcept nogil:
+    """Each drop in the weights multiplies the sum of the k largest |x|, which is the least
+    k t + sum of max(|x| - t, 0) over t >= 0."""
+    cdef const double* weights = (<SortedL1*> base).weights
+    cdef double drop
+    cdef idx level, k, i
+    cdef int sign
+    for i in range(base.size):
+        add_kink(out, i, weights[base.size - 1])
+    for k in range(1, base.size):
+        drop = weights[k - 1] - weights[k]
+        if drop:
+            level = add_variable(out, 0)
+            add_lone_row(out, auxiliary(scalar_row(-INFINITY, k * drop, 0)), level)
+            for i in range(base.size):
+                for sign in range(-1, 2, 2):
+                    add_row(out, scalar_row(0, drop, 0))
+                    add_entry(out, i, sign)
+                    add_entry(out, level, -1)
+
+
 cdef Prox* make_sorted_l1(Params* params, idx size, idx width) noexcept nogil:
     cdef Env* env = params.env
     cdef Prox* base = new_prox(env, sizeof(SortedL1), size, width)
-    cdef idx k
+    cdef idx drops = 0, k
     if not base:
         return NULL
     cdef SortedL1* self = <SortedL1*> base
@@ -145,6 +168,7 @@ cdef Prox* make_sorted_l1(Params* params, idx size, idx width) noexcept nogil:
     if env.error.code:
         return NULL
     for k in range(1, size):
+        drops += self.weights[k] < self.weights[k - 1]
         if self.weights[k] > self.weights[k - 1]:
             reject(env, "weights", "must be non-increasing, or the term is not convex")
     if self.weights[0] == 0:
@@ -158,4 +182,6 @@ cdef Prox* make_sorted_l1(Params* params, idx size, idx width) noexcept nogil:
     base.subgradient = sorted_l1_subgradient
     base.excess = sorted_l1_excess
     base.on_rows = shortened
+    if 2.0 * drops * size <= MOST_SORTED_ROWS and isfinite(self.weights[0]):
+        base.as_rows = sorted_l1_as_rows
     return base
