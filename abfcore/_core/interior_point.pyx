@@ -42,6 +42,7 @@ from abfcore._core.stopping cimport HAS_MOVED, Stopping, review_rows
 
 cdef double GOAL_MARGIN = 0.1  # of the gap that the tolerance allows
 cdef double LOOSEST_GAP = 1e-6  # relative: further from the answer, polishing seldom finds it
+cdef double CLEAR_GAP = 16  # times its rounding
 cdef double LOST_GAP = 1e-3  # relative: a warm round that ends above it is done again from 0
 cdef double TIGHTENING = 0.01  # of the goal, in each round that has gained nothing
 cdef double PROGRESS = 0.5  # of the least gap
@@ -212,10 +213,13 @@ cdef void review_sum(InteriorPoint* self, SumProgress* progress) noexcept nogil:
         end_not_convex(p)
     if has_ended(p) or p.env.halt == ABF_CALLBACK:
         return
-    # Where rounding is all that is left, further rounds may only lose the point.
+    # Where rounding is all that is left, further rounds may only lose the point. A program with a
+    # gap well above that is first solved once about its point.
+    cdef bint may_gain = p.f.is_quadratic and p.g.may_violate and progress.stalls < 1 and (
+        found.bound > max(CLEAR_GAP * found.rounding, p.settings.tol * fabs(found.objective)))
     cdef bint is_stuck = sum_has_stalled(self, progress) or (
         (progress.stalls > 0 or has_passed(self) and not is_enough(found, p.settings.tol, False))
-        and found.is_exact
+        and found.is_exact and not may_gain
         and found.violation <= (HOLDS if progress.stalls and found.scale else EXACT)
         and self.error <= p.settings.tol and is_enough(found, p.settings.tol, True))
     if rounds and (is_stuck or is_enough(found, p.settings.tol, False) or (
