@@ -199,7 +199,7 @@ cdef struct ConicNewton:
     double ceiling, longest  # beyond this f or this length, the step was lost to rounding
 
 
-cdef void limit_step(ConicNewton* run) noexcept nogil:
+cdef void bound_search(ConicNewton* run) noexcept nogil:
     """So far out that rounding swamps the anchor, f may take any value, and its model too."""
     cdef Problem* p = run.method.problem
     cdef const ConicProgram* program = &run.method.program
@@ -232,7 +232,7 @@ cdef bint solve_model_program(DampedNewton* base) noexcept nogil:
         run.value = p.point.value
         run.noise = p.f.last.value_noise + SUMMED_ROUNDING * fabs(run.value)
         if not p.f.is_quadratic:
-            limit_step(run)
+            bound_search(run)
         return not (is_way_down(self, program.dx) or is_way_down(self, program.point.x))
     if ending == UNBOUNDED:
         follow_program_ray(self)
