@@ -1,7 +1,6 @@
 # Left-looking: each supernode takes the updates of the earlier ones that have rows in its columns,
 # and is then factored as a dense matrix.
 
-# Added to each entry of it, which keeps most pivots sound.
 cdef double LOST_PIVOT = 2e-16, RAISED_PIVOT = 1e-14  # of the terms that cancel in it
 cdef idx LEAST_LINE = 5  # nonzeros
 cdef idx LEAST_RUN = 8  # consecutive rows, which then go through vector instructions

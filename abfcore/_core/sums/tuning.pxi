@@ -4,7 +4,7 @@ cdef idx FEW_STORED_COLUMNS = 1000, FEW_STORED_ENTRIES = 4000000  # an operator 
 cdef double FIRST_COLUMNS = 30  # of any other: from so many, its nonzeros are predicted
 cdef idx MOST_PIXELS = 1100  # of a grid of two or more axes: beyond, its factors lose to ABF
 cdef double PROGRAM_GAP = 1e-10  # relative, of a prox
-cdef double SOUND_GAP = 1e-8  # with more than this, a warm program is solved again from cold
+cdef double SOUND_GAP = 1e-8  # with more than this, the program is solved again from cold
 cdef double BASE_ROUNDING = 1e-12  # relative
 
 # ABF on the multipliers.
