@@ -134,7 +134,7 @@ cdef struct ConicProgram:
     bint has_answer, has_constraints
     double least_size  # of x, in units, once it has run into far bounds
     double tiny_bound  # the level of rows.pxd, once the bounds as given could not be met
-    double least_bound  # the level below which they are always 0, if any were that small
+    double least_bound  # the level of `drop_least_bounds`, if that has dropped any
     const double* origin  # the anchor that it is about, or null
     UnitSource unit_source
     PathProgress progress
@@ -171,6 +171,9 @@ cdef bint program_plan(ConicProgram* self, double most_cost, ConicProgram* earli
 # Multiplies the function of the first rows, and their y. The owner sets the compliance of the rest.
 cdef void program_set_scale(ConicProgram* self, idx rows, double scale) noexcept nogil
 cdef void program_forget(ConicProgram* self) noexcept nogil
+# Once they could not be met: reads as 0 the bounds that exclude it, and are so small that their
+# products underflow. Returns whether there were any.
+cdef bint drop_least_bounds(ConicProgram* self) noexcept nogil
 # The path ends at a gap of `goal`, or that share of |objective + constant| if that is less.
 cdef void program_begin(ConicProgram* self, double goal, double relative_goal,
                         double constant) noexcept nogil

@@ -125,18 +125,17 @@ cdef void inherit_answer(ConicProgram* self, const ConicProgram* earlier) noexce
     self.has_answer = True
 
 
-cdef void drop_least_bounds(ConicProgram* self) noexcept nogil:
-    """Those whose products would underflow, and the tiny ones of empty rows."""
-    cdef Rows* rows = &self.rows
+cdef bint drop_least_bounds(ConicProgram* self) noexcept nogil:
+    cdef Row* row = self.rows.row
     cdef double level = 0
+    cdef bint has_dropped = False
     cdef idx i
-    for i in range(rows.count):
-        level = max(level, LEAST_BOUND * min(1.0, fabs(rows.row[i].center)))
-    for i in range(rows.count):
-        if 0 < fabs(rows.row[i].center) <= TINY_BOUND and is_tiny_bound(
-                rows, i, level if row_length(rows, i) else TINY_BOUND):
-            rows.row[i].center = 0
-            self.least_bound = level if row_length(rows, i) else self.least_bound
+    for i in range(self.rows.count):
+        level = max(level, LEAST_BOUND * min(1.0, fabs(row[i].center)))
+    for i in range(self.rows.count):
+        if is_tiny_bound(&self.rows, i, level) and not holds_at_zero(&row[i]):
+            row[i].center, self.least_bound, has_dropped = 0, level, True
+    return has_dropped
 
 
 cdef bint program_plan(ConicProgram* self, double most_cost, ConicProgram* earlier) noexcept nogil:
@@ -149,8 +148,9 @@ cdef bint program_plan(ConicProgram* self, double most_cost, ConicProgram* earli
                                                 MOST_FACTOR_ENTRIES, most_cost))
             and allocate_vectors(self)):
         return False
-    drop_least_bounds(self)
     for i in range(rows.count):
+        if not row_length(rows, i) and is_tiny_bound(rows, i, TINY_BOUND):
+            rows.row[i].center = 0
         self.has_constraints |= is_constraint(&rows.row[i]) and not rows.row[i].is_auxiliary
     program_set_scale(self, rows.count, 1)
     if earlier:

@@ -21,9 +21,9 @@ from abfcore._core.smooth cimport (
 from abfcore._core.damped_newton cimport DampedNewton, Trial, run_damped_newton
 from abfcore._core.conic_program cimport (
     ConicProgram, Ending, INFEASIBLE, SOLVED, UNBOUNDED, UNFINISHED, balance_by_bounds,
-    clear_roundoff, clip_to_bounds, enter_anchor, has_far_kinks, leave_anchor, program_begin,
-    program_forget, program_init, program_pass_cost, program_plan, program_set_scale, program_step,
-    purify_multipliers, set_compliance,
+    clear_roundoff, clip_to_bounds, drop_least_bounds, enter_anchor, has_far_kinks, leave_anchor,
+    program_begin, program_forget, program_init, program_pass_cost, program_plan, program_set_scale,
+    program_step, purify_multipliers, set_compliance,
 )
 from abfcore._core.prox cimport penalty, prox_error
 from abfcore._core.sums cimport (
@@ -240,6 +240,10 @@ cdef void review_sum(InteriorPoint* self, SumProgress* progress) noexcept nogil:
         end_stalled(p)
 
 
+cdef inline bint is_lost(const Findings* found) noexcept nogil:
+    return not (found.violation <= HOLDS and found.bound <= LOST_GAP * fabs(found.objective))
+
+
 cdef void start_cold(InteriorPoint* self) noexcept nogil:
     """A start far larger than the answer leaves its rounding in every later point."""
     cdef Problem* p = self.problem
@@ -277,8 +281,8 @@ cdef void solve_by_interior_point(InteriorPoint* self) noexcept nogil:
             copy(p.size, p.point.x, self.best)
         if must_stop(p, p.f.cost):
             break
-        if is_warm and progress.rounds == 1 and not (found.violation <= HOLDS and found.bound
-                                                     <= LOST_GAP * fabs(found.objective)):
+        if progress.rounds == 1 and p.f.is_quadratic and is_lost(found) and (
+                is_warm or drop_least_bounds(&self.program)):
             progress, is_warm = NO_PROGRESS, False
             start_cold(self)
         if progress.rounds and (p.f.is_quadratic or progress.stalls):

@@ -97,3 +97,10 @@ def test_a_miss_that_is_tiny_but_dear_is_not_excused(unit):
     result = quietly(abf.Linear([-1, -1 / unit]), rows)
     assert result.success or unit < 1e-140
     assert not result.success or result.fun == pytest.approx(-2)
+
+
+@pytest.mark.parametrize("is_equation", [False, True])
+def test_a_bound_near_underflow_that_can_be_met_is_met(is_equation):
+    rows = abf.Composed(abf.Box([-1, 1e-150 if is_equation else -1], [1, 1e-150]), np.eye(2))
+    result = abf.minimize(abf.Linear([0, -1]), abf.NonNegative() + rows)
+    assert result.fun == pytest.approx(-1e-150, rel=1e-8, abs=0)

@@ -1,5 +1,9 @@
 # The first point of the path.
 
+cdef inline bint holds_at_zero(const Row* row) noexcept nogil:
+    return not row.center or isfinite(row.lower if row.center > 0 else row.upper)
+
+
 cdef inline bint is_left_out(ConicProgram* self, idx i) noexcept nogil:
     """A y that cannot move; an empty row that holds; a far bound, which the check of the answer
     still sees."""
@@ -10,7 +14,7 @@ cdef inline bint is_left_out(ConicProgram* self, idx i) noexcept nogil:
         return False
     if row_length(&self.rows, i) and fabs(row.center) / self.units.row[i] < self.progress.far:
         return False
-    return not row.center or isfinite(row.lower if row.center > 0 else row.upper)
+    return holds_at_zero(row)
 
 
 cdef inline void leave_out(ConicProgram* self, idx i) noexcept nogil:
