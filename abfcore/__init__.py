@@ -113,6 +113,6 @@ for _name in __all__:
 
 
 def __getattr__(name: str) -> object:
-    if name in ("estimators", "plot"):
+    if name in ("cvxpy", "estimators", "plot"):
         return _import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

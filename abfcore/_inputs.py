@@ -232,3 +232,8 @@ def durations(value: Any, name: str, like: Any = None) -> Array:
     if (array.dtype.kind == "m") != (unit.kind == "m"):
         raise TypeError(f"{name} and time must both be numbers, or both be timedeltas")
     return real_array(array / np.ones((), unit) if unit.kind == "m" else array, name)
+
+
+def sides(shape: Any) -> Shape | None:
+    """The argument `shape` of a term."""
+    return None if shape is None else tuple(count(n, "shape", 1) for n in np.atleast_1d(shape))

@@ -161,3 +161,29 @@ class ProximalTerm(Term):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         result = _inputs.from_flat(result, array.shape, array.dtype.kind == "c")
         return result.astype(array.dtype, copy=False)
+
+
+class MatrixTerm(ProximalTerm):
+    """A term of a matrix: x itself, or a flat x read in `shape`."""
+
+    shape: Shape | None
+
+    def _shape_hint(self) -> Shape:
+        return (math.prod(self.shape),) if self.shape else ()
+
+    def _check(self, shape: Shape) -> None:
+        super()._check(self.shape or (1, 1))
+
+    def _matrix_shape(self, shape: Shape) -> Shape:
+        sides = self.shape or shape
+        if len(sides) != 2:
+            raise Unsuitable(f"{self._name} needs x to be a 2-D matrix, but x has shape {sides}")
+        if shape not in (sides, (math.prod(sides),)):
+            raise Unsuitable(f"{self._name} has shape={sides}, but x has shape {shape}")
+        return sides
+
+    def _params(self, shape: Shape) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._arguments if name != "shape"}
+
+    def _layout(self, shape: Shape, is_complex: bool) -> dict[str, Any]:
+        return super()._layout(self._matrix_shape(shape), is_complex)

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array, Shape
-from .base import ProximalTerm, Unsuitable, largest_shape
+from .base import MatrixTerm, ProximalTerm, Unsuitable, largest_shape
 
 _MOST_AXES = 64  # of a NumPy array
 
@@ -35,16 +35,18 @@ class LInfNorm(NormTerm):
     """``alpha * max(|x|)``."""
 
 
-class Nuclear(NormTerm):
-    """``alpha`` times the sum of the singular values of a matrix x."""
+class Nuclear(MatrixTerm):
+    """``alpha`` times the sum of the singular values of a matrix x. A flat x is read in ``shape``,
+    row by row."""
 
-    def _check(self, shape: Shape) -> None:
-        super()._check((1, 1))
+    alpha: float
+    _arguments = ("alpha", "shape")
 
-    def _params(self, shape: Shape) -> dict[str, Any]:
-        if len(shape) != 2:
-            raise Unsuitable(f"Nuclear needs x to be a 2-D matrix, but x has shape {shape}")
-        return super()._params(shape)
+    def __init__(self, alpha: float, *, shape: Any = None) -> None:
+        self._set(alpha=_inputs.number(alpha, "alpha"), shape=_inputs.sides(shape))
+
+    def _penalised(self, shape: Shape) -> Array:
+        return np.full(shape, self.alpha > 0)
 
 
 class SortedL1(ProximalTerm):
@@ -139,8 +141,7 @@ class TotalVariation(ProximalTerm):
         isotropic: bool = False,
         channel_axis: int | None = None,
     ) -> None:
-        if shape is not None:
-            shape = tuple(_inputs.count(side, "shape", 1) for side in np.atleast_1d(shape))
+        shape = _inputs.sides(shape)
         if channel_axis is not None:
             channel_axis = _inputs.count(channel_axis, "channel_axis", -_MOST_AXES)
         state = self.__dict__

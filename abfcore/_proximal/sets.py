@@ -6,7 +6,7 @@ from typing import Any
 from .. import _inputs, _labels
 from .._core import native
 from .._inputs import Array, Shape
-from .base import ProximalTerm, Unsuitable
+from .base import MatrixTerm, ProximalTerm, Unsuitable
 
 
 class Simplex(ProximalTerm):
@@ -116,13 +116,16 @@ class Monotone(ConeTerm):
     """``x[0] <= x[1] <= ...``."""
 
 
-class PSDCone(ProximalTerm):
-    """x is a symmetric positive semidefinite matrix."""
+class PSDCone(MatrixTerm):
+    """x is a symmetric positive semidefinite matrix. A flat x is read in ``shape``."""
 
-    def __init__(self) -> None:
-        pass
+    _arguments = ("shape",)
 
-    def _params(self, shape: Shape) -> dict[str, Any]:
-        if len(shape) != 2 or shape[0] != shape[1]:
-            raise Unsuitable(f"PSDCone needs x to be a square matrix, but x has shape {shape}")
-        return {}
+    def __init__(self, *, shape: Any = None) -> None:
+        self._set(shape=_inputs.sides(shape))
+
+    def _matrix_shape(self, shape: Shape) -> Shape:
+        sides = self.shape or shape
+        if len(sides) != 2 or sides[0] != sides[1]:
+            raise Unsuitable(f"PSDCone needs x to be a square matrix, but x has shape {sides}")
+        return super()._matrix_shape(shape)

@@ -1,0 +1,72 @@
+"""``problem.solve(method="abfcore")``"""
+
+import warnings
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import cvxpy as cp
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions import Complex2Real, EvalParams
+from cvxpy.reductions.solution import Solution, failure_solution
+
+import abfcore as abf
+
+from ._losses import smooth_term
+from ._program import Program
+from ._session import NAME, Session
+from ._tree import Reading, describe
+
+_known: WeakKeyDictionary[Any, tuple[Reading | None, Session]] = WeakKeyDictionary()
+
+
+def _read(problem: Any) -> tuple[Reading, list[tuple[Any, Any]]]:
+    """Also the reductions that make a complex problem real, each with what inverts it."""
+    steps = []
+    leaves = (*problem.variables(), *problem.parameters(), *problem.constants())
+    if any(leaf.is_complex() for leaf in leaves):
+        for reduction in (EvalParams(), Complex2Real()):
+            problem, inverse = reduction.apply(problem)
+            steps.append((reduction, inverse))
+    return Reading(problem), steps
+
+
+def terms(problem: cp.Problem) -> tuple[Any, Any]:
+    """Return the ``(f, g)`` that ``problem.solve(method="abfcore")`` solves. g may be None.
+
+    x holds the entries of ``problem.variables()`` in that order, each row by row, and then any
+    variables that the reading adds. An intercept stays out of x. If x is one matrix that data
+    multiplies, it keeps its shape. ``f + g`` is the objective up to a constant, and negated if that
+    is maximised.
+    """
+    program = Program(_read(problem)[0].model())
+    return smooth_term(program.recipes), program.g
+
+
+def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> Any:
+    reading, session = _known.get(problem) or (None, Session())
+    session = session if warm_start else Session()
+    steps: list[tuple[Any, Any]] = []
+    if reading is None:
+        reading, steps = _read(problem)
+    _known[problem] = reading if reading.is_reusable and not steps else None, session
+    for line in describe(reading.reduced) if options.get("verbose") else ():
+        print(line)
+
+    outcome = session.solve(reading.model(), options)
+    if outcome.status in cp.settings.SOLUTION_PRESENT:
+        primal = reading.primal_values(outcome.variables)
+        solution = Solution(outcome.status, outcome.result.fun, primal, {}, outcome.statistics)
+    else:
+        solution = failure_solution(outcome.status, outcome.statistics)
+        solution.opt_val *= -1 if isinstance(problem.objective, cp.Maximize) else 1
+    if outcome.multipliers is not None:
+        solution.dual_vars = reading.dual_values(outcome.multipliers)
+    for reduction, inverse in reversed(steps):
+        solution = reduction.invert(solution, inverse)
+    problem.unpack(solution)
+    solution.opt_val = problem.value
+    problem._solver_stats = SolverStats.from_dict(outcome.statistics, NAME)
+    if outcome.status in cp.settings.INACCURATE:
+        message = f"Solution may be inaccurate. {outcome.result.message}"
+        warnings.warn(message, abf.ConvergenceWarning, stacklevel=3)
+    return problem.value
