@@ -283,8 +283,8 @@ def by_clarabel(problem):
     """The status and the value. A copy is solved, so that the problem keeps its solver."""
     copy = cp.Problem(problem.objective, problem.constraints)
     try:
-        copy.solve(cp.CLARABEL, ignore_dpp=True)
-    except (cp.SolverError, ValueError, NotImplementedError):
+        copy.solve(cp.CLARABEL)
+    except (cp.SolverError, ValueError, NotImplementedError, AssertionError):
         return "failed", None
     return copy.status, copy.value
 
@@ -324,8 +324,16 @@ def verdict(problem, form):
     try:
         problem.solve(**FORMS[form])
     except cp.SolverError as error:
-        is_fair = status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED)
+        is_fair = "terms that cancel" in str(error) or status not in (
+            cp.OPTIMAL,
+            cp.INFEASIBLE,
+            cp.UNBOUNDED,
+        )
         return "unjudged" if is_fair else f"unsolved: {error} Clarabel: {status}, {value}"
+    except (NotImplementedError, AssertionError):
+        if status != "failed" or form == "terms":
+            raise
+        return "unjudged"  # CVXPY cannot reduce it for any solver
     if problem.status in cp.settings.INACCURATE:
         return f"unsolved: {problem.status}. Clarabel: {status}"
     if status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):

@@ -13,8 +13,16 @@ from .._inputs import Array, is_sparse
 # A column stands for a variable, or from these numbers on for an entry of a product or of a cost.
 PRODUCT, COST = 1 << 32, 2 << 32
 _COLUMN_BITS = 34
+FEW_TERMS = 100_000
+ROUNDING = 1e-14  # of a sum, relative to its terms
 
 Entries = tuple[Array, Array, Array]  # rows, columns and values, which add up where they repeat
+
+
+def cancelled(sums: Array, sizes: Array) -> Array:
+    """Sets to 0 what is only the rounding error of terms of those total sizes. The solver does not
+    depend on units, so it would take the coefficients of sum(x - mean(x)) at their word."""
+    return np.where(abs(sums) < ROUNDING * sizes, 0.0, sums)
 
 
 def spans(starts: Array, rows: Array) -> tuple[Array, Array]:
@@ -53,7 +61,10 @@ class Affine:
             order = keys.argsort(kind="stable")
             keys = keys[order]
             firsts = np.concatenate([[True], keys[1:] != keys[:-1]]).nonzero()[0]
-            keys, values = keys[firsts], np.add.reduceat(values[order], firsts)
+            keys, values = keys[firsts], values[order]
+            if len(firsts) < len(values):
+                sizes = np.add.reduceat(abs(values), firsts)
+                values = cancelled(np.add.reduceat(values, firsts), sizes)
         return Affine(keys >> _COLUMN_BITS, keys & ((1 << _COLUMN_BITS) - 1), values, offset)
 
     @property
@@ -106,7 +117,7 @@ class Affine:
         targets, sources, factors = left
         if len(self.rows) == self.size and (self.counts == 1).all():
             return targets, self.columns[sources], factors * self.values[sources]
-        if self.counts[sources].sum() <= 4 * (len(sources) + len(self.rows)):
+        if self.counts[sources].sum() <= max(FEW_TERMS, 4 * (len(sources) + len(self.rows))):
             counts, at = spans(self.starts, sources)
             values = factors.repeat(counts) * self.values[at]
             return targets.repeat(counts), self.columns[at], values
@@ -114,7 +125,9 @@ class Affine:
         rows, row_codes = np.unique(targets, return_inverse=True)
         columns, column_codes = np.unique(self.columns, return_inverse=True)
         M = scipy.sparse.csr_array((factors, (row_codes, sources)), (len(rows), self.size))
-        product = (M @ scipy.sparse.csr_array((self.values, column_codes, self.starts))).tocoo()
+        K = scipy.sparse.csr_array((self.values, column_codes, self.starts))
+        sums, sizes = M @ K, abs(M) @ abs(K)
+        product = (sums * (abs(sums) > ROUNDING * sizes)).tocoo()
         return rows[product.row], columns[product.col], product.data
 
     def mapped(self, left: Entries, size: int) -> "Affine":

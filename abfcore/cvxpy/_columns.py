@@ -8,7 +8,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from .._inputs import Array, Shape, is_sparse
-from ._affine import PRODUCT, Affine, Entries, joined, spans, total
+from ._affine import PRODUCT, Affine, Entries, joined, spans
 from ._builder import GROWTH, stored
 from ._model import Model, Product
 
@@ -69,25 +69,34 @@ class Columns:
         needed = self._needed(a)
         if self._is_structured(a, needed):
             return self._operator(a, needed)
-        rows, columns, values = self._entries(a, needed)
-        shape, columns = (a.size, self.size), self.position[columns]
-        if len(values) >= DENSE_SHARE * a.size * self.size:
-            return total(rows * self.size + columns, values, a.size * self.size).reshape(shape)
-        return scipy.sparse.csr_array((values, (rows, columns)), shape)
+        a = Affine.of(self._entries(a, needed), a.offset).pruned()
+        if len(a.values) < DENSE_SHARE * a.size * self.size:
+            return self.sparse(a)
+        dense = np.zeros((a.size, self.size))
+        dense[a.rows, self.position[a.columns]] = a.values
+        return dense
+
+    def sparse(self, a: Affine) -> Any:
+        """The K of a map of the variables alone."""
+        structure = a.values, self.position[a.columns], a.starts
+        return scipy.sparse.csr_array(structure, (a.size, self.size))
 
     def expanded(self, a: Affine) -> Affine:
         """On the variables alone."""
         return Affine.of(self._entries(a, self._needed(a)), a.offset)
 
-    def pull_back(self, gradient: Array, needed: Any = None) -> Array:
-        """A gradient in the variables, from one in all slots, which it overwrites."""
+    def pull_back(self, gradient: Array, needed: Any = None, entries: Any = lambda v: v) -> Array:
+        """A gradient in the variables, from one in all slots, which it overwrites. With `abs` as
+        `entries`, it is the size of the terms that add up to that."""
         for k in reversed(range(len(self.products)) if needed is None else needed):
             product = self.products[k]
             outer = gradient[self._slots_of(product)]
             if outer.any():
-                pull = (product.matrix.T @ outer.reshape(-1, product.width)).ravel()
+                pull = (entries(product.matrix).T @ outer.reshape(-1, product.width)).ravel()
                 inner = product.inner
-                np.add.at(gradient, self.slot(inner.columns), inner.values * pull[inner.rows])
+                np.add.at(
+                    gradient, self.slot(inner.columns), entries(inner.values) * pull[inner.rows]
+                )
         return gradient[: self.variables]
 
     def _slots_of(self, product: Product) -> slice:

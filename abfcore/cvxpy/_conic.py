@@ -8,7 +8,7 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
-from ._affine import Affine, added
+from ._affine import ROUNDING, Affine, added, total
 from ._builder import Builder
 from ._forms import diagonal
 from ._model import Function, Model, Set
@@ -29,6 +29,12 @@ def _model(data: dict[str, Any]) -> Model:
             form = build.sum_runs(build.cost(Function.SQUARE, x).scaled(weights), 1)
         objective = added(objective, form.scaled(0.5))
     rows = Affine.of((A.row, A.col, A.data), -b)
+    sizes = total(A.row, abs(A.data), len(b))
+    if ((sizes > 0) & (sizes + abs(b) < ROUNDING * min(1, sizes.max(initial=0)))).any():
+        raise cp.SolverError(
+            "A constraint has only coefficients below 1e-14, which may be rounding errors of terms "
+            'that cancel. Remove it, rescale it, or solve with method="abfcore".'
+        )
     ends = np.cumsum([dims.zero, dims.nonneg, *dims.soc])
     equalities, inequalities, *cones = np.split(np.arange(len(b)), ends[:-1])
     build.constrain(Set.ZERO, rows.take(equalities))

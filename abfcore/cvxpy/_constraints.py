@@ -13,6 +13,7 @@ from ._model import Constraint, Set
 from ._parts import Parts
 
 ROWS = Set.NONPOSITIVE, Set.ZERO
+CONSTANT_MISS = 1e-12  # a row without variables has no scale, and holds if it is this close
 
 
 def _set(constraint: Constraint, factor: float) -> Any:
@@ -67,8 +68,8 @@ class Constraints:
             rows = Affine(rows.rows, rows.columns, rows.values, offset)
             rows = rows.keeping(~is_impossible[rows.rows])
         bounds = Bounds(rows, is_equality, parts, self._of_rows)
-        is_true = (rows.counts == 0) & np.where(is_equality, rows.offset == 0, rows.offset <= 0)
-        is_general = ~is_true
+        misses = np.where(is_equality, abs(rows.offset), rows.offset)
+        is_general = (rows.counts > 0) | (misses > CONSTANT_MISS)
         is_general[bounds.rows] = False
         a, at = rows.take(is_general), is_general.nonzero()[0]
         if a.size == 1 and is_equality[at[0]] and not parts.count:  # noqa: SIM102

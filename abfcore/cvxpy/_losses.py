@@ -10,10 +10,10 @@ import scipy.sparse
 import abfcore as abf
 
 from .._inputs import Array, is_sparse
-from ._affine import PRODUCT, Affine, stacked, total, uniform
+from ._affine import PRODUCT, ROUNDING, Affine, stacked, total, uniform
 from ._columns import DENSE_SHARE, Columns
 from ._model import Function
-from ._objective import ROUNDING, Objective, Weighted, pooled, run_labels
+from ._objective import Objective, Weighted, pooled, run_labels
 
 Recipe = tuple[Any, ...]  # a class of terms, its arguments, and its keywords as pairs
 
@@ -207,9 +207,7 @@ class SmoothPart:
         if (a.values == 1).all() and columns.is_whole(columns.selection(a)):
             Q, c = P, P @ a.offset
         else:
-            a = columns.expanded(a)
-            structure = a.values, columns.position[a.columns], a.starts
-            K = scipy.sparse.csr_array(structure, (a.size, columns.size))
+            K = columns.sparse(columns.expanded(a))
             Q, c = K.T @ scipy.sparse.csr_array(P) @ K, K.T @ (P @ a.offset)
             Q = (Q + Q.T) / 2
         if is_sparse(Q):

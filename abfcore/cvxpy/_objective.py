@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs import Array
-from ._affine import COST, PRODUCT, Affine, stacked, total
+from ._affine import COST, PRODUCT, Affine, cancelled, stacked, total
 from ._columns import Columns
 from ._model import Function, Model
-
-ROUNDING = 1e-14  # of a sum, relative to its terms
 
 
 class Weighted(NamedTuple):
@@ -50,16 +48,17 @@ class Objective:
         return slopes
 
     def add(self, a: Affine, slopes: Array) -> None:
-        """Adds slopes @ a to the linear part. What cancels to rounding is gone."""
+        """Adds slopes @ a to the linear part."""
         if slopes.any():
             slots, terms = self._columns.slot(a.columns), slopes[a.rows] * a.values
             self._linear += total(slots, terms, len(self._linear))
             sizes = total(slots, abs(terms), len(self._linear))
-            self._linear[abs(self._linear) <= ROUNDING * sizes] = 0
+            self._linear = cancelled(self._linear, sizes)
 
     def linear_part(self) -> Array:
         """A coefficient for each variable."""
-        return self._columns.pull_back(self._linear.copy())
+        sizes = self._columns.pull_back(abs(self._linear), entries=abs)
+        return cancelled(self._columns.pull_back(self._linear.copy()), sizes)
 
 
 def pooled(costs: list[Weighted]) -> Weighted:

@@ -8,9 +8,9 @@ import numpy as np
 import abfcore as abf
 
 from .._inputs import Array
-from ._affine import PRODUCT, Affine, stacked, total, uniform
+from ._affine import PRODUCT, ROUNDING, Affine, stacked, total, uniform
 from ._model import Function
-from ._objective import ROUNDING, Objective, Weighted, run_labels
+from ._objective import Objective, Weighted, run_labels
 from ._parts import Parts, shifted
 
 MOST_QUANTILES = 16  # each is a part of g
