@@ -147,11 +147,18 @@ cdef void take_bound(Certificate* self, double bound, Proof proof, bint is_gap) 
     self.has_gap |= is_gap and isfinite(bound)
 
 
+cdef inline double as_scale(Smooth* f, double size) noexcept nogil:
+    """Of F at a point that may lie outside the domain of a loss. Beside a linear part nothing says
+    that F reaches 0, and the loss's weight stands in."""
+    return size if isfinite(size) or isfinite(f.floor) or not is_built_in(f) else square(
+        f.columns.root_weight)
+
+
 cdef void measure_size(Certificate* self) noexcept nogil:
     cdef Findings* found = &self.found
     found.decrease = max(0.0, null_objective(self) - found.objective - found.noise)
     found.size = min(fabs(found.objective), found.decrease)
-    found.scale = fabs(null_objective(self)) + self.null.terms
+    found.scale = as_scale(self.problem.f, fabs(null_objective(self)) + self.null.terms)
     if not found.scale and self.lower_bound == 0:  # F* is known to be 0
         found.scale = INFINITY
     self.newton.decrease = found.decrease

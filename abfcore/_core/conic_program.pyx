@@ -12,9 +12,9 @@ from abfcore._core.support cimport (
     kernels, kth_largest, largest_magnitude, norm, ratio_of, scratch, square,
 )
 from abfcore._core.rows cimport (
-    EXACT, HOLDS, Row, Rows, TINY_BOUND, exact_residual, is_constraint, is_farkas_ray,
-    is_tiny_bound, largest_violation, row_length, rows_adjoint, rows_adjoint_sizes, rows_init,
-    rows_multiply, rows_multiply_sizes, rows_spanned, size_of_row, slope_at_infinity,
+    EXACT, HOLDS, Row, Rows, TINY_BOUND, drop_unseen_entries, exact_residual, is_constraint,
+    is_farkas_ray, is_tiny_bound, largest_violation, row_length, rows_adjoint, rows_adjoint_sizes,
+    rows_init, rows_multiply, rows_multiply_sizes, rows_spanned, size_of_row, slope_at_infinity,
     tiny_bound_level, violation_of_row,
 )
 from abfcore._core.kkt cimport (

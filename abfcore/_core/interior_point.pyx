@@ -162,20 +162,23 @@ cdef bint passes_without_roundoff(InteriorPoint* self) noexcept nogil:
     """An answer of 0, or one whose F is 0, is only met exactly. Otherwise the point stays."""
     cdef Problem* p = self.problem
     cdef ConicProgram* program = &self.program
-    cdef idx n = program.rows.columns
+    cdef idx n = program.rows.columns, nonzeros = count_nonzero(n, program.point.x)
     copy(n, program.point.x, self.saved)
+    copy(program.rows.count, self.y, self.saved + n)
     if not clear_roundoff(program, self.y):
         return False
     cdef Findings before = self.certificate.found
     copy(p.size, program.point.x, p.point.x)
     clip_point(self)
-    clear(n, self.correction)  # it has made up for that roundoff
+    if count_nonzero(n, program.point.x) < nonzeros:
+        clear(n, self.correction)  # it has made up for that roundoff
     examine_with_multipliers(self)
-    if self.certificate.found.violation <= EXACT and is_enough(&self.certificate.found,
-                                                               p.settings.tol, False):
+    if self.certificate.found.violation <= EXACT and is_enough(
+            &self.certificate.found, p.settings.tol, self.stopping.has_tried):
         return True
     copy(n, self.saved, program.point.x)
     copy(p.size, self.saved, p.point.x)
+    copy(self.own_rows, self.saved + n, self.y)
     p.point.is_evaluated, self.certificate.found = False, before
     return False
 

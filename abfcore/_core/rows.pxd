@@ -69,6 +69,9 @@ cdef bint is_tiny_bound(const Rows* self, idx i, double level) noexcept nogil
 # exceed the rounding of the terms at x, which has come near to meeting them.
 cdef bint is_farkas_ray(const Rows* self, const double* y, const double* x,
                         double* work) noexcept nogil
+# Sets to 0 each entry of d that pushes against an active constraint by less than that row's
+# rounding. A descent that rested on it would be no proof.
+cdef void drop_unseen_entries(const Rows* self, double* d, double* work) noexcept nogil
 # The slope of the function of the first rows far along d; infinite if a row stops d.
 cdef double slope_at_infinity(const Rows* self, idx count, const double* d,
                               double* work) noexcept nogil

@@ -197,6 +197,16 @@ cdef double gain_by_decrement(Certificate* self, const DualPoint* dual_point, do
     return min(gain, model_gap(p, &step))
 
 
+cdef double rounding_of_decrement(Smooth* f, const double* terms) noexcept nogil:
+    """What the rounding of K' y, with these terms, would add to it if the columns were orthogonal."""
+    cdef double result = 0
+    cdef idx j
+    for j in range(f.size):
+        if f.columns.norms[j // f.width]:
+            result += square(EXACT * terms[j] / f.columns.norms[j // f.width])
+    return result / (f.last.curvature or 1)
+
+
 cdef double penalty_rounding(Certificate* self, const double* x) noexcept nogil:
     """What the last digits of x do to g. The multipliers do not show that at the apex of a norm."""
     cdef Problem* p = self.problem
@@ -267,6 +277,7 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
                                  work + 3 * longest)
     if may_be_ill_conditioned(p) and dual_point.is_final:
         gain = gain_by_decrement(self, &dual_point, gain, not errors[1])
+        rounding += min(gain, rounding_of_decrement(p.f, work + longest))
     # Where the constraints leave no interior, y may be so large that its rounding hides the costs.
     cdef double costs = rows.force[0] + kernels.absolute_dot(p.size, point.gradient, point.x)
     if rows.force[1] > MOST_FORCE * costs > 0:

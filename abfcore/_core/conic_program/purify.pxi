@@ -280,11 +280,12 @@ cdef void purify_answer(ConicProgram* self) noexcept nogil:
 
 
 cdef bint clear_roundoff(ConicProgram* self, double* y) noexcept nogil:
+    cdef const Rows* rows = &self.rows
     cdef double* x = self.point.x
-    cdef idx before = count_nonzero(self.rows.columns, x), i
-    for i in range(self.rows.columns):
+    cdef idx before = count_nonzero(rows.columns, x) + count_nonzero(self.scaled_rows, y), i
+    for i in range(rows.columns):
         x[i] *= fabs(x[i]) > ROUNDOFF * self.units.primal * self.units.column[i]
-    for i in range(self.rows.count):
-        if self.compliance[i] and fabs(y[i]) * self.units.row[i] <= ROUNDOFF * self.units.dual:
-            y[i] = 0
-    return count_nonzero(self.rows.columns, x) < before
+    for i in range(rows.count):
+        if fabs(y[i]) * self.units.row[i] <= ROUNDOFF * self.units.dual:
+            clear(max(1, rows.row[i].cone), y + i)
+    return count_nonzero(rows.columns, x) + count_nonzero(self.scaled_rows, y) < before

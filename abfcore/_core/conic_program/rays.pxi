@@ -94,6 +94,7 @@ cdef bint finds_ray(ConicProgram* self, Ending* ending) noexcept nogil:
     if d:
         copy(rows.columns, d, self.ray)
         purify_point(self, self.ray, True)
+        drop_unseen_entries(rows, self.ray, self.correction)
         if not has_curvature(self, self.ray, EXACT / 2) and (
                 dot(rows.columns, self.slope, self.ray)
                 + self.scale * slope_at_infinity(rows, rows.count, self.ray, self.correction) < 0):

@@ -59,6 +59,23 @@ cdef bint is_farkas_ray(const Rows* self, const double* y, const double* x,
     return margin > EXACT * size
 
 
+cdef void drop_unseen_entries(const Rows* self, double* d, double* work) noexcept nogil:
+    cdef double* sizes = work + self.count
+    cdef const Row* row
+    cdef double term
+    cdef idx i, p
+    rows_multiply(self, d, work)
+    rows_multiply_sizes(self, d, sizes)
+    for i in range(self.count):
+        row = &self.row[i]
+        if row.cone or not is_constraint(row) or fabs(work[i]) > EXACT * sizes[i]:
+            continue
+        for p in range(self.starts[i], self.starts[i + 1]):
+            term = self.values[p] * d[self.indices[p]]
+            if fabs(term) <= EXACT * sizes[i] and not isfinite(row.upper if term > 0 else row.lower):
+                d[self.indices[p]] *= not term
+
+
 cdef double slope_at_infinity(const Rows* self, idx count, const double* d,
                               double* work) noexcept nogil:
     cdef double* sizes = work + self.count
