@@ -11,6 +11,7 @@ from . import (
     imaging,
     large,
     limits,
+    modelling,
     namesakes,
     on_dask,
     portfolio,
@@ -38,6 +39,7 @@ RACES = {
     "imaging": (imaging.imaging, 2.5),
     "sums": (sums.sums, 3),
     "portfolio": (portfolio.portfolio, 3),
+    "cvxpy": (modelling.through_cvxpy, 10),
 }
 TABLES = {
     "namesakes": namesakes.table,

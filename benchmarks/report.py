@@ -16,7 +16,7 @@ from abfcore._core import support
 from .protocol import OURS, Race, Workload
 
 PACKAGES = """numpy scipy scikit-learn celer skglm adelie glmstar glum sortedl1 spams-bin pyproximal
-pylops scikit-image osqp piqp clarabel dask dask-glm"""
+pylops scikit-image osqp piqp clarabel scs cvxpy dask dask-glm"""
 LARGEST_RATIO = 30
 Curves = dict[str, dict[str, list[tuple[float, float]]]]
 

@@ -262,6 +262,15 @@ class Draw:
             ([], [normal @ flat == 1, x >= -1, x <= self.data(*x.shape, positive=True)]),
             ([], [cp.diff(flat) >= 0]),
             ([cp.tv(flat), cp.norm1(x) / 5], [x >= -0.2]),
+            ([cp.tv(x) / 3], self.pick([], [x >= -0.2])),
+            (
+                [
+                    cp.tv(x[: x.shape[0] // 2], x[-(x.shape[0] // 2) :])
+                    if x.ndim == 2 and x.shape[0] > 3
+                    else cp.norm(flat)
+                ],
+                [],
+            ),
             ([sum(cp.norm(flat[k : k + 2]) for k in range(0, x.size - 1, 2))], []),
             ([sum(cp.sum(cp.abs(cp.diff(x, axis=axis))) for axis in range(x.ndim))], []),
         ]

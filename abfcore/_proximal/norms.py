@@ -122,7 +122,8 @@ class TotalVariation(ProximalTerm):
 
     x may have any rank, and a flat x is read in ``shape``. ``isotropic`` takes the 2-norm of all
     differences at each pixel. ``channel_axis`` is not differenced, and belongs to the pixel. In
-    1-D, ``alpha`` may have an entry per pair.
+    1-D, ``alpha`` may have an entry per pair. ``interior`` counts only the pixels that have a next
+    one along every axis, as CVXPY's ``tv`` does.
     """
 
     alpha: Any
@@ -130,7 +131,8 @@ class TotalVariation(ProximalTerm):
     shape: Shape | None
     isotropic: bool
     channel_axis: int | None
-    _arguments = ("alpha", "l1", "shape", "isotropic", "channel_axis")
+    interior: bool
+    _arguments = ("alpha", "l1", "shape", "isotropic", "channel_axis", "interior")
 
     def __init__(
         self,
@@ -140,6 +142,7 @@ class TotalVariation(ProximalTerm):
         shape: Any = None,
         isotropic: bool = False,
         channel_axis: int | None = None,
+        interior: bool = False,
     ) -> None:
         shape = _inputs.sides(shape)
         if channel_axis is not None:
@@ -147,6 +150,7 @@ class TotalVariation(ProximalTerm):
         state = self.__dict__
         state.update(alpha=_inputs.weights(alpha, "alpha"), l1=_inputs.number(l1, "l1"))
         state.update(shape=shape, isotropic=_inputs.flag(isotropic, "isotropic"))
+        state["interior"] = _inputs.flag(interior, "interior")
         state["channel_axis"] = channel_axis if shape else None  # x may yet have that axis
         self._check(shape or (np.size(self.alpha) + 1,))
         state["channel_axis"] = channel_axis
@@ -163,7 +167,7 @@ class TotalVariation(ProximalTerm):
             raise Unsuitable(f"channel_axis is {axis}, but x has shape {grid}")
         params = {"alpha": self.alpha, "l1": self.l1, "isotropic": self.isotropic, "columns": 1.0}
         if max(grid) < math.prod(grid) or (axis is not None and grid[axis] > 1):
-            params["shape"] = np.array(grid, float)
+            params.update(shape=np.array(grid, float), interior=self.interior)
             params["channel_axis"] = None if axis is None else float(axis % len(grid))
         return params
 

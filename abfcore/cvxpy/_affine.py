@@ -13,7 +13,8 @@ from .._inputs import Array, is_sparse
 # A column stands for a variable, or from these numbers on for an entry of a product or of a cost.
 PRODUCT, COST = 1 << 32, 2 << 32
 _COLUMN_BITS = 34
-FEW_TERMS = 100_000
+FEW_TERMS = 100_000  # of a product, which are then listed before they are summed
+DENSE_SHARE = 0.25  # of nonzeros, from which a matrix is held as an array
 ROUNDING = 1e-14  # of a sum, relative to its terms
 
 Entries = tuple[Array, Array, Array]  # rows, columns and values, which add up where they repeat
@@ -124,10 +125,13 @@ class Affine:
         # Many terms fall on each entry, so they are summed as they arise.
         rows, row_codes = np.unique(targets, return_inverse=True)
         columns, column_codes = np.unique(self.columns, return_inverse=True)
-        M = scipy.sparse.csr_array((factors, (row_codes, sources)), (len(rows), self.size))
-        K = scipy.sparse.csr_array((self.values, column_codes, self.starts))
-        sums, sizes = M @ K, abs(M) @ abs(K)
-        product = (sums * (abs(sums) > ROUNDING * sizes)).tocoo()
+        M: Any = scipy.sparse.csr_array((factors, (row_codes, sources)), (len(rows), self.size))
+        K: Any = scipy.sparse.csr_array((self.values, column_codes, self.starts))
+        if min(M.nnz / np.prod(M.shape), K.nnz / np.prod(K.shape)) >= DENSE_SHARE:
+            sums = cancelled((M := M.toarray()) @ (K := K.toarray()), abs(M) @ abs(K))
+        else:
+            sums = (sums := M @ K) * (abs(sums) > ROUNDING * (abs(M) @ abs(K)))
+        product = scipy.sparse.coo_array(sums)
         return rows[product.row], columns[product.col], product.data
 
     def mapped(self, left: Entries, size: int) -> "Affine":

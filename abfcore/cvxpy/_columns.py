@@ -8,11 +8,10 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from .._inputs import Array, Shape, is_sparse
-from ._affine import PRODUCT, Affine, Entries, joined, spans
+from ._affine import DENSE_SHARE, PRODUCT, Affine, Entries, joined, spans
 from ._builder import GROWTH, stored
 from ._model import Model, Product
 
-DENSE_SHARE = 0.25  # of nonzeros, from which a matrix is held as an array
 OPERATOR_ENTRIES = 2_000_000  # below it, a product of matrices is multiplied out whatever it saves
 
 

@@ -45,6 +45,9 @@ class Constraints:
     def maps(self) -> list[Affine]:
         return [self._rows, *(c.argument for c in self._all if c.set not in ROWS)]
 
+    def are_bounds(self) -> bool:
+        return all(c.set in ROWS for c in self._all) and bool(self._rows.lone_rows().all())
+
     def add_to(self, parts: Parts) -> None:
         """After the penalties, as a simplex or an ordering pays only if it is alone."""
         for constraint, multiplier in zip(self._all, self.multipliers, strict=True):

@@ -10,8 +10,8 @@ import scipy.sparse
 import abfcore as abf
 
 from .._inputs import Array, is_sparse
-from ._affine import PRODUCT, ROUNDING, Affine, stacked, total, uniform
-from ._columns import DENSE_SHARE, Columns
+from ._affine import DENSE_SHARE, PRODUCT, ROUNDING, Affine, stacked, total, uniform
+from ._columns import Columns
 from ._model import Function
 from ._objective import Objective, Weighted, pooled, run_labels
 

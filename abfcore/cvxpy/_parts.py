@@ -29,8 +29,8 @@ def shifted(term: Any, offset: Array) -> Any:
 
 
 class Parts:
-    def __init__(self, columns: Columns) -> None:
-        self.columns = columns
+    def __init__(self, columns: Columns, suits_first_order: bool) -> None:
+        self.columns, self.suits_first_order = columns, suits_first_order
         self.terms: list[Any] = []
         self.listeners: list[Listener | None] = []
         self._on_x: list[Block] = []

@@ -8,10 +8,11 @@ import numpy as np
 import abfcore as abf
 
 from .._inputs import Array
-from ._affine import PRODUCT, ROUNDING, Affine, stacked, total, uniform
+from ._affine import ROUNDING, stacked, total, uniform
 from ._model import Function
 from ._objective import Objective, Weighted, run_labels
 from ._parts import Parts, shifted
+from ._variation import add_isotropic_variation, add_variation
 
 MOST_QUANTILES = 16  # each is a part of g
 
@@ -47,7 +48,7 @@ class Kinks:
         if (rows := is_lone & ~is_norm).any():
             self._add_rows(parts, rows)
         if (rows := ~is_lone).any():
-            is_variation = is_norm[rows].all() and _add_variation(
+            is_variation = is_norm[rows].all() and add_variation(
                 parts, a.take(rows), self.rises[rows]
             )
             if not is_variation:
@@ -69,37 +70,11 @@ class Kinks:
             parts.add_composed(term, a.take(kinds == kind))
 
 
-def _add_variation(parts: Parts, a: Affine, weights: Array) -> bool:
-    """If the rows are differences of neighbours in x, along a line or on a whole grid."""
-    if (
-        (a.counts != 2).any()
-        or (a.columns >= PRODUCT).any()
-        or (a.values[::2] + a.values[1::2]).any()
-    ):
-        return False
-    size, weights = parts.columns.size, weights * abs(a.values[::2])
-    lower, upper = np.sort(parts.columns.position[a.columns].reshape(-1, 2)).T
-    steps = upper - lower
-    along, width = total(lower[steps == 1], weights[steps == 1], size), int(steps.max())
-    if width == 1:
-        parts.add_flat(abf.TotalVariation(uniform(along[:-1])))
-        return True
-    down, alpha = total(lower[steps > 1], weights[steps > 1], size - 1), weights[0]
-    if (
-        size % width
-        or not np.isin(steps, (1, width)).all()
-        or (down[: size - width] != alpha).any()
-    ):
-        return False
-    if (along != alpha * (np.arange(1, size + 1) % width > 0)).any():
-        return False
-    parts.add_flat(abf.TotalVariation(alpha, shape=(size // width, width)))
-    return True
-
-
 def _add_norms(parts: Parts, costs: list[Weighted]) -> None:
     a, groups, columns = stacked(*(c.argument for c in costs)), run_labels(costs), parts.columns
     weights = np.concatenate([cost.weights for cost in costs])
+    if add_isotropic_variation(parts, a, groups, weights):
+        return
     if len(weights) == 1:
         parts.add_block(lambda s: abf.L2Norm(s * weights[0]), a, True)
         return

@@ -31,7 +31,8 @@ class Program:
         self._intercept = lay_out(smooth, columns, maps, linear)
         self.recipes = smooth.recipes(columns, linear[columns.order])
 
-        self._parts = parts = Parts(columns)
+        is_curved = bool(smooth.losses or smooth.forms or smooth.curvatures.any())
+        self._parts = parts = Parts(columns, is_curved and self._constraints.are_bounds())
         l1, l2 = kinks.add_to(parts), smooth.curvatures[columns.order] * smooth.leaves_ridge
         add_norms(parts, objective)
         if l1.any():

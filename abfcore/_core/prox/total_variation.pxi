@@ -130,7 +130,8 @@ cdef Prox* make_variation(Params* params, idx size, idx width) noexcept nogil:
     self.l1 = scalar_param(params, "l1", 0, WEIGHT)
     self.work = doubles(params.env, 8 * size)
     self.lower, self.upper = -INFINITY, INFINITY
-    flag_param(params, "isotropic")  # the same thing in one dimension
+    flag_param(params, "isotropic")  # these change nothing in one dimension
+    flag_param(params, "interior")
     base.apply = variation_apply
     base.value = variation_value
     base.recession = variation_recession

@@ -1,5 +1,5 @@
 # Total variation on a grid of any rank, as a norm of alpha times its forward differences. Those are
-# an output like x for each axis, with zeros at the far edge.
+# an output like x for each axis, with zeros at its far edge, or if `interior` at all of them.
 
 cdef enum:
     MAX_AXES = 40  # longer than 1: no array has more
@@ -7,7 +7,7 @@ cdef enum:
 cdef struct Grid:
     Prox norm  # of the differences. It has no `apply`: see project_on_dual_ball.
     double alpha
-    bint isotropic
+    bint isotropic, interior
     idx size, axes
     idx lengths[MAX_AXES]
     idx strides[MAX_AXES]
@@ -15,31 +15,52 @@ cdef struct Grid:
     double* lengths_at  # scratch space per entry of x
 
 
-cdef void grid_forward(const Grid* self, const double* x, double* out) noexcept nogil:
+cdef void clear_far_edges(const Grid* self, idx own_axis, double* u) noexcept nogil:
+    """Of the differences along one axis."""
     cdef idx axis, slab, stride, span
     for axis in range(self.axes):
-        stride = self.strides[axis]
-        span = self.lengths[axis] * stride
-        kernels.differences(self.size - stride, x, stride, self.alpha, out)
-        for slab in range(1, self.size // span + 1):
-            clear(stride, out + slab * span - stride)
+        if self.interior or axis == own_axis:
+            stride = self.strides[axis]
+            span = self.lengths[axis] * stride
+            for slab in range(1, self.size // span + 1):
+                clear(stride, u + slab * span - stride)
+
+
+cdef bint has_difference(const Grid* self, idx own_axis, idx i) noexcept nogil:
+    cdef idx axis
+    for axis in range(self.axes):
+        if (self.interior or axis == own_axis) and (
+                i // self.strides[axis] % self.lengths[axis] + 1 == self.lengths[axis]):
+            return False
+    return True
+
+
+cdef void grid_forward(const Grid* self, const double* x, double* out) noexcept nogil:
+    cdef idx axis
+    for axis in range(self.axes):
+        kernels.differences(self.size - self.strides[axis], x, self.strides[axis], self.alpha, out)
+        clear_far_edges(self, axis, out)
         out += self.size
 
 
 cdef void grid_adjoint(const Grid* self, const double* y, double* out) noexcept nogil:
+    cdef const double* own
     cdef idx axis, slab, stride, span
     for axis in range(self.axes):
-        stride = self.strides[axis]
+        own, stride = y + axis * self.size, self.strides[axis]
+        if self.interior:
+            copy(self.size, own, self.lengths_at)
+            clear_far_edges(self, axis, self.lengths_at)
+            own = self.lengths_at
         span = self.lengths[axis] * stride
         for slab in range(self.size // span):
-            add_scaled(span - stride, -self.alpha, y + slab * span, out + slab * span)
-            add_scaled(span - stride, self.alpha, y + slab * span, out + slab * span + stride)
-        y += self.size
+            add_scaled(span - stride, -self.alpha, own + slab * span, out + slab * span)
+            add_scaled(span - stride, self.alpha, own + slab * span, out + slab * span + stride)
 
 
 cdef void grid_row(const Grid* self, idx row, double value, Scatter* out) noexcept nogil:
     cdef idx axis = row // self.size, i = row % self.size
-    if i // self.strides[axis] % self.lengths[axis] + 1 < self.lengths[axis]:
+    if has_difference(self, axis, i):
         add_to_scatter(out, i, -self.alpha * value)
         add_to_scatter(out, i + self.strides[axis], self.alpha * value)
 
@@ -100,7 +121,7 @@ cdef void grid_as_rows(Prox* norm, Rows* out) noexcept nogil:
                 continue
             count = 0
             for axis in range(self.axes):
-                if i // self.strides[axis] % self.lengths[axis] + 1 < self.lengths[axis]:
+                if has_difference(self, axis, i):
                     for k in range(channels):
                         entries[count] = axis * self.size + i + k * self.channel_stride
                         count += 1
@@ -137,10 +158,10 @@ cdef Grid* new_grid(Params* params, idx size, idx width) noexcept nogil:
     sides[0] = size / sides[1]
     self.norm.env, self.size, self.channels, self.channel_stride = params.env, size, 1, 1
     self.alpha = scalar_param(params, "alpha", REQUIRED, NONNEGATIVE)
-    self.isotropic = flag_param(params, "isotropic")
+    self.isotropic, self.interior = flag_param(params, "isotropic"), flag_param(params, "interior")
     read_axes(self, shape.count if shape else 2, shape.values if shape else sides,
               scalar_param(params, "channel_axis", -1, FINITE))
-    self.lengths_at = doubles(params.env, size if self.isotropic else 0)
+    self.lengths_at = doubles(params.env, size if self.isotropic or self.interior else 0)
     self.norm.size, self.norm.width = self.axes * size, 1
     self.norm.value, self.norm.as_rows = grid_value, grid_as_rows
     return NULL if params.env.error.code else self

@@ -25,6 +25,9 @@ cdef void row_differences(Sum* self, idx row, double* out) noexcept nogil:
         clear(columns, out + first)
     kernels.differences(columns - 1, x, 1, factor, out + n + first)
     out[n + first + columns - 1] = 0
+    if grid.interior:
+        out[first + columns - 1] = 0
+        clear(columns if row + 1 == grid.lengths[0] else 0, out + n + first)
 
 
 cdef struct ImageGradient:
