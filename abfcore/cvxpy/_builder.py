@@ -116,13 +116,11 @@ class Builder:
         """matrix @ a, where a has `width` columns."""
         rows, columns = now(matrix).shape
         if not has_costs:
-            fill = self._fill(now(a)) * min(columns, stored(now(matrix)) / rows)
-            fill = min(fill, self.size)
-            thinned = self._thinned(a, fill * rows * width, stored(now(matrix)) * width)
-            if min(rows, columns) > 1:
-                fill = fill if thinned is a else stored(now(matrix)) / rows
-                return self._product(matrix, thinned, width, fill)
-            a = thinned
+            entries, is_vector = stored(now(matrix)), min(rows, columns) == 1
+            if width == 1 or is_vector:  # a large Kronecker product becomes an operator instead
+                a = self._thinned(a, self._fill_of(matrix, a) * rows * width, entries * width)
+            if not is_vector:
+                return self._product(matrix, a, width, self._fill_of(matrix, a))
         return self.map(self.apply(_kronecker, matrix, width), a, rows * width)
 
     def running_sums(self, a: Live, run: int) -> Live:
@@ -137,6 +135,10 @@ class Builder:
         """The mean number of entries in a row, once products are multiplied out."""
         products = a.columns[a.columns >= PRODUCT] - PRODUCT
         return (len(a.columns) - len(products) + self._fills[products].sum()) / max(1, a.size)
+
+    def _fill_of(self, matrix: Live, a: Live) -> float:
+        """The same for matrix @ a."""
+        return min(self.size, self._fill(now(a)) * stored(now(matrix)) / now(matrix).shape[0])
 
     def _thinned(self, a: Live, entries_after: float, entries_of_operation: int) -> Live:
         if entries_after <= MANY_ENTRIES:

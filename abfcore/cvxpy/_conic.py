@@ -76,6 +76,9 @@ class ABFCORE(ConicSolver):
         solver_opts: dict[str, Any],
         solver_cache: dict[str, Any] | None = None,
     ) -> Outcome:
+        x = data[cp.settings.PARAM_PROB].x
+        if x.boolean_idx or x.integer_idx:
+            raise cp.SolverError("abfcore takes no integer variables, which FiniteSet needs")
         cache = {} if solver_cache is None else solver_cache
         if not (warm_start and NAME in cache):
             cache[NAME] = Session()

@@ -15,6 +15,10 @@ from ._columns import Columns
 from ._model import Function
 from ._objective import Objective, Weighted, pooled, run_labels
 
+# Times its weight: the slope that is added to a bare logarithm, and taken off again. It has to be
+# so small that the two cancel without loss in any likely units.
+FAINT_SLOPE = 2.0**-50
+
 Recipe = tuple[Any, ...]  # a class of terms, its arguments, and its keywords as pairs
 
 
@@ -111,7 +115,7 @@ def _kullback_leibler(objective: Objective, costs: list[Weighted]) -> Iterator[L
     a, weights = a.take(is_kept), weights[is_kept]
     if a.size:
         slopes = objective.slopes(a)
-        slopes = np.where(slopes > 0, slopes, weights.mean() or 1.0)
+        slopes = np.where(slopes > 0, slopes, FAINT_SLOPE * (weights.mean() or 1.0))
         objective.add(a, -slopes)
         yield Loss(abf.KullbackLeibler, a, slopes, (weights / slopes,))
 

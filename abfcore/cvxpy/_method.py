@@ -11,10 +11,14 @@ from cvxpy.reductions.solution import Solution, failure_solution
 
 import abfcore as abf
 
+from ._conic import ABFCORE
 from ._losses import smooth_term
 from ._program import Program
 from ._session import NAME, Session
 from ._tree import Reading, describe
+
+# CVXPY's options for compiling a cone program, which is not done here.
+OF_COMPILING = "canon_backend", "enforce_dpp", "ignore_dpp", "use_quad_obj"
 
 _known: WeakKeyDictionary[Any, tuple[Reading | None, Session]] = WeakKeyDictionary()
 
@@ -42,7 +46,12 @@ def terms(problem: cp.Problem) -> tuple[Any, Any]:
     return smooth_term(program.recipes), program.g
 
 
-def solve(problem: Any, *, warm_start: bool = True, **options: Any) -> Any:
+def solve(problem: Any, solver: Any = None, *, warm_start: bool = True, **given: Any) -> Any:
+    if not (solver is None or isinstance(solver, ABFCORE) or str(solver).upper() == NAME):
+        raise ValueError(
+            f'solver cannot be {solver!r} with method="abfcore": leave out one of them'
+        )
+    options = {name: value for name, value in given.items() if name not in OF_COMPILING}
     reading, session = _known.get(problem) or (None, Session())
     session = session if warm_start else Session()
     steps: list[tuple[Any, Any]] = []

@@ -31,7 +31,7 @@ _OTHER_NAMES |= {"PnormApprox": "Pnorm"}
 # They copy entries of their arguments, so applying them to positions shows from where.
 _REARRANGING = {"index", "special_index", "reshape", "transpose", "Promote", "broadcast_to"}
 _REARRANGING |= {"Hstack", "Vstack", "Concatenate", "diag_mat", "upper_tri", "conj", "real"}
-_ENTRYWISE = {"abs": Function.ABS, "logistic": Function.LOGISTIC, "exp": Function.EXP}
+_ENTRYWISE = {"logistic": Function.LOGISTIC, "exp": Function.EXP}
 _READABLE = {"Inequality", "NonPos", "NonNeg", "Equality", "Zero", "SOC", "RSOC", "PSD"}
 _CONES = {"ExpCone": "the exponential cone", "PowCone3D": "the power cone"}
 _CONES |= {"PowConeND": "the power cone", "PSD": "the semidefinite cone"}
@@ -49,7 +49,10 @@ def _brief(node: Any) -> str:
 
 def _reduction(e: Expression) -> tuple[Expression, list[Any]]:
     """An affine stand-in for e, and the cones that tie it to e."""
-    return Dcp2Cone().canonicalize_tree(e, False)
+    try:
+        return Dcp2Cone().canonicalize_tree(e, False)
+    except ValueError as cause:
+        raise cp.SolverError(f"abfcore cannot take the atom {_name(e)}: {cause}") from cause
 
 
 def refuse_integers(problem: Any) -> None:
@@ -246,7 +249,7 @@ class Reading:
             return self._apply(Affine.constant, self._constant(e))
         if isinstance(e, AffAtom):
             return self._affine(e, costs)
-        found = None if costs is None else self._cost(e)
+        found = None if costs is None else self._cost(e, costs)
         return self._reduced(e) if found is None else found
 
     def _reduced(self, e: Expression) -> Live:
@@ -351,9 +354,13 @@ class Reading:
 
     # Atoms that are costs. Constants may be left out, except from those that bound a ball.
 
-    def _cost(self, e: Expression) -> Live | None:
+    def _cost(self, e: Expression, costs: Seen) -> Live | None:
         name, build = _name(e), self._build
         first, last = e.args[0], e.args[-1]
+        if name == "abs":
+            return self._absolute(first, costs)
+        if name == "norm1":
+            return self._summed(self._absolute(first, costs), e)
         if name in _ENTRYWISE:
             return build.cost(_ENTRYWISE[name], self._read(first))
         if name == "huber":
@@ -389,8 +396,6 @@ class Reading:
 
     def _norm(self, e: Expression) -> Live | None:
         name, build, first = _name(e), self._build, e.args[0]
-        if name == "norm1":
-            return self._summed(build.cost(Function.ABS, self._read(first)), e)
         if _is_two_norm(e):
             return build.cost(Function.NORM, self._runs_of(e), e.size)
         if name == "normNuc":
@@ -414,6 +419,12 @@ class Reading:
             weights = self._apply(_forms.falling, given, first.size)
             return build.cost(Function.SORTED_L1, self._read(first.args[0]), 1, weights)
         return None
+
+    def _absolute(self, e: Expression, costs: Seen) -> Live:
+        """By the rules of convexity, an e that is not affine has one sign."""
+        if e.is_affine():
+            return self._build.cost(Function.ABS, self._read(e))
+        return self._build.scale(self._read(e, costs), 1.0 if e.is_nonneg() else -1.0)
 
     def _squares(self, e: Expression) -> Live:
         """Of each entry of e."""
@@ -491,7 +502,9 @@ class Reading:
             return partial(_forms.box_dual, build.constrain(Set.NONPOSITIVE, rows), c.shape)
         if c.size == len(atoms) == 1 and _bounds_a_ball(atom := atoms[0]):
             value = (
-                self._quadratic_form(atom, True) if _name(atom) == "QuadForm" else self._cost(atom)
+                self._quadratic_form(atom, True)
+                if _name(atom) == "QuadForm"
+                else self._cost(atom, {})
             )
             cost = build.costs.pop()
             ball = self._apply(_forms.ball, cost, self._read(e, {id(atom): (atom, value)}))
