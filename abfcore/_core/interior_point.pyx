@@ -158,11 +158,18 @@ cdef bint has_passed(InteriorPoint* self) noexcept nogil:
     return is_enough(found, tol, is_polished(self) and found.bound <= tol * fabs(found.objective))
 
 
+cdef inline bint would_pass_if_stuck(InteriorPoint* self) noexcept nogil:
+    cdef const Findings* found = &self.certificate.found
+    return found.violation <= EXACT and is_enough(found, self.problem.settings.tol, True)
+
+
 cdef bint passes_without_roundoff(InteriorPoint* self) noexcept nogil:
-    """An answer of 0, or one whose F is 0, is only met exactly. Otherwise the point stays."""
+    """Entries and multipliers of 0, and an F of 0, are only met exactly. Otherwise the point
+    stays."""
     cdef Problem* p = self.problem
     cdef ConicProgram* program = &self.program
     cdef idx n = program.rows.columns, nonzeros = count_nonzero(n, program.point.x)
+    cdef bint was_corrected = self.is_corrected
     copy(n, program.point.x, self.saved)
     copy(program.rows.count, self.y, self.saved + n)
     if not clear_roundoff(program, self.y):
@@ -170,16 +177,18 @@ cdef bint passes_without_roundoff(InteriorPoint* self) noexcept nogil:
     cdef Findings before = self.certificate.found
     copy(p.size, program.point.x, p.point.x)
     clip_point(self)
-    if count_nonzero(n, program.point.x) < nonzeros:
+    if not was_corrected or count_nonzero(n, program.point.x) < nonzeros:
         clear(n, self.correction)  # it has made up for that roundoff
+    self.is_corrected = True
     examine_with_multipliers(self)
-    if self.certificate.found.violation <= EXACT and is_enough(
-            &self.certificate.found, p.settings.tol, self.stopping.has_tried):
+    if not (was_corrected or would_pass_if_stuck(self)) and correct_multipliers(self):
+        examine_with_multipliers(self)
+    if would_pass_if_stuck(self):
         return True
     copy(n, self.saved, program.point.x)
     copy(p.size, self.saved, p.point.x)
     copy(self.own_rows, self.saved + n, self.y)
-    p.point.is_evaluated, self.certificate.found = False, before
+    p.point.is_evaluated, self.certificate.found, self.is_corrected = False, before, was_corrected
     return False
 
 
@@ -198,6 +207,7 @@ cdef void examine_answer(InteriorPoint* self, idx rounds) noexcept nogil:
     cdef double bound = found.bound
     if not rounds or (has_passed(self) and self.error <= p.settings.tol):
         return
+    copy(self.program.rows.count, self.program.point.y, self.y)
     self.is_corrected = correct_multipliers(self)
     examine_with_multipliers(self)
     if has_passed(self) or passes_without_roundoff(self):

@@ -138,7 +138,7 @@ cdef bint measure_balance(ConicProgram* self, double* y, const double* noise,
     if step and self.scaled_rows < self.rows.count:
         rows_multiply(&self.rows, step, self.moved)
         for j in range(self.scaled_rows, self.rows.count):
-            y[j] = ratio_of(self.moved[j], self.compliance[j])
+            y[j] = self.moved[j] / self.compliance[j] if self.compliance[j] else 0
     clear(n, self.residual)
     clear(n, self.residual_size)
     if noise:

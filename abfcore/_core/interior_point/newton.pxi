@@ -68,7 +68,6 @@ cdef bint correct_multipliers(InteriorPoint* self) noexcept nogil:
     if halted(&p.env) or found.violation > HOLDS or not (
             p.f.is_quadratic or self.stopping.has_tried or self.error <= NEAR_ERROR):
         return False
-    copy(self.program.rows.count, self.program.point.y, self.y)
     purify_multipliers(&self.program, self.y, self.noise, self.correction)
     return all_finite(self.program.rows.count, self.y) and all_finite(p.size, self.correction)
 
