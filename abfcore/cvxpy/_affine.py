@@ -80,6 +80,9 @@ class Affine:
     def counts(self) -> Array:
         return np.bincount(self.rows, minlength=self.size)
 
+    def at(self, z: Array) -> Array:
+        return self.offset + total(self.rows, self.values * z[self.columns], self.size)
+
     def lone_rows(self) -> Array:
         """Marks the rows that are a multiple of one variable, plus a constant."""
         is_lone = self.counts == 1

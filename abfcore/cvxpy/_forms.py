@@ -15,10 +15,6 @@ Dual = Callable[[list[Array]], Any]  # from the multipliers of the model's const
 INDEFINITE = 1e-8  # a negative eigenvalue beyond this share of the largest is not rounding
 
 
-def value(a: Affine, variables: Array) -> Array:
-    return total(a.rows, a.values * variables[a.columns], a.size)
-
-
 def flattened(values: Array, shape: Shape) -> Array:
     return (values if values.shape == shape else np.broadcast_to(values, shape)).ravel()
 

@@ -15,10 +15,6 @@ from ._columns import Columns
 from ._model import Function
 from ._objective import Objective, Weighted, pooled, run_labels
 
-# Times its weight: the slope that is added to a bare logarithm, and taken off again. It has to be
-# so small that the two cancel without loss in any likely units.
-FAINT_SLOPE = 2.0**-50
-
 Recipe = tuple[Any, ...]  # a class of terms, its arguments, and its keywords as pairs
 
 
@@ -33,6 +29,7 @@ class Loss:
     keywords: dict[str, Any] = field(default_factory=dict)
     width: int = 1  # of x, if that is a matrix
     has_intercept: bool = False
+    is_padded: bool = False  # with a linear term that the linear part takes off again
 
     def recipe(self, columns: Columns) -> Recipe:
         eta, targets, weights, offset = self.eta, self.targets, self.weights, self.eta.offset
@@ -115,9 +112,10 @@ def _kullback_leibler(objective: Objective, costs: list[Weighted]) -> Iterator[L
     a, weights = a.take(is_kept), weights[is_kept]
     if a.size:
         slopes = objective.slopes(a)
-        slopes = np.where(slopes > 0, slopes, FAINT_SLOPE * (weights.mean() or 1.0))
+        is_padded = not (slopes > 0).all()
+        slopes = np.where(slopes > 0, slopes, weights.mean() or 1.0)
         objective.add(a, -slopes)
-        yield Loss(abf.KullbackLeibler, a, slopes, (weights / slopes,))
+        yield Loss(abf.KullbackLeibler, a, slopes, (weights / slopes,), is_padded=is_padded)
 
 
 def _log_sum_exp(objective: Objective, costs: list[Weighted]) -> Loss:

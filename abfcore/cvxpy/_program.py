@@ -29,6 +29,7 @@ class Program:
         norms = [cost.argument for f in (Function.NORM, *COUPLED) for cost in objective.costs(f)]
         maps = [kinks.argument, *norms, *self._constraints.maps()]
         self._intercept = lay_out(smooth, columns, maps, linear)
+        self.has_bare_logarithm = any(loss.is_padded for loss in smooth.losses)
         self.recipes = smooth.recipes(columns, linear[columns.order])
 
         is_curved = bool(smooth.losses or smooth.forms or smooth.curvatures.any())

@@ -10,14 +10,16 @@ import numpy as np
 import abfcore as abf
 
 from .._inputs import Array
-from ._affine import Affine, added, same, stacked
+from ._affine import same
+from ._logarithms import has_logarithms, rescaled, widest_margin
 from ._losses import smooth_term
-from ._model import Constraint, Function, Model, Set
+from ._model import Model
 from ._program import Program
 
 NAME = "ABFCORE"
 # A stalled solve is "optimal_inaccurate" within this relative gap and violation.
 LOOSE_GAP, LOOSE_VIOLATION = 1e-5, 1e-7
+MOST_RESCALINGS = 5  # of logarithms. Each reaches arguments about 1e8 times as large.
 
 
 class Outcome(NamedTuple):
@@ -48,15 +50,6 @@ def _status(result: abf.Result) -> str:
     raise cp.SolverError(f"abfcore found no solution: {result.message}")
 
 
-def _widest_margin(model: Model, logarithms: list[Affine]) -> Model:
-    """Maximises a new last variable, which neither 1 nor the argument of a logarithm is below."""
-    margin, a = Affine.identity(model.size, 1), stacked(*logarithms, Affine.constant(1.0))
-    rows = Constraint(Set.NONPOSITIVE, added(margin.take(np.zeros(a.size, int)), a.scaled(-1.0)))
-    return Model(
-        model.size + 1, margin.scaled(-1.0), model.products, [], [*model.constraints, rows]
-    )
-
-
 class Session:
     def __init__(self) -> None:
         self._solver: abf.Solver | None = None
@@ -66,28 +59,29 @@ class Session:
         self._last: Array | None = None  # the variables
 
     def solve(self, model: Model, options: dict[str, Any]) -> Outcome:
-        start = time.perf_counter()
-        program = Program(model)
-        has_start = self._last is not None and len(self._last) == max(1, model.size)
-        is_new = self._load(program, options)
-        result = self._run(program.point(self._last) if is_new and has_start else None)  # type: ignore[arg-type]
-        logarithms = [c.argument for c in model.costs if c.function is Function.NEGATIVE_LOG]
-        if logarithms and result.fun == np.inf and result.status == "diverged":
-            inside = Session().solve(_widest_margin(model, logarithms), options)
-            if inside.status == cp.INFEASIBLE or (
-                inside.result.success and inside.variables[-1] < 0
-            ):
+        began = time.perf_counter()
+        program, result = self._run(model, options)
+        if has_logarithms(model) and result.fun == np.inf and result.status == "diverged":
+            inside = Session().solve(widest_margin(model), options)
+            start, margin = inside.variables[: max(1, model.size)], inside.variables[-1]
+            if inside.status == cp.INFEASIBLE or (inside.result.success and margin < 0):
                 return inside._replace(status=cp.INFEASIBLE, multipliers=None)
-            if inside.variables[-1] > 0:
-                result = self._run(program.point(inside.variables))
-            elif inside.result.success:
-                raise cp.SolverError("abfcore found no solution: the argument of a log must be 0")
-            else:
-                return inside._replace(variables=inside.variables[:-1], multipliers=None)
+            if not (inside.result.success or margin > 0):
+                return inside._replace(variables=start, multipliers=None)
+            program, result = self._run(model, options, start)
+        for _ in range(MOST_RESCALINGS if program.has_bare_logarithm else 0):
+            start = program.variables(result)
+            is_settled = result.status not in ("converged", "stalled")
+            if is_settled or (in_units := rescaled(model, start)) is None:
+                break
+            program, result = self._run(model := in_units, options, start)
+        else:
+            if program.has_bare_logarithm:
+                raise cp.SolverError("abfcore found no solution: a logarithm grows without limit")
         status, variables = _status(result), program.variables(result)
         self._last = variables if status in cp.settings.SOLUTION_PRESENT else None
         multipliers = None if status == cp.UNBOUNDED else program.multipliers(self._f, result)
-        return Outcome(status, variables, multipliers, result, time.perf_counter() - start)
+        return Outcome(status, variables, multipliers, result, time.perf_counter() - began)
 
     def _load(self, program: Program, options: dict[str, Any]) -> bool:
         """Whether that took a new solver. An f that is kept keeps its Gram matrix too."""
@@ -103,10 +97,16 @@ class Session:
         self._f, self._recipes, self._options = f, program.recipes, options
         return is_new
 
-    def _run(self, x0: Array | None) -> abf.Result:
+    def _run(
+        self, model: Model, options: dict[str, Any], start: Array | None = None
+    ) -> tuple[Program, abf.Result]:
+        program = Program(model)
+        is_new = self._load(program, options)
+        if is_new and self._last is not None and len(self._last) == model.size:
+            start = self._last
         assert self._solver is not None
-        with warnings.catch_warnings(action="ignore", category=abf.ConvergenceWarning):
-            return self._solver.solve(x0=x0)  # the status tells
+        with warnings.catch_warnings(action="ignore", category=abf.ConvergenceWarning):  # as status
+            return program, self._solver.solve(x0=None if start is None else program.point(start))
 
 
 def _brief(g: Any) -> str:

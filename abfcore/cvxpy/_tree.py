@@ -185,7 +185,7 @@ class Reading:
 
     def primal_values(self, variables: Array) -> dict[int, Array]:
         return {
-            key: _forms.value(self._variables[key], variables).reshape(shape)
+            key: self._variables[key].at(variables).reshape(shape)
             for key, shape in self._shapes.items()
         }
 
