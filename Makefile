@@ -10,7 +10,7 @@ SOURCES := setup.py pyproject.toml $(shell find src_c abfcore -name '*.[ch]' -o 
 UPSTREAM := $(addprefix tests.test_,common coordinate_descent sparse_coordinate_descent logistic \
 	quantile ridge) _glm.tests.test_glm
 
-.PHONY: demo test docs lint stress namesakes sanitize wheel platforms bench clean
+.PHONY: demo test oldest-cvxpy docs lint stress namesakes sanitize wheel platforms bench clean
 
 demo: $(VENV)/has-sklearn
 	$(BIN)/python examples/demo.py
@@ -18,6 +18,12 @@ demo: $(VENV)/has-sklearn
 test: $(VENV)/has-test
 	ABFCORE_DATA="$(DATA)" OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto \
 		--maxprocesses=4 --dist=loadfile
+
+# The oldest that pyproject.toml allows, in front of the newest.
+oldest-cvxpy: $(VENV)/has-test
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target build/cvxpy cvxpy==1.6.0
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=build/cvxpy $(BIN)/python -m pytest --quiet \
+		--numprocesses=2 tests/extras/test_cvxpy.py
 
 # glibc then fills fresh memory with huge numbers, so that reading it shows.
 test stress: export MALLOC_PERTURB_ = 1
@@ -32,6 +38,7 @@ stress: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind separation
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 10000 --kind own
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m stress 5000 --kind costs
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m random_models 2000
 
 namesakes: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m pytest -p swap_estimators -q --tb=line \
@@ -72,4 +79,4 @@ $(VENV)/has-%: pyproject.toml | $(VENV)/built
 	$(BIN)/python -m pip install --quiet --requirement $@.txt
 	touch $@
 
-demo test stress namesakes docs lint bench: $(VENV)/built
+demo test oldest-cvxpy stress namesakes docs lint bench: $(VENV)/built

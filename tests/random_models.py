@@ -15,6 +15,8 @@ import abfcore.cvxpy
 
 FORMS = {"terms": {"method": "abfcore"}, "cones": {"solver": abfcore.cvxpy.ABFCORE()}}
 
+CANNOT_REDUCE = NotImplementedError, AssertionError, TypeError  # what CVXPY then raises
+
 
 class Draw:
     """Every variable holds a hidden point, at which most constraints are made to hold."""
@@ -84,11 +86,11 @@ class Draw:
             lambda: cp.hstack([flat, self.vector(1)]),
             lambda: flat[rng.integers(e.size, size=k)],
             lambda: cp.cumsum(flat),
-            lambda: cp.convolve(rng.normal(size=2), flat),
             lambda: e - cp.mean(e),
         ]
         if e.size > 1:
             found += [lambda: cp.diff(flat), lambda: flat[::-1][: e.size - 1]]
+            found += [lambda: cp.convolve(rng.normal(size=2), flat)]
         if e.ndim == 1:
             found += [lambda: cp.vstack([e, 2 * e - 1]), lambda: cp.diag(e)]
         if e.ndim == 2:
@@ -135,7 +137,6 @@ class Draw:
             lambda: cp.norm_inf(flat),
             lambda: cp.max(cp.abs(e)),
             lambda: cp.max(e),
-            lambda: cp.sum_largest(cp.abs(e), self.size(1, e.size)),
             lambda: cp.dotsort(cp.abs(e), self.rng.random(self.size(1, e.size))),
             lambda: cp.norm(flat, 3),
             lambda: cp.square(cp.norm1(e)),
@@ -150,6 +151,8 @@ class Draw:
                 lambda: cp.sum_squares(cp.norm(e, 2, axis=axis)),
                 lambda: cp.mixed_norm(e, 2, 1),
             ]
+        if e.size > 1:
+            found += [lambda: cp.sum_largest(cp.abs(e), self.size(1, e.size - 1))]
         if e.ndim and min(e.shape) > 1:
             found += [lambda: cp.tv(e)] * 2
         return self.pick(*found)()
@@ -293,9 +296,19 @@ def by_clarabel(problem):
     copy = cp.Problem(problem.objective, problem.constraints)
     try:
         copy.solve(cp.CLARABEL)
-    except (cp.SolverError, ValueError, NotImplementedError, AssertionError):
+    except (cp.SolverError, ValueError, *CANNOT_REDUCE):
         return "failed", None
     return copy.status, copy.value
+
+
+def outside_cones(constraint, top, body):
+    return np.max(np.linalg.norm(body, axis=constraint.axis if np.ndim(body) == 2 else None) - top)
+
+
+def miss(constraint):
+    if isinstance(constraint, cp.SOC):
+        return outside_cones(constraint, *(part.value for part in constraint.args))
+    return np.max(constraint.residual)
 
 
 def priced(constraint):
@@ -304,8 +317,7 @@ def priced(constraint):
     if isinstance(constraint, cp.SOC):
         (top, body), (u, v) = constraint.args, dual
         v = np.reshape(v, body.shape)
-        norms = np.linalg.norm(v, axis=constraint.axis if body.ndim == 2 else None)
-        return -u @ top - cp.sum(cp.multiply(v, body)), np.max(norms - u)
+        return -u @ top - cp.sum(cp.multiply(v, body)), outside_cones(constraint, u, v)
     dual = np.reshape(dual, constraint.shape)
     if isinstance(constraint, cp.constraints.Equality):
         return cp.sum(cp.multiply(dual, constraint.expr)), 0.0
@@ -339,7 +351,7 @@ def verdict(problem, form):
             cp.UNBOUNDED,
         )
         return "unjudged" if is_fair else f"unsolved: {error} Clarabel: {status}, {value}"
-    except (NotImplementedError, AssertionError):
+    except CANNOT_REDUCE:
         if status != "failed" or form == "terms":
             raise
         return "unjudged"  # CVXPY cannot reduce it for any solver
@@ -357,7 +369,7 @@ def verdict(problem, form):
     if not sign * (problem.value - value) <= 1e-6 * scale:
         return f"wrong: {problem.value}, not {value}"
     limits = [*problem.constraints, *(c for v in problem.variables() for c in v.domain)]
-    if not (worst := max((np.max(c.violation()) for c in limits), default=0)) <= 1e-7 * scale:
+    if not (worst := max(map(miss, limits), default=0)) <= 1e-7 * scale:
         return f"wrong: a constraint is missed by {worst}"
     fault = fault_of_duals(problem, scale) if problem.constraints else None
     return f"wrong: {fault}" if fault else "right"

@@ -166,11 +166,20 @@ cdef bint falls_forever(RaySearch* self) noexcept nogil:
 
 
 cdef bint outruns_loss(RaySearch* self, const double* direction) noexcept nogil:
-    """A loss may rise more slowly than a linear term falls."""
+    """A loss may rise more slowly than a linear term falls. Entries that have stayed behind would
+    still count at the horizon, so it is tried without them too."""
     cdef Ray* ray = &self.ray
-    copy(ray.problem.size, direction, ray.direction)
-    return (not ray.problem.f.is_quadratic and isfinite(stretch_endlessly(self))
-            and falls_at_horizon(ray, keep_endless_part(self)))
+    cdef idx n = ray.problem.size, i
+    cdef double least = EXACT * largest_magnitude(n, direction)
+    cdef int drops
+    for drops in range(0 if ray.problem.f.is_quadratic else 2):
+        for i in range(n):
+            ray.direction[i] = 0 if drops and fabs(direction[i]) < least else direction[i]
+        if (not drops or count_nonzero(n, ray.direction) < count_nonzero(n, direction)) and (
+                isfinite(stretch_endlessly(self))
+                and falls_at_horizon(ray, keep_endless_part(self))):
+            return True
+    return False
 
 
 cdef bint try_direction(RaySearch* self, const double* direction) noexcept nogil:

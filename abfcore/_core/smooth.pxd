@@ -32,6 +32,8 @@ cdef struct Evaluation:
     bint exact  # the gradient may be used in a certificate
     bint not_convex  # this one, an earlier one or the check of the data showed it
     double* intercept  # `width` values
+    # Of a sum: its value without the losses that reach their floor, as a squared hinge does.
+    double tail_value
     # Set by `estimate_rounding`. A gradient entry is at most norm * slope_norm, and is rounded by
     # about epsilon * (norm * term_size + raw_norm * slope_norm). Its curvature is near curvature *
     # norm**2.
@@ -138,6 +140,7 @@ cdef struct Smooth:
     bint is_diagonal  # a quadratic whose Hessian is
     bint is_squares  # half a sum of squares
     bint has_asymptote  # the infimum may lie at infinity
+    bint is_sum
     bint may_be_unbounded
     bint classes_are_relative  # adding a constant to a row of x changes nothing
     bint is_remote  # every call is a round of communication

@@ -13,7 +13,7 @@ from ._builder import Builder
 from ._forms import diagonal
 from ._model import Function, Model, Set
 from ._session import NAME, Outcome, Session
-from ._tree import refuse_beyond_second_order
+from ._tree import refuse_beyond_second_order, refuse_integers
 
 
 def _model(data: dict[str, Any]) -> Model:
@@ -49,6 +49,8 @@ class ABFCORE(ConicSolver):
     ``problem.solve(solver=ABFCORE())``."""
 
     SUPPORTED_CONSTRAINTS: ClassVar[list[type]] = [*ConicSolver.SUPPORTED_CONSTRAINTS, cp.SOC]
+    # So that integer variables get here, and are refused by name.
+    MIP_CAPABLE, MI_SUPPORTED_CONSTRAINTS = True, SUPPORTED_CONSTRAINTS
 
     def name(self) -> str:
         return NAME
@@ -64,6 +66,7 @@ class ABFCORE(ConicSolver):
 
     def can_solve(self, problem_form: Any) -> bool:
         """CVXPY's own refusal would not say why."""
+        refuse_integers(problem_form._problem)
         if not (is_solvable := super().can_solve(problem_form)):
             refuse_beyond_second_order(problem_form._problem)
         return is_solvable
@@ -78,7 +81,7 @@ class ABFCORE(ConicSolver):
     ) -> Outcome:
         x = data[cp.settings.PARAM_PROB].x
         if x.boolean_idx or x.integer_idx:
-            raise cp.SolverError("abfcore takes no integer variables, which FiniteSet needs")
+            raise cp.SolverError("abfcore takes no integer or boolean variables, nor FiniteSet")
         cache = {} if solver_cache is None else solver_cache
         if not (warm_start and NAME in cache):
             cache[NAME] = Session()

@@ -77,7 +77,6 @@ def refuse_cones(node: Any, known: set[str] = _READABLE) -> None:
 
 
 def refuse_beyond_second_order(problem: Any) -> None:
-    refuse_integers(problem)
     domains = (constraint for variable in problem.variables() for constraint in variable.domain)
     for node in (problem.objective, *problem.constraints, *domains):
         refuse_cones(node, _READABLE - {"PSD"})
@@ -204,9 +203,9 @@ class Reading:
             firsts = len(upper[0]) * np.arange(size // order**2)
             entries = self._build.variables(len(firsts) * len(upper[0]))
             return entries.take((firsts[:, None] + table.ravel()).ravel())
-        pattern = np.diag_indices(variable.shape[0]) if attributes["diag"] else variable.sparse_idx
-        if pattern is None:
+        if not (attributes["diag"] or attributes["sparsity"]):
             return self._build.variables(size)
+        pattern = np.diag_indices(variable.shape[0]) if attributes["diag"] else variable.sparse_idx
         stored = np.unique(np.ravel_multi_index(pattern, variable.shape))
         entries = self._build.variables(len(stored))
         return entries.mapped((stored, entries.rows, entries.values), size)

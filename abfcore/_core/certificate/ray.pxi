@@ -68,8 +68,16 @@ cdef bint is_left_free(Ray* ray) noexcept nogil:
     return 2 * rise <= penalty(p.g, 1, ray.gradient)
 
 
+cdef double tail_value_along(Ray* ray, double length) noexcept nogil:
+    """Without the terms that can be flat on one side and yet reach their least value."""
+    cdef Problem* p = ray.problem
+    penalty_along(ray, length)
+    cdef double value = evaluate(&p.evaluator, ray.probe, ray.gradient)
+    return p.f.last.tail_value if p.f.is_sum else value
+
+
 cdef bint separates(Ray* ray) noexcept nogil:
-    """Far along it F is flat and no higher, so no row's loss rises. Far against it F is much
+    """Far along it F is flat and no higher, so no row's loss rises. Far against it the loss is much
     higher, so some row's loss falls. Where columns cancel, far is further than their norms say."""
     cdef Problem* p = ray.problem
     cdef double allowed = FLAT * max(height_of(ray), UNSEEN * square(p.f.columns.root_weight))
@@ -80,7 +88,7 @@ cdef bint separates(Ray* ray) noexcept nogil:
         if not (far <= ray.objective + allowed
                 and fabs(objective_along(ray, length) - far) <= allowed):
             return False
-        if not objective_along(ray, -length / 2) <= much_higher:
+        if not tail_value_along(ray, -length / 2) <= much_higher:
             multiply_all(p.size, length, ray.direction)
             # It may be the intercept alone that has not followed.
             return (p.f.last.exact or largest_move(ray) > SATURATING_MOVE) and is_left_free(ray)

@@ -32,12 +32,17 @@ cdef void gather_findings(SmoothSum* self) noexcept nogil:
 cdef double sum_evaluate(Smooth* base, const double* x, double* gradient,
                          Precision precision) noexcept nogil:
     cdef SmoothSum* self = <SmoothSum*> base
-    cdef double value = 0
+    cdef double value = 0, own
+    cdef Smooth* part
     cdef idx k
     clear(base.size, gradient)
+    base.last.tail_value = 0
     for k in range(self.count):
-        value += self.factors[k] * self.parts[k].evaluate(self.parts[k], x, self.work,
-                                                          max(precision, USUAL))
+        part = self.parts[k]
+        own = self.factors[k] * part.evaluate(part, x, self.work, max(precision, USUAL))
+        value += own
+        if part.has_asymptote or not isfinite(part.floor):
+            base.last.tail_value += part.last.tail_value * self.factors[k] if part.is_sum else own
         add_scaled(base.size, self.factors[k], self.work, gradient)
     gather_findings(self)
     return value
@@ -261,6 +266,7 @@ cdef Smooth* bind_sum(SmoothSum* self) noexcept nogil:
         base.intercept.offset = self.centred.intercept.offset
         base.intercept.is_relative = self.centred.intercept.is_relative
     base.evaluate, base.estimate_rounding, base.forget = sum_evaluate, sum_rounding, sum_forget
+    base.is_sum = True
     base.lipschitz, base.domain.inner_point = sum_lipschitz, sum_inner_point
     if self.targeted:
         base.set_target = sum_set_target
