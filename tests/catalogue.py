@@ -175,6 +175,9 @@ PENALTIES = {
     "LInfNorm": penalty(abf.LInfNorm(1.5), lambda x: 1.5 * cp.norm_inf(x)),
     "SortedL1": penalty(abf.SortedL1(SLOPES), lambda x: cp.dotsort(cp.abs(x), SLOPES)),
     "Nuclear": penalty(abf.Nuclear(2.0), lambda x: 2 * cp.normNuc(x), (N, 3)),
+    "Nuclear of a flat x": penalty(
+        abf.Nuclear(2.0, shape=(2, 3)), lambda x: 2 * cp.normNuc(cp.reshape(x, (2, 3), order="C"))
+    ),
     "TV": penalty(abf.TotalVariation(0.8), lambda x: 0.8 * cp.tv(x)),
     "TV weights": penalty(
         abf.TotalVariation(W[:5], l1=0.3), lambda x: W[:5] @ cp.abs(cp.diff(x)) + 0.3 * cp.norm1(x)
@@ -184,6 +187,15 @@ PENALTIES = {
         abf.TotalVariation(0.4, l1=0.2, isotropic=True),
         lambda x: 0.4 * image_variation(x, True) + 0.2 * cp.sum(cp.abs(x)),
         (N, 3),
+    ),
+    "TV interior": penalty(
+        abf.TotalVariation(0.4, isotropic=True, interior=True), lambda x: 0.4 * cp.tv(x), (N, 3)
+    ),
+    "TV interior in uneven bounds": constraint(
+        abf.TotalVariation(0.4, interior=True) + abf.Box(-W, W),
+        lambda x: [cp.abs(x) <= W[:, None]],
+        (N, 3),
+        lambda x: 0.4 * sum(cp.sum(cp.abs(x[:-1, :-1] - u)) for u in (x[1:, :-1], x[:-1, 1:])),
     ),
     "Simplex": constraint(abf.Simplex(2.0), lambda x: [x >= 0, cp.sum(x) == 2]),
     "L1Ball": constraint(abf.L1Ball(0.5), lambda x: [cp.norm1(x) <= 0.5]),
@@ -198,6 +210,11 @@ PENALTIES = {
     ),
     "SecondOrderCone": constraint(abf.SecondOrderCone(), lambda x: [cp.norm(x[1:]) <= x[0]]),
     "PSDCone": constraint(abf.PSDCone(), lambda x: [x == x.T, x >> 0], (3, 3)),
+    "PSDCone of a flat x": constraint(
+        abf.PSDCone(shape=(2, 2)),
+        lambda x: [x[1] == x[2], cp.reshape(x, (2, 2), order="C") >> 0],
+        (4,),
+    ),
     "Monotone": constraint(abf.Monotone(), lambda x: [cp.diff(x) >= 0]),
     "Prox": penalty(abf.Prox(soft_threshold, l1_norm), lambda x: cp.norm1(x)),
     "Blocks": constraint(

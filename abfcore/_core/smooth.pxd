@@ -32,8 +32,9 @@ cdef struct Evaluation:
     bint exact  # the gradient may be used in a certificate
     bint not_convex  # this one, an earlier one or the check of the data showed it
     double* intercept  # `width` values
-    # Of a sum: its value without the losses that reach their floor, as a squared hinge does.
-    double tail_value
+    # Of a sum, without the losses that reach their floor, as a squared hinge does: its value, and
+    # the stretch of its last product.
+    double tail_value, tail_stretch
     # Set by `estimate_rounding`. A gradient entry is at most norm * slope_norm, and is rounded by
     # about epsilon * (norm * term_size + raw_norm * slope_norm). Its curvature is near curvature *
     # norm**2.

@@ -116,7 +116,8 @@ cdef void linearize_at_x(Ray* ray, double damping) noexcept nogil:
 cdef double largest_move(Ray* ray) noexcept nogil:
     cdef Smooth* f = ray.problem.f
     linearize_at_x(ray, 1)
-    return f.hessian.product(f, ray.direction, ALL_DIGITS, ray.gradient).stretch
+    cdef double stretch = f.hessian.product(f, ray.direction, ALL_DIGITS, ray.gradient).stretch
+    return f.last.tail_stretch if f.is_sum else stretch
 
 
 cdef void measure_curvatures(Ray* ray, double* out) noexcept nogil:

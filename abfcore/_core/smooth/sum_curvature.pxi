@@ -44,8 +44,11 @@ cdef ProductError sum_hessian_product(Smooth* base, const double* d, Precision p
     cdef ProductError error = ProductError(0, 0), own
     cdef idx k
     clear(base.size, out)
+    base.last.tail_stretch = 0
     for k in range(self.count):
         own = self.parts[k].hessian.product(self.parts[k], d, precision, self.work)
+        if self.parts[k].has_asymptote:
+            base.last.tail_stretch = max(base.last.tail_stretch, own.stretch)
         error = ProductError(error.noise + self.factors[k] * own.noise,
                              max(error.stretch, own.stretch))
         add_scaled(base.size, self.factors[k], self.work, out)
