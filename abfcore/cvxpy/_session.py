@@ -61,27 +61,34 @@ class Session:
     def solve(self, model: Model, options: dict[str, Any]) -> Outcome:
         began = time.perf_counter()
         program, result = self._run(model, options)
-        if has_logarithms(model) and result.fun == np.inf and result.status == "diverged":
+        is_lost = result.status == "stalled" or (result.status, result.fun) == ("diverged", np.inf)
+        if is_lost and has_logarithms(model):
             inside = Session().solve(widest_margin(model), options)
             start, margin = inside.variables[: max(1, model.size)], inside.variables[-1]
             if inside.status == cp.INFEASIBLE or (inside.result.success and margin < 0):
                 return inside._replace(status=cp.INFEASIBLE, multipliers=None)
             if not (inside.result.success or margin > 0):
                 return inside._replace(variables=start, multipliers=None)
+            self._solver = self._last = None
             program, result = self._run(model, options, start)
-        for _ in range(MOST_RESCALINGS if program.has_bare_logarithm else 0):
-            start = program.variables(result)
-            is_settled = result.status not in ("converged", "stalled")
-            if is_settled or (in_units := rescaled(model, start)) is None:
-                break
-            program, result = self._run(model := in_units, options, start)
-        else:
-            if program.has_bare_logarithm:
-                raise cp.SolverError("abfcore found no solution: a logarithm grows without limit")
+        if program.has_bare_logarithm:
+            program, result = self._in_units(model, options, program, result)
         status, variables = _status(result), program.variables(result)
         self._last = variables if status in cp.settings.SOLUTION_PRESENT else None
         multipliers = None if status == cp.UNBOUNDED else program.multipliers(self._f, result)
         return Outcome(status, variables, multipliers, result, time.perf_counter() - began)
+
+    def _in_units(
+        self, model: Model, options: dict[str, Any], program: Program, result: abf.Result
+    ) -> tuple[Program, abf.Result]:
+        """Solves on, until no argument of a logarithm is large."""
+        for _ in range(MOST_RESCALINGS):
+            start = program.variables(result)
+            in_units = rescaled(model, start) if result.status in ("converged", "stalled") else None
+            if in_units is None:
+                return program, result
+            program, result = self._run(model := in_units, options, start)
+        raise cp.SolverError("abfcore found no solution: a logarithm grows without limit")
 
     def _load(self, program: Program, options: dict[str, Any]) -> bool:
         """Whether that took a new solver. An f that is kept keeps its Gram matrix too."""

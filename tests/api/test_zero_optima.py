@@ -53,6 +53,17 @@ def test_a_hinge_that_reaches_zero_is_no_separation(seed):
     assert abf.minimize(cox + hinge).fun == pytest.approx(abf.minimize(cox).fun)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_flat_direction_of_a_loss_and_a_singular_form_is_no_descent(seed):
+    """Neither term is ever negative."""
+    rng = np.random.default_rng(seed)
+    A, root, labels = rng.normal(size=(60, 3)), rng.normal(size=(2, 8)), rng.integers(2, size=60)
+    A = A @ rng.normal(size=(3, 8))
+    loss = abf.Logistic(A, labels)
+    expected = abf.minimize(loss + abf.LeastSquares(root, np.zeros(2))).fun
+    assert abf.minimize(loss + abf.Quadratic(root.T @ root)).fun == pytest.approx(expected)
+
+
 def test_a_descent_that_leaves_other_entries_behind():
     """The hinge is the sum of max(x, 0)**2."""
     rows, labels = np.vstack([np.eye(5), -np.eye(5)[0]]), np.array([-1, -1, -1, -1, -1, 1])

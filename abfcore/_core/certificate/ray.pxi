@@ -24,13 +24,14 @@ cdef bint falls_along(Certificate* self, const double* d, double rise) noexcept 
 
 cdef bint falls_at_horizon(Ray* ray, double rise) noexcept nogil:
     """So far out that the loss of every row is linear, or huge. The direction has a largest entry
-    of 1."""
+    of 1. A quadratic form may owe a huge negative value there to its rounding."""
     cdef Problem* p = ray.problem
     if not isfinite(rise):
         return False
     clear(p.size, ray.probe)
     add_scaled(p.size, HORIZON, ray.direction, ray.probe)
     cdef double value = evaluate_with_rounding(p, ray.probe, ray.gradient)
+    value += ROUNDING * max(p.f.epsilon, p.f.hessian.concavity) * square(p.f.last.gram_term_size)
     return is_descent(p, value / HORIZON + rise, ray.gradient, ray.direction)
 
 

@@ -280,7 +280,8 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
         rounding += min(gain, rounding_of_decrement(p.f, work + longest))
     # Where the constraints leave no interior, y may be so large that its rounding hides the costs.
     cdef double costs = rows.force[0] + kernels.absolute_dot(p.size, point.gradient, point.x)
-    if rows.force[1] > MOST_FORCE * costs > 0:
+    if rows.force[1] > MOST_FORCE * costs > 0 and (
+            DBL_EPSILON * rows.force[1] > p.f.last.cancellation):
         gain = INFINITY
     found.is_exact &= dual_point.is_final or not may_be_ill_conditioned(p)
     found.residual = norm(p.size, self.subgradient)
