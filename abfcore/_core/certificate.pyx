@@ -148,10 +148,11 @@ cdef void take_bound(Certificate* self, double bound, Proof proof, bint is_gap) 
 
 
 cdef inline double as_scale(Smooth* f, double size) noexcept nogil:
-    """Of F at a point that may lie outside the domain of a loss. Beside a linear part nothing says
-    that F reaches 0, and the loss's weight stands in."""
-    return size if isfinite(size) or isfinite(f.floor) or not is_built_in(f) else square(
-        f.columns.root_weight)
+    """Of F at one point. Beside a linear part, a loss may cancel there or be infinite, and nothing
+    says that F reaches 0. The loss's weight then stands in."""
+    if isfinite(f.floor) or f.is_quadratic or not is_built_in(f):
+        return size
+    return max(size if isfinite(size) else 0, square(f.columns.root_weight))
 
 
 cdef void measure_size(Certificate* self) noexcept nogil:

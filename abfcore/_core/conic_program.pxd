@@ -95,6 +95,8 @@ cdef enum Stage:
     POLISHING_AT_END
 
 cdef struct PathProgress:
+    idx short_steps  # in a row
+    double infeasibility  # as a share of the first
     Stage stage
     idx guesses, changes  # of the active rows, and in the last of them
     idx steps, last_gain  # on the path, and the last that lowered the gap or the merit
@@ -134,6 +136,7 @@ cdef struct ConicProgram:
     double goal, relative_goal, constant  # see `program_begin`
     bint has_answer, has_constraints
     double least_size  # of x, in units, once it has run into far bounds
+    double depth  # of the start inside its limits, over the usual
     double tiny_bound  # the level of rows.pxd, once the bounds as given could not be met
     double least_bound  # the level of `drop_least_bounds`, if that has dropped any
     const double* origin  # the anchor that it is about, or null

@@ -204,7 +204,7 @@ cdef void begin_progress(ConicProgram* self, bint is_warm) noexcept nogil:
     memset(progress, 0, sizeof(PathProgress))
     progress.stage, progress.is_warm = ON_LAST_FACE if is_warm else ON_PATH, is_warm
     progress.merit = progress.polished_gap = INFINITY
-    progress.far = NO_BOUND
+    progress.far, progress.infeasibility = NO_BOUND, 1
     progress.leftover, progress.row_growth, self.regularisation = 1, 1, self.first_regularisation
     if is_warm:
         measure_curvature(self)
@@ -217,7 +217,7 @@ cdef void program_begin(ConicProgram* self, double goal, double relative_goal,
     self.goal, self.relative_goal, self.constant = goal, relative_goal, constant
     begin_progress(self, self.has_answer)
     self.has_answer = self.is_polished = False
-    self.least_size = 0
+    self.least_size, self.depth = 0, 1
     copy_pair(self, &self.point, &self.held)
 
 

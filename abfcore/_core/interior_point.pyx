@@ -11,8 +11,9 @@ from abfcore._core.support cimport (
 from abfcore._core.planner cimport MAX_GRAM_ORDER, ProblemFacts, affordable_factor
 from abfcore._core.matrix cimport Entries
 from abfcore._core.rows cimport (
-    EXACT, HOLDS, Row, Rows, add_entries, add_entry, add_row, add_to_scatter, empty_scatter,
-    is_farkas_ray, rows_free, rows_init, rows_multiply, scatter_init, slope_at_infinity,
+    EXACT, HOLDS, Row, Rows, add_entries, add_entry, add_row, add_to_scatter, drop_unseen_entries,
+    empty_scatter, is_farkas_ray, rows_free, rows_init, rows_multiply, scatter_init,
+    slope_at_infinity,
 )
 from abfcore._core.kkt cimport add_hessian_product, kkt_can_iterate
 from abfcore._core.smooth cimport (

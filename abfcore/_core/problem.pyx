@@ -141,10 +141,12 @@ cdef void fit_metric(Problem* p, Abf* abf, Prox* g) noexcept nogil:
 
 
 cdef bint saw_concavity(Problem* p, const Abf* abf) noexcept nogil:
-    if p.f.may_be_unbounded:
-        return abf.negative_curvature < (-NULL_CURVATURE * sqrt(p.f.epsilon)
-                                         - p.f.hessian.tolerated_concavity)
-    return not is_built_in(p.f) and abf.negative_curvature < 0  # losses are convex by construction
+    """Losses are convex by construction, and a Q beside them has been tested by itself."""
+    if is_built_in(p.f) and not (p.f.may_be_unbounded and p.f.is_quadratic):
+        return False
+    return abf.negative_curvature < (0 if not p.f.may_be_unbounded else
+                                     -NULL_CURVATURE * sqrt(p.f.epsilon)
+                                     - p.f.hessian.tolerated_concavity)
 
 
 cdef void end_solve(Problem* p, int status, const char* message) noexcept nogil:

@@ -145,7 +145,8 @@ cdef bint rerun_program(Sum* self, UnitSource units, const double* z, double t,
 
 cdef bint apply_by_program(Sum* self, const double* z, double t, const double* metric,
                            double* out) noexcept nogil:
-    """False if there is no such way, or it has failed where ABF may do better."""
+    """False if there is no such way, or it has failed where ABF may do better. That leaves out a
+    projection on cones."""
     cdef idx i
     if not program_of(self):
         return False
@@ -158,7 +159,8 @@ cdef bint apply_by_program(Sum* self, const double* z, double t, const double* m
     for i in range(self.prox.size):  # ABF has only the even metric here
         if metric[i] != metric[0]:
             return True
-    return self.error.is_infeasible or not self.error.fell_short or halted(self.prox.env)
+    return (self.error.is_infeasible or not self.error.fell_short or halted(self.prox.env)
+            or not t and self.program.cones.count)
 
 
 cdef bint holds_exactly(Sum* self, const double* x) noexcept nogil:

@@ -123,8 +123,12 @@ class Builder:
                 return self._product(matrix, a, width, self._fill_of(matrix, a))
         return self.map(self.apply(_kronecker, matrix, width), a, rows * width)
 
-    def running_sums(self, a: Live, run: int) -> Live:
-        """Within each run of so many rows. They are new variables, whose differences are a."""
+    def running_sums(self, a: Live, run: int, has_costs: bool) -> Live:
+        """Within each run of so many rows. Without costs, they are new variables."""
+        if has_costs:
+            firsts = np.arange(0, now(a).size, run)[:, None]
+            rows, columns = ((firsts + i).ravel() for i in np.tril_indices(run))
+            return self.map((rows, columns, np.ones(len(rows))), a, now(a).size)
         sums = self.variables(now(a).size)
         later = (sums.rows % run).nonzero()[0]
         earlier = sums.mapped((later, later - 1, np.ones(len(later))), sums.size)

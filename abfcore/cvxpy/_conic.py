@@ -1,5 +1,6 @@
 """abfcore as one of CVXPY's conic solvers."""
 
+from itertools import groupby
 from typing import Any, ClassVar
 
 import cvxpy as cp
@@ -35,12 +36,13 @@ def _model(data: dict[str, Any]) -> Model:
             "A constraint has only coefficients below 1e-14, which may be rounding errors of terms "
             'that cancel. Remove it, rescale it, or solve with method="abfcore".'
         )
-    ends = np.cumsum([dims.zero, dims.nonneg, *dims.soc])
+    runs = [(size, len([*cones])) for size, cones in groupby(dims.soc)]
+    ends = np.cumsum([dims.zero, dims.nonneg, *(size * count for size, count in runs)])
     equalities, inequalities, *cones = np.split(np.arange(len(b)), ends[:-1])
     build.constrain(Set.ZERO, rows.take(equalities))
     build.constrain(Set.NONPOSITIVE, rows.take(inequalities))
-    for cone in cones:
-        build.constrain(Set.CONES, rows.take(cone).scaled(-1.0), len(cone))
+    for own, (size, _) in zip(cones, runs, strict=True):
+        build.constrain(Set.CONES, rows.take(own).scaled(-1.0), size)
     return build.model(objective)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.special
 
 from .._inputs import Array, Shape, is_sparse
 from ._affine import Affine, total
@@ -29,6 +30,10 @@ def not_negative(values: Array, atom: str) -> Array:
     if not (values >= 0).all():
         raise ValueError(f"the first argument of {atom} must not be negative or NaN")
     return values
+
+
+def divergence_constant(counts: Array, is_balanced: bool) -> Affine:
+    return Affine.constant(scipy.special.xlogy(counts, counts) - is_balanced * counts)
 
 
 def falling(weights: Array, size: int) -> Array:

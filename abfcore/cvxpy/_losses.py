@@ -15,6 +15,11 @@ from ._columns import Columns
 from ._model import Function
 from ._objective import Objective, Weighted, pooled, run_labels
 
+LEAST_SMOOTHER, MOST_DIAGONALS = (
+    500,
+    50,
+)  # variables; offsets of entries from the first of their row
+
 Recipe = tuple[Any, ...]  # a class of terms, its arguments, and its keywords as pairs
 
 
@@ -106,14 +111,15 @@ def _poisson(objective: Objective, a: Affine, weights: Array) -> Loss:
 
 def _kullback_leibler(objective: Objective, costs: list[Weighted]) -> Iterator[Loss]:
     """v a - w log(a) is v times the divergence from w / v. Any v > 0 will do, as the linear part
-    makes up for it. A row without weight still keeps a from being negative."""
+    makes up for it. A row with neither v nor w only keeps a from being negative."""
     a, weights = stacked(*(c.argument for c in costs)), np.concatenate([c.weights for c in costs])
-    is_kept = (a.counts > 0) | (a.offset < 0) | ((a.offset == 0) & (weights > 0))
-    a, weights = a.take(is_kept), weights[is_kept]
+    slopes = objective.slopes(a)
+    is_loss = ((weights > 0) | (slopes > 0)) & ((a.counts > 0) | (a.offset <= 0))
+    objective.domain = a.take(~is_loss)
+    a, weights, slopes = a.take(is_loss), weights[is_loss], slopes[is_loss]
     if a.size:
-        slopes = objective.slopes(a)
         is_padded = not (slopes > 0).all()
-        slopes = np.where(slopes > 0, slopes, weights.mean() or 1.0)
+        slopes = np.where(slopes > 0, slopes, weights.mean())
         objective.add(a, -slopes)
         yield Loss(abf.KullbackLeibler, a, slopes, (weights / slopes,), is_padded=is_padded)
 
@@ -151,14 +157,16 @@ class SmoothPart:
 
     def __init__(self, objective: Objective, variables: int) -> None:
         self.forms, self.losses = objective.costs(Function.QUADRATIC), []
-        a, weights, _ = pooled(objective.costs(Function.SQUARE))
-        is_lone = a.lone_rows()
-        lone, twice = a.take(is_lone), 2 * weights[is_lone]
-        self.curvatures = total(lone.columns, twice * lone.values**2, variables)
-        pulls = total(lone.columns, twice * lone.values * lone.offset, variables)
+        by_kind: dict[bool, list[Weighted]] = {False: [], True: []}
+        for cost in objective.costs(Function.SQUARE):
+            a = cost.argument
+            by_kind[a.counts.max() <= 1 and a.columns.max(initial=0) < PRODUCT].append(cost)
+        lone, weights, _ = pooled(by_kind[True])
+        self.curvatures = total(lone.columns, 2 * weights * lone.values**2, variables)
+        pulls = total(lone.columns, 2 * weights * lone.values * lone.offset, variables)
         self.centers = -pulls / np.where(self.curvatures > 0, self.curvatures, 1)
-        if not is_lone.all():
-            self.losses.append(_least_squares(Weighted(a.take(~is_lone), weights[~is_lone])))
+        if (squares := pooled(by_kind[False])).argument.size:
+            self.losses.append(_least_squares(squares))
         self.losses += self._other_losses(objective)
 
     @staticmethod
@@ -184,6 +192,20 @@ class SmoothPart:
     def leaves_ridge(self) -> bool:
         """To g, where it merges with an L1 penalty and bounds."""
         return bool(self.losses or self.forms) and not self.centers.any()
+
+    def is_smoother(self, recipes: tuple[Recipe, ...]) -> bool:
+        """Whether f is large and squares differences along a line or a grid. Its condition number
+        then grows with their weight, while a sparse factor stays cheap."""
+        matrices = [a[0] for term, a, _ in recipes if term is not abf.Linear and a[0] is not None]
+        is_sum = len(self.losses) + len(self.forms) + self.curvatures.any() > 1
+        if not (is_sum and matrices and all(map(is_sparse, matrices))):
+            return False
+        shifts = (
+            K.indices - K.indices[K.indptr[:-1].clip(max=K.nnz - 1)].repeat(np.diff(K.indptr))
+            for K in matrices
+        )
+        is_large = len(self.curvatures) > LEAST_SMOOTHER
+        return is_large and all(len(np.unique(own)) <= MOST_DIAGONALS for own in shifts)
 
     def recipes(self, columns: Columns, linear: Array) -> tuple[Recipe, ...]:
         """Given the linear part, by entry of x."""

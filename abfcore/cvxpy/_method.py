@@ -5,6 +5,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import cvxpy as cp
+import numpy as np
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions import Complex2Real, EvalParams
 from cvxpy.reductions.solution import Solution, failure_solution
@@ -16,6 +17,7 @@ from ._losses import smooth_term
 from ._program import Program
 from ._session import NAME, Session
 from ._tree import Reading, describe
+from ._values import objective_at
 
 # CVXPY's options for compiling a cone program, which is not done here.
 OF_COMPILING = "canon_backend", "enforce_dpp", "ignore_dpp", "use_quad_obj"
@@ -51,6 +53,9 @@ def solve(problem: Any, solver: Any = None, *, warm_start: bool = True, **given:
         raise ValueError(
             f'solver cannot be {solver!r} with method="abfcore": leave out one of them'
         )
+    for name in "gp", "qcp":
+        if given.pop(name, False):
+            raise ValueError(f'{name}=True needs solver=ABFCORE() in place of method="abfcore"')
     options = {name: value for name, value in given.items() if name not in OF_COMPILING}
     reading, session = _known.get(problem) or (None, Session())
     session = session if warm_start else Session()
@@ -61,18 +66,22 @@ def solve(problem: Any, solver: Any = None, *, warm_start: bool = True, **given:
     for line in describe(reading.reduced) if options.get("verbose") else ():
         print(line)
 
-    outcome = session.solve(reading.model(), options)
+    outcome = session.solve(model := reading.model(), options)
+    sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
     if outcome.status in cp.settings.SOLUTION_PRESENT:
         primal = reading.primal_values(outcome.variables)
         solution = Solution(outcome.status, outcome.result.fun, primal, {}, outcome.statistics)
     else:
         solution = failure_solution(outcome.status, outcome.statistics)
-        solution.opt_val *= -1 if isinstance(problem.objective, cp.Maximize) else 1
+        solution.opt_val *= sign
     if outcome.multipliers is not None:
         solution.dual_vars = reading.dual_values(outcome.multipliers)
     for reduction, inverse in reversed(steps):
         solution = reduction.invert(solution, inverse)
-    problem.unpack(solution)
+    with np.errstate(all="ignore"):
+        problem.unpack(solution)
+    if outcome.status == cp.OPTIMAL and not np.isfinite(problem.value):  # on the edge of a domain
+        problem._value = sign * objective_at(model, outcome.variables)
     solution.opt_val = problem.value
     problem._solver_stats = SolverStats.from_dict(outcome.statistics, NAME)
     if outcome.status in cp.settings.INACCURATE:

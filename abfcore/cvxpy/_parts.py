@@ -77,6 +77,11 @@ class Parts:
                 return
         self._mapped.append(Block(make(1.0), a, 1.0, listener))
 
+    def ask_for_factor(self) -> None:
+        """A row that binds nothing makes g a sum, which gets Newton steps with a sparse factor."""
+        row = scipy.sparse.csr_array((np.ones(2), [0, 1], [0, 2]), (1, self.columns.size))
+        self.add(abf.Composed(abf.Box(None, None), row))
+
     def close(self) -> None:
         """The blocks become two parts, as each part of a sum costs as much as x is long."""
         if blocks := self._mapped:

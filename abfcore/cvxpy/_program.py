@@ -11,7 +11,7 @@ from ._columns import Columns
 from ._constraints import Constraints
 from ._layout import lay_out
 from ._losses import SmoothPart
-from ._model import Function, Model
+from ._model import Constraint, Function, Model, Set
 from ._objective import Objective
 from ._parts import Parts
 from ._penalties import COUPLED, Kinks, add_norms
@@ -24,7 +24,9 @@ class Program:
         self._columns = columns = Columns(model)
         objective = Objective(model, columns)
         smooth, kinks = SmoothPart(objective, columns.variables), Kinks(objective)
-        self._constraints = Constraints(model.constraints)
+        self._constraints = Constraints(
+            [*model.constraints, Constraint(Set.NONPOSITIVE, objective.domain.scaled(-1.0))]
+        )
         linear = objective.linear_part()
         norms = [cost.argument for f in (Function.NORM, *COUPLED) for cost in objective.costs(f)]
         maps = [kinks.argument, *norms, *self._constraints.maps()]
@@ -43,6 +45,10 @@ class Program:
         if l2.any() and not l1.any():
             parts.add(abf.ElasticNet(0.0, parts.like_x(l2)))
         parts.close()
+        if smooth.is_smoother(self.recipes) and not any(
+            isinstance(t, abf.Composed) for t in parts.terms
+        ):
+            parts.ask_for_factor()
         self.g: Any = sum(parts.terms) or None
 
     def point(self, variables: Array) -> Array:
@@ -68,4 +74,4 @@ class Program:
             for listener, multiplier in zip(self._parts.listeners, found, strict=True):
                 if listener:
                     listener(multiplier.ravel(), x)
-        return self._constraints.multipliers
+        return self._constraints.multipliers[:-1]

@@ -16,7 +16,7 @@ from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 
 from .._inputs import Array, is_sparse
 from . import _forms
-from ._affine import Affine
+from ._affine import Affine, Entries
 from ._builder import Builder
 from ._forms import Dual
 from ._model import Function, Model, Set
@@ -96,19 +96,25 @@ def _numbers(e: Expression, keeps_sparse: bool) -> Any:
     return value.reshape(e.shape) if value.size == e.size else np.broadcast_to(value, e.shape)
 
 
-def _jacobian(probe: Expression, inputs: list[Any]) -> tuple[Any, Array]:
-    """Of an affine atom of plain variables, in C order, and its value at 0."""
-    gradients, parts, first = probe.grad, [], 0
-    outputs = np.arange(probe.size).reshape(probe.shape).ravel("F")
-    for variable in inputs:
-        gradient = gradients[variable]
-        block = scipy.sparse.coo_array(
-            np.reshape(gradient, (1, 1)) if np.isscalar(gradient) else gradient
-        )
-        sources = first + np.arange(variable.size).reshape(variable.shape).ravel("F")
-        parts.append((outputs[block.col], sources[block.row], block.data))
-        first += variable.size
-    return tuple(map(np.concatenate, zip(*parts, strict=True))), _numbers(probe, False).ravel()
+def _linear_map(e: Expression, *constants: Any) -> tuple[Entries, Array]:
+    """From the other arguments of an affine atom, stacked, to its value; and that at 0."""
+    sizes = [part.size for part in e.args if not part.is_constant()]
+    x, given = cp.Variable(sum(sizes)), iter(constants)
+    runs = (x[end - size : end] for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True))
+    probe = e.copy(
+        [
+            cp.Constant(next(given))
+            if part.is_constant()
+            else cp.reshape(next(runs), part.shape, order="C")
+            for part in e.args
+        ]
+    )
+    problem = cp.Problem(cp.Minimize(0), [cp.reshape(probe, (e.size,), order="C") <= 0])
+    data = problem.get_problem_data(cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)[0]
+    A = data[cp.settings.A].tocoo()
+    if A.shape != (e.size, x.size):
+        raise cp.SolverError(f"abfcore cannot take the atom {_name(e)} in {_brief(e)}")
+    return (A.row, A.col, A.data), -data[cp.settings.B]
 
 
 def _is_two_norm(e: Expression) -> bool:
@@ -161,6 +167,7 @@ class Reading:
         self._build = Builder()
         self._apply = self._build.apply
         self._seen: Seen = {}
+        self._nonlinear: Seen = {}
         self._positions: dict[tuple[int, ...], Array] = {}
         self._is_constrained = bool(problem.constraints)
         self._is_current = True
@@ -174,7 +181,7 @@ class Reading:
         self._objective = self._build.scale(objective, -1.0) if is_maximised else objective
         self._duals = {c.id: self._constraint(c) for c in problem.constraints}
         self._shapes = {v.id: v.shape for v in problem.variables()}
-        self._seen, self._positions = {}, {}
+        self._seen, self._nonlinear, self._positions = {}, {}, {}
 
     def model(self) -> Model:
         if not self._is_current:
@@ -232,11 +239,19 @@ class Reading:
 
     def _read(self, e: Expression, costs: Seen | None = None) -> Live:
         """With `costs`, e is a part of the objective or of a ball, where an atom may be a cost."""
-        is_linear = costs is None or e.is_affine()
+        is_linear = costs is None or not self._has_atoms(e)
         seen = self._seen if is_linear or costs is None else costs
         if (found := seen.get(id(e))) is None:  # holding e keeps its id from being used again
             found = seen[id(e)] = e, self._read_new(e, None if is_linear else costs)
         return found[1]
+
+    def _has_atoms(self, e: Expression) -> bool:
+        """Nonlinear ones. CVXPY calls an expression affine if they have a factor of 0."""
+        if id(e) not in self._nonlinear:
+            has_any = bool(e.args) and not e.is_constant()
+            has_any = has_any and (not isinstance(e, AffAtom) or any(map(self._has_atoms, e.args)))
+            self._nonlinear[id(e)] = e, has_any
+        return self._nonlinear[id(e)][1]
 
     def _read_new(self, e: Expression, costs: Seen | None) -> Live:
         if isinstance(e, cp.Variable):
@@ -316,14 +331,24 @@ class Reading:
             orders = [self._order(part.shape) for part in e.args]
             positions = e.numeric([o + k if k else o for o, k in zip(orders, firsts, strict=False)])
             return self._take(build.stack(*(self._read(part, costs) for part in e.args)), positions)
-        if name == "cumsum" and costs is None and first.ndim:
-            shape, axis = (first.shape, e.axis) if e.axis is not None else ((e.size,), 0)
+        if name == "cumsum":
+            is_flat = e.axis is None or not first.ndim
+            shape, axis = ((e.size,), 0) if is_flat else (first.shape, e.axis)
             order = np.moveaxis(self._order(shape), axis, -1).ravel()
-            sums = build.running_sums(self._take(self._read(first), order), shape[axis])
-            return self._take(sums, order.argsort())
+            a = self._take(self._read(first, costs), order)
+            return self._take(
+                build.running_sums(a, shape[axis], costs is not None), order.argsort()
+            )
         if name == "imag":
             return Affine.constant(np.zeros(e.size))
-        return self._by_jacobian(e, costs)
+        if name in ("trace", "Trace") and first.ndim == 2:
+            diagonal = self._take(self._read(first, costs), self._order(first.shape).diagonal())
+            return build.sum_runs(diagonal, 1)
+        if name == "diag_vec":
+            rows = np.diagonal(self._order(e.shape), e.k).astype(np.int64)
+            entries = rows, np.arange(first.size), np.ones(first.size)
+            return build.map(entries, self._read(first, costs), e.size)
+        return self._compiled(e, costs)
 
     def _matmul(self, left: Expression, right: Expression, costs: Seen | None) -> Live:
         rows, inner = left.size // left.shape[-1], left.shape[-1]
@@ -336,22 +361,14 @@ class Reading:
         product = self._build.multiply(matrix, a, rows, has_costs)
         return product if 1 in (rows, columns) else self._in_runs(product, (columns, rows), 0)
 
-    def _by_jacobian(self, e: Expression, costs: Seen | None) -> Live:
-        """CVXPY differentiates any other affine atom, such as kron, conv or einsum."""
-        varying = {k: part for k, part in enumerate(e.args) if not part.is_constant()}
-        inputs = {k: cp.Variable(p.shape, value=np.zeros(p.shape)) for k, p in varying.items()}
-        probe = e.copy([inputs.get(k, part) for k, part in enumerate(e.args)])
-        for part in e.args:
-            if part.is_constant():
-                self._constant(part)  # a parameter without a value is named here
-        call = self._build.tape.record if probe.parameters() else self._apply
-        linear = call(_jacobian, probe, [*inputs.values()])
-        a = self._build.stack(*(self._read(part, costs) for part in varying.values()))
-        return self._apply(
-            lambda a, linear: a.mapped(linear[0], e.size).shifted(linear[1]), a, linear
-        )
+    def _compiled(self, e: Expression, costs: Seen | None) -> Live:
+        """CVXPY gives the matrix of any other affine atom, such as kron, conv or einsum."""
+        constants = (self._constant(part, True) for part in e.args if part.is_constant())
+        found = self._apply(_linear_map, e, *constants)
+        a = self._build.stack(*(self._read(p, costs) for p in e.args if not p.is_constant()))
+        return self._apply(lambda a, found: a.mapped(found[0], e.size).shifted(found[1]), a, found)
 
-    # Atoms that are costs. Constants may be left out, except from those that bound a ball.
+    # Atoms that are costs
 
     def _cost(self, e: Expression, costs: Seen) -> Live | None:
         name, build = _name(e), self._build
@@ -388,7 +405,8 @@ class Reading:
             mean = self._broadcast(last, e.shape)
             counts = self._apply(_forms.not_negative, self._entries(first, e.shape), name)
             value = build.scale(build.cost(Function.NEGATIVE_LOG, mean), counts)
-            return build.add(value, mean) if name == "kl_div" else value
+            rest = self._apply(_forms.divergence_constant, counts, name == "kl_div")
+            return build.add(value, rest, mean) if name == "kl_div" else build.add(value, rest)
         if name == "log_sum_exp":
             return build.cost(Function.LOG_SUM_EXP, self._runs_of(e), e.size)
         return self._norm(e)

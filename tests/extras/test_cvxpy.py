@@ -1,5 +1,6 @@
 """abfcore.cvxpy, judged by Clarabel, by closed forms, and by the checks that CVXPY ships."""
 
+import contextlib
 import copy
 import gc
 import subprocess
@@ -12,13 +13,16 @@ import numpy as np
 import pytest
 import random_models
 import scipy.linalg
+import scipy.optimize
 import scipy.sparse
+import scipy.sparse.linalg
 from cvxpy.tests import solver_test_helpers as helpers
 from random_models import FORMS, verdict
 
 import abfcore as abf
 import abfcore.cvxpy
 from abfcore.cvxpy import _method, _tree, terms
+from abfcore.cvxpy._values import objective_at
 
 RNG = np.random.default_rng(0)
 A, B, W = RNG.normal(size=(40, 6)), RNG.normal(size=40), RNG.uniform(0.5, 2, 40)
@@ -267,6 +271,99 @@ def test_a_logarithm_that_cannot_be_met_or_has_no_maximum():
     assert (problem.solve(method="abfcore"), problem.status) == (-np.inf, cp.INFEASIBLE)
     with pytest.raises(cp.SolverError, match="no solution"):
         cp.Problem(problem.objective).solve(method="abfcore")
+
+
+def test_a_logarithm_that_outgrows_the_rounding_of_a_penalty_has_no_maximum():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.log1p(x)) - cp.tv(x)), [x >= 0, cp.diff(x) >= 0])
+    with pytest.raises(cp.SolverError, match="no solution"):
+        problem.solve(method="abfcore")
+
+
+def test_logarithms_without_weight_or_without_room():
+    x, weights = cp.Variable(6), cp.Parameter(40, nonneg=True)
+    problem = minimising(weights @ cp.kl_div(W, A @ x + 1) + cp.norm1(x - 1))
+    for weights.value in (0 * W, W, np.eye(40)[0], 0 * W):
+        expected = random_models.by_clarabel(problem)[1]
+        assert problem.solve(method="abfcore") == pytest.approx(expected)
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.log1p(x))), [x >= 0, cp.sum(x) == 0])
+    assert problem.solve(method="abfcore") == 0
+
+
+def test_log_sum_exp_beside_a_linear_term_or_as_a_constant():
+    x, factor, shift = cp.Variable(4), cp.Parameter(), cp.Parameter(3)
+    assert minimising(cp.log_sum_exp(x) - 2 * x[0]).solve(method="abfcore") == -np.inf
+    largest = cp.sum_largest(cp.abs(cp.diff(x) - shift), 1)
+    for k in range(10):
+        problem = minimising(cp.log_sum_exp(factor * cp.hstack([x, -x])) + largest)
+        for factor.value, shift.value in (1, A[k, :3]), (0, np.zeros(3)):
+            assert verdict(problem, "terms") == "right"
+
+
+@both_forms
+@pytest.mark.parametrize("unit", [1e-2, 1.0, 1e2, 1e4])
+@pytest.mark.parametrize("power", [1.5, 3])
+def test_powers_in_any_unit(power, unit, form):
+    """The judge is the root of the derivative."""
+    x = cp.Variable()
+    problem = minimising(cp.sum(cp.abs(x - unit * B) ** power))
+    problem.solve(**FORMS[form])
+    best = scipy.optimize.brentq(lambda t: np.sign(t - B) @ abs(t - B) ** (power - 1), -9, 9)
+    assert problem.value == pytest.approx(unit**power * np.sum(abs(best - B) ** power), rel=1e-7)
+
+
+def test_the_dual_of_a_lopsided_cone():
+    """t >= x**2 with x = 1e6 has the multiplier (1 + t, 1 - t, 2 x), mirrored and halved."""
+    t, x = cp.Variable(), cp.Variable()
+    cone, level = cp.SOC(t + 1, cp.hstack([t - 1, 2 * x])), x == 1e6
+    assert minimising(t, [cone, level]).solve(method="abfcore") == pytest.approx(1e12, rel=1e-9)
+    assert level.dual_value == pytest.approx(-2e6, rel=1e-6)
+    dual = np.concatenate([np.ravel(part) for part in cone.dual_value])
+    assert dual == pytest.approx([(1e12 + 1) / 2, (1 - 1e12) / 2, -1e6], rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_an_atom_without_weight_keeps_its_domain():
+    """No point reaches the infimum of 2, so it may be refused."""
+    x = cp.Variable(2)
+    problem = minimising(cp.sum_squares(x + 1) + 0 * cp.sum(cp.inv_pos(x)))
+    with contextlib.suppress(cp.SolverError):
+        assert problem.solve(method="abfcore") == pytest.approx(2, rel=1e-4)
+    assert minimising(cp.sum_squares(x + 1) - 0 * cp.sum(cp.log(x))).solve(method="abfcore") == 2
+
+
+def test_a_stiff_smoother_gets_a_factor():
+    y = np.random.default_rng(0).normal(size=3000).cumsum()
+    D = scipy.sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(2998, 3000))
+    x = cp.Variable(3000)
+    problem = minimising(cp.sum_squares(x - y) + 1e7 * cp.sum_squares(cp.diff(x, 2)))
+    problem.solve(method="abfcore")
+    system = (scipy.sparse.eye_array(3000) + 1e7 * D.T @ D).tocsc()
+    assert x.value == pytest.approx(scipy.sparse.linalg.spsolve(system, y), abs=1e-4)
+    assert problem.solver_stats.num_iters < 5
+
+
+def test_three_axes_and_running_sums_of_costs():
+    T = cp.Variable((2, 3, 6))
+    costs = cp.sum(cp.cumsum(cp.abs(T[0] - 1), axis=1)[:, 2]) + cp.sum_squares(T)
+    problem = minimising(cp.sum_squares(T @ S - 1) + costs)
+    value = problem.solve(method="abfcore")
+    assert value == pytest.approx(problem.solve(cp.CLARABEL, canon_backend="SCIPY"))
+
+
+def test_the_value_of_a_model_is_that_of_its_problem():
+    for seed in range(60):
+        problem = random_models.Draw(seed).problem()
+        reading = _tree.Reading(problem)
+        model = reading.model()
+        if model.size == sum(v.size for v in problem.variables()):
+            point = np.concatenate([np.ravel(v.value) for v in problem.variables()])
+            sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
+            with np.errstate(all="ignore"):
+                expected = sign * problem.objective.value
+            assert not np.isfinite(expected) or objective_at(model, point) == pytest.approx(
+                expected
+            )
 
 
 def test_terms_that_cancel_leave_no_constraint():

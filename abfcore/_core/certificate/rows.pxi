@@ -283,6 +283,10 @@ cdef double examine_rows(Certificate* self, DualPoint dual_point) noexcept nogil
     if rows.force[1] > MOST_FORCE * costs > 0 and (
             DBL_EPSILON * rows.force[1] > p.f.last.cancellation):
         gain = INFINITY
+    # Or x so far out that this rounding hides a loss that still falls, as a logarithm does.
+    if not (p.f.is_quadratic or isfinite(p.f.floor)) and DBL_EPSILON * (
+            rows.force[0] + rows.force[1]) > SWAMPED * as_scale(p.f, fabs(found.objective)):
+        gain = INFINITY
     found.is_exact &= dual_point.is_final or not may_be_ill_conditioned(p)
     found.residual = norm(p.size, self.subgradient)
     found.rounding = p.f.last.cancellation + rounding

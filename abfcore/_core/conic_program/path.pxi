@@ -38,7 +38,9 @@ cdef Stage next_stage(ConicProgram* self, double gap, double goal) noexcept nogi
     if (progress.merit <= 1 or progress.steps >= MOST_STEPS or progress.steps - progress.last_gain
             > (LAST_PATIENCE if progress.merit < LOST_MERIT else PATIENCE)):
         return POLISHING_AT_END
-    if gap < NEXT_POLISH * progress.polished_gap and (gap <= FIRST_POLISH * goal or is_settled):
+    # On cones, rounding can make the gap negative.
+    if max(gap, 0.0) < NEXT_POLISH * progress.polished_gap and (gap <= FIRST_POLISH * goal
+                                                                or is_settled):
         progress.polished_gap = gap
         return POLISHING
     return ON_PATH
@@ -81,6 +83,8 @@ cdef Ending take_newton_step(ConicProgram* self, double gap, double least_gap) n
     if isfinite(square(column_norm(self, self.dx)) + square(multiplier_norm(self, self.dy))):
         take_path_step(self, step)
         progress.leftover *= 1 - progress.length
+        progress.infeasibility *= 1 - progress.length
+        progress.short_steps = (progress.short_steps + 1) * (progress.length < SHORT_STEP)
     else:
         progress.steps = MOST_STEPS
     return UNFINISHED
@@ -89,7 +93,7 @@ cdef Ending take_newton_step(ConicProgram* self, double gap, double least_gap) n
 cdef Ending follow_path(ConicProgram* self) noexcept nogil:
     """One step, unless it sets another stage."""
     cdef PathProgress* progress = &self.progress
-    if nears_far_bounds(self) or not (progress.steps or start_path(self)):
+    if nears_far_bounds(self) or began_too_near(self) or not (progress.steps or start_path(self)):
         return UNFINISHED
     find_residuals(self)
     cdef double gap = gap_after(self, Lengths(0, 0)), size = fabs(objective_of(self))

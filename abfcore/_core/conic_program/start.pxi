@@ -127,6 +127,18 @@ cdef bint nears_far_bounds(ConicProgram* self) noexcept nogil:
     return True
 
 
+cdef bint began_too_near(ConicProgram* self) noexcept nogil:
+    """A path that starts much nearer to the edges of its cones than the answer lies jams there, far
+    from feasible. If so it starts again, further inside."""
+    cdef const PathProgress* progress = &self.progress
+    if not (self.cones.count and progress.short_steps >= JAMMED_STEPS and self.depth < MOST_DEPTH
+            and progress.infeasibility > JAMMED_INFEASIBILITY):
+        return False
+    self.depth *= DEEPER
+    begin_progress(self, False)
+    return True
+
+
 cdef void measure_magnitudes(ConicProgram* self) noexcept nogil:
     """After find_residuals."""
     cdef Units* units = &self.units
@@ -215,5 +227,5 @@ cdef bint start_path(ConicProgram* self) noexcept nogil:
         leave_out_far_bounds(self)
         measure_spreads(self, &primal, &dual)
     prepare_shifts(self)
-    centre_rows(self, primal, dual)
+    centre_rows(self, self.depth * primal, self.depth * dual)
     return not halted(self.env)

@@ -14,6 +14,11 @@ cdef double EQUATION_SOFTNESS = 1e-6  # in the first fit, beside that of an ineq
 cdef double SHARE_OF_BOUNDS = 0.3  # of their median, for the size of x,
 cdef double MOST_OVER_FIT = 100  # up to so many times the fit
 cdef double LEAST_WARM_BARRIER = 1e-6, WARM_BARRIER = 0.1  # of a cold one; of the start's own gap
+# A path on cones starts again after so many short steps in a row, with this share of the first
+# infeasibility left.
+cdef idx JAMMED_STEPS = 3
+cdef double JAMMED_INFEASIBILITY = 1e-3
+cdef double DEEPER = 100, MOST_DEPTH = 1e8  # times as far inside as before, and in all
 
 # Each step also stays near the last point. More of that makes a safer factor and a slower path.
 cdef double COLUMN_SHIFT = 1e-12  # of the stiffness, for a column without curvature

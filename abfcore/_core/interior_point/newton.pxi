@@ -173,6 +173,7 @@ cdef bint is_way_down(InteriorPoint* self, const double* step) noexcept nogil:
         return False
     clear(program.rows.columns, d)
     add_scaled(program.rows.columns, 1 / size, step, d)
+    drop_unseen_entries(&program.rows, d, program.correction)
     cdef Ray ray = Ray(p, p.point.x, p.report.objective, d, self.step, self.line)
     p.point.is_evaluated = False
     if falls_at_horizon(&ray, p.scale * slope_at_infinity(&program.rows, self.own_rows, d,
