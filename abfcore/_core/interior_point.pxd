@@ -39,7 +39,7 @@ cdef struct InteriorPoint:
     double* correction  # and the step that goes with them, if `is_corrected`
     bint is_corrected
     double error  # of the subgradient that they give
-    double* saved  # for enter_anchor
+    double* saved  # for enter_anchor, or for x, y and the correction
 
 # Writes a sum as rows, orders its Newton system, and tells the planner of both. The struct starts
 # zeroed, and is ready to solve if the factor is affordable. For `earlier`, see `program_plan`.

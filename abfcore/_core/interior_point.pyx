@@ -91,7 +91,7 @@ cdef void analyse_sum(InteriorPoint* self, Stopping* stopping, ProblemFacts* fac
             program.cg_allowance = facts.cg_allowance
             if program_plan(program, affordable_factor(facts), &earlier.program if earlier
                             else NULL):
-                self.y = doubles(&p.env, 2 * (program.rows.count + program.rows.columns))
+                self.y = doubles(&p.env, 2 * program.rows.count + 3 * program.rows.columns)
             if self.y or program.kkt.cost > affordable_factor(facts):  # else it was stopped
                 facts.factor_cost = program.kkt.cost
     if not self.y:
@@ -169,26 +169,27 @@ cdef bint passes_without_roundoff(InteriorPoint* self) noexcept nogil:
     stays."""
     cdef Problem* p = self.problem
     cdef ConicProgram* program = &self.program
-    cdef idx n = program.rows.columns, nonzeros = count_nonzero(n, program.point.x)
+    cdef idx n = program.rows.columns
     cdef bint was_corrected = self.is_corrected
     copy(n, program.point.x, self.saved)
     copy(program.rows.count, self.y, self.saved + n)
+    copy(n, self.correction, self.saved + n + program.rows.count)
     if not clear_roundoff(program, self.y):
         return False
     cdef Findings before = self.certificate.found
     copy(p.size, program.point.x, p.point.x)
     clip_point(self)
-    if not was_corrected or count_nonzero(n, program.point.x) < nonzeros:
-        clear(n, self.correction)  # it has made up for that roundoff
+    clear(n, self.correction)  # it has made up for that roundoff
     self.is_corrected = True
     examine_with_multipliers(self)
-    if not (was_corrected or would_pass_if_stuck(self)) and correct_multipliers(self):
+    if not would_pass_if_stuck(self) and correct_multipliers(self):
         examine_with_multipliers(self)
     if would_pass_if_stuck(self):
         return True
     copy(n, self.saved, program.point.x)
     copy(p.size, self.saved, p.point.x)
     copy(self.own_rows, self.saved + n, self.y)
+    copy(n, self.saved + n + program.rows.count, self.correction)
     p.point.is_evaluated, self.certificate.found, self.is_corrected = False, before, was_corrected
     return False
 

@@ -25,7 +25,8 @@ cdef void add_cone_gap(const DualPoint* dual_point, idx head, double* u, const d
         return
     for i in range(head, head + count):
         u[i] = exact_residual(rows, i, dual_point.program.point.x)
-        total.rounding[1] += DBL_EPSILON * fabs(y[i]) * sizes[i]
+    total.rounding[1] += DBL_EPSILON * fabs(y[head]) * (sizes[head]
+                                                        + norm(count - 1, sizes + head + 1))
     total.gap += fabs(dot(count, y + head, u + head)) + fabs(y[head]) * max(
         0.0, norm(count - 1, u + head + 1) - u[head])
 
