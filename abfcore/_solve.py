@@ -91,6 +91,8 @@ class Solver:
     The options are those of `minimize`. Threads may share a solver, and then take turns.
     """
 
+    _is_quiet = False  # a subclass may report a failed solve in its own way
+
     def __init__(
         self,
         f: SmoothTerm | None,
@@ -143,7 +145,7 @@ class Solver:
                 result = self._solve(b, x0, scale)
             finally:
                 self._is_solving = False
-        if not result.success:
+        if not (result.success or self._is_quiet):
             _warn(result)
         return result
 

@@ -1,7 +1,6 @@
 """Solves a model again and again with one `Solver`, and says how it ended in CVXPY's words."""
 
 import time
-import warnings
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -21,6 +20,10 @@ NAME = "ABFCORE"
 LOOSE_GAP, LOOSE_VIOLATION = 1e-5, 1e-7
 MOST_RESCALINGS = 6  # each of which reaches values about 1e8 times as large
 TRIAL_ITERATIONS = 400  # on rotated cones, before a look at their scale
+
+
+class QuietSolver(abf.Solver):
+    _is_quiet = True  # CVXPY has a status for each ending
 
 
 class Outcome(NamedTuple):
@@ -128,13 +131,12 @@ class Session:
         if options.get("verbose"):
             print(f"f = {f!r}\ng = {_brief(program.g)}")
         if self._solver is None or options != self._options:
-            self._solver = abf.Solver(f, g, **options)
+            self._solver = QuietSolver(f, g, **options)
         else:
             self._solver.update(None if f is self._f else f, g)
             start = None
         self._f, self._recipes, self._options = f, program.recipes, options
-        with warnings.catch_warnings(action="ignore", category=abf.ConvergenceWarning):  # as status
-            return program, self._solver.solve(x0=None if start is None else program.point(start))
+        return program, self._solver.solve(x0=None if start is None else program.point(start))
 
 
 def _brief(g: Any) -> str:
