@@ -190,8 +190,8 @@ cdef void program_assess(ConicProgram* self) noexcept nogil
 cdef double rounding_of_rows(ConicProgram* self) noexcept nogil
 # Clips x to the bounds that rows of one entry put on it.
 cdef void clip_to_bounds(ConicProgram* self, double* x) noexcept nogil
-# Sets to 0 the entries of x and y that are rounding beside a typical one. Returns whether x, or y on
-# the rows of g, had any.
+# Sets to 0 the entries of x and y that are rounding beside a typical one. Returns whether x, or y
+# on the rows of g, had any.
 cdef bint clear_roundoff(ConicProgram* self, double* y) noexcept nogil
 # Whether some kinks are far beyond the others. Only a program about its anchor can bear that.
 cdef bint has_far_kinks(ConicProgram* self) noexcept nogil

@@ -52,8 +52,8 @@ cdef void measure_sizes_if_needed(Certificate* self, bint is_polished) noexcept 
     if not null.has_origin and STUCK_SHARE * fabs(found.objective) <= (
             ZERO_ROUNDING * found.rounding):
         clear(p.size, self.dual_gradient)
-        null.origin = as_scale(p.f, fabs(evaluate(&p.evaluator, self.dual_gradient, self.subgradient)
-                                        + penalty(p.g, p.scale, self.dual_gradient)))
+        null.origin = evaluate(&p.evaluator, self.dual_gradient, self.subgradient)
+        null.origin = as_scale(p.f, fabs(null.origin + penalty(p.g, p.scale, self.dual_gradient)))
         null.has_origin, p.point.is_evaluated = True, False
     elif not (null.is_measured or is_polished and is_enough(found, tol, True)) and (
             found.bound <= tol * fabs(found.objective)):

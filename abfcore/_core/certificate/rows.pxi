@@ -199,7 +199,7 @@ cdef double gain_by_decrement(Certificate* self, const DualPoint* dual_point, do
 
 
 cdef double rounding_of_decrement(Smooth* f, const double* terms) noexcept nogil:
-    """What the rounding of K' y, with these terms, would add to it if the columns were orthogonal."""
+    """What the rounding of K' y, with these terms, would add to it on orthogonal columns."""
     cdef double result = 0
     cdef idx j
     for j in range(f.size):

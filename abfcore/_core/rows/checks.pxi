@@ -72,7 +72,8 @@ cdef void drop_unseen_entries(const Rows* self, double* d, double* work) noexcep
             continue
         for p in range(self.starts[i], self.starts[i + 1]):
             term = self.values[p] * d[self.indices[p]]
-            if fabs(term) <= EXACT * sizes[i] and not isfinite(row.upper if term > 0 else row.lower):
+            if fabs(term) <= EXACT * sizes[i] and not isfinite(
+                    row.upper if term > 0 else row.lower):
                 d[self.indices[p]] *= not term
 
 
