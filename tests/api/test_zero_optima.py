@@ -11,15 +11,22 @@ def at_most(K, upper):
     return abf.Composed(abf.Box(None, upper), np.array(K, float))
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_epigraph_of_a_quantile_loss_that_reaches_zero(seed):
-    """t >= max(q r, (q - 1) r) is never negative, though t = -1e-22 meets it to rounding."""
+def epigraph_of_a_quantile_loss(seed):
     q, level = np.random.default_rng(seed).uniform([0.05, -2], [0.95, 2])
     f = abf.LeastSquares(None, np.zeros(5), [0, 2, 0, 0, 0]) + abf.Linear([1, 0, 0, 0, 0])
     rows = [[-1, 0, -q, -q, 0], [-1, 0, 1 - q, 1 - q, 0], [0, 0, -1, 0, -1]]
     g = at_most(rows, [-q * level, (1 - q) * level, 0]) + abf.Box([*[-np.inf] * 4, 0], None)
-    result = abf.minimize(f, g + abf.Composed(abf.Box(0, 0), np.array([[0.0, -1, 0, 0, 1]])))
-    assert result.fun == pytest.approx(0, abs=1e-14)
+    return f, g + abf.Composed(abf.Box(0, 0), np.array([[0.0, -1, 0, 0, 1]]))
+
+
+@pytest.mark.filterwarnings("ignore::abfcore.ConvergenceWarning")
+def test_an_epigraph_that_reaches_zero_is_not_unbounded():
+    """t >= max(q r, (q - 1) r) is never negative, though t = -1e-22 meets it to rounding. Which few
+    end short of a proof depends on the compiler."""
+    results = [abf.minimize(*epigraph_of_a_quantile_loss(seed)) for seed in range(400)]
+    assert {result.status for result in results} <= {"converged", "stalled"}
+    assert [result.fun for result in results] == pytest.approx(np.zeros(400), abs=1e-14)
+    assert sum(result.success for result in results) >= 0.95 * 400
 
 
 @pytest.mark.parametrize("size", [300, 3000])
