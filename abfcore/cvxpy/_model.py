@@ -3,7 +3,7 @@
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from ._affine import Affine
+from ._affine import COST, Affine
 
 
 class Function(Enum):
@@ -67,3 +67,7 @@ class Model(NamedTuple):
     products: list[Product]
     costs: list[Cost]
     constraints: list[Constraint]
+
+    @property
+    def cost_columns(self) -> int:
+        return max((cost.first + cost.length - COST for cost in self.costs), default=0)

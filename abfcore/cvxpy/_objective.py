@@ -26,9 +26,10 @@ class Objective:
         self._linear = total(
             columns.slot(row.columns[~is_cost]), row.values[~is_cost], columns.slots
         )
-        count = max((cost.first + cost.length - COST for cost in model.costs), default=0)
         # The rules of convexity keep them from being negative, up to CVXPY's own tolerance.
-        weights = total(row.columns[is_cost] - COST, row.values[is_cost], count).clip(0)
+        weights = total(row.columns[is_cost] - COST, row.values[is_cost], model.cost_columns).clip(
+            0
+        )
         self.domain = Affine.constant(())  # rows that must not be negative, though no cost says so
         self._costs: dict[Function, list[Weighted]] = defaultdict(list)
         for function, argument, first, length, data in model.costs:

@@ -34,7 +34,7 @@ def objective_at(model: Model, variables: Array) -> float:
     """What has no weight adds nothing, even on the edge of its domain."""
     columns, row = Columns(model), model.objective.pruned()
     is_cost = row.columns >= COST
-    values = np.zeros(max((cost.first + cost.length - COST for cost in model.costs), default=0))
+    values = np.zeros(model.cost_columns)
     with np.errstate(all="ignore"):
         for function, argument, first, length, data in model.costs:
             a = columns.expanded(argument).at(variables).reshape(length, -1)
